@@ -1,0 +1,1 @@
+"""What starts a run: the command line, Prefect flows and schedules."""

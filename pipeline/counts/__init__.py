@@ -1,0 +1,1 @@
+"""Turns weir and tower counts into the fish examined, day by day."""

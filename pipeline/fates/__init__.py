@@ -1,0 +1,1 @@
+"""Gives each radio-tagged fish a fate, with the reason."""

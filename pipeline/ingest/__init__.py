@@ -1,0 +1,1 @@
+"""Reads a study's files: settings, field sheets and receiver downloads."""

@@ -1,0 +1,1 @@
+"""Passage, travel, holding, run timing and spawning distribution."""

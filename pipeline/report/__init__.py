@@ -1,0 +1,1 @@
+"""Writes the results for people, spreadsheets and GIS."""

@@ -1,0 +1,1 @@
+"""The river as a tree, and everything's place on it."""

@@ -1,0 +1,1 @@
+"""Keeps every distinct record, and each stage's output, safely on disk."""

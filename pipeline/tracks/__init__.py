@@ -1,0 +1,1 @@
+"""Turns records into each fish's screened locations and station crossings."""

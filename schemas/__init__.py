@@ -1,0 +1,1 @@
+"""What fishfate's data looks like: tables, settings and the bundles that stages exchange."""

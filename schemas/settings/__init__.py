@@ -1,0 +1,1 @@
+"""The study.toml model, one module per section."""

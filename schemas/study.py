@@ -1,0 +1,35 @@
+"""A study's settings and field sheets, as every stage receives them."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from schemas.problems import Problem
+from schemas.settings.study import Settings
+from schemas.tables import field as sheets
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything in a study but its receiver files. A sheet that is absent has no rows."""
+
+    settings: Settings
+    tags: pl.DataFrame = field(default_factory=sheets.Tags.blank)
+    stations: pl.DataFrame = field(default_factory=sheets.Stations.blank)
+    antennas: pl.DataFrame = field(default_factory=sheets.Antennas.blank)
+    lines: pl.DataFrame = field(default_factory=sheets.Lines.blank)
+    reaches: pl.DataFrame = field(default_factory=sheets.Reaches.blank)
+    sections: pl.DataFrame = field(default_factory=sheets.Sections.blank)
+    settlements: pl.DataFrame = field(default_factory=sheets.Settlements.blank)
+    surveys: pl.DataFrame = field(default_factory=sheets.Surveys.blank)
+    recoveries: pl.DataFrame = field(default_factory=sheets.Recoveries.blank)
+    sightings: pl.DataFrame = field(default_factory=sheets.Sightings.blank)
+    counts: pl.DataFrame = field(default_factory=sheets.Counts.blank)
+    samples: pl.DataFrame = field(default_factory=sheets.Samples.blank)
+    overrides: pl.DataFrame = field(default_factory=sheets.Overrides.blank)
+    exclusions: pl.DataFrame = field(default_factory=sheets.Exclusions.blank)
+    clocks: pl.DataFrame = field(default_factory=sheets.Clocks.blank)
+    as_of: date | None = None
+    """The last local day that the sheets and records were cut to, if they were."""
+    problems: tuple[Problem, ...] = ()

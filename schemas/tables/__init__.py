@@ -1,0 +1,1 @@
+"""One pandera model for each table that crosses a stage boundary."""

@@ -1,0 +1,67 @@
+"""The base of every table model."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Annotated, Any
+
+import pandera.polars as pa
+import polars as pl
+from pandera.engines.polars_engine import DateTime
+
+Instant = Annotated[DateTime, False, "UTC", "us"]
+"""Times are UTC inside the pipeline, and take the study's zone when written out."""
+
+INSTANT = pl.Datetime("us", "UTC")
+
+
+def column(description: str, **checks: Any) -> Any:
+    """A column that always has a value."""
+    return pa.Field(description=description, **checks)
+
+
+def optional(description: str, **checks: Any) -> Any:
+    """A column that is always present but may be empty."""
+    return pa.Field(description=description, nullable=True, **checks)
+
+
+class Table(pa.DataFrameModel):
+    """A table's columns, their checks, and their descriptions for the manual."""
+
+    @classmethod
+    def dtypes(cls) -> pl.Schema:
+        """The columns in order, with their polars types."""
+        return pl.Schema({name: spec.dtype.type for name, spec in _schema(cls).columns.items()})
+
+    @classmethod
+    def blank(cls) -> pl.DataFrame:
+        """The table with no rows."""
+        return pl.DataFrame(schema=cls.dtypes())
+
+    @classmethod
+    def conform(cls, frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
+        """Select and cast the model's columns, fill absent optional ones, and validate.
+
+        The frame is collected first, because pandera skips value checks on a lazy one.
+        """
+        schema, present = _schema(cls), frame.collect_schema()
+        columns = [
+            pl.lit(None, dtype).alias(name)
+            if name not in present and schema.columns[name].nullable
+            else pl.col(name).cast(dtype)
+            for name, dtype in cls.dtypes().items()
+        ]
+        table = frame.lazy().select(columns).collect()
+        if table.height:
+            schema.validate(table)
+        return table
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[Mapping[str, Any]]) -> pl.DataFrame:
+        """Build a small table from dictionaries, which may leave optional columns out."""
+        return cls.conform(pl.DataFrame([dict(row) for row in rows], schema=cls.dtypes()))
+
+
+@cache
+def _schema(model: type[Table]) -> pa.DataFrameSchema:
+    schema: pa.DataFrameSchema = model.to_schema()
+    return schema

@@ -1,0 +1,21 @@
+"""The second event, day by day."""
+
+import polars as pl
+
+from schemas.tables.base import Table, column, optional
+
+
+class DailyCounts(Table):
+    """Each count site's days, from its first row to its last, with partial counts expanded."""
+
+    site: pl.String = column("The weir, counting tower or fish wheel.")
+    date: pl.Date = column("The local day.")
+    count: pl.Float64 = optional("Fish that passed. Empty on a day with no count.")
+    variance: pl.Float64 = optional("Of an expanded or interpolated count; 0 for a census.", ge=0)
+    is_interpolated: pl.Boolean = column("The day was missed, and filled from its neighbours.")
+    is_examined: pl.Boolean = column("Its fish and its recaptures enter the estimate.")
+    marked: pl.Int64 = optional("All marks seen. Empty when the crew was not recording them.")
+    marked_radio: pl.Int64 = optional("Those of them with a radio tag.")
+    tags_lost: pl.Int64 = optional("Fish with a secondary mark but no tag.")
+    group: pl.String = optional("Sites whose crews miss marks alike.")
+    effort_hours: pl.Float64 = optional("Hours fished or counted.")
