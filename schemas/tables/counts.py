@@ -11,6 +11,8 @@ class DailyCounts(Table):
     site: pl.String = column("The weir, counting tower or fish wheel.")
     date: pl.Date = column("The local day.")
     count: pl.Float64 = optional("Fish that passed. Empty on a day with no count.")
+    observed: pl.Int64 = optional("Fish that the crew saw, before any expansion.")
+    is_expanded: pl.Boolean = optional("Only part of the day was counted, and scaled up.")
     variance: pl.Float64 = optional("Of an expanded or interpolated count; 0 for a census.", ge=0)
     is_interpolated: pl.Boolean = column("The day was missed, and filled from its neighbours.")
     is_examined: pl.Boolean = column("Its fish and its recaptures enter the estimate.")
@@ -19,3 +21,6 @@ class DailyCounts(Table):
     tags_lost: pl.Int64 = optional("Fish with a secondary mark but no tag.")
     group: pl.String = optional("Sites whose crews miss marks alike.")
     effort_hours: pl.Float64 = optional("Hours fished or counted.")
+
+
+RESULT_TABLES: dict[str, type[Table]] = {"daily_counts": DailyCounts}
