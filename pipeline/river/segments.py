@@ -1,0 +1,90 @@
+"""A spatial index of the straight segments of many lines."""
+
+import numpy as np
+import polars as pl
+import shapely
+
+from pipeline.river.geodesy import Chart, Floats, Indices, straight_km, wrapped
+
+_BUNDLE = 16
+"""Segments indexed as one shape, which makes the index that many times smaller."""
+
+
+def runs(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """Runs of consecutive numbers laid end to end, and which run each number is from.
+
+    >>> [part.tolist() for part in runs(np.array([5, 20]), np.array([2, 3]))]
+    [[5, 6, 20, 21, 22], [0, 0, 1, 1, 1]]
+    """
+    owner = np.repeat(np.arange(starts.size), lengths)
+    return np.arange(owner.size) + (starts - np.cumsum(lengths) + lengths)[owner], owner
+
+
+class Segments:
+    """Finds the spots on lines that lie nearest to points.
+
+    A search gives a row per point and segment: `point` and `segment` (the row numbers of the
+    point and of the segment's first vertex), `share` (how far along the segment its nearest spot
+    is) and `off_km` (from the point to that spot, by the map's scale at the point).
+    """
+
+    def __init__(self, line: Indices, latitude: Floats, longitude: Floats) -> None:
+        self._latitude, self._longitude = latitude, longitude
+        self._chart = Chart(float(longitude[0]))
+        self._xy = self._chart.flatten(latitude, longitude)
+        firsts = np.flatnonzero(np.diff(line, prepend=-1))
+        counts = np.diff(firsts, append=line.size) - 1
+        nth, owner = runs(np.zeros_like(firsts), -(-counts // _BUNDLE))
+        self._starts = firsts[owner] + nth * _BUNDLE
+        self._sizes = np.minimum(counts[owner] - nth * _BUNDLE, _BUNDLE)
+        vertex, bundle = runs(self._starts, self._sizes + 1)
+        bundles = np.asarray(shapely.linestrings(self._xy[vertex], indices=bundle))
+        self._index = shapely.STRtree(bundles)
+
+    def nearest(self, latitude: Floats, longitude: Floats) -> pl.DataFrame:
+        """Each point's nearest spot, in the points' order. A tie goes to the earlier line."""
+        xy = self._chart.flatten(latitude, longitude)
+        point, bundle = self._index.query_nearest(shapely.points(xy))
+        found = self._project(xy, latitude, point, bundle)
+        off = pl.col("off_km").round(9)
+        best = found.filter(off == off.min().over("point")).sort("point", "segment")
+        return best.filter(pl.col("point").is_first_distinct())
+
+    def within(self, latitude: Floats, longitude: Floats, radius_km: Floats) -> pl.DataFrame:
+        """Every segment within its radius of each point, in order of point and segment."""
+        xy = self._chart.flatten(latitude, longitude)
+        radius = radius_km * self._chart.units_per_km(latitude)
+        point, bundle = self._index.query(shapely.points(xy), "dwithin", radius)
+        found = self._project(xy, latitude, point, bundle)
+        is_near = found["off_km"].to_numpy() <= radius_km[found["point"].to_numpy()]
+        return found.filter(is_near).sort("point", "segment")
+
+    def position(self, segment: Indices, share: Floats) -> tuple[Floats, Floats]:
+        """The latitudes and longitudes of spots along segments."""
+        east = wrapped(self._longitude[segment + 1] - self._longitude[segment])
+        longitude = wrapped(self._longitude[segment] + share * east)
+        return between(self._latitude, segment, share), longitude
+
+    def ground_km(self, found: pl.DataFrame, latitude: Floats, longitude: Floats) -> pl.Series:
+        """The true distance for each row of a search, which the map only approximates."""
+        point = found["point"].to_numpy()
+        spot = self.position(found["segment"].to_numpy(), found["share"].to_numpy())
+        ends = (pl.lit(pl.Series(side)) for side in (latitude[point], longitude[point], *spot))
+        return pl.select(straight_km(*ends)).to_series()
+
+    def _project(
+        self, xy: Floats, latitude: Floats, point: Indices, bundle: Indices
+    ) -> pl.DataFrame:
+        segment, pair = runs(self._starts[bundle], self._sizes[bundle])
+        point = point[pair]
+        along, toward = self._xy[segment + 1] - self._xy[segment], xy[point] - self._xy[segment]
+        squared = np.maximum(np.einsum("ij,ij->i", along, along), np.finfo(float).tiny)
+        share = np.clip(np.einsum("ij,ij->i", along, toward), 0, squared) / squared
+        off = np.hypot(*(toward - share[:, None] * along).T)
+        off_km = off / self._chart.units_per_km(latitude)[point]
+        return pl.DataFrame({"point": point, "segment": segment, "share": share, "off_km": off_km})
+
+
+def between(values: Floats, segment: Indices, share: Floats) -> Floats:
+    """A quantity known at the vertices, at spots along segments."""
+    return values[segment] + share * (values[segment + 1] - values[segment])

@@ -1,0 +1,125 @@
+"""From latitude and longitude to reach and river kilometre, and back."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.river.geodesy import Floats, Indices
+from pipeline.river.segments import Segments, between
+
+RKM_DECIMALS = 3
+"""River kilometres measured from lines are kept to the metre."""
+
+_BATCH = 5_000
+_END_SLACK_KM = 0.5
+"""An rkm this little beyond a line's end, as a rounded figure may be, is drawn at that end."""
+
+
+class Snapper:
+    """The river's lines, indexed. Points snap to the line between vertices, not to a vertex."""
+
+    def __init__(self, vertices: pl.DataFrame) -> None:
+        self._vertices = vertices
+        self._rkm = vertices["rkm"].to_numpy()
+        self._path = vertices["path"].cast(pl.Int64).to_numpy()
+        self._segments = Segments(
+            self._path, vertices["latitude"].to_numpy(), vertices["longitude"].to_numpy()
+        )
+
+    def nearest(self, points: pl.DataFrame) -> pl.DataFrame:
+        """One row of reach, rkm and off_river_km for each point."""
+        found = [
+            self._describe(self._segments.nearest(latitude, longitude), rows, latitude, longitude)
+            for rows, latitude, longitude in _batches(points)
+        ]
+        return _for_every_point(points, pl.concat(found)).drop("point")
+
+    def nearby(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
+        """The nearest spot of each distinct stretch near each point, with the point's number."""
+        found = []
+        for rows, latitude, longitude in _batches(points):
+            least = self._segments.nearest(latitude, longitude)["off_km"].to_numpy()
+            near = self._segments.within(latitude, longitude, least + slack_km + 1e-9)
+            found.append(self._describe(self._closest_approaches(near), rows, latitude, longitude))
+        is_new_bend = (pl.col("rkm").diff() > slack_km).fill_null(False).cum_sum()
+        distinct = (
+            pl.concat(found)
+            .with_row_index("rank")
+            .sort("point", "reach", "rkm", "rank")
+            .with_columns(bend=is_new_bend)
+            .sort("point", "off_river_km", "rank")
+            .unique(["point", "reach", "bend"], keep="first", maintain_order=True)
+        )
+        return _for_every_point(points, distinct.drop("bend", "rank"))
+
+    def coordinates(self, positions: pl.DataFrame) -> pl.DataFrame:
+        """One row of latitude and longitude for each position, on its reach's main channel."""
+        channels = (
+            self._vertices.with_row_index("segment")
+            .filter(pl.col("path") == pl.col("path").min().over("reach"))
+            .select("segment", "reach", low="rkm", high=pl.col("rkm").shift(-1).over("reach"))
+            .drop_nulls()
+            .with_columns(
+                key=pl.when(pl.col("reach").is_first_distinct())
+                .then(pl.col("low") - _END_SLACK_KM)
+                .otherwise("low")
+            )
+        )
+        share = (pl.col("key") - pl.col("low")) / (pl.col("high") - pl.col("low"))
+        found = (
+            positions.select(pl.col("reach").cast(pl.String), key=pl.col("rkm").cast(pl.Float64))
+            .with_row_index("point")
+            .drop_nulls()
+            .sort("key")
+            .join_asof(
+                channels.sort("key", "segment"), on="key", by="reach", check_sortedness=False
+            )
+            .filter(pl.col("key") <= pl.col("high") + _END_SLACK_KM)
+            .with_columns(share=share.fill_nan(0).clip(0, 1))
+        )
+        latitude, longitude = self._segments.position(
+            found["segment"].cast(pl.Int64).to_numpy(), found["share"].to_numpy()
+        )
+        spots = pl.DataFrame(
+            {"point": found["point"], "latitude": latitude, "longitude": longitude}
+        )
+        return _for_every_point(positions, spots).drop("point")
+
+    def _closest_approaches(self, near: pl.DataFrame) -> pl.DataFrame:
+        """Keep the segments where a line stops nearing the point and starts to leave it."""
+        off = pl.col("off_km")
+
+        def is_no_farther_than(step: int) -> pl.Expr:
+            is_neighbour = (pl.col("point").diff(step) == 0) & (
+                pl.col("segment").diff(step) == step
+            )
+            return (~is_neighbour | (off <= off.shift(step))).fill_null(True)
+
+        return near.filter(is_no_farther_than(1) & is_no_farther_than(-1))
+
+    def _describe(
+        self, found: pl.DataFrame, rows: Indices, latitude: Floats, longitude: Floats
+    ) -> pl.DataFrame:
+        segment = found["segment"].to_numpy()
+        rkm = between(self._rkm, segment, found["share"].to_numpy())
+        off_km = self._segments.ground_km(found, latitude, longitude)
+        return pl.DataFrame(
+            {
+                "point": pl.Series(rows[found["point"].to_numpy()], dtype=pl.UInt32),
+                "reach": self._vertices["reach"].gather(segment),
+                "rkm": rkm.round(RKM_DECIMALS),
+                "off_river_km": off_km.round(RKM_DECIMALS),
+            }
+        )
+
+
+def _batches(points: pl.DataFrame) -> list[tuple[Indices, Floats, Floats]]:
+    """The points that have a position, with their row numbers, few enough to bound memory."""
+    latitude, longitude = (points[n].cast(pl.Float64).to_numpy() for n in ("latitude", "longitude"))
+    known = np.flatnonzero(np.isfinite(latitude) & np.isfinite(longitude))
+    parts = np.array_split(known, known.size // _BATCH + 1)
+    return [(rows, latitude[rows], longitude[rows]) for rows in parts]
+
+
+def _for_every_point(points: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    every = pl.select(point=pl.int_range(points.height, dtype=pl.UInt32))
+    return every.join(found, on="point", how="left", maintain_order="left_right")
