@@ -1,6 +1,23 @@
 """An abundance estimate, as estimate.json and --json give it."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
+
+PooledMethod = Literal["chapman", "petersen", "bailey"]
+Interval = Literal[
+    "bayes",
+    "normal",
+    "lognormal",
+    "bootstrap",
+    "hypergeometric",
+    "binomial",
+    "parametric",
+    "parametric-fixed",
+]
+Unrecorded = Literal["missed", "ignored"]
+"""How radio tags count that passed a weir while its crew was not recording marks."""
+DarrochFit = Literal["closed-form", "likelihood"]
 
 
 class Result(BaseModel):
@@ -34,6 +51,31 @@ class Diagnostic(Result):
     verdict: str
 
 
+class Figure(Result):
+    """A quantity that follows from the estimate, such as a survey's expansion factor."""
+
+    name: str
+    value: float
+    se: float | None = None
+
+
+class GoalChance(Result):
+    """How likely it is that the run fell short of a goal."""
+
+    goal: float
+    probability_below: float
+
+
+class Pooling(Result):
+    """Which strata to merge, numbered from 1 as in "1-2,3,4"."""
+
+    rows: str
+    columns: str
+
+    def __str__(self) -> str:
+        return f"--pool-rows {self.rows} --pool-columns {self.columns}"
+
+
 class Estimate(Result):
     """An abundance with its uncertainty. Without a second event, a warning says why it is null."""
 
@@ -51,3 +93,11 @@ class Estimate(Result):
     warnings: tuple[str, ...] = ()
     strata: tuple[Stratum, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
+    recovery_strata: tuple[Stratum, ...] = Field((), description="Darroch's second-event strata.")
+    fit: DarrochFit | None = Field(None, description="How a Darroch estimate was reached.")
+    proposed_pooling: Pooling | None = Field(None, description="A cure for a doubtful Darroch fit.")
+    posterior_median: float | None = None
+    goals: tuple[GoalChance, ...] = ()
+    figures: tuple[Figure, ...] = ()
+    draws: int | None = Field(None, description="Null when nothing was drawn at random.")
+    seed: int | None = None
