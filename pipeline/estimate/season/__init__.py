@@ -1,0 +1,1 @@
+"""From a season's tables to its estimate."""
