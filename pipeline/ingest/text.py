@@ -1,0 +1,122 @@
+"""A file's bytes as UTF-8 text, within limits that keep a wrong file from filling the memory."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.ingest.encodings import to_utf8
+from schemas.problems import InputError, Problem
+
+MOST_FILE_BYTES = 2 * 1024**3
+MOST_LINE_BYTES = 64 * 1024
+
+_CHUNK_BYTES = 32 * 1024**2
+_GZIP = b"\x1f\x8b"
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
+    b"%PDF-": "a PDF",
+    b"\xff\xd8\xff": "a photo",
+    b"\x89PNG": "a picture",
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """UTF-8 without a byte-order mark, every line ending a single line feed."""
+
+    data: bytes
+    problems: tuple[Problem, ...] = ()
+
+
+def read_text(path: Path, name: str, encoding: str | None = None) -> Text:
+    """Read a text file, gzipped or not. `encoding` applies only where it is not Unicode.
+
+    Raises InputError if the file cannot be opened, is past a limit, or is not text.
+    """
+    data = _read_bytes(path, name)
+    for start, kind in _OTHER_KINDS.items():
+        if data.startswith(start):
+            raise refusal(name, f"This is {kind}, not text.", "Save it as CSV or as .xlsx.")
+    data, problems = to_utf8(data, name, encoding)
+    if b"\r" in data:
+        data = _unify_line_ends(data)
+    return Text(data.removesuffix(b"\x1a"), problems)  # DOS programs end a file with Ctrl-Z
+
+
+def first_bytes(path: Path, name: str) -> bytes:
+    """Enough of a file to tell its kind, once it is known to be readable and within the limit."""
+    try:
+        if path.exists() and not path.is_file():
+            raise refusal(name, "This is not a file.", "Rename or remove it.")
+        check_size(path.stat().st_size, name)
+        with path.open("rb") as stream:
+            return stream.read(8)
+    except OSError as error:
+        raise _unopened(name, error) from error
+
+
+def check_size(size: int, name: str) -> None:
+    """Refuse a file that is, or unpacks to, more than the limit."""
+    if size > MOST_FILE_BYTES:
+        raise refusal(name, "It holds more than the limit of 2 GB.", "Split it into smaller files.")
+
+
+def refusal(name: str, message: str, remedy: str) -> InputError:
+    """The error for a file that cannot be read at all."""
+    return InputError(Problem(message, remedy, name))
+
+
+def _read_bytes(path: Path, name: str) -> bytes:
+    """A file of more than one chunk is checked to its end before any of it is kept."""
+    opener = gzip.open if first_bytes(path, name).startswith(_GZIP) else open
+    try:
+        with opener(path, "rb") as stream:
+            chunks = _within_limits(iter(lambda: stream.read(_CHUNK_BYTES), b""), name)
+            first = next(chunks, b"")
+            if not sum(map(len, chunks)):
+                return first
+            stream.seek(0)
+            return bytes(stream.read())
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise refusal(name, "The gzip file is damaged or cut off.", "Copy it again.") from error
+    except OSError as error:
+        raise _unopened(name, error) from error
+
+
+def _within_limits(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    size = line_bytes = 0
+    for chunk in chunks:
+        size += len(chunk)
+        check_size(size, name)
+        start = -line_bytes
+        while True:
+            window = max(start, 0), start + MOST_LINE_BYTES + 1
+            end = max(chunk.rfind(b"\n", *window), chunk.rfind(b"\r", *window))
+            if end < 0:
+                break
+            start = end + 1
+        line_bytes = len(chunk) - start
+        if line_bytes > MOST_LINE_BYTES:
+            raise refusal(
+                name,
+                "It has a line longer than the limit of 64 KB.",
+                "Check that this is the right file, and save it again as text.",
+            )
+        yield chunk
+
+
+def _unify_line_ends(data: bytes) -> bytes:
+    if data.count(b"\r") == data.count(b"\r\n"):
+        return data.translate(None, b"\r")
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _unopened(name: str, error: OSError) -> InputError:
+    return refusal(
+        name,
+        f"It cannot be opened ({error.strerror or error}).",
+        "Check that it is there, and close any program that holds it.",
+    )
