@@ -186,7 +186,7 @@ def _resampled(method: PooledMethod, parts: Sequence[Totals], request: Request) 
     if len(finite) < len(sums) / 2:
         raise InputError(
             Problem(
-                "Most replays of the experiment had no recaptures, so this interval cannot be made.",
+                "Most replays had no recaptures, so this interval cannot be made.",
                 "Use Chapman's estimator, or the default interval.",
             )
         )

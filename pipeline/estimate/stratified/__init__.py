@@ -1,0 +1,1 @@
+"""Darroch's estimator: abundance when capture probabilities vary by time or place."""

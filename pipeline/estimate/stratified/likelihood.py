@@ -1,0 +1,127 @@
+"""The likelihood of Plante, Rivest and Tremblay (1998), climbed from many points at once.
+
+Its parameters are the odds b_i, unmarked fish for each marked one in release stratum i, and the
+expected recaptures θ_ij. Given b, the best θ_ij is m_ij / (1 + b_i t_j), where one number t_j for
+each column makes Σ_i b_i θ_ij = u_j / (1 − t_j). So only b is searched. A zero cell stays free:
+when t_j reaches −1 / max(b), that row's cell takes up the rest of the unmarked catch.
+
+Every array has a leading axis of problems: starting points, or bootstrap replays.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.estimate.formulas import Floats
+
+_TINY = 1e-12
+_MOST_STEPS = 200
+_MOST_HALVINGS = 25
+_LONGEST_STEP = 1.0
+_SETTLED = 1e-10
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The log likelihood's shortfall from a perfect fit, with its derivatives in b."""
+
+    shortfall: Floats
+    slope: Floats
+    curvature: Floats
+
+
+def survey(odds: Floats, recaptured: Floats, unmarked: Floats) -> Surface:
+    """The profile likelihood at these odds."""
+    tilt, is_spilling = _tilts(odds, recaptured, unmarked)
+    b, t = odds[:, :, None], tilt[:, None, :]
+    stretch, room = np.maximum(1 + b * t, _TINY), np.maximum(1 - tilt, _TINY)
+    expected, cross = recaptured / stretch, recaptured / stretch**2
+    shortfall = (recaptured * np.log(stretch)).sum(axis=(1, 2)) + (unmarked * np.log(room)).sum(1)
+    stiffness = (cross * b**2).sum(axis=1) + unmarked / room**2
+    identity = np.eye(odds.shape[1])
+
+    # A column's t either moves freely with b, or is held at −1 / max(b), or at 1 if u is 0.
+    freedom = ((unmarked > 0) & ~is_spilling) / np.maximum(stiffness, _TINY)
+    curvature = (cross * freedom[:, None, :]) @ cross.transpose(0, 2, 1)
+    curvature -= identity * (cross * t**2).sum(axis=2)[:, :, None]
+
+    top = identity[odds.argmax(axis=1)]
+    spill = is_spilling * (unmarked / room - (b * expected).sum(axis=1))
+    mixed = (cross * (is_spilling * tilt**2)[:, None, :]).sum(axis=2)[:, :, None] * top[:, None, :]
+    own = (-is_spilling.astype(float) * stiffness * tilt**4 - 2 * spill * tilt**3).sum(axis=1)
+    curvature += mixed + mixed.transpose(0, 2, 1) + identity * (own[:, None] * top)[:, :, None]
+    slope = (expected * t).sum(axis=2) - top * (spill * tilt**2).sum(axis=1)[:, None]
+    return Surface(shortfall, slope, curvature)
+
+
+def _tilts(odds: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each column's t by bracketed Newton steps, and whether it rests on its lower bound."""
+    b = odds[:, :, None]
+
+    def excess(tilt: Floats) -> tuple[Floats, Floats]:
+        ratio = b / np.maximum(1 + b * tilt[:, None, :], _TINY)
+        room = np.maximum(1 - tilt, _TINY)
+        value = (recaptured * ratio).sum(axis=1) - unmarked / room
+        return value, (recaptured * ratio**2).sum(axis=1) + unmarked / room**2
+
+    floor = np.broadcast_to(-1 / np.maximum(odds.max(axis=1), 1e-6)[:, None], unmarked.shape)
+    is_spilling = (excess(floor)[0] <= 0) & (unmarked > 0)
+    tilt = np.where(is_spilling, floor, np.where(unmarked > 0, 0.0, 1.0))
+    is_open = ~is_spilling & (unmarked > 0)
+    low, high = floor, np.ones_like(floor)
+    for _ in range(_MOST_STEPS):
+        value, fall = excess(tilt)
+        step = value / np.maximum(fall, _TINY)
+        is_open &= (value * step > 1e-20) & (high - low > -1e-15 * floor)
+        if not is_open.any():
+            break
+        low, high = np.where(value > 0, tilt, low), np.where(value > 0, high, tilt)
+        is_inside = (low < tilt + step) & (tilt + step < high)
+        tilt = np.where(is_open, np.where(is_inside, tilt + step, (low + high) / 2), tilt)
+    return tilt, is_spilling
+
+
+def climb(starts: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, Floats]:
+    """The odds at the maximum nearest each start, and the shortfall there.
+
+    Newton's method in log(1 + b), kept at b ≥ 0, with each step halved until it gains.
+    """
+    place = np.log1p(starts)
+    shortfall = np.zeros(len(place))
+    moving = np.arange(len(place))
+    for _ in range(_MOST_STEPS):
+        surface = survey(np.expm1(place[moving]), recaptured[moving], unmarked[moving])
+        shortfall[moving] = surface.shortfall
+        step, promise = _newton_step(place[moving], surface)
+        trying, step = moving[promise > _SETTLED], step[promise > _SETTLED]
+        moved = np.zeros(len(place), dtype=bool)
+        for _ in range(_MOST_HALVINGS):
+            if not len(trying):
+                break
+            trial = np.maximum(place[trying] + step, 0)
+            reached = survey(np.expm1(trial), recaptured[trying], unmarked[trying]).shortfall
+            gains = reached < shortfall[trying]
+            place[trying[gains]], shortfall[trying[gains]] = trial[gains], reached[gains]
+            moved[trying[gains]] = True
+            trying, step = trying[~gains], step[~gains] / 2
+        moving = np.flatnonzero(moved)
+        if not len(moving):
+            break
+    return np.expm1(place), shortfall
+
+
+def _newton_step(place: Floats, surface: Surface) -> tuple[Floats, Floats]:
+    """A step that gains even where the surface is a saddle, and the gain that it promises."""
+    scale, identity = np.exp(place), np.eye(place.shape[1])
+    slope = surface.slope * scale
+    curvature = surface.curvature * scale[:, :, None] * scale[:, None, :]
+    curvature += identity * slope[:, :, None]
+    is_free = (place > 1e-9) | (slope < 0)
+    curvature = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, identity)
+    bends, axes = np.linalg.eigh(curvature)
+    along = np.einsum("pij,pi->pj", axes, slope * is_free)
+    strides = along / np.maximum(np.abs(bends), 1e-8)
+    step = -np.einsum("pij,pj->pi", axes, strides)
+    step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+    return step, (along * strides).sum(axis=1)

@@ -1,0 +1,162 @@
+"""The table of releases and recoveries, and the merging of its strata."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.estimate.checks import check_counts, figure
+from pipeline.estimate.formulas import Floats
+from pipeline.wording import listed
+from schemas.problems import InputError, Problem, raise_errors
+
+Groups = tuple[tuple[int, ...], ...]
+"""The strata merged into each pooled stratum, numbered from 0."""
+
+Counts = Sequence[float] | Floats
+
+_RUN = re.compile(r"\s*([0-9]{1,6})\s*(?:[-–]\s*([0-9]{1,6})\s*)?")
+
+
+@dataclass(frozen=True)
+class RecoveryTable:
+    """Rows are release strata and columns recovery strata."""
+
+    released: Floats
+    recaptured: Floats
+    unmarked: Floats
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+
+    @property
+    def never_recovered(self) -> Floats:
+        """Each release stratum's marks that were not seen again."""
+        return np.maximum(self.released - self.recaptured.sum(axis=1), 0)
+
+    @property
+    def seen(self) -> float:
+        """The distinct fish handled in either event."""
+        return float(self.released.sum() + self.unmarked.sum())
+
+    def pool(self, rows: Groups, columns: Groups) -> "RecoveryTable":
+        """The table with strata merged. One with no fish in it says nothing and is left out."""
+        caught = self.unmarked + self.recaptured.sum(axis=0)
+        rows = tuple(group for group in rows if self.released[list(group)].any())
+        columns = tuple(group for group in columns if caught[list(group)].any())
+        down, across = _membership(rows, len(self.rows)), _membership(columns, len(self.columns))
+        return RecoveryTable(
+            down @ self.released,
+            down @ self.recaptured @ across.T,
+            across @ self.unmarked,
+            tuple(_label(group, self.rows) for group in rows),
+            tuple(_label(group, self.columns) for group in columns),
+        )
+
+
+def build_table(
+    released: Counts,
+    recaptured: Sequence[Counts] | Floats,
+    unmarked: Counts,
+    rows: Sequence[str] | None,
+    columns: Sequence[str] | None,
+) -> RecoveryTable:
+    """Check the counts. Strata without names are numbered from 1."""
+    rows, columns = _names(rows, len(released)), _names(columns, len(unmarked))
+    shape = {len(released), len(recaptured), len(rows)}, {*map(len, recaptured), len(columns)}
+    if shape != ({len(released)}, {len(unmarked)}):
+        raise InputError(
+            Problem(
+                f"The table does not have {len(released)} rows of {len(unmarked)} recaptures each.",
+                "recaptured needs a row for each entry of released, and a column for each of "
+                "unmarked; lists of names must match them too.",
+            )
+        )
+    cells = {f"released in {row}": count for row, count in zip(rows, released, strict=True)}
+    cells |= {f"unmarked in {name}": count for name, count in zip(columns, unmarked, strict=True)}
+    for row, counts in zip(rows, recaptured, strict=True):
+        cells |= {f"recaptured from {row} in {c}": n for c, n in zip(columns, counts, strict=True)}
+    raise_errors([*_check_names(rows), *_check_names(columns), *check_counts(cells)])
+    arrays = (np.array(counts, dtype=float) for counts in (released, recaptured, unmarked))
+    table = RecoveryTable(next(arrays), next(arrays), next(arrays), rows, columns)
+    raise_errors(_check_recaptures(table))
+    return table
+
+
+def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(1, count + 1) if given is None else given))
+
+
+def _check_names(names: Sequence[str]) -> Iterator[Problem]:
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        yield Problem(f"More than one stratum is named {listed(twice)}.", "Give each its own name.")
+
+
+def _check_recaptures(table: RecoveryTable) -> Iterator[Problem]:
+    if table.recaptured.sum() < 1:
+        yield Problem(
+            "There are no recaptures, so the data set no upper limit on the abundance and no "
+            "estimate can be made."
+        )
+        return
+    for name, marks, found in zip(table.rows, table.released, table.recaptured, strict=True):
+        if found.sum() > marks * (1 + 1e-9):
+            yield Problem(
+                f"Release stratum {name} has more recaptures ({figure(found.sum())}) than marks "
+                f"({figure(marks)}).",
+                "Count each marked fish once, at its first recapture.",
+            )
+
+
+def read_groups(text: str | None, count: int, what: str) -> Groups:
+    """Read a pooling, in which `-` spans strata and `+` joins ones that lie apart.
+
+    >>> read_groups("1-2,3+5,4", 5, "rows")
+    ((0, 1), (2, 4), (3,))
+    """
+    if text is None:
+        return tuple((index,) for index in range(count))
+    remedy = f'Name each of the {what} 1 to {count} once, by position, in a list like "1-2,3,4".'
+
+    def refuse(fault: str) -> InputError:
+        return InputError(Problem(f'The pooling of {what} "{text}" {fault}.', remedy))
+
+    def read_run(run: str) -> range:
+        if not (match := _RUN.fullmatch(run)):
+            raise refuse("cannot be read")
+        first, last = int(match[1]), int(match[2] or match[1])
+        if not 1 <= first <= last <= count:
+            raise refuse(f"names {run.strip()}, which the table does not have")
+        return range(first - 1, last)
+
+    groups = tuple(
+        tuple(sorted(index for run in group.split("+") for index in read_run(run)))
+        for group in text.split(",")
+    )
+    named = [index for group in groups for index in group]
+    if twice := [index + 1 for index in range(count) if named.count(index) > 1]:
+        raise refuse(f"repeats {listed(twice)}")
+    if absent := [index + 1 for index in range(count) if index not in named]:
+        raise refuse(f"leaves out {listed(absent)}")
+    return groups
+
+
+def write_groups(groups: Groups) -> str:
+    """A pooling as `read_groups` takes it.
+
+    >>> write_groups(((0, 1), (2, 4), (3,)))
+    '1-2,3+5,4'
+    """
+    numbers = _names(None, sum(map(len, groups)))
+    return ",".join(_label(group, numbers) for group in groups)
+
+
+def _label(group: tuple[int, ...], names: Sequence[str]) -> str:
+    firsts = [names[index] for index in group if index - 1 not in group]
+    lasts = [names[index] for index in group if index + 1 not in group]
+    dash = "-" if all(name.isalnum() for name in names) else " to "
+    return "+".join(a if a == b else f"{a}{dash}{b}" for a, b in zip(firsts, lasts, strict=True))
+
+
+def _membership(groups: Groups, count: int) -> Floats:
+    return np.array([[index in group for index in range(count)] for group in groups], dtype=float)
