@@ -1,0 +1,138 @@
+"""An invented river: its reaches, their meandering lines, and the places along them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline.simulate.arrays import Floats, Points, Random
+
+
+class Reach(NamedTuple):
+    """A river or tributary. River kilometres carry on from the confluence."""
+
+    name: str
+    parent: int
+    mouth_km: float
+    head_km: float
+    bearing_degrees: float
+    spawner_share: float
+    is_flown: bool = True
+
+
+MAINSTEM, HERON, MARTEN, MARTEN_FORK, SEDGE, OTTER, SLATE = range(7)
+REACHES = (
+    Reach("Sample River", -1, 0, 240, 70, 0.15),
+    Reach("Heron Creek", MAINSTEM, 64, 100, 150, 0.19),
+    Reach("Marten River", MAINSTEM, 98, 146, -10, 0.13),
+    Reach("Marten East Fork", MARTEN, 120, 138, 55, 0.06),
+    Reach("Sedge Creek", MAINSTEM, 131, 153, 155, 0.05, is_flown=False),
+    Reach("Otter River", MAINSTEM, 163, 203, 150, 0.26),
+    Reach("Slate River", MAINSTEM, 196, 230, -10, 0.16),
+)
+MOUTH_KM = np.array([reach.mouth_km for reach in REACHES], dtype=float)
+HEAD_KM = np.array([reach.head_km for reach in REACHES], dtype=float)
+
+RELEASE_KM = 24.0
+ENTRY_KM = 41.0
+SETTLEMENT_KM = {"Tidewater": 7.0, "Net Camp": 32.0, "Long Bar": 84.0, "Red Bluff": 149.0}
+
+_MOUTH = complex(-160.9, 60.4)
+_STEP_KM = 0.25
+_REACH_SPACING_KM = 1000
+_EQUATOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669438
+
+
+@dataclass(frozen=True)
+class Drainage:
+    """Each reach's vertices, and where the settlements stand on the bank."""
+
+    lines: tuple[Points, ...]
+    settlements: dict[str, complex]
+
+    def point(self, reach: ArrayLike, km: ArrayLike) -> Points:
+        """Where river positions lie on the map."""
+        axis = [number * _REACH_SPACING_KM + vertex_km(number) for number in range(len(REACHES))]
+        along = np.asarray(reach) * _REACH_SPACING_KM + np.asarray(km, dtype=float)
+        return np.asarray(np.interp(along, np.concatenate(axis), np.concatenate(self.lines)))
+
+    def bank(self, reach: int, km: float, inland_km: float) -> complex:
+        """A spot to the right of the river, looking upstream."""
+        here, ahead = self.point(reach, [km, km + _STEP_KM])
+        upstream = offset_km(ahead, here)
+        return complex(moved(here, upstream / abs(upstream) * -1j * inland_km))
+
+
+def draw_drainage(random: Random) -> Drainage:
+    """The same tree every time, with its own bends."""
+    lines: list[Points] = []
+    for number, reach in enumerate(REACHES):
+        start = _MOUTH
+        if number != MAINSTEM:
+            start = lines[reach.parent][vertex_km(reach.parent).searchsorted(reach.mouth_km)]
+        lines.append(_meander(start, number, random))
+    river = Drainage(tuple(lines), {})
+    banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in SETTLEMENT_KM.items()}
+    return Drainage(river.lines, banks)
+
+
+def vertex_km(reach: int) -> Floats:
+    """The river kilometre of each vertex of a reach."""
+    return np.arange(MOUTH_KM[reach], HEAD_KM[reach] + _STEP_KM / 2, _STEP_KM)
+
+
+def lineage(reach: int) -> list[int]:
+    """The reaches that a fish swims to get to this one, from the mainstem up."""
+    return [reach] if reach == MAINSTEM else [*lineage(REACHES[reach].parent), reach]
+
+
+def route(reach: int, km: float, to_reach: int, to_km: float) -> list[tuple[int, float, float]]:
+    """The way by water between two positions, as (reach, from km, to km)."""
+    stretches = []
+    ascent = lineage(to_reach)
+    while reach not in ascent:
+        stretches.append((reach, km, REACHES[reach].mouth_km))
+        reach, km = REACHES[reach].parent, REACHES[reach].mouth_km
+    for lower, upper in pairwise(ascent[ascent.index(reach) :]):
+        stretches.append((lower, km, REACHES[upper].mouth_km))
+        km = REACHES[upper].mouth_km
+    return [*stretches, (to_reach, km, to_km)]
+
+
+def offset_km(points: ArrayLike, origin: ArrayLike) -> Points:
+    """Kilometres east and north from an origin to points near it."""
+    east, north = _km_per_degree(np.imag(np.asarray(origin)))
+    degrees = np.asarray(points) - np.asarray(origin)
+    return np.asarray(degrees.real * east + 1j * (degrees.imag * north))
+
+
+def moved(points: ArrayLike, by_km: ArrayLike) -> Points:
+    """Points shifted a short way east and north."""
+    start, shift = np.asarray(points), np.asarray(by_km)
+    east, north = _km_per_degree(start.imag)
+    return np.asarray(start + shift.real / east + 1j * (shift.imag / north))
+
+
+def _km_per_degree(latitude: ArrayLike) -> tuple[Floats, Floats]:
+    """On the WGS 84 ellipsoid, so that river kilometres are true geodesic lengths."""
+    angle = np.radians(latitude)
+    flattened = 1 - _ECCENTRICITY_SQUARED * np.sin(angle) ** 2
+    across = np.radians(_EQUATOR_KM) / np.sqrt(flattened)
+    return across * np.cos(angle), across * (1 - _ECCENTRICITY_SQUARED) / flattened
+
+
+def _meander(start: complex, reach: int, random: Random) -> Points:
+    """A sine-generated curve: the heading swings about the valley's bearing."""
+    along = vertex_km(reach)[1:] - MOUTH_KM[reach]
+    scale = 1.0 if reach == MAINSTEM else 0.6
+    swing = sum(
+        radians * np.sin(2 * np.pi * (along / (wave_km * scale) + random.random()))
+        for radians, wave_km in ((0.75, 11), (0.3, 6.7), (0.3, 47))
+    )
+    heading = np.radians(90 - REACHES[reach].bearing_degrees) + swing * np.minimum(along / 3, 1)
+    points = [start]
+    for step in _STEP_KM * np.exp(1j * heading):
+        points.append(complex(moved(points[-1], step)))
+    return np.array(points)

@@ -1,0 +1,72 @@
+"""The whole run: when each fish reaches the tagging site, and how far it would get untagged."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.simulate.arrays import Floats, Ints, Random
+from pipeline.simulate.calendar import DAY, HOUR
+from pipeline.simulate.drainage import (
+    ENTRY_KM,
+    HEAD_KM,
+    MAINSTEM,
+    MOUTH_KM,
+    REACHES,
+    RELEASE_KM,
+    SETTLEMENT_KM,
+    lineage,
+)
+
+_CONFLUENCE_SHARE = 0.04
+_HARVEST_RATE = 0.04
+_DEATH_RATE = 0.03
+_AGES = {"1.2": (0.25, 590), "1.3": (0.45, 740), "1.4": (0.30, 850)}
+"""Each age's share of the run, and its mean length."""
+
+
+def draw_population(size: int, random: Random) -> pl.DataFrame:
+    """One row per fish, in random order, so that the first rows are a fair sample to tag.
+
+    `ending` is spawned, caught or died, and `reach` and `km` say where.
+    """
+    reach, km = _spawning_grounds(size, random)
+    day = np.clip(random.normal(20 - km / 60, 6.5), 2, 38).astype(int)
+    ending, reach, km = _cut_short(reach, km, random)
+    shares, lengths = zip(*_AGES.values(), strict=True)
+    age = random.choice(len(_AGES), size, p=shares)
+    return pl.DataFrame(
+        {
+            "start": day * DAY + random.integers(7 * HOUR, 21 * HOUR, size),
+            "ending": pl.Series(["spawned", "caught", "died"]).gather(ending),
+            "reach": reach,
+            "km": km,
+            "sex": pl.Series(["M", "F"]).gather((random.random(size) < 0.25 + 0.2 * age) * 1),
+            "length_mm": random.normal(np.array(lengths)[age], 50).astype(int),
+            "age": pl.Series(list(_AGES)).gather(age),
+        }
+    )
+
+
+def _spawning_grounds(size: int, random: Random) -> tuple[Ints, Floats]:
+    """Anywhere along a reach, and for a few, within a kilometre of a confluence."""
+    reach = random.choice(len(REACHES), size, p=[reach.spawner_share for reach in REACHES])
+    km = random.uniform(np.maximum(MOUTH_KM[reach] + 1, ENTRY_KM + 8), HEAD_KM[reach] - 1)
+    junction = np.where(reach == MAINSTEM, random.choice(MOUTH_KM[1:], size), MOUTH_KM[reach])
+    side = np.where(reach == MAINSTEM, random.choice([-1, 1], size), 1)
+    beside = junction + side * random.uniform(0.1, 1, size)
+    return reach, np.where(random.random(size) < _CONFLUENCE_SHARE, beside, km)
+
+
+def _cut_short(reach: Ints, km: Floats, random: Random) -> tuple[Ints, Ints, Floats]:
+    """Some fish die in the mainstem, and each settlement's nets take a share of those passing."""
+    size = len(km)
+    turnoff = np.array([MOUTH_KM[lineage(number)[:2][-1]] for number in range(len(REACHES))])
+    mainstem_km = np.where(reach == MAINSTEM, km, turnoff[reach])
+    dies = random.random(size) < _DEATH_RATE
+    mainstem_km = np.where(dies, random.uniform(ENTRY_KM + 4, mainstem_km), mainstem_km)
+    ending = np.where(dies, 2, 0)
+    for village_km in SETTLEMENT_KM.values():
+        net_km = village_km + random.uniform(-3, 3, size)
+        caught = (net_km > RELEASE_KM) & (net_km < mainstem_km)
+        caught &= random.random(size) < _HARVEST_RATE
+        ending, mainstem_km = np.where(caught, 1, ending), np.where(caught, net_km, mainstem_km)
+    return ending, np.where(ending > 0, MAINSTEM, reach), np.where(ending > 0, mainstem_km, km)

@@ -1,0 +1,136 @@
+"""What one tower logs: fish on each antenna, the reference tag, and noise."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from pipeline.simulate.arrays import Floats, Ints, Random, unroll
+from pipeline.simulate.calendar import DAY, HOUR
+from pipeline.simulate.drainage import offset_km, vertex_km
+from pipeline.simulate.journey import SILENT
+from pipeline.simulate.radio import EARSHOT_KM, false_hits, hear
+from pipeline.simulate.school import CODES, REFERENCE_CODE, REFERENCE_KHZ, School
+from pipeline.simulate.stations import Station
+from schemas.design import Design
+
+BANK_KM = 0.04
+"""From a tower to the middle of the river."""
+
+_RANGE_KM = 0.7 * EARSHOT_KM
+_LONGEST_SCAN_MINUTES = 5
+_SCANS_AT_ONCE = 500_000
+_STRAY_MORTALITY_SHARE = 1 / 40
+_MISREAD_SHARE = 0.002
+_BURSTS_PER_DAY, _BURST_SIZE = 0.015, 30
+
+
+class Tower:
+    """A receiver that scans all the time and stores each tag's best signal once a period."""
+
+    def __init__(self, station: Station, school: School, design: Design, random: Random) -> None:
+        self.school, self.design, self.random = school, design, random
+        self.point = school.drainage.bank(station.reach, station.km, BANK_KM)
+        targets = [school.drainage.point(reach, km) for _, reach, km in station.antennas]
+        aims = offset_km(targets, self.point)
+        self.aims = aims / abs(aims)
+        self.back_loss = random.uniform(20, 42, len(aims))
+        self.fish, self.first_period, self.stop_period = self._periods_in_range()
+
+    def log(self, start: int, stop: int) -> pl.DataFrame:
+        """The records between two minutes, in time order. `leg` is null on all but true ones."""
+        period = self.design.store_minutes
+        owner, periods = unroll(
+            np.maximum(self.first_period, start // period),
+            np.minimum(self.stop_period, stop // period),
+        )
+        pieces = 1 + len(owner) * len(self._scan_minutes) // _SCANS_AT_ONCE
+        heard = pl.concat(
+            self._listen(self.fish[owner[piece]], periods[piece])
+            for piece in np.array_split(np.arange(len(owner)), pieces)
+        )
+        parts = [heard, self._misreads(heard), self._noise(start, stop)]
+        parts.append(self._reference(start, stop))
+        return pl.concat(parts, how="diagonal").sort("minute", maintain_order=True)
+
+    @property
+    def _scan_minutes(self) -> Floats:
+        """When the receiver listens within a store period."""
+        scans = math.ceil(self.design.store_minutes / _LONGEST_SCAN_MINUTES)
+        return (np.arange(scans) + 0.5) * self.design.store_minutes / scans
+
+    def _periods_in_range(self) -> tuple[Ints, Ints, Ints]:
+        """Ranges of store periods in which a fish may be heard, none counted twice."""
+        legs, lines = self.school.leg, self.school.drainage.lines
+        near = [
+            vertex_km(reach)[abs(offset_km(line, self.point)) < _RANGE_KM]
+            for reach, line in enumerate(lines)
+        ]
+        low = np.array([km.min(initial=1e6) for km in near])[legs["reach"]]
+        high = np.array([km.max(initial=-1e6) for km in near])[legs["reach"]]
+        swum = legs["to_km"] - legs["from_km"]
+        shares = (np.array([low, high]) - legs["from_km"]) / np.where(swum == 0, 1e-9, swum)
+        enters, leaves = np.clip(np.sort(shares, axis=0), 0, 1)
+        kept = (low < high) & (enters < leaves) & (legs["loss"] < SILENT / 2)
+        minutes = legs["start"] + np.array([enters, leaves]) * (legs["end"] - legs["start"])
+        first, last = (minutes[:, kept] // self.design.store_minutes).astype(np.int64)
+        fish = legs["fish"][kept]
+        first[1:] = np.where(fish[1:] == fish[:-1], np.maximum(first[1:], last[:-1] + 1), first[1:])
+        return fish, first, last + 1
+
+    def _listen(self, fish: Ints, periods: Ints) -> pl.DataFrame:
+        """One record for each fish, period and antenna that heard anything."""
+        minutes = periods[:, None] * self.design.store_minutes + self._scan_minutes
+        tags = self.school.at(fish[:, None], minutes)
+        offset = offset_km(tags.point, self.point)
+        distance_km = np.maximum(abs(offset), 1e-6)
+        records = []
+        for index, aim in enumerate(self.aims):
+            off_beam = np.minimum(1 - (offset * aim.conjugate()).real / distance_km, 1.2) / 1.2
+            loss = tags.loss + self.back_loss[index] * off_beam
+            signal, decodes = hear(distance_km, loss, self.random)
+            row = np.flatnonzero(decodes.any(axis=1))
+            signal, decodes = signal[row], decodes[row]
+            best = np.where(decodes > 0, signal, 0).argmax(axis=1)
+            stray = self.random.random(len(row)) < _STRAY_MORTALITY_SHARE
+            columns = {
+                "minute": minutes[row, best].astype(np.int64),
+                "antenna": np.full(len(row), index + 1, np.int64),
+                "signal": signal[np.arange(len(row)), best],
+                "count": decodes.sum(axis=1),
+                "mortality": np.maximum((decodes * tags.is_mortality[row]).sum(axis=1), stray),
+                "leg": tags.leg[row, best],
+            }
+            records.append(pl.DataFrame(columns).with_columns(**self.school.tags_of(fish[row])))
+        return pl.concat(records)
+
+    def _misreads(self, heard: pl.DataFrame) -> pl.DataFrame:
+        """Now and then a real tag is also decoded, once and at full strength, as another code."""
+        ghosts = heard.filter(self.random.random(heard.height) < _MISREAD_SHARE).drop("leg")
+        return ghosts.with_columns(
+            code=pl.Series(self.random.integers(0, CODES, ghosts.height)),
+            count=pl.lit(1, pl.Int64),
+            mortality=pl.lit(0, pl.Int64),
+        )
+
+    def _noise(self, start: int, stop: int) -> pl.DataFrame:
+        """Lone false hits, and bursts of them as from a passing outboard motor."""
+        random, days = self.random, (stop - start) / DAY
+        lone = random.uniform(start, stop, random.poisson(self.design.noise_per_day * days))
+        bursts = random.poisson(_BURSTS_PER_DAY * days) if self.design.noise_per_day else 0
+        minutes = np.concatenate([lone, random.uniform(start, stop, bursts).repeat(_BURST_SIZE)])
+        return false_hits(len(minutes), self.school, random).with_columns(
+            minute=pl.Series(minutes.astype(np.int64)),
+            antenna=pl.Series(random.integers(1, len(self.aims) + 1, len(minutes))),
+        )
+
+    def _reference(self, start: int, stop: int) -> pl.DataFrame:
+        """The test tag sends hourly, with the mortality signal on."""
+        every = max(HOUR, self.design.store_minutes)
+        minutes = np.arange(-(-start // every) * every, stop, every, dtype=np.int64)
+        same = {"antenna": 1, "khz": REFERENCE_KHZ, "code": REFERENCE_CODE}
+        same |= {"count": 6, "mortality": 6}
+        return pl.DataFrame(
+            {"minute": minutes, "signal": self.random.integers(116, 124, len(minutes))}
+            | {name: np.full(len(minutes), value, np.int64) for name, value in same.items()}
+        )
