@@ -8,6 +8,10 @@ import polars as pl
 from pipeline.river.geodesy import Floats, Indices
 
 NOWHERE = -1
+RKM_DECIMALS = 3
+"""River kilometres measured from lines are kept to the metre."""
+ROUNDING_KM = 0.5
+"""A typed rkm may be this far outside its reach, because it was rounded."""
 
 
 class Spots(NamedTuple):
@@ -28,7 +32,7 @@ class Drainage:
         self._enum = pl.Enum(tree["reach"])
         self.parent = self.numbers(tree["flows_into"].extend_constant(None, 1))
         self.mouth_rkm = np.append(tree["mouth_rkm"].to_numpy(), np.nan)
-        self.top_rkm = np.append(tree["top_rkm"].fill_null(np.inf).to_numpy(), np.inf)
+        self.top_rkm = np.append(tree["top_rkm"].to_numpy(), np.nan)
         self.is_tributary = np.append((tree["kind"] == "tributary").to_numpy(), False)
         self.depth = np.zeros(tree.height + 1, np.int64)
         self.tributary = np.full(tree.height + 1, NOWHERE)
@@ -78,14 +82,15 @@ class Drainage:
     def _holding(self, at: Spots, sections: pl.DataFrame) -> Indices:
         """Row numbers in `sections`. A boundary belongs to the section above it."""
         reaches = self.numbers(sections["reach"])
-        lows, highs = sections["from_rkm"].to_numpy(), sections["to_rkm"].fill_null(np.inf)
+        lows = sections["from_rkm"].to_numpy()
+        highs = sections["to_rkm"].fill_null(np.inf).to_numpy()
+        is_whole = (
+            (np.bincount(reaches)[reaches] == 1)
+            & (lows <= self.mouth_rkm[reaches] + ROUNDING_KM)
+            & ~(highs < self.top_rkm[reaches] - ROUNDING_KM)
+        )
         found = np.full(at.reach.size, sections.height)
         for row in np.argsort(lows, kind="stable").tolist():
             is_within = (at.rkm >= lows[row]) & (at.rkm <= highs[row])
-            if (
-                lows[row] <= self.mouth_rkm[reaches[row]]
-                and highs[row] >= self.top_rkm[reaches[row]]
-            ):
-                is_within |= np.isnan(at.rkm)
-            found[(at.reach == reaches[row]) & is_within] = row
+            found[(at.reach == reaches[row]) & (is_within | is_whole[row] & np.isnan(at.rkm))] = row
         return found

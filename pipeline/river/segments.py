@@ -72,6 +72,10 @@ class Segments:
         ends = (pl.lit(pl.Series(side)) for side in (latitude[point], longitude[point], *spot))
         return pl.select(straight_km(*ends)).to_series()
 
+    def off_km(self, latitude: Floats, longitude: Floats) -> Floats:
+        """How far each point is from the nearest line."""
+        return self.ground_km(self.nearest(latitude, longitude), latitude, longitude).to_numpy()
+
     def _project(
         self, xy: Floats, latitude: Floats, point: Indices, bundle: Indices
     ) -> pl.DataFrame:

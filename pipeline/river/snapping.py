@@ -3,15 +3,11 @@
 import numpy as np
 import polars as pl
 
+from pipeline.river.drainage import RKM_DECIMALS, ROUNDING_KM
 from pipeline.river.geodesy import Floats, Indices
 from pipeline.river.segments import Segments, between
 
-RKM_DECIMALS = 3
-"""River kilometres measured from lines are kept to the metre."""
-
 _BATCH = 5_000
-_END_SLACK_KM = 0.5
-"""An rkm this little beyond a line's end, as a rounded figure may be, is drawn at that end."""
 
 
 class Snapper:
@@ -60,7 +56,7 @@ class Snapper:
             .drop_nulls()
             .with_columns(
                 key=pl.when(pl.col("reach").is_first_distinct())
-                .then(pl.col("low") - _END_SLACK_KM)
+                .then(pl.col("low") - ROUNDING_KM)
                 .otherwise("low")
             )
         )
@@ -73,7 +69,7 @@ class Snapper:
             .join_asof(
                 channels.sort("key", "segment"), on="key", by="reach", check_sortedness=False
             )
-            .filter(pl.col("key") <= pl.col("high") + _END_SLACK_KM)
+            .filter(pl.col("key") <= pl.col("high") + ROUNDING_KM)
             .with_columns(share=share.fill_nan(0).clip(0, 1))
         )
         latitude, longitude = self._segments.position(

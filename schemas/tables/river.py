@@ -5,6 +5,9 @@ import polars as pl
 from schemas.tables.base import Table, column, optional
 from schemas.tables.field import REACH_KINDS
 
+MAINSTEM_NAME = "Mainstem"
+"""What the river is called where a study gives it no name."""
+
 
 class Tree(Table):
     """One row per reach, each after the reach that it flows into."""

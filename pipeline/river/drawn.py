@@ -1,0 +1,198 @@
+"""The river of a study that has centre lines."""
+
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from pipeline.river.courses import Course, trace_courses
+from pipeline.river.joining import find_joins
+from pipeline.river.linework import Linework
+from pipeline.river.mistyped import FAR_KM, find_slips
+from pipeline.river.network import Network
+from pipeline.river.segments import Segments, runs
+from pipeline.wording import counted, listed
+from schemas.problems import InputError, Problem, note, warning
+from schemas.settings.river import RiverSettings
+from schemas.tables.river import MAINSTEM_NAME
+
+_WIDE_GAP_KM = 0.01
+
+
+def draw_river(
+    lines: pl.DataFrame, settings: RiverSettings
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Problem]]:
+    """The tree and its vertices, in kilometres as measured along the lines."""
+    work = Linework(lines)
+    mouth, problems = _find_mouth(work, settings)
+    network = Network(work, find_joins(work, settings.gap_km), mouth, settings.side_channel_km)
+    if not network.at[network.mouth]:
+        message = "The line at the mouth has no length."
+        raise InputError(Problem(message, "Set [river] mouth = [latitude, longitude].", work.file))
+    courses = trace_courses(network)
+    names = _names(courses)
+    vertices = _vertices(work, courses, names)
+    problems += [
+        *_doubtful_mouth(network, work, settings),
+        *_left_out(network, work, vertices),
+        *_repairs(courses, names, work.file),
+    ]
+    return _tree(courses, names), vertices, problems
+
+
+def _find_mouth(work: Linework, settings: RiverSettings) -> tuple[float, list[Problem]]:
+    """The measure of rkm 0. A mouth typed near a line's end is at that end."""
+    if settings.mouth is None:
+        return float(work.measure[0]), []
+    latitude, longitude = (np.array([degrees]) for degrees in settings.mouth)
+    km = work.segments.off_km(latitude, longitude)[0]
+    message = f"[river] mouth, {list(settings.mouth)}, is {km:,.0f} km from the river's lines."
+    if km > FAR_KM or abs(latitude[0]) > 90:
+        slip, remedy = find_slips(latitude, longitude, work.segments.off_km).row(0)
+        remedy = f"{slip}. {remedy}" if slip else "Give it as [latitude, longitude]."
+        raise InputError(Problem(message, remedy, "study.toml"))
+    spot = work.measured(work.segments.nearest(latitude, longitude)).row(0, named=True)
+    ends = work.measure[work.ends.reshape(-1, 2)[spot["line"]]]
+    end = ends[np.abs(ends - spot["measure"]).argmin()]
+    mouth = end if abs(end - spot["measure"]) <= settings.gap_km else spot["measure"]
+    remedy = "Kilometres start at the nearest spot on them."
+    is_far = km > settings.max_off_river_km
+    return float(mouth), [warning(message, remedy, "study.toml")] * bool(is_far)
+
+
+def _doubtful_mouth(network: Network, work: Linework, settings: RiverSettings) -> list[Problem]:
+    """A first line that starts at a junction was most likely not meant to mark the mouth."""
+    ways = [edge for edge in network.at[network.mouth] if not edge.is_braid]
+    if settings.mouth is not None or len(ways) < 2:
+        return []
+    message = (
+        f"The mouth was taken to be where the first line starts, {work.latitude[0]:.5f}, "
+        f"{work.longitude[0]:.5f}, but other lines join there."
+    )
+    return [warning(message, "Set [river] mouth = [latitude, longitude].", work.file)]
+
+
+def _names(courses: list[Course]) -> dict[Course, str]:
+    """A different name for each reach. Of those that share one, the longest keeps it."""
+    names: dict[Course, str] = {}
+    taken = {course.name for course in courses}
+    seen: Counter[str] = Counter()
+    for course in sorted(courses, key=lambda c: (c.parent is not None, c.mouth_km - _top_km(c))):
+        unnamed = f"Tributary at rkm {course.mouth_km:.1f}" if course.parent else MAINSTEM_NAME
+        name = base = course.name or unnamed
+        is_free = not seen[base] and (course.name is not None or base not in taken)
+        seen[base] = seen[base] or 1
+        while not is_free:
+            seen[base] += 1
+            name = f"{base} ({seen[base]})"
+            is_free = name not in taken
+        names[course] = name
+    return names
+
+
+def _top_km(course: Course) -> float:
+    return course.paths[0][-1].to_km
+
+
+def _tree(courses: list[Course], names: dict[Course, str]) -> pl.DataFrame:
+    """Where lines give no kind, the mainstem is the reach at the mouth and what carries it on."""
+    at_top = Counter(c.parent for c in courses if c.parent and c.mouth_km >= _top_km(c.parent))
+    kinds: dict[Course, str] = {}
+    for course in courses:
+        parent = course.parent
+        drawn: Counter[str] = Counter()
+        for step in course.paths[0]:
+            if step.edge.label.kind is not None:
+                drawn[step.edge.label.kind] += round(step.edge.km * 1000)
+        if drawn:
+            kinds[course] = max(sorted(drawn), key=drawn.__getitem__)
+        elif parent is None:
+            kinds[course] = "mainstem"
+        else:
+            carries_on = at_top[parent] == 1 and course.mouth_km >= _top_km(parent)
+            kinds[course] = kinds[parent] if carries_on else "tributary"
+    return pl.DataFrame(
+        {
+            "reach": [names[course] for course in courses],
+            "kind": [kinds[course] for course in courses],
+            "flows_into": pl.Series([c.parent and names[c.parent] for c in courses], dtype=str),
+            "mouth_rkm": [course.mouth_km for course in courses],
+            "top_rkm": [max(path[-1].to_km for path in course.paths) for course in courses],
+        }
+    )
+
+
+def _vertices(work: Linework, courses: list[Course], names: dict[Course, str]) -> pl.DataFrame:
+    """Each step's two ends and the drawn vertices between them, going upstream."""
+    paths = [(names[course], path) for course in courses for path in course.paths]
+    steps = [
+        (
+            number,
+            *(edge.measures if edge.nodes[0] == node else edge.measures[::-1]),
+            from_km,
+            to_km,
+            edge.line is not None,
+        )
+        for number, (_, path) in enumerate(paths)
+        for edge, node, from_km, to_km in path
+    ]
+    path, start, stop, from_km, to_km, is_drawn = np.array(steps).T
+    first = np.searchsorted(work.measure, np.minimum(start, stop), "right")
+    inner = np.searchsorted(work.measure, np.maximum(start, stop), "left") - first
+    inner = np.where(is_drawn, inner, 0)
+    nth, step = runs(np.zeros_like(inner), inner + 2)
+    vertex = first[step] + np.where((start < stop)[step], nth - 1, inner[step] - nth)
+    measure = np.select(
+        [nth == 0, nth > inner[step]],
+        [start[step], stop[step]],
+        work.measure.take(vertex, mode="clip"),
+    )
+    share = (measure - start[step]) / (stop - start)[step]
+    latitude, longitude = work.position(measure)
+    number = path.astype(np.int64)[step]
+    return pl.DataFrame(
+        {
+            "path": number,
+            "reach": pl.Series([name for name, _ in paths]).gather(number),
+            "rkm": from_km[step] + share * (to_km - from_km)[step],
+            "latitude": latitude,
+            "longitude": longitude,
+        }
+    ).filter((nth > 0) | (np.diff(number, prepend=-1) != 0))
+
+
+def _left_out(network: Network, work: Linework, vertices: pl.DataFrame) -> list[Problem]:
+    """Name the pieces with no way to the mouth, and the gap that parts the nearest from it."""
+    apart = [e for e in network.edges if e.line is not None and e.nodes[0] not in network.km]
+    if not apart:
+        return []
+    latitude, longitude = work.position(np.array([edge.measures for edge in apart]).ravel())
+    river = Segments(*(vertices[name].to_numpy() for name in ("path", "latitude", "longitude")))
+    gaps = river.off_km(latitude, longitude)
+    end = gaps.argmin()
+    names = sorted({edge.label.reach or "unnamed" for edge in apart})
+    message = (
+        f"Left out {counted(len({edge.line for edge in apart}), 'line')} ({listed(names)}; "
+        f"{sum(edge.km for edge in apart):,.1f} km) with no way to the mouth, so a fish there "
+        f"will seem far from water. The nearest ends {gaps[end]:,.2f} km from the river, "
+        f"at {latitude[end]:.5f}, {longitude[end]:.5f}."
+    )
+    return [warning(message, "Draw the missing piece, or raise [river] gap_km.", work.file)]
+
+
+def _repairs(courses: list[Course], names: dict[Course, str], file: str) -> list[Problem]:
+    """Say what was bridged, merged and renamed."""
+    edges = [step.edge for course in courses for path in course.paths for step in path]
+    problems = []
+    if gaps := [edge.km for edge in edges if edge.line is None and edge.km > _WIDE_GAP_KM]:
+        message = f"Bridged {counted(len(gaps), 'gap')} of up to {max(gaps) * 1000:,.0f} m."
+        problems.append(note(message, file=file))
+    if merged := {edge.label.reach for edge in edges} - {None, *names.values()}:
+        message = (
+            f"Taken as side channels of the reach beside them: {listed(sorted(map(str, merged)))}."
+        )
+        problems.append(note(message, "Give a line the kind tributary to keep it apart.", file))
+    if renamed := sorted(n for course, n in names.items() if course.name not in (None, n)):
+        message = f"Separate branches share a name, so these were numbered: {listed(renamed)}."
+        problems.append(warning(message, "Give each branch a name of its own.", file))
+    return problems

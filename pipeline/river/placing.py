@@ -1,0 +1,123 @@
+"""The river stage: build the river, and put every place in the study on it."""
+
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from pipeline.river.calibration import calibrate
+from pipeline.river.checks import check_kilometres, check_positions, check_stretches
+from pipeline.river.confluences import check_confluences, stand_at_confluences
+from pipeline.river.drainage import RKM_DECIMALS
+from pipeline.river.listed import extend_tree, guess_tree
+from pipeline.river.model import River
+from pipeline.river.names import respell
+from pipeline.river.places import fill_places, place_at_sites
+from pipeline.river.rows import PLACED_SHEETS, SHEETS_WITH_REACHES, STRETCH_SHEETS
+from pipeline.river.sections import own_sections, sections_between
+from schemas.problems import Problem, raise_errors, warning
+from schemas.study import Study
+from schemas.tables.river import RiverSections, Tree, Vertices
+
+_DIRECTIONS = pl.Series(["downstream", "upstream"])
+
+
+def place_study(study: Study) -> tuple[River, Study]:
+    """The river, and the study with both forms of every place and any warnings about them."""
+    river, problems = _build_river(study)
+    study, misnamed = _spell_reaches(study, river)
+    problems += [*misnamed, *check_positions(study, river)]
+    if not any(problem.severity == "error" for problem in problems):
+        river, stretched = _calibrate_river(study, river)
+        problems += stretched
+    placed, misplaced = _place_sheets(study, river)
+    sections, overlaps = own_sections(study.sections)
+    if sections.is_empty():
+        sections = sections_between(placed.stations, river.tree)
+    found = raise_errors([*problems, *misplaced, *overlaps, *_unplaced(placed)])
+    return replace(river, sections=sections), replace(placed, problems=(*study.problems, *found))
+
+
+def _build_river(study: Study) -> tuple[River, list[Problem]]:
+    if study.lines.height:
+        from pipeline.river.drawn import draw_river  # Loads shapely, which only lines need.
+
+        tree, vertices, problems = draw_river(study.lines, study.settings.river)
+    elif study.reaches.height:
+        tree, vertices, problems = Tree.blank(), Vertices.blank(), []
+    else:
+        vertices, (tree, problems) = Vertices.blank(), guess_tree(study)
+    if study.reaches.height:
+        tree = extend_tree(Tree.conform(tree), study.reaches)
+    return _assemble(tree, vertices), problems
+
+
+def _assemble(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:
+    to_the_metre = pl.col("^.*rkm$").round(RKM_DECIMALS)
+    return River(
+        Tree.conform(tree.with_columns(to_the_metre)),
+        Vertices.conform(vertices.with_columns(to_the_metre)),
+        RiverSections.blank(),
+    )
+
+
+def _spell_reaches(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    names = river.tree["reach"]
+    sheets: dict[str, Any] = {}
+    sheets["antennas"], problems = respell(study.antennas, "faces", pl.concat([names, _DIRECTIONS]))
+    for sheet in SHEETS_WITH_REACHES:
+        sheets[sheet], unknown = respell(getattr(study, sheet), "reach", names)
+        problems += unknown
+    return replace(study, **sheets), problems
+
+
+def _calibrate_river(study: Study, river: River) -> tuple[River, list[Problem]]:
+    """Fit the lines to the stations that give both a position and the agency's own rkm."""
+    both = study.stations.drop_nulls(["latitude", "longitude", "rkm"])
+    if both.is_empty() or not river.has_lines:
+        return river, []
+    positions = both.with_columns(rkm=pl.lit(None, pl.Float64))
+    measured = _place_stations(replace(study, stations=positions), river)
+    anchors = measured.with_columns(measured="rkm", rkm=both["rkm"]).drop_nulls("measured")
+    if anchors.is_empty():
+        return river, []
+    tree, vertices, problems = calibrate(river.tree, river.vertices, anchors)
+    return _assemble(tree, vertices), problems
+
+
+def _place_stations(study: Study, river: River) -> pl.DataFrame:
+    near_km = study.settings.river.confluence_km
+    stations = fill_places(study.stations, river)
+    return stand_at_confluences(stations, study.stations, study.antennas, river, near_km)
+
+
+def _place_sheets(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    sheets: dict[str, Any] = {"stations": _place_stations(study, river)}
+    problems = check_confluences(sheets["stations"], study.stations, study.antennas, river)
+    for name in PLACED_SHEETS:
+        typed = getattr(study, name)
+        if name not in sheets:
+            sheets[name] = fill_places(typed, river)
+        problems += check_kilometres(typed, sheets[name], river)
+    for name in STRETCH_SHEETS:
+        problems += check_stretches(getattr(study, name), river)
+    sheets["recoveries"] = place_at_sites(
+        sheets["recoveries"], sheets["stations"], sheets["settlements"]
+    )
+    return replace(study, **sheets), problems
+
+
+def _unplaced(study: Study) -> list[Problem]:
+    """Without lines, a position alone says nothing of distance or of what lies above what."""
+    files = [
+        file
+        for sheet in (study.stations, study.tags, study.sightings)
+        for file in sheet.filter(pl.col("latitude").is_not_null(), pl.col("rkm").is_null())[
+            "source_file"
+        ].unique()
+    ]
+    message = (
+        "No river line is drawn for these positions, so they have no river kilometre. "
+        "Distances, missed stations and rules about above and below cannot use them."
+    )
+    return [warning(message, "Add river.geojson, or type reach and rkm.", file) for file in files]
