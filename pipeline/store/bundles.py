@@ -1,0 +1,74 @@
+"""A stage's output as one file: a zip of Arrow tables, with everything else as JSON."""
+
+import json
+from dataclasses import fields, is_dataclass
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+from typing import Any, TypeVar, get_origin, get_type_hints
+from zipfile import BadZipFile, ZipFile
+
+import polars as pl
+from pydantic import TypeAdapter
+
+from pipeline.store.disk import replacing
+
+Bundle = TypeVar("Bundle")
+
+_INDEX = "index.json"
+
+
+def save_bundle(path: Path, bundle: object) -> None:
+    """Write a dataclass of tables, dictionaries of tables, such dataclasses and plain values."""
+    with replacing(path) as scratch, ZipFile(scratch, "w") as archive:
+        index = _pack(archive, bundle, type(bundle))
+        archive.writestr(_INDEX, json.dumps(index))
+
+
+def load_bundle(path: Path, kind: type[Bundle]) -> Bundle | None:
+    """Read a bundle back. None if it is absent or damaged, since it can then be made again."""
+    try:
+        with ZipFile(path) as archive:
+            bundle: Bundle = _unpack(archive, json.loads(archive.read(_INDEX)), kind)
+            return bundle
+    except (FileNotFoundError, BadZipFile):
+        return None
+
+
+def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
+    if kind is pl.DataFrame:
+        name = f"{len(archive.namelist())}.arrow"
+        archive.writestr(name, value.write_ipc(None, compression="lz4").getvalue())
+        return name
+    if kind == dict[str, pl.DataFrame]:
+        return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}
+    if _is_bundle(kind):
+        return {name: _pack(archive, getattr(value, name), hint) for name, hint in _hints(kind)}
+    # Defaults are left out, so that settings come back knowing which of them the study set.
+    return _adapter(kind).dump_python(value, mode="json", by_alias=True, exclude_unset=True)
+
+
+def _unpack(archive: ZipFile, packed: Any, kind: Any) -> Any:
+    if kind is pl.DataFrame:
+        return pl.read_ipc(BytesIO(archive.read(packed)))
+    if kind == dict[str, pl.DataFrame]:
+        return {name: _unpack(archive, table, pl.DataFrame) for name, table in packed.items()}
+    if _is_bundle(kind):
+        held = ((name, hint) for name, hint in _hints(kind) if name in packed)
+        return kind(**{name: _unpack(archive, packed[name], hint) for name, hint in held})
+    return _adapter(kind).validate_json(json.dumps(packed))
+
+
+def _is_bundle(kind: Any) -> bool:
+    return get_origin(kind) is None and is_dataclass(kind)
+
+
+@cache
+def _hints(kind: Any) -> list[tuple[str, Any]]:
+    hints = get_type_hints(kind)
+    return [(field.name, hints[field.name]) for field in fields(kind) if field.init]
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

@@ -1,0 +1,118 @@
+"""One site's downloads as one table of distinct records, with every line accounted for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.receivers.download import read_download
+from pipeline.ingest.receivers.reading import Reading
+from pipeline.store.distinct import split_duplicates
+from pipeline.store.hashes import UNOPENED
+from schemas.problems import InputError, Problem, warning
+from schemas.site import Site
+from schemas.tables.records import Detections, Downloads, Records, Rejects
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """What one file gave. A file that could not be read has no layout."""
+
+    name: str
+    sha256: str
+    layout: str | None
+    records: pl.DataFrame  # Records
+    rejects: pl.DataFrame  # Rejects
+    footer_records: int | None
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The account of one site's files."""
+
+    downloads: pl.DataFrame  # Downloads
+    rejects: pl.DataFrame  # Rejects
+    problems: dict[str, tuple[Problem, ...]]
+    """By the file that raised them."""
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A site's records. The repeats are kept, since removing one file can leave them distinct."""
+
+    detections: pl.DataFrame  # Detections
+    duplicates: pl.DataFrame  # Records, with source_file
+    ledger: Ledger
+
+
+def read_file(path: Path, name: str, sha256: str, reading: Reading) -> FileRead:
+    """Read one download. An unreadable one is named and stops nothing."""
+    try:
+        got = read_download(path, name, reading)
+    except InputError as error:
+        skipped = tuple(
+            warning(p.message, f"The file was skipped. {p.remedy}", p.file or name, p.lines)
+            for p in error.problems
+        )
+        if isinstance(error.__context__, OSError):
+            sha256 = UNOPENED  # Nothing is known of its content, so the next run tries again.
+        return FileRead(name, sha256, None, Records.blank(), Rejects.blank(), None, skipped)
+    return FileRead(
+        name, sha256, got.layout, got.records, got.rejects, got.footer_records, got.problems
+    )
+
+
+def merge_files(site: Site, files: Sequence[FileRead]) -> Merged:
+    """Deduplicate a site's files. A repeated record is credited to the first file by name."""
+    files = sorted(files, key=lambda file: file.name)
+    named = [_named(file.records, file.name) for file in files] or [_named(Records.blank(), "")]
+    distinct, duplicates = split_duplicates(pl.concat(named))
+    repeats = dict(duplicates["source_file"].value_counts().iter_rows())
+    ledger = Ledger(
+        Downloads.from_rows(_account(site, file, repeats.get(file.name, 0)) for file in files),
+        pl.concat([Rejects.blank(), *(file.rejects for file in files)]),
+        {file.name: file.problems for file in files},
+    )
+    sited = distinct.with_columns(site=pl.lit(site.name, pl.Categorical))
+    return Merged(Detections.conform(sited), duplicates, ledger)
+
+
+def split_files(merged: Merged) -> list[FileRead]:
+    """Undo a merge, so that unchanged files need not be read again."""
+    records = pl.concat([merged.detections.drop("site"), merged.duplicates]).sort("source_line")
+    by_file = records.partition_by("source_file", as_dict=True, include_key=False)
+    return [
+        FileRead(
+            row["file"],
+            row["sha256"],
+            row["layout"],
+            by_file.get((row["file"],), Records.blank()),
+            merged.ledger.rejects.filter(pl.col("file") == row["file"]),
+            row["footer_records"],
+            merged.ledger.problems[row["file"]],
+        )
+        for row in merged.ledger.downloads.iter_rows(named=True)
+    ]
+
+
+def _named(records: pl.DataFrame, name: str) -> pl.DataFrame:
+    return records.with_columns(source_file=pl.lit(name, pl.Categorical))
+
+
+def _account(site: Site, file: FileRead, duplicates: int) -> dict[str, object]:
+    return {
+        "file": file.name,
+        "source": site.kind,
+        "site": site.name,
+        "layout": file.layout,
+        "records_read": file.records.height + file.rejects.height,
+        "duplicates": duplicates,
+        "rejected": file.rejects.height,
+        "stored": file.records.height - duplicates,
+        "footer_records": file.footer_records,
+        "first_at": file.records["time"].min(),
+        "last_at": file.records["time"].max(),
+        "sha256": file.sha256,
+    }

@@ -1,0 +1,106 @@
+"""Keeping one site's stored records in step with its folder.
+
+A site's Parquet file carries a key made from its files' hashes and the settings they were read
+with. The ledger and the repeats lie in the cache under the same key, so the three can never be
+taken from different runs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.receivers.reading import Reading
+from pipeline.store.bundles import load_bundle, save_bundle
+from pipeline.store.disk import replacing
+from pipeline.store.hashes import UNOPENED, fingerprint, hash_inputs
+from pipeline.store.layout import STORE_FORMAT, Store
+from pipeline.store.merge import FileRead, Ledger, Merged, merge_files, read_file, split_files
+from schemas.site import Site
+
+_KEY = "fishfate.key"
+_DAMAGE = (FileNotFoundError, pl.exceptions.PolarsError)
+
+
+@dataclass(frozen=True)
+class StoredSite:
+    """A site that is up to date in the store."""
+
+    key: str
+    ledger: Ledger
+    path: Path
+    """Its records: the published file, or one in the cache that waits to be published."""
+    fresh: pl.DataFrame | None = None
+
+    def detections(self) -> pl.DataFrame:
+        """Its distinct records, sorted by time."""
+        return _read_parquet(self.path) if self.fresh is None else self.fresh
+
+
+@dataclass(frozen=True)
+class _Repeats:
+    records: pl.DataFrame
+
+
+def update_site(
+    store: Store, site: Site, raw: Path, paths: Sequence[Path], reading: Reading
+) -> StoredSite:
+    """Bring a site up to date, reading only files that are new, changed or to be read anew."""
+    cache = store.cache(site)
+    hashes = hash_inputs(raw, paths, cache / "hashes.json")
+    how = fingerprint(reading.model_dump(mode="json"))[:8]
+    key = f"{how}-{fingerprint(hashes)}"
+    published = store.detections(site)
+    if ledger := load_bundle(cache / f"{key}.ledger", Ledger):
+        for path in (published, cache / f"{key}.parquet"):
+            if _key_of(path) == key:
+                return StoredSite(key, ledger, path)
+
+    merged = merge_files(site, _read_files(raw, hashes, reading, _stored_files(store, site, how)))
+    key = f"{how}-{fingerprint(dict(merged.ledger.downloads.select('file', 'sha256').rows()))}"
+    pending = cache / f"{key}.parquet"
+    save_bundle(cache / f"{key}.repeats", _Repeats(merged.duplicates))
+    save_bundle(cache / f"{key}.ledger", merged.ledger)
+    with replacing(pending) as scratch:
+        stamp = {_KEY: key, "fishfate.format": str(STORE_FORMAT)}
+        merged.detections.write_parquet(scratch, compression="snappy", metadata=stamp)
+    return StoredSite(key, merged.ledger, pending, merged.detections)
+
+
+def _read_files(
+    raw: Path, hashes: dict[str, str], reading: Reading, stored: list[FileRead]
+) -> list[FileRead]:
+    kept = {(file.name, file.sha256): file for file in stored if file.sha256 != UNOPENED}
+    return [
+        kept.get((name, sha256)) or read_file(raw / name, name, sha256, reading)
+        for name, sha256 in hashes.items()
+    ]
+
+
+def _stored_files(store: Store, site: Site, how: str) -> list[FileRead]:
+    """The files behind the published records, if they were read as they would be now."""
+    published, cache = store.detections(site), store.cache(site)
+    key = _key_of(published)
+    if key is None or not key.startswith(how):
+        return []
+    ledger = load_bundle(cache / f"{key}.ledger", Ledger)
+    repeats = load_bundle(cache / f"{key}.repeats", _Repeats)
+    if ledger is None or repeats is None:
+        return []
+    try:
+        return split_files(Merged(_read_parquet(published), repeats.records, ledger))
+    except _DAMAGE:
+        return []
+
+
+def _key_of(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            return pl.read_parquet_metadata(file).get(_KEY)
+    except _DAMAGE:
+        return None
+
+
+def _read_parquet(path: Path) -> pl.DataFrame:
+    return pl.read_parquet(path, glob=False, hive_partitioning=False)
