@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.camp import Camp
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +17,27 @@ def outside_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the outside data sets: set FISHFATE_TEST_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def practice(outside_data):
+    """The simulated practice season. Each stage runs when first asked for."""
+    return _season(outside_data / "practice-season" / "raw")
+
+
+@pytest.fixture(scope="session")
+def lemhi(outside_data):
+    """The real Lemhi River season."""
+    return _season(outside_data / "lemhi-2018" / "raw")
+
+
+def _season(raw):
+    from pipeline.line.memory import run_in_memory
+
+    return run_in_memory(raw)
+
+
+@pytest.fixture
+def camp(tmp_path):
+    """A small study on disk."""
+    return Camp(tmp_path)

@@ -1,0 +1,58 @@
+"""Every problem in a study at once, without writing anything."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.receivers.folders import list_downloads
+from pipeline.ingest.study import inspect_study
+from pipeline.line.changes import health_warnings
+from pipeline.line.job import require_study
+from pipeline.line.memory import read_sites
+from pipeline.line.season import Season
+from schemas.problems import InputError, Problem, warning
+
+_ORDER = ("error", "warning", "note")
+_MOST_QUOTED = 80
+
+
+def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
+    """A study's problems, errors first, and the receiver files that cannot be read at all.
+
+    The good rows of a faulty sheet go on to the river and the downloads, so that one error does
+    not hide the next. Fates and the estimate are tried only once the input has no errors.
+    """
+    require_study(raw)
+    study, found = inspect_study(raw)
+    problems, unreadable = [*found, *list_downloads(raw)[1]], []
+    if study is not None:
+        season = Season(lambda: replace(study, problems=()), lambda s: read_sites(raw, s))
+        problems += _attempt(lambda: season.study.problems)
+        problems += _download_problems(season)
+        unreadable = season.unreadable_files
+        if not any(problem.severity == "error" for problem in problems):
+            problems += _attempt(lambda: _later_problems(season))
+    return sorted(dict.fromkeys(problems), key=lambda p: _ORDER.index(p.severity)), unreadable
+
+
+def _attempt(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:
+    try:
+        return stage()
+    except InputError as error:
+        return error.problems
+
+
+def _download_problems(season: Season) -> Iterator[Problem]:
+    yield from season.file_problems
+    groups = season.rejects.group_by("file", "reason", maintain_order=True)
+    for file, reason, lines, text in groups.agg("line", pl.first("text")).iter_rows():
+        message = f'Set aside: {reason.rstrip(".")}, as in "{text[:_MOST_QUOTED]}".'
+        yield warning(message, "A run lists these in rejects.csv.", file, tuple(lines))
+    yield from (warning(text) for text in health_warnings(season.health))
+
+
+def _later_problems(season: Season) -> tuple[Problem, ...]:
+    doubts = (warning(text) for text in season.estimation.estimate.warnings)
+    return (*season.stage_problems, *doubts)

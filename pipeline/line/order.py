@@ -1,0 +1,48 @@
+"""The order of the stages, written once for every way of running them."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
+
+from pipeline.line import steps
+from pipeline.line.finish import publish_results
+from pipeline.line.job import Job
+from pipeline.store.publish import finish_publishing
+from schemas.run import Outcome
+from schemas.site import Site
+
+Result = TypeVar("Result")
+
+
+class Runner(Protocol):
+    """Carries out steps: in this process, or as tasks somewhere else."""
+
+    def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
+        """Run one step."""
+
+    def each(
+        self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
+    ) -> None:
+        """Run one step for every site, in any order."""
+
+    def say(self, message: str) -> None:
+        """Tell the user why nothing seems to be happening."""
+
+
+def run_line(job: Job, runner: Runner) -> Outcome:
+    """Take a study from its raw files to published results, or leave the earlier ones whole."""
+    with job.store.held(on_wait=runner.say):
+        finish_publishing(job.store)
+        sites = runner.call("Reading the study", steps.read_study, job)
+        if job.command == "run":
+            runner.call("Building the river", steps.build_river, job)
+        runner.each("Reading downloads", steps.ingest_site, job, sites)
+        runner.call("Checking receivers", steps.check_receivers, job)
+        if job.command == "run":
+            runner.call("Building tracks", steps.build_tracks, job)
+            runner.call("Assigning fates", steps.assign_fates, job)
+            runner.call("Measuring movement", steps.measure_movement, job)
+            runner.call("Estimating abundance", steps.estimate_abundance, job)
+        outcome = runner.call("Writing results", steps.write_results, job)
+        # Only the holder of the lock publishes, so a stray worker cannot touch the results.
+        publish_results(job, outcome)
+        return outcome

@@ -1,0 +1,187 @@
+"""A season's stages, each worked out when first asked for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import polars as pl
+
+from pipeline.health.assess import assess_health
+from pipeline.line.sites import SiteSummary, day_end
+from pipeline.river.model import River
+from pipeline.store.bundles import load_bundle, save_bundle
+from schemas.problems import Problem
+from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
+from schemas.study import Study
+from schemas.tables.records import Downloads, Rejects
+
+Output = TypeVar("Output")
+Stage = Literal[
+    "sheets", "placed", "health", "counted", "tracks", "fates", "movement", "estimation"
+]
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The river, and the study with every place put on it."""
+
+    river: River
+    study: Study
+
+
+class Season:
+    """Says what each stage takes. With a shelf, outputs are shared with other processes.
+
+    Stages import their code late, so that an ingest loads none of it.
+    """
+
+    def __init__(
+        self,
+        sheets: Callable[[], Study],
+        sites: Callable[[Study], Sequence[SiteSummary]],
+        shelf: Path | None = None,
+    ) -> None:
+        self._read_sheets, self._read_sites, self._shelf = sheets, sites, shelf
+        self._outputs: dict[str, Any] = {}
+
+    def make(self, stage: Stage) -> None:
+        """Work out a stage now."""
+        getattr(self, stage)
+
+    @property
+    def sheets(self) -> Study:
+        """The study as typed, before the river places anything."""
+        return self._once("sheets", Study, self._read_sheets)
+
+    @property
+    def placed(self) -> Placed:
+        """The river stage."""
+
+        def make() -> Placed:
+            from pipeline.river.placing import place_study
+
+            return Placed(*place_study(self.sheets))
+
+        return self._once("placed", Placed, make)
+
+    @property
+    def river(self) -> River:
+        """The river."""
+        return self.placed.river
+
+    @property
+    def study(self) -> Study:
+        """The study with its places filled in."""
+        return self.placed.study
+
+    @cached_property
+    def sites(self) -> Sequence[SiteSummary]:
+        """What each station's and survey's records shrank to."""
+        return self._read_sites(self.sheets)
+
+    @cached_property
+    def downloads(self) -> pl.DataFrame:
+        """The account of every receiver file."""
+        tables = (site.ledger.downloads for site in self.sites)
+        return pl.concat([Downloads.blank(), *tables]).sort("file")
+
+    @cached_property
+    def rejects(self) -> pl.DataFrame:
+        """Every line that could not be read."""
+        tables = (site.ledger.rejects for site in self.sites)
+        return pl.concat([Rejects.blank(), *tables]).sort("file", "line")
+
+    @property
+    def unreadable_files(self) -> list[str]:
+        """The receiver files that were skipped."""
+        return self.downloads.filter(pl.col("layout").is_null())["file"].to_list()
+
+    @property
+    def file_problems(self) -> list[Problem]:
+        """What reading the receiver files turned up."""
+        return [p for site in self.sites for found in site.ledger.problems.values() for p in found]
+
+    @property
+    def stage_problems(self) -> list[Problem]:
+        """What the stages from the river to movement turned up, those nearest the result first."""
+        stages = (self.fates, self.tracks, self.counted, self.movement, self.study)
+        return [problem for stage in stages for problem in stage.problems]
+
+    @property
+    def health(self) -> Health:
+        """The receiver health stage."""
+
+        def make() -> Health:
+            study = self.sheets
+            today = study.as_of or datetime.now(study.settings.zone).date()
+            downloads = self._downloads_until(study.as_of)
+            return assess_health([site.health for site in self.sites], downloads, study, today)
+
+        return self._once("health", Health, make)
+
+    @property
+    def counted(self) -> Counted:
+        """The counts stage."""
+        from pipeline.counts.stage import tally_counts
+
+        return self._once("counted", Counted, lambda: tally_counts(self.study))
+
+    @property
+    def tracks(self) -> Tracks:
+        """The tracks stage."""
+        from pipeline.tracks.stage import build_tracks
+
+        return self._once(
+            "tracks",
+            Tracks,
+            lambda: build_tracks([site.tracks for site in self.sites], self.study, self.river),
+        )
+
+    @property
+    def fates(self) -> Fates:
+        """The fates stage."""
+        from pipeline.fates.stage import assign_fates
+
+        return self._once(
+            "fates",
+            Fates,
+            lambda: assign_fates(self.study, self.river, self.tracks, self.health, self.counted),
+        )
+
+    @property
+    def movement(self) -> Movement:
+        """The movement stage."""
+        from pipeline.movement.stage import describe_movement
+
+        return self._once("movement", Movement, lambda: describe_movement(*self._fated()))
+
+    @property
+    def estimation(self) -> Estimation:
+        """The estimate stage."""
+        from pipeline.estimate.season.stage import estimate_season
+
+        return self._once("estimation", Estimation, lambda: estimate_season(*self._fated()))
+
+    def _fated(self) -> tuple[Study, River, Tracks, Fates, Health, Counted]:
+        return self.study, self.river, self.tracks, self.fates, self.health, self.counted
+
+    def _downloads_until(self, day: date | None) -> pl.DataFrame:
+        if day is None:
+            return self.downloads
+        end = day_end(day, self.sheets)
+        begun = self.downloads.filter(pl.col("first_at") <= end)
+        return begun.with_columns(pl.col("last_at").clip(upper_bound=end))
+
+    def _once(self, name: Stage, kind: type[Output], make: Callable[[], Output]) -> Output:
+        if name not in self._outputs:
+            output = self._shelf and load_bundle(self._shelf / f"{name}.bundle", kind)
+            if output is None:
+                output = make()
+                if self._shelf:
+                    save_bundle(self._shelf / f"{name}.bundle", output)
+            self._outputs[name] = output
+        made: Output = self._outputs[name]
+        return made

@@ -1,0 +1,48 @@
+"""Shrinking one site's records to the small tables that every later stage works on."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+
+import polars as pl
+
+from pipeline.health.site import SiteHealth, summarise_site
+from pipeline.ingest.matching import identify
+from pipeline.store.hashes import fingerprint
+from pipeline.store.merge import Ledger
+from pipeline.tracks.site import SiteTracks, reduce_site
+from schemas.site import Site
+from schemas.study import Study
+
+_SHEETS_USED = ("tags", "stations", "antennas", "exclusions")
+_SETTINGS_UNUSED = {"name", "river", "counts", "fates", "movement", "estimate", "schedule"}
+
+
+@dataclass(frozen=True)
+class SiteSummary:
+    """All that later stages need of one station or survey."""
+
+    ledger: Ledger
+    health: SiteHealth
+    tracks: SiteTracks
+
+
+def shrink_site(detections: pl.DataFrame, ledger: Ledger, site: Site, study: Study) -> SiteSummary:
+    """Match a site's records to fish, and sum them up for health and for tracks."""
+    if study.as_of is not None:
+        detections = detections.filter(pl.col("time") <= day_end(study.as_of, study))
+    identified = identify(detections, study)
+    return SiteSummary(
+        ledger, summarise_site(identified, site, study), reduce_site(identified, site, study)
+    )
+
+
+def shrinking_key(study: Study) -> str:
+    """Changes when anything but the records does that could change a site's summary."""
+    settings = study.settings.model_dump(mode="json", exclude=_SETTINGS_UNUSED)
+    sheets = (getattr(study, name).write_csv() for name in _SHEETS_USED)
+    return fingerprint(settings, study.as_of, *sheets)
+
+
+def day_end(day: date, study: Study) -> datetime:
+    """The last moment of a local day."""
+    return datetime.combine(day, time.max, study.settings.zone).astimezone(UTC)

@@ -1,0 +1,69 @@
+"""The steps of a run. Each takes paths and leaves its output in the store, so it can run twice."""
+
+import shutil
+
+from pipeline.ingest.receivers.reading import reading_for
+from pipeline.line.job import Job
+from pipeline.line.results import stage_results
+from pipeline.line.sites import SiteSummary, shrink_site, shrinking_key
+from pipeline.line.workspace import Receipt, list_study, listing_of, save_receipt, season_of
+from pipeline.store.bundles import load_bundle, save_bundle
+from pipeline.store.sites import update_site
+from schemas.run import Outcome
+from schemas.site import Site
+
+
+def read_study(job: Job) -> list[Site]:
+    """Read the settings and field sheets, and list the stations and surveys with files."""
+    listing = list_study(job)
+    season_of(job).make("sheets")
+    return [site for site, _ in listing.sites]
+
+
+def build_river(job: Job) -> None:
+    """Build the river and place everything on it."""
+    season_of(job).make("placed")
+
+
+def ingest_site(job: Job, site: Site) -> None:
+    """Store a site's new records, and shrink them unless nothing that matters has changed."""
+    study = season_of(job).sheets
+    paths = [job.raw / name for name in dict(listing_of(job).sites)[site]]
+    stored = update_site(job.store, site, job.raw, paths, reading_for(study, site))
+    summary = job.store.cache(site) / f"{stored.key}.{shrinking_key(study)}"
+    if load_bundle(summary, SiteSummary) is None:
+        save_bundle(summary, shrink_site(stored.detections(), stored.ledger, site, study))
+    places = (path.relative_to(job.out).as_posix() for path in (stored.path, summary))
+    save_receipt(job, site, Receipt(next(places), next(places), stored.key))
+
+
+def check_receivers(job: Job) -> None:
+    """Find outages and other receiver trouble."""
+    season_of(job).make("health")
+
+
+def build_tracks(job: Job) -> None:
+    """Screen, place and order each fish's locations."""
+    season_of(job).make("tracks")
+
+
+def assign_fates(job: Job) -> None:
+    """Apply the study's rules to each fish."""
+    season_of(job).make("fates")
+
+
+def measure_movement(job: Job) -> None:
+    """Make the movement tables."""
+    season_of(job).make("movement")
+
+
+def estimate_abundance(job: Job) -> None:
+    """Make the estimate and test its assumptions."""
+    season_of(job).make("estimation")
+
+
+def write_results(job: Job) -> Outcome:
+    """Write every result to the staging folder, over whatever an earlier attempt left."""
+    shutil.rmtree(job.store.staging)
+    job.store.staging.mkdir()
+    return stage_results(job, season_of(job))

@@ -1,0 +1,87 @@
+"""How steps find one another's outputs in the store."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeVar
+
+from pipeline.ingest.receivers.folders import list_downloads
+from pipeline.line.job import Job
+from pipeline.line.memory import read_sheets
+from pipeline.line.season import Season
+from pipeline.line.sites import SiteSummary
+from pipeline.store.bundles import load_bundle, save_bundle
+from pipeline.store.hashes import hash_inputs
+from schemas.problems import Problem
+from schemas.site import Site
+
+Bundle = TypeVar("Bundle")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The study's files as the run found them. One that arrives later waits for the next run."""
+
+    sheets: dict[str, str]
+    """The hash of each file at the top of the study."""
+    sites: tuple[tuple[Site, tuple[str, ...]], ...]
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """Where an ingested site's files lie, relative to the results folder."""
+
+    detections: str
+    summary: str
+    key: str
+
+
+def list_study(job: Job) -> Listing:
+    """Look at the study's folder, and keep what was seen for the later steps."""
+    top = (p for p in sorted(job.raw.iterdir()) if p.is_file() and p.name[0] not in ".~")
+    sheets = hash_inputs(job.raw, top, job.store.home / "hashes.json")
+    downloads, problems = list_downloads(job.raw)
+    sites = tuple(
+        (site, tuple(path.relative_to(job.raw).as_posix() for path in paths))
+        for site, paths in sorted(downloads.items())
+    )
+    listing = Listing(sheets, sites, problems)
+    save_bundle(job.store.work / "listing.bundle", listing)
+    return listing
+
+
+def listing_of(job: Job) -> Listing:
+    """What the run found in the study's folder."""
+    return _required(job.store.work / "listing.bundle", Listing)
+
+
+def save_receipt(job: Job, site: Site, receipt: Receipt) -> None:
+    """Note that a site is done."""
+    save_bundle(_receipt_path(job, site), receipt)
+
+
+def receipts_of(job: Job) -> dict[Site, Receipt]:
+    """Every site's receipt."""
+    return {site: _required(_receipt_path(job, site), Receipt) for site, _ in listing_of(job).sites}
+
+
+@lru_cache(maxsize=1)
+def season_of(job: Job) -> Season:
+    """The job's season, shared by those of its steps that run in one process."""
+    return Season(
+        lambda: read_sheets(job.raw, job.as_of),
+        lambda _: [_required(job.out / r.summary, SiteSummary) for r in receipts_of(job).values()],
+        job.store.work,
+    )
+
+
+def _receipt_path(job: Job, site: Site) -> Path:
+    return job.store.work / f"{job.store.cache(site).name}.receipt"
+
+
+def _required(path: Path, kind: type[Bundle]) -> Bundle:
+    bundle = load_bundle(path, kind)
+    if bundle is None:
+        raise FileNotFoundError(2, "An earlier step's output is missing", str(path))
+    return bundle

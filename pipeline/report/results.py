@@ -1,0 +1,60 @@
+"""Everything that a run found, and the tables that it publishes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from pipeline.river.model import River
+from schemas.run import Changes, RunRecord
+from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
+from schemas.study import Study
+
+
+@dataclass(frozen=True)
+class Results:
+    """The output of every stage."""
+
+    study: Study
+    river: River
+    downloads: pl.DataFrame  # Downloads
+    rejects: pl.DataFrame  # Rejects
+    health: Health
+    counted: Counted
+    tracks: Tracks
+    fates: Fates
+    movement: Movement
+    estimation: Estimation
+    record: RunRecord
+    changes: Changes
+    history: pl.DataFrame  # EstimateHistory
+
+    @cached_property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Every result table, by its file name without the ending."""
+        return {
+            "fates": self.fates.fish,
+            "tracks": self.tracks.locations,
+            "screened": self.tracks.screened,
+            "traces": self.tracks.traces,
+            "crossings": self.tracks.crossings,
+            "survey_coverage": self.tracks.coverage,
+            **self.movement.tables,
+            "daily_counts": self.counted.days,
+            **self.estimation.tables,
+            **ingest_tables(self.downloads, self.rejects, self.health),
+        }
+
+
+def ingest_tables(
+    downloads: pl.DataFrame, rejects: pl.DataFrame, health: Health
+) -> dict[str, pl.DataFrame]:
+    """The tables that an ingest alone brings up to date."""
+    return {
+        "health": health.findings,
+        "outages": health.outages,
+        "daily_records": health.daily_records,
+        **health.tables,
+        "downloads": downloads,
+        "rejects": rejects,
+    }
