@@ -29,7 +29,8 @@ from schemas.problems import InputError, Problem, raise_errors
 POPULATION = "Fish that passed the marking site, if marked and unmarked fish were lost alike."
 _DRAWS = 100_000
 _POOLED_INTERVALS: tuple[Interval, ...] = get_args(Interval)
-_SUMMED_INTERVALS: tuple[Interval, ...] = _POOLED_INTERVALS
+_SUMMED_INTERVALS: tuple[Interval, ...] = tuple(dict.fromkeys(("lognormal", *_POOLED_INTERVALS)))
+"""The first is the default. Posteriors lean upward, and over many strata the leans add up."""
 
 
 def chapman(
@@ -137,7 +138,8 @@ def _estimate(
     se = math.sqrt(sum(variance(method, part) for part in parts))
     seen = sum(part.seen for part in parts)
     is_bayes = request.interval == "bayes"
-    posterior = _posterior(parts, request) if is_bayes or request.goals else None
+    needs_posterior = is_bayes or (request.goals and len(parts) == 1)
+    posterior = _posterior(parts, request) if needs_posterior else None
     spread: Spread
     if posterior and is_bayes:
         spread = posterior
@@ -164,7 +166,7 @@ def _estimate(
         population=POPULATION,
         warnings=(*warnings, *_interval_doubts(parts, request.interval)),
         posterior_median=posterior.quantile(0.5) if posterior else None,
-        goals=chances(posterior, request.goals) if posterior else (),
+        goals=chances(posterior or spread, request.goals),
         draws=request.draws if is_random else None,
         seed=request.seed if is_random else None,
     )

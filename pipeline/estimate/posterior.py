@@ -4,6 +4,7 @@ Marked and unmarked fish are caught with one probability p, which is uniform bef
 logarithm of the number unmarked, U, is uniform too, with no ceiling; and N = U + M.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.random import Generator
 from pipeline.estimate.formulas import Floats
 from pipeline.estimate.tally import Totals
 
-_GRID_POINTS = 100_000
+_GRID_POINTS = 10_000
 _SCOUTING_POINTS = 2_000
 _NEGLIGIBLE = 23.0
 """How far the log density falls, from its peak, before the rest is left off the grid."""
@@ -21,17 +22,18 @@ _JEFFREYS = 0.5
 
 @dataclass(frozen=True)
 class Posterior:
-    """The posterior on a grid: every whole U, or steps of about 0.01% where they are too many."""
+    """P(N ≤ x) at every whole U, or at a fine grid of them where there are too many."""
 
     abundances: Floats
     cumulative: Floats
 
     def quantile(self, share: float) -> float:
-        return float(self.abundances[np.searchsorted(self.cumulative, share)])
+        fewest = float(self.abundances[0])
+        return fewest + math.ceil(np.interp(share, self.cumulative, self.abundances) - fewest)
 
     def below(self, goal: float) -> float:
-        lower = int(np.searchsorted(self.abundances, goal))
-        return float(self.cumulative[lower - 1]) if lower else 0.0
+        last_short = self.abundances[0] + math.ceil(goal - self.abundances[0]) - 1
+        return float(np.interp(last_short, self.abundances, self.cumulative, left=0))
 
 
 def exact_posterior(totals: Totals) -> Posterior:
@@ -45,8 +47,10 @@ def exact_posterior(totals: Totals) -> Posterior:
         low, high = scouted[max(held[0] - 1, 0)], scouted[min(held[-1] + 1, len(scouted) - 1)]
     steps = np.unique(np.round(np.geomspace(low, high + 1, _GRID_POINTS) - fewest))
     unmarked = fewest + steps
-    density = _log_density(totals, unmarked)
-    cumulative = np.cumsum(np.exp(density - density.max()) * np.gradient(steps))
+    log_density = _log_density(totals, unmarked)
+    density = np.exp(log_density - log_density.max())
+    skipped = (np.diff(steps) - 1) * (density[1:] + density[:-1]) / 2
+    cumulative = np.cumsum(density + np.append(0, skipped))
     return Posterior(unmarked + totals.marked, cumulative / cumulative[-1])
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.estimate.checks import FEW_RECAPTURES
 from pipeline.estimate.stratified.fits import Fit, closed_form
+from pipeline.estimate.stratified.likelihood import Flags
 from pipeline.estimate.stratified.table import RecoveryTable
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic
@@ -66,10 +66,11 @@ def fit_faults(table: RecoveryTable, fit: Fit) -> Iterator[str]:
             f"{_strata('release', table.rows, fit.odds == 0)}, as if every fish there had been "
             "marked. The standard error leaves out the doubt about that."
         )
-    for size, gap in fit.rivals:
+    if fit.rivals:
+        rivals = listed((f"{size:,.0f} fish ({gap:.1f} lower)" for size, gap in fit.rivals), most=4)
         yield (
-            f"The likelihood has a rival maximum at {size:,.0f} fish, only {gap:.1f} lower in log "
-            "likelihood. The interval does not allow for it."
+            f"A rival maximum comes close to the best in log likelihood, at {rivals}. The standard "
+            "error does not allow for that."
         )
     if math.isnan(fit.variance):
         yield "The likelihood has no clear maximum, so no estimate from it can be trusted."
@@ -129,7 +130,7 @@ def goodness_of_fit(table: RecoveryTable, fit: Fit) -> tuple[Diagnostic, ...]:
     )
 
 
-def _strata(event: str, names: Sequence[str], chosen: NDArray[np.bool_]) -> str:
+def _strata(event: str, names: Sequence[str], chosen: Flags) -> str:
     return (
         f"{event} {'stratum' if chosen.sum() == 1 else 'strata'} {listed(compress(names, chosen))}"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.estimate.formulas import Floats
-from pipeline.estimate.stratified.likelihood import climb, survey
+from pipeline.estimate.stratified.likelihood import Flags, climb, survey
 from pipeline.estimate.stratified.table import RecoveryTable
 from schemas.estimate import DarrochFit
 
@@ -31,7 +31,8 @@ class Fit:
     shortfall: float = 0.0
     """How far the log likelihood lies below that of a perfect fit."""
     rivals: tuple[tuple[float, float], ...] = ()
-    """Other maxima that come close: the abundance there, and how much lower each is."""
+    """Other maxima that come close, or come with another stratum at p = 1:
+    the abundance there, and how much lower each is."""
 
     @property
     def abundance(self) -> float:
@@ -62,10 +63,12 @@ def closed_form(table: RecoveryTable) -> Fit:
 
 def maximum_likelihood(table: RecoveryTable) -> Fit:
     """The highest maximum found from many starts, and any that rival it."""
-    starts = _starts(table)
-    recaptured = np.broadcast_to(table.recaptured, (len(starts), *table.recaptured.shape))
-    unmarked = np.broadcast_to(table.unmarked, (len(starts), len(table.columns)))
-    peaks, shortfalls = climb(starts, recaptured, unmarked)
+    peaks, shortfalls = _climb_from(_starts(table), table)
+    if len(table.rows) > 1 and (peaks[shortfalls.argmin()] < _ON_BOUNDARY).any():
+        # One stratum at p = 1 is a guess at which: try each of them there.
+        is_held = np.eye(len(table.rows), dtype=bool)
+        others, gaps = _climb_from(np.full(is_held.shape, _pooled_odds(table)), table, is_held)
+        peaks, shortfalls = np.vstack([peaks, others]), np.hstack([shortfalls, gaps])
     order = np.argsort(shortfalls, kind="stable")
     odds = np.where(peaks[order[0]] < _ON_BOUNDARY, 0, peaks[order[0]])
     covariance = _covariance(odds, table)
@@ -83,12 +86,24 @@ def maximum_likelihood(table: RecoveryTable) -> Fit:
     )
 
 
+def _climb_from(
+    starts: Floats, table: RecoveryTable, is_held: Flags | None = None
+) -> tuple[Floats, Floats]:
+    recaptured = np.broadcast_to(table.recaptured, (len(starts), *table.recaptured.shape))
+    unmarked = np.broadcast_to(table.unmarked, (len(starts), len(table.columns)))
+    return climb(starts, recaptured, unmarked, is_held)
+
+
+def _pooled_odds(table: RecoveryTable) -> float:
+    return float(table.unmarked.sum() / table.recaptured.sum())
+
+
 def _starts(table: RecoveryTable) -> Floats:
     """The pooled odds; each stratum in turn far above the rest; and a fixed scatter."""
     count = len(table.rows)
     scatter = np.random.default_rng(0).normal(size=(_RANDOM_STARTS, count))
     shifts = np.vstack([np.zeros(count), 2 * np.eye(count) - 0.5, scatter])
-    return np.asarray(table.unmarked.sum() / table.recaptured.sum() * np.exp(shifts))
+    return _pooled_odds(table) * np.exp(shifts)
 
 
 def _covariance(odds: Floats, table: RecoveryTable) -> Floats:

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from pipeline.estimate.formulas import Floats
 
+Flags = NDArray[np.bool_]
+
 _TINY = 1e-12
 _MOST_STEPS = 200
 _MOST_HALVINGS = 25
@@ -55,7 +57,7 @@ def survey(odds: Floats, recaptured: Floats, unmarked: Floats) -> Surface:
     return Surface(shortfall, slope, curvature)
 
 
-def _tilts(odds: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _tilts(odds: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, Flags]:
     """Each column's t by bracketed Newton steps, and whether it rests on its lower bound."""
     b = odds[:, :, None]
 
@@ -82,18 +84,22 @@ def _tilts(odds: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, 
     return tilt, is_spilling
 
 
-def climb(starts: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, Floats]:
+def climb(
+    starts: Floats, recaptured: Floats, unmarked: Floats, is_held: Flags | None = None
+) -> tuple[Floats, Floats]:
     """The odds at the maximum nearest each start, and the shortfall there.
 
     Newton's method in log(1 + b), kept at b ≥ 0, with each step halved until it gains.
+    Odds that are held stay at 0.
     """
-    place = np.log1p(starts)
+    is_open = np.ones(starts.shape, dtype=bool) if is_held is None else ~is_held
+    place = np.log1p(starts) * is_open
     shortfall = np.zeros(len(place))
     moving = np.arange(len(place))
     for _ in range(_MOST_STEPS):
         surface = survey(np.expm1(place[moving]), recaptured[moving], unmarked[moving])
         shortfall[moving] = surface.shortfall
-        step, promise = _newton_step(place[moving], surface)
+        step, promise = _newton_step(place[moving], surface, is_open[moving])
         trying, step = moving[promise > _SETTLED], step[promise > _SETTLED]
         moved = np.zeros(len(place), dtype=bool)
         for _ in range(_MOST_HALVINGS):
@@ -111,13 +117,13 @@ def climb(starts: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats,
     return np.expm1(place), shortfall
 
 
-def _newton_step(place: Floats, surface: Surface) -> tuple[Floats, Floats]:
+def _newton_step(place: Floats, surface: Surface, is_open: Flags) -> tuple[Floats, Floats]:
     """A step that gains even where the surface is a saddle, and the gain that it promises."""
     scale, identity = np.exp(place), np.eye(place.shape[1])
     slope = surface.slope * scale
     curvature = surface.curvature * scale[:, :, None] * scale[:, None, :]
     curvature += identity * slope[:, :, None]
-    is_free = (place > 1e-9) | (slope < 0)
+    is_free = is_open & ((place > 1e-9) | (slope < 0))
     curvature = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, identity)
     bends, axes = np.linalg.eigh(curvature)
     along = np.einsum("pij,pi->pj", axes, slope * is_free)

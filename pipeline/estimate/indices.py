@@ -1,0 +1,105 @@
+"""How a tower's or a survey's count relates to the whole run, within and between years."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, variance
+
+from pipeline.estimate.assumptions.verdicts import ALPHA, Question
+from pipeline.estimate.checks import MOST_FISH, check_counts, figure
+from schemas.estimate import Diagnostic, Figure
+from schemas.problems import InputError, Problem, raise_errors
+
+_STEADY_SHARE = Question(
+    "tower_share_between_years",
+    "Did the tower count the same share of the run each year?",
+    "No sign that the tower's share changed between years.",
+    "The tower's share changed between years, so its count is a poor index of the run.",
+)
+
+
+def tower_share(
+    *, count: float, abundance: float, se: float, count_variance: float = 0.0
+) -> Figure:
+    """The share of the run that passed a tower whose count was the second event.
+
+    The count's own variance is part of `se`, but cancels from the share, so it is taken out.
+
+    >>> round(tower_share(count=2718, abundance=6876, se=898).value, 3)
+    0.395
+    """
+    _check_ratio("count", count, abundance, se)
+    raise_errors(check_counts({"count_variance": count_variance}, most=MOST_FISH**2))
+    if count > abundance:
+        raise InputError(
+            Problem(f"The count ({figure(count)}) is above the abundance ({figure(abundance)}).")
+        )
+    relative = max((se / abundance) ** 2 - count_variance / count**2, 0)
+    share = count / abundance
+    return Figure(name="tower's share of the run", value=share, se=share * math.sqrt(relative))
+
+
+def compare_tower_shares(shares: Sequence[Figure], *, alpha: float = ALPHA) -> Diagnostic:
+    """Wald's test that each year's share is the same. For two years it is the two-sided z test.
+
+    >>> first = tower_share(count=2718, abundance=6876, se=898)
+    >>> second = tower_share(count=11106, abundance=25328, se=2076)
+    >>> round(compare_tower_shares([first, second]).p_value, 2)
+    0.49
+    """
+    from scipy.special import chdtrc
+
+    _check_years(shares)
+    if len(shares) < 2 or not all(share.se for share in shares):
+        return _STEADY_SHARE.unanswered("it needs two years, each with a standard error")
+    values = [share.value for share in shares]
+    weights = [max(share.se or 0, 1e-12) ** -2 for share in shares]
+    mean = fmean(values, weights)
+    statistic = sum(w * (value - mean) ** 2 for value, w in zip(values, weights, strict=True))
+    df = len(shares) - 1
+    return _STEADY_SHARE.answer("chi-square", statistic, chdtrc(df, statistic), alpha, df)
+
+
+def expansion_factor(*, peak_count: float, abundance: float, se: float) -> Figure:
+    """Fish in the run for each one seen on the peak survey.
+
+    >>> round(expansion_factor(peak_count=2514, abundance=35_079, se=12_310).value, 2)
+    13.95
+    """
+    _check_ratio("peak_count", peak_count, abundance, se)
+    return Figure(name="expansion factor", value=abundance / peak_count, se=se / peak_count)
+
+
+def mean_expansion_factor(factors: Sequence[Figure]) -> tuple[Figure, Figure]:
+    """The mean over years: with its own standard error, then with that of using it in a new year.
+
+    A new year adds the variation between years, less the part that is only measurement error.
+
+    >>> years = [Figure(name="", value=value, se=1) for value in (3, 5, 7)]
+    >>> [(f.value, round(f.se, 2)) for f in mean_expansion_factor(years)]
+    [(5.0, 1.15), (5.0, 2.08)]
+    """
+    _check_years(factors)
+    if len(factors) < 2:
+        raise InputError(Problem("A mean expansion factor needs at least two years."))
+    values = [factor.value for factor in factors]
+    mean, scatter = fmean(values), variance(values)
+    of_mean = scatter / len(values)
+    between = max(scatter - fmean((factor.se or 0) ** 2 for factor in factors), 0)
+    return (
+        Figure(name="mean expansion factor", value=mean, se=math.sqrt(of_mean)),
+        Figure(name="expansion factor for a new year", value=mean, se=math.sqrt(between + of_mean)),
+    )
+
+
+def _check_ratio(name: str, count: float, abundance: float, se: float) -> None:
+    raise_errors(check_counts({name: count, "abundance": abundance, "se": se}, most=MOST_FISH**2))
+    if min(count, abundance) < 1:
+        raise InputError(Problem(f"{name} and abundance must each be at least one fish."))
+
+
+def _check_years(years: Sequence[Figure]) -> None:
+    raise_errors(
+        problem
+        for year in years
+        for problem in check_counts({year.name: year.value, f"The SE of {year.name}": year.se or 0})
+    )
