@@ -10,7 +10,8 @@ from pipeline.river.joining import find_joins
 from pipeline.river.linework import Linework
 from pipeline.river.mistyped import FAR_KM, find_slips
 from pipeline.river.network import Network
-from pipeline.river.segments import Segments, runs
+from pipeline.river.runs import runs
+from pipeline.river.segments import Segments
 from pipeline.wording import counted, listed
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.river import RiverSettings

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.river.geodesy import Floats, Indices, straight_km, wrapped
-from pipeline.river.segments import Segments, between, runs
+from pipeline.river.runs import runs
+from pipeline.river.segments import Segments, between
 from schemas.problems import InputError, Problem
 
 _LONGEST_STEP_DEGREES = 0.01

@@ -5,19 +5,10 @@ import polars as pl
 import shapely
 
 from pipeline.river.geodesy import Chart, Floats, Indices, straight_km, wrapped
+from pipeline.river.runs import runs
 
 _BUNDLE = 16
 """Segments indexed as one shape, which makes the index that many times smaller."""
-
-
-def runs(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
-    """Runs of consecutive numbers laid end to end, and which run each number is from.
-
-    >>> [part.tolist() for part in runs(np.array([5, 20]), np.array([2, 3]))]
-    [[5, 6, 20, 21, 22], [0, 0, 1, 1, 1]]
-    """
-    owner = np.repeat(np.arange(starts.size), lengths)
-    return np.arange(owner.size) + (starts - np.cumsum(lengths) + lengths)[owner], owner
 
 
 class Segments:

@@ -1,0 +1,15 @@
+"""Ragged ranges of numbers, without a loop."""
+
+import numpy as np
+
+from pipeline.river.geodesy import Indices
+
+
+def runs(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """Runs of consecutive numbers laid end to end, and which run each number is from.
+
+    >>> [part.tolist() for part in runs(np.array([5, 20]), np.array([2, 3]))]
+    [[5, 6, 20, 21, 22], [0, 0, 1, 1, 1]]
+    """
+    owner = np.repeat(np.arange(starts.size), lengths)
+    return np.arange(owner.size) + (starts - np.cumsum(lengths) + lengths)[owner], owner
