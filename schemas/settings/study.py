@@ -1,10 +1,12 @@
 """The whole of study.toml."""
 
+import re
 from datetime import date
+from difflib import get_close_matches
 from typing import Literal
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from schemas.settings.base import Section
 from schemas.settings.counts import CountSettings
@@ -27,12 +29,11 @@ DateOrder = Literal["mdy", "dmy", "ymd"]
 class Settings(Section):
     """A study's settings."""
 
-    format: int = Field(description="The version of this file's format.")
+    format: int = Field(ge=1, le=STUDY_FORMAT, description="The version of this file's format.")
     name: str = Field(min_length=1, description="The study's title.")
     timezone: str = Field(description="The time zone of the field sheets and the results.")
     receiver_clock: str | None = Field(
         None,
-        pattern=r"^[+-](0\d|1[0-4]):[0-5]\d$",
         description="The receivers' offset from UTC. Needed when records span a clock change.",
     )
     date_order: DateOrder | None = Field(
@@ -57,3 +58,30 @@ class Settings(Section):
     def zone(self) -> ZoneInfo:
         """The study's time zone."""
         return ZoneInfo(self.timezone)
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        """Some systems also find "america/anchorage" or "localtime", which polars does not."""
+        try:
+            ZoneInfo(name)
+            if all(part[:1].isupper() for part in name.split("/")) and name != "Factory":
+                return name
+        except (LookupError, ValueError, OSError):
+            pass
+        raise ValueError(f"that is not a time zone. {_suggest_zone(name)}")
+
+    @field_validator("receiver_clock")
+    @classmethod
+    def _is_an_offset(cls, offset: str | None) -> str | None:
+        if offset is None or re.fullmatch(r"[+-](0[0-9]|1[0-4]):[0-5][0-9]", offset):
+            return offset
+        raise ValueError('write the offset from UTC as "-08:00"')
+
+
+def _suggest_zone(typed: str) -> str:
+    zones = sorted(zone for zone in available_timezones() if "/" in zone)
+    spellings = {key.lower(): zone for zone in zones for key in (zone.rpartition("/")[2], zone)}
+    if close := get_close_matches(typed.lower().replace(" ", "_"), spellings, n=1, cutoff=0.8):
+        return f'Did you mean "{spellings[close[0]]}"?'
+    return 'Name it by a city, such as "America/Anchorage" or "America/Vancouver".'

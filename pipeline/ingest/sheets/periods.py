@@ -1,0 +1,144 @@
+"""When each tag was in each fish, and events that cannot have happened when they are dated."""
+
+from datetime import date, datetime, timedelta
+from itertools import combinations
+from statistics import median_low
+from zoneinfo import ZoneInfo
+
+from pipeline.ingest.sheets.findings import Findings, Row, Sheets, grouped, sound
+from pipeline.ingest.sheets.moments import end_of_day, local_text
+from pipeline.ingest.sheets.radios import tag_name
+from pipeline.ingest.values import SHORT_FORMS
+from schemas.settings.study import Settings
+
+_EVENTS = {"recoveries": "recovered_at", "sightings": "seen_at"}
+_DATED = {"tags": "released_at", **_EVENTS, "counts": "date", "samples": "date", "surveys": "date"}
+_ANOTHER_SEASON = timedelta(days=300)
+
+
+def check_periods(sheets: Sheets, settings: Settings, findings: Findings) -> None:
+    """Set each fish's `ends_at`, and refuse a tag that is in two places at once."""
+    zone = settings.zone
+    fish = {row["fish_id"]: row for row in sound(sheets.get("tags", []))}
+    for row in fish.values():
+        if row["ends_at"] and row["ends_at"] < row["released_at"]:
+            message = f"The ends_at of {row['fish_id']} is before its release."
+            findings.error("ends_at", row, message, "Correct one of the dates.")
+    for sheet, column in _EVENTS.items():
+        _check_after_release(sound(sheets.get(sheet, [])), column, fish, zone, findings)
+    _end_at_recovery(sound(sheets.get("recoveries", [])), fish, zone, findings)
+    radios = [row for row in sound(fish.values()) if row["frequency_khz"] is not None]
+    _check_references(radios, settings, findings)
+    for carriers in grouped(radios, "frequency_khz", "code"):
+        _check_turns(carriers, zone, findings)
+    _check_years(sheets, settings, findings)
+
+
+def _latest(row: Row, column: str, zone: ZoneInfo) -> datetime:
+    """The latest that an event can have happened, which for a bare date is the day's end."""
+    instant: datetime = row[column]
+    has_time = row[f"{column} has time"]
+    return instant if has_time else end_of_day(instant.astimezone(zone).date(), zone)
+
+
+def _check_after_release(
+    events: list[Row], column: str, fish: dict[str, Row], zone: ZoneInfo, findings: Findings
+) -> None:
+    for event in events:
+        tag = fish.get(event["fish_id"])
+        if tag and _latest(event, column, zone) < tag["released_at"]:
+            message = (
+                f"{event['fish_id']} was {column.removesuffix('_at')} on "
+                f"{local_text(event[column], zone)}, before its release on "
+                f"{local_text(tag['released_at'], zone)} ({tag.file}, line {tag.line})."
+            )
+            findings.error("before release", event, message, "Correct the date or the fish_id.")
+
+
+def _end_at_recovery(
+    recoveries: list[Row], fish: dict[str, Row], zone: ZoneInfo, findings: Findings
+) -> None:
+    """A harvest or a carcass ends a fish, and frees its tag."""
+    for events in grouped((row for row in recoveries if row["fish_id"] in fish), "fish_id"):
+        deaths = [row for row in events if row["kind"] != "recapture"]
+        if not deaths:
+            continue
+        death = min(deaths, key=lambda row: _latest(row, "recovered_at", zone))
+        tag, ended = fish[death["fish_id"]], _latest(death, "recovered_at", zone)
+        if tag["ends_at"] is None or ended < tag["ends_at"]:
+            tag["ends_at"], tag["ends_at has time"] = ended, death["recovered_at has time"]
+        later = [r for r in events if r is not death and (r in deaths or r["recovered_at"] > ended)]
+        if later:
+            message = f"{tag['fish_id']} is recovered again after its {death['kind']}."
+            remedy = "Check the fish_id and the dates: the tag may have been in another fish."
+            findings.warning("after death", [death, *later], message, remedy)
+
+
+def _check_turns(carriers: list[Row], zone: ZoneInfo, findings: Findings) -> None:
+    """Fish may carry one tag in turn. A bare date leaves room for a handover on that day."""
+    carriers = sorted(carriers, key=lambda row: (row["released_at"], row["ends_at"] is None))
+    for first, second in combinations(carriers, 2):
+        if first.is_faulty or second.is_faulty or not _sound_alike(first, second):
+            continue
+        ends, starts = first["ends_at"], second["released_at"]
+        if ends is not None and ends <= starts:
+            continue
+        if ends is not None and _same_day_will_do(first, second, zone):
+            if second["released_at has time"] or not first["ends_at has time"]:
+                first["ends_at"] = starts
+            continue
+        message = (
+            f"Tag {tag_name(first['frequency_khz'], first['code'])} is in {first['fish_id']} "
+            f"and {second['fish_id']} from {local_text(starts, zone)}."
+        )
+        remedy = (
+            f"Correct one of them, or give {first['fish_id']} an {'earlier ' * bool(ends)}ends_at."
+        )
+        findings.error("shared tag", [first, second], message, remedy)
+
+
+def _sound_alike(first: Row, second: Row) -> bool:
+    """Pulse tags on one frequency are told apart by their rates."""
+    rates = first["pulse_rate_ppm"], second["pulse_rate_ppm"]
+    return first["code"] is not None or None in rates or rates[0] == rates[1]
+
+
+def _same_day_will_do(first: Row, second: Row, zone: ZoneInfo) -> bool:
+    days = {
+        instant.astimezone(zone).date() for instant in (first["ends_at"], second["released_at"])
+    }
+    return len(days) == 1 and not (first["ends_at has time"] and second["released_at has time"])
+
+
+def _check_references(radios: list[Row], settings: Settings, findings: Findings) -> None:
+    for khz, code in settings.tags.reference_tags:
+        for row in radios:
+            own = row["frequency_khz"]
+            is_short = min(own, khz) < SHORT_FORMS
+            if row["code"] == code and (
+                own == khz or (is_short and (own - khz) % SHORT_FORMS == 0)
+            ):
+                message = (
+                    f"Tag {tag_name(own, code)} is in {row['fish_id']}, and is a reference tag."
+                )
+                remedy = "Correct the row, or reference under [tags] in study.toml."
+                findings.error("reference", row, message, remedy)
+
+
+def _check_years(sheets: Sheets, settings: Settings, findings: Findings) -> None:
+    """A mistyped year moves a row out of the season without making it unreadable."""
+
+    def day_of(value: date) -> date:
+        return value.astimezone(settings.zone).date() if isinstance(value, datetime) else value
+
+    releases = [day_of(row["released_at"]) for row in sound(sheets.get("tags", []))]
+    if not releases:
+        return
+    middle = date.fromordinal(median_low(day.toordinal() for day in releases))
+    for sheet, column in _DATED.items():
+        for row in sound(sheets.get(sheet, [])):
+            if row[column] and abs(day_of(row[column]) - middle) > _ANOTHER_SEASON:
+                message = (
+                    f"{column} {day_of(row[column])} is far from the releases around {middle}."
+                )
+                findings.warning("year", row, message, "Check its year.")

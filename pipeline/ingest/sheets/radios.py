@@ -1,0 +1,129 @@
+"""Each fish's radio tag, from however its frequency and code were typed."""
+
+import re
+
+from pipeline.ingest.sheets.findings import Findings, Row, grouped, shown, sound
+from pipeline.ingest.values import SHORT_FORMS, parse_frequency, split_tag
+from pipeline.wording import listed
+from schemas.settings.study import Settings
+
+_NEAR_KHZ = 4_000
+_BANDS_MHZ = (range(148, 153), range(160, 175))
+
+
+def read_radios(rows: list[Row], settings: Settings, findings: Findings) -> None:
+    """Set `frequency_khz` and `code` in the rows of the tags sheet."""
+    for row in sound(rows):
+        _read_radio(row, findings)
+    _read_whole_megahertz(sound(rows), settings, findings)
+    _complete_short_forms(sound(rows), findings)
+    _check_missing_parts(sound(rows), findings)
+    for row in rows:
+        row.values.pop("frequency", None)
+        row.values.pop("tag", None)
+
+
+def tag_name(frequency_khz: int, code: int | None) -> str:
+    """A tag as people write it.
+
+    >>> tag_name(150320, 12), tag_name(5, 575), tag_name(164053, None)
+    ('150.320-12', '5-575', '164.053')
+    """
+    frequency = frequency_khz if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
+    return f"{frequency}" if code is None else f"{frequency}-{code}"
+
+
+def _read_radio(row: Row, findings: Findings) -> None:
+    """A column called just "tag" stands in for the frequency only if the sheet has none."""
+    typed = row["frequency"] if "frequency" in row.values else row["tag"]
+    row["frequency"] = typed
+    if typed is None or not re.search(r"\d", typed):
+        return
+    frequency, code = split_tag(typed)
+    khz = parse_frequency(frequency)
+    if khz is None:
+        message = f"frequency {shown(typed)} is not a tag's frequency."
+        findings.error("frequency", row, message, "Write it as 150.123, 150123 or 0123.")
+    elif code is not None and row["code"] not in (None, code):
+        message = f"The tag {shown(typed)} disagrees with code {row['code']}."
+        findings.error("code", row, message, "Correct one of them.")
+    else:
+        row["frequency_khz"], row["code"] = khz, row["code"] if code is None else code
+        row["frequency"] = frequency
+
+
+def _read_whole_megahertz(rows: list[Row], settings: Settings, findings: Findings) -> None:
+    """A spreadsheet turns both 150.000 and 0150 into 150. The other rows tell which it was."""
+    radios = [row for row in rows if row["frequency_khz"] is not None]
+    full = {row["frequency_khz"] for row in radios if row["frequency_khz"] >= SHORT_FORMS}
+    bare = [row for row in radios if re.fullmatch(r"[1-9]\d\d?\d?([.,]00?)?", row["frequency"])]
+    doubtful = {row for row in bare if _could_be_megahertz(row["frequency_khz"], full)}
+    has_short = any(r["frequency_khz"] < SHORT_FORMS and r not in doubtful for r in radios)
+    unit = settings.sheets.whole_frequencies
+    if unit is None and bool(full) != has_short:
+        unit = "short" if has_short else "mhz"
+    for row in bare:
+        number = row["frequency_khz"]
+        if row in doubtful and unit == "mhz":
+            row["frequency_khz"] = number * 1000
+        elif row in doubtful and unit is None:
+            findings.error(
+                "whole frequency",
+                row,
+                f'frequency "{number}" could be {number}.000 MHz, or the short form {number:04}.',
+                'Write it in kHz, or set whole_frequencies = "mhz" or "short" under [sheets] '
+                "in study.toml.",
+            )
+
+
+def _could_be_megahertz(number: int, full: set[int]) -> bool:
+    if full:
+        return any(abs(number * 1000 - khz) <= _NEAR_KHZ for khz in full)
+    return any(number in band for band in _BANDS_MHZ)
+
+
+def _complete_short_forms(rows: list[Row], findings: Findings) -> None:
+    """Give a short form the megahertz of the sheet's full frequencies. With none near, it stays."""
+    groups = grouped((row for row in rows if row["frequency_khz"] is not None), "frequency_khz")
+    full = {khz for alike in groups if (khz := alike[0]["frequency_khz"]) >= SHORT_FORMS}
+    for alike in groups:
+        short = alike[0]["frequency_khz"]
+        if short >= SHORT_FORMS:
+            continue
+        nearest = {khz: short + round((khz - short) / SHORT_FORMS) * SHORT_FORMS for khz in full}
+        fits = {fit for khz, fit in nearest.items() if abs(fit - khz) <= _NEAR_KHZ}
+        fits = fits & full or fits
+        for row in alike:
+            if len(fits) == 1:
+                row["frequency_khz"] = min(fits)
+            elif fits:
+                options = listed((tag_name(fit, None) for fit in sorted(fits)), joiner="or")
+                message = f"frequency {shown(row['frequency'])} could be {options} MHz."
+                findings.error("short form", row, message, "Write it in full.")
+
+
+def _check_missing_parts(rows: list[Row], findings: Findings) -> None:
+    """A fish whose tag cannot be told from another's stays a mark, without a radio tag."""
+    radios = [row for row in rows if row["frequency_khz"] is not None]
+    coded = {row["frequency_khz"] for row in radios if row["code"] is not None}
+    for row in rows:
+        if row["frequency_khz"] is None:
+            is_external = row["external_tag"] or not radios
+            if row["frequency"] or row["code"] is not None or not is_external:
+                typed = (
+                    f"frequency {shown(row['frequency'])}" if row["frequency"] else "no frequency"
+                )
+                _without_radio(row, typed, findings)
+        elif row["code"] is None and row["pulse_rate_ppm"] is None and coded:
+            if row["frequency_khz"] in coded:
+                _without_radio(row, "no code, on a frequency of coded tags,", findings)
+            else:
+                message = "A tag with a frequency but no code was taken for a pulse tag."
+                findings.warning("pulse", row, message, "Give its code, or its pulse_rate_ppm.")
+
+
+def _without_radio(row: Row, fault: str, findings: Findings) -> None:
+    message = f"A fish with {fault} stays a mark, but has no radio tag."
+    findings.warning("no radio", row, message, "If it carries one, give its frequency and code.")
+    for column in ("frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"):
+        row[column] = None

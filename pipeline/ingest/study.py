@@ -1,0 +1,80 @@
+"""Read a study's folder: its settings, its field sheets and its river lines."""
+
+from pathlib import Path
+
+from pipeline.ingest.lines import read_lines
+from pipeline.ingest.settings import inspect_settings
+from pipeline.ingest.sheets.catalogue import FORMS
+from pipeline.ingest.sheets.files import find_sheets, site_folders
+from pipeline.ingest.sheets.findings import Findings, Sheets
+from pipeline.ingest.sheets.names import match_names, set_aside_orphans
+from pipeline.ingest.sheets.periods import check_periods
+from pipeline.ingest.sheets.places import check_places
+from pipeline.ingest.sheets.radios import read_radios
+from pipeline.ingest.sheets.reader import as_table, drop_repeats, read_sheet
+from pipeline.ingest.sheets.rows import check_rows
+from schemas.problems import InputError, Problem, warning
+from schemas.settings.study import Settings
+from schemas.study import Study
+from schemas.tables.field import Lines
+
+
+def load_study(raw: Path) -> Study:
+    """The study, with its warnings and notes. Raises InputError with every problem at once."""
+    study, problems = inspect_study(raw)
+    if study is None or any(problem.severity == "error" for problem in problems):
+        raise InputError(*problems)
+    return study
+
+
+def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
+    """Every problem, and the study without its faulty rows, so that checking can go on.
+
+    There is no study if its settings or its tags sheet cannot be read.
+    """
+    findings = Findings()
+    try:
+        settings, first = inspect_settings(raw)
+        sheets = _read_sheets(raw, settings, findings)
+        sheets = _check_sheets(sheets, site_folders(raw, "surveys"), settings, findings)
+    except InputError as error:
+        return None, error.problems
+    try:
+        lines, last = read_lines(raw)
+    except InputError as error:
+        lines, last = Lines.blank(), error.problems
+    problems = (*first, *findings.problems, *last)
+    if "tags" not in sheets or any(problem.severity == "error" for problem in first):
+        return None, problems
+    tables = {name: as_table(rows, FORMS[name]) for name, rows in sheets.items()}
+    return Study(settings, lines=lines, as_of=None, problems=problems, **tables), problems
+
+
+def _read_sheets(raw: Path, settings: Settings, findings: Findings) -> Sheets:
+    sheets: Sheets = {}
+    for name, paths in find_sheets(raw, findings).items():
+        try:
+            if paths:
+                sheets[name] = read_sheet(paths, FORMS[name], settings, findings)
+            elif name != "tags":
+                sheets[name] = []
+        except InputError as error:
+            findings.add(*error.problems)
+    if sheets.get("tags") == []:
+        findings.add(
+            warning("The tags sheet lists no fish yet.", "Add a row for each marked fish.")
+        )
+    return sheets
+
+
+def _check_sheets(
+    sheets: Sheets, survey_folders: list[str], settings: Settings, findings: Findings
+) -> Sheets:
+    read_radios(sheets.get("tags", []), settings, findings)
+    match_names(sheets, survey_folders, findings)
+    sheets = {name: drop_repeats(rows, FORMS[name], findings) for name, rows in sheets.items()}
+    check_rows(sheets, findings)
+    check_periods(sheets, settings, findings)
+    check_places(sheets, findings)
+    set_aside_orphans(sheets)
+    return sheets

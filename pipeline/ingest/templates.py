@@ -1,0 +1,82 @@
+"""A blank study, whose files say how to fill them in."""
+
+from pathlib import Path
+
+from pipeline.ingest.settings import FILE
+from pipeline.ingest.sheets.catalogue import FORMS
+from pipeline.ingest.sheets.form import Form
+from pipeline.ingest.text import refusal
+from schemas.settings.study import STUDY_FORMAT
+
+_SETTINGS = f"""\
+# The study's settings. To use a line that starts with "#", remove the "#".
+# Only this file and tags.csv are needed. Leave the other sheets blank, or delete them.
+# Each station's downloads go in towers/<station>/, each survey's logs in surveys/<survey>/.
+# The river is river.geojson, river.shp or river.gpkg, or else the rows of reaches.csv.
+# `fishfate check` lists everything that is wrong or missing.
+
+format = {STUDY_FORMAT}
+name = "New study"
+
+# CHANGE THIS to the zone in which the crews write their times, such as "America/Vancouver".
+timezone = "America/Anchorage"
+
+# Receivers ignore daylight saving. Give their offset from UTC if records span a clock change.
+# receiver_clock = "-08:00"
+
+# Needed only where a file's own dates cannot settle it: "mdy", "dmy" or "ymd".
+# date_order = "mdy"
+
+# Until the data reach this day, fates that can still change are provisional.
+# season_end = 2024-08-31
+
+[tags]
+# Test tags at the towers. Their silence shows when a tower was down.
+# reference = ["151.990-75"]
+
+[river]
+# Latitude and longitude of the mouth, if the first river line does not start there.
+# mouth = [60.8, -161.9]
+
+[fates]
+# "basic", "kuskokwim", "fish-river", "togiak" or "situk".
+preset = "basic"
+
+[estimate]
+# method = "chapman"
+"""
+
+
+def write_blank_study(folder: Path) -> None:
+    """Write `folder`/raw. Raises InputError, and changes nothing, if that already holds files."""
+    raw = folder / "raw"
+    files = {FILE: _SETTINGS} | {f"{name}.csv": _template(form) for name, form in FORMS.items()}
+    try:
+        if (folder / FILE).exists() or (raw.is_dir() and any(raw.iterdir())):
+            message = "It already holds a study or other files, which were left as they are."
+            raise refusal(folder.as_posix(), message, "Give a new folder.")
+        for name in ("towers", "surveys"):
+            (raw / name).mkdir(parents=True)
+        for name, text in files.items():
+            with (raw / name).open("x", encoding="utf-8", newline="\n") as stream:
+                stream.write(text)
+    except OSError as error:
+        message = f"The study cannot be written here ({error.strerror})."
+        raise refusal(folder.as_posix(), message, "Give another folder.") from error
+
+
+def _template(form: Form) -> str:
+    """Remarks hold no commas or quotation marks, so that Excel keeps each in one cell."""
+    columns = [column for column in form.columns if column.about]
+    lines = [
+        f"# {form.about}",
+        "# Type your rows below the column names. Rows that start with # are not read.",
+        *(
+            f"# {column.name}{' (required)' * (column.needs == 'value')}: {column.about}"
+            for column in columns
+        ),
+        "# An example:",
+        "# " + ",".join(column.example for column in columns),
+        ",".join(column.name for column in columns),
+    ]
+    return "\n".join(lines) + "\n"
