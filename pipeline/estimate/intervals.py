@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from statistics import NormalDist
-from typing import Protocol, TypedDict
+from typing import Protocol, TypedDict, get_args
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pipeline.estimate.formulas import Floats
 from schemas.estimate import GoalChance, Interval
 from schemas.problems import Problem, raise_errors
 
+INTERVALS: tuple[Interval, ...] = get_args(Interval)
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 10_000_000
 
 

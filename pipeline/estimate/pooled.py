@@ -10,6 +10,7 @@ import numpy as np
 from pipeline.estimate.checks import check_choice
 from pipeline.estimate.formulas import point_estimate, variance
 from pipeline.estimate.intervals import (
+    INTERVALS,
     Drawn,
     IntervalOptions,
     LogNormal,
@@ -28,8 +29,7 @@ from schemas.problems import InputError, Problem, raise_errors
 
 POPULATION = "Fish that passed the marking site, if marked and unmarked fish were lost alike."
 _DRAWS = 100_000
-_POOLED_INTERVALS: tuple[Interval, ...] = get_args(Interval)
-_SUMMED_INTERVALS: tuple[Interval, ...] = tuple(dict.fromkeys(("lognormal", *_POOLED_INTERVALS)))
+_SUMMED_INTERVALS: tuple[Interval, ...] = tuple(dict.fromkeys(("lognormal", *INTERVALS)))
 """The first is the default. Posteriors lean upward, and over many strata the leans add up."""
 
 
@@ -79,7 +79,7 @@ def pooled_estimate(
     >>> round(pooled_estimate(tally).abundance, 2)
     35079.11
     """
-    request = settle(options, _POOLED_INTERVALS, _DRAWS)
+    request = settle(options, INTERVALS, _DRAWS)
     totals = correct(tally)
     return _estimate(method, [totals], request, totals.warnings)
 
@@ -97,7 +97,7 @@ def summed_estimate(
     >>> summed_estimate({"small": small, "large": large}).abundance
     3998.0
     """
-    request = settle(options, _SUMMED_INTERVALS if len(strata) > 1 else _POOLED_INTERVALS, _DRAWS)
+    request = settle(options, _SUMMED_INTERVALS if len(strata) > 1 else INTERVALS, _DRAWS)
     parts = _correct_each(strata)
     warnings = [f"Stratum {name}: {text}" for name, part in parts.items() for text in part.warnings]
     estimate = _estimate(method, list(parts.values()), request, warnings)

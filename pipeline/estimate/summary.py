@@ -1,0 +1,99 @@
+"""An estimate, its tests and what follows from it, from a summary of printed totals."""
+
+from collections.abc import Iterator, Sequence
+
+from pipeline.estimate.indices import (
+    compare_tower_shares,
+    expansion_factor,
+    mean_expansion_factor,
+    tower_share,
+)
+from pipeline.estimate.intervals import IntervalOptions
+from pipeline.estimate.pooled import pooled_estimate, summed_estimate
+from pipeline.estimate.stratified.estimator import darroch
+from pipeline.estimate.summary_checks import objections, run_tests
+from pipeline.estimate.tally import Tally
+from pipeline.estimate.weirs import WeirGroup
+from schemas.estimate import Estimate, Figure
+from schemas.problems import InputError, Problem
+from schemas.summary import Summary, Survey, Totals
+
+
+def estimate_summary(summary: Summary) -> Estimate:
+    """Estimate by the summary's design, and warn where its tests go against that design."""
+    estimate = _estimate(summary)
+    diagnostics = [*estimate.diagnostics, *run_tests(summary, estimate)]
+    shares = _tower_shares(summary, estimate)
+    if len(shares) > 1:
+        diagnostics.append(compare_tower_shares(shares, alpha=summary.tests.alpha))
+    factors = _expansion_factors(summary.survey, estimate) if summary.survey else ()
+    return estimate.model_copy(
+        update={
+            "population": summary.population or estimate.population,
+            "diagnostics": tuple(diagnostics),
+            "warnings": (*estimate.warnings, *objections(summary, diagnostics)),
+            "figures": (*shares, *factors),
+        }
+    )
+
+
+def _estimate(summary: Summary) -> Estimate:
+    options = IntervalOptions(
+        interval=summary.interval,
+        level=summary.level,
+        seed=summary.seed,
+        draws=summary.draws,
+        goals=summary.goals,
+    )
+    method = summary.method or ("darroch" if summary.darroch else "chapman")
+    match method, summary.totals, summary.strata, summary.darroch:
+        case "darroch", None, None, table if table is not None:
+            return darroch(**table.model_dump(exclude={"table"}), **options)
+        case _, totals, None, None if totals is not None and method != "darroch":
+            return pooled_estimate(_tally(totals), method=method, **options)
+        case _, None, strata, None if strata is not None and method != "darroch":
+            tallies = {name: _tally(totals) for name, totals in strata.items()}
+            return summed_estimate(tallies, method=method, **options)
+    raise InputError(
+        Problem(
+            f'The summary does not hold one design that method "{method}" can estimate.',
+            'Give [darroch] for "darroch"; for the others, either [totals] or [strata.NAME].',
+        )
+    )
+
+
+def _tally(totals: Totals) -> Tally:
+    weirs = [WeirGroup(**group.model_dump()) for group in totals.weirs]
+    return Tally(**totals.model_dump(exclude={"weirs"}), weirs=weirs)
+
+
+def _tower_shares(summary: Summary, estimate: Estimate) -> Sequence[Figure]:
+    if summary.tower is None:
+        return ()
+    parts = [summary.totals] if summary.totals else (summary.strata or {}).values()
+    share = tower_share(
+        count=estimate.examined or 0,
+        abundance=estimate.abundance or 0,
+        se=estimate.se or 0,
+        count_variance=sum(part.examined_variance for part in parts),
+    )
+    others = (
+        _in_year(tower_share(count=other.count, abundance=other.abundance, se=other.se), other.year)
+        for other in summary.tower.other_years
+    )
+    return (share, *others)
+
+
+def _expansion_factors(survey: Survey, estimate: Estimate) -> Iterator[Figure]:
+    size, se = estimate.abundance or 0, estimate.se or 0
+    factors = [expansion_factor(peak_count=survey.peak_count, abundance=size, se=se)]
+    for other in survey.other_years:
+        factor = expansion_factor(peak_count=other.count, abundance=other.abundance, se=other.se)
+        factors.append(_in_year(factor, other.year))
+    yield from factors
+    if survey.other_years:
+        yield from mean_expansion_factor(factors)
+
+
+def _in_year(figure: Figure, year: int) -> Figure:
+    return figure.model_copy(update={"name": f"{figure.name} in {year}"})
