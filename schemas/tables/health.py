@@ -2,7 +2,23 @@
 
 import polars as pl
 
-from schemas.tables.base import Instant, Table, column
+from schemas.tables.base import Instant, Table, column, optional
+
+FINDING_KINDS = (
+    "no_downloads",
+    "overdue_download",
+    "full_memory",
+    "footer_count",
+    "misfiled_download",
+    "shifted_copy",
+    "clock_jump",
+    "future_records",
+    "daylight_saving",
+    "reference_tag",
+    "noise_surge",
+    "unknown_tag",
+    "no_study_tags",
+)
 
 
 class Outages(Table):
@@ -35,7 +51,23 @@ class DailyRecords(Table):
 class Findings(Table):
     """Everything about the receivers that deserves a look."""
 
-    kind: pl.String = column("The kind of trouble.")
+    kind: pl.String = column("The kind of trouble.", isin=FINDING_KINDS)
     site: pl.String = column("The station or survey, or several.")
     detail: pl.String = column("What was seen.")
     remedy: pl.String = column("What to do.")
+
+
+class UnknownTags(Table):
+    """Tags that behave like fish but are not in the study, beside the fish that they may be."""
+
+    tag: pl.String = column("The frequency and code as logged.")
+    sites: pl.String = column("Where it was heard, in order of time.")
+    first_at: Instant = column("When it was first heard well.")
+    last_at: Instant = column("When it was last heard well.")
+    records: pl.Int64 = column("Its records in the hours when it was heard well.", ge=1)
+    fish_id: pl.String = optional("A fish that was never heard, whose tag may be mistyped.")
+    fish_tag: pl.String = optional("That fish's tag, as the tags table gives it.")
+    likeness: pl.String = optional("How the two tags are alike.")
+
+
+RESULT_TABLES: dict[str, type[Table]] = {"unknown_tags": UnknownTags}

@@ -1,0 +1,119 @@
+"""Receiver clocks that jump, run ahead of the calendar, or meet a daylight-saving change."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from pipeline.health.finding import Finding, name_day, name_length
+from pipeline.ingest.receivers.reading import clock_offset
+from pipeline.wording import listed
+from schemas.settings.health import HealthSettings
+from schemas.study import Study
+
+_MOST_JUMPS = 3
+"""A file that steps back more often is simply not in order of time."""
+_LONGEST_STORE_PERIOD = timedelta(hours=24)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def find_jumps(identified: pl.DataFrame, settings: HealthSettings) -> pl.DataFrame:
+    """Where time goes back from one line of a file to the next: `file`, `line`, `from`, `to`.
+
+    Records of one store period come in any order, and some exports are sorted by tag. A file
+    that steps back as a habit is held only to steps longer than any store period.
+    """
+    later, earlier = _steps_back(identified, timedelta(minutes=settings.clock_jump_minutes))
+    steps = identified.select(
+        file=pl.col("source_file").gather(earlier).cast(pl.String),
+        line=pl.col("source_line").gather(earlier),
+        **{"from": pl.col("time").gather(later), "to": pl.col("time").gather(earlier)},
+    )
+    is_rare = pl.len().over("file") <= _MOST_JUMPS
+    is_long = pl.col("from") - pl.col("to") > _LONGEST_STORE_PERIOD
+    jumps = steps.filter(is_rare | is_long).filter(is_rare).sort("file", "line")
+    by_tag = [file for file in jumps["file"].unique() if _is_sorted_by_tag(identified, file)]
+    return jumps.filter(~pl.col("file").is_in(by_tag))
+
+
+def report_jumps(site: str, jumps: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """One finding for all of a site's jumps."""
+    if jumps.is_empty():
+        return
+    each = [
+        f"{name_length(before - after)} on {name_day(before, study)} ({file}, line {line})"
+        for file, line, before, after in jumps.iter_rows()
+    ]
+    yield Finding(
+        "clock_jump",
+        site,
+        f"The clock goes back {listed(each, most=3)}.",
+        "The records were kept as logged. If the clock was wrong, correct it in clocks.csv.",
+    )
+
+
+def report_future(listening: pl.DataFrame, study: Study, today: date) -> Iterator[Finding]:
+    """Stations whose records run past tomorrow."""
+    for station, _, last_at in listening.iter_rows():
+        if last_at.astimezone(study.settings.zone).date() > today + timedelta(days=1):
+            detail = f"Its records run to {name_day(last_at, study)}, which is still to come."
+            remedy = "Check the receiver's clock, and correct its records in clocks.csv."
+            yield Finding("future_records", station, detail, remedy)
+
+
+def report_daylight_saving(
+    spans: list[tuple[str, datetime, datetime]], study: Study
+) -> Iterator[Finding]:
+    """Sites with records on days when the study's zone has left the offset that was assumed."""
+    if study.settings.receiver_clock:
+        return
+    assumed = clock_offset(study)
+    week = timedelta(days=7)
+    sites = [
+        site
+        for site, first, last in spans
+        if any(
+            moment.astimezone(study.settings.zone).utcoffset() != assumed
+            for moment in (last, *(first + n * week for n in range((last - first) // week + 1)))
+        )
+    ]
+    if sites:
+        hours, minutes = divmod(abs(assumed) // timedelta(minutes=1), 60)
+        offset = f"{'-' if assumed < timedelta() else '+'}{hours:02}:{minutes:02}"
+        yield Finding(
+            "daylight_saving",
+            listed(dict.fromkeys(sites)),
+            "Records span a daylight-saving change, which receivers ignore. Every clock was taken "
+            f"to stay at UTC{offset}, the local offset at the first release.",
+            f'If so, set receiver_clock = "{offset}" in study.toml; if not, set the true offset.',
+        )
+
+
+def _steps_back(identified: pl.DataFrame, least: timedelta) -> tuple[pl.Series, pl.Series]:
+    """The rows on either side of each step back, found by laying the files out line by line."""
+    file = identified["source_file"].to_physical().to_numpy()
+    line = identified["source_line"].to_numpy()
+    lines = np.zeros(file.max(initial=0) + 1, line.dtype)
+    np.maximum.at(lines, file, line)
+    ends = np.cumsum(lines + 1, dtype=np.int64)
+    row = np.full(ends[-1] + 1, -1, np.int32)
+    row[(ends - lines)[file] + line] = np.arange(len(line), dtype=np.int32)
+    back = np.flatnonzero((row[1:] < row[:-1]) & (row[1:] >= 0))
+    later, earlier = row[back], row[back + 1]
+    time = identified["time"].to_physical().to_numpy()
+    is_long = time[later] - time[earlier] > least // _MICROSECOND
+    return pl.Series(later[is_long]), pl.Series(earlier[is_long])
+
+
+def _is_sorted_by_tag(identified: pl.DataFrame, file: str) -> bool:
+    """Whether each frequency, or each antenna, fills one unbroken block of the file's lines."""
+    own = identified.filter(pl.col("source_file") == file).sort("source_line")
+    groupings = (["frequency_khz"], ["frequency_khz", "code"], ["antenna"])
+    back = pl.col("time") < pl.col("time").shift()
+    for names in groupings:
+        block = pl.struct(names).rle_id()
+        is_whole = block.max() + 1 == pl.struct(names).n_unique()
+        if own.select(is_whole & ~(back & (block == block.shift())).any()).item():
+            return True
+    return False

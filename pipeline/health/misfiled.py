@@ -1,0 +1,98 @@
+"""One tower's download filed under another."""
+
+import re
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+
+import polars as pl
+
+from pipeline.health.finding import Finding
+from pipeline.wording import counted, listed
+
+_LEAST_RECORDS = 5
+_DAY_US = 86_400_000_000
+_REMEDY = "Take the file out of the wrong folder. Until then, its fish are placed there."
+
+
+def digest_days(identified: pl.DataFrame) -> pl.DataFrame:
+    """The number of records in each file and day, and a checksum of their times and values.
+
+    Reference tags are left out, since they may log alike at every tower.
+    """
+    moment = pl.col("time").to_physical()
+    values = pl.col("code").fill_null(0) * 211 + pl.col("signal").fill_null(0).cast(
+        pl.Int32, strict=False
+    )
+    return (
+        identified.lazy()
+        .filter(~pl.col("is_reference"))
+        .select(
+            file="source_file",
+            day=moment // _DAY_US,
+            checksum=moment * (values + pl.col("frequency_khz").fill_null(0) * 7919),
+        )
+        .group_by("file", "day")
+        .agg(pl.len().alias("records"), pl.col("checksum").sum())
+        .cast({"file": pl.String})
+        .sort("file", "day")
+        .collect()
+    )
+
+
+def report_misfiled(digests: pl.DataFrame, downloads: pl.DataFrame) -> Iterator[Finding]:
+    """Files under two sites that hold the same records, and files named for another station."""
+    files = downloads.select("file", "source", "site", "sha256")
+    twins = _twins(digests.join(files, on="file"), files)
+    for (site, other), pairs in twins.group_by("site", "site_right", maintain_order=True):
+        each = [f"{a} and {b}" for a, b in pairs.select("file", "file_right").iter_rows()]
+        detail = f"These files hold the same records: {listed(each, most=3, joiner='and also')}."
+        yield Finding("misfiled_download", f"{site} and {other}", detail, _REMEDY)
+    named = {*twins["file"], *twins["file_right"]}
+    yield from _named_for_another(files.filter(pl.col("source") == "tower"), named)
+
+
+def _twins(days: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """Pairs of files with the same bytes, or failing that with whole days of the same records."""
+    pair = ["site", "site_right", "file", "file_right"]
+    apart = pl.col("site") < pl.col("site_right")
+    telling = files.filter(pl.col("sha256").is_in(days["sha256"].implode()))
+    same_bytes = telling.join(telling, on="sha256").filter(apart).select(pair)
+    known = pl.concat([same_bytes["file"], same_bytes["file_right"]]).implode()
+    same_days = (
+        days.join(days, on=["day", "records", "checksum"])
+        .filter(apart, ~pl.col("file").is_in(known), ~pl.col("file_right").is_in(known))
+        .group_by(pair)
+        .agg(pl.col("records").sum())
+        .filter(pl.col("records") >= _LEAST_RECORDS)
+    )
+    return pl.concat([same_bytes, same_days.select(pair)]).sort(pair)
+
+
+def _named_for_another(files: pl.DataFrame, reported: set[str]) -> Iterator[Finding]:
+    """Where files are named for their stations, one that bears another's name was likely moved."""
+    stations = sorted(set(files["site"]))
+    names = {file: _stations_named(file, stations) for file in files["file"]}
+    rows = files.select("file", "site").rows()
+    habitual = {site for file, site in rows if site in names[file]}
+    strays: dict[tuple[str, str], list[str]] = {}
+    for file, site in rows:
+        if len(names[file]) == 1 and site not in names[file] and file not in reported:
+            strays.setdefault((site, names[file][0]), []).append(file)
+    for (site, other), found in sorted(strays.items()):
+        if other in habitual:
+            detail = (
+                f"{counted(len(found), 'file')} here named for {other}: {listed(found, most=3)}."
+            )
+            yield Finding("misfiled_download", site, detail, _REMEDY)
+
+
+def _stations_named(file: str, stations: list[str]) -> list[str]:
+    """Names of one letter, or of digits alone, turn up in file names by chance."""
+    stem = PurePosixPath(file).name.casefold()
+    return [
+        station
+        for station in stations
+        if len(station) > 1
+        and not station.isdigit()
+        and re.search(rf"(?<![^\W_]){re.escape(station.casefold())}(?![^\W_])", stem)
+    ]

@@ -1,0 +1,157 @@
+"""Tags that behave like fish but are not in the study, and the unheard fish that they may be."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.health.finding import Finding, name_day
+from pipeline.ingest.receivers.frequencies import SHORT, name_tag
+from pipeline.wording import counted, listed
+from schemas.settings.health import HealthSettings
+from schemas.site import Site
+from schemas.study import Study
+from schemas.tables.health import UnknownTags
+
+_TAG = ["frequency_khz", "code"]
+_DECODES = pl.col("count").fill_null(1).cast(pl.Int64)
+_HOUR_US = 3_600_000_000
+_DECODES_FROM_THE_AIR = 4
+_MOST_CODES_IN_A_QUIET_HOUR = 5
+_ABOVE_THE_NOISE = 5
+_BETWEEN_TOWERS = timedelta(minutes=30)
+_MOST_NAMED = 5
+
+
+def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
+    """Each unknown tag that was heard well here: often within an hour, and above the noise."""
+    on_channel = ["hour", "frequency_khz"]
+    is_quiet = pl.len().over(on_channel) <= _MOST_CODES_IN_A_QUIET_HOUR
+    stands_out = pl.col("decodes") >= _ABOVE_THE_NOISE * pl.col("decodes").median().over(on_channel)
+    hours = (
+        records.lazy()
+        .filter(~pl.col("is_known_tag"), ~pl.col("is_reference"), pl.col("frequency_khz") >= 0)
+        .group_by(*_TAG, hour=pl.col("time").to_physical() // _HOUR_US)
+        .agg(
+            records=pl.len(),
+            decodes=_DECODES.sum(),
+            first_at=pl.col("time").min(),
+            last_at=pl.col("time").max(),
+        )
+        .collect()
+    )
+    is_strong = (pl.col("records") >= 2) & (pl.col("decodes") >= _least_decodes(site, settings))
+    return (
+        hours.join(hours.filter(is_strong), on=on_channel, how="semi")
+        .filter(is_strong, is_quiet | stands_out)
+        .group_by(_TAG)
+        .agg(pl.col("records").sum(), pl.col("first_at").min(), pl.col("last_at").max())
+        .with_columns(site=pl.lit(site.name))
+        .sort(_TAG)
+    )
+
+
+def list_heard_fish(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
+    """The fish with more decodes here than a few false hits would give."""
+    heard = records.select("fish_id", decodes=_DECODES).drop_nulls()
+    decodes = np.bincount(heard["fish_id"].to_physical().to_numpy(), heard["decodes"].to_numpy())
+    numbers = np.flatnonzero(decodes >= _least_decodes(site, settings))
+    return pl.DataFrame({"fish": numbers}, schema={"fish": pl.UInt32})
+
+
+def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Unknown tags that moved between sites, or that resemble the tag of a fish never heard."""
+    unheard = (
+        study.tags.with_row_index("fish")
+        .join(heard, on="fish", how="anti", maintain_order="left")
+        .drop_nulls("frequency_khz")
+        .select("fish_id", *_TAG, "released_at")
+        .rows()
+    )
+    rows: list[dict[str, Any]] = []
+    for tag in _by_tag(strangers).iter_rows(named=True):
+        frequency, code = tag["frequency_khz"], tag["code"]
+        seen = {name: tag[name] for name in ("first_at", "last_at", "records")}
+        seen |= {"tag": name_tag(frequency, code), "sites": listed(tag["site"], most=12)}
+        alike = [
+            {**seen, "fish_id": fish, "fish_tag": name_tag(its_khz, its_code), "likeness": likeness}
+            for fish, its_khz, its_code, released_at in unheard
+            if released_at <= tag["last_at"]
+            and (likeness := _likeness(frequency, code, its_khz, its_code))
+        ]
+        rows += alike or [seen] * tag["has_moved"]
+    return UnknownTags.from_rows(rows)
+
+
+def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """A finding for each of the likeliest mistyped tags, and one for all the others."""
+    paired = unknown.drop_nulls("fish_id").sort("records", descending=True, maintain_order=True)
+    named = paired["tag"].unique(maintain_order=True).head(_MOST_NAMED).to_list()
+    for name in named:
+        rows = paired.filter(pl.col("tag") == name).to_dicts()
+        fish = listed((f"{row['fish_id']} ({row['fish_tag']})" for row in rows), 3, "or")
+        detail = (
+            f"Tag {name} is not in the tags table, but was heard like a fish from "
+            f"{name_day(rows[0]['first_at'], study)}. It may be {fish}, which was never heard."
+        )
+        remedy = "Check the tagging sheet. If the tag was mistyped, correct it in the tags table."
+        yield Finding("unknown_tag", rows[0]["sites"], detail, remedy)
+    others = unknown.filter(~pl.col("tag").is_in(named)).unique("tag", maintain_order=True)
+    if others.height:
+        detail = (
+            f"{counted(others.height, 'tag')} not in the tags table behaved like fish: "
+            f"{listed(others['tag'])}."
+        )
+        remedy = "See unknown_tags.csv. Add any that are this study's to the tags table."
+        yield Finding(
+            "unknown_tag", others["sites"][0] if others.height == 1 else "several", detail, remedy
+        )
+
+
+def _least_decodes(site: Site, settings: HealthSettings) -> int:
+    decodes = settings.unknown_tag_decodes
+    return decodes if site.kind == "tower" else min(decodes, _DECODES_FROM_THE_AIR)
+
+
+def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
+    """A fish leaves one site before it reaches another. Interference is everywhere at once."""
+    has_moved = pl.col("first_at").max() > pl.col("last_at").min() + _BETWEEN_TOWERS
+    return (
+        strangers.sort("first_at", "site")
+        .group_by(_TAG)
+        .agg(
+            "site",
+            pl.col("records").sum(),
+            pl.col("first_at").min(),
+            pl.col("last_at").max(),
+            has_moved=has_moved,
+        )
+        .sort(_TAG)
+    )
+
+
+def _likeness(frequency: int, code: int | None, its_khz: int, its_code: int | None) -> str | None:
+    """The slip of the pen that would turn one tag into the other, if one would."""
+    is_short = min(frequency, its_khz) < SHORT
+    same_frequency = frequency == its_khz or (is_short and frequency % SHORT == its_khz % SHORT)
+    if code is None or its_code is None:
+        is_near = (
+            code is None and its_code is None and _one_slip(frequency % SHORT, its_khz % SHORT)
+        )
+        return "a similar frequency" if is_near else None
+    if code == its_code:
+        return "the same code on another frequency"
+    return (
+        "a similar code on the same frequency"
+        if same_frequency and _one_slip(code, its_code)
+        else None
+    )
+
+
+def _one_slip(one: int, other: int) -> bool:
+    """One digit wrong, or two swapped."""
+    a, b = f"{one:06}", f"{other:06}"
+    wrong = sum(x != y for x, y in zip(a, b, strict=False))
+    return wrong == 1 or (wrong == 2 and sorted(str(one)) == sorted(str(other)))

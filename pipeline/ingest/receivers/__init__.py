@@ -1,0 +1,1 @@
+"""Receiver files: finding them, recognising their layouts and reading their records."""

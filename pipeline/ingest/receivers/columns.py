@@ -1,0 +1,80 @@
+"""What a receiver file's columns hold, by their names."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from pipeline.ingest.grid import header_key
+from schemas.settings.receivers import Role
+
+Columns = tuple[Role | None, ...]
+"""The role of each field of a line. None is a field that says nothing new."""
+
+_ALIASES: dict[Role, str] = {
+    "year": "year yr yy yyyy",
+    "month": "month mon mo",
+    "day": "julianday dayofyear doy jday julian ddd day dy",
+    "hour": "hour hr hh hours",
+    "minute": "minute min mn minutes",
+    "second": "second sec sc seconds secs",
+    "date": "date",
+    "time": "time datetime timestamp dateandtime detectedat localtime",
+    "frequency": "frequency freq fr frq frequencymhz frequencykhz freqmhz freqkhz frequence "
+    "mhz khz channel chan",
+    "code_and_mortality": "codeandmortality codemortality codemort",
+    "code": "code tagcode tagnumber cd",
+    "antenna": "antenna ant antennanumber antenne",
+    "signal": "signal sig ss signalstrength strength rssi power signaldb signaldbm",
+    "count": "count numdet numpls duplicatecount detections numdetections",
+    "mortality_count": "mortalitycount nummort mort mortality ismortality",
+    "pulse_rate": "pulserate pulserateppm pr ppm bpm",
+    "latitude": "latitude lat gpslat gpslatitude latdd",
+    "longitude": "longitude lon long lng gpslon gpslong gpslongitude londd longdd",
+    "easting": "easting x utmx utme utmeasting",
+    "northing": "northing y utmy utmn utmnorthing",
+    "zone": "zone utmzone",
+    "gps_age": "gpsage gpsages age fixage",
+}
+_SAYS_NOTHING = {"", "index"}
+_LEGEND_PICTURE = re.compile(r"^\s*(?:\(\w+\))?([A-Za-z])\1*-(?=\w)")
+_UNIT = re.compile(r"\s*[(\[][^()]*[)\]]\s*$")
+_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])")
+
+
+def column_key(name: str) -> str:
+    """A column's name without case, punctuation, unit or a legend's picture of its digits.
+
+    >>> column_key("Lat (deg)"), column_key("(FF)FFFF-Frequency")
+    ('lat', 'frequency')
+    """
+    bare = _LEGEND_PICTURE.sub("", name)
+    # A time in UTC must not pass for the receiver's own clock.
+    return header_key(bare if _UTC.search(bare) else _UNIT.sub("", bare))
+
+
+def name_columns(header: Sequence[str], named: Mapping[Role, str]) -> Columns:
+    """The role of each column. The study's own names come first, then the likeliest alias."""
+    typed, keys = [header_key(name) for name in header], [column_key(name) for name in header]
+    roles = {typed.index(key): role for role in named if (key := header_key(named[role])) in typed}
+    for role, aliases in _ALIASES.items():
+        found = [keys.index(alias) for alias in aliases.split() if alias in keys]
+        free = [position for position in found if position not in roles]
+        if free and role not in roles.values():
+            roles[free[0]] = role
+    columns = [
+        roles.get(n, None if key in _SAYS_NOTHING else "other") for n, key in enumerate(keys)
+    ]
+    while columns and not keys[len(columns) - 1]:
+        columns.pop()
+    return tuple(columns)
+
+
+def is_enough(columns: Columns) -> bool:
+    """Whether such columns give a time and a frequency."""
+    has_date = "time" in columns or "date" in columns or {"year", "day"} <= set(columns)
+    return has_date and "frequency" in columns
+
+
+def with_standard_dates(columns: Columns) -> Columns:
+    """The same columns as exported with one date and time in place of year, day, hour, minute."""
+    parts = {"day", "hour", "minute", "second"}
+    return tuple("time" if role == "year" else role for role in columns if role not in parts)

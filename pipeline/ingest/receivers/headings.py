@@ -1,0 +1,128 @@
+"""Reading a heading: which layout follows, with what columns and separator, from which line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pipeline.ingest.delimited import SEPARATORS, split_line
+from pipeline.ingest.grid import is_comment
+from pipeline.ingest.receivers.columns import (
+    Columns,
+    column_key,
+    is_enough,
+    name_columns,
+    with_standard_dates,
+)
+from pipeline.ingest.receivers.layouts import FROM_SETTINGS, LAYOUTS, PLAIN, Layout
+from schemas.settings.receivers import ReceiverSettings
+
+NUMBER_CELL = r"""(?:^|[,;\t|])[ "]*-?[0-9][0-9.:/ -]*[ "]*(?:[,;\t|]|$)"""
+"""Found in every record, and in no header."""
+
+_MOST_COLUMNS = 200
+_NUMBER = re.compile(r"\s*-?\d[\d.,:/ T-]*")
+_DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+")
+_MAY_BE_EMPTY = {None, "other", "latitude", "longitude", "easting", "northing", "zone", "gps_age"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How the lines under one heading are laid out."""
+
+    layout: Layout
+    separator: str
+    kinds: tuple[Columns, ...]
+    names: tuple[str, ...] = ()
+
+    def least_fields(self, columns: Columns) -> int:
+        """The fields that a whole record must fill. A person may leave the last ones out."""
+        if len(self.kinds) > 1:
+            return len(columns)
+        if not self.layout.is_ats or {"latitude", "easting"} & set(columns):
+            return 0 if self.layout is PLAIN else columns.index("frequency") + 1
+        return max(n for n, role in enumerate(columns, 1) if role not in _MAY_BE_EMPTY)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A shape, and where it starts. Lines are counted from 0."""
+
+    shape: Shape
+    named_at: int
+    """The header, or the line that marks a layout without one."""
+    records_from: int
+
+
+def first_heading(lines: Sequence[str], settings: ReceiverSettings) -> Heading | None:
+    """The heading above a file's first record, given the file's first lines."""
+    for at in range(len(lines)):
+        if heading := heading_at(lines, at, settings):
+            above_records = range(at + 1, heading.records_from)
+            headers = (heading_at(lines, later, settings) for later in above_records)
+            return next(filter(None, headers), heading)
+    if is_enough(settings.column_order):
+        separator = _separator_of(lines)
+        starts = (n for n, line in enumerate(lines) if is_record(split_line(line, separator), 3))
+        if (start := next(starts, None)) is not None:
+            return Heading(Shape(FROM_SETTINGS, separator, (settings.column_order,)), -1, start)
+    return None
+
+
+def heading_at(lines: Sequence[str], at: int, settings: ReceiverSettings) -> Heading | None:
+    """The heading that one line names, if it is a header or a layout's marker."""
+    shape = _marked(lines, at) or _headed(lines[at], settings)
+    if shape is None:
+        return None
+    start = at + 1
+    while start < len(lines) and _is_filler(lines[start], start - at, shape):
+        start += 1
+    if start < len(lines) and _DATE.match(lines[start].lstrip('"')):
+        kinds = tuple(_as_dated(columns) for columns in shape.kinds)
+        shape = Shape(shape.layout, shape.separator, kinds, shape.names)
+    return Heading(shape, at, start)
+
+
+def is_record(cells: Sequence[str], least_numbers: int) -> bool:
+    """Whether a line holds that many numbers, as a record would."""
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= least_numbers
+
+
+def _marked(lines: Sequence[str], at: int) -> Shape | None:
+    for layout in LAYOUTS:
+        if layout.marker and layout.marker.search(lines[at]):
+            return Shape(layout, _separator_of(lines[at + 1 : at + 30]), layout.kinds)
+    return None
+
+
+def _headed(line: str, settings: ReceiverSettings) -> Shape | None:
+    if re.search(NUMBER_CELL, line):
+        return None
+    for separator in sorted(SEPARATORS, key=line.count, reverse=True):
+        if not line.count(separator) > 0:
+            break
+        header = split_line(line.lstrip("#"), separator)[:_MOST_COLUMNS]
+        columns = name_columns(header, settings.columns)
+        if is_enough(columns) and not (is_comment(header) or line.startswith("# ")):
+            keys = tuple(map(column_key, header))
+            fits = (one for one in LAYOUTS if one.names and set(one.names.split()) <= set(keys))
+            return Shape(next(fits, PLAIN), separator, (columns,), keys)
+    return None
+
+
+def _separator_of(lines: Sequence[str]) -> str:
+    records = "".join(line.rstrip(SEPARATORS) for line in lines if line.lstrip(' "')[:1].isdigit())
+    return max(SEPARATORS, key=records.count)
+
+
+def _is_filler(line: str, lines_below: int, shape: Shape) -> bool:
+    if not line.strip(SEPARATORS + ' "'):
+        return True
+    footer = shape.layout.footer
+    if lines_below > shape.layout.heading_lines or (footer and footer.search(line)):
+        return False
+    starts_with_a_number = line.lstrip(' "')[:1].isdigit()
+    return not (starts_with_a_number and line.count(shape.separator) >= 5)
+
+
+def _as_dated(columns: Columns) -> Columns:
+    return with_standard_dates(columns) if columns[0] == "year" else columns

@@ -1,0 +1,89 @@
+"""Everything besides its bytes that decides how a receiver file is read."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import polars as pl
+
+from schemas.settings.base import Section
+from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.study import DateOrder
+from schemas.site import Site
+from schemas.study import Study
+
+_BEFORE_FIRST_RELEASE = timedelta(days=120)
+_AFTER_FIRST_RELEASE = timedelta(days=330)
+_AFTER_SEASON_END = timedelta(days=60)
+_MONTHS_AFTER_LAST_RELEASE = 6
+
+
+class ClockShift(Section):
+    """One row of the clocks table."""
+
+    from_reading: datetime
+    to_reading: datetime
+    shift_minutes: float
+
+
+class Reading(Section):
+    """How one site's files are read. The defaults read a file that belongs to no study."""
+
+    utc_offset_minutes: int = 0
+    date_order: DateOrder | None = None
+    receivers: ReceiverSettings = ReceiverSettings()
+    clocks: tuple[ClockShift, ...] = ()
+    frequencies: tuple[int, ...] = ()
+    frequency_tolerance_khz: int = 0
+    first_day: date | None = None
+    last_day: date | None = None
+
+
+def reading_for(study: Study, site: Site) -> Reading:
+    """What a study says about reading one site's files. It seldom changes as fish are added."""
+    settings = study.settings
+    frequencies = set(study.tags["frequency_khz"].drop_nulls())
+    frequencies |= {frequency for frequency, _ in settings.tags.reference_tags}
+    clocks = study.clocks.filter(pl.col("station") == site.name).select(*ClockShift.model_fields)
+    first_day, last_day = _believable_days(study)
+    return Reading(
+        utc_offset_minutes=clock_offset(study) // timedelta(minutes=1),
+        date_order=settings.date_order,
+        receivers=settings.receivers,
+        clocks=tuple(ClockShift(**row) for row in clocks.iter_rows(named=True)),
+        frequencies=tuple(sorted(frequencies)),
+        frequency_tolerance_khz=settings.tags.frequency_tolerance_khz,
+        first_day=settings.receivers.first_day or first_day,
+        last_day=settings.receivers.last_day or last_day,
+    )
+
+
+def clock_offset(study: Study) -> timedelta:
+    """The receivers' offset from UTC: as set, or else the study's own at its first release.
+
+    Receivers ignore daylight saving. One offset for the whole study keeps every record, in order,
+    however the downloads were cut.
+    """
+    if stated := study.settings.receiver_clock:
+        size = timedelta(hours=int(stated[1:3]), minutes=int(stated[4:]))
+        return -size if stated.startswith("-") else size
+    releases = _releases(study)
+    moment = releases[0] if releases else datetime(2020, 7, 1, tzinfo=UTC)
+    return moment.astimezone(study.settings.zone).utcoffset() or timedelta()
+
+
+def _releases(study: Study) -> list[datetime]:
+    """The first and the last release, or nothing before any fish is tagged."""
+    times = study.tags["released_at"].sort()
+    return [times[0], times[-1]] if len(times) else []
+
+
+def _believable_days(study: Study) -> tuple[date | None, date | None]:
+    """Wide enough for a tower set up months early, narrow enough to leave other years out."""
+    releases = [moment.astimezone(study.settings.zone).date() for moment in _releases(study)]
+    if not releases:
+        return None, None
+    first, last = releases
+    year, month = divmod(last.year * 12 + last.month + _MONTHS_AFTER_LAST_RELEASE, 12)
+    ends = [first + _AFTER_FIRST_RELEASE, date(year, month + 1, 1) - timedelta(days=1)]
+    if season_end := study.settings.season_end:
+        ends.append(min(season_end, date.max - _AFTER_SEASON_END) + _AFTER_SEASON_END)
+    return first - _BEFORE_FIRST_RELEASE, max(ends)

@@ -1,0 +1,97 @@
+"""A receiver file as lines of UTF-8 text, whether it was saved as text or as a workbook."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.grid import is_workbook
+from pipeline.ingest.receivers.headings import Heading, first_heading
+from pipeline.ingest.text import first_bytes, read_text, refusal
+from pipeline.ingest.workbook import read_worksheets
+from pipeline.wording import listed
+from schemas.problems import InputError, Problem
+from schemas.settings.receivers import ReceiverSettings
+
+_HEAD_BYTES = 16 * 1024, 256 * 1024
+_MOST_HEAD_LINES = 2000
+_WHOLE_LINE_IN_A_CELL = re.compile(rb'(?m)^(?:"([^"\n]*)";*|([^";\n]*);+)$')
+_RECORD_IN_A_CELL = re.compile(rb'(?:"\d[^",;]*(?:,[^",;]*){4,}";*|\d[^",;]*(?:,[^",;]*){4,};+)')
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, and its first heading."""
+
+    data: bytes
+    head: list[str]
+    """Its first lines."""
+    heading: Heading
+    is_whole: bool
+    """False if the last line has no ending, and so may have been cut."""
+    problems: tuple[Problem, ...] = ()
+
+
+def open_source(path: Path, name: str, settings: ReceiverSettings) -> Source:
+    """Read a file and recognise its layout. Raises InputError if either cannot be done."""
+    if is_workbook(path, name):
+        return _from_workbook(path, name, settings)
+    text = read_text(path, name)
+    data = _unwrapped(text.data)
+    if not data or data.isspace():
+        raise refusal(name, "The file is empty.", "Copy it again, or remove it.")
+    is_whole = data.endswith(b"\n") or first_bytes(path, name).startswith(b"\x1f\x8b")
+    data = data if data.endswith(b"\n") else data + b"\n"
+    if not (found := _recognise(data, settings)):
+        raise _unrecognised(name, data)
+    # An accent in a heading's folder name changes no record, however it was encoded.
+    first_record = sum(len(line.encode()) + 1 for line in found[0][: found[1].records_from])
+    is_harmless = not text.problems or data[first_record:].isascii()
+    return Source(data, *found, is_whole, () if is_harmless else text.problems)
+
+
+def _recognise(data: bytes, settings: ReceiverSettings) -> tuple[list[str], Heading] | None:
+    for size in _HEAD_BYTES:
+        head = data[:size].decode(errors="ignore").split("\n")[:-1][:_MOST_HEAD_LINES]
+        if heading := first_heading(head, settings):
+            return head, heading
+    return None
+
+
+def _from_workbook(path: Path, name: str, settings: ReceiverSettings) -> Source:
+    cell = pl.element().str.replace_all(r"[\t\r\n]", " ")
+    line = pl.col("cells").list.eval(cell).list.join("\t").str.strip_chars_end("\t") + "\n"
+    texts = {
+        sheet.title: (sheet.rows.select(line.str.join("")).item() or "").encode()
+        for sheet in read_worksheets(path, name)
+    }
+    sources = {
+        title: Source(data, *found, is_whole=True)
+        for title, data in texts.items()
+        if (found := _recognise(data, settings))
+    }
+    if not sources:
+        raise _unrecognised(name, b"".join(texts.values()))
+    if len(sources) > 1:
+        message = f"Worksheets {listed(sources)} each hold receiver records."
+        raise refusal(name, message, "Save each as a file of its own.")
+    return next(iter(sources.values()))
+
+
+def _unwrapped(data: bytes) -> bytes:
+    """Where lists are written with semicolons, Excel puts each whole line into one cell."""
+    if any(map(_RECORD_IN_A_CELL.fullmatch, data[:2048].split(b"\n")[:-1][-3:])):
+        return _WHOLE_LINE_IN_A_CELL.sub(rb"\1\2", data)
+    return data
+
+
+def _unrecognised(name: str, data: bytes) -> InputError:
+    start = data[:1000].decode(errors="ignore").strip().partition("\n")[0]
+    shown = "".join(filter(str.isprintable, start.replace("\t", " ")))[:60]
+    return refusal(
+        name,
+        f'It has no known heading, and no header with a time and a frequency. It starts "{shown}".',
+        "If it holds records, give it the header time,frequency,code or name its columns under "
+        "[receivers] in study.toml. If not, move it out of this folder.",
+    )
