@@ -29,6 +29,9 @@ class Locations(Table):
         "The side of the tower where a visit ended: downstream, upstream or a tributary's name."
     )
     recovery_kind: pl.String = optional("harvest, recapture or carcass.")
+    has_time: pl.Boolean = optional(
+        "False where only the day is known; its times then only keep its place in the track."
+    )
     location_id: pl.UInt32 = column("Its key in traces.csv.", unique=True)
 
 
@@ -62,6 +65,9 @@ class Crossings(Table):
     far_side_until: Instant = optional("The last record on the far side's antenna.")
     departed_at: Instant = optional("The visit's last record.")
     is_inferred: pl.Boolean = column("Missed there but located beyond; its times are empty.")
+    is_assumed: pl.Boolean = optional(
+        "Last heard at a tower that tells no direction, and taken to have gone on past it."
+    )
     not_before: Instant = column("The earliest that it can have passed.")
     not_after: Instant = column("The latest that it can have passed.")
     location_id: pl.UInt32 = optional("The visit. Empty for an inferred crossing.")
@@ -76,3 +82,48 @@ class Coverage(Table):
     to_rkm: pl.Float64 = column("The upper end.")
     first_at: Instant = column("When the survey began.")
     last_at: Instant = column("When it ended.")
+
+
+class Stays(Table):
+    """One site's visits or fixes, before they are held against the rest of each track."""
+
+    location_id: pl.UInt32 = column("Its number within the site.")
+    fish_id: pl.String = column("The fish.")
+    first_at: Instant = column("Its first supported record.")
+    last_at: Instant = column("Its last supported record.")
+    records: pl.Int64 = column("Log lines behind it.", ge=1)
+    decodes: pl.Int64 = column("How often the tag was decoded.", ge=1)
+    max_signal: pl.Float32 = optional("Its strongest signal.")
+    mortality_from: Instant = optional("When a lasting mortality signal began.")
+    latitude: pl.Float64 = optional("A fix's position.")
+    longitude: pl.Float64 = optional("A fix's position.")
+    has_time: pl.Boolean = optional("False for a log of dates alone.")
+    left_toward: pl.String = optional("The side of the tower where a visit ended.")
+    is_directional: pl.Boolean = optional("An antenna that tells direction heard it.")
+    is_ongoing: pl.Boolean = optional("The fish was holding there when the records end.")
+    faint_below: pl.Float32 = optional("A signal far weaker than this visit's strongest.")
+    doubt: pl.String = optional(
+        "false whatever the track says; lone or weak until the track bears it out.",
+        isin=("false", "lone", "weak"),
+    )
+    reason: pl.String = optional("Why it is in doubt.")
+
+
+class Spells(Table):
+    """The stretches of each visit that a fish spent on one side of the tower, in time order."""
+
+    location_id: pl.UInt32 = column("The visit.")
+    side: pl.String = column("downstream, upstream or a tributary's name.")
+    since: Instant = column("The first record on that side's antenna that was not heard backwards.")
+    until: Instant = column("The last record on that antenna.")
+    is_firm: pl.Boolean = column("False for a hint that counts only if the track bears it out.")
+
+
+class SurveyPaths(Table):
+    """Where a survey's receivers were."""
+
+    source_file: pl.String = column("The log, relative to the study.")
+    time: Instant = column("When.")
+    latitude: pl.Float64 = column("Degrees north, WGS 84.")
+    longitude: pl.Float64 = column("Degrees east, WGS 84.")
+    logs_path: pl.Boolean = column("This log also holds positions where no tag was heard.")

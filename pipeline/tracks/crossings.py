@@ -1,0 +1,193 @@
+"""Every passage of every station: a change in the side that a fish is known to be on."""
+
+import polars as pl
+
+from pipeline.river.model import River
+from pipeline.tracks.evidence import ABOVE, BELOW, side_evidence
+from schemas.study import Study
+from schemas.tables.tracks import Crossings
+
+_TIMES = ("arrived_at", "passed_at", "far_side_until", "departed_at", "location_id")
+
+
+def find_crossings(
+    track: pl.DataFrame, spells: pl.DataFrame, study: Study, river: River
+) -> pl.DataFrame:
+    """The Crossings of the locations that survived screening, which are in time order."""
+    if study.stations["rkm"].count() == 0 or track["reach"].count() == 0:
+        return Crossings.blank()
+    kept = (
+        "location_id", "fish_id", "source", "site", "first_at", "last_at", "reach", "rkm",
+        "off_river_km", "left_toward",
+    )  # fmt: skip
+    visits = _visits(track)
+    spells = _trust_spells(spells, track)
+    evidence = side_evidence(track.select(kept), spells, study, river).select(
+        "pair",
+        "fish_id",
+        "station",
+        "station_rkm",
+        "is_own",
+        "location_id",
+        "side",
+        "since",
+        "until",
+    )
+    return Crossings.conform(
+        evidence.pipe(_assume_onward, visits)
+        .pipe(_side_changes)
+        .join(visits, on="location_id", how="left", maintain_order="left")
+        .pipe(_time_passages, spells)
+        .pipe(_name_directions)
+    )
+
+
+def _trust_spells(spells: pl.DataFrame, track: pl.DataFrame) -> pl.DataFrame:
+    """A weak visit that the track bears out shows presence; its sides are no more than hints."""
+    weak = track.drop_nulls("doubt")["location_id"]
+    is_firm = pl.col("is_firm") & ~pl.col("location_id").is_in(weak.implode())
+    is_last_hint = pl.struct("location_id", "side", "is_firm").is_last_distinct()
+    return spells.with_columns(is_firm=is_firm).filter(pl.col("is_firm") | is_last_hint)
+
+
+def _visits(track: pl.DataFrame) -> pl.DataFrame:
+    """Each visit, with when the fish came to that tower from another and whether it then left."""
+    is_seen_later = (
+        (pl.col("source") != "tower")
+        & pl.col("recovery_kind").ne_missing("recapture")
+        & pl.col("reach").is_not_null()
+    ).cum_sum(reverse=True).over("fish_id") > 0
+    is_gone = ~(is_seen_later | pl.col("is_mortality") | pl.col("is_ongoing"))
+    return (
+        track.with_columns(is_gone=is_gone)
+        .filter(source="tower")
+        .with_columns(approach=pl.struct("fish_id", "site").rle_id())
+        .select(
+            "location_id",
+            "first_at",
+            "last_at",
+            "is_directional",
+            "is_gone",
+            came_at=pl.col("first_at").first().over("approach"),
+        )
+    )
+
+
+def _assume_onward(evidence: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+    """Add the far side for a fish that came to a tower without directions and was not found again."""
+    side = pl.col("side")
+    gone = visits.filter("is_gone", ~pl.col("is_directional"))["location_id"]
+    is_open_end = (
+        pl.col("pair").is_last_distinct()
+        & pl.col("is_own")
+        & pl.col("location_id").is_in(gone.implode())
+    )
+    onward = (
+        evidence.filter(pl.col("pair").is_in(pl.col("pair").filter(is_open_end).implode()))
+        .filter(side.drop_nulls().n_unique().over("pair") == 1)
+        .with_columns(side.forward_fill().over("pair"))
+        .filter(is_open_end)
+        .with_columns(
+            side=pl.when(side == BELOW).then(pl.lit(ABOVE)).otherwise(pl.lit(BELOW)),
+            since="until",
+            is_own=False,
+            is_assumed=True,
+        )
+    )
+    both = pl.concat([evidence.with_columns(is_assumed=False), onward])
+    return both.sort("pair", maintain_order=True)
+
+
+def _side_changes(evidence: pl.DataFrame) -> pl.DataFrame:
+    """The rows that put a fish on a new side, with the last visit since it was on the old one."""
+    row, pair = pl.int_range(pl.len()), pl.col("pair")
+    is_same_visit = pl.col("is_own") & (pl.col("location_id") == pl.col("visit"))
+    return (
+        evidence.with_columns(
+            row=row,
+            visit_row=pl.when("is_own").then(row).forward_fill(),
+            visit=pl.when("is_own").then("location_id").forward_fill(),
+        )
+        .drop_nulls("side")
+        .with_columns(
+            is_change=(pair == pair.shift(1)) & (pl.col("side") != pl.col("side").shift(1)),
+            old_side=pl.col("side").shift(1),
+            old_until=pl.col("until").shift(1),
+            was_heard_there=is_same_visit
+            & pl.col("location_id").shift(1).eq_missing(pl.col("visit")),
+            turns_back=is_same_visit
+            & pl.col("location_id").shift(-1).eq_missing(pl.col("visit"))
+            & pair.shift(-1).eq_missing(pair),
+            location_id=pl.when(pl.col("visit_row") >= pl.col("row").shift(1)).then("visit"),
+        )
+        .filter("is_change")
+    )
+
+
+def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
+    """Take each passage's times from the visit that shows it, or else bound it."""
+    hints = spells.filter(~pl.col("is_firm")).select(
+        "location_id", "side", hint_since="since", hint_until="until"
+    )
+    is_own = pl.col("is_own")
+    # A fish first heard on the far side, and coming back, went past unheard some time before.
+    is_return = (
+        pl.col("turns_back") & ~pl.col("was_heard_there") & (pl.col("since") == pl.col("first_at"))
+    )
+    passed_at = (
+        pl.when(is_own)
+        .then(pl.when(~is_return).then("since"))
+        .when("is_directional")
+        .then("hint_since")
+        .otherwise("last_at")
+    )
+    is_watched = pl.col("is_directional") & (
+        pl.col("was_heard_there") | (pl.col("passed_at") > pl.col("first_at"))
+    )
+    not_before = (
+        pl.when("is_inferred")
+        .then("old_until")
+        .when(is_watched)
+        .then("passed_at")
+        .when("is_directional")
+        .then("old_until")
+        .otherwise("first_at")
+    )
+    earlier = pl.when(pl.col("pair") == pl.col("pair").shift(1)).then(pl.col("not_after").shift(1))
+    arrived_at = (
+        pl.when(earlier >= pl.col("came_at"))
+        .then(pl.max_horizontal(earlier, "first_at"))
+        .otherwise("came_at")
+    )
+    return (
+        changes.join(hints, on=["location_id", "side"], how="left", maintain_order="left")
+        .with_columns(
+            passed_at=passed_at,
+            far_side_until=pl.when(is_own).then("until").otherwise("hint_until"),
+            departed_at="last_at",
+        )
+        .with_columns(
+            is_inferred=pl.col("passed_at").is_null(), not_after=pl.coalesce("passed_at", "since")
+        )
+        .with_columns(
+            not_before=pl.min_horizontal(not_before, "not_after"),
+            arrived_at=pl.min_horizontal(arrived_at, "passed_at"),
+        )
+        .with_columns(pl.when(~pl.col("is_inferred")).then(pl.col(_TIMES)))
+    )
+
+
+def _name_directions(changes: pl.DataFrame) -> pl.DataFrame:
+    """A move from one arm of a confluence to the other is a passage down and a passage up."""
+    legs = [
+        changes.filter(pl.col(arm) != BELOW).with_columns(
+            direction=pl.lit(direction),
+            tributary=pl.when(pl.col(arm) != ABOVE).then(arm),
+            along=pl.col("station_rkm") * sign,
+        )
+        for arm, direction, sign in (("old_side", BELOW, -1), ("side", ABOVE, 1))
+    ]
+    both = pl.concat(legs)
+    # At one instant, a station's own passages keep their order; stations go by the way of travel.
+    turn = pl.col("row").rank("dense").over("pair", "not_after")
+    return both.sort("fish_id", "not_after", turn, "direction", "along", "station")

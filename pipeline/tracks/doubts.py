@@ -1,0 +1,70 @@
+"""What a site's own records hold against a visit or fix: support, signal and noise bursts."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.tracks.phrases import counted, figure
+from schemas.settings.tracks import TrackSettings
+
+_MINUTE = 60_000_000
+
+
+def doubt(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl.DataFrame:
+    """Put rows in doubt. The first doubt that is raised against a row stands."""
+    if "doubt" not in stays.columns:
+        stays = stays.with_columns(doubt=pl.lit(None, pl.String), reason=pl.lit(None, pl.String))
+    rows = stays.select(pl.arg_where(where & pl.col("doubt").is_null())).to_series()
+    if rows.is_empty():
+        return stays
+    reasons = stays[rows].with_columns(reason=reason)["reason"]
+    return stays.with_columns(
+        stays["doubt"].clone().scatter(rows, kind), stays["reason"].clone().scatter(rows, reasons)
+    )
+
+
+def doubt_bursts(stays: pl.DataFrame, is_brief: pl.Expr, rules: TrackSettings) -> pl.DataFrame:
+    """Take brief stays for noise when `burst_tags` of them begin within a minute."""
+    rows = stays.select(pl.arg_where(is_brief)).to_series().to_numpy()
+    times = stays["first_at"].to_physical().to_numpy()[rows]
+    order = np.argsort(times, kind="stable")
+    tags = np.zeros(stays.height, dtype=np.int64)
+    tags[rows[order]] = _burst_sizes(times[order], rules.burst_tags)
+    reason = pl.format(
+        "Noise burst: one of {} tags heard briefly within a minute, with {}",
+        "burst",
+        counted(pl.col("decodes"), "decode"),
+    )
+    return doubt(stays.with_columns(burst=tags), pl.col("burst") > 0, "false", reason)
+
+
+def doubt_quiet(stays: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
+    """Take stays for false that never reach the study's own `min_signal`."""
+    limit = pl.lit(rules.min_signal, pl.Float32)
+    reason = pl.format(
+        "Weak signal: {} at best, under min_signal ({})",
+        figure(pl.col("max_signal")),
+        figure(limit),
+    )
+    return doubt(stays, pl.col("max_signal") < limit, "false", reason)
+
+
+def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, level: float | None) -> pl.DataFrame:
+    """Doubt slight stays whose strongest signal is under the receiver's weak level."""
+    limit = pl.lit(level, pl.Float32)
+    reason = pl.format(
+        "Weak signal: {} with {} at best, where under {} is weak for this receiver",
+        counted(pl.col("decodes"), "decode"),
+        figure(pl.col("max_signal")),
+        figure(limit),
+    )
+    return doubt(stays, is_slight & (pl.col("max_signal") < limit), "weak", reason)
+
+
+def _burst_sizes(times: np.ndarray, least: int) -> np.ndarray:
+    """For sorted times, the size of the latest crowded minute that each lies in, or 0."""
+    index = np.arange(len(times))
+    stops = np.searchsorted(times, times + _MINUTE, side="right")
+    is_crowded = stops - index >= least
+    opens = is_crowded & (stops > np.append(0, stops[:-1]))
+    latest = np.maximum.accumulate(np.where(opens, index, -1))
+    return np.where((latest >= 0) & (index < stops[latest]), stops[latest] - latest, 0)

@@ -1,0 +1,162 @@
+"""For each fish and station, the sequence of sides that the fish is known to have been on."""
+
+import polars as pl
+
+from pipeline.river.model import At, River
+from schemas.settings.tracks import TrackSettings
+from schemas.study import Study
+
+BELOW, ABOVE = "downstream", "upstream"
+
+_TYPED_ERROR_KM = 0.1
+_FAR_UP_RKM = 1e9
+_STATION = At("station_reach", "station_rkm")
+
+
+def side_evidence(
+    track: pl.DataFrame, spells: pl.DataFrame, study: Study, river: River
+) -> pl.DataFrame:
+    """Rows in order of `pair` (a fish at a station) and time.
+
+    The station's own visits (`is_own`) give a row for each firm spell, or one without a `side`.
+    Other locations give a row where they begin or end a stretch on one side.
+    """
+    track = track.filter(pl.col("reach").is_not_null()).with_columns(
+        row=pl.int_range(pl.len(), dtype=pl.UInt32), fish=pl.col("fish_id").rle_id()
+    )
+    stations = study.stations.drop_nulls("rkm").sort("station")
+    sides = [ABOVE, BELOW, *sorted(set(study.antennas["faces"]) - {ABOVE, BELOW})]
+    bearings = _bearings(stations, study.antennas, river, pl.Enum(sides))
+    facts = _facts(track, stations, river, study.settings.tracks)
+    turns = _turning_points(facts, bearings, pl.Enum(sides))
+    firm = spells.filter("is_firm").select("location_id", "since", "until", own_side="side")
+    return (
+        track.drop("fish")[turns["row"]]
+        .with_columns(
+            turns["pair"],
+            turns["is_own"],
+            turns["side"].cast(pl.String),
+            station=stations["station"].gather(turns["number"]),
+            station_rkm=stations["rkm"].gather(turns["number"]),
+        )
+        .join(firm.with_columns(is_own=True), on=["location_id", "is_own"], how="left",
+              maintain_order="left_right")
+        .with_columns(
+            side=pl.coalesce("own_side", "side"),
+            since=pl.coalesce("since", "first_at"),
+            until=pl.coalesce("until", "last_at"),
+        )
+    )  # fmt: skip
+
+
+def _bearings(
+    stations: pl.DataFrame, antennas: pl.DataFrame, river: River, sides: pl.Enum
+) -> pl.DataFrame:
+    """How each reach lies to each station, which leaves only arithmetic for each location."""
+    top = At("reach", _FAR_UP_RKM)
+    pairs = (
+        stations.select("station", station_reach="reach", station_rkm="rkm")
+        .with_row_index("number")
+        .join(river.tree.select("reach").with_row_index("water"), how="cross")
+    )
+    watched = (
+        pairs.join(antennas.select("station", "faces"), on="station")
+        .filter(
+            river.drains_through("reach", "faces"), ~river.drains_through("station_reach", "faces")
+        )
+        .join(river.tree.select("mouth_rkm", faces="reach"), on="faces")
+        .sort("mouth_rkm", "faces")
+        .unique(["number", "water"], keep="last")
+        .select("number", "water", arm=pl.col("faces").cast(sides))
+    )
+    return (
+        pairs.join(watched, on=["number", "water"], how="left")
+        .select(
+            "number",
+            "water",
+            "arm",
+            "station_rkm",
+            river.meeting_rkm(top, _STATION),
+            leads_above=river.is_above(top, _STATION),
+            is_own_reach=pl.col("reach") == pl.col("station_reach"),
+        )
+        .sort("number", "water")
+    )
+
+
+def _facts(
+    track: pl.DataFrame, stations: pl.DataFrame, river: River, rules: TrackSettings
+) -> pl.DataFrame:
+    """The track as numbers. A location tells no side of a station within its `error_km`."""
+    source = pl.col("source")
+    error_km = (
+        pl.when(pl.col("off_river_km") > rules.earshot_km)
+        .then(pl.when(source == "tower").then(rules.earshot_km).otherwise(float("inf")))
+        .when(source == "tower")
+        .then(rules.earshot_km)
+        .when(source.is_in(["survey", "recovery"]))
+        .then(2 * rules.fix_error_km)
+        .otherwise(_TYPED_ERROR_KM)
+    )
+    return track.select(
+        "row",
+        "fish",
+        "rkm",
+        "first_at",
+        "last_at",
+        error_km=error_km,
+        water=pl.col("reach").cast(pl.Enum(river.tree["reach"])).to_physical().cast(pl.UInt32),
+        tower=pl.when(source == "tower")
+        .then("site")
+        .cast(pl.Enum(stations["station"]), strict=False)
+        .to_physical(),
+        left_upward=pl.col("left_toward") != BELOW,
+    )
+
+
+def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum) -> pl.DataFrame:
+    """Cross every location with every station, and keep the rows on which a passage can turn."""
+    pair, side, is_own = pl.col("pair"), pl.col("side"), pl.col("is_own")
+    own_pair = pl.when(is_own).then(pair)
+    # While the station itself hears the fish, its word stands against any other.
+    is_during_visit = (own_pair.forward_fill() == pair) & (
+        pl.when(is_own).then("last_at").forward_fill() >= pl.col("first_at")
+    )
+    is_heard = own_pair.forward_fill().eq_missing(pair) | own_pair.backward_fill().eq_missing(pair)
+    is_inside = pl.all_horizontal(
+        column.eq_missing(column.shift(step)) for column in (pair, side) for step in (1, -1)
+    )
+    return (
+        bearings.select("number")
+        .unique(maintain_order=True)
+        .lazy()
+        .join(facts.lazy(), how="cross", maintain_order="left_right")
+        .join(bearings.lazy(), on=["number", "water"], maintain_order="left")
+        .with_columns(
+            pair=pl.col("number").cast(pl.Int64) * facts.height + pl.col("fish"),
+            is_own=pl.col("tower").eq_missing(pl.col("number")),
+        )
+        .with_columns(side=pl.when(~is_own).then(_side(is_heard, sides)))
+        .filter(is_own | (side.is_not_null() & ~is_during_visit.fill_null(False)))
+        .filter(is_own | ~is_inside)
+        .select("row", "number", "pair", "is_own", "side")
+        .collect()
+    )
+
+
+def _side(is_heard: pl.Expr, sides: pl.Enum) -> pl.Expr:
+    """The side of the station that a location is on, or null if it is too close to tell."""
+    rkm, station_rkm = pl.col("rkm"), pl.col("station_rkm")
+    km = rkm + station_rkm - 2 * pl.min_horizontal(rkm, "meeting_rkm")
+    is_above = pl.col("leads_above") & (~pl.col("is_own_reach") | (rkm > station_rkm))
+    is_clear = (km.round(6) > pl.col("error_km")).fill_null(True)
+    # A tower close by that saw the fish off, away from a station that never heard it.
+    is_seen_off = ~is_heard & (pl.col("left_upward") == is_above) & (km > 0)
+    return pl.when(is_clear | is_seen_off).then(
+        pl.when(pl.col("arm").is_not_null())
+        .then("arm")
+        .when(is_above)
+        .then(pl.lit(ABOVE, sides))
+        .when(~is_above)
+        .then(pl.lit(BELOW, sides))
+    )

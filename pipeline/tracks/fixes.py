@@ -1,0 +1,129 @@
+"""A survey's records collapsed into one fix for each fish."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.river.geodesy import straight_km
+from pipeline.tracks.doubts import doubt, doubt_bursts, doubt_quiet, doubt_weak
+from pipeline.tracks.heard import Heard, Indices, after_silence, stops_of
+from pipeline.tracks.mortality import signals_mortality
+from pipeline.tracks.phrases import counted, figure
+from pipeline.tracks.receiver import QUICK_SECONDS, signal_scale
+from pipeline.tracks.stays import loud_enough, summarise_stays, trace_stays
+from schemas.settings.tracks import TrackSettings
+
+_STRONGEST_SHARE = 0.1
+"""The top of a pass's signal range, whose positions make the fix."""
+_LOGGER_RECORDS = 3
+"""A logger writes at least this many records of most tags that it flies over."""
+_LOGGER_SHARE = 1 / 3
+
+
+def build_fixes(
+    records: pl.DataFrame, heard: Heard, rules: TrackSettings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each fish's fix with its passes elsewhere, and the traces of both.
+
+    A pass is a fish's records in quick succession, from all the survey's receivers together.
+    """
+    starts = np.flatnonzero(after_silence(heard.clock, QUICK_SECONDS))
+    passes = summarise_stays(records, heard, starts).hstack(_locate(records, heard, starts, rules))
+    is_thin = (pl.col("loud") < rules.min_fix_records) & (pl.col("decodes") < rules.min_decodes)
+    is_logged = ~pl.col("is_handwritten")
+    is_slight = pl.col("decodes") < rules.min_decodes
+    scale = signal_scale(passes.filter(~is_slight))
+    passes = (
+        passes.pipe(doubt_bursts, is_slight & (is_logged | pl.col("has_seconds")), rules)
+        .pipe(doubt_quiet, rules)
+        .pipe(doubt, is_thin & is_logged, "lone", _unsupported(rules))
+        .pipe(doubt_weak, is_slight & is_logged, scale and scale.level(rules.weak_signal_share))
+        .pipe(_choose_best, rules)
+    )
+    traces = trace_stays(records, heard, starts)
+    traces = traces.with_columns(location_id=passes["part_of"].gather(traces["location_id"]))
+    fixes = passes.with_columns(
+        pl.col("records").sum().over("part_of"),
+        # A person's one row weighs as much as a logger's full pass.
+        decodes=pl.when(is_logged).then("decodes").otherwise(rules.sure_decodes),
+    )
+    return fixes.filter(pl.col("part_of") == pl.col("location_id")), traces
+
+
+def _locate(
+    records: pl.DataFrame, heard: Heard, starts: Indices, rules: TrackSettings
+) -> pl.DataFrame:
+    """Each pass's position, mortality signal and kind of log."""
+    sizes = stops_of(starts, len(heard)) - starts
+    is_automatic = (pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null()).any()
+    is_sparse = (pl.col("size") >= _LOGGER_RECORDS).mean() < _LOGGER_SHARE
+    signal = pl.when(pl.col("latitude").is_not_null()).then("signal")
+    top, bottom = signal.max().over("pass"), signal.min().over("pass")
+    is_strongest = (signal >= top - _STRONGEST_SHARE * (top - bottom)).fill_null(top.is_null())
+    return (
+        records.with_columns(is_automatic=is_automatic.over("source_file"))[heard.row]
+        .with_columns(
+            pl.Series("pass", np.repeat(np.arange(len(starts)), sizes)),
+            size=np.repeat(sizes, sizes),
+            is_dead=signals_mortality(records, heard),
+            is_loud=loud_enough(heard, rules),
+        )
+        .lazy()
+        .with_columns(
+            pl.when(is_strongest).then(pl.col("latitude", "longitude")),
+            is_handwritten=~pl.col("is_automatic") & is_sparse.over("source_file"),
+            has_seconds=(pl.col("time").dt.second() > 0).any().over("source_file"),
+            dead_at=pl.when("is_dead").then("time"),
+        )
+        .group_by("pass", maintain_order=True)
+        .agg(
+            pl.col("latitude", "longitude").median(),
+            pl.col("is_handwritten", "has_seconds", "has_time").any(),
+            loud=pl.col("is_loud").sum(),
+            mortality_from=pl.when(pl.col("is_dead").mean() > 0.5).then(pl.col("dead_at").min()),
+        )
+        .drop("pass")
+        .collect()
+    )
+
+
+def _choose_best(passes: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
+    """Make each fish's strongest pass its fix, and add `part_of` to fold those nearby into it."""
+    merits = [
+        pl.col("doubt").is_null(),
+        pl.col("doubt").ne_missing("false"),
+        pl.col("latitude").is_not_null(),
+        pl.col("decodes") >= rules.min_decodes,
+        pl.col("max_signal"),
+        pl.col("first_at"),
+    ]
+    best = (
+        passes.sort(merits, descending=True, nulls_last=True)
+        .unique("fish_id", keep="first")
+        .select("fish_id", "location_id", "latitude", "longitude", "doubt")
+    )
+    km = straight_km("latitude", "longitude", "latitude_best", "longitude_best")
+    is_near = (km <= rules.earshot_km).fill_null(pl.col("doubt").is_null())
+    is_apart = pl.col("part_of") != pl.col("location_id_best")
+    reason = pl.format(
+        "A weaker pass: {}, {} km from this survey's fix of the fish",
+        counted(pl.col("records"), "record"),
+        figure(km),
+    )
+    return (
+        passes.join(best, on="fish_id", suffix="_best", maintain_order="left")
+        .with_columns(
+            part_of=pl.when(is_near & pl.col("doubt_best").ne_missing("false"))
+            .then("location_id_best")
+            .otherwise("location_id")
+        )
+        .pipe(doubt, is_apart, "false", reason)
+        .with_columns(doubt=pl.when(is_apart).then(pl.lit("false")).otherwise("doubt"))
+    )
+
+
+def _unsupported(rules: TrackSettings) -> pl.Expr:
+    return pl.format(
+        "Too little support: {}, where a fix needs {} in one pass",
+        counted(pl.col("loud"), "record"),
+        pl.lit(rules.min_fix_records),
+    )

@@ -1,0 +1,85 @@
+"""One site's fish records as arrays, sorted once by fish and time."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from schemas.tables.base import INSTANT
+
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Signals = NDArray[np.float32]
+
+_SECONDS_PER_FISH = 86_400 * 200_000
+"""Longer than any study, and whole days so that the clock's hours stay aligned."""
+
+
+@dataclass(frozen=True)
+class Heard:
+    """Parallel arrays, one element for each record."""
+
+    row: Indices
+    """Its row among the site's identified records."""
+    clock: Indices
+    """Seconds, on a line where each fish has its own era: another fish is a very long gap."""
+    decodes: NDArray[np.int32]
+    signal: Signals
+    """NaN where none was logged."""
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def where(self, keep: Flags) -> "Heard":
+        """The records that are flagged."""
+        if keep.all():
+            return self
+        return Heard(*(getattr(self, field.name)[keep] for field in fields(self)))
+
+    def column(self, records: pl.DataFrame, name: str) -> NDArray[Any]:
+        """A further column of whole numbers in this order, with 0 for an empty cell."""
+        values: NDArray[Any] = records[name].to_physical().fill_null(0).to_numpy()[self.row]
+        return values
+
+    def times(self, records: pl.DataFrame, indices: Indices) -> pl.Series:
+        """The exact times of some of these records."""
+        return records["time"].gather(self.row[indices]).cast(INSTANT)
+
+
+def sort_by_fish(records: pl.DataFrame) -> Heard:
+    """Order time-sorted records by fish, leaving out those of no fish."""
+    rows = np.flatnonzero(records["fish_id"].is_not_null().to_numpy())
+    # An Enum's numbers are 8 or 16 bits wide, for which numpy's stable sort is a radix sort.
+    fish = records["fish_id"].to_physical().drop_nulls().to_numpy()
+    rows = rows[np.argsort(fish, kind="stable")]
+    sizes = np.bincount(fish)
+    clock = records["time"].to_physical().to_numpy()[rows] // 1_000_000
+    clock += np.repeat(np.arange(len(sizes)) * _SECONDS_PER_FISH, sizes)
+    decodes = records["count"].fill_null(1).clip(1, 1_000_000).to_numpy()[rows]
+    return Heard(rows, clock, decodes, records["signal"].to_numpy()[rows])
+
+
+def changes(values: NDArray[Any]) -> Flags:
+    """True at the first element, and wherever one differs from the one before."""
+    is_new = np.ones(len(values), dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
+    return is_new
+
+
+def after_silence(clock: Indices, seconds: float) -> Flags:
+    """True at each fish's first record, and after each silence longer than this."""
+    is_new = np.ones(len(clock), dtype=bool)
+    np.greater(np.diff(clock), int(seconds), out=is_new[1:])
+    return is_new
+
+
+def stops_of(starts: Indices, length: int) -> Indices:
+    """Where each of the runs that begin at `starts` stops: one past its last element."""
+    return np.append(starts[1:], length)[: len(starts)]
+
+
+def run_of(starts: Indices, indices: Indices) -> Indices:
+    """The number of the run that holds each index."""
+    return np.searchsorted(starts, indices, side="right") - 1

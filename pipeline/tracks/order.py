@@ -1,0 +1,80 @@
+"""Each fish's locations in time order, and the neighbours of each along the track."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from pipeline.river.model import At, River
+from schemas.tables.tracks import SOURCES
+
+HERE = At("reach", "rkm")
+BEFORE = At("reach_before", "rkm_before")
+AFTER = At("reach_after", "rkm_after")
+
+
+def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
+    """Sort by fish and time. Ties go to releases, visits, fixes, sightings and recoveries."""
+    source = pl.col("source").cast(pl.Enum(SOURCES))
+    return locations.sort("fish_id", "first_at", source, "location_id")
+
+
+def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, names: Iterable[str]) -> pl.DataFrame:
+    """Add columns `_before` and `_after`, from the same fish's nearest anchor on either side."""
+    row = pl.when(is_anchor).then(pl.int_range(pl.len(), dtype=pl.UInt32))
+    found = {"before": row.shift(1).forward_fill(), "after": row.shift(-1).backward_fill()}
+    own = track.select(
+        pl.when(pl.col("fish_id").gather(rows) == pl.col("fish_id")).then(rows).alias(side)
+        for side, rows in found.items()
+    )
+    return track.with_columns(
+        track[name].gather(own[side]).alias(f"{name}_{side}") for name in names for side in found
+    )
+
+
+def detour_km(river: River) -> pl.Expr:
+    """What a location adds to the way between its neighbours. Null without both."""
+    by_way_of = river.distance_km(BEFORE, HERE) + river.distance_km(HERE, AFTER)
+    return (by_way_of - river.distance_km(BEFORE, AFTER)).round(3)
+
+
+def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
+    """Sort, giving a location with only a date the place in its day that fits the track best.
+
+    Left at midnight, a sighting above a tower that the fish passed that morning would make three
+    passages out of one. A harvest or a carcass ends its day.
+    """
+    track = in_time_order(locations)
+    is_dated = ~pl.col("has_time") & (pl.col("source") != "release")
+    dated = track.filter(is_dated).select(
+        "location_id", "fish_id", *HERE, "recovery_kind", day="first_at"
+    )
+    if dated.is_empty():
+        return track
+    legs = with_neighbours(
+        track.filter(~is_dated & pl.col("doubt").is_null()), pl.lit(True), (*HERE, "first_at")
+    ).select(
+        "fish_id", "first_at", "last_at", "first_at_after", *AFTER,
+        reach_before="reach", rkm_before="rkm",
+    )  # fmt: skip
+    day_end = pl.col("day") + pl.duration(hours=24, seconds=-1)
+    added_km = pl.coalesce(detour_km(river), river.distance_km(BEFORE, HERE).round(3))
+    is_final = pl.col("recovery_kind").is_in(["harvest", "carcass"]).fill_null(False)
+    slots = (
+        dated.join(legs, on="fish_id")
+        .filter(
+            pl.col("first_at") <= day_end,
+            (pl.col("first_at_after") > pl.col("day")).fill_null(True),
+        )
+        .with_columns(added_km=pl.when(~is_final).then(added_km))
+        .sort("added_km", "first_at", "last_at", descending=[False, True, True], nulls_last=True)
+        .unique("location_id", keep="first")
+        .select("location_id", slot=pl.col("last_at").clip(pl.col("day"), day_end))
+    )
+    return in_time_order(
+        track.join(slots, on="location_id", how="left")
+        .with_columns(
+            pl.when(pl.col(name).is_not_null()).then(pl.coalesce("slot", name)).alias(name)
+            for name in ("first_at", "last_at", "mortality_from")
+        )
+        .drop("slot")
+    )

@@ -1,0 +1,92 @@
+"""Holding each location against the rest of its fish's track."""
+
+import polars as pl
+
+from pipeline.river.geodesy import straight_km
+from pipeline.river.model import At, River
+from pipeline.tracks.doubts import doubt
+from pipeline.tracks.order import AFTER, BEFORE, HERE, detour_km, with_neighbours
+from pipeline.tracks.phrases import figure
+from schemas.settings.tracks import TrackSettings
+
+_OVERLAP_MINUTES = 15
+
+
+def doubt_overheard(
+    track: pl.DataFrame, stations: pl.DataFrame, river: River, rules: TrackSettings
+) -> pl.DataFrame:
+    """Doubt a faint visit that lies within a much stronger one at a tower within earshot."""
+    places = stations.select(*HERE, "latitude", "longitude", site="station")
+    km = pl.min_horizontal(
+        river.distance_km(HERE, At("reach_loud", "rkm_loud")),
+        straight_km("latitude", "longitude", "latitude_loud", "longitude_loud"),
+    )
+    pairs = places.join(places, how="cross", suffix="_loud").filter(
+        pl.col("site") != pl.col("site_loud"), km <= 2 * rules.earshot_km
+    )
+    if pairs.is_empty():
+        return track
+    visits = track.filter(pl.col("source") == "tower", pl.col("doubt").is_null()).select(
+        "location_id", "fish_id", "site", "first_at", "last_at", "max_signal", "faint_below"
+    )
+    slack = pl.duration(minutes=_OVERLAP_MINUTES)
+    overheard = (
+        visits.join(pairs.select("site", "site_loud"), on="site")
+        .join(
+            visits, left_on=["fish_id", "site_loud"], right_on=["fish_id", "site"], suffix="_loud"
+        )
+        .filter(
+            pl.col("first_at") >= pl.col("first_at_loud") - slack,
+            pl.col("last_at") <= pl.col("last_at_loud") + slack,
+            pl.col("max_signal") < pl.col("faint_below_loud"),
+            # Two makes of receiver may log on scales that cannot be compared.
+            pl.col("max_signal").sign() == pl.col("max_signal_loud").sign(),
+        )
+        .sort("location_id", "max_signal_loud", "site_loud")
+        .unique("location_id", keep="last")
+        .select("location_id", "site_loud", "max_signal_loud")
+    )
+    reason = pl.format(
+        "Overheard: signal {} here while {} heard the fish at {}",
+        figure(pl.col("max_signal")),
+        "site_loud",
+        figure(pl.col("max_signal_loud")),
+    )
+    return (
+        track.join(overheard, on="location_id", how="left", maintain_order="left")
+        .pipe(doubt, pl.col("site_loud").is_not_null(), "weak", reason)
+        .select(track.columns)
+    )
+
+
+def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+    """Clear the `reason` of doubted locations that the undoubted ones bear out.
+
+    A weak location stands if it lies on the way between its neighbours. A lone or weak fix stands
+    if the fish was fixed or sighted at the same place just before or after.
+    """
+    is_sure = pl.col("doubt").is_null() & pl.col("rkm").is_not_null()
+    is_fix = pl.col("source") == "survey"
+    is_seen = pl.col("doubt").is_null() & pl.col("source").is_in(["survey", "sighting"])
+    is_repeated = pl.any_horizontal(
+        pl.coalesce(
+            straight_km("latitude", "longitude", f"latitude_{side}", f"longitude_{side}"),
+            river.distance_km(HERE, place),
+        )
+        <= 2 * rules.fix_error_km
+        for side, place in (("before", BEFORE), ("after", AFTER))
+    )
+    is_on_the_way = detour_km(river) <= pl.when(is_fix).then(2 * rules.fix_error_km).otherwise(0)
+    doubted = pl.col("doubt").is_not_null()
+    repeated = (
+        with_neighbours(track, is_seen, (*HERE, "latitude", "longitude"))
+        .filter(doubted & is_fix)
+        .filter(is_repeated)
+    )
+    on_the_way = with_neighbours(track, is_sure, HERE).filter(doubt="weak").filter(is_on_the_way)
+    borne_out = pl.concat([repeated["location_id"], on_the_way["location_id"]])
+    reason = pl.format("{}; the rest of the track does not bear it out", "reason")
+    return track.with_columns(
+        reason=pl.when(~pl.col("location_id").is_in(borne_out.implode())).then(reason),
+        left_toward=pl.when(~doubted).then("left_toward"),
+    )

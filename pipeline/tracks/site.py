@@ -1,0 +1,90 @@
+"""Shrinking one site's records to visits or fixes. It needs no river and no other site."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import polars as pl
+
+from pipeline.ingest.exclusions import is_excluded
+from pipeline.tracks.fixes import build_fixes
+from pipeline.tracks.heard import sort_by_fish
+from pipeline.tracks.positions import clean_positions, fill_dropouts, survey_path
+from pipeline.tracks.stays import one_trace_per_file
+from pipeline.tracks.visits import build_visits
+from schemas.site import Site
+from schemas.study import Study
+from schemas.tables.tracks import Spells, Stays, SurveyPaths, Traces
+
+
+@dataclass(frozen=True)
+class SiteTracks:
+    """What one station or survey says about the fish. Locations are numbered within the site."""
+
+    site: Site
+    stays: pl.DataFrame = field(default_factory=Stays.blank)
+    spells: pl.DataFrame = field(default_factory=Spells.blank)
+    traces: pl.DataFrame = field(default_factory=Traces.blank)
+    path: pl.DataFrame = field(default_factory=SurveyPaths.blank)
+    first_at: datetime | None = None
+    """Its earliest record of any kind that is not excluded."""
+    last_at: datetime | None = None
+    has_exclusions: bool = False
+    """Records that belong to no fish were excluded, so a whole period of the site was."""
+    records_out_of_fish: int = 0
+    """Records of the study's tags from before their release or after their recovery."""
+
+
+def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTracks:
+    """Collapse a site's identified records, which are in time order, less the excluded ones."""
+    records = _without_excluded(identified, site, study)
+    whole_periods = study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name)
+    has_exclusions = records.height < identified.height and not whole_periods.is_empty()
+    if records.is_empty():
+        return SiteTracks(site, has_exclusions=has_exclusions)
+    is_idle = pl.col("is_known_tag") & pl.col("fish_id").is_null() & ~pl.col("is_reference")
+    summary = SiteTracks(
+        site,
+        first_at=records["time"][0],
+        last_at=records["time"][-1],
+        has_exclusions=has_exclusions,
+        records_out_of_fish=records.select(is_idle.sum()).item(),
+    )
+    reduce = _reduce_tower if site.kind == "tower" else _reduce_survey
+    return reduce(records, summary, study)
+
+
+def _without_excluded(identified: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
+    if site.name not in study.exclusions["site"]:
+        return identified
+    return identified.filter(~is_excluded(study, site))
+
+
+def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
+    heard = sort_by_fish(records)
+    if not len(heard):
+        return summary
+    antennas = study.antennas.filter(station=summary.site.name)
+    stays, spells, traces = build_visits(records, heard, antennas, study.settings.tracks)
+    return replace(
+        summary,
+        stays=Stays.conform(stays),
+        spells=Spells.conform(spells),
+        traces=Traces.conform(one_trace_per_file(traces)),
+    )
+
+
+def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
+    rules = study.settings.tracks
+    # A date alone is read as midnight, which the receivers' clock may put an hour off local time.
+    local = pl.col("time").dt.convert_time_zone(study.settings.timezone)
+    is_midnight = local.dt.hour().is_in([23, 0, 1]) & (local.dt.minute() + local.dt.second() == 0)
+    records = records.with_columns(has_time=~is_midnight.all().over("source_file"))
+    records = clean_positions(records, rules)
+    summary = replace(summary, path=survey_path(records))
+    heard = sort_by_fish(records)
+    if not len(heard):
+        return summary
+    stays, traces = build_fixes(fill_dropouts(records, rules), heard, rules)
+    return replace(
+        summary, stays=Stays.conform(stays), traces=Traces.conform(one_trace_per_file(traces))
+    )

@@ -1,0 +1,104 @@
+"""Every candidate location in one table: visits, fixes, releases, sightings and recoveries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.tracks.site import SiteTracks
+from schemas.study import Study
+from schemas.tables.tracks import Spells, Stays
+
+PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """Tables whose `location_id` runs through the whole study."""
+
+    locations: pl.DataFrame
+    spells: pl.DataFrame
+    traces: pl.DataFrame
+
+
+def gather(sites: Sequence[SiteTracks], study: Study) -> Gathered:
+    """Number the sheets' rows and then each site's stays, in an order that the input fixes."""
+    typed = _typed_rows(study)
+    blank = Stays.blank()
+    locations, spells = [blank, typed.drop("source_file", "source_line")], [Spells.blank()]
+    traces = [
+        typed.select(
+            "location_id", "source_file", first_line="source_line", last_line="source_line"
+        ).with_columns(records=pl.lit(1, pl.Int64))
+    ]
+    offset = typed.height
+    for tracks in sorted(sites, key=lambda tracks: tracks.site):
+        renumbered = pl.col("location_id") + offset
+        locations.append(_with_site(tracks, study).with_columns(renumbered))
+        spells.append(tracks.spells.with_columns(renumbered))
+        traces.append(tracks.traces.with_columns(renumbered))
+        offset += tracks.stays["location_id"].to_numpy().max(initial=0).item() + 1
+    table = pl.concat(locations, how="diagonal_relaxed", rechunk=True).with_columns(
+        pl.col("has_time").fill_null(True),
+        is_mortality=pl.col("mortality_from").is_not_null(),
+        other_reach=pl.lit(None, pl.String),
+    )
+    return Gathered(table, pl.concat(spells), pl.concat(traces))
+
+
+def _with_site(tracks: SiteTracks, study: Study) -> pl.DataFrame:
+    """Name the site of its stays. A visit is where its station stands."""
+    site = tracks.site
+    stays = tracks.stays.with_columns(source=pl.lit(site.kind), site=pl.lit(site.name))
+    station = study.stations.filter(station=site.name).select(PLACE)
+    if site.kind == "survey" or station.is_empty():
+        return stays
+    place = station.row(0, named=True)
+    return stays.with_columns(
+        pl.lit(place[name], station.schema[name]).alias(name) for name in PLACE
+    )
+
+
+def _typed_rows(study: Study) -> pl.DataFrame:
+    common = ("fish_id", *PLACE, "source_file", "source_line")
+    releases = study.tags.select(
+        *common, source=pl.lit("release"), first_at="released_at", has_time="has_release_time"
+    )
+    sightings = study.sightings.select(
+        *common,
+        "has_time",
+        source=pl.lit("sighting"),
+        site="survey",
+        first_at="seen_at",
+        mortality_from=pl.when("is_mortality").then("seen_at"),
+    )
+    recoveries = _placed_by_site(study).select(
+        *common,
+        "has_time",
+        "site",
+        source=pl.lit("recovery"),
+        first_at="recovered_at",
+        recovery_kind="kind",
+    )
+    return (
+        pl.concat([releases, sightings, recoveries], how="diagonal")
+        .filter(pl.col("fish_id").is_in(study.tags["fish_id"].implode()))
+        .with_columns(last_at="first_at", records=pl.lit(1, pl.Int64))
+        .with_row_index("location_id")
+    )
+
+
+def _placed_by_site(study: Study) -> pl.DataFrame:
+    """The recoveries; one with a site but no place is at that station or settlement."""
+    sites = pl.concat(
+        [
+            study.stations.select(*PLACE, site="station"),
+            study.settlements.select(*PLACE, site="name"),
+        ]
+    ).unique("site", keep="first", maintain_order=True)
+    is_unplaced = pl.col("reach").is_null() & pl.col("latitude").is_null()
+    return study.recoveries.join(
+        sites, on="site", how="left", suffix="_site", maintain_order="left"
+    ).with_columns(
+        pl.when(is_unplaced).then(f"{name}_site").otherwise(name).alias(name) for name in PLACE
+    )

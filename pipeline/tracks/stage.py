@@ -1,0 +1,46 @@
+"""From every site's visits and fixes to each fish's track."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from pipeline.river.model import River
+from pipeline.tracks.checks import check_tracks
+from pipeline.tracks.coverage import find_coverage
+from pipeline.tracks.crossings import find_crossings
+from pipeline.tracks.order import in_time_order, order_tracks
+from pipeline.tracks.reaches import choose_reaches, snap_fixes
+from pipeline.tracks.screening import doubt_overheard, settle_doubts
+from pipeline.tracks.site import SiteTracks
+from pipeline.tracks.sources import gather
+from pipeline.tracks.travel import screen_travel
+from schemas.stages import Tracks
+from schemas.study import Study
+from schemas.tables.tracks import Locations, Screened, Traces
+
+
+def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tracks:
+    """Place, order and screen every marked fish's locations, and find its passages."""
+    rules = study.settings.tracks
+    gathered = gather(sites, study)
+    candidates, choices = snap_fixes(gathered.locations, river, rules)
+    is_false = pl.col("doubt").eq_missing("false")
+    judged = (
+        candidates.filter(~is_false)
+        .pipe(order_tracks, river)
+        .pipe(doubt_overheard, study.stations, river, rules)
+        .pipe(choose_reaches, choices, river, rules)
+        .pipe(settle_doubts, river, rules)
+        .pipe(screen_travel, river, rules)
+    )
+    track = judged.filter(pl.col("reason").is_null())
+    screened = in_time_order(pl.concat([candidates.filter(is_false), judged.drop_nulls("reason")]))
+    coverage = find_coverage(sites, study, river)
+    return Tracks(
+        locations=Locations.conform(track),
+        screened=Screened.conform(screened),
+        traces=Traces.conform(gathered.traces),
+        crossings=find_crossings(track, gathered.spells, study, river),
+        coverage=coverage,
+        problems=check_tracks(track, screened, coverage, sites, study, river),
+    )
