@@ -1,0 +1,1 @@
+"""The fishfate command. Heavy libraries load only once a command needs them."""

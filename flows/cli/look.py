@@ -1,0 +1,67 @@
+"""The commands that write nothing: `fishfate check`, `read` and `explain`."""
+
+import sys
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import SAMPLE_RESULTS, SAMPLE_STUDY
+
+
+class DateOrder(StrEnum):
+    """The order of month, day and year in a date."""
+
+    MDY = "mdy"
+    DMY = "dmy"
+    YMD = "ymd"
+
+
+def check(
+    raw: Annotated[
+        Path, typer.Argument(metavar="[RAW]", help="The folder that holds study.toml.")
+    ] = SAMPLE_STUDY,
+) -> None:
+    """List every problem in a study at once. Writes nothing."""
+    from flows.batch import DONE, FAILED, FILE_SKIPPED
+    from pipeline.line.check import check_study
+    from pipeline.wording import counted
+
+    problems, unreadable = check_study(raw)
+    for problem in problems:
+        print(f"{problem.severity}: {problem}")
+    found = Counter(problem.severity for problem in problems)
+    tally = ", ".join(counted(found[kind], kind) for kind in ("error", "warning", "note"))
+    verdict = "The errors prevent a run." if found["error"] else "The study can be run."
+    print(f"{tally}. {verdict}" if problems else f"No problems. {verdict}")
+    raise typer.Exit(FAILED if found["error"] else FILE_SKIPPED if unreadable else DONE)
+
+
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A receiver file, in any layout.")],
+    date_order: Annotated[
+        DateOrder | None, typer.Option(help="Needed only where the file's dates cannot settle it.")
+    ] = None,
+) -> None:
+    """Print a receiver file as the plain detection table."""
+    from pipeline.ingest.receivers.plain import read_as_plain_table
+    from pipeline.report.csv_files import as_csv
+
+    table, problems = read_as_plain_table(file, date_order and date_order.value)
+    for problem in problems:
+        print(problem, file=sys.stderr)
+    sys.stdout.write(as_csv(table))
+
+
+def explain(
+    fish_id: Annotated[str, typer.Argument(metavar="FISH_ID", help="The fish, as in tags.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The results folder of a finished run.")
+    ] = SAMPLE_RESULTS,
+) -> None:
+    """Show a fish's track, each rule tried, and the log lines behind its fate."""
+    from pipeline.line.recall import explain_from_results
+
+    print(explain_from_results(fish_id, out))

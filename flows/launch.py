@@ -1,0 +1,75 @@
+"""Runs fishfate from a clone, on a machine that has only Python and pip.
+
+    python -m flows.launch run      any fishfate command
+    python -m flows.launch test     the tests; further arguments go to pytest
+    python -m flows.launch dev      only install, with the development tools
+
+The first use installs the pinned libraries into .venv, so nothing else on the machine changes.
+This module may use only the standard library.
+"""
+
+import hashlib
+import importlib.util
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+CLONE = Path(__file__).resolve().parents[1]
+_ENVIRONMENT = CLONE / ".venv"
+_PYTHON = _ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+_PINS = Path(".ci", "constraints.txt")
+_EXTRAS = ("", "[test]", "[dev]")  # each holds all that the ones before it do
+
+
+def main(arguments: list[str]) -> int:
+    """Install what the command needs, run it, and give its exit status."""
+    if sys.version_info < (3, 11):  # noqa: UP036 - this runs before pip can say so
+        sys.exit("fishfate needs Python 3.11 or later.")
+    if not (CLONE / "pyproject.toml").exists():
+        sys.exit("fishfate is installed here already: use the `fishfate` command.")
+    if arguments == ["dev"]:
+        _install("[dev]")
+        return 0
+    if arguments[:1] == ["test"]:
+        _install("[test]")
+        workers = ["--numprocesses", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+        return _run(["-m", "pytest", *workers, *arguments[1:]])
+    _install("")
+    return _run(["-m", "flows", *arguments])
+
+
+def _install(extra: str) -> None:
+    wanted = (CLONE / "pyproject.toml").read_bytes() + (CLONE / _PINS).read_bytes()
+    key = hashlib.sha256(wanted + bytes(CLONE)).hexdigest()[:12]
+    stamps = [_ENVIRONMENT / f"installed-{key}{name}" for name in _EXTRAS[_EXTRAS.index(extra) :]]
+    if _PYTHON.exists() and any(stamp.exists() for stamp in stamps):
+        return
+    print(f"Installing into {_ENVIRONMENT}. This takes a few minutes, once.", flush=True)
+    # Debian's Python cannot put pip into an environment, so the machine's own pip fills it.
+    has_own_pip = importlib.util.find_spec("ensurepip") is not None
+    if not _PYTHON.exists():
+        venv.create(_ENVIRONMENT, with_pip=has_own_pip, symlinks=os.name != "nt")
+    pip = (
+        [str(_PYTHON), "-m", "pip"]
+        if has_own_pip
+        else [sys.executable, "-m", "pip", "--python", str(_PYTHON)]
+    )
+    options = ["--quiet", "--disable-pip-version-check", "--constraint", str(_PINS)]
+    if subprocess.call([*pip, "install", *options, "--editable", f".{extra}"], cwd=CLONE):
+        sys.exit("The installation failed: see pip's message above. It needs a network, once.")
+    stamps[0].touch()
+
+
+def _run(arguments: list[str]) -> int:
+    with subprocess.Popen([str(_PYTHON), *arguments]) as child:
+        while True:
+            try:
+                return child.wait()
+            except KeyboardInterrupt:
+                continue  # The child heard Ctrl-C too, and is stopping cleanly.
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

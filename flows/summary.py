@@ -1,0 +1,115 @@
+"""What a run prints when it ends."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from pipeline.wording import counted, listed
+from schemas.estimate import Estimate
+from schemas.run import Changes, Outcome
+
+_MOST_SHOWN = 8
+_INDENT = " " * 10
+
+
+def summarise(outcome: Outcome) -> str:
+    """Records, receiver health or fates and the estimate, changes, warnings, and where to look."""
+    record = outcome.record
+    title = outcome.name + (f", as of {record.as_of}" if record.as_of else "")
+    parts = {"Records": [_records(outcome)]}
+    if outcome.estimate is None:
+        parts["Receivers"] = list(_stations(outcome))
+    else:
+        parts["Fates"] = list(_fates(outcome))
+        parts["Estimate"] = list(_estimate(outcome.estimate))
+    parts["Changes"] = list(describe_changes(outcome.changes))
+    parts["Skipped"] = _some(record.unreadable_files, "run.json")
+    parts["Warnings"] = _some([f"- {text}" for text in record.warnings], "run.json")
+    parts["Notes"] = _some([f"- {text}" for text in record.notes], "run.json")
+    parts["Results"] = [outcome.out]
+    if "report.html" in record.results:
+        parts["Results"].append(f"Open {Path(outcome.out) / 'report.html'}")
+    blocks = (f"{name:<10}" + f"\n{_INDENT}".join(lines) for name, lines in parts.items() if lines)
+    return "\n".join([title, "", *blocks])
+
+
+def describe_changes(changes: Changes) -> Iterator[str]:
+    """The new files, the fish whose fate changed and why, and the estimate's move."""
+    if changes.since is None:
+        return
+    files = {
+        "new": changes.new_files,
+        "changed": changes.changed_files,
+        "removed": changes.removed_files,
+    }
+    lines = [
+        f"{counted(len(names), f'{how} file')}: {listed(names)}"
+        for how, names in files.items()
+        if names
+    ]
+    lines += _some(
+        [
+            f"{c.fish_id}: {c.before or 'new'} -> {c.after or 'gone'}. {c.why}"
+            for c in changes.fates
+        ],
+        "changes.json",
+    )
+    before, after = changes.abundance_before, changes.abundance_after
+    if before != after:
+        share = f" ({after / before - 1:+.1%})" if before and after else ""
+        lines.append(f"Estimate: {_fish(before)} -> {_fish(after)}{share}")
+    yield f"{'Since' if lines else 'None since'} {changes.since:%Y-%m-%d %H:%M}"
+    yield from lines
+
+
+def _records(outcome: Outcome) -> str:
+    record = outcome.record
+    return (
+        f"{record.records_read:,} read from {counted(outcome.files, 'file')} = "
+        f"{counted(record.duplicates, 'duplicate')} + {record.rejected:,} rejected + "
+        f"{record.stored:,} stored"
+    )
+
+
+def _stations(outcome: Outcome) -> Iterator[str]:
+    if not outcome.stations:
+        return
+    width = max(len("station"), *(len(row.station) for row in outcome.stations))
+    yield f"{'station':<{width}}  files    records  last record       outages"
+    for row in outcome.stations:
+        out = f"{row.outages} ({row.hours_out:,.0f} h)" if row.outages else "none"
+        amounts = f"{row.files:>5} {row.records:>10,}"
+        yield f"{row.station:<{width}}  {amounts}  {row.last_record:<16}  {out}"
+
+
+def _fates(outcome: Outcome) -> Iterator[str]:
+    if not outcome.fates:
+        yield "No radio-tagged fish"
+        return
+    tally = ", ".join(f"{n:,} {fate.replace('_', ' ')}" for fate, n in outcome.fates.items())
+    yield f"{sum(outcome.fates.values()):,} fish: {tally}"
+    provisional = f"; {outcome.provisional:,} provisional" if outcome.provisional else ""
+    yield f"{outcome.needs_review:,} to review{provisional}"
+
+
+def _estimate(estimate: Estimate) -> Iterator[str]:
+    if estimate.abundance is None:
+        yield "None: see the warnings"
+        return
+    interval = (
+        f"{estimate.level * 100:g}% interval {_fish(estimate.lower)} to {_fish(estimate.upper)}"
+    )
+    yield f"{_fish(estimate.abundance)} fish, {interval} ({estimate.method.capitalize()})"
+    numbers = {name: getattr(estimate, name) for name in ("marked", "examined", "recaptured")}
+    yield ", ".join(f"{round(n, 1):,.10g} {name}" for name, n in numbers.items() if n is not None)
+    if estimate.population:
+        yield estimate.population
+
+
+def _fish(number: float | None) -> str:
+    return "none" if number is None else f"{number:,.0f}"
+
+
+def _some(lines: Sequence[str], rest_in: str) -> list[str]:
+    if len(lines) <= _MOST_SHOWN + 1:
+        return list(lines)
+    return [*lines[:_MOST_SHOWN], f"... and {len(lines) - _MOST_SHOWN:,} more in {rest_in}"]
