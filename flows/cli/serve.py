@@ -1,0 +1,28 @@
+"""`fishfate serve`."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import Dask, Out, Studies, is_verbose
+from flows.cli.run import study_folders
+
+
+def serve(
+    context: typer.Context,
+    studies: Studies = None,
+    out: Out = None,
+    dask: Dask = None,
+    work_pool: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Hand the schedules to this Prefect work pool, and end."),
+    ] = None,
+) -> None:
+    """Run each study's nightly ingest and weekly processing, until stopped with Ctrl-C."""
+    raws = study_folders(studies, out)
+    from flows.batch import Batch
+    from flows.orchestration.service import run_service
+
+    raise typer.Exit(
+        run_service(Batch("run", raws, out, None, is_verbose(context)), dask, work_pool)
+    )
