@@ -17,8 +17,8 @@ NEITHER = -1
 
 _LEAD_SHARE = 0.08
 """Antennas closer than this share of the signal range hear the fish equally."""
-_CLOSE_SHARE = 0.3
-"""A record weaker than the other side's by more than this was heard backwards."""
+_SCATTER_SHARE = 0.3
+"""How much further chance can put one antenna behind another that hears the fish equally."""
 _STRONG_SHARE = 0.5
 _LEAST_TURN_MOMENTS = 3
 _LONG_PERIOD_SECONDS = 900
@@ -40,6 +40,7 @@ class _Moments:
     """One element for each store period of each visit."""
 
     start: Indices
+    visit: Indices
     best: Signals
     """The strongest signal, in a row for each side; minus infinity where it heard nothing."""
     top: Signals
@@ -56,6 +57,17 @@ class _Runs:
     is_long: Flags
 
 
+@dataclass(frozen=True)
+class _Openings:
+    """Where each spell is under way, and the moments that it cannot reach beyond."""
+
+    moment: Indices
+    side: Indices
+    earliest: Indices
+    stop: Indices
+    is_firm: Flags
+
+
 def find_spells(
     records: pl.DataFrame,
     sided: Sided,
@@ -69,13 +81,12 @@ def find_spells(
     scale = scale or SignalScale(0, 0)
     moments = _compare_antennas(sided, scale, rules)
     runs = _believable_runs(sided, moments, scale.share(_LEAD_SHARE), strong, rules)
-    visit, side, before, is_firm = _openings(sided, moments, runs)
-    since = np.zeros(len(visit), dtype=np.int64)
-    for number in range(len(sided.names)):
-        mine = side == number
-        since[mine] = _first_record(sided, moments, runs, number, visit[mine], before[mine], scale)
-    spells = pl.DataFrame({"visit": visit, "side": side, "since": since, "is_firm": is_firm})
-    return _close_spells(records, sided, spells)
+    openings = _openings(sided, moments, runs)
+    spells = []
+    for side in range(len(sided.names)):
+        first = _first_moments(moments, runs, openings, side, scale)
+        spells.append(_spells_on(records, sided, moments, openings, side, first))
+    return pl.concat(spells).sort("order").drop("order")
 
 
 def _compare_antennas(sided: Sided, scale: SignalScale, rules: TrackSettings) -> _Moments:
@@ -99,7 +110,7 @@ def _strongest_by_side(sided: Sided, signal: Signals, is_new: Flags) -> _Moments
     cell = np.cumsum(is_new, dtype=np.int32) - 1
     cell += sided.side * np.int32(len(start))
     np.maximum.at(best.reshape(-1), cell, signal)
-    return _Moments(start, best, best.max(axis=0))
+    return _Moments(start, sided.visit[start], best, best.max(axis=0))
 
 
 def _leaders(moments: _Moments, margin: float) -> Indices:
@@ -113,7 +124,7 @@ def _leaders(moments: _Moments, margin: float) -> Indices:
 def _believable_runs(
     sided: Sided, moments: _Moments, margin: float, strong: float, rules: TrackSettings
 ) -> _Runs:
-    leader, visit = _leaders(moments, margin), sided.visit[moments.start]
+    leader, visit = _leaders(moments, margin), moments.visit
     start = np.flatnonzero(changes(leader) | changes(visit))
     stop = stops_of(start, len(leader))
     keep = (leader[start] != NEITHER) & ((stop - start > 1) | (moments.top[start] >= strong))
@@ -123,10 +134,8 @@ def _believable_runs(
     return _Runs(start, stop, leader[start], visit[start], is_long)
 
 
-def _openings(
-    sided: Sided, moments: _Moments, runs: _Runs
-) -> tuple[Indices, Indices, Indices, Flags]:
-    """The visit, side and opening moment of each firm spell, then of each possible hint.
+def _openings(sided: Sided, moments: _Moments, runs: _Runs) -> _Openings:
+    """The firm spells in order, then a possible hint for each other side at each visit's end.
 
     A visit's first and last runs say where the fish came from and went. One between them counts
     only if it is long, since a fish that holds at the tower is heard now on one side, now on the
@@ -137,65 +146,74 @@ def _openings(
     firm = np.flatnonzero(is_first | is_last | runs.is_long)
     firm = firm[changes(runs.side[firm]) | is_first[firm]]
 
-    visit_starts = np.flatnonzero(changes(sided.visit))
-    visits = sided.visit[visit_starts]
-    ends = np.searchsorted(moments.start, stops_of(visit_starts, len(sided.visit)))
-    is_open = np.ones((len(visits), len(sided.names)), dtype=bool)
-    is_open[np.searchsorted(visits, runs.visit[is_last]), runs.side[is_last]] = False
+    visit_starts = np.flatnonzero(changes(moments.visit))
+    visit_stops = stops_of(visit_starts, len(moments.visit))
+    is_open = np.ones((len(visit_starts), len(sided.names)), dtype=bool)
+    is_open[run_of(visit_starts, runs.start[is_last]), runs.side[is_last]] = False
     hinted, hinted_side = np.nonzero(is_open)
-    return (
-        np.append(runs.visit[firm], visits[hinted]),
-        np.append(runs.side[firm], hinted_side),
-        np.append(runs.start[firm], ends[hinted]),
-        np.arange(len(firm) + len(hinted)) < len(firm),
+
+    opened = runs.start[firm]
+    moment = np.append(opened, visit_stops[hinted])
+    visit = np.append(run_of(visit_starts, opened), hinted)
+    after_previous = np.append(0, opened + 1)[np.searchsorted(opened, moment)]
+    following = np.append(opened, len(moments.visit))[np.searchsorted(opened, moment, "right")]
+    return _Openings(
+        moment=moment,
+        side=np.append(runs.side[firm], hinted_side),
+        earliest=np.maximum(visit_starts[visit], after_previous),
+        stop=np.minimum(visit_stops[visit], following),
+        is_firm=np.arange(len(moment)) < len(firm),
     )
 
 
-def _first_record(
+def _first_moments(
+    moments: _Moments, runs: _Runs, openings: _Openings, side: int, scale: SignalScale
+) -> Indices:
+    """For each opening on a side, the moment from which that side's records count.
+
+    That is once no other side leads. It is earlier if this side had been hearing the fish without
+    a break, strongly and about as well as the other: the fish was then in front of the tower.
+    """
+    mine = openings.side == side
+    rival_stops = np.append(0, runs.stop[runs.side != side])
+    earliest = openings.earliest[mine]
+    unrivalled = np.maximum(rival_stops[run_of(rival_stops, openings.moment[mine])], earliest)
+    best = moments.best[side]
+    is_heard = best > -np.inf
+    breaks = np.append(0, np.flatnonzero(~is_heard[:-1] & is_heard[1:]) + 1)
+    last = np.maximum(unrivalled - 1, 0)
+    shared = np.minimum(np.maximum(breaks[run_of(breaks, last)], earliest), last)
+    behind = np.add.reduceat(
+        np.append(moments.top - best, np.float32(0)), np.column_stack([shared, last + 1]).ravel()
+    )[::2]
+    is_abreast = (
+        (unrivalled > earliest)
+        & (behind <= scale.share(_SCATTER_SHARE + _LEAD_SHARE * (unrivalled - shared)))
+        & (best[shared] >= scale.level(_STRONG_SHARE))
+    )
+    return np.where(is_abreast, shared, unrivalled)
+
+
+def _spells_on(
+    records: pl.DataFrame,
     sided: Sided,
     moments: _Moments,
-    runs: _Runs,
+    openings: _Openings,
     side: int,
-    visit: Indices,
-    before: Indices,
-    scale: SignalScale,
-) -> Indices:
-    """The first record on a side's antenna once no other side leads, up to an opening moment.
-
-    The other side's last moment is included when it is the first that this side shares with a
-    comparable signal: the fish is then in front of the tower.
-    """
-    opens = run_of(moments.start, np.searchsorted(sided.visit, visit))
-    rival_stops = np.append(0, runs.stop[runs.side != side])
-    moment = np.maximum(rival_stops[run_of(rival_stops, before)], opens)
-    best, last = moments.best[side], np.maximum(moment - 1, 0)
-    is_close = best[last] >= moments.top[last] - scale.share(_CLOSE_SHARE)
-    is_fresh = (last == opens) | np.isneginf(best[last - 1])
-    moment -= (moment > opens) & is_close & is_fresh
-    mine = np.append(np.flatnonzero(sided.side == side), len(sided.side))
-    first: Indices = mine[np.searchsorted(mine, np.append(moments.start, len(sided.side))[moment])]
-    return first
-
-
-def _close_spells(records: pl.DataFrame, sided: Sided, spells: pl.DataFrame) -> pl.DataFrame:
-    """Drop the hints that have no record, and end each spell at its antenna's last one."""
-    visit_stop = np.searchsorted(sided.visit, spells["visit"].to_numpy(), side="right")
-    is_followed = pl.col("is_firm").shift(-1) & (pl.col("visit").shift(-1) == pl.col("visit"))
-    stop = pl.when(is_followed).then(pl.col("since").shift(-1)).otherwise("visit_stop")
-    spells = (
-        spells.with_columns(visit_stop=visit_stop)
-        .with_columns(stop=pl.max_horizontal(stop, pl.col("since") + 1))
-        .filter(pl.col("since") < pl.col("visit_stop"))
-    )
-    side, stops = spells["side"].to_numpy(), spells["stop"].to_numpy()
-    until = np.zeros(spells.height, dtype=np.int64)
-    for number in range(len(sided.names)):
-        mine = np.flatnonzero(sided.side == number)
-        until[side == number] = mine[np.searchsorted(mine, stops[side == number]) - 1]
-    return spells.select(
-        "is_firm",
-        location_id=pl.col("visit").cast(pl.UInt32),
-        side=pl.Series(sided.names).gather(side),
-        since=sided.heard.times(records, spells["since"].to_numpy()),
-        until=sided.heard.times(records, until),
-    )
+    first: Indices,
+) -> pl.DataFrame:
+    """One side's spells, from its antenna's first record to its last. A hint may have none."""
+    order = np.flatnonzero(openings.side == side)
+    own = np.flatnonzero(sided.side == side)
+    edges = np.append(moments.start, len(sided.side))
+    since, beyond = (np.searchsorted(own, edges[at]) for at in (first, openings.stop[order]))
+    order, since, beyond = (values[since < beyond] for values in (order, since, beyond))
+    return pl.DataFrame(
+        {
+            "order": order,
+            "location_id": sided.visit[own[since]].astype(np.uint32),
+            "since": sided.heard.times(records, own[since]),
+            "until": sided.heard.times(records, own[beyond - 1]),
+            "is_firm": openings.is_firm[order],
+        }
+    ).with_columns(side=pl.lit(sided.names[side]))

@@ -10,6 +10,7 @@ from schemas.settings.tracks import TrackSettings
 
 IMPOSSIBLE = "Impossible travel"
 
+_TYPED_ERROR_HOURS = 1
 _AMPLE = 3
 """Beyond this many times `sure_decodes`, more decodes make a location no surer."""
 _FACTS = (
@@ -41,7 +42,12 @@ def _conflicts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.Da
     swum = (1 - (2 * rules.earshot_km + off_river) / km).clip(0)
     days = up / rules.max_upstream_km_per_day + down / rules.max_downstream_km_per_day
     hours = (pl.col("first_at") - pl.col("last_at_before")).dt.total_seconds().clip(0) / 3600
-    unknown_hours = pl.when(pl.col("has_time") & pl.col("has_time_before")).then(0).otherwise(24)
+    is_typed = pl.col("decodes").is_null() | pl.col("decodes_before").is_null()
+    unknown_hours = (
+        pl.when(pl.col("has_time") & pl.col("has_time_before"))
+        .then(is_typed * _TYPED_ERROR_HOURS)
+        .otherwise(24)
+    )
     straight = straight_km("latitude", "longitude", "latitude_before", "longitude_before")
     return (
         _legs(track)
