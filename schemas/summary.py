@@ -7,6 +7,8 @@ from pydantic import Field
 from schemas.estimate import DarrochFit, Interval, PooledMethod, Unrecorded
 from schemas.settings.base import Section
 
+SUMMARY_FORMAT = 1
+
 Count = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 Whole = Annotated[int, Field(ge=0, le=10**9, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]

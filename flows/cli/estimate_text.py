@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from schemas.estimate import Diagnostic, Estimate, Figure, Stratum
 
 _WIDTH = 100
-_OUTCOMES = {True: "holds", False: "FAILS", None: "unknown"}
+_OUTCOMES = {True: "yes", False: "no", None: "?"}
 
 
 def describe_estimate(estimate: "Estimate") -> str:
