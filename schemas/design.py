@@ -53,10 +53,9 @@ LARGE = Design(
     towers=15,
     weirs=3,
     flights=10,
-    store_minutes=1,
+    store_minutes=2,
     download_days=7,
     outages=4,
-    noise_per_day=500,
-    hold_hours=2,
+    noise_per_day=800,
 )
 """About 10 million tower records in 200 files."""

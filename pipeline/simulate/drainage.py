@@ -41,6 +41,7 @@ SETTLEMENT_KM = {"Tidewater": 7.0, "Net Camp": 32.0, "Long Bar": 84.0, "Red Bluf
 
 _MOUTH = complex(-160.9, 60.4)
 _STEP_KM = 0.25
+_CLEARANCE_KM, _MOST_DRAWINGS = 0.6, 50
 _REACH_SPACING_KM = 1000
 _EQUATOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669438
 
@@ -67,12 +68,9 @@ class Drainage:
 
 def draw_drainage(random: Random) -> Drainage:
     """The same tree every time, with its own bends."""
-    lines: list[Points] = []
-    for number, reach in enumerate(REACHES):
-        start = _MOUTH
-        if number != MAINSTEM:
-            start = lines[reach.parent][vertex_km(reach.parent).searchsorted(reach.mouth_km)]
-        lines.append(_meander(start, number, random))
+    lines = [_meander(_MOUTH, _valley(MAINSTEM), MAINSTEM, random)]
+    for number, reach in enumerate(REACHES[1:], start=1):
+        lines.append(_branch(lines[reach.parent], number, random))
     river = Drainage(tuple(lines), {})
     banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in SETTLEMENT_KM.items()}
     return Drainage(river.lines, banks)
@@ -123,15 +121,34 @@ def _km_per_degree(latitude: ArrayLike) -> tuple[Floats, Floats]:
     return across * np.cos(angle), across * (1 - _ECCENTRICITY_SQUARED) / flattened
 
 
-def _meander(start: complex, reach: int, random: Random) -> Points:
-    """A sine-generated curve: the heading swings about the valley's bearing."""
+def _valley(reach: int) -> float:
+    """The way that a reach's valley runs, in radians to the left of east."""
+    return float(np.radians(90 - REACHES[reach].bearing_degrees))
+
+
+def _branch(parent: Points, number: int, random: Random) -> Points:
+    """A tributary, redrawn until its first bends keep clear of the river that it joins."""
+    reach = REACHES[number]
+    at = int(vertex_km(reach.parent).searchsorted(reach.mouth_km))
+    below, mouth, above = parent[at - 4 : at + 5 : 4]
+    side = np.sign(_valley(number) - _valley(reach.parent))
+    for _ in range(_MOST_DRAWINGS):
+        leaving = np.angle(offset_km(above, below)) + side * np.radians(random.uniform(55, 105))
+        line = _meander(mouth, float(leaving), number, random)
+        if abs(offset_km(line[6:40, None], parent)).min() > _CLEARANCE_KM:
+            break
+    return line
+
+
+def _meander(start: complex, leaving: float, reach: int, random: Random) -> Points:
+    """A sine-generated curve: once clear of its mouth, the heading swings about the valley's."""
     along = vertex_km(reach)[1:] - MOUTH_KM[reach]
     scale = 1.0 if reach == MAINSTEM else 0.6
     swing = sum(
         radians * np.sin(2 * np.pi * (along / (wave_km * scale) + random.random()))
         for radians, wave_km in ((0.75, 11), (0.3, 6.7), (0.3, 47))
     )
-    heading = np.radians(90 - REACHES[reach].bearing_degrees) + swing * np.minimum(along / 3, 1)
+    heading = leaving + (_valley(reach) + swing - leaving) * np.minimum(along / 3, 1)
     points = [start]
     for step in _STEP_KM * np.exp(1j * heading):
         points.append(complex(moved(points[-1], step)))

@@ -50,7 +50,9 @@ def find_crossings(
             minute=pl.col("start") + share * (pl.col("end") - pl.col("start")),
         )
     )
-    logged = heard.group_by("leg", station="site").agg(pl.sum("records"))
+    # A fish often pauses right by a station, so the legs before and after belong to the crossing.
+    nearby = pl.concat(heard.with_columns(pl.col("leg") + step) for step in (-1, 0, 1))
+    logged = nearby.group_by("leg", station="site").agg(pl.sum("records"))
     return (
         crossings.join(logged, on=["leg", "station"], how="left")
         .with_columns(is_heard=pl.col("records").fill_null(0) >= FEWEST_RECORDS)

@@ -1,0 +1,1 @@
+"""Measurements of how right and how fast fishfate is."""
