@@ -1,14 +1,131 @@
-"""One fish's story, in plain text."""
+"""One fish's story in plain text: its fate, its track, the rules tried, and the lines behind it."""
 
-from pipeline.wording import suggestion
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from textwrap import fill
+from typing import Any
+
+import polars as pl
+
+from pipeline.fates.phrases import km
+from pipeline.wording import counted, suggestion
 from schemas.problems import InputError, Problem
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
 
+_Row = dict[str, Any]
+_WIDTH = 100
+
 
 def explain_fish(fish_id: str, study: Study, tracks: Tracks, fates: Fates) -> str:
-    """A fish's fate and its evidence."""
-    for fish in fates.fish.filter(fish_id=fish_id).iter_rows(named=True):
-        return f"{fish_id}: {fish['fate']}. {fish['evidence']}"
-    remedy = suggestion(fish_id, study.tags["fish_id"])
-    raise InputError(Problem(f'No fish is called "{fish_id}".', remedy))
+    """Everything behind one fish's fate. A fish with an external mark only has just its track."""
+    if fish_id not in study.tags["fish_id"]:
+        remedy = suggestion(fish_id, study.tags["fish_id"]) or "Use a fish_id from the tags sheet."
+        raise InputError(Problem(f'No fish is called "{fish_id}".', remedy))
+    track = ["", f"Track ({study.settings.timezone})", *_track(fish_id, study, tracks)]
+    for fate in fates.fish.filter(fish_id=fish_id).iter_rows(named=True):
+        lines = [*_verdict(fate), *track, "", "Rules tried", *_rules(fate, study, fates)]
+        return "\n".join(lines)
+    return "\n".join([f"{fish_id} has no radio tag, and so no fate.", *track])
+
+
+def _verdict(fate: _Row) -> Iterator[str]:
+    label = f' ("{fate["label"]}")' if fate["label"] else ""
+    place = f", {_place(fate)}" if fate["reach"] else ""
+    yield f"{fate['fish_id']}: {fate['fate']}{label}{place}"
+    yield _wrapped(f"{fate['evidence']}.", "  ")
+    yield f"  It is {_standing(fate['is_censored'], fate['is_recaptured'])}."
+    if fate["is_provisional"]:
+        yield "  Provisional: the season is not over, and this can still change."
+    if fate["needs_review"]:
+        other = _standing(fate["could_be_censored"], fate["could_be_recaptured"])
+        shift = fate["review_shift_pct"]
+        effect = f"move the estimate by about {shift:+.1f}%" if shift else "not move the estimate"
+        yield _wrapped(
+            f"Needs review (number {fate['review_rank']} in the queue). {fate['review_reason']}. "
+            f"The other decision is {fate['could_be_fate']}, {other}, which would {effect}.",
+            "  ",
+        )
+
+
+def _standing(is_censored: bool, is_recaptured: bool) -> str:
+    mark = "censored" if is_censored else "a valid mark"
+    return f"{mark} and {'recaptured' if is_recaptured else 'not recaptured'}"
+
+
+def _track(fish_id: str, study: Study, tracks: Tracks) -> Iterator[str]:
+    """Locations, screened hits and unheard passages in time order, each over its source lines."""
+    zone = study.settings.timezone
+    places = pl.concat(
+        [table.filter(fish_id=fish_id) for table in (tracks.locations, tracks.screened)],
+        how="diagonal",
+    ).with_columns(pl.col("first_at", "last_at").dt.convert_time_zone(zone))
+    traces = tracks.traces.join(places, on="location_id", how="semi", maintain_order="left")
+    events = [
+        (place["first_at"], list(_location(place, traces)))
+        for place in places.iter_rows(named=True)
+    ]
+    missed = tracks.crossings.filter(fish_id=fish_id, is_inferred=True).select(
+        "station", "direction", pl.col("not_before", "not_after").dt.convert_time_zone(zone)
+    )
+    events[:0] = [
+        (latest, [f"  {'':16}  passed {station} unheard, going {way}, {_span(earliest, latest)}"])
+        for station, way, earliest, latest in missed.iter_rows()
+    ]
+    for _, lines in sorted(events, key=lambda event: event[0].timestamp()):
+        yield from lines
+
+
+def _location(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
+    what = " ".join(filter(None, (place["recovery_kind"] or place["source"], place["site"])))
+    notes = [what, _place(place)]
+    if place["source"] in ("tower", "survey"):
+        until = f" until {_moment(place['last_at'])}" if place["source"] == "tower" else ""
+        notes.append(counted(place["records"], "record") + until)
+    if side := place["left_toward"]:
+        notes.append(f"left {side}" if side in ("upstream", "downstream") else f"left up {side}")
+    if (place["off_river_km"] or 0) >= 1:
+        notes.append(f"{km(place['off_river_km'])} from the river")
+    if place["other_reach"]:
+        notes.append(f"or {place['other_reach']}")
+    if place["is_mortality"]:
+        notes.append("mortality signal")
+    yield f"  {_moment(place['first_at'])}  {', '.join(notes)}"
+    if place["reason"]:
+        yield _wrapped(f"SCREENED OUT: {place['reason']}", " " * 22)
+    for trace in traces.filter(location_id=place["location_id"]).iter_rows(named=True):
+        first, last = trace["first_line"], trace["last_line"]
+        lines = f"line {first}" if first == last else f"lines {first} to {last}"
+        yield f"{'':22}{trace['source_file']}, {lines}"
+
+
+def _rules(fate: _Row, study: Study, fates: Fates) -> Iterator[str]:
+    for file, line in (
+        study.overrides.filter(fish_id=fate["fish_id"]).select("source_file", "source_line").rows()
+    ):
+        yield f"  The override in {file}, line {line}, comes first. Without it:"
+    trials: Sequence[tuple[str, bool, str]] = (
+        fates.trials.filter(fish_id=fate["fish_id"]).select("rule", "is_match", "why").rows()
+    )
+    for number, (rule, is_match, why) in enumerate(trials, start=1):
+        yield f"  {number}. {rule}: {'holds' if is_match else 'no'}"
+        yield _wrapped(f"{why}.", " " * 5)
+
+
+def _place(row: _Row) -> str:
+    rkm = "" if row["rkm"] is None else f" rkm {km(row['rkm'], '')}"
+    return f"{row['reach']}{rkm}" if row["reach"] else "no place on the river"
+
+
+def _moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M}"
+
+
+def _span(first: datetime, last: datetime) -> str:
+    return f"between {_moment(first)} and {_moment(last)}"
+
+
+def _wrapped(text: str, indent: str) -> str:
+    return fill(
+        text, _WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )

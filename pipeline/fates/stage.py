@@ -1,52 +1,138 @@
-"""From each fish's track to its fate."""
+"""From each fish's track to its fate, with the reasons."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.river.model import At, River
+from pipeline.fates.calendar import season_so_far
+from pipeline.fates.checks import check_overrides, check_rules, check_silence
+from pipeline.fates.decision import Decision, can_change, decide
+from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict
+from pipeline.fates.facts import gather_facts, standing_cases
+from pipeline.fates.fish import Fish
+from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
+from pipeline.fates.recaptures import Recapture, find_recaptures
+from pipeline.fates.review import Review, Reviewer, Stakes
+from pipeline.fates.what_ifs import with_what_ifs
+from pipeline.river.model import River
+from schemas.problems import Problem, raise_errors, warning
+from schemas.settings.rules import NearSettlement
 from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
 from schemas.tables.fates import FishFates, Trials
 
 
+@dataclass
+class _Ruling:
+    """All that was found and decided for one fish."""
+
+    fish: Fish
+    trials: list[Trial]
+    recapture: Recapture
+    automatic: Decision
+    final: Decision
+    doubts: list[Doubt]
+    override: Override | None = None
+
+
 def assign_fates(
     study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
 ) -> Fates:
-    """Give every radio-tagged fish the kind of reach where it was last located."""
-    ends = (
-        tracks.locations.filter(pl.col("source") != "release")
-        .unique("fish_id", keep="last", maintain_order=True)
-        .select("fish_id", "reach", "rkm", "recovery_kind")
+    """Give every radio-tagged fish a fate, and mark the close calls."""
+    rulebook = Rulebook(study.settings.fates.in_force, study.settings.fates)
+    problems = [*raise_errors(check_rules(rulebook.rules, study, river, tracks))]
+    cases = with_what_ifs(*standing_cases(study, river, tracks), study, river, tracks)
+    versions = defaultdict(list)
+    for fish in gather_facts(*cases, study, river, tracks, health):
+        versions[fish.fish_id].append(fish)
+    recaptures = find_recaptures(study, river, tracks, health, counted)
+    reviewer = Reviewer(study, rulebook)
+    rulings = {
+        fish_id: _rule_on(fish, what_ifs, recaptures.get(fish_id, Recapture()), rulebook, reviewer)
+        for fish_id, (fish, *what_ifs) in versions.items()
+    }
+    for fish_id, override in read_overrides(study, river).items():
+        if fish_id in rulings:
+            problems += _overrule(rulings[fish_id], override, rulebook)
+    problems += check_overrides(study)
+    problems += check_silence([name for name in rulings if _is_silenced(rulings[name])], study)
+    is_in_season = season_so_far(study, tracks, health) is not None
+    table = _fates_table(list(rulings.values()), study, is_in_season)
+    return Fates(table, _trials_table(list(rulings.values())), tuple(problems))
+
+
+def _rule_on(
+    fish: Fish, what_ifs: list[Fish], recapture: Recapture, rulebook: Rulebook, reviewer: Reviewer
+) -> _Ruling:
+    trials = rulebook.try_on(fish)
+    decision = decide(fish, trials[-1], recapture)
+    doubts = reviewer.doubts(fish, trials, decision, recapture, what_ifs)
+    return _Ruling(fish, trials, recapture, decision, decision, doubts)
+
+
+def _overrule(ruling: _Ruling, override: Override, rulebook: Rulebook) -> list[Problem]:
+    """An override settles the fish's doubts, unless firm evidence goes against it."""
+    fish, automatic = ruling.fish, ruling.automatic
+    ruling.override, ruling.doubts = override, []
+    ruling.final = apply_override(override, fish, automatic, rulebook.rules)
+    against = contradiction(override, fish, automatic, ruling.recapture)
+    if not against:
+        return []
+    verdict = Verdict(automatic.fate, automatic.is_censored)
+    reason = f"The data contradict its override: {against}"
+    ruling.doubts = [Doubt(reason, verdict, automatic.is_recaptured)]
+    message = f"The data contradict the override of {fish.fish_id} as {override.fate}: {against}."
+    remedy = "The override stands. Remove or correct it if it was made before these data came in."
+    return [warning(message, remedy, override.source_file, (override.source_line,))]
+
+
+def _is_silenced(ruling: _Ruling) -> bool:
+    is_for_silence = ruling.trials[-1].finding.rests_on == "silence"
+    return is_for_silence and ruling.final.is_censored and ruling.override is None
+
+
+def _fates_table(rulings: Sequence[_Ruling], study: Study, is_in_season: bool) -> pl.DataFrame:
+    stakes = Stakes.of([ruling.final for ruling in rulings], study)
+    rules = study.settings.fates.in_force
+    near_km = max(
+        (rule.within_km for rule in rules if isinstance(rule, NearSettlement)), default=-1
     )
-    passed = (
-        tracks.crossings.select(
-            "fish_id",
-            site="station",
-            date=pl.col("not_after").dt.convert_time_zone(study.settings.timezone).dt.date(),
+    names = (
+        *("fish_id", *Decision._fields, *Review._fields, "recapture_site", "recapture_date"),
+        *("automatic_fate", "automatic_rule", "override_by", "override_reason", "is_provisional"),
+    )
+    rows = []
+    for one in rulings:
+        is_open = is_in_season and not one.override
+        rows.append(
+            (
+                *(one.fish.fish_id, *one.final, *stakes.review(one.final, one.doubts)),
+                *(
+                    (one.recapture.site, one.recapture.day)
+                    if one.final.is_recaptured
+                    else (None,) * 2
+                ),
+                *(one.automatic.fate, one.automatic.rule),
+                *((one.override.by, one.override.reason) if one.override else (None, None)),
+                is_open and can_change(one.fish, one.trials[-1], one.recapture, near_km),
+            )
         )
-        .join(counted.days.filter("is_examined"), on=["site", "date"], maintain_order="left")
-        .unique("fish_id", keep="first")
-        .select("fish_id", recapture_site="site", recapture_date="date")
-    )
-    fate = (
-        pl.when(pl.col("recovery_kind") == "harvest")
-        .then(pl.lit("harvested"))
-        .otherwise(river.kind("reach").fill_null("unknown"))
-    )
-    fish = (
-        study.tags.filter(pl.col("frequency_khz").is_not_null())
-        .select("fish_id")
-        .join(ends, on="fish_id", how="left", maintain_order="left")
-        .join(passed, on="fish_id", how="left", maintain_order="left")
-        .with_columns(
-            fate=fate,
-            automatic_fate=fate,
-            section=river.section(At("reach", "rkm")),
-            is_censored=fate.is_in(["harvested", "unknown"]),
-            is_recaptured=pl.col("recapture_site").is_not_null(),
-            rule=pl.lit("last_location"),
-            evidence=pl.lit("Where it was last located"),
-            needs_review=False,
-            is_provisional=False,
+    dtypes = FishFates.dtypes()
+    table = pl.DataFrame(rows, schema={name: dtypes[name] for name in names}, orient="row")
+    return FishFates.conform(
+        table.with_columns(
+            needs_review=pl.col("review_reason").is_not_null(),
+            review_rank=(-pl.col("review_shift_pct").abs()).rank("ordinal"),
         )
     )
-    return Fates(FishFates.conform(fish), Trials.blank())
+
+
+def _trials_table(rulings: Sequence[_Ruling]) -> pl.DataFrame:
+    rows = [
+        (ruling.fish.fish_id, rule.title, finding.holds, finding.why)
+        for ruling in rulings
+        for rule, finding in ruling.trials
+    ]
+    return Trials.conform(pl.DataFrame(rows, schema=Trials.dtypes(), orient="row"))

@@ -1,0 +1,94 @@
+"""What can be wrong between a study's rules and its sheets."""
+
+from collections.abc import Iterator, Sequence
+
+from pipeline.fates.positions import entry_stations, radio_tagged
+from pipeline.river.model import River
+from pipeline.wording import counted, listed, suggestion
+from schemas.problems import Problem, warning
+from schemas.settings.rules import AboveStation, BelowEntry, InReach, NearSettlement, Rule, Vanished
+from schemas.stages import Tracks
+from schemas.study import Study
+
+_SETTINGS_FILE = "study.toml"
+
+
+def check_rules(
+    rules: Sequence[Rule], study: Study, river: River, tracks: Tracks
+) -> Iterator[Problem]:
+    """Names that the study does not have, and rules that lack what they need."""
+    for rule in rules:
+        if isinstance(rule, InReach):
+            yield from _unknown(rule, "reach", rule.reaches, river.tree["reach"].to_list())
+        if isinstance(rule, AboveStation):
+            yield from _unknown(
+                rule, "station", [rule.station], study.stations["station"].to_list()
+            )
+    if radio_tagged(study).is_empty():
+        return
+    kinds = {type(rule) for rule in rules}
+    if BelowEntry in kinds and entry_stations(study).is_empty():
+        yield warning(
+            "The rules ask whether each fish got above the entry station, but there is none, "
+            "so each fish's release stands in for it.",
+            "Give a station the role entry, or choose other rules.",
+            _SETTINGS_FILE,
+        )
+    has_fixes = tracks.locations["source"].is_in(["survey", "sighting"]).any()
+    if NearSettlement in kinds and has_fixes and study.settlements.is_empty():
+        yield warning(
+            "The rules look for tags near settlements, but the study lists none, "
+            "so a tag that was carried home is not noticed.",
+            "List villages and fish camps in the settlements sheet.",
+            _SETTINGS_FILE,
+        )
+    if (
+        any(issubclass(kind, Vanished) for kind in kinds)
+        and has_fixes
+        and tracks.coverage.is_empty()
+    ):
+        yield warning(
+            "The rules ask which surveys missed a fish, but no survey's coverage is known, "
+            "so every fish is taken to have ended where it was last located.",
+            "Give the water that each survey covered in the surveys sheet.",
+            _SETTINGS_FILE,
+        )
+
+
+def check_overrides(study: Study) -> Iterator[Problem]:
+    """Overrides of fish that have no fate to override."""
+    idle = study.overrides.join(
+        radio_tagged(study), on="fish_id", how="anti", maintain_order="left"
+    )
+    if idle.height:
+        yield warning(
+            f"The override of {listed(idle['fish_id'])} has no effect: "
+            "only a fish with a radio tag has a fate.",
+            "Remove the row, or give the fish its frequency in the tags sheet.",
+            idle["source_file"][0],
+            tuple(idle["source_line"]),
+        )
+
+
+def check_silence(censored_for_silence: Sequence[str], study: Study) -> Iterator[Problem]:
+    """Censoring the unheard is fair only where every fish that stayed would have been heard."""
+    if censored_for_silence and entry_stations(study).is_empty():
+        yield warning(
+            f"The rules censor {counted(len(censored_for_silence), 'fish', 'fish')} for silence "
+            f"({listed(censored_for_silence)}), but the study has no entry station. If they "
+            "stayed in the river unheard, the estimate is too low: with receivers at the weirs "
+            "alone it shrinks to the weirs' count.",
+            "Give the role entry to a station that every migrating fish passes, make sure that "
+            'the surveys covered all the water, or use the preset "basic".',
+            _SETTINGS_FILE,
+        )
+
+
+def _unknown(rule: Rule, noun: str, names: Sequence[str], known: list[str]) -> Iterator[Problem]:
+    for name in names:
+        if name not in known:
+            yield Problem(
+                f'The rule "{rule.title}" names the {noun} "{name}", but there is none.',
+                suggestion(name, known) or f"Name one of {listed(known) or 'its sheets'}.",
+                _SETTINGS_FILE,
+            )

@@ -1,0 +1,1 @@
+"""What each kind of rule asks of a fish, one function to a kind."""

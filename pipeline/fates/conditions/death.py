@@ -1,0 +1,108 @@
+"""Rules about harvest and death."""
+
+from pipeline.fates.conditions.finding import Finding, ask, is_close
+from pipeline.fates.fish import Fish
+from pipeline.fates.phrases import days, km, relative_to
+from pipeline.wording import counted, day_name
+from schemas.settings import rules
+from schemas.settings.fates import FateSettings
+
+_ALIVE = Finding(False, "No lasting mortality signal, and no carcass")
+
+
+@ask.register
+def reported_harvest(rule: rules.ReportedHarvest, fish: Fish, settings: FateSettings) -> Finding:
+    """Its harvest was reported."""
+    if fish.harvested_on is None:
+        return Finding(False, "No harvest was reported")
+    site = f" at {fish.harvest_site}" if fish.harvest_site else ""
+    height = fish.harvest_above_release_km
+    where = "place unknown" if height is None else relative_to(height, "its release")
+    return Finding(True, f"Reported harvested{site} on {day_name(fish.harvested_on)}, {where}")
+
+
+@ask.register
+def died(rule: rules.Died, fish: Fish, settings: FateSettings) -> Finding:
+    """It was first known to be dead no later than the limit."""
+    if fish.died_days is None:
+        return _ALIVE
+    holds = fish.died_days <= rule.within_days
+    why = f"{_death(fish)}, {'within' if holds else 'past'} the limit of {days(rule.within_days)}"
+    if holds:
+        is_thin = fish.times_found_dead == 1 and not fish.is_in_hand
+        doubt = "Its mortality signal was heard at one location only" if is_thin else ""
+        if fish.last_alive_days and is_close(fish.last_alive_days, rule.within_days, settings):
+            doubt = f"It was alive {days(fish.last_alive_days)} after release, near the limit"
+        return Finding(True, why, doubt)
+    if fish.last_alive_days < rule.within_days:
+        span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
+        return Finding(False, why, f"It died between {span}, perhaps within the limit")
+    is_near = is_close(fish.died_days, rule.within_days, settings)
+    return Finding(False, why, f"It died {days(fish.died_days)} after release" if is_near else "")
+
+
+@ask.register
+def died_migrating(rule: rules.DiedMigrating, fish: Fish, settings: FateSettings) -> Finding:
+    """Spawners die too, so a death counts only in the mainstem, and early or on the way."""
+    if fish.died_days is None:
+        return _ALIVE
+    death = _death(fish)
+    if fish.kind == "tributary":
+        return Finding(False, f"{death}, but it had reached {fish.area}")
+    is_near = is_close(fish.died_days, rule.within_days, settings)
+    doubt = f"It died {days(fish.died_days)} after release, near the limit" if is_near else ""
+    if fish.died_days <= rule.within_days:
+        why = f"{death}, within the limit of {days(rule.within_days)}"
+        return Finding(True, why, doubt if fish.was_alive_in_stay else "")
+    if fish.was_alive_in_stay:
+        return Finding(False, f"{death}, but it had been fixed alive in the same place", doubt)
+    doubt = "It may have stopped, spawned and died between two surveys"
+    return Finding(True, f"{death}, and it was never fixed alive there", doubt)
+
+
+@ask.register
+def near_settlement(rule: rules.NearSettlement, fish: Fish, settings: FateSettings) -> Finding:
+    """Enough of the flights that found it in its last place put it near a settlement."""
+    if not fish.settlement_km:
+        return Finding(False, "No fix of its last place could be measured to a settlement")
+    ranked = sorted(fish.settlement_km)
+    near = [distance for distance in ranked if distance <= rule.within_km]
+    holds = len(near) >= rule.flights
+    if len(near) == fish.flights:
+        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {fish.flown}"
+    elif near:
+        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {len(near)} of {fish.flown}"
+    else:
+        why = f"Its last place is {km(ranked[0])} from the nearest settlement, {fish.settlement}"
+    if not holds:
+        why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
+    middle = ranked[len(ranked) // 2]
+    doubt = ""
+    if is_close(middle, rule.within_km, settings) or (holds and middle > rule.within_km):
+        if len(ranked) >= rule.flights:
+            doubt = f"Its fixes lie about {km(middle)} from {fish.settlement}, near the limit"
+    elif near and len(near) == rule.flights - 1 and middle <= rule.within_km:
+        doubt = f"It ended near {fish.settlement}, one flight short of the rule"
+    elif holds and len(near) == 1:
+        doubt = f"Only one fix puts it near {fish.settlement}"
+    return Finding(holds, why, doubt, "delay")
+
+
+@ask.register
+def far_from_water(rule: rules.FarFromWater, fish: Fish, settings: FateSettings) -> Finding:
+    """Enough of the flights that found it in its last place put it far from the river."""
+    if not fish.off_river_km:
+        return Finding(False, "No fix of its last place could be measured to the river")
+    far = sum(distance > rule.beyond_km for distance in fish.off_river_km)
+    middle = sorted(fish.off_river_km)[len(fish.off_river_km) // 2]
+    why = f"Fixed more than {km(rule.beyond_km)} from the river on {far} of {fish.flown}"
+    is_near = is_close(middle, rule.beyond_km, settings)
+    doubt = f"Its fixes lie about {km(middle)} from the river, near the limit" if is_near else ""
+    return Finding(far >= rule.flights, why, doubt)
+
+
+def _death(fish: Fish) -> str:
+    assert fish.died_on
+    sign = "Gave the mortality signal from" if fish.times_found_dead else "Found dead on"
+    when = f"{day_name(fish.died_on)}, {days(fish.died_days or 0)} after release"
+    return f"{sign} {when}, and ended {fish.place}"

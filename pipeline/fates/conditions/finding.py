@@ -1,0 +1,34 @@
+"""A rule's answer for one fish."""
+
+from functools import singledispatch
+from typing import Literal, NamedTuple
+
+from pipeline.fates.fish import Fish
+from schemas.settings.fates import FateSettings
+from schemas.settings.rules import Rule
+
+
+class Finding(NamedTuple):
+    """Whether a rule holds, and why, with the numbers."""
+
+    holds: bool
+    why: str
+    doubt: str = ""
+    """Why it might have gone the other way. The review asks whether that would matter."""
+    rests_on: Literal["evidence", "delay", "silence"] = "evidence"
+    """Delay and silence can end, so they write off no fish that is still moving."""
+    is_lost: bool = False
+    """The fish is not where it was last located."""
+    reach: str | None = None
+    """Where a lost fish must be, if only one place is possible."""
+
+
+@singledispatch
+def ask(rule: Rule, fish: Fish, settings: FateSettings) -> Finding:
+    """Put a rule's question to a fish. Each kind of rule registers its own function."""
+    raise NotImplementedError(f"No condition is registered for {rule.when}")
+
+
+def is_close(value: float, threshold: float, settings: FateSettings) -> bool:
+    """Whether a measurement is near enough to its threshold to be a close call."""
+    return round(abs(value - threshold), 6) <= round(settings.close_share * threshold, 6)

@@ -1,0 +1,103 @@
+"""Rules about fish that were heard too little, or no more."""
+
+from pipeline.fates.conditions.finding import Finding, ask, is_close
+from pipeline.fates.fish import Fish
+from pipeline.fates.phrases import between, days, lowered
+from pipeline.wording import counted, listed
+from schemas.settings import rules
+from schemas.settings.fates import FateSettings
+
+
+@ask.register
+def never_located(rule: rules.NeverLocated, fish: Fish, settings: FateSettings) -> Finding:
+    """It has no location and no recovery."""
+    if fish.times_located:
+        return Finding(False, f"Located {counted(fish.times_located, 'time')}")
+    return Finding(True, fish.whereabouts, rests_on="silence")
+
+
+@ask.register
+def seldom_located(rule: rules.SeldomLocated, fish: Fish, settings: FateSettings) -> Finding:
+    """It has fewer locations than the limit."""
+    located = f"Located {counted(fish.times_located, 'time')}"
+    if fish.times_located >= rule.fewer_than:
+        return Finding(False, located)
+    if not fish.times_located:
+        return Finding(True, fish.whereabouts, rests_on="silence")
+    why = f"{located}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
+    is_near = fish.times_located == rule.fewer_than - 1
+    return Finding(True, why, "It is one location short of the rule" if is_near else "", "silence")
+
+
+@ask.register
+def seldom_fixed(rule: rules.SeldomFixed, fish: Fish, settings: FateSettings) -> Finding:
+    """It has fewer fixes than the limit in the section or tributary where it ended."""
+    if fish.area is None:
+        return Finding(True, fish.whereabouts, rests_on="silence")
+    fixed = f"{counted(fish.flights_in_area, 'fix', 'fixes')} in {fish.area}"
+    if fish.flights_in_area >= rule.fewer_than:
+        return Finding(False, f"It has {fixed}")
+    why = f"It has {fixed}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
+    is_near = fish.flights_in_area == rule.fewer_than - 1
+    return Finding(True, why, "It is one fix short of the rule" if is_near else "", "silence")
+
+
+@ask.register
+def vanished(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Finding:
+    """It was last located on the move, and enough later surveys of that water missed it."""
+    if not fish.is_on_the_move or fish.end_days is None:
+        return Finding(False, _why_not_moving(fish))
+    sweep, water = fish.search.sweep, fish.search.water or "that water"
+    times = sweep.times(rule.covered_share)
+    if times < rule.surveys or sweep.first_on is None or sweep.last_on is None:
+        return _too_little_searched(rule, fish, settings)
+    missed = f"{counted(times, 'later search', 'later searches')} of {water}"
+    why = f"{fish.whereabouts}; not found by {missed}, {between(sweep.first_on, sweep.last_on)}"
+    doubt = ""
+    if rule.after_days:
+        why += f", after {days(fish.end_days)} on the move"
+        if is_close(fish.end_days, rule.after_days, settings):
+            doubt = f"It was tracked for {days(fish.end_days)}, near the limit"
+        if fish.end_days < rule.after_days:
+            return Finding(False, f"{why}, less than {days(rule.after_days)}", doubt)
+    if times == 1 and fish.flights == 1:
+        doubt = "One survey found it and only one more missed it: it may be there still"
+    return Finding(True, why, doubt, "silence", is_lost=True)
+
+
+@ask.register
+def eliminated(rule: rules.Eliminated, fish: Fish, settings: FateSettings) -> Finding:
+    """It vanished from the mainstem, and could have reached a tributary unheard."""
+    if fish.kind == "tributary":
+        return Finding(False, f"It ended {fish.place}, not in the mainstem")
+    gone, refuges = vanished(rule, fish, settings), fish.search.refuges
+    if not gone.holds:
+        return gone if refuges else gone._replace(doubt="")
+    if not refuges:
+        return Finding(False, f"{gone.why}; it could have reached no tributary unheard")
+    likely = fish.search.unsearched or refuges
+    why = f"{gone.why}; it could have reached {listed(likely, joiner='or')} unheard"
+    doubt = gone.doubt
+    if not fish.search.unsearched:
+        doubt = f"Later surveys did not find it in {listed(refuges, joiner='or')} either"
+    return Finding(True, why, doubt, is_lost=True, reach=likely[0] if len(likely) == 1 else None)
+
+
+def _why_not_moving(fish: Fish) -> str:
+    if not fish.times_located:
+        return fish.whereabouts
+    if fish.flights > 1:
+        return f"It had stopped: fixed in one place on {fish.flown}"
+    return "It is known to be dead"
+
+
+def _too_little_searched(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Finding:
+    shares, water = fish.search.sweep.shares, fish.search.water or "that water"
+    if not shares:
+        return Finding(False, f"No later survey covered {water}")
+    share = shares[rule.surveys - 1] if len(shares) >= rule.surveys else 0
+    often = f" {rule.surveys} times" if rule.surveys > 1 else ""
+    why = f"Later surveys covered {share:.0%} of {water}{often}, short of {rule.covered_share:.0%}"
+    is_long_enough = (fish.end_days or 0) >= rule.after_days
+    is_near = is_close(share, rule.covered_share, settings) and is_long_enough
+    return Finding(False, why, why if is_near else "")

@@ -1,0 +1,109 @@
+"""The first rule that holds decides."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pipeline.fates.conditions import death, progress, silence  # noqa: F401 - they register
+from pipeline.fates.conditions.finding import Finding, ask
+from pipeline.fates.fish import Fish
+from pipeline.fates.phrases import relative_to
+from schemas.settings.fates import FateSettings
+from schemas.settings.rules import Rule
+
+STILL_MOVING = "still_moving"
+
+
+class Trial(NamedTuple):
+    """One rule, tried on one fish."""
+
+    rule: Rule
+    finding: Finding
+
+
+class Verdict(NamedTuple):
+    """What a decision means for the estimate and the summary."""
+
+    fate: str
+    is_censored: bool
+
+
+class Doubt(NamedTuple):
+    """Why a decision is a close call, and what the other decision is."""
+
+    reason: str
+    verdict: Verdict | None = None
+    """Empty where only the recapture is in doubt."""
+    is_recaptured: bool | None = None
+    """Empty where only the fate is in doubt."""
+
+
+class Rulebook:
+    """An ordered list of rules, ready to try."""
+
+    def __init__(self, rules: Sequence[Rule], settings: FateSettings) -> None:
+        self.rules, self.settings = rules, settings
+        self._questions = [(rule, ask.dispatch(type(rule))) for rule in rules]
+
+    def try_on(self, fish: Fish, start: int = 0) -> list[Trial]:
+        """Try each rule in order, up to the one that holds."""
+        trials = []
+        for rule, question in self._questions[start:]:
+            finding = question(rule, fish, self.settings)
+            trials.append(Trial(rule, finding))
+            if finding.holds:
+                break
+        return trials
+
+    def judge(self, fish: Fish, start: int = 0) -> Verdict:
+        """The verdict of the first rule that holds."""
+        return verdict_of(fish, self.try_on(fish, start)[-1])
+
+    def doubts(self, fish: Fish, trials: Sequence[Trial]) -> Iterator[Doubt]:
+        """Each close call among the rules tried, with the verdict had it gone the other way."""
+        for place, trial in enumerate(trials):
+            if trial.finding.doubt:
+                other = (
+                    self.judge(fish, place + 1) if trial.finding.holds else verdict_of(fish, trial)
+                )
+                yield Doubt(trial.finding.doubt, other)
+        decisive = trials[-1]
+        if decisive.rule.censor == "below_release" and (reason := self._unsure_of_release(fish)):
+            verdict = verdict_of(fish, decisive)
+            yield Doubt(reason, verdict._replace(is_censored=not verdict.is_censored))
+
+    def _unsure_of_release(self, fish: Fish) -> str:
+        height = _taken_above_release_km(fish)
+        if height is None:
+            was_above = (fish.end_above_release_km or 0) > self.settings.close_km
+            return (
+                "" if was_above else "It may have been taken below its release: no place is given"
+            )
+        if abs(height) <= self.settings.close_km:
+            return f"It ended {relative_to(height, 'its release')}, too near to be sure of the side"
+        return ""
+
+
+def verdict_of(fish: Fish, trial: Trial) -> Verdict:
+    """The fate and censoring that a rule gives a fish."""
+    if is_deferred(fish, trial):
+        return Verdict(fish.kind or "unknown", False)
+    fate = (fish.kind or "unknown") if trial.rule.fate == "reach_kind" else trial.rule.fate
+    return Verdict(fate, is_censored_by(trial.rule, fish))
+
+
+def is_deferred(fish: Fish, trial: Trial) -> bool:
+    """Whether the rule would write off a fish that may yet go on."""
+    return fish.is_moving_yet and trial.finding.rests_on != "evidence"
+
+
+def is_censored_by(rule: Rule, fish: Fish) -> bool:
+    """Whether a rule that holds takes this fish out of the marks."""
+    if rule.censor == "below_release":
+        return (_taken_above_release_km(fish) or 0) < 0
+    if rule.censor == "with_entry_station":
+        return fish.entry is not None
+    return rule.censor == "always"
+
+
+def _taken_above_release_km(fish: Fish) -> float | None:
+    return fish.harvest_above_release_km if fish.harvested_on else fish.end_above_release_km

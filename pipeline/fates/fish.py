@@ -1,0 +1,121 @@
+"""The facts about one fish: all that a rule may look at."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from pipeline.fates.phrases import between, km
+from pipeline.fates.searches import Search
+from pipeline.wording import counted, day_name
+
+
+@dataclass
+class Fish:
+    """One row of the table of facts. Days count from release, and dates are local.
+
+    Its *end* is its last location that has a place. Its *stay* is the unbroken run of locations
+    in one place with that end. A *flight* is a survey fix or a sighting, one to a survey.
+    """
+
+    fish_id: str
+    what_if: str
+    """Empty for the track as it stands; otherwise how it was changed, for the review."""
+    released_on: date
+    entry: str | None
+    """The study's entry stations, as a phrase."""
+    times_located: int
+    is_moving_yet: bool
+    """The season is not over, and it was lately on the move."""
+
+    # How far it got. Negative is below.
+    top_above_release_km: float | None
+    top_above_entry_km: float | None
+    end_above_release_km: float | None
+    end_above_entry_km: float | None
+
+    # Its end.
+    source: str | None
+    site: str | None
+    recovery_kind: str | None
+    reach: str | None
+    rkm: float | None
+    kind: str | None
+    section: str | None
+    area: str | None
+    """The tributary where it ended, or else the section."""
+    left_toward: str | None
+    ended_on: date | None
+    end_days: float | None
+    flights_in_area: int
+    stations_below: list[str]
+    reaches_below: list[str]
+    """The reach where it ended, and those that its water runs through."""
+
+    # Its stay.
+    flights: int
+    first_flight_on: date | None
+    last_flight_on: date | None
+    was_alive_in_stay: bool
+    settlement: str | None
+    settlement_km: list[float]
+    """From each flight of the stay to the settlement nearest its end."""
+    off_river_km: list[float]
+
+    # Its death.
+    harvested_on: date | None
+    harvest_site: str | None
+    harvest_above_release_km: float | None
+    died_on: date | None
+    died_days: float | None
+    last_alive_days: float
+    times_found_dead: int
+    is_in_hand: bool
+    """It was harvested, or its carcass was found."""
+
+    search: Search
+
+    @property
+    def is_on_the_move(self) -> bool:
+        """It was located, is not known to be dead, and was not fixed twice where it ended."""
+        is_dead = self.is_in_hand or self.died_on is not None
+        return self.times_located > 0 and self.flights < 2 and not is_dead
+
+    @property
+    def is_placed_by_tower(self) -> bool:
+        """Its end is a side of a tower, which is surer than any fix."""
+        return self.left_toward is not None
+
+    @cached_property
+    def place(self) -> str:
+        """Where it ended, as a phrase."""
+        if self.reach is None:
+            return "at no known place on the river"
+        if self.rkm is None:
+            return f"in {self.reach}"
+        return f"in {self.reach} at rkm {km(self.rkm, '')}"
+
+    @cached_property
+    def flown(self) -> str:
+        """The flights of its stay, as a phrase."""
+        assert self.first_flight_on
+        assert self.last_flight_on
+        noun = "sighting" if self.source == "sighting" else "flight"
+        when = between(self.first_flight_on, self.last_flight_on)
+        signal = ", with the mortality signal" if self.times_found_dead else ""
+        return f"{counted(self.flights, noun)}, {when}{signal}"
+
+    @cached_property
+    def whereabouts(self) -> str:
+        """Its end, as a sentence."""
+        if self.ended_on is None:
+            return f"Never located after its release on {day_name(self.released_on)}"
+        day = day_name(self.ended_on)
+        if self.source == "recovery":
+            how = {"harvest": "Harvested", "carcass": "Found dead"}
+            return f"{how.get(self.recovery_kind or '', 'Recaptured')} {self.place} on {day}"
+        if self.source != "tower":
+            return f"Fixed {self.place} on {self.flown}"
+        signal = ", with the mortality signal" if self.times_found_dead else ""
+        heading = {None: self.place, "upstream": "going upstream", "downstream": "going downstream"}
+        going = heading.get(self.left_toward, f"going into {self.left_toward}")
+        return f"Last heard at {self.site} on {day}, {going}{signal}"

@@ -1,0 +1,111 @@
+"""Each location as the rules see it: which side of a tower, and how far above the landmarks."""
+
+import polars as pl
+
+from pipeline.river.geodesy import as_expr, straight_km
+from pipeline.river.model import At, River
+from schemas.stages import Tracks
+from schemas.study import Study
+
+STEP_KM = 0.001
+"""A fish that passed a station is put this far beyond it, so that it counts as beyond."""
+
+SPOT = At("reach", "spot_rkm")
+"""A location's position for comparisons, which are the only use of `spot_rkm`."""
+
+_DECIMALS = 6  # So that 30.1 - 20.1 is on a threshold of 10, not over it.
+
+
+def radio_tagged(study: Study) -> pl.DataFrame:
+    """The fish that have a fate, in the order of the tags sheet."""
+    return study.tags.filter(pl.col("frequency_khz").is_not_null())
+
+
+def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
+    """The radio-tagged fish's locations after release, with the side of each tower they left by.
+
+    Where the antennas tell no direction, a crossing worked out from the track does.
+    """
+    crossed = tracks.crossings.drop_nulls("location_id").select(
+        "location_id", crossed_toward=pl.coalesce("tributary", "direction"), way="direction"
+    )
+    crossed_toward = pl.when(way="upstream").then("crossed_toward").otherwise("way")
+    side = pl.coalesce("left_toward", crossed_toward)
+    is_turned_off = side.is_in(river.tree["reach"].implode()).fill_null(False)
+    return (
+        tracks.locations.filter(pl.col("source") != "release")
+        .join(radio_tagged(study), on="fish_id", how="semi", maintain_order="left")
+        .join(
+            crossed.unique("location_id", keep="last"),
+            on="location_id",
+            how="left",
+            maintain_order="left",
+        )
+        .with_columns(left_toward=side, reach=pl.when(is_turned_off).then(side).otherwise("reach"))
+        .drop("crossed_toward", "way")
+    )
+
+
+def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
+    """Add each location's kind of reach, and its height above its release and the entry."""
+    release = At("release_reach", "release_rkm")
+    releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
+    placed = (
+        locations.join(releases, on="fish_id", maintain_order="left")
+        .with_columns(spot_rkm=_spot_rkm(river), kind=river.kind("reach"))
+        .with_columns(above_release_km=km_above(river, SPOT, release), section=river.section(SPOT))
+    )
+    entries = [
+        km_above(river, SPOT, At(pl.lit(reach), rkm))
+        for reach, rkm in entry_stations(study).select("reach", "rkm").iter_rows()
+    ]
+    return placed.with_columns(
+        above_entry_km=pl.max_horizontal(entries) if entries else "above_release_km",
+        area=pl.coalesce(river.tributary("reach"), "section", "reach"),
+    )
+
+
+def entry_stations(study: Study) -> pl.DataFrame:
+    """The stations where fish join the experiment."""
+    return study.stations.filter(role="entry")
+
+
+def km_above(river: River, position: At, landmark: At) -> pl.Expr:
+    """How far a position is above a landmark. Off its water, how far below it the ways part."""
+
+    level = (
+        pl.when(river.is_above(position, landmark))
+        .then(as_expr(position.rkm))
+        .otherwise(river.meeting_rkm(position, landmark))
+    )
+    return (level - as_expr(landmark.rkm)).round(_DECIMALS)
+
+
+def km_apart(river: River, other: str) -> pl.Expr:
+    """From a row's place to the one in the columns ending in `other`.
+
+    Over the ground where both have coordinates, since a village is not on the water, and two
+    fixes of one tag may have been put on different bends.
+    """
+    over_ground = straight_km("latitude", "longitude", f"latitude{other}", f"longitude{other}")
+    along_water = river.distance_km(At(), At(f"reach{other}", f"rkm{other}"))
+    return pl.coalesce(over_ground, along_water).round(_DECIMALS)
+
+
+def _spot_rkm(river: River) -> pl.Expr:
+    mouth = pl.col("reach").replace_strict(
+        river.tree["reach"], river.tree["mouth_rkm"], default=None
+    )
+    side = pl.col("left_toward")
+    is_up_a_tributary = (river.kind("reach") == "tributary") & (
+        pl.col("reach") != pl.col("release_reach")
+    )
+    return (
+        pl.when(side == "upstream")
+        .then(pl.col("rkm") + STEP_KM)
+        .when(side == "downstream")
+        .then(pl.col("rkm") - STEP_KM)
+        .when(side.is_not_null() | (pl.col("rkm").is_null() & is_up_a_tributary))
+        .then(mouth + STEP_KM)
+        .otherwise("rkm")
+    )

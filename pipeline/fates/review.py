@@ -1,0 +1,133 @@
+"""The close calls, and how far each could move the estimate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+from pipeline.fates.decision import Decision
+from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict, is_censored_by
+from pipeline.fates.fish import Fish
+from pipeline.fates.phrases import km
+from pipeline.fates.recaptures import Recapture
+from schemas.study import Study
+
+
+class Review(NamedTuple):
+    """The review columns of fates.csv."""
+
+    review_reason: str | None = None
+    review_shift_pct: float | None = None
+    could_be_fate: str | None = None
+    could_be_censored: bool | None = None
+    could_be_recaptured: bool | None = None
+
+
+class Reviewer:
+    """Finds what could have been decided otherwise."""
+
+    def __init__(self, study: Study, rulebook: Rulebook) -> None:
+        self._rulebook, self._settings = rulebook, study.settings.fates
+        weirs = study.stations.filter(role="count")
+        self._weirs: list[tuple[str, str, float]] = weirs.select("station", "reach", "rkm").rows()
+
+    def doubts(
+        self,
+        fish: Fish,
+        trials: Sequence[Trial],
+        decision: Decision,
+        recapture: Recapture,
+        what_ifs: Sequence[Fish],
+    ) -> list[Doubt]:
+        """Every doubt that could change a fish's fate, its censoring or its recapture."""
+        standing = Verdict(decision.fate, decision.is_censored)
+        found = [
+            *self._rulebook.doubts(fish, trials),
+            *(self._had_track_differed(fish, other, recapture) for other in what_ifs),
+            *self._about_recapture(fish, decision, recapture),
+            *self._about_dry_land(fish, decision),
+        ]
+        return [
+            doubt
+            for doubt in found
+            if doubt.verdict not in (None, standing)
+            or doubt.is_recaptured not in (None, decision.is_recaptured)
+        ]
+
+    def _had_track_differed(self, fish: Fish, other: Fish, recapture: Recapture) -> Doubt:
+        gained = set(other.stations_below).difference(fish.stations_below)
+        lost = set(fish.stations_below).difference(other.stations_below)
+        is_recaptured = None
+        if recapture.day is None and recapture.site in lost:
+            is_recaptured = False
+        elif any(station in gained for station, _, _ in self._weirs):
+            is_recaptured = True
+        return Doubt(other.what_if, self._rulebook.judge(other), is_recaptured)
+
+    def _about_recapture(
+        self, fish: Fish, decision: Decision, recapture: Recapture
+    ) -> Iterator[Doubt]:
+        if recapture.doubt:
+            yield Doubt(recapture.doubt, is_recaptured=not recapture.is_recaptured)
+        if decision.is_recaptured and decision.is_censored:
+            reason = f"It is censored, yet among the fish examined: {recapture.why}"
+            yield Doubt(reason, Verdict(decision.fate, False))
+        if recapture.day or fish.is_placed_by_tower or fish.is_moving_yet:
+            return
+        for station, reach, rkm in self._weirs:
+            if reach != fish.reach or (recapture.is_recaptured and recapture.site != station):
+                continue
+            if fish.rkm is None:
+                reason = f"Its last location has no river kilometre to compare with {station}"
+                yield Doubt(reason, is_recaptured=True)
+            elif round(abs(fish.rkm - rkm), 6) <= self._settings.close_km:
+                reason = f"It ended too near {station} to be sure whether it passed"
+                yield Doubt(reason, is_recaptured=not recapture.is_recaptured)
+
+    def _about_dry_land(self, fish: Fish, decision: Decision) -> Iterator[Doubt]:
+        if not fish.off_river_km or fish.is_in_hand or decision.fate == "suspected_harvest":
+            return
+        if (distance := median(fish.off_river_km)) > self._settings.far_from_water_km:
+            rules = [rule for rule in self._rulebook.rules if "harvest" in rule.fate]
+            is_censored = is_censored_by(rules[-1], fish) if rules else decision.is_censored
+            reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
+            yield Doubt(reason, Verdict("suspected_harvest", is_censored))
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """The radio tags' marks and recaptures. The estimate goes as (marks + 1) / (recaptures + 1)."""
+
+    marks: int
+    recaptures: int
+    keeps_all_marks: bool
+
+    @classmethod
+    def of(cls, decisions: Sequence[Decision], study: Study) -> "Stakes":
+        """Tally the decisions as the estimate will."""
+        keeps_all = study.settings.estimate.marks == "all"
+        marks = [one for one in decisions if keeps_all or not one.is_censored]
+        return cls(len(marks), sum(one.is_recaptured for one in marks), keeps_all)
+
+    def review(self, decision: Decision, doubts: Sequence[Doubt]) -> Review:
+        """All of a fish's reasons, and the other decision that would move the estimate most."""
+        if not doubts:
+            return Review()
+        options = [self._weigh(decision, doubt) for doubt in doubts]
+        options.sort(key=lambda option: -abs(option.review_shift_pct or 0))
+        reasons = dict.fromkeys(str(option.review_reason) for option in options)
+        return options[0]._replace(review_reason=". ".join(reasons))
+
+    def _weigh(self, decision: Decision, doubt: Doubt) -> Review:
+        fate, is_censored = doubt.verdict or (decision.fate, decision.is_censored)
+        is_recaptured = doubt.is_recaptured
+        if is_recaptured is None:
+            is_recaptured = decision.is_recaptured
+        was_mark, is_mark = (
+            self.keeps_all_marks or not censored for censored in (decision.is_censored, is_censored)
+        )
+        marks = self.marks - was_mark + is_mark
+        recaptures = self.recaptures - (was_mark and decision.is_recaptured)
+        recaptures += is_mark and is_recaptured
+        ratio = (marks + 1) / (recaptures + 1) * (self.recaptures + 1) / (self.marks + 1)
+        return Review(doubt.reason, round(100 * (ratio - 1), 3), fate, is_censored, is_recaptured)

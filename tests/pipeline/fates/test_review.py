@@ -1,0 +1,125 @@
+"""Close calls, and their order."""
+
+import pytest
+
+from tests.pipeline.fates.story import MAIN
+
+
+def test_clear_cases_need_no_review(study):
+    study.flown(20, 27)
+    study.fish("weir").passes("T01", "W1").fixed_in("Alder Creek", 95, flights=3)
+    study.fish("village").passes("T01").fixed_at(60.3, flights=4)
+    study.fish("stalled").fixed_at(25, flights=4)
+    study.fish("fell back").passes("T01").passes("T01", toward="downstream")
+    study.fish("caught").harvested(5)
+    study.fish("silent")
+    assert study.those("needs_review") == []
+    assert set(study.each("review_reason", "review_rank").values()) == {(None, None)}
+
+
+def test_a_distance_within_a_fifth_of_its_threshold_is_a_close_call(study):
+    for rkm in (60.79, 60.8, 61.2, 61.21):
+        study.fish(str(rkm)).passes("T01").fixed_at(rkm, flights=4)
+    study.fish("one flight short").passes("T01").fixed_at(60, flights=2)
+    assert study.each("could_be_fate") == {
+        "60.79": None,
+        "60.8": "mainstem",
+        "61.2": "suspected_harvest",
+        "61.21": None,
+        "one flight short": "suspected_harvest",
+    }
+
+
+def test_a_fix_beside_the_entry_station_may_be_on_either_side(study):
+    for rkm in (44.4, 44.5, 45.5, 45.6):
+        study.fish(str(rkm)).fixed_at(rkm, flights=2)
+    study.fish("no kilometre").sighted_in(MAIN)
+    assert study.each("is_censored", "could_be_censored") == {
+        "44.4": (True, None),
+        "44.5": (True, False),
+        "45.5": (False, True),
+        "45.6": (False, None),
+        "no kilometre": (True, False),
+    }
+
+
+def test_a_harvest_that_may_have_been_below_the_release_is_a_close_call(study):
+    study.fish("beside it").harvested(20.2)
+    study.fish("no place").harvested()
+    study.fish("no place, but upriver").passes("T01").harvested()
+    assert study.those("needs_review") == ["beside it", "no place"]
+
+
+def test_a_death_that_may_have_been_in_the_first_week_is_a_close_call(study):
+    study.uses("basic")
+    study.fish("unheard across the limit").fixed_at(30, day=3).dead_at(30, day=10)
+    study.fish("alive after it").fixed_at(30, day=9).dead_at(30, day=16)
+    study.fish("one signal").dead_at(30, flights=1, day=3)
+    study.fish("surely").dead_at(30, day=3)
+    assert study.those("needs_review") == ["unheard across the limit", "one signal"]
+
+
+def test_thin_evidence_matters_only_when_the_fate_hangs_on_it(study):
+    study.fish("two records").fixed_at(30, flights=2).fixed_in("Birch River", records=2)
+    study.fish("three").fixed_at(30, flights=2).fixed_in("Birch River", records=3)
+    study.fish("confirmed").fixed_in("Birch River").fixed_in("Birch River", records=1)
+    assert study.each("could_be_fate") == {
+        "two records": "dropped_out",
+        "three": None,
+        "confirmed": None,
+    }
+    assert "2 records from survey flight 21 on 22 June" in study.row("two records")["review_reason"]
+
+
+def test_a_recapture_that_hangs_on_one_weak_fix_is_a_close_call(study):
+    fish = study.fish("F1").passes("T01").fixed_in("Alder Creek").slips_past("W1", by_day=20)
+    fish.fixed_in("Alder Creek", 95, records=1)
+    assert study.each("is_recaptured", "could_be_recaptured") == {"F1": (True, False)}
+
+
+def test_a_fix_that_fits_two_reaches_is_a_close_call(study):
+    study.fish("F1").passes("T02").fixed_at(104.9, flights=2, other_reach="Birch River")
+    assert study.each("fate", "could_be_fate") == {"F1": ("mainstem", "tributary")}
+
+
+def test_a_solid_hit_that_was_screened_out_is_a_conflict_and_a_stray_one_is_not(study):
+    study.fish("solid").fixed_at(30, flights=2).falsely_heard_at("T03", records=12)
+    study.fish("stray").fixed_at(30, flights=2).falsely_heard_at("T03", records=1)
+    assert study.those("needs_review") == ["solid"]
+
+
+def test_a_tag_far_from_water_may_have_been_harvested(study):
+    study.fish("2 km").passes("T02").fixed_at(100, flights=2, off_river_km=2)
+    study.fish("further").passes("T02").fixed_at(100, flights=2, off_river_km=2.1)
+    assert study.each("could_be_fate") == {"2 km": None, "further": "suspected_harvest"}
+
+
+def test_a_fish_that_ends_at_the_weir_may_or_may_not_have_passed(study):
+    study.fish("no direction").passes("T01").heard_at("W1")
+    study.fish("named only").passes("T01").sighted_in("Alder Creek")
+    study.fish("well below").passes("T01").fixed_in("Alder Creek", 81.4, flights=2)
+    assert study.each("could_be_recaptured") == {
+        "no direction": True,
+        "named only": True,
+        "well below": None,
+    }
+
+
+def test_a_fish_both_examined_and_censored_is_a_conflict(study):
+    study.fish("F1").passes("T01", "W1").fixed_at(30, flights=2)
+    assert study.each("is_censored", "is_recaptured", "needs_review") == {"F1": (True, True, True)}
+
+
+def test_close_calls_are_ranked_by_how_far_they_could_move_the_estimate(study):
+    study.days_out = [15]
+    study.fish("fate only").passes("T01").fixed_at(61.1, flights=3)
+    study.fish("a mark").fixed_at(45.2, flights=2)
+    study.fish("a recapture").passes("T01").slips_past("W1", 20).fixed_in("Alder Creek", 95)
+    study.fish("sure").passes("T01", "W1")
+    # (M + 1) / (R + 1) is 5/3. It is 5/2 with a recapture fewer, and 4/3 with a mark fewer.
+    assert study.each("review_rank", "review_shift_pct") == {
+        "a recapture": (1, pytest.approx(50)),
+        "a mark": (2, pytest.approx(-20)),
+        "fate only": (3, 0),
+        "sure": (None, None),
+    }
