@@ -1,0 +1,64 @@
+"""First passages, fallbacks and turns into tributaries, from every crossing of a station."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from pipeline.movement.releases import hours_between, hours_since_release
+from schemas.study import Study
+from schemas.tables.movement import Passages, TributaryEntries
+
+_PAIR = ("fish_id", "station")
+
+
+def annotate_crossings(
+    crossings: pl.DataFrame, releases: pl.DataFrame, outages: pl.DataFrame, study: Study
+) -> pl.DataFrame:
+    """Each fish's crossings in order, with its release, `is_first` and `touches_outage`."""
+    rows = (
+        crossings.sort("fish_id", maintain_order=True)
+        .join(releases, on="fish_id", maintain_order="left")
+        .with_row_index("order")
+    )
+    margin = timedelta(hours=study.settings.movement.outage_margin_hours)
+    start = pl.coalesce(pl.col("arrived_at") - margin, "not_before")
+    end = pl.coalesce(pl.col("departed_at") + margin, "not_after")
+    touching = (
+        rows.select("order", "station", start=start, end=end)
+        .join(outages, on="station")
+        .filter(pl.col("from") <= pl.col("end"), pl.col("to") >= pl.col("start"))
+    )
+    return rows.with_columns(
+        is_first=pl.struct(_PAIR).is_first_distinct(),
+        touches_outage=pl.col("order").is_in(touching["order"].implode()),
+    )
+
+
+def first_passages(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """A fallback is a crossing down after one up; a reascent is a crossing up after a fallback."""
+    is_up = pl.col("direction") == "upstream"
+    is_fallback = ~is_up & is_up.shift(fill_value=False).over(_PAIR)
+    is_reascent = is_up & pl.col("is_fallback").shift(fill_value=False).over(_PAIR)
+    return Passages.conform(
+        crossings.with_columns(is_fallback=is_fallback)
+        .with_columns(is_reascent=is_reascent)
+        .with_columns(
+            fallbacks=pl.col("is_fallback").sum().over(_PAIR),
+            reascents=pl.col("is_reascent").sum().over(_PAIR),
+            holding_hours=hours_between(pl.col("arrived_at"), pl.col("passed_at")),
+            migration_hours=hours_since_release("arrived_at", zone),
+        )
+        .filter("is_first")
+    )
+
+
+def tributary_entries(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """A fish that turned into a tributary more than once entered it the last time."""
+    return TributaryEntries.conform(
+        crossings.filter(direction="upstream")
+        .drop_nulls(["tributary", "far_side_until"])
+        .filter(pl.struct(*_PAIR, "tributary").is_last_distinct())
+        .with_columns(
+            entered_at="far_side_until", migration_hours=hours_since_release("far_side_until", zone)
+        )
+    )

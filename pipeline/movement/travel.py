@@ -1,0 +1,69 @@
+"""Travel time and rate between stations."""
+
+import polars as pl
+
+from pipeline.movement.destinations import GROUP, Destinations
+from pipeline.movement.releases import RELEASE_SITE, hours_between, hours_since_release
+from pipeline.movement.summaries import quartiles, ratio
+from pipeline.river.model import At, River
+from schemas.study import Study
+from schemas.tables.movement import TravelSummary, TravelTimes
+
+
+def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
+    """A leg from each timed first passage to the next."""
+
+    def before(name: str) -> pl.Expr:
+        return pl.when(~pl.col("is_from_release")).then(pl.col(name).shift())
+
+    def from_last(name: str, release: pl.Expr) -> pl.Expr:
+        return pl.when("is_from_release").then(release).otherwise(pl.col(name).shift())
+
+    since_release = hours_since_release("passed_at", study.settings.timezone)
+    since_last = hours_between(before("passed_at"), pl.col("passed_at"))
+    start = At(from_last("reach", pl.col("release_reach")), from_last("rkm", pl.col("release_rkm")))
+    legs = (
+        crossings.with_columns(
+            missed=(pl.col("is_first") & pl.col("is_inferred")).cum_sum().over("fish_id"),
+            repeated=(~pl.col("is_first")).cum_sum().over("fish_id"),
+        )
+        .filter("is_first", pl.col("passed_at").is_not_null())
+        .join(study.stations.select("station", "reach", "rkm"), on="station", maintain_order="left")
+        .with_columns(is_from_release=pl.col("fish_id").is_first_distinct())
+        .with_columns(
+            from_site=from_last("station", pl.lit(RELEASE_SITE)),
+            to_site="station",
+            distance_km=river.distance_km(start, At()).round(3),
+            days=pl.when("is_from_release").then(since_release).otherwise(since_last) / 24,
+            skips_station=pl.col("missed") > before("missed").fill_null(0),
+            has_turned_back=pl.col("repeated") > before("repeated").fill_null(0),
+            touches_outage=pl.col("touches_outage") | before("touches_outage").fill_null(False),
+        )
+        .with_columns(days=pl.when(pl.col("days") >= 0).then("days"))
+    )
+    rate = ratio(pl.col("distance_km"), pl.col("days"))
+    return TravelTimes.conform(legs.with_columns(km_per_day=rate))
+
+
+def summarise_travel(
+    legs: pl.DataFrame, destinations: Destinations, stations: pl.DataFrame
+) -> pl.DataFrame:
+    """Medians and quartiles by segment and destination, without legs that skip a station."""
+    segment = ("is_from_release", "from_site", "to_site", "direction")
+    summary = (
+        destinations.spread(legs.filter(~pl.col("skips_station")).drop_nulls("days"))
+        .group_by(*segment, *GROUP, maintain_order=True)
+        .agg(
+            pl.col("distance_km").median(),
+            *quartiles("days"),
+            *quartiles("km_per_day"),
+            fish=pl.len(),
+            fish_touching_outage=pl.col("touches_outage").sum(),
+        )
+        .join(stations.select("rkm", to_site="station"), on="to_site")
+        .with_columns(
+            is_later=~pl.col("is_from_release"),
+            along=pl.when(direction="upstream").then("rkm").otherwise(-pl.col("rkm")),
+        )
+    )
+    return TravelSummary.conform(destinations.in_order(summary, "is_later", "along", *segment))
