@@ -1,9 +1,11 @@
 """Rows of counts that cannot be added up as they stand."""
 
+from collections.abc import Iterator, Sequence
+
 import polars as pl
 
-from pipeline.wording import day_name, listed
-from schemas.problems import Problem, Severity
+from pipeline.wording import day_name, listed, suggestion
+from schemas.problems import Problem, Severity, warning
 
 _HOUR = ["site", "date", "hour"]
 
@@ -50,6 +52,17 @@ def check_periods(counts: pl.DataFrame) -> list[Problem]:
         for is_faulty, what, remedy, severity in faults
         if (found := rows.filter(is_faulty)).height
     ]
+
+
+def check_sites(counts: pl.DataFrame, chosen: Sequence[str]) -> Iterator[Problem]:
+    """A chosen site without counts is misspelt, or has not opened yet."""
+    known = counts["site"].unique().sort().to_list()
+    for site in chosen:
+        if site not in known:
+            remedy = suggestion(site, known) or f"The sites with counts are {listed(known)}."
+            yield warning(
+                f'[counts] sites names "{site}", which has no counts.', remedy, "study.toml"
+            )
 
 
 def _name_days(rows: pl.DataFrame) -> str:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.counts.checks import check_periods
+from pipeline.counts.checks import check_periods, check_sites
 from pipeline.counts.gaps import fill_gaps
 from pipeline.counts.towers import expand_hours
 from pipeline.wording import counted, day_name, listed
@@ -22,10 +22,13 @@ def tally_counts(study: Study) -> Counted:
     """
     if study.counts.is_empty():
         return Counted(DailyCounts.blank())
+    settings = study.settings.counts
     problems = raise_errors(check_periods(study.counts))
-    expanded, tower_problems = expand_hours(study.counts, study.settings.counts)
+    problems += tuple(check_sites(study.counts, settings.sites or ()))
+    expanded, tower_problems = expand_hours(study.counts, settings)
     stations = study.stations.filter(pl.col("role") == "count")["station"].to_list()
-    is_filled_in = pl.col("site").is_in(stations) & study.settings.counts.include_interpolated
+    is_filled_in = pl.col("site").is_in(stations) & settings.include_interpolated
+    is_chosen = pl.col("site").is_in(settings.sites) if settings.sites else pl.lit(True)
     days = (
         _every_day(study.counts)
         .join(_sum_days(study.counts), on=_DAY, how="left")
@@ -39,7 +42,9 @@ def tally_counts(study: Study) -> Counted:
         )
         .pipe(fill_gaps, {*stations, *expanded["site"]})
         .with_columns(
-            is_examined=pl.col("count").is_not_null() & (~pl.col("is_interpolated") | is_filled_in)
+            is_examined=is_chosen
+            & pl.col("count").is_not_null()
+            & (~pl.col("is_interpolated") | is_filled_in)
         )
     )
     return Counted(DailyCounts.conform(days), (*problems, *tower_problems, *_missed_days(days)))

@@ -8,6 +8,11 @@ from schemas.settings.base import Section
 class CountSettings(Section):
     """Which days of counts enter the estimate."""
 
+    sites: tuple[str, ...] | None = Field(
+        None,
+        min_length=1,
+        description="The sites that make up the second event. Default: every site in counts.",
+    )
     include_interpolated: bool = Field(
         False,
         description="Whether a count station's missed days, filled from their neighbours, are "

@@ -1,24 +1,84 @@
-"""From a season's fates and counts to its estimate."""
+"""From a season's fates and counts to its estimate, with the tests and tables behind it."""
 
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.estimate.season import makeup, worksheet
+from pipeline.estimate.season.cautions import doubt_data, doubt_method
+from pipeline.estimate.season.classes import NoEstimateError
+from pipeline.estimate.season.designs import estimate_design
+from pipeline.estimate.season.diagnostics import check_consistency, check_selectivity, trace_marks
+from pipeline.estimate.season.experiment import Experiment, gather_experiment
+from pipeline.estimate.season.handling import check_handling
+from pipeline.estimate.season.matrix import build_matrix
+from pipeline.estimate.season.meaning import derive_figures, name_population
+from pipeline.estimate.season.sensitivity import tabulate_sensitivity
+from pipeline.fates.variants import fate_variants
 from pipeline.river.model import River
-from schemas.estimate import Estimate
+from schemas.settings.estimate import EstimateSettings
 from schemas.stages import Counted, Estimation, Fates, Health, Tracks
 from schemas.study import Study
+from schemas.tables.estimate import Assumptions, RecaptureMatrix, Sensitivity
 
 
 def estimate_season(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counted: Counted
 ) -> Estimation:
-    """Chapman's estimate from the uncensored radio tags."""
-    valid = fates.fish.filter(is_censored=False)
-    marked, recaptured = valid.height, float(valid["is_recaptured"].sum())
-    examined = float(counted.days.filter("is_examined")["count"].sum())
-    estimate = Estimate(
-        method="chapman",
-        marked=marked,
-        examined=examined,
-        recaptured=recaptured,
-        abundance=(marked + 1) * (examined + 1) / (recaptured + 1) - 1 if recaptured else None,
-        warnings=() if recaptured else ("No marked fish has been recaptured yet.",),
+    """Estimate as the settings ask, test the assumptions, and show how far the answer can move."""
+
+    def gather(settings: EstimateSettings) -> Experiment:
+        varied = replace(study, settings=study.settings.model_copy(update={"estimate": settings}))
+        return gather_experiment(varied, river, tracks, fates, health, counted)
+
+    experiment = gather(study.settings.estimate)
+    estimate = estimate_design(experiment)
+    tests, selectivity, sensitivity = [], {}, Sensitivity.blank()
+    if experiment.has_recaptures:
+        traceable, selectivity = trace_marks(experiment), check_selectivity(experiment)
+        tests = [
+            *check_consistency(experiment, traceable),
+            *(test for trait in selectivity.values() for test in trait.diagnostics),
+            *check_handling(study, river, counted, experiment, traceable, estimate),
+            *estimate.diagnostics,
+        ]
+        variants = fate_variants(study, river, tracks, health, counted)
+        sensitivity = tabulate_sensitivity(experiment, fates, variants, gather)
+    samples = makeup.Makeup(experiment, selectivity)
+    composition, biases = makeup.tabulate_composition(samples, experiment, estimate)
+    warnings = (
+        *estimate.warnings,
+        *doubt_data(study, river, fates, health, experiment),
+        *doubt_method(experiment, tests),
+        *biases,
     )
-    return Estimation(estimate, {})
+    estimate = estimate.model_copy(
+        update={
+            "population": name_population(experiment),
+            "warnings": tuple(dict.fromkeys(warnings)),
+            "diagnostics": tuple(tests),
+            "figures": derive_figures(counted, experiment, estimate),
+        }
+    )
+    tables = {
+        "worksheet": worksheet.tabulate_worksheet(study, counted, experiment, estimate),
+        "recapture_sites": worksheet.tabulate_sites(experiment),
+        "assumptions": Assumptions.from_rows(test.model_dump() for test in tests),
+        "sensitivity": sensitivity,
+        "strata": worksheet.tabulate_strata(estimate),
+        "recapture_matrix": _tabulate_matrix(experiment),
+        "composition": composition,
+        "mean_lengths": makeup.tabulate_mean_lengths(samples),
+        "length_distributions": makeup.tabulate_length_distributions(experiment),
+    }
+    return Estimation(estimate, tables)
+
+
+def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:
+    """Darroch's table is shown for a pooled design too: it is what the mixing test looks at."""
+    try:
+        if experiment.has_recaptures:
+            return build_matrix(experiment).as_table()
+    except NoEstimateError:
+        pass
+    return RecaptureMatrix.blank()

@@ -1,0 +1,210 @@
+"""A season as a two-event experiment: its marks, its fish examined and its recaptures."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import polars as pl
+
+from pipeline.estimate.season.captures import DAY, on_days
+from pipeline.estimate.season.crews import CrewRecords, read_crews
+from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE, list_marks
+from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, cut_periods
+from pipeline.estimate.season.second_event import SecondEvent, settle_second_event
+from pipeline.estimate.tally import Tally, correct
+from pipeline.estimate.weirs import crews_of
+from pipeline.river.model import River
+from schemas.problems import InputError
+from schemas.settings.estimate import EstimateSettings
+from schemas.stages import Counted, Fates, Health, Tracks
+from schemas.study import Study
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Everything that the designs take. The three events cover the same days and marks."""
+
+    settings: EstimateSettings
+    event: SecondEvent
+    crews: CrewRecords
+    periods: Periods
+    marks: pl.DataFrame
+    """One row for each marked fish; `weight` is its part of M."""
+    days: pl.DataFrame
+    """One row for each site and day; `examined` is its part of C."""
+    unnamed: pl.DataFrame
+    """Recaptures of unknown fish: site, date, how many `fish`, and `is_missed` if estimated."""
+    samples: pl.DataFrame
+    """The fish sampled at the sites examined."""
+
+    @cached_property
+    def recaptures(self) -> pl.DataFrame:
+        """Every recapture, with `fish` its part of R. Unknown fish have no `fish_id`.
+
+        One without a site or day gets the likeliest, so that strata lose none.
+        """
+        travel = pl.coalesce(TRAVEL_DAYS.median().over("site"), TRAVEL_DAYS.median(), 0)
+        busiest = self.days.group_by("site").agg(pl.col("examined").sum()).sort("examined", "site")
+        spans = self.days.group_by("site").agg(
+            first=pl.col("date").min(), last=pl.col("date").max()
+        )
+        likely = pl.col("released") + pl.duration(days=travel.cast(pl.Int64))
+        known = (
+            self.marks.filter(IS_COUNTED_RECAPTURE)
+            .with_columns(pl.col("site").fill_null(pl.lit(busiest["site"].last(), pl.String)))
+            .join(spans, on="site", how="left", maintain_order="left")
+            .with_columns(
+                date=pl.coalesce("date", likely.clip("first", "last")),
+                is_dated=pl.col("date").is_not_null(),
+                fish=1.0,
+                is_missed=False,
+            )
+            .drop("first", "last")
+        )
+        return pl.concat([known, self.unnamed], how="diagonal")
+
+    @property
+    def marked(self) -> float:
+        """M."""
+        return float(self.marks["weight"].sum())
+
+    @property
+    def examined(self) -> float:
+        """C."""
+        return float(self.days["examined"].sum())
+
+    @property
+    def recaptured(self) -> float:
+        """R."""
+        known = self.marks.select(IS_COUNTED_RECAPTURE.sum()).item()
+        return round(float(known + self.unnamed["fish"].sum()), 9)
+
+    @property
+    def has_recaptures(self) -> bool:
+        """Whether there are marks, fish examined and recaptures to compare."""
+        return min(self.marked, self.examined, self.recaptured) > 0
+
+    @property
+    def tally(self) -> Tally:
+        """The totals as the pooled estimators take them, before scaling and correction."""
+        radio = self.marks.filter("is_radio")
+        valid = int(radio["is_valid"].sum())
+        external = int(self.marks["is_valid"].sum()) - valid
+        is_scaled = external > 0 and valid < radio.height
+        weirs = self.crews.weirs
+        at_weirs = sum(w.external_seen + w.radio_passed + w.radio_unrecorded for w in weirs)
+        seen = round(self.recaptured - float(self.unnamed.filter("is_missed")["fish"].sum()))
+        return Tally(
+            marked=external + (radio.height if is_scaled else valid),
+            radio_tagged=radio.height if is_scaled else None,
+            radio_valid=valid if is_scaled else None,
+            examined=self.examined,
+            examined_variance=float(self.days["variance"].sum()),
+            recaptured=None if weirs else seen,
+            weirs=weirs,
+            other_recaptures=seen - at_weirs if weirs else 0,
+            unrecorded=self.settings.unrecorded,
+        )
+
+    @cached_property
+    def relative_variance(self) -> float:
+        """What scaled marks, expanded counts and missed marks add to Var(N) / N²."""
+        totals = correct(self.tally)
+        return (
+            totals.marked_variance / totals.marked**2
+            + totals.tally.examined_variance / totals.examined**2
+            + sum(crew.variance for crew in totals.crews) / totals.recaptured**2
+        )
+
+    @cached_property
+    def repeats(self) -> pl.DataFrame:
+        """The site and date of each capture of a marked fish that had been examined before."""
+        captures = on_days(self.event.captures.drop_nulls("fish_id"), self.days)
+        return on_days(
+            captures.filter(~pl.col("fish_id").is_first_distinct()),
+            self.days.filter(~pl.col("has_tower")),
+        ).select(DAY)
+
+    @property
+    def cuts_repeats(self) -> bool:
+        """Whether the catch is cut to first-time captures."""
+        chosen = self.settings.first_captures_only
+        return self.settings.method == "darroch" if chosen is None else chosen
+
+
+def gather_experiment(
+    study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counts: Counted
+) -> Experiment:
+    """The experiment that the study's tables describe."""
+    event = settle_second_event(study, river, fates, health, counts)
+    try:
+        return _gather(study, tracks, fates, event)
+    except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
+        event = settle_second_event(study, river, fates, health, counts, event.towers)
+        return _gather(study, tracks, fates, event)
+
+
+def _gather(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -> Experiment:
+    settings = study.settings.estimate
+    marks = list_marks(study, tracks, fates, event)
+    crews = read_crews(event, marks)
+    unnamed = pl.concat(
+        [crews.unread.with_columns(is_missed=False), _missed_marks(crews, marks, event, settings)]
+    )
+    sites = event.days["site"].implode()
+    samples = study.samples.filter(pl.col("site").is_in(sites))
+    periods = cut_periods(marks, settings)
+    experiment = Experiment(settings, event, crews, periods, marks, event.days, unnamed, samples)
+    if experiment.cuts_repeats and experiment.repeats.height:
+        return replace(experiment, days=_first_captures(experiment))
+    return experiment
+
+
+def _missed_marks(
+    crews: CrewRecords, marks: pl.DataFrame, event: SecondEvent, settings: EstimateSettings
+) -> pl.DataFrame:
+    """The external marks that crews missed, put where and when they missed radio tags."""
+    groups = crews_of(crews.weirs, settings.unrecorded)[0]
+    missed = sum(crew.external_passed - crew.external_seen for crew in groups)
+    middle_days = event.days.group_by("site").agg(middle=pl.col("date").median().cast(pl.Date))
+    overlooked = pl.col("site").replace_strict(crews.overlooked, default=0, return_dtype=pl.Float64)
+    share = overlooked / pl.len().over("site")
+    return (
+        marks.filter(IS_COUNTED_RECAPTURE, "is_radio")
+        .join(middle_days, on="site", maintain_order="left")
+        .select(
+            "site",
+            date=pl.coalesce("date", "middle"),
+            fish=missed * share / share.sum(),
+            is_missed=True,
+        )
+        .filter(pl.col("fish").fill_nan(0) > 0)
+    )
+
+
+def _first_captures(experiment: Experiment) -> pl.DataFrame:
+    """Take the share of marked fish that were caught for the first time to hold for all fish."""
+    settings, days = experiment.settings, experiment.days
+    is_by_time = "time" in settings.stratify_by or settings.method == "darroch"
+    stratum = experiment.periods.of_recovery() if is_by_time else pl.lit(0, pl.Int64)
+    if settings.recovery_strata == "site":
+        stratum = pl.col("site")
+    firsts = on_days(experiment.recaptures, days.filter(~pl.col("has_tower")))
+    shares = (
+        pl.concat(
+            [
+                firsts.select(*DAY, "fish", first="fish"),
+                experiment.repeats.with_columns(fish=1.0, first=0.0),
+            ]
+        )
+        .with_columns(stratum=stratum)
+        .group_by("stratum")
+        .agg(share=pl.col("first").sum() / pl.col("fish").sum())
+        .filter(pl.col("share") > 0)
+    )
+    share = pl.when(~pl.col("has_tower")).then("share").fill_null(1.0)
+    return (
+        days.with_columns(stratum=stratum)
+        .join(shares, on="stratum", how="left", maintain_order="left")
+        .with_columns(examined=pl.col("examined") * share)
+        .drop("stratum", "share")
+    )

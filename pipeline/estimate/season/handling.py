@@ -1,0 +1,175 @@
+"""The season's checks of what happened to its marks between the events."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from pipeline.estimate.assumptions import handling
+from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
+from pipeline.estimate.season.axes import Axis, named_axis, recovery_axis, release_axis
+from pipeline.estimate.season.captures import AT_A_SITE_KM, DAY, on_days
+from pipeline.estimate.season.diagnostics import Traceable
+from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
+from pipeline.estimate.season.matrix import cross_tabulate
+from pipeline.river.model import At, River
+from schemas.estimate import Diagnostic, Estimate
+from schemas.stages import Counted
+from schemas.study import Study
+
+_RELEASE = At("release_reach", "release_rkm")
+
+
+def check_handling(
+    study: Study,
+    river: River,
+    counts: Counted,
+    experiment: Experiment,
+    traceable: Traceable,
+    estimate: Estimate,
+) -> list[Diagnostic]:
+    """Each check whose data the study recorded."""
+    return [
+        *_tag_loss(counts, experiment),
+        *_mark_types(experiment),
+        *_sex_and_length(experiment, traceable),
+        *_banks(experiment),
+        *_repeat_capture(river, counts, experiment, traceable),
+        *_distance(study, river, counts, experiment),
+        *_effort(experiment, estimate),
+    ]
+
+
+def _tag_loss(counts: Counted, experiment: Experiment) -> Iterator[Diagnostic]:
+    checked = counts.days.drop_nulls("tags_lost")
+    if checked.height:
+        found = on_days(experiment.recaptures.filter(~pl.col("is_missed")), checked)["fish"].sum()
+        kept = round(max(checked["marked"].sum(), found))
+        lost = int(checked["tags_lost"].sum())
+        yield handling.check_tag_loss(kept, lost, alpha=experiment.settings.alpha)
+
+
+def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
+    """Unread marks are external ones at a tower. Elsewhere they could be either, so none is run."""
+    kinds = experiment.marks.group_by("is_radio").agg(pl.col("weight").sum())
+    is_untyped = ~pl.col("site").is_in(experiment.event.towers)
+    if kinds.height == 2 and experiment.unnamed.filter(is_untyped).is_empty():
+        radio = float(experiment.recaptures.filter("is_radio").height)
+        external = float(experiment.recaptures.filter(~pl.col("is_missed"))["fish"].sum()) - radio
+        # Only the marks that crews saw are data, so the releases shrink by the share they missed.
+        seen = external / (experiment.recaptured - radio) if external else 1.0
+        released = kinds.sort("is_radio", descending=True)["weight"].to_numpy() * [1, seen]
+        rest = (released - [radio, external]).clip(min=0).tolist()
+        yield handling.check_mark_types([radio, external], rest, alpha=experiment.settings.alpha)
+
+
+def _sex_and_length(experiment: Experiment, traceable: Traceable) -> Iterator[Diagnostic]:
+    """Within each release stratum for a design by time, and otherwise over the whole season."""
+    settings, periods = experiment.settings, experiment.periods
+    marks = traceable.marks.drop_nulls(["sex", "length_mm"])
+    if marks.is_empty():
+        return
+    outcome, strata = IS_COUNTED_RECAPTURE.cast(pl.Int64), None
+    if settings.method == "darroch" and settings.release_strata == settings.recovery_strata:
+        outcome *= 1 + (periods.of_recovery() > periods.of_release()).fill_null(False)
+        rows = release_axis(experiment, "time")
+        marks = marks.sort("released", maintain_order=True)
+        strata = np.array(rows.names)[marks.select(rows.number).to_series()]
+    yield check_recapture_by_sex_and_length(
+        marks.select(outcome).to_series().to_numpy(),
+        (marks["sex"] == "F").to_numpy(),
+        marks["length_mm"].to_numpy(),
+        strata=strata,
+        alpha=settings.alpha,
+    )
+
+
+def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
+    captures = experiment.event.captures.select("fish_id", *DAY, other_bank="bank")
+    fish = (
+        experiment.marks.filter(IS_COUNTED_RECAPTURE)
+        .join(captures, on=["fish_id", *DAY], maintain_order="left_right")
+        .drop_nulls(["bank", "other_bank"])
+        .unique("fish_id", keep="first", maintain_order=True)
+    )
+    if fish.height:
+        banks = (named_axis(fish, pl.col(name)) for name in ("bank", "other_bank"))
+        tables = cross_tabulate(fish, pl.lit(1.0), release_axis(experiment, "time"), *banks)
+        yield handling.check_bank_mixing(tables, alpha=experiment.settings.alpha)
+
+
+def _repeat_capture(
+    river: River, counts: Counted, experiment: Experiment, traceable: Traceable
+) -> Iterator[Diagnostic]:
+    """Captures in the marking gear: away from the counts, at the release or with no place."""
+    releases = traceable.marks.select(
+        "fish_id", release_reach="reach", release_rkm="rkm", found="date"
+    )
+    again = (
+        experiment.event.captures.join(counts.days, on="site", how="anti")
+        .join(releases, on="fish_id")
+        .filter(
+            river.distance_km(At(), _RELEASE).fill_null(0) <= AT_A_SITE_KM,
+            (pl.col("date") <= pl.col("found")).fill_null(True),
+        )
+    )
+    if again.height:
+        times = again.group_by("fish_id").agg(again=pl.len().cast(pl.Int64))
+        marks = traceable.marks.join(times, on="fish_id", how="left")
+        handled = Axis(("1", "2", "3", "4"), pl.col("again").fill_null(0).clip(upper_bound=3))
+        recaptured = cross_tabulate(marks, IS_COUNTED_RECAPTURE.cast(pl.Float64), handled)
+        rest = cross_tabulate(marks, pl.lit(1.0), handled) - recaptured
+        yield handling.check_repeat_capture(recaptured, rest, alpha=experiment.settings.alpha)
+
+
+def _distance(
+    study: Study, river: River, counts: Counted, experiment: Experiment
+) -> Iterator[Diagnostic]:
+    """Sites in the estimate, and any others whose crews tallied marks, if stations places them."""
+    inside = (
+        experiment.days.group_by("site")
+        .agg(pl.col("examined").sum())
+        .join(
+            experiment.recaptures.group_by("site").agg(pl.col("fish").sum()), on="site", how="left"
+        )
+    )
+    others = (
+        counts.days.join(inside, on="site", how="anti")
+        .drop_nulls(["marked", "observed"])
+        .group_by("site")
+        .agg(examined=pl.col("observed").sum(), fish=pl.col("marked").sum())
+    )
+    release = experiment.marks.sort("rkm", "reach").select(release_reach="reach", release_rkm="rkm")
+    sites = (
+        pl.concat([inside, others], how="vertical_relaxed")
+        .join(study.stations, left_on="site", right_on="station")
+        .join(release.slice(release.height // 2, 1), how="cross")
+        .select(river.distance_km(At(), _RELEASE), "examined", pl.col("fish").fill_null(0))
+        .drop_nulls()
+        .filter(pl.col("fish") <= pl.col("examined"))
+        .sort(pl.all())
+    )
+    if sites.height >= 3:
+        yield handling.check_marked_share_by_distance(
+            *sites.to_numpy().T, alpha=experiment.settings.alpha
+        )
+
+
+def _effort(experiment: Experiment, estimate: Estimate) -> Iterator[Diagnostic]:
+    """Catch per hour against each time stratum's abundance, where the estimate has those."""
+    settings, days = experiment.settings, experiment.days.drop_nulls("effort_hours")
+    is_by_time = settings.stratify_by == ("time",) or (
+        settings.method == "darroch"
+        and settings.release_strata == settings.recovery_strata
+        and not (settings.traits or settings.pool_rows)
+    )
+    if not is_by_time or days.is_empty():
+        return
+    columns = recovery_axis(experiment, "time")
+    if len(columns.names) == len(estimate.strata):
+        catch, hours = (
+            cross_tabulate(days, pl.col(n), columns) for n in ("observed", "effort_hours")
+        )
+        sizes = [max(row.abundance or 0, 0) for row in estimate.strata]
+        yield handling.check_catch_per_effort(catch.clip(min=0), hours, sizes, alpha=settings.alpha)

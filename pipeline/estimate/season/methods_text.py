@@ -1,0 +1,134 @@
+"""A methods paragraph for a report, from the settings and the tables that were really used."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.wording import counted, listed
+from schemas.estimate import Estimate
+from schemas.stages import Estimation
+from schemas.study import Study
+
+_ESTIMATORS = {
+    "chapman": "Chapman's modification of the Petersen estimator",
+    "petersen": "the Petersen estimator",
+    "bailey": "Bailey's modification of the Petersen estimator",
+    "darroch": "Darroch's stratified estimator",
+}
+_INTERVALS = {
+    "bayes": "the equal-tailed interval of the Bayesian posterior",
+    "normal": "a normal interval",
+    "lognormal": "a log-normal interval",
+    "bootstrap": "a bootstrap of the capture histories",
+    "hypergeometric": "a hypergeometric bootstrap",
+    "binomial": "a simulation with binomial recaptures",
+    "parametric": "a parametric bootstrap",
+    "parametric-fixed": "a parametric bootstrap that holds the external recaptures fixed",
+}
+
+
+def describe_methods(study: Study, estimation: Estimation) -> str:
+    """How the estimate was made, in the past tense."""
+    estimate, tables = estimation.estimate, estimation.tables
+    sentences = [*_marks(study, estimate, tables["worksheet"])]
+    if tables["recapture_sites"].height:
+        sentences += _second_event(study, estimate, tables)
+    if estimate.abundance is None:
+        sentences.append("The data did not allow an estimate of abundance.")
+    else:
+        sentences += _estimator(study, estimate, tables["recapture_matrix"])
+    if estimate.diagnostics:
+        sentences.append(_tests(study, estimate))
+    if sources := tables["composition"]["source"].unique(maintain_order=True).to_list():
+        variance = (
+            "" if estimate.abundance is None else ", with Goodman's variance for numbers of fish"
+        )
+        sentences.append(f"Composition was estimated from {'; or from '.join(sources)}{variance}.")
+    return " ".join(sentences)
+
+
+def _has_step(worksheet: pl.DataFrame, start: str) -> bool:
+    return bool(worksheet["step"].str.starts_with(start).any())
+
+
+def _marks(study: Study, estimate: Estimate, worksheet: pl.DataFrame) -> Iterator[str]:
+    released, radio = study.tags.height, study.tags["frequency_khz"].count()
+    kinds = {0: "none", released: "all"}.get(radio, f"{radio:,}")
+    yield f"{counted(released, 'fish was', 'fish were')} marked, {kinds} with a radio tag."
+    if not radio:
+        return
+    fates = study.settings.fates
+    rules = "the study's own rules" if fates.rules else f'the rules of the "{fates.preset}" preset'
+    overrides = study.overrides.height
+    decided = (
+        f", and {counted(overrides, 'was', 'were')} decided by the analyst" if overrides else ""
+    )
+    yield f"Fates were assigned by {rules}{decided}."
+    if study.settings.estimate.marks == "all":
+        yield "No mark was censored from the estimate."
+    if _has_step(worksheet, "External marks that this"):
+        yield "Fish with only an external mark were treated as unmarked."
+    if censored := worksheet.filter(pl.col("step").str.starts_with("Censored"))["fish"].sum():
+        scaled = ", and the external marks were scaled by the radio-tagged share that stayed"
+        yield (
+            f"{counted(round(-censored), 'fish was', 'fish were')} censored"
+            f"{scaled * _has_step(worksheet, 'External marks taken')}, leaving "
+            f"{estimate.marked or 0:,.0f} marks."
+        )
+
+
+def _second_event(
+    study: Study, estimate: Estimate, tables: dict[str, pl.DataFrame]
+) -> Iterator[str]:
+    sites, worksheet = tables["recapture_sites"], tables["worksheet"]
+    yield (
+        f"At {listed(sites['site'], most=10)}, {estimate.examined or 0:,.0f} fish were examined "
+        f"and {estimate.recaptured or 0:,.0f} were recaptures."
+    )
+    if _has_step(worksheet, "Added by expanding"):
+        yield "Partial counts were expanded to whole days, and their variance is in the interval."
+    if _has_step(worksheet, "Added for missed"):
+        yield "Missed days were interpolated, and are in both the fish examined and the recaptures."
+    else:
+        yield "Days without a count are in neither figure."
+    if sites["missed_recaptures"].sum():
+        ignored = study.settings.estimate.unrecorded == "ignored"
+        yield (
+            "External recaptures were corrected by the share of passing radio tags that the crews "
+            f"saw{' while they were recording marks' * ignored}."
+        )
+    if _has_step(worksheet, "Repeat"):
+        yield "The catch was cut to first-time captures by the marked fish's share of them."
+    if _has_step(worksheet, "Adjusted"):
+        yield "Both ends of the season were adjusted for the recaptures' travel times."
+
+
+def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterator[str]:
+    settings = study.settings.estimate
+    design = ""
+    if settings.method == "darroch":
+        fit = "in closed form" if estimate.fit == "closed-form" else "by maximum likelihood"
+        design = (
+            f", fitted {fit} to a {matrix['row'].n_unique()} × {matrix['column'].n_unique()} table "
+            f"of releases by {settings.release_strata} and recoveries by {settings.recovery_strata}"
+        )
+        pooled = {"rows": settings.pool_rows, "columns": settings.pool_columns}
+        design += "".join(f", with {what} pooled as {how}" for what, how in pooled.items() if how)
+    if settings.stratify_by:
+        design += f", and summed over strata of {listed(settings.stratify_by)}"
+    yield f"Abundance was estimated with {_ESTIMATORS[estimate.method]}{design}."
+    drawn = f" ({estimate.draws:,} draws, seed {estimate.seed})" if estimate.draws else ""
+    form = _INTERVALS.get(estimate.interval or "", estimate.interval)
+    yield f"Its {100 * estimate.level:g}% limits come from {form}{drawn}."
+
+
+def _tests(study: Study, estimate: Estimate) -> str:
+    answered = {test.name for test in estimate.diagnostics if test.holds is not None}
+    kinds = {
+        "consistency": "consistency by chi-square tests",
+        "length_selectivity": "length selectivity by Kolmogorov-Smirnov tests",
+        "sex_selectivity": "sex selectivity by chi-square tests",
+    }
+    if not (tested := [words for name, words in kinds.items() if name in answered]):
+        return "The data were too few to test consistency or selectivity."
+    return f"The data were checked for {listed(tested)}, at α = {study.settings.estimate.alpha:g}."

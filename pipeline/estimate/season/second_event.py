@@ -1,0 +1,161 @@
+"""The days on which both the fish and the marks among them are known, and which marks those are.
+
+At a site with a tower, telemetry finds every radio tag and the crew may record external marks.
+At any other site, the crew's records are all there is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.estimate.season.captures import hand_captures, on_days
+from pipeline.river.model import River
+from pipeline.wording import counted, listed
+from schemas.stages import Counted, Fates, Health
+from schemas.study import Study
+
+_IS_RECORDED = pl.col("marked").is_not_null()
+_TELLS_RADIO = pl.col("marked_radio").is_not_null()
+_KEEPS_TALLY = _IS_RECORDED.any().over("site")
+
+
+@dataclass(frozen=True)
+class SecondEvent:
+    """What the second event can bear."""
+
+    days: pl.DataFrame
+    """The rows of DailyCounts that enter the estimate, with `has_tower` and `examined`."""
+    captures: pl.DataFrame
+    """Every recapture by hand, on those days or not."""
+    uses_external: bool
+    """Whether fish with only an external mark count as marked."""
+    warnings: tuple[str, ...]
+
+    @property
+    def towers(self) -> list[str]:
+        """The sites where telemetry finds the radio tags."""
+        return self.days.filter("has_tower")["site"].unique().sort().to_list()
+
+
+def settle_second_event(
+    study: Study,
+    river: River,
+    fates: Fates,
+    health: Health,
+    counts: Counted,
+    unaccounted: Sequence[str] = (),
+) -> SecondEvent:
+    """Keep the days whose marks are known, and the marks that can be known on all of them.
+
+    `unaccounted` names sites already found to give no account of their external marks.
+    """
+    days = counts.days.filter("is_examined")
+    captures = hand_captures(study, river, days)
+    made = on_days(captures, days)
+    days = days.with_columns(has_tower=_has_tower(study, health, days, made))
+    external = study.tags["frequency_khz"].null_count()
+    uses_external = external > 0 and not study.settings.estimate.radio_only
+    days = _tally_marks(days, made, uses_external)
+    warnings = []
+    if uses_external and (blind := unaccounted or _blind_towers(study, fates, days, made)):
+        uses_external = False
+        warnings.append(
+            f"External marks are not accounted for at {listed(blind)}, so the estimate rests on "
+            f"the radio tags alone and treats the {external:,} fish with only an external mark "
+            "as unmarked. To use them, fill in marked and marked_radio in counts."
+        )
+    is_mixed = pl.lit(False)
+    if external and not uses_external:
+        is_mixed = pl.col("site").is_in(_mixed_sites(days, made))
+        days = _radio_tallies(counts.days.filter("is_examined").with_columns(days["has_tower"]))
+        captures, made = captures.filter("is_radio"), made.filter("is_radio")
+    is_known = pl.col("has_tower") | (_was_looking(days, made) & ~is_mixed)
+    warnings += _name_unknown(days.filter(~is_known))
+    # A crew sees only the marks that pass while it is counting, so its days are not expanded.
+    days = days.filter(is_known).with_columns(
+        examined=pl.when("has_tower").then("count").otherwise("observed"),
+        variance=pl.when("has_tower").then("variance").otherwise(0.0),
+    )
+    return SecondEvent(days, captures, uses_external, tuple(warnings))
+
+
+def _tally_marks(days: pl.DataFrame, captures: pl.DataFrame, uses_external: bool) -> pl.DataFrame:
+    """A tally of radio tags alone serves as `marked` where it leaves no external mark out."""
+    lists_external = pl.col("site").is_in(captures.filter(~pl.col("is_radio"))["site"].implode())
+    is_complete = lists_external if uses_external else pl.lit(True)
+    marked = pl.coalesce("marked", pl.when(is_complete).then("marked_radio"))
+    return days.with_columns(
+        marked=marked, marked_radio=pl.when(marked.is_not_null()).then("marked_radio")
+    )
+
+
+def _has_tower(study: Study, health: Health, days: pl.DataFrame, captures: pl.DataFrame) -> pl.Expr:
+    """A count station has a tower, unless it logged nothing and its crew recorded marks."""
+    if study.tags["frequency_khz"].is_null().all():
+        return pl.lit(False)
+    stations = set(study.stations.filter(role="count")["station"])
+    by_crew = {*days.filter(_IS_RECORDED | _TELLS_RADIO)["site"], *captures["site"]}
+    return pl.col("site").is_in(sorted(stations - (by_crew - set(health.listening["station"]))))
+
+
+def _blind_towers(
+    study: Study, fates: Fates, days: pl.DataFrame, captures: pl.DataFrame
+) -> list[str]:
+    """Sites where external marks went by that can be neither counted nor estimated."""
+    towers = days.filter("has_tower")
+    if not days["marked"].count() and captures["is_radio"].fill_null(False).all():
+        return sorted(set(towers["site"]))
+    if study.settings.estimate.unrecorded == "missed" and towers["marked_radio"].sum():
+        return []  # The radio tags that other crews saw measure what was missed here.
+    sites = towers.group_by("site").agg(
+        is_checked=pl.col("marked_radio").sum() > 0,
+        is_tallied=_IS_RECORDED.any(),
+        is_partial=pl.col("is_expanded").any() | pl.col("is_interpolated").any(),
+    )
+    has_records = pl.col("is_tallied") | pl.col("site").is_in(captures["site"].implode())
+    is_blind = ~pl.col("is_checked") & (~has_records | pl.col("is_partial"))
+    passed = fates.fish.filter("is_recaptured")["recapture_site"]
+    return sorted(sites.filter(is_blind, pl.col("site").is_in(passed.implode()))["site"])
+
+
+def _mixed_sites(days: pl.DataFrame, captures: pl.DataFrame) -> list[str]:
+    """Sites that saw marks without saying which were radio tags."""
+    unread = captures.filter(pl.col("fish_id").is_null())["site"]
+    return sorted(
+        {*days.filter(_IS_RECORDED)["site"], *unread} - {*days.filter(_TELLS_RADIO)["site"]}
+    )
+
+
+def _radio_tallies(days: pl.DataFrame) -> pl.DataFrame:
+    """Keep only the crews' tallies of radio tags."""
+    has_tally = (_IS_RECORDED | _TELLS_RADIO) & _TELLS_RADIO.any().over("site")
+    return days.with_columns(marked=pl.when(has_tally).then(pl.col("marked_radio").fill_null(0)))
+
+
+def _was_looking(days: pl.DataFrame, captures: pl.DataFrame) -> pl.Expr:
+    """Whether a crew without a tower was looking for marks that day.
+
+    A site with a tally says so itself. One without is believed to have found none where such
+    sites' recaptures are listed in recoveries, or where no marks are recorded at all.
+    """
+    by_hand = days.filter(~pl.col("has_tower"))
+    is_silent = by_hand.height == days.height and not days["marked"].count()
+    lists_recaptures = on_days(captures, by_hand).height > 0 or is_silent
+    was_looking = pl.when(_KEEPS_TALLY).then(_IS_RECORDED).otherwise(lists_recaptures)
+    return was_looking & ~pl.col("is_interpolated")
+
+
+def _name_unknown(days: pl.DataFrame) -> list[str]:
+    sites = days.filter(pl.col("count") != 0).group_by("site").agg(pl.len(), pl.col("count").sum())
+    names = [
+        f"{fish:,.0f} fish on {counted(length, 'day')} at {site}"
+        for site, length, fish in sites.sort("site").iter_rows()
+    ]
+    if not names:
+        return []
+    return [
+        f"Left out of the fish examined, because nothing says how many were marked: "
+        f"{listed(names)}. Fill in marked in counts (0 where none were seen), or list a site "
+        "with a tower in stations with the role count."
+    ]
