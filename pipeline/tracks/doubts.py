@@ -48,11 +48,10 @@ def doubt_quiet(stays: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
     return doubt(stays, pl.col("max_signal") < limit, "false", reason)
 
 
-def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, level: float | None) -> pl.DataFrame:
+def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, limit: pl.Expr) -> pl.DataFrame:
     """Doubt slight stays whose strongest signal is under the receiver's weak level."""
-    limit = pl.lit(level, pl.Float32)
     reason = pl.format(
-        "Weak signal: {} with {} at best, where under {} is weak for this receiver",
+        "Weak signal: {} with {} at best, where under {} is weak for so few",
         counted(pl.col("decodes"), "decode"),
         figure(pl.col("max_signal")),
         figure(limit),

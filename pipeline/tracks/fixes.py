@@ -32,11 +32,12 @@ def build_fixes(
     is_logged = ~pl.col("is_handwritten")
     is_slight = pl.col("decodes") < rules.min_decodes
     scale = signal_scale(passes.filter(~is_slight))
+    weak = pl.lit(scale.level(rules.weak_signal_share) if scale else None, pl.Float32)
     passes = (
         passes.pipe(doubt_bursts, is_slight & (is_logged | pl.col("has_seconds")), rules)
         .pipe(doubt_quiet, rules)
         .pipe(doubt, is_thin & is_logged, "lone", _unsupported(rules))
-        .pipe(doubt_weak, is_slight & is_logged, scale and scale.level(rules.weak_signal_share))
+        .pipe(doubt_weak, is_slight & is_logged, weak)
         .pipe(_choose_best, rules)
     )
     traces = trace_stays(records, heard, starts)

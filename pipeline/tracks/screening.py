@@ -83,7 +83,13 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
         .filter(doubted & is_fix)
         .filter(is_repeated)
     )
-    on_the_way = with_neighbours(track, is_sure, HERE).filter(doubt="weak").filter(is_on_the_way)
+    # Beside a sure visit to the same tower, a weak one could only stretch it.
+    is_news = pl.all_horizontal(pl.col("site_before", "site_after").ne_missing(pl.col("site")))
+    on_the_way = (
+        with_neighbours(track, is_sure, (*HERE, "site"))
+        .filter(is_news, doubt="weak")
+        .filter(is_on_the_way)
+    )
     borne_out = pl.concat([repeated["location_id"], on_the_way["location_id"]])
     reason = pl.format("{}; the rest of the track does not bear it out", "reason")
     return track.with_columns(

@@ -80,7 +80,7 @@ def find_spells(
     strong = scale.level(_STRONG_SHARE) if scale else (0 if is_summed else np.inf)
     scale = scale or SignalScale(0, 0)
     moments = _compare_antennas(sided, scale, rules)
-    runs = _believable_runs(sided, moments, scale.share(_LEAD_SHARE), strong, rules)
+    runs = _believable_runs(sided, moments, scale, strong, rules)
     openings = _openings(sided, moments, runs)
     spells = []
     for side in range(len(sided.names)):
@@ -97,9 +97,10 @@ def _compare_antennas(sided: Sided, scale: SignalScale, rules: TrackSettings) ->
     moments = _strongest_by_side(sided, signal, is_new)
     if period <= _LONG_PERIOD_SECONDS:
         return moments
-    # A fish can pass within one long period. Each record bears the time of its strongest signal,
-    # so where both sides heard it well, their order tells the direction.
-    is_shared = _leaders(moments, scale.share(2 * _LEAD_SHARE)) == NEITHER
+    # A fish can pass and be gone within one long period. Each record bears the time of its
+    # strongest signal, so where both sides heard it well, their order tells the direction.
+    is_last = np.roll(changes(moments.visit), -1)
+    is_shared = is_last & (_leaders(moments, scale.share(2 * _LEAD_SHARE)) == NEITHER)
     is_new |= is_shared[np.cumsum(is_new) - 1] & changes(clock)
     return _strongest_by_side(sided, signal, is_new)
 
@@ -122,12 +123,20 @@ def _leaders(moments: _Moments, margin: float) -> Indices:
 
 
 def _believable_runs(
-    sided: Sided, moments: _Moments, margin: float, strong: float, rules: TrackSettings
+    sided: Sided, moments: _Moments, scale: SignalScale, strong: float, rules: TrackSettings
 ) -> _Runs:
-    leader, visit = _leaders(moments, margin), moments.visit
+    leader, visit = _leaders(moments, scale.share(_LEAD_SHARE)), moments.visit
     start = np.flatnonzero(changes(leader) | changes(visit))
     stop = stops_of(start, len(leader))
-    keep = (leader[start] != NEITHER) & ((stop - start > 1) | (moments.top[start] >= strong))
+    start, stop = start[leader[start] != NEITHER], stop[leader[start] != NEITHER]
+    # A faint moment is believed if, just before, that side heard the fish in front of the tower.
+    before = moments.best[leader[start], start - 1]
+    follows_on = (
+        (start > 0)
+        & (visit[start - 1] == visit[start])
+        & (before >= np.maximum(strong, moments.top[start - 1] - scale.share(_SCATTER_SHARE)))
+    )
+    keep = (stop - start > 1) | (moments.top[start] >= strong) | follows_on
     start, stop = start[keep], stop[keep]
     seconds = sided.heard.clock[moments.start[stop - 1]] - sided.heard.clock[moments.start[start]]
     is_long = (stop - start >= _LEAST_TURN_MOMENTS) & (seconds >= rules.min_turn_minutes * 60)
@@ -191,7 +200,13 @@ def _first_moments(
         & (behind <= scale.share(_SCATTER_SHARE + _LEAD_SHARE * (unrivalled - shared)))
         & (best[shared] >= scale.level(_STRONG_SHARE))
     )
-    return np.where(is_abreast, shared, unrivalled)
+    # A visit that breaks off at full strength hints that the fish went by in its last moment.
+    breaks_off = (
+        ~openings.is_firm[mine]
+        & (unrivalled == openings.moment[mine])
+        & (moments.top[last] >= scale.level(_STRONG_SHARE))
+    )
+    return np.where(is_abreast, shared, unrivalled - breaks_off)
 
 
 def _spells_on(

@@ -20,6 +20,7 @@ from schemas.settings.tracks import TrackSettings
 from schemas.tables.tracks import Spells
 
 _FAINT_SHARE = 0.25
+_LONE_FACTOR = 3
 
 
 def build_visits(
@@ -48,7 +49,7 @@ def build_visits(
     all_starts = _with_strays(heard, firsts, lasts, rules)
     ids = pl.Series(run_of(all_starts, firsts), dtype=pl.UInt32)
     visits = _describe(visits, spells, scale, records, rules).with_columns(location_id=ids)
-    weak = sure_scale.level(rules.weak_signal_share) if sure_scale else noise_level(records)
+    weak = _weak_level(records, sure_scale, rules)
     stays = (
         _join_strays(visits, records, heard, is_supported, all_starts)
         .pipe(doubt_bursts, is_slight, rules)
@@ -58,6 +59,15 @@ def build_visits(
     )
     spells = spells.with_columns(location_id=ids.gather(spells["location_id"]))
     return stays, spells, trace_stays(records, heard, all_starts)
+
+
+def _weak_level(records: pl.DataFrame, scale: SignalScale | None, rules: TrackSettings) -> pl.Expr:
+    """The signal that a slight visit must reach. A visit of one record must be a strong one."""
+    if scale is None:
+        return pl.lit(noise_level(records), pl.Float32)
+    share = rules.weak_signal_share
+    lone = scale.level(min(1, _LONE_FACTOR * share))
+    return pl.when(pl.col("records") == 1).then(lone).otherwise(scale.level(share))
 
 
 def _supported(heard: Heard, window: int, rules: TrackSettings) -> Flags:
@@ -139,9 +149,12 @@ def _join_strays(
 
 
 def _unsupported(window: int, rules: TrackSettings) -> pl.Expr:
+    minutes = (pl.col("last_at") - pl.col("first_at")).dt.total_seconds() / 60
+    spread = pl.when(minutes > 0).then(pl.format(" over {} minutes", figure(minutes)))
     return pl.format(
-        "Too little support: {}, where a visit needs {} within {} minutes",
+        "Too little support: {}{}, where a visit needs {} within {} minutes",
         counted(pl.col("decodes"), "decode"),
+        spread.fill_null(""),
         pl.lit(rules.min_decodes),
         figure(pl.lit(window / 60)),
     )

@@ -51,5 +51,5 @@ class TrackSettings(Section):
     )
     max_gps_age_s: float = Field(30, ge=0, description="An older position is stale, and not used.")
     max_gps_gap_minutes: float = Field(
-        3, ge=0, description="Positions are interpolated across GPS dropouts up to this long."
+        2, ge=0, description="GPS dropouts up to this long are bridged by a straight line."
     )
