@@ -18,6 +18,8 @@ FEWEST_RECORDS = 2
 _FIX_ERROR_KM = 0.5
 _SETTLEMENT_KM = 1 + _FIX_ERROR_KM
 
+_UNFLOWN = [number for number, reach in enumerate(REACHES) if not reach.is_flown]
+
 _FATE = pl.col("fate")
 _DOUBTS = {
     "too few flights found it at the settlement": (_FATE == "suspected_harvest")
@@ -26,6 +28,10 @@ _DOUBTS = {
     & (pl.col("settlement_km") < _SETTLEMENT_KM)
     & pl.col("was_heard"),
     "it ended at a confluence or the entry station": pl.col("boundary_km") < _FIX_ERROR_KM,
+    "flights over the mainstem heard it in a creek that was never flown": pl.col("end_reach").is_in(
+        _UNFLOWN
+    )
+    & (pl.col("flights_at_end") > 0),
     "nothing heard it come back below the entry station": (_FATE == "dropped_out")
     & pl.col("was_heard_above_entry")
     & ~pl.col("was_heard_back_below"),
@@ -123,6 +129,7 @@ def _hearings(school: School, heard: pl.DataFrame, stations: tuple[Station, ...]
         "was_heard_above_entry": pl.col("is_above"),
         "was_heard_back_below": pl.col("is_back_below").fill_null(False),
         "was_heard_in_tributary": pl.col("is_in_tributary")
+        & ~pl.col("reach").is_in(_UNFLOWN)
         & (is_flight | pl.col("site").is_in(watchers)),
         "flights_at_end": is_flight & pl.col("is_final"),
     }
