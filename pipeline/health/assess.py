@@ -11,7 +11,7 @@ from pipeline.health.finding import Finding
 from pipeline.health.misfiled import report_misfiled
 from pipeline.health.outages import gaps_between_downloads
 from pipeline.health.site import SiteHealth
-from pipeline.health.unknown_tags import pair_unknown_tags, report_unknown_tags
+from pipeline.health.unknown_tags import pair_unknown_tags, report_fixtures, report_unknown_tags
 from schemas.stages import Health
 from schemas.study import Study
 from schemas.tables.health import (
@@ -90,6 +90,7 @@ def _across_sites(
 ) -> Iterator[Finding]:
     if sites:
         yield from report_misfiled(pl.concat(site.digests for site in sites), downloads)
+        yield from report_fixtures(pl.concat(site.strangers for site in sites), study)
         spans = [(site.name, *span) for site in sites for span in site.span.rows()]
         yield from clocks.report_daylight_saving(spans, study)
 

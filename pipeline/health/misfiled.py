@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.health.finding import Finding
 from pipeline.wording import counted, listed
 
-_LEAST_RECORDS = 5
+_LEAST_FISH_RECORDS = 3
 _DAY_US = 86_400_000_000
 _REMEDY = "Take the file out of the wrong folder. Until then, its fish are placed there."
 
@@ -29,10 +29,11 @@ def digest_days(identified: pl.DataFrame) -> pl.DataFrame:
         .select(
             file="source_file",
             day=moment // _DAY_US,
+            is_fish="is_known_tag",
             checksum=moment * (values + pl.col("frequency_khz").fill_null(0) * 7919),
         )
         .group_by("file", "day")
-        .agg(pl.len().alias("records"), pl.col("checksum").sum())
+        .agg(pl.len().alias("records"), pl.col("checksum").sum(), fish=pl.col("is_fish").sum())
         .cast({"file": pl.String})
         .sort("file", "day")
         .collect()
@@ -52,7 +53,7 @@ def report_misfiled(digests: pl.DataFrame, downloads: pl.DataFrame) -> Iterator[
 
 
 def _twins(days: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
-    """Pairs of files with the same bytes, or failing that with whole days of the same records."""
+    """Pairs of files with the same bytes, or whole days of the same records of fish."""
     pair = ["site", "site_right", "file", "file_right"]
     apart = pl.col("site") < pl.col("site_right")
     telling = files.filter(pl.col("sha256").is_in(days["sha256"].implode()))
@@ -62,8 +63,8 @@ def _twins(days: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
         days.join(days, on=["day", "records", "checksum"])
         .filter(apart, ~pl.col("file").is_in(known), ~pl.col("file_right").is_in(known))
         .group_by(pair)
-        .agg(pl.col("records").sum())
-        .filter(pl.col("records") >= _LEAST_RECORDS)
+        .agg(pl.col("fish").sum())
+        .filter(pl.col("fish") >= _LEAST_FISH_RECORDS)
     )
     return pl.concat([same_bytes, same_days.select(pair)]).sort(pair)
 

@@ -43,10 +43,12 @@ class SiteHealth:
 def summarise_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteHealth:
     """Sum up a site's identified records, which are sorted by time.
 
-    Excluded records still show that the receiver was running, but are counted nowhere.
+    Excluded and copied records still show that the receiver was running, but are counted nowhere.
     """
     settings = study.settings.health
-    excluded = identified.select(is_excluded(study, site)).to_series()
+    excluded = identified.select(
+        is_excluded(study, site) | pl.col("copy_of").is_not_null()
+    ).to_series()
     kept = identified.filter(~excluded) if excluded.any() else identified
     silences = find_silences(identified["time"], settings)
     reference = judge_reference(identified, silences, settings)

@@ -22,6 +22,7 @@ _DECODES_FROM_THE_AIR = 4
 _MOST_CODES_IN_A_QUIET_HOUR = 5
 _ABOVE_THE_NOISE = 5
 _BETWEEN_TOWERS = timedelta(minutes=30)
+_TOO_LONG_AT_TWO_SITES = timedelta(days=3)
 _MOST_NAMED = 5
 
 
@@ -42,7 +43,8 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
         )
         .collect()
     )
-    is_strong = (pl.col("records") >= 2) & (pl.col("decodes") >= _least_decodes(site, settings))
+    is_no_accident = pl.col("code").is_not_null() | (pl.col("records") > 1)
+    is_strong = (pl.col("decodes") >= _least_decodes(site, settings)) & is_no_accident
     return (
         hours.join(hours.filter(is_strong), on=on_channel, how="semi")
         .filter(is_strong, is_quiet | stands_out)
@@ -71,7 +73,7 @@ def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study
         .rows()
     )
     rows: list[dict[str, Any]] = []
-    for tag in _by_tag(strangers).iter_rows(named=True):
+    for tag in _by_tag(strangers).filter(~pl.col("is_fixture")).iter_rows(named=True):
         frequency, code = tag["frequency_khz"], tag["code"]
         seen = {name: tag[name] for name in ("first_at", "last_at", "records")}
         seen |= {"tag": name_tag(frequency, code), "sites": listed(tag["site"], most=12)}
@@ -79,6 +81,7 @@ def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study
             {**seen, "fish_id": fish, "fish_tag": name_tag(its_khz, its_code), "likeness": likeness}
             for fish, its_khz, its_code, released_at in unheard
             if released_at <= tag["last_at"]
+            and (code == its_code or tag["has_moved"] or study.stations.height < 2)
             and (likeness := _likeness(frequency, code, its_khz, its_code))
         ]
         rows += alike or [seen] * tag["has_moved"]
@@ -110,6 +113,19 @@ def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding
         )
 
 
+def report_fixtures(strangers: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """In a study that lists no reference tag, unknown tags that stay at several towers at once."""
+    fixtures = _by_tag(strangers).filter("is_fixture")
+    if fixtures.height and not study.settings.tags.reference:
+        names = listed(name_tag(*tag) for tag in fixtures.select(_TAG).iter_rows())
+        yield Finding(
+            "reference_tag",
+            listed(sorted({site for sites in fixtures["site"] for site in sites})),
+            f"Heard at several stations at once, for days on end, like a reference tag: {names}.",
+            "List any reference tag under [tags] in study.toml, so that outages can be found.",
+        )
+
+
 def _least_decodes(site: Site, settings: HealthSettings) -> int:
     decodes = settings.unknown_tag_decodes
     return decodes if site.kind == "tower" else min(decodes, _DECODES_FROM_THE_AIR)
@@ -118,6 +134,8 @@ def _least_decodes(site: Site, settings: HealthSettings) -> int:
 def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
     """A fish leaves one site before it reaches another. Interference is everywhere at once."""
     has_moved = pl.col("first_at").max() > pl.col("last_at").min() + _BETWEEN_TOWERS
+    whole_span = pl.col("last_at").max() - pl.col("first_at").min()
+    at_once = (pl.col("last_at") - pl.col("first_at")).sum() - whole_span
     return (
         strangers.sort("first_at", "site")
         .group_by(_TAG)
@@ -127,6 +145,7 @@ def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
             pl.col("first_at").min(),
             pl.col("last_at").max(),
             has_moved=has_moved,
+            is_fixture=(at_once > _TOO_LONG_AT_TWO_SITES) & (at_once > whole_span / 2),
         )
         .sort(_TAG)
     )

@@ -14,7 +14,7 @@ def identify(detections: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Add `fish_id`, `is_reference`, `is_known_tag` and `copy_of`, keeping the rows and order.
 
     A record goes to the nearest transmitter, and then to the fish that carried it at the time.
-    A record that repeats another file's an hour later goes to no fish, so that a download
+    A record that repeats another file's an hour later is no tag's, so that a download
     exported twice makes one passage; `copy_of` names that other file.
     """
     transmitters = list_transmitters(study)
@@ -28,7 +28,7 @@ def identify(detections: pl.DataFrame, study: Study) -> pl.DataFrame:
         mortality_count=matched["mortality_count"],
         fish_id=pl.when(copy_of.is_null()).then(fish.cast(pl.Enum(fish)).gather(carrier)),
         is_reference=is_reference,
-        is_known_tag=number.is_not_null() & ~is_reference,
+        is_known_tag=number.is_not_null() & ~is_reference & copy_of.is_null(),
         copy_of=copy_of,
     )
 

@@ -10,7 +10,7 @@ from pipeline.ingest.receivers.columns import Columns
 from pipeline.ingest.receivers.headings import Shape, is_record
 from pipeline.ingest.receivers.source import Source
 
-_SAMPLE_LINES = 20
+_SAMPLE_LINES = 8
 _WHOLE = re.compile(r" *-?\d{1,9}|NA|", re.ASCII)
 _DECIMAL = re.compile(r" *-?\d{1,9}(\.\d+)?|NA|", re.ASCII)
 _ALWAYS_TEXT = {None, "other", "time", "date", "zone"}

@@ -17,7 +17,8 @@ _ALIASES: dict[Role, str] = {
     "minute": "minute min mn minutes",
     "second": "second sec sc seconds secs",
     "date": "date",
-    "time": "time datetime timestamp dateandtime detectedat localtime",
+    "time": "time datetime timestamp dateandtime detectedat localtime timeutc "
+    "datetimeutc timestamputc utctime utc timegmt",
     "frequency": "frequency freq fr frq frequencymhz frequencykhz freqmhz freqkhz frequence "
     "mhz khz channel chan",
     "code_and_mortality": "codeandmortality codemortality codemort",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import polars as pl
 
 from pipeline.ingest.values import parse_numbers
+from schemas.problems import Problem
 
 MOST = 2**31 - 1
 
@@ -18,6 +19,7 @@ class Fields:
     def __init__(self, cells: pl.DataFrame) -> None:
         self.cells = cells
         self.faults: list[pl.DataFrame] = []
+        self.problems: list[Problem] = []
         self._roles = set(cells.columns)
 
     def __contains__(self, role: str) -> bool:
@@ -43,9 +45,14 @@ class Fields:
         """A column of numbers within limits; null where empty, or where the line is at fault."""
         cells = self.cells[role]
         if cells.dtype == pl.String:
+            plain = cells.head(1).cast(pl.Int32, strict=False)
+            if plain.count():
+                plain = cells.cast(pl.Int32, strict=False)
+            if plain.count() == cells.count() > 0 and is_within(plain, lowest, highest):
+                return plain
             cells = self.text(role)
             values = (parse or _parse_either_mark)(cells)
-        elif _is_within(cells, lowest, highest):
+        elif is_within(cells, lowest, highest):
             return cells
         else:
             values = cells
@@ -85,7 +92,8 @@ class Fields:
             self.faults.append(self.cells.filter(is_wrong).select("source_line", reason=reason))
 
 
-def _is_within(values: pl.Series, lowest: float, highest: float) -> bool:
+def is_within(values: pl.Series, lowest: float, highest: float) -> bool:
+    """Whether every value, if there is any, lies between the limits."""
     least, most = values.min(), values.max()
     if not isinstance(least, int | float) or not isinstance(most, int | float):
         return True

@@ -1,8 +1,11 @@
 """Frequencies in full and in the receivers' short form, the last four digits of the kilohertz."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 SHORT = 10_000
 """Anything smaller is a short form or a channel number."""
@@ -14,15 +17,11 @@ def resolve_short(logged: pl.Series, known: Sequence[int], tolerance_khz: int) -
     >>> resolve_short(pl.Series([123, 9963, 7]), [150123, 149963], 0).to_list()
     [150123, 149963, 7]
     """
-    if not known or not (logged < SHORT).any():
+    khz = logged.fill_null(SHORT).to_numpy() if logged.has_nulls() else logged.to_numpy()
+    if not known or khz.min(initial=SHORT) >= SHORT:
         return logged
-    full = _full_forms(logged.unique().drop_nulls(), known, tolerance_khz)
-    if not full:
-        return logged
-    table = pl.int_range(SHORT, dtype=logged.dtype, eager=True)
-    table = table.scatter(list(full), list(full.values()))
-    written_out = table.gather(logged.clip(0, SHORT - 1))
-    return written_out.zip_with(logged < SHORT, logged)
+    added = _bands(tuple(known), tolerance_khz).take(khz, mode="clip")
+    return logged + pl.Series(added)
 
 
 def khz_apart(logged: pl.Expr, tagged: pl.Expr) -> pl.Expr:
@@ -42,15 +41,16 @@ def name_tag(frequency_khz: int, code: int | None) -> str:
     return frequency if code is None else f"{frequency}-{code}"
 
 
-def _full_forms(logged: Iterable[int], known: Sequence[int], tolerance_khz: int) -> dict[int, int]:
+@lru_cache(maxsize=4)
+def _bands(known: tuple[int, ...], tolerance_khz: int) -> NDArray[np.int32]:
+    """What to add to each short form, and last a zero for every full frequency."""
     fits: dict[int, set[tuple[int, int]]] = {}
     for frequency in known:
         for drift in range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT else [0]:
             fits.setdefault((frequency + drift) % SHORT, set()).add((abs(drift), frequency + drift))
-    full = {}
-    for short in fits.keys() & set(logged):
-        least, _ = min(fits[short])
-        nearest = [frequency for drift, frequency in fits[short] if drift == least]
-        if len(nearest) == 1:
-            full[short] = nearest[0]
-    return full
+    bands = np.zeros(SHORT + 1, np.int32)
+    for short, found in fits.items():
+        least, full = min(found)
+        if sum(drift == least for drift, _ in found) == 1:
+            bands[short] = full - short
+    return bands

@@ -34,6 +34,12 @@ class Shape:
     kinds: tuple[Columns, ...]
     names: tuple[str, ...] = ()
 
+    @property
+    def is_in_utc(self) -> bool:
+        """Whether the header says that its times are UTC."""
+        named = dict(zip(self.kinds[0], self.names, strict=False))
+        return bool(re.search("utc|gmt", named.get("time", "")))
+
     def least_fields(self, columns: Columns) -> int:
         """The fields that a whole record must fill. A person may leave the last ones out."""
         if len(self.kinds) > 1:

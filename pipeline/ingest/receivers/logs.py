@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from pipeline.ingest.receivers.cells import Split, split_clean
@@ -18,6 +17,7 @@ from schemas.problems import Problem, warning
 from schemas.tables.records import Rejects
 
 _MOST_TEXT_KEPT = 1000
+_DAY_US = 86_400_000_000
 _NO_REJECTS = Rejects.blank()
 
 
@@ -57,12 +57,13 @@ def read_log(path: Path, name: str, reading: Reading) -> Log:
     else:
         logged = pl.concat([pl.DataFrame(schema=LOGGED), *(part for part, _ in read)])
         logged = logged.sort("source_line")
-    faults = [*split.faults, *(fault for _, found in read for fault in found)]
+    faults = [*split.faults, *(fault for _, fields in read for fault in fields.faults)]
     if not source.is_whole and (last := _cut_line(source, split, faults)):
         logged = logged.filter(pl.col("source_line") != last)
-        cut = {"source_line": np.array([last], np.uint32), "reason": [CUT_OFF]}
+        cut = {"source_line": pl.Series([last], dtype=pl.UInt32), "reason": [CUT_OFF]}
         faults.insert(0, pl.DataFrame(cut))
-    problems = (*source.problems, *_doubts(source, split, name))
+    inferred = dict.fromkeys(problem for _, fields in read for problem in fields.problems)
+    problems = (*source.problems, *inferred, *_doubts(source, split, logged["reading"], name))
     layout = source.heading.shape.layout
     return Log(name, source.data, layout, logged, faults, split.footer_records, problems)
 
@@ -79,7 +80,7 @@ def _cut_line(source: Source, split: Split, faults: list[pl.DataFrame]) -> int |
     return None
 
 
-def _doubts(source: Source, split: Split, name: str) -> list[Problem]:
+def _doubts(source: Source, split: Split, readings: pl.Series, name: str) -> list[Problem]:
     shape, doubts = source.heading.shape, []
     if (
         not {"code", "code_and_mortality", "pulse_rate"} & set(shape.kinds[0])
@@ -91,4 +92,11 @@ def _doubts(source: Source, split: Split, name: str) -> list[Problem]:
     if shape.layout.footer and split.footer_records is None:
         message = "The footers that count its records are missing, so the file may be cut off."
         doubts.append(warning(message, "Copy it again if a longer one exists.", name))
+    if not shape.layout.is_ats and _is_all_midnight(readings[:1]) and _is_all_midnight(readings):
+        message = "Its records have dates but no time of day, so each was taken as midnight."
+        doubts.append(warning(message, 'If the times are known, put them under "time".', name))
     return doubts
+
+
+def _is_all_midnight(readings: pl.Series) -> bool:
+    return not readings.is_empty() and not (readings.to_physical() % _DAY_US).max()

@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.ingest.receivers.cells import Block
-from pipeline.ingest.receivers.fields import MOST, Fields
+from pipeline.ingest.receivers.fields import MOST, Fields, is_within
 from pipeline.ingest.receivers.frequencies import SHORT, resolve_short
 from pipeline.ingest.receivers.positions import read_positions
 from pipeline.ingest.receivers.reading import Reading
@@ -27,10 +27,8 @@ _YES = ("y", "yes", "true", "m", "mort")
 _MORTALITY_WORDS = dict.fromkeys(_YES, 1) | dict.fromkeys(("n", "no", "false"), 0)
 
 
-def read_block(
-    block: Block, name: str, reading: Reading
-) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """The block's good lines in the LOGGED columns, and the faults of the others."""
+def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame, Fields]:
+    """The block's good lines in the LOGGED columns, and what was wrong with the others."""
     fields, is_ats = Fields(block.cells), block.shape.layout.is_ats
     columns = [
         *read_times(fields, is_ats, name, reading),
@@ -40,11 +38,13 @@ def read_block(
         *_other(fields),
         block.cells["source_line"],
     ]
-    logged = _complete({column.name: column for column in columns}, block.cells.height)
+    logged = _complete(pl.DataFrame(columns))
+    if block.shape.is_in_utc:
+        logged = logged.with_columns(pl.col("offset_minutes").fill_null(0))
     if fields.faults:
         at_fault = pl.concat(fields.faults)["source_line"].implode()
         logged = logged.filter(~pl.col("source_line").is_in(at_fault))
-    return logged, fields.faults
+    return logged, fields
 
 
 def _tags(fields: Fields, is_ats: bool, reading: Reading) -> list[pl.Series]:
@@ -66,12 +66,11 @@ def _tags(fields: Fields, is_ats: bool, reading: Reading) -> list[pl.Series]:
 def _frequencies(fields: Fields, is_ats: bool, reading: Reading) -> pl.Series:
     cells = fields.cells["frequency"]
     khz = fields.number("frequency", 0, MOST, parse_frequencies)
-    if khz.count() and khz.max() > _HIGHEST_KHZ:  # type: ignore[operator]
+    if not is_within(khz, 0, _HIGHEST_KHZ):
         khz = parse_frequencies(khz.cast(pl.String))
         fields.refuse_value("frequency", khz.is_null() & fields.text("frequency").is_not_null())
-    if is_ats:
-        return resolve_short(khz, reading.frequencies, reading.frequency_tolerance_khz)
-    khz = _with_whole_megahertz(khz, cells.cast(pl.String), reading)
+    if not is_ats:
+        khz = _with_whole_megahertz(khz, cells, reading)
     return resolve_short(khz, reading.frequencies, reading.frequency_tolerance_khz)
 
 
@@ -81,6 +80,7 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) ->
     small = {value for value in distinct if 0 < value < 1000}
     if not small:
         return khz
+    cells = cells.cast(pl.String)
     if cells.str.contains("[.,]").any():
         bands = {value // 1000 + step for value in distinct if value >= SHORT for step in (0, 1)}
     else:
@@ -133,10 +133,9 @@ def _other(fields: Fields) -> list[pl.Series]:
     return list(pl.DataFrame(columns).select(other=joined))
 
 
-def _complete(found: dict[str, pl.Series], height: int) -> pl.DataFrame:
-    return pl.DataFrame(
-        [
-            found[name].cast(dtype) if name in found else pl.Series(name, dtype=dtype).clear(height)
-            for name, dtype in LOGGED.items()
-        ]
+def _complete(found: pl.DataFrame) -> pl.DataFrame:
+    present = set(found.columns)
+    return found.select(
+        pl.col(name).cast(dtype) if name in present else pl.lit(None, dtype).alias(name)
+        for name, dtype in LOGGED.items()
     )

@@ -1,14 +1,13 @@
 """Each record's clock reading, from a year and a day or from a date as written."""
 
 import re
-from datetime import date
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.ingest.dates import parse_times
-from pipeline.ingest.days import parse_day, possible_orders
+from pipeline.ingest.receivers.date_order import choose_order
 from pipeline.ingest.receivers.fields import MOST, Fields
 from pipeline.ingest.receivers.reading import Reading
 from schemas.settings.study import DateOrder
@@ -22,8 +21,15 @@ _MONTH_STARTS = (
     .astype("M8[D]")
     .astype(np.int64)
 )
-_OPEN_DATE = r"^([0-9]{1,2}[-/. ][0-9]{1,2}[-/. ][0-9]{2,4})\b"
-_DAYS_THAT_SHOW_A_PATTERN = 3
+_HAS_A_DATE = re.compile(r"\s*\d+[-/]\w+[-/]\d+")
+_ISO_DAY = "20[0-9]{2}-[0-9]{2}-[0-9]{2}"
+_USUAL_SPELLINGS: tuple[tuple[str, DateOrder | None, str], ...] = (
+    ("%m/%d/%Y %H:%M", "mdy", "[0-9]+/[0-9]+/20[0-9]{2} [0-9]+:[0-9]{2}"),
+    ("%Y-%m-%d %H:%M:%S", None, f"{_ISO_DAY} [0-9]+:[0-9]{{2}}:[0-5][0-9]"),
+    ("%Y-%m-%dT%H:%M:%S", None, f"{_ISO_DAY}T[0-9]+:[0-9]{{2}}:[0-5][0-9]"),
+    ("%Y-%m-%d %H:%M", None, f"{_ISO_DAY} [0-9]+:[0-9]{{2}}"),
+)
+"""What machines write is read at once; any other spelling takes the general, slower way."""
 
 Numbers = NDArray[np.int64]
 
@@ -58,57 +64,46 @@ def _from_parts(fields: Fields, name: str) -> pl.DataFrame:
 def _from_text(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.DataFrame:
     """Records come in runs of one time, so each run is parsed once."""
     roles = [role for role in ("date", "time") if role in fields]
+    if len(roles) == 2 and _HAS_A_DATE.match(fields.cells["time"][0] or ""):
+        roles = ["time"]
     cells = fields.cells.select(roles)
     is_new = cells.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series()
     is_new = is_new.scatter(0, True)
     runs = cells.filter(is_new).select(pl.all().str.strip_chars().replace("", None))
-    dates, clocks = runs.to_series(), runs["time"] if len(roles) == 2 else None
-    parsed = parse_times(dates, name, _date_order(dates, is_ats, reading), clocks)
-    if clocks is not None:
-        parsed = parsed.with_columns(pl.col("has_time") & clocks.is_not_null())
-    elif "hour" in fields or parsed["has_time"].any():
-        parsed = parsed.with_columns(has_time=True)  # Some programs leave midnight unwritten.
-    times = _timed(parsed)[is_new.cum_sum() - 1]
-    if "hour" not in fields or clocks is not None:
+    order, doubts = choose_order(runs.to_series(), is_ats, name, reading)
+    fields.problems += doubts
+    if len(roles) == 2:
+        parsed = parse_times(runs["date"], name, order, runs["time"])
+        times = _timed(parsed.with_columns(pl.col("has_time") & runs["time"].is_not_null()))
+        return times[is_new.cum_sum() - 1]
+    times = _in_one_cell(runs.to_series(), name, order, is_ats and "hour" not in fields)
+    times = times[is_new.cum_sum() - 1]
+    if "hour" not in fields:
         return times
     seconds, is_on_the_clock = _seconds(fields)
     since_midnight = _readings(seconds, is_on_the_clock).to_physical().cast(pl.Duration("us"))
     return times.with_columns(pl.col("reading").dt.truncate("1d") + since_midnight)
 
 
+def _in_one_cell(
+    cells: pl.Series, name: str, order: DateOrder | None, needs_clock: bool
+) -> pl.DataFrame:
+    """A date alone is midnight, which some programs leave unwritten."""
+    for spelling, its_order, pattern in _USUAL_SPELLINGS:
+        if its_order in (None, order) and _all_match(cells, pattern):
+            readings = cells.str.strptime(pl.Datetime("us"), spelling, strict=False, cache=False)
+            if not readings.has_nulls():
+                return readings.to_frame("reading")
+    parsed = parse_times(cells, name, order)
+    return _timed(parsed.with_columns(has_time=not needs_clock or parsed["has_time"].any()))
+
+
+def _all_match(cells: pl.Series, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, cells[0] or "") and cells.str.contains(f"^{pattern}$").all())
+
+
 def _timed(parsed: pl.DataFrame) -> pl.DataFrame:
     return parsed.select(pl.when("has_time").then("reading"), "offset_minutes")
-
-
-def _date_order(dates: pl.Series, is_ats: bool, reading: Reading) -> DateOrder | None:
-    """The order to assume where the dates could be read either way; None if there is none.
-
-    ATS writes the month first, whatever the study's own habit, but a spreadsheet may have turned
-    the dates round. Days that fit the season, or follow each other, show when it has.
-    """
-    if reading.date_order and not is_ats:
-        return reading.date_order
-    if re.match(r"\d{4}", dates[0] or ""):
-        return "mdy" if is_ats else None
-    rows = dict(dates.str.extract(_OPEN_DATE).drop_nulls().value_counts().iter_rows())
-    days = {
-        order: sorted(filter(None, (parse_day(text, order) for text in rows)))
-        for order in possible_orders(rows, None)
-    }
-    first, last = reading.first_day or date.min, reading.last_day or date.max
-    in_season = [
-        order for order, found in days.items() if all(first <= day <= last for day in found)
-    ]
-    if len(in_season) == 1 and (is_ats or len(rows) >= _DAYS_THAT_SHOW_A_PATTERN):
-        return in_season[0]
-    if not is_ats:
-        return None
-    months_apart = days.get("mdy", [])
-    is_turned = (
-        len(set(months_apart)) >= _DAYS_THAT_SHOW_A_PATTERN
-        and len({day.day for day in months_apart}) == 1
-    )
-    return "dmy" if is_turned and "dmy" in days else "mdy"
 
 
 def _part(fields: Fields, role: str) -> Numbers:

@@ -123,7 +123,7 @@ def _split_kinds(rows: pl.DataFrame, shape: Shape) -> tuple[list[Block], pl.Data
 
 def _fields(columns: Columns) -> list[pl.Expr]:
     return [
-        pl.col("cells").list.get(n, null_on_oob=True).alias(label)
+        pl.col("cells").list.get(n, null_on_oob=True).str.strip_chars_start(" ").alias(label)
         for n, label in enumerate(label_fields(columns))
     ]
 

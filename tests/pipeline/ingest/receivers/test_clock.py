@@ -1,0 +1,98 @@
+from datetime import UTC, datetime, timedelta
+
+from tests.pipeline.ingest.receivers import files
+from tests.pipeline.ingest.receivers.files import (
+    clock_times,
+    hits,
+    lines_of,
+    read,
+    reading_of,
+    said,
+)
+
+
+def coded(*runs):
+    return lines_of("ATS coded", [hit for run in runs for hit in run])
+
+
+def test_last_year_s_records_are_set_aside_and_the_rest_kept(tmp_path):
+    download = read(tmp_path, coded(hits(3, "2023-09-20 10:00"), hits(2)))
+    assert (download.records.height, download.rejects["line"].to_list()) == (2, [8, 9, 10])
+    assert "before the season" in download.rejects["reason"][0]
+    assert "clocks.csv" in said(download)
+
+
+def test_a_clock_set_to_next_year_is_set_aside(tmp_path):
+    download = read(tmp_path, coded(hits(2, "2025-06-14 10:00")))
+    assert download.records.is_empty()
+    assert "last_day" in said(download)
+
+
+def test_a_study_that_runs_for_years_says_so(tmp_path):
+    later = coded(hits(2, "2026-06-14 10:00"))
+    for settings in ({"season_end": "2026-10-01"}, {"receivers": {"last_day": "2026-06-14"}}):
+        assert read(tmp_path, later, reading_of(settings)).records.height == 2
+
+
+def test_a_tower_switched_on_months_before_the_first_release_is_normal(tmp_path):
+    download = read(tmp_path, coded(hits(1, "2024-02-01 23:59"), hits(1, "2024-02-02 00:00")))
+    assert clock_times(download) == [datetime(2024, 2, 2)]
+
+
+def test_a_clock_reset_in_mid_file(tmp_path):
+    download = read(tmp_path, coded(hits(2), hits(3, "2000-01-01 00:00"), hits(1, "2024-06-16")))
+    assert (download.records.height, download.rejects["line"].to_list()) == (3, [10, 11, 12])
+    assert "clocks.csv" in said(download)
+
+
+def test_a_reset_to_this_new_year_is_caught_though_the_season_reaches_back_to_it(tmp_path):
+    reading = reading_of(tags=[{**files.TAGS[0], "released_at": "2024-03-01"}])
+    lines = coded(hits(2, "2024-03-05"), hits(3, "2024-01-01", 1440), hits(1, "2024-03-09"))
+    download = read(tmp_path, lines, reading)
+    assert download.rejects["reason"].to_list() == ["the clock was reset to 1 January"] * 3
+    assert download.records.height == 3
+
+
+def test_the_year_turning_inside_a_file_is_no_reset(tmp_path):
+    assert read(tmp_path, coded(hits(4, "2024-12-31 23:40"))).problems == ()
+
+
+def test_the_clocks_table_brings_misdated_records_back(tmp_path):
+    minutes = (datetime(2024, 6, 15) - datetime(2000, 1, 1)) / timedelta(minutes=1)
+    row = {"from_reading": "2000-01-01", "to_reading": "2000-01-01 00:10", "shift_minutes": minutes}
+    reading = reading_of(
+        clocks=[{"station": "T1", **row}, {**row, "station": "T2", "shift_minutes": 1}]
+    )
+    download = read(tmp_path, coded(hits(1), hits(3, "2000-01-01 00:00")), reading)
+    assert clock_times(download)[1:] == [datetime(2024, 6, 15), datetime(2024, 6, 15, 0, 10)]
+    assert download.rejects.height == 1
+
+
+def test_daylight_saving_loses_and_reorders_nothing_however_downloads_are_split(tmp_path):
+    for night in (hits(30, "2024-11-02 23:00"), hits(30, "2025-03-08 23:30")):
+        whole = read(tmp_path, coded(night))
+        halves = [read(tmp_path, coded(half)) for half in (night[:25], night[25:])]
+        assert clock_times(whole) == [hit.at for hit in night]
+        assert clock_times(whole) == [time for half in halves for time in clock_times(half)]
+
+
+def test_the_receiver_clock_setting_fixes_the_offset(tmp_path):
+    download = read(tmp_path, coded(hits(1)), reading_of({"receiver_clock": "-09:30"}))
+    assert download.records["time"][0] == datetime(2024, 6, 14, 19, 30, tzinfo=UTC)
+
+
+def test_a_time_that_states_its_offset_keeps_it(tmp_path):
+    stated = read(tmp_path, ["time,frequency,code", "2024-06-14T10:00:00-07:00,150.123,12"])
+    in_utc = read(tmp_path, ["Time (UTC),frequency,code", "2024-06-14 17:00,150.123,12"])
+    assert clock_times(stated) == clock_times(in_utc) == [datetime(2024, 6, 14, 9)]
+
+
+def test_a_log_of_dates_alone_is_read_with_a_warning(tmp_path):
+    download = read(tmp_path, ["date,frequency,code", "2024-06-14,150.123,12"])
+    assert download.records.height == 1
+    assert "no time of day" in said(download)
+
+
+def test_tagging_more_fish_does_not_make_files_be_read_again():
+    later = {**files.TAGS[0], "fish_id": "F3", "code": 13, "released_at": "2024-08-20"}
+    assert reading_of(tags=[*files.TAGS, later]) == files.USUAL
