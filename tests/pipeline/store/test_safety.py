@@ -1,0 +1,147 @@
+"""Whatever stops a run, earlier results stay whole and the next run finishes the job."""
+
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.camp import COMMAND, Camp, tables_in, visit
+
+# A real process that dies with no chance to tidy up, at its nth rename to a matching name.
+DIES = """
+import os, sys
+from flows.cli.main import main
+pattern, left = sys.argv.pop(1), [int(sys.argv.pop(1))]
+def die(event, arguments):
+    if event == "os.rename" and pattern in str(arguments[1]).replace(os.sep, "/"):
+        left[0] -= 1
+        if not left[0]:
+            os.kill(os.getpid(), 9)
+sys.addaudithook(die)
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def two_weeks(tmp_path_factory):
+    """A study that was run last week and has new downloads, with the tables of both weeks."""
+    camp = Camp(tmp_path_factory.mktemp("weeks"))
+    camp.download("T1/week1.csv", visit("F1", "2024-06-02 10:00"))
+    camp.do("run")
+    camp.download("T1/week2.csv", visit("F2", "2024-06-03 10:00"))
+    camp.download("W1/week2.csv", visit("F1", "2024-06-04 10:00"))
+    camp.do("run", "--out", camp.out.with_name("fresh"))
+    return camp, tables_in(camp.out), tables_in(camp.out.with_name("fresh"))
+
+
+@pytest.fixture
+def rerun(two_weeks, camp):
+    source, before, after = two_weeks
+    shutil.copytree(source.raw, camp.raw, dirs_exist_ok=True)
+    shutil.copytree(source.out, camp.out)
+    return camp, before, after
+
+
+@pytest.mark.parametrize(
+    ("pattern", "nth", "is_committed"),
+    [
+        (".parquet", 2, False),
+        ("fates.bundle", 1, False),
+        (".store/ready", 1, False),
+        (".csv", 3, True),
+        ("processed/run.json", 1, True),
+    ],
+)
+def test_a_killed_run_leaves_whole_files_and_the_next_finishes(rerun, pattern, nth, is_committed):
+    camp, before, after = rerun
+    command = [sys.executable, "-c", DIES, pattern, str(nth), "run", camp.raw, "--direct"]
+    killed = subprocess.run(command, capture_output=True)
+    assert abs(killed.returncode) == 9
+    left = tables_in(camp.out)
+    assert all(left[name] in (before.get(name), after.get(name)) for name in left)
+    assert is_committed or left == before
+    assert camp.json("run.json")["stored"] == 6
+    assert camp.do("run").status == 0
+    assert tables_in(camp.out) == after
+
+
+@pytest.mark.parametrize("room_for", [0, 4, 14, 30])
+def test_a_full_disk_leaves_the_earlier_results(rerun, monkeypatch, room_for):
+    camp, before, after = rerun
+    room = iter(range(room_for))
+
+    def fill(_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", fill)
+        said = camp.do("run")
+    assert (said.status, "The disk is full" in said.err) == (1, True)
+    assert tables_in(camp.out) == before
+    camp.do("run")
+    assert tables_in(camp.out) == after
+
+
+def test_two_runs_at_once_take_turns(rerun):
+    camp, _, after = rerun
+    with camp_is_busy(camp):
+        runs = [
+            subprocess.Popen([*COMMAND, "run", camp.raw, "--direct"], stderr=subprocess.PIPE)
+            for _ in range(2)
+        ]
+        assert all(b"Waiting for it to finish" in run.stderr.readline() for run in runs)
+    for run in runs:
+        run.communicate()
+    assert [run.returncode for run in runs] == [0, 0]
+    assert tables_in(camp.out) == after
+
+
+def camp_is_busy(camp):
+    from pipeline.store.layout import Store
+
+    return Store(camp.out).held(on_wait=print)
+
+
+def test_bad_input_leaves_the_earlier_results_untouched(rerun):
+    camp, before, _ = rerun
+    camp.write("overrides.csv", "fish_id,fate,reason\nF9,dead,found on a bar\n")
+    said = camp.do("run")
+    assert (said.status, "overrides.csv, line 2" in said.err) == (1, True)
+    assert tables_in(camp.out) == before
+
+
+def test_a_result_that_excel_holds_open_is_named_and_nothing_is_replaced(rerun, monkeypatch):
+    camp, before, _ = rerun
+    usual = Path.open
+
+    def locked(path, mode="r", *rest, **options):
+        if path == camp.out / "fates.csv" and "+" in mode:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return usual(path, mode, *rest, **options)
+
+    monkeypatch.setattr(Path, "open", locked)
+    said = camp.do("run")
+    assert said.status == 1
+    assert "fates.csv: This result cannot be replaced: it is open in Excel" in said.err
+    assert tables_in(camp.out) == before
+
+
+@pytest.mark.parametrize("stamp", [".store/format.json", "run.json"])
+def test_results_from_a_newer_format_are_refused(rerun, stamp):
+    camp, before, _ = rerun
+    (camp.out / stamp).write_text(json.dumps({"format": 2}))
+    said = camp.do("ingest")
+    assert (said.status, "format 2, from a newer fishfate" in said.err) == (1, True)
+    assert tables_in(camp.out) == before
+
+
+def test_a_users_own_files_among_the_results_are_left_alone(rerun):
+    camp, *_ = rerun
+    (camp.out / "my notes.csv").write_text("keep")
+    camp.do("run")
+    assert (camp.out / "my notes.csv").read_text() == "keep"
