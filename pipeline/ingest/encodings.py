@@ -17,11 +17,14 @@ _SAMPLE_BYTES = 64 * 1024
 _REMEDY = 'If that is wrong, save it as "CSV UTF-8", or set encoding under [sheets] in study.toml.'
 
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_CELL_END = re.compile(rb'[,;\t\r\n"]')
 _HIGH_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 # What Western text does not hold: runs of accents, unassigned bytes, and symbols inside words.
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x82-\x89\x8b\x9b][a-z]|[a-z][\x8a\x8c\x8e\x9f]"
 )
+# Whole words of small Cyrillic letters, each perhaps with a capital.
+_CYRILLIC = re.compile(rb"(?:[\x00-\x7f]|[\xc0-\xff][\xb8\xe0-\xff]*+(?![\x80-\xffA-Za-z]))++")
 _ESCAPED = re.compile("[\udc80-\udcff]")
 
 
@@ -67,7 +70,7 @@ def _decode_by_guess(data: bytes, name: str, first_odd: int) -> tuple[bytes, tup
         page = _WESTERN
         text = _ESCAPED.sub(_western_letter, data.decode(errors="surrogateescape"))
     else:
-        page = _guess_page(b" ".join(_HIGH_WORD.findall(sample)))
+        page = _guess_page(b" ".join(filter(_HIGH_BYTE.search, _CELL_END.split(sample))))
         text = data.decode(page, "replace")
     found = _HIGH_WORD.search(data, max(0, first_odd - 20))
     word = found[0].decode(page, "replace") if found else ""
@@ -91,7 +94,9 @@ def _guess_page(words: bytes) -> str:
     """Windows' Western page wherever it reads sensibly: a few accents cannot tell pages apart."""
     if not _NOT_WESTERN.search(words):
         return _WESTERN
+    if _CYRILLIC.fullmatch(words):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_OTHER_PAGES).best()
+    best = from_bytes(words, cp_isolation=_OTHER_PAGES, threshold=1).best()
     return best.encoding if best else _WESTERN

@@ -1,5 +1,6 @@
 """Read study.toml, and say what is wrong with it, line by line."""
 
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ def inspect_settings(raw: Path) -> tuple[Settings, tuple[Problem, ...]]:
     text = read_text(_find_file(raw), FILE)
     if len(text.data) > _MOST_BYTES:
         raise refusal(FILE, "It is larger than 1 MB.", "Check that this is the right file.")
-    source = text.data.decode()
+    source = unicodedata.normalize("NFC", text.data.decode())
     typed, problems = parse_toml(source, FILE)
     if typed is None:
         raise InputError(*problems)

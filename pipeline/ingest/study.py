@@ -5,13 +5,15 @@ from pathlib import Path
 from pipeline.ingest.lines import read_lines
 from pipeline.ingest.settings import inspect_settings
 from pipeline.ingest.sheets.catalogue import FORMS
-from pipeline.ingest.sheets.files import find_sheets, site_folders
+from pipeline.ingest.sheets.dated_names import restore_dated_names
+from pipeline.ingest.sheets.files import find_sheets, survey_folders
 from pipeline.ingest.sheets.findings import Findings, Sheets
 from pipeline.ingest.sheets.names import match_names, set_aside_orphans
 from pipeline.ingest.sheets.periods import check_periods
 from pipeline.ingest.sheets.places import check_places
 from pipeline.ingest.sheets.radios import read_radios
-from pipeline.ingest.sheets.reader import as_table, drop_repeats, read_sheet
+from pipeline.ingest.sheets.reader import as_table, read_sheet
+from pipeline.ingest.sheets.repeats import drop_repeats
 from pipeline.ingest.sheets.rows import check_rows
 from schemas.problems import InputError, Problem, warning
 from schemas.settings.study import Settings
@@ -36,7 +38,7 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     try:
         settings, first = inspect_settings(raw)
         sheets = _read_sheets(raw, settings, findings)
-        sheets = _check_sheets(sheets, site_folders(raw, "surveys"), settings, findings)
+        sheets = _check_sheets(sheets, survey_folders(raw), settings, findings)
     except InputError as error:
         return None, error.problems
     try:
@@ -68,10 +70,11 @@ def _read_sheets(raw: Path, settings: Settings, findings: Findings) -> Sheets:
 
 
 def _check_sheets(
-    sheets: Sheets, survey_folders: list[str], settings: Settings, findings: Findings
+    sheets: Sheets, surveys: frozenset[str], settings: Settings, findings: Findings
 ) -> Sheets:
     read_radios(sheets.get("tags", []), settings, findings)
-    match_names(sheets, survey_folders, findings)
+    restore_dated_names(sheets, surveys, settings.date_order, findings)
+    match_names(sheets, surveys, findings)
     sheets = {name: drop_repeats(rows, FORMS[name], findings) for name, rows in sheets.items()}
     check_rows(sheets, findings)
     check_periods(sheets, settings, findings)

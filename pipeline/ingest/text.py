@@ -14,6 +14,7 @@ MOST_LINE_BYTES = 64 * 1024
 
 _CHUNK_BYTES = 32 * 1024**2
 _GZIP = b"\x1f\x8b"
+_BEST_GZIP_RATIO = 1032
 _OTHER_KINDS = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
@@ -73,6 +74,8 @@ def _read_bytes(path: Path, name: str) -> bytes:
     """A file of more than one chunk is checked to its end before any of it is kept."""
     opener = gzip.open if first_bytes(path, name).startswith(_GZIP) else open
     try:
+        if opener is gzip.open:
+            _check_stated_size(path, name)
         with opener(path, "rb") as stream:
             chunks = _within_limits(iter(lambda: stream.read(_CHUNK_BYTES), b""), name)
             first = next(chunks, b"")
@@ -86,9 +89,22 @@ def _read_bytes(path: Path, name: str) -> bytes:
         raise _unopened(name, error) from error
 
 
+def _check_stated_size(path: Path, name: str) -> None:
+    """A gzip file ends with its unpacked size, which can save unpacking it to refuse it."""
+    packed = path.stat().st_size
+    with path.open("rb") as stream:
+        stream.seek(max(packed - 4, 0))
+        stated = int.from_bytes(stream.read(4), "little")
+    if MOST_FILE_BYTES < stated <= packed * _BEST_GZIP_RATIO:
+        message = "It unpacks to more than the limit of 2 GB, or is cut off."
+        raise refusal(name, message, "Split it into smaller files, or copy it again.")
+
+
 def _within_limits(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    size = line_bytes = 0
+    size = line_bytes = lines = 0
+    last = b""
     for chunk in chunks:
+        lines, last = lines + last.count(b"\n"), chunk
         size += len(chunk)
         check_size(size, name)
         start = -line_bytes
@@ -100,11 +116,10 @@ def _within_limits(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
             start = end + 1
         line_bytes = len(chunk) - start
         if line_bytes > MOST_LINE_BYTES:
-            raise refusal(
-                name,
-                "It has a line longer than the limit of 64 KB.",
-                "Check that this is the right file, and save it again as text.",
-            )
+            line = lines + chunk.count(b"\n", 0, max(start, 0)) + 1
+            remedy = "Check that this is the right file, and save it again as text."
+            message = "The line is longer than the limit of 64 KB."
+            raise InputError(Problem(message, remedy, name, (line,)))
         yield chunk
 
 

@@ -18,7 +18,8 @@ _ASSIGNMENT = re.compile(r"\s*([\w.\"' -]+)=")
 
 def parse_toml(text: str, file: str) -> tuple[dict[str, Any] | None, list[Problem]]:
     """The document, or None with an error for each line that is not TOML."""
-    lines, problems, straightened = text.split("\n"), [], []
+    lines, straightened = text.split("\n"), []
+    problems: list[Problem] = []
     while len(problems) < _MOST_FAULTS:
         try:
             document = tomllib.loads("\n".join(lines))

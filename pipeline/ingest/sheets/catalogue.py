@@ -19,11 +19,11 @@ _RECOVERIES = Choice({"harvest": "harvested", "recapture": "recaptured recap", "
 _FATES = Choice(dict.fromkeys(tables.FATES, ""))
 
 # fmt: off
-_FISH_ID = Column("fish_id", "The fish, as in the tags sheet.", "F001", needs="value",
+_FISH_ID = Column("fish_id", "The fish as in the tags sheet.", "F001", needs="value",
                   aliases="fish fishno fishnumber fishname animalid id")
-_STATION = Column("station", "The station, as in the stations sheet.", "T1", needs="value",
+_STATION = Column("station", "The station as in the stations sheet.", "T1", needs="value",
                   aliases="stationid stationname tower towerid site")
-_REACH = Column("reach", "The river or tributary.", "Main River", aliases="reachname river stream")
+_REACH = Column("reach", "The river or tributary.", "Main River", aliases="reachname river")
 _PLACE = (
     Column("latitude", "A place is latitude and longitude (WGS 84) or else reach and rkm.",
            "60.8803", Degrees("latitude"), aliases="lat latdd latitudedd decimallatitude"),

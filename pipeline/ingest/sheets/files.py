@@ -22,10 +22,11 @@ def list_folder(raw: Path) -> list[Path]:
         raise refusal(raw.as_posix(), message, "Check its name and who may read it.") from error
 
 
-def site_folders(raw: Path, name: str) -> list[str]:
-    """The names of the folders in towers/ or surveys/."""
-    parents = [path for path in list_folder(raw) if path.name.lower() == name and path.is_dir()]
-    return [path.name for parent in parents for path in list_folder(parent) if path.is_dir()]
+def survey_folders(raw: Path) -> frozenset[str]:
+    """The names of the folders in surveys/."""
+    parents = [path for path in list_folder(raw) if path.name.lower() == "surveys"]
+    inside = [path for parent in parents if parent.is_dir() for path in list_folder(parent)]
+    return frozenset(path.name for path in inside if path.is_dir())
 
 
 def find_sheets(raw: Path, findings: Findings) -> dict[str, list[Path]]:

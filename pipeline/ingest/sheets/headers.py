@@ -9,6 +9,7 @@ from pipeline.wording import listed
 from schemas.problems import Problem, Severity, raise_errors
 
 _SURELY_MISSPELT, _PERHAPS_MISSPELT = 0.85, 0.75
+_SHORT_NAME = 4
 
 
 def match_columns(grid: Grid, form: Form, file: str, findings: Findings) -> dict[str, int]:
@@ -81,12 +82,15 @@ def _unmatched(
 
 
 def _likeness(name: str, column: Column) -> float:
-    """How like the column's own name a typed one is. One that only adds words may be another."""
+    """How like the column's name a typed one is. A longer or very short name may be meant."""
     typed, key = header_key(name)[:60], column.keys[0]
     likeness = SequenceMatcher(None, typed, key).ratio()
+    if typed == f"un{key}":
+        return 0
     if sorted(typed) == sorted(key):
         return _SURELY_MISSPELT
-    return min(likeness, _PERHAPS_MISSPELT) if len(typed) > len(key) + 1 else likeness
+    may_be_another = len(typed) > len(key) + 1 or len(key) <= _SHORT_NAME
+    return min(likeness, _PERHAPS_MISSPELT) if may_be_another else likeness
 
 
 def _is_filled(grid: Grid, place: int) -> bool:

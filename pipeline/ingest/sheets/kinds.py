@@ -51,8 +51,9 @@ class Age:
     """An age such as 1.3, which is a name and not a number."""
 
     def read(self, cell: str) -> str:
-        """As typed, but for the decimal comma that a spreadsheet may have put in."""
-        return re.sub(r"^(\d),(\d)$", r"\1.\2", unicodedata.normalize("NFKC", cell))
+        """As typed, but for the decimal comma or exponent that a spreadsheet may have put in."""
+        found = re.fullmatch(r"(\d)[.,](\d+)(?:e\+0+)?", plain_form(cell))
+        return f"{found[1]}.{found[2]}" if found else cell
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Check that the fish, stations and sites that one sheet names are those of another."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,14 +29,13 @@ class _Names:
         return names
 
 
-def match_names(sheets: Sheets, survey_folders: list[str], findings: Findings) -> None:
+def match_names(sheets: Sheets, surveys: frozenset[str], findings: Findings) -> None:
     """Give each name the spelling of the sheet that defines it, and refuse unknown ones."""
     stations = _column(sheets.get("stations", []), "station")
     if "tags" in sheets:
         fish = _Names(_column(sheets["tags"], "fish_id"), "in the tags sheet")
         for sheet in ("recoveries", "sightings", "overrides", "exclusions"):
             _match(sheets.get(sheet, []), "fish_id", fish, findings, sheets["tags"])
-    surveys = frozenset(survey_folders)
     _match(sheets.get("surveys", []), "survey", _Names(surveys, "", is_closed=False), findings)
     surveys |= _column(sheets.get("surveys", []), "survey")
     _match(sheets.get("sightings", []), "survey", _Names(surveys, "", is_closed=False), findings)
@@ -46,6 +46,8 @@ def match_names(sheets: Sheets, survey_folders: list[str], findings: Findings) -
         _match(sheets.get("exclusions", []), "site", receivers, findings)
         _match(sheets.get("clocks", []), "station", receivers, findings)
     _match_sites(sheets, stations, findings)
+    _unify(sheets.get("tags", []), sheets.get("recoveries", []), "bank", findings)
+    _unify(sheets.get("counts", []), [], "group", findings)
 
 
 def set_aside_orphans(sheets: Sheets) -> None:
@@ -68,6 +70,15 @@ def _match_sites(sheets: Sheets, stations: frozenset[str], findings: Findings) -
     _match(sheets.get("samples", []), "site", sites, findings)
     places = _Names(sites.known | _column(sheets.get("settlements", []), "name"), "", False)
     _match(sheets.get("recoveries", []), "site", places, findings)
+
+
+def _unify(rows: list[Row], more: list[Row], column: str, findings: Findings) -> None:
+    """Left and left are one bank, spelled as it most often is."""
+    typed = Counter(row[column] for row in rows + more if row[column])
+    usual = {_loose(name): name for name, _ in typed.most_common()[::-1]}
+    names = _Names(frozenset(usual.values()), "", is_closed=False)
+    _match(rows, column, names, findings)
+    _match(more, column, names, findings)
 
 
 def _match(
@@ -105,4 +116,4 @@ def _column(rows: list[Row], column: str) -> frozenset[str]:
 
 
 def _loose(name: str) -> str:
-    return "".join(name.casefold().split()).replace("’", "'").replace("–", "-")
+    return "".join(name.casefold().split()).replace("’", "'").replace("–", "-").rstrip(".")

@@ -26,15 +26,19 @@ def settle_mark(
     The point is usual in a comma-separated file and in a workbook.
     """
     doubtful = [cell for cell in cells if reads_either_way(kind.bare(cell))]
-    if not doubtful or (is_point_usual and "," not in in_use):
+    # Beside a plain 12, "1.000" is no way to write 1.
+    is_grouped = kind.is_whole and any(cell.isdigit() for cell in cells)
+    if not doubtful:
         return "."
+    if is_point_usual and "," not in in_use:
+        return None if is_grouped and any(c.endswith(".000") for c in doubtful) else "."
     if len(in_use) == 1:
         return next(iter(in_use))
     believable = [mark for mark in _MARKS if all(_fits(c, kind, mark, scale) for c in doubtful)]
     if len(believable) < 2:
         return believable[0] if believable else "."
-    if kind.is_whole and any(cell.isdigit() for cell in cells):
-        return "," if "." in doubtful[0] else "."  # beside 12, "1.000" is no way to write 1
+    if is_grouped:
+        return "," if "." in min(doubtful) else "."
     return None
 
 

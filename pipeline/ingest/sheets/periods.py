@@ -1,7 +1,6 @@
 """When each tag was in each fish, and events that cannot have happened when they are dated."""
 
 from datetime import date, datetime, timedelta
-from itertools import combinations
 from statistics import median_low
 from zoneinfo import ZoneInfo
 
@@ -75,25 +74,31 @@ def _end_at_recovery(
 
 
 def _check_turns(carriers: list[Row], zone: ZoneInfo, findings: Findings) -> None:
-    """Fish may carry one tag in turn. A bare date leaves room for a handover on that day."""
-    carriers = sorted(carriers, key=lambda row: (row["released_at"], row["ends_at"] is None))
-    for first, second in combinations(carriers, 2):
-        if first.is_faulty or second.is_faulty or not _sound_alike(first, second):
-            continue
-        ends, starts = first["ends_at"], second["released_at"]
-        if ends is not None and ends <= starts:
-            continue
-        if ends is not None and _same_day_will_do(first, second, zone):
-            if second["released_at has time"] or not first["ends_at has time"]:
-                first["ends_at"] = starts
-            continue
+    """Fish may carry one tag in turn."""
+    holders: list[Row] = []
+    for second in sorted(carriers, key=lambda row: (row["released_at"], row["ends_at"] is None)):
+        starts = second["released_at"]
+        holders = [row for row in holders if row["ends_at"] is None or row["ends_at"] > starts]
+        for first in holders:
+            if _sound_alike(first, second):
+                _hand_over(first, second, zone, findings)
+        if not second.is_faulty:
+            holders.append(second)
+
+
+def _hand_over(first: Row, second: Row, zone: ZoneInfo, findings: Findings) -> None:
+    """A bare date, on either side, leaves room for the tag to change fish on that day."""
+    ends, starts = first["ends_at"], second["released_at"]
+    is_same_day = ends and ends.astimezone(zone).date() == starts.astimezone(zone).date()
+    if is_same_day and not first["ends_at has time"]:
+        first["ends_at"] = starts
+    elif not is_same_day or second["released_at has time"]:
         message = (
             f"Tag {tag_name(first['frequency_khz'], first['code'])} is in {first['fish_id']} "
             f"and {second['fish_id']} from {local_text(starts, zone)}."
         )
-        remedy = (
-            f"Correct one of them, or give {first['fish_id']} an {'earlier ' * bool(ends)}ends_at."
-        )
+        wanted = "an earlier ends_at" if ends else "an ends_at"
+        remedy = f"Correct one of them, or give {first['fish_id']} {wanted}."
         findings.error("shared tag", [first, second], message, remedy)
 
 
@@ -101,13 +106,6 @@ def _sound_alike(first: Row, second: Row) -> bool:
     """Pulse tags on one frequency are told apart by their rates."""
     rates = first["pulse_rate_ppm"], second["pulse_rate_ppm"]
     return first["code"] is not None or None in rates or rates[0] == rates[1]
-
-
-def _same_day_will_do(first: Row, second: Row, zone: ZoneInfo) -> bool:
-    days = {
-        instant.astimezone(zone).date() for instant in (first["ends_at"], second["released_at"])
-    }
-    return len(days) == 1 and not (first["ends_at has time"] and second["released_at has time"])
 
 
 def _check_references(radios: list[Row], settings: Settings, findings: Findings) -> None:

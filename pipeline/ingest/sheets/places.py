@@ -4,7 +4,8 @@ from statistics import median
 
 from pipeline.ingest.sheets.findings import Findings, Row, Sheets, sound
 
-_PLACED = ("tags", "stations", "settlements", "recoveries", "sightings")
+_EXACT = ("tags", "stations", "settlements")
+_PLACED = (*_EXACT, "recoveries", "sightings")
 _NEAR_DEGREES = 5
 _EITHER_FORM = "Give latitude and longitude, or reach and rkm."
 
@@ -15,6 +16,9 @@ def check_places(sheets: Sheets, findings: Findings) -> None:
         for row in sound(sheets.get(name, [])):
             if fault := _fault(row, name):
                 findings.error(fault[1], row, *fault)
+            elif name in _EXACT and row["reach"] and row["rkm"] is row["latitude"] is None:
+                message = "The place is a reach alone, so no distance can be measured from it."
+                findings.warning("reach alone", row, message, _EITHER_FORM)
     rows = [row for name in _PLACED for row in sound(sheets.get(name, []))]
     _check_signs([row for row in rows if row["latitude"] is not None], findings)
 
@@ -26,11 +30,8 @@ def _fault(row: Row, sheet: str) -> tuple[str, str] | None:
         return f"There is a {given} but no {absent}.", "Give both, or neither."
     if latitude is not None:
         return _position_fault(latitude, longitude)
-    if row["rkm"] is not None:
-        return None if row["reach"] else ("There is an rkm but no reach.", "Name the reach.")
-    if sheet == "sightings":
-        return None if row["reach"] else ("The sighting has no place.", "Give at least its reach.")
-    if sheet == "recoveries" or (sheet == "tags" and row["frequency_khz"] is None):
+    is_optional = sheet == "recoveries" or (sheet == "tags" and row["frequency_khz"] is None)
+    if is_optional or row["reach"] or row["rkm"] is not None:
         return None
     return "The row has no place.", _EITHER_FORM
 

@@ -3,12 +3,12 @@
 import re
 
 from pipeline.ingest.sheets.findings import Findings, Row, grouped, shown, sound
-from pipeline.ingest.values import SHORT_FORMS, parse_frequency, split_tag
+from pipeline.ingest.values import SHORT_FORMS, parse_frequency, parse_number, split_tag
 from pipeline.wording import listed
 from schemas.settings.study import Settings
 
-_NEAR_KHZ = 4_000
-_BANDS_MHZ = (range(148, 153), range(160, 175))
+_NEAR_KHZ = 2_000
+_BANDS_MHZ = (range(148, 153), range(162, 168), range(172, 175))
 
 
 def read_radios(rows: list[Row], settings: Settings, findings: Findings) -> None:
@@ -35,13 +35,17 @@ def tag_name(frequency_khz: int, code: int | None) -> str:
 
 def _read_radio(row: Row, findings: Findings) -> None:
     """A column called just "tag" stands in for the frequency only if the sheet has none."""
-    typed = row["frequency"] if "frequency" in row.values else row["tag"]
+    is_stand_in = "frequency" not in row.values
+    typed = row["tag" if is_stand_in else "frequency"]
     row["frequency"] = typed
     if typed is None or not re.search(r"\d", typed):
         return
     frequency, code = split_tag(typed)
     khz = parse_frequency(frequency)
-    if khz is None:
+    if is_stand_in and not re.match(r"\d{2,3}[.,]\d", frequency):
+        message = f"tag {shown(typed)} could be a radio tag or an external one."
+        findings.error("tag", row, message, 'Call the column "frequency" or "external_tag".')
+    elif khz is None:
         message = f"frequency {shown(typed)} is not a tag's frequency."
         findings.error("frequency", row, message, "Write it as 150.123, 150123 or 0123.")
     elif code is not None and row["code"] not in (None, code):
@@ -56,7 +60,7 @@ def _read_whole_megahertz(rows: list[Row], settings: Settings, findings: Finding
     """A spreadsheet turns both 150.000 and 0150 into 150. The other rows tell which it was."""
     radios = [row for row in rows if row["frequency_khz"] is not None]
     full = {row["frequency_khz"] for row in radios if row["frequency_khz"] >= SHORT_FORMS}
-    bare = [row for row in radios if re.fullmatch(r"[1-9]\d\d?\d?([.,]00?)?", row["frequency"])]
+    bare = [row for row in radios if _is_bare(row["frequency"], row["frequency_khz"])]
     doubtful = {row for row in bare if _could_be_megahertz(row["frequency_khz"], full)}
     has_short = any(r["frequency_khz"] < SHORT_FORMS and r not in doubtful for r in radios)
     unit = settings.sheets.whole_frequencies
@@ -76,10 +80,21 @@ def _read_whole_megahertz(rows: list[Row], settings: Settings, findings: Finding
             )
 
 
+def _is_bare(typed: str, number: int) -> bool:
+    """Whether it is a whole number under 1,000, with no zero in front to mark a short form."""
+    return number < 1000 and not typed.startswith("0") and parse_number(typed) == number
+
+
 def _could_be_megahertz(number: int, full: set[int]) -> bool:
     if full:
-        return any(abs(number * 1000 - khz) <= _NEAR_KHZ for khz in full)
+        return any(_are_near(number * 1000, khz) for khz in full)
     return any(number in band for band in _BANDS_MHZ)
+
+
+def _are_near(one_khz: int, other_khz: int) -> bool:
+    """Close together, or in one of the bands in which tags are made."""
+    in_one_band = any(one_khz // 1000 in band and other_khz // 1000 in band for band in _BANDS_MHZ)
+    return in_one_band or abs(one_khz - other_khz) <= _NEAR_KHZ
 
 
 def _complete_short_forms(rows: list[Row], findings: Findings) -> None:
@@ -91,7 +106,7 @@ def _complete_short_forms(rows: list[Row], findings: Findings) -> None:
         if short >= SHORT_FORMS:
             continue
         nearest = {khz: short + round((khz - short) / SHORT_FORMS) * SHORT_FORMS for khz in full}
-        fits = {fit for khz, fit in nearest.items() if abs(fit - khz) <= _NEAR_KHZ}
+        fits = {fit for khz, fit in nearest.items() if _are_near(fit, khz)}
         fits = fits & full or fits
         for row in alike:
             if len(fits) == 1:

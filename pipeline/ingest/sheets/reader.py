@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.ingest.grid import Grid, header_key, is_comment, read_grid
 from pipeline.ingest.sheets.cells import CellReader
-from pipeline.ingest.sheets.findings import Findings, Row, grouped, shown, sound
+from pipeline.ingest.sheets.findings import Findings, Row, shown, sound
 from pipeline.ingest.sheets.form import Form
 from pipeline.ingest.sheets.headers import match_columns
 from pipeline.ingest.sheets.kinds import tidy
@@ -17,7 +17,7 @@ from schemas.settings.study import Settings
 
 _UNIT = re.compile(r"[(\[]?(mm|r?km|[mk]hz|[pb]pm|h|min|deg|°|dd|-|[ymdhs:/ -]{5,})[)\]]?", re.I)
 _TOTAL = re.compile(r"(grand |season |sub-?)?(totals?|sum):?", re.IGNORECASE)
-_OTHER_CELLS = "other cells"
+_SPLIT_THOUSANDS = re.compile(r"(?:^|,)([1-9]\d{0,2},\d{3}),")
 _TIME_FLAGS = {
     "released_at has time": "has_release_time",
     "recovered_at has time": "has_time",
@@ -32,29 +32,6 @@ def read_sheet(paths: list[Path], form: Form, settings: Settings, findings: Find
     positions = match_columns(grid, form, file, findings)
     rows = _data_rows(grid, positions, file, findings)
     CellReader(form, grid, positions, rows, settings, findings).read()
-    return rows
-
-
-def drop_repeats(rows: list[Row], form: Form, findings: Findings) -> list[Row]:
-    """Keep one of each repeated row, and refuse different rows that are about the same thing.
-
-    Two sampled fish, or two unread marks, can be alike in every column, so those all stay.
-    Two counts that differ in any cell at all may be two counts.
-    """
-    if form.name == "samples":
-        return rows
-    candidates = [row for row in sound(rows) if form.name != "recoveries" or row["fish_id"]]
-    columns = {name for row in rows for name in row.values}
-    if form.name != "counts":
-        columns.discard(_OTHER_CELLS)
-    repeats = {row for alike in grouped(candidates, *columns) for row in alike[1:]}
-    rows, dropped = [r for r in rows if r not in repeats], [r for r in rows if r in repeats]
-    findings.note("repeat", dropped, "A repeat of an earlier row was dropped.")
-    for alike in grouped(sound(rows), *form.key) if form.key else []:
-        if len(alike) > 1:
-            named = [f"{name} {alike[0][name]}" for name in form.key if alike[0][name] is not None]
-            message = f"More than one row has {listed(named)}, and they differ."
-            findings.error("conflict", alike, message, "Correct them, or combine them into one.")
     return rows
 
 
@@ -87,38 +64,50 @@ def _choose_file(paths: list[Path], form: Form, settings: Settings) -> tuple[str
 def _data_rows(grid: Grid, positions: dict[str, int], file: str, findings: Findings) -> list[Row]:
     """Each row's text by column, without remarks, totals, units and repeated headers."""
     rows: list[Row] = []
+    width = max([len(grid.header), *grid.rows["cells"].list.len().bottom_k(1)])
     others = sorted(set(range(len(grid.header))) - set(positions.values()))
     for line, typed in grid.rows.iter_rows():
         cells = [tidy(cell) for cell in typed] + [""] * (len(grid.header) - len(typed))
         row = Row(file, line, {name: cells[place] or None for name, place in positions.items()})
         if not any(cells) or (is_comment(cells) and sum(map(bool, cells)) == 1):
             continue
-        if what := _not_data(cells, row, grid, is_first=not rows):
+        if what := _not_data(cells, row, grid, positions, is_first=not rows):
             findings.note(what, row, f"A row {what} was passed over.")
             continue
-        row[_OTHER_CELLS] = tuple(cells[place] for place in others)
+        row.other_cells = tuple(cells[place] for place in others)
         rows.append(row)
-        if grid.separator and (extra := list(filter(None, cells[len(grid.header) :]))):
-            findings.error(
-                "overflow",
-                row,
-                f"The row has more cells than there are columns: {shown(extra[0])} is left over.",
-                f'Put quotation marks around any cell with a "{grid.separator}" in it.',
-            )
+        if grid.separator and len(cells) > len(grid.header):
+            _check_overflow(cells, row, grid, width, findings)
     return rows
 
 
-def _not_data(cells: list[str], row: Row, grid: Grid, is_first: bool) -> str:
+def _check_overflow(cells: list[str], row: Row, grid: Grid, width: int, findings: Findings) -> None:
+    """A separator inside a cell, as in 1,234, pushes the later cells into the wrong columns."""
+    message = "The row has more cells than there are columns"
+    remedy = f'Put quotation marks around any cell with a "{grid.separator}" in it.'
+    if extra := list(filter(None, cells[len(grid.header) :])):
+        findings.error("overflow", row, f"{message}: {shown(extra[0])} is left over.", remedy)
+    elif len(cells) > width and (split := _SPLIT_THOUSANDS.search(str(grid.separator).join(cells))):
+        findings.warning("overflow", row, f"{message}: is {split[1]} one number?", remedy)
+
+
+def _not_data(
+    cells: list[str], row: Row, grid: Grid, positions: dict[str, int], is_first: bool
+) -> str:
     filled = list(filter(None, cells))
     if is_comment(cells):
         return 'that starts with "# "'
     if not any(row.values.values()):
         return "with nothing in the columns that are read"
-    if _TOTAL.fullmatch(filled[0]) and not all(row.values.values()):
+    if _TOTAL.fullmatch(filled[0]) and (
+        row.line == grid.rows["source_line"][-1] or not all(row.values.values())
+    ):
         return "of totals"
     if is_first and all(map(_UNIT.fullmatch, filled)):
         return "of units"
-    names = zip(cells, grid.header, strict=False)
-    if all(header_key(cell) == header_key(name) for cell, name in names):
+    name, place = next(iter(positions.items()))
+    if (row[name] or "").lower() == grid.header[place].lower() and all(
+        header_key(cells[place]) == header_key(grid.header[place]) for place in positions.values()
+    ):
         return "that repeats the column names"
     return ""

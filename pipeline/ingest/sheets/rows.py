@@ -14,7 +14,6 @@ def check_rows(sheets: Sheets, findings: Findings) -> None:
     _check_count_periods(sound(rows.get("counts", [])), findings)
     for row in rows.get("sections", []) + rows.get("surveys", []):
         _order_stretch(row, findings)
-    _check_sections(sound(rows.get("sections", [])), findings)
     for row in rows.get("exclusions", []) + rows.get("clocks", []):
         if row["to"] < row["from"]:
             findings.error("period", row, '"to" is earlier than "from".', "Correct one of them.")
@@ -62,15 +61,6 @@ def _order_stretch(row: Row, findings: Findings) -> None:
     if row["from_rkm"] > row["to_rkm"]:
         row["from_rkm"], row["to_rkm"] = row["to_rkm"], row["from_rkm"]
         findings.note("stretch", row, "A stretch typed from its upper end was turned around.")
-
-
-def _check_sections(rows: list[Row], findings: Findings) -> None:
-    for reach in grouped(rows, "reach"):
-        for lower, upper in pairwise(sorted(reach, key=lambda row: row["from_rkm"])):
-            if upper["from_rkm"] < lower["to_rkm"] and lower["section"] != upper["section"]:
-                message = f"Sections {lower['section']} and {upper['section']} overlap."
-                remedy = "Let one end where the other begins."
-                findings.error("overlap", [lower, upper], message, remedy)
 
 
 def _check_clocks(rows: list[Row], findings: Findings) -> None:
