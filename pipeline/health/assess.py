@@ -91,7 +91,7 @@ def _across_sites(
     if sites:
         yield from report_misfiled(pl.concat(site.digests for site in sites), downloads)
         yield from report_fixtures(pl.concat(site.strangers for site in sites), study)
-        spans = [(site.name, *span) for site in sites for span in site.span.rows()]
+        spans = [(site.name, first, last) for site in sites for first, last in site.span.rows()]
         yield from clocks.report_daylight_saving(spans, study)
 
 

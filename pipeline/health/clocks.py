@@ -99,11 +99,19 @@ def _steps_back(identified: pl.DataFrame, least: timedelta) -> tuple[pl.Series, 
     ends = np.cumsum(lines + 1, dtype=np.int64)
     row = np.full(ends[-1] + 1, -1, np.int32)
     row[(ends - lines)[file] + line] = np.arange(len(line), dtype=np.int32)
-    back = np.flatnonzero((row[1:] < row[:-1]) & (row[1:] >= 0))
+    row = row[row >= 0]
+    back = np.flatnonzero(row[1:] < row[:-1])
     later, earlier = row[back], row[back + 1]
     time = identified["time"].to_physical().to_numpy()
     is_long = time[later] - time[earlier] > least // _MICROSECOND
-    return pl.Series(later[is_long]), pl.Series(earlier[is_long])
+    is_step = is_long & (file[later] == file[earlier])
+    later, earlier = later[is_step], earlier[is_step]
+    # Missing lines were repeats, or else the heading of an older download pasted below.
+    is_adjacent = line[earlier] == line[later] + 1
+    if not is_adjacent.all():
+        is_within = earlier > row[np.searchsorted(file[row], file[earlier])]
+        later, earlier = later[is_adjacent | is_within], earlier[is_adjacent | is_within]
+    return pl.Series(later), pl.Series(earlier)
 
 
 def _is_sorted_by_tag(identified: pl.DataFrame, file: str) -> bool:

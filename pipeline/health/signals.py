@@ -29,7 +29,7 @@ def report_noise(station: str, daily: pl.DataFrame, study: Study) -> Iterator[Fi
             "noise_surge",
             station,
             f"Noise surged on {listed(map(day_name, surges['date']), most=4)}: up to "
-            f"{surges['other_records'].max():,} records a day, against a usual {usual:,}.",
+            f"{max(surges['other_records']):,} records a day, against a usual {usual:,}.",
             "Look for interference or a loose cable. Noise fills the memory and can mask fish.",
         )
 

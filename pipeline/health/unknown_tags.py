@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.health.finding import Finding, name_day
-from pipeline.ingest.receivers.frequencies import SHORT, name_tag
+from pipeline.ingest.receivers.frequencies import name_tag
+from pipeline.ingest.values import SHORT_FORMS
 from pipeline.wording import counted, listed
 from schemas.settings.health import HealthSettings
 from schemas.site import Site
@@ -153,11 +154,15 @@ def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
 
 def _likeness(frequency: int, code: int | None, its_khz: int, its_code: int | None) -> str | None:
     """The slip of the pen that would turn one tag into the other, if one would."""
-    is_short = min(frequency, its_khz) < SHORT
-    same_frequency = frequency == its_khz or (is_short and frequency % SHORT == its_khz % SHORT)
+    is_short = min(frequency, its_khz) < SHORT_FORMS
+    same_frequency = frequency == its_khz or (
+        is_short and frequency % SHORT_FORMS == its_khz % SHORT_FORMS
+    )
     if code is None or its_code is None:
         is_near = (
-            code is None and its_code is None and _one_slip(frequency % SHORT, its_khz % SHORT)
+            code is None
+            and its_code is None
+            and _one_slip(frequency % SHORT_FORMS, its_khz % SHORT_FORMS)
         )
         return "a similar frequency" if is_near else None
     if code == its_code:

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-SHORT = 10_000
-"""Anything smaller is a short form or a channel number."""
+from pipeline.ingest.values import SHORT_FORMS
 
 
 def resolve_short(logged: pl.Series, known: Sequence[int], tolerance_khz: int) -> pl.Series:
@@ -17,8 +16,8 @@ def resolve_short(logged: pl.Series, known: Sequence[int], tolerance_khz: int) -
     >>> resolve_short(pl.Series([123, 9963, 7]), [150123, 149963], 0).to_list()
     [150123, 149963, 7]
     """
-    khz = logged.fill_null(SHORT).to_numpy() if logged.has_nulls() else logged.to_numpy()
-    if not known or khz.min(initial=SHORT) >= SHORT:
+    khz = logged.fill_null(SHORT_FORMS).to_numpy() if logged.has_nulls() else logged.to_numpy()
+    if not known or khz.min(initial=SHORT_FORMS) >= SHORT_FORMS:
         return logged
     added = _bands(tuple(known), tolerance_khz).take(khz, mode="clip")
     return logged + pl.Series(added)
@@ -27,8 +26,8 @@ def resolve_short(logged: pl.Series, known: Sequence[int], tolerance_khz: int) -
 def khz_apart(logged: pl.Expr, tagged: pl.Expr) -> pl.Expr:
     """The distance between two frequencies, either of which may be a short form."""
     apart = (logged - tagged).abs()
-    wrapped = pl.min_horizontal(apart % SHORT, SHORT - apart % SHORT)
-    return pl.when((logged < SHORT) != (tagged < SHORT)).then(wrapped).otherwise(apart)
+    wrapped = pl.min_horizontal(apart % SHORT_FORMS, SHORT_FORMS - apart % SHORT_FORMS)
+    return pl.when((logged < SHORT_FORMS) != (tagged < SHORT_FORMS)).then(wrapped).otherwise(apart)
 
 
 def name_tag(frequency_khz: int, code: int | None) -> str:
@@ -37,7 +36,7 @@ def name_tag(frequency_khz: int, code: int | None) -> str:
     >>> name_tag(150320, 12), name_tag(5, 240), name_tag(164053, None)
     ('150.320-12', '5-240', '164.053')
     """
-    frequency = str(frequency_khz) if frequency_khz < SHORT else f"{frequency_khz / 1000:.3f}"
+    frequency = str(frequency_khz) if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
     return frequency if code is None else f"{frequency}-{code}"
 
 
@@ -46,9 +45,11 @@ def _bands(known: tuple[int, ...], tolerance_khz: int) -> NDArray[np.int32]:
     """What to add to each short form, and last a zero for every full frequency."""
     fits: dict[int, set[tuple[int, int]]] = {}
     for frequency in known:
-        for drift in range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT else [0]:
-            fits.setdefault((frequency + drift) % SHORT, set()).add((abs(drift), frequency + drift))
-    bands = np.zeros(SHORT + 1, np.int32)
+        for drift in range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT_FORMS else [0]:
+            fits.setdefault((frequency + drift) % SHORT_FORMS, set()).add(
+                (abs(drift), frequency + drift)
+            )
+    bands = np.zeros(SHORT_FORMS + 1, np.int32)
     for short, found in fits.items():
         least, full = min(found)
         if sum(drift == least for drift, _ in found) == 1:

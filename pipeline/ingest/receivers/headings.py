@@ -22,7 +22,8 @@ NUMBER_CELL = r"""(?:^|[,;\t|])[ "]*-?[0-9][0-9.:/ -]*[ "]*(?:[,;\t|]|$)"""
 _MOST_COLUMNS = 200
 _NUMBER = re.compile(r"\s*-?\d[\d.,:/ T-]*")
 _DATE = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+")
-_MAY_BE_EMPTY = {None, "other", "latitude", "longitude", "easting", "northing", "zone", "gps_age"}
+_OF_A_TAG = {"frequency", "code", "code_and_mortality", "signal"}
+_TALLIES = {"count", "mortality_count", "pulse_rate"}
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,11 @@ class Shape:
         """The fields that a whole record must fill. A person may leave the last ones out."""
         if len(self.kinds) > 1:
             return len(columns)
-        if not self.layout.is_ats or {"latitude", "easting"} & set(columns):
-            return 0 if self.layout is PLAIN else columns.index("frequency") + 1
-        return max(n for n, role in enumerate(columns, 1) if role not in _MAY_BE_EMPTY)
+        if self.layout is PLAIN:
+            return 0
+        is_aerial = "latitude" in columns or "easting" in columns
+        needed = _OF_A_TAG if is_aerial or not self.layout.is_ats else _OF_A_TAG | _TALLIES
+        return max(n for n, role in enumerate(columns, 1) if role in needed)
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,9 @@ def _doubts(source: Source, split: Split, readings: pl.Series, name: str) -> lis
         message = "No column is named code or pulse_rate, so its records can match only pulse tags."
         remedy = "If one holds the code, rename it, or name it under [receivers.columns]."
         doubts.append(warning(message, remedy, name))
+    if len({"latitude", "longitude", "easting", "northing"} & set(shape.kinds[0])) == 1:
+        message = "It has a column for only one of two coordinates, so no position was read."
+        doubts.append(warning(message, 'Name the columns "latitude" and "longitude".', name))
     if shape.layout.footer and split.footer_records is None:
         message = "The footers that count its records are missing, so the file may be cut off."
         doubts.append(warning(message, "Copy it again if a longer one exists.", name))

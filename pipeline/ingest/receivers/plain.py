@@ -4,10 +4,10 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.receivers.frequencies import SHORT
 from pipeline.ingest.receivers.logs import read_log
 from pipeline.ingest.receivers.reading import Reading
 from pipeline.ingest.receivers.rejects import report_rejects
+from pipeline.ingest.values import SHORT_FORMS
 from pipeline.wording import counted
 from schemas.problems import Problem, warning
 from schemas.settings.study import DateOrder
@@ -52,8 +52,8 @@ def _frequency() -> pl.Expr:
     """Megahertz. Beside those, a short form has four digits, so that 0150 is not 150.000."""
     khz = pl.col("frequency_khz")
     full = pl.format("{}.{}", khz // 1000, (khz % 1000).cast(pl.String).str.zfill(3))
-    short = khz.cast(pl.String).str.zfill((khz >= SHORT).any().cast(pl.UInt32) * 4)
-    return pl.when(khz >= SHORT).then(full).otherwise(short).alias("frequency")
+    short = khz.cast(pl.String).str.zfill((khz >= SHORT_FORMS).any().cast(pl.UInt32) * 4)
+    return pl.when(khz >= SHORT_FORMS).then(full).otherwise(short).alias("frequency")
 
 
 def _as_text(name: str) -> pl.Expr:

@@ -4,11 +4,11 @@ import polars as pl
 
 from pipeline.ingest.receivers.cells import Block
 from pipeline.ingest.receivers.fields import MOST, Fields, is_within
-from pipeline.ingest.receivers.frequencies import SHORT, resolve_short
+from pipeline.ingest.receivers.frequencies import resolve_short
 from pipeline.ingest.receivers.positions import read_positions
 from pipeline.ingest.receivers.reading import Reading
 from pipeline.ingest.receivers.times import read_times
-from pipeline.ingest.values import parse_frequencies
+from pipeline.ingest.values import SHORT_FORMS, parse_frequencies
 from schemas.tables.records import Records
 
 LOGGED = pl.Schema(
@@ -82,10 +82,12 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) ->
         return khz
     cells = cells.cast(pl.String)
     if cells.str.contains("[.,]").any():
-        bands = {value // 1000 + step for value in distinct if value >= SHORT for step in (0, 1)}
+        bands = {
+            value // 1000 + step for value in distinct if value >= SHORT_FORMS for step in (0, 1)
+        }
     else:
         bands = {value // 1000 for value in reading.frequencies if value % 1000 == 0}
-        bands -= {value % SHORT for value in reading.frequencies}
+        bands -= {value % SHORT_FORMS for value in reading.frequencies}
     is_megahertz = khz.is_in(list(small & bands)) & ~cells.str.contains(r"^\s*0")
     return (khz * 1000).zip_with(is_megahertz.fill_null(False), khz)
 

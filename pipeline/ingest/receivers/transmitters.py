@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from pipeline.ingest.receivers.frequencies import SHORT, khz_apart
+from pipeline.ingest.receivers.frequencies import khz_apart
+from pipeline.ingest.values import SHORT_FORMS
 from schemas.settings.tags import TagSettings
 from schemas.study import Study
 
@@ -62,7 +63,7 @@ def _key() -> pl.Expr:
 
 def _code_lookup(coded: pl.DataFrame, logged: pl.Series, tolerance: int) -> pl.DataFrame:
     """Every logged frequency and code that belongs to a transmitter, as one integer key."""
-    last_digits = pl.col("frequency_khz") % SHORT
+    last_digits = pl.col("frequency_khz") % SHORT_FORMS
     return (
         logged.to_frame()
         .with_columns(last_digits=last_digits)

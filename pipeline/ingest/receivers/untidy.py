@@ -79,7 +79,9 @@ def _data_lines(lines: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFram
     records_from = pl.Series([0, *(heading.records_from for heading in headings)])
     lines = lines.filter(~_TEXT.str.contains(_EMPTY_OR_REMARK))
     number = named_at.search_sorted(lines["source_line"], "right").cast(pl.Int32)
-    has_numbers = _TEXT.str.contains(_SEVERAL_NUMBERS)
+    has_numbers = _TEXT.str.contains(_SEVERAL_NUMBERS) | (
+        _TEXT.str.contains(NUMBER_CELL) & _TEXT.str.contains("[0-9]:[0-9]{2}")
+    )
     starts_well = _TEXT.str.contains(_STARTS_WITH_A_NUMBER)
     last_record = pl.when(starts_well | has_numbers).then(_LINE).max().over("heading").fill_null(0)
     is_title = (pl.col("heading") < len(headings) - 1) & (last_record < _LINE)
@@ -91,7 +93,7 @@ def _data_lines(lines: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFram
         + 1
     )
     widest = max(map(len, headings[0].shape.kinds))
-    is_stray = starts_well & has_numbers & fields.is_between(widest - 3, widest)
+    is_stray = has_numbers & fields.is_between(widest - 3 * starts_well.cast(pl.Int32), widest)
     return (
         lines.with_columns(heading=number - 1)
         .filter(lines["source_line"] > records_from.gather(number))

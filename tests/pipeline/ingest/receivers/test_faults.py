@@ -183,7 +183,8 @@ def test_all_antennas_at_once_is_antenna_zero(tmp_path, antenna):
 
 
 def test_a_remark_over_two_lines_keeps_the_line_numbers_true(tmp_path):
-    text = 'time,frequency,code,notes\n2024-06-14 10:00,123,12,"weak,\nby the bluff"\n2024-06-14 10:09,123,12,\n'
+    text = 'time,frequency,code,notes\n2024-06-14 10:00,123,12,"weak,\nby the bluff"\n'
+    text += "2024-06-14 10:09,123,12,\n"
     download = read(tmp_path, text.encode())
     assert (download.records["source_line"].to_list(), download.rejects.height) == ([2, 4], 0)
 

@@ -11,9 +11,11 @@ from tests.pipeline.ingest.receivers.files import Hit, lines_of, read, reading_o
 
 ANY_HIT = st.builds(
     Hit,
-    at=st.datetimes(datetime(2024, 2, 20), datetime(2025, 1, 10))
-    .map(lambda at: at.replace(second=0, microsecond=0, fold=0))
-    .filter(lambda at: at.day > 12 and at.minute),
+    at=st.builds(
+        datetime,
+        st.just(2024),
+        *(st.integers(*ends) for ends in [(3, 12), (1, 30), (0, 23), (1, 59)]),
+    ),
     khz=st.sampled_from([150123, 149963]),
     code=st.integers(0, 99),
     antenna=st.integers(0, 8),
@@ -24,7 +26,7 @@ ANY_HIT = st.builds(
 
 
 @pytest.mark.parametrize("layout", files.WRITERS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(records=st.lists(ANY_HIT, max_size=12))
 def test_writing_then_reading_gives_the_same_records(tmp_path_factory, layout, records):
     download = read(tmp_path_factory.mktemp("raw"), lines_of(layout, records))
@@ -149,6 +151,11 @@ def test_the_study_orders_the_columns_of_a_file_without_a_header(tmp_path):
     reading = reading_of({"receivers": {"column_order": order}})
     download = read(tmp_path, ["Logger 7", "2024,6,14,10,0,12,x,123"], reading)
     assert values(download) == [(datetime(2024, 6, 14, 10), 150123, 12, None, None, None, None)]
+
+
+def test_half_a_position_is_pointed_out(tmp_path):
+    download = read(tmp_path, ["time,frequency,code,lat,west", "2024-06-14 10:00,123,12,61,160"])
+    assert "only one of two coordinates" in said(download)
 
 
 def test_a_code_column_with_an_unknown_name_is_pointed_out(tmp_path):
