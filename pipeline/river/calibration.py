@@ -37,6 +37,9 @@ def calibrate(
     scales: dict[str, _Scale] = {}
     ends, problems = [], []
     for reach, parent, mouth, top in tree.drop("kind").iter_rows():
+        if top is None:  # It is not drawn, so its mouth was typed in the agency's kilometres.
+            ends.append((mouth, np.nan))
+            continue
         start = _start_rkm(anchors) if parent is None else float(scales[parent](mouth))
         scales[reach] = scale = _Scale([mouth], [start])
         for anchor in by_reach[reach,].to_dicts() if (reach,) in by_reach else []:
@@ -50,7 +53,7 @@ def calibrate(
         rkm[index.to_numpy()] = scales[reach](rkm[index.to_numpy()])
     mouths, tops = np.array(ends).T
     return (
-        tree.with_columns(mouth_rkm=mouths, top_rkm=tops),
+        tree.with_columns(mouth_rkm=mouths, top_rkm=pl.Series(tops, nan_to_null=True)),
         vertices.with_columns(rkm=rkm),
         problems,
     )

@@ -93,11 +93,6 @@ def check_kilometres(sheet: pl.DataFrame, placed: pl.DataFrame, river: River) ->
     rows = rows.filter(sheet["rkm"].is_not_null())
     gap = river.distance_km(At(), At(rkm="snapped"))
     return [
-        *report(
-            rows.filter(pl.col("reach").is_null()),
-            "It is not clear which reach rkm {rkm:g} is on.",
-            "Name it in the reach column.",
-        ),
         *_below_mouth(rows, "rkm", "error"),
         *report(
             rows.filter(pl.col("rkm") > pl.col("top_rkm") + ROUNDING_KM),

@@ -38,17 +38,14 @@ def trace_courses(network: Network) -> list[Course]:
 
 
 def _name_links(network: Network) -> None:
-    """Give a reach's name to the unnamed lines and bridges between its pieces or at its mouth."""
-    for node, edge in network.down.items():
-        if edge.label.reach is None:
-            continue
-        links, node = [], edge.beyond(node)
-        while node in network.down and network.down[node].label.reach is None:
-            links.append(network.down[node])
-            node = links[-1].beyond(node)
-        if node in network.down and network.down[node].label.reach == edge.label.reach:
-            for link in links:
-                link.label = edge.label
+    """Give a reach's name to the unnamed lines and bridges between its pieces."""
+    name_below: dict[int, str | None] = {network.mouth: None}
+    for top, edge in network.down.items():
+        node, name = edge.beyond(top), edge.label.reach
+        name_below[top] = name or name_below[node]
+        if name is not None and name == name_below[node]:
+            while (link := network.down[node]).label.reach is None:
+                link.label, node = edge.label, link.beyond(node)
 
 
 class _Tracer:

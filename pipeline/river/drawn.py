@@ -34,7 +34,7 @@ def draw_river(
     names = _names(courses)
     vertices = _vertices(work, courses, names)
     problems += [
-        *_doubtful_mouth(network, work, settings),
+        *_doubtful_mouth(courses, vertices, work.file),
         *_left_out(network, work, vertices),
         *_repairs(courses, names, work.file),
     ]
@@ -61,16 +61,16 @@ def _find_mouth(work: Linework, settings: RiverSettings) -> tuple[float, list[Pr
     return float(mouth), [warning(message, remedy, "study.toml")] * bool(is_far)
 
 
-def _doubtful_mouth(network: Network, work: Linework, settings: RiverSettings) -> list[Problem]:
-    """A first line that starts at a junction was most likely not meant to mark the mouth."""
-    ways = [edge for edge in network.at[network.mouth] if not edge.is_braid]
-    if settings.mouth is not None or len(ways) < 2:
+def _doubtful_mouth(courses: list[Course], vertices: pl.DataFrame, file: str) -> list[Problem]:
+    """A true mouth is the end of one line. From anywhere else, one way leads downstream."""
+    if not any(course.mouth_km == 0 for course in courses[1:]):
         return []
     message = (
-        f"The mouth was taken to be where the first line starts, {work.latitude[0]:.5f}, "
-        f"{work.longitude[0]:.5f}, but other lines join there."
+        f"The mouth was taken to be {vertices['latitude'][0]:.5f}, {vertices['longitude'][0]:.5f}, "
+        "but more than one line leads away from there, and each was taken to go upstream."
     )
-    return [warning(message, "Set [river] mouth = [latitude, longitude].", work.file)]
+    remedy = "Set [river] mouth = [latitude, longitude] to the lowest end of the lines."
+    return [warning(message, remedy, file)]
 
 
 def _names(courses: list[Course]) -> dict[Course, str]:

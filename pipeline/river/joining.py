@@ -62,7 +62,6 @@ def find_joins(work: Linework, gap_km: float) -> Joins:
     loose = near.filter(
         ~pl.col("end").is_in(used.implode()),
         pl.col("end").is_first_distinct(),
-        pl.col("is_same_reach").fill_null(True),
     )
     return Joins(needed, [Join(*row) for row in loose.select(Join._fields).iter_rows()])
 

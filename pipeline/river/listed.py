@@ -13,7 +13,7 @@ from schemas.study import Study
 from schemas.tables.river import MAINSTEM_NAME, Tree
 
 
-def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> pl.DataFrame:
+def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
     """Add the sheet's reaches to a tree, which may be blank. One already drawn takes its kind."""
     reaches, _ = respell(reaches, "reach", tree["reach"])
     reaches, problems = respell(reaches, "flows_into", pl.concat([tree["reach"], reaches["reach"]]))
@@ -29,8 +29,7 @@ def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> pl.DataFrame:
         report(ordered.filter(pl.col("depth").is_null()), message, "Correct one of these.")
     )
     whole = pl.concat([tree, Tree.conform(ordered.sort("depth", "mouth_rkm", "reach"))])
-    raise_errors(_check_mouths(added, whole))
-    return whole
+    return whole, _check_mouths(added, whole)
 
 
 def _check_outlets(added: pl.DataFrame, has_outlet: bool) -> list[Problem]:

@@ -91,9 +91,12 @@ class Network:
         return loop if km <= self._longest_loop_km else []
 
     def _closes_braid(self, bridge: Edge) -> bool:
-        """Whether a loose end is a side channel's, and not a short line's beside its own start."""
-        is_drained = all(node in self.km for node in bridge.nodes)
-        return is_drained and sum(edge.km for edge in self._loop(bridge)) > 10 * bridge.km
+        """Whether a loose end is a side channel's: not a stub's, nor a creek's near another."""
+        if not all(node in self.km for node in bridge.nodes):
+            return False
+        loop = self._loop(bridge)
+        names = {edge.label.reach for edge in loop} - {None}
+        return len(names) <= 2 and sum(edge.km for edge in loop) > 10 * bridge.km
 
     def _mark_braids(self) -> None:
         """Mark the small loops, and open the large ones, such as two creeks that share a source."""
@@ -111,7 +114,8 @@ class Network:
         """Give an edge a tip of its own, at the end away from the river that it continues."""
 
         def claim(node: int) -> tuple[bool, float]:
-            return node in self.down and self.down[node].label != edge.label, self.km[node]
+            is_continued = node in self.down and self.down[node].label == edge.label
+            return not (is_continued and edge.label.reach), self.km[node]
 
         foot = min(edge.nodes, key=claim)
         tip = -len(self.km)

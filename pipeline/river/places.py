@@ -25,7 +25,7 @@ def fill_places(sheet: pl.DataFrame, river: River) -> pl.DataFrame:
         pl.col("rkm").fill_null(snapped["rkm"]),
         snapped["off_river_km"],
     )
-    sheet = _onto_reach(_name_only_reach(sheet, river), river)
+    sheet = _onto_reach(sheet, river)
     located = river.locate(sheet)
     return sheet.with_columns(pl.col(name).fill_null(located[name]) for name in PLACE[:2])
 
@@ -39,21 +39,6 @@ def snap_to_named_reach(sheet: pl.DataFrame, river: River) -> pl.DataFrame:
         alone = replace(river, vertices=river.vertices.filter(pl.col("reach") == named))
         snapped = snapped.update(alone.snap(alike), on="index", include_nulls=True)
     return snapped.select("reach", "rkm", "off_river_km")
-
-
-def _name_only_reach(sheet: pl.DataFrame, river: River) -> pl.DataFrame:
-    """An rkm typed with no reach is on the only one that has that kilometre, if only one does."""
-    bare = sheet.filter(pl.col("reach").is_null()).select("rkm").drop_nulls().unique()
-    if bare.is_empty():
-        return sheet
-    only = (
-        bare.join(river.tree, how="cross")
-        .filter(pl.col("flows_into").is_null() | (pl.col("rkm") > pl.col("mouth_rkm")))
-        .filter((pl.col("rkm") <= pl.col("top_rkm") + ROUNDING_KM).fill_null(True))
-        .filter(pl.col("rkm").is_unique())
-    )
-    named = sheet.select("rkm").join(only, on="rkm", how="left", maintain_order="left")
-    return sheet.with_columns(pl.col("reach").fill_null(named["reach"]))
 
 
 def _onto_reach(sheet: pl.DataFrame, river: River) -> pl.DataFrame:

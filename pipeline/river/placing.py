@@ -48,7 +48,8 @@ def _build_river(study: Study) -> tuple[River, list[Problem]]:
     else:
         vertices, (tree, problems) = Vertices.blank(), guess_tree(study)
     if study.reaches.height:
-        tree = extend_tree(Tree.conform(tree), study.reaches)
+        tree, misjoined = extend_tree(Tree.conform(tree), study.reaches)
+        problems += misjoined
     return _assemble(tree, vertices), problems
 
 
@@ -86,14 +87,12 @@ def _calibrate_river(study: Study, river: River) -> tuple[River, list[Problem]]:
 
 
 def _place_stations(study: Study, river: River) -> pl.DataFrame:
-    near_km = study.settings.river.confluence_km
-    stations = fill_places(study.stations, river)
-    return stand_at_confluences(stations, study.stations, study.antennas, river, near_km)
+    return stand_at_confluences(fill_places(study.stations, river), study, river)
 
 
 def _place_sheets(study: Study, river: River) -> tuple[Study, list[Problem]]:
     sheets: dict[str, Any] = {"stations": _place_stations(study, river)}
-    problems = check_confluences(sheets["stations"], study.stations, study.antennas, river)
+    problems = check_confluences(sheets["stations"], study, river)
     for name in PLACED_SHEETS:
         typed = getattr(study, name)
         if name not in sheets:
