@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,14 +27,14 @@ class Question:
     def answer(
         self,
         statistic_name: str,
-        statistic: float,
-        p_value: float,
+        statistic: SupportsFloat,
+        p_value: SupportsFloat,
         alpha: float,
         df: int | None = None,
         remark: str = "",
     ) -> Diagnostic:
         """The verdict. A p-value equal to alpha does not reject."""
-        holds = bool(p_value >= alpha)
+        holds = float(p_value) >= alpha
         return Diagnostic(
             name=self.name,
             question=self.question,
@@ -50,7 +51,7 @@ class Question:
         return Diagnostic(name=self.name, question=self.question, verdict=f"Not tested: {why}.")
 
 
-def as_counts(values: ArrayLike, what: str, dimensions: int = 2) -> Floats:
+def as_counts(values: ArrayLike | Sequence[ArrayLike], what: str, dimensions: int = 2) -> Floats:
     """A list or table of fish as an array, refused if it is ragged or has a negative cell."""
     try:
         counts = np.array(values, dtype=float)

@@ -1,11 +1,11 @@
 """Warnings: where the data or the tests go against the estimate as it was configured."""
 
+import math
 from collections.abc import Iterator, Sequence
-from datetime import time
 
 import polars as pl
 
-from pipeline.estimate.season.captures import doubt_captures
+from pipeline.estimate.season.captures import DAY, doubt_captures, local_day
 from pipeline.estimate.season.diagnostics import TRAIT_COLUMNS
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.river.model import At, River
@@ -124,37 +124,36 @@ def _sites_without_marks(experiment: Experiment) -> Iterator[str]:
 
 def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterator[str]:
     """Days counted while a tower was not listening lose their recaptures, unless found later."""
-    noon = pl.col("date").dt.combine(time(12)).dt.replace_time_zone(study.settings.timezone)
-    days = experiment.days.filter("has_tower").with_columns(noon=noon.dt.convert_time_zone("UTC"))
-    out = days.join(health.outages, left_on="site", right_on="station")
-    out = out.filter(pl.col("noon").is_between("from", "to")).select("site", "date", "examined")
-    closed = days.join(health.listening, left_on="site", right_on="station", how="left")
-    is_open = pl.col("noon").is_between(
-        pl.col("first_at").dt.offset_by("-12h"), pl.col("last_at").dt.offset_by("12h")
-    )
-    closed = closed.filter(~is_open.fill_null(False)).select(out.columns)
-    deaf = (
-        pl.concat([out, closed]).unique().group_by("site").agg(pl.len(), pl.col("examined").sum())
-    )
+    days = experiment.days.filter("has_tower")
+    deaf = _deaf_days(study, health, days).group_by("site").agg(pl.len(), pl.sum("examined"))
     radio = experiment.recaptures.filter("is_radio")
-    heard_fish = days["examined"].sum() - deaf["examined"].sum()
-    rate = (
-        radio.filter("is_dated").height / heard_fish
-        if heard_fish > 0
-        else radio.height / experiment.examined
-    )
+    listened = float(days["examined"].sum()) - float(deaf["examined"].sum())
+    rate = radio.filter("is_dated").height / listened if listened >= 1 else 0
     for site, length, fish in deaf.sort("site").iter_rows():
-        found = radio.filter(~pl.col("is_dated"), site=site).height
-        if fish * rate - found >= max(
-            2 * (fish * rate) ** 0.5 * bool(found), _MATERIAL * radio.height, 1
-        ):
+        expected, found = fish * rate, radio.filter(~pl.col("is_dated"), site=site).height
+        # Where flights found some, the rest may be chance: two standard deviations are allowed.
+        allowed = max(2 * math.sqrt(max(expected, 0)) if found else 1, _MATERIAL * radio.height)
+        if expected - found >= allowed:
             yield (
                 f"The tower at {site} was not listening, or has no download yet, for "
                 f"{counted(length, 'day')} on which {fish:,.0f} fish were counted. About "
-                f"{fish * rate:,.0f} radio tags would have passed with them, and later locations "
+                f"{expected:,.0f} radio tags would have passed with them, and later locations "
                 f"show {found}. Unheard ones make the estimate too high: add the download, or "
                 "empty those days' counts."
             )
+
+
+def _deaf_days(study: Study, health: Health, days: pl.DataFrame) -> pl.DataFrame:
+    """The days that lie in an outage, or outside the span of the station's records."""
+    outages = health.outages.select(
+        site="station", first=local_day("from", study), last=local_day("to", study)
+    )
+    spans = health.listening.select(
+        site="station", first=local_day("first_at", study), last=local_day("last_at", study)
+    )
+    out = days.join(outages, on="site").filter(pl.col("date").is_between("first", "last", "left"))
+    listening = days.join(spans, on="site").filter(pl.col("date").is_between("first", "last"))
+    return days.join(listening.join(out, on=DAY, how="anti"), on=DAY, how="anti")
 
 
 def _unmeasured(experiment: Experiment) -> Iterator[str]:
@@ -162,17 +161,15 @@ def _unmeasured(experiment: Experiment) -> Iterator[str]:
     columns = [TRAIT_COLUMNS[trait] for trait in experiment.settings.traits]
     if not columns:
         return
-    sampled = experiment.samples.drop_nulls(columns)
-    known = {
-        "marks": experiment.marks.drop_nulls(columns)["weight"].sum() / experiment.marked,
-        "recaptures": experiment.recaptures.drop_nulls(columns)["fish"].sum()
-        / experiment.recaptured,
-        "fish examined (those at sites without samples)": (
-            experiment.days.join(sampled, on="site", how="semi")["examined"].sum()
-            / experiment.examined
-        ),
+    sampled = experiment.samples.drop_nulls(columns)["site"].implode()
+    is_measured = pl.all_horizontal(pl.col(columns).is_not_null())
+    events = {
+        "marks": (experiment.marks, "weight", is_measured),
+        "recaptures": (experiment.recaptures, "fish", is_measured),
+        "fish examined": (experiment.days, "examined", pl.col("site").is_in(sampled)),
     }
-    for who, share in known.items():
+    for who, (rows, amount, is_known) in events.items():
+        share = rows.select(pl.col(amount).filter(is_known).sum() / pl.sum(amount)).item()
         if 0 < share < 1 - _MOST_UNMEASURED:
             yield (
                 f"{1 - share:.0%} of the {who} have no known stratum, and were divided as the "

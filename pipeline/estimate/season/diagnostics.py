@@ -56,7 +56,7 @@ def trace_marks(experiment: Experiment) -> Traceable:
 def check_consistency(experiment: Experiment, traceable: Traceable) -> list[Diagnostic]:
     """The three tests in each way that the strata allow, then their joint verdict."""
     settings = experiment.settings
-    releases = {by: release_axis(experiment, by) for by in ("time", settings.release_strata)}
+    releases = {str(by): release_axis(experiment, by) for by in ("time", settings.release_strata)}
     recoveries = {"site": recovery_axis(experiment, "site"), "time": calendar_axis(experiment)}
     tests = list(
         _consistency_tests(traceable, _several(releases), _several(recoveries), settings.alpha)

@@ -45,9 +45,11 @@ def _travel_times(experiment: Experiment) -> tuple[pl.Series, pl.Series]:
     first, last = _span(experiment.days["date"])
     slow, fast = (timedelta(trips["days"].quantile(q) or 0) for q in (_SLOWEST, 1 - _SLOWEST))
     unhurried = trips.filter(pl.col("released").is_between(first - fast, last - slow))
-    days = (unhurried if unhurried.height else trips)["days"]
-    part = max(len(days) // 3, _FEWEST_TRIPS)
-    return days.head(part).sort(), days.tail(part).sort()
+    trips = unhurried if unhurried.height else trips
+    part, released = max(trips.height // 3, _FEWEST_TRIPS), pl.col("released")
+    early = trips.filter(released <= released.head(part).max())
+    late = trips.filter(released >= released.tail(part).min())
+    return early["days"].sort(), late["days"].sort()
 
 
 def _span(days: pl.Series) -> tuple[date, date]:

@@ -55,13 +55,15 @@ def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
     kinds = experiment.marks.group_by("is_radio").agg(pl.col("weight").sum())
     is_untyped = ~pl.col("site").is_in(experiment.event.towers)
     if kinds.height == 2 and experiment.unnamed.filter(is_untyped).is_empty():
-        radio = float(experiment.recaptures.filter("is_radio").height)
-        external = float(experiment.recaptures.filter(~pl.col("is_missed"))["fish"].sum()) - radio
-        # Only the marks that crews saw are data, so the releases shrink by the share they missed.
-        seen = external / (experiment.recaptured - radio) if external else 1.0
-        released = kinds.sort("is_radio", descending=True)["weight"].to_numpy() * [1, seen]
-        rest = (released - [radio, external]).clip(min=0).tolist()
-        yield handling.check_mark_types([radio, external], rest, alpha=experiment.settings.alpha)
+        seen = experiment.recaptures.filter(~pl.col("is_missed"))
+        radio = float(seen["is_radio"].sum())
+        # Where crews miss marks, only the radio tags that they saw are a fair match.
+        found = [
+            radio - sum(experiment.crews.overlooked.values()),
+            float(seen["fish"].sum()) - radio,
+        ]
+        rest = (kinds.sort("is_radio", descending=True)["weight"].to_numpy() - found).clip(min=0)
+        yield handling.check_mark_types(found, rest.tolist(), alpha=experiment.settings.alpha)
 
 
 def _sex_and_length(experiment: Experiment, traceable: Traceable) -> Iterator[Diagnostic]:

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.estimate.season import makeup, worksheet
+from pipeline.estimate.season import makeup_tables, worksheet
 from pipeline.estimate.season.cautions import doubt_data, doubt_method
 from pipeline.estimate.season.classes import NoEstimateError
 from pipeline.estimate.season.designs import estimate_design
 from pipeline.estimate.season.diagnostics import check_consistency, check_selectivity, trace_marks
 from pipeline.estimate.season.experiment import Experiment, gather_experiment
 from pipeline.estimate.season.handling import check_handling
+from pipeline.estimate.season.makeup import Makeup
 from pipeline.estimate.season.matrix import build_matrix
 from pipeline.estimate.season.meaning import derive_figures, name_population
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
@@ -44,8 +45,8 @@ def estimate_season(
         ]
         variants = fate_variants(study, river, tracks, health, counted)
         sensitivity = tabulate_sensitivity(experiment, fates, variants, gather)
-    samples = makeup.Makeup(experiment, selectivity)
-    composition, biases = makeup.tabulate_composition(samples, experiment, estimate)
+    makeup = Makeup(experiment, selectivity)
+    composition, biases = makeup_tables.tabulate_composition(makeup, experiment, estimate)
     warnings = (
         *estimate.warnings,
         *doubt_data(study, river, fates, health, experiment),
@@ -68,8 +69,8 @@ def estimate_season(
         "strata": worksheet.tabulate_strata(estimate),
         "recapture_matrix": _tabulate_matrix(experiment),
         "composition": composition,
-        "mean_lengths": makeup.tabulate_mean_lengths(samples),
-        "length_distributions": makeup.tabulate_length_distributions(experiment),
+        "mean_lengths": makeup_tables.tabulate_mean_lengths(makeup),
+        "length_distributions": makeup_tables.tabulate_length_distributions(experiment),
     }
     return Estimation(estimate, tables)
 

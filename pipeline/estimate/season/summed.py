@@ -1,7 +1,7 @@
 """A pooled estimate for each stratum of sex, length or time, added up."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -49,8 +49,13 @@ def split_experiment(experiment: Experiment) -> Split:
     split = _by_class(experiment) if experiment.settings.traits else _by_time(experiment)
     used = (split.marked > 0) | (split.examined > 0)
     names = tuple(name for name, is_used in zip(split.names, used, strict=True) if is_used)
-    totals = (values[used] for values in (split.marked, split.examined, split.recaptured))
-    return Split(names, *totals, uncertainty=split.uncertainty, warnings=split.warnings)
+    return replace(
+        split,
+        names=names,
+        marked=split.marked[used],
+        examined=split.examined[used],
+        recaptured=split.recaptured[used],
+    )
 
 
 def estimate_summed(

@@ -37,7 +37,7 @@ def tabulate_worksheet(
         "examined": (_examined(counts, experiment, estimate), "Fish examined (C)"),
         "recaptured": (_recaptured(experiment), "Recaptures (R)"),
     }
-    rows = []
+    rows: list[tuple[str, str, float | None, bool]] = []
     for part, (steps, total) in parts.items():
         rows += [(part, step, fish, False) for step, fish in steps if abs(fish) > _NOTHING]
         rows.append((part, total, getattr(estimate, part), True))
