@@ -81,7 +81,7 @@ def _unplaced(locations: pl.DataFrame, river: River) -> Iterator[Problem]:
     if blind.height:
         yield warning(
             f"There is no usable GPS position for {counted(blind.height, 'fix', 'fixes')} on "
-            f"{_names(blind['site'])}, which stay in the tracks without a place.",
+            f"{_names(blind['site'])}. The tracks show those fish as heard, without a place.",
             "If the crew noted where those fish were, enter that in sightings.",
         )
     if not river.has_lines and fixes.height > blind.height:

@@ -18,10 +18,13 @@ def find_crossings(
         return Crossings.blank()
     kept = (
         "location_id", "fish_id", "source", "site", "first_at", "last_at", "reach", "rkm",
-        "off_river_km", "left_toward",
+        "off_river_km", "left_toward", "there_by",
     )  # fmt: skip
     visits = _visits(track)
-    spells = _trust_spells(spells, track)
+    # A weak visit that the track bears out shows presence, but no side.
+    spells = spells.join(
+        track.drop_nulls("doubt"), on="location_id", how="anti", maintain_order="left"
+    )
     evidence = side_evidence(track.select(kept), spells, study, river).select(
         "pair",
         "fish_id",
@@ -42,14 +45,6 @@ def find_crossings(
     )
 
 
-def _trust_spells(spells: pl.DataFrame, track: pl.DataFrame) -> pl.DataFrame:
-    """A weak visit that the track bears out shows presence; its sides are no more than hints."""
-    weak = track.drop_nulls("doubt")["location_id"]
-    is_firm = pl.col("is_firm") & ~pl.col("location_id").is_in(weak.implode())
-    is_last_hint = pl.struct("location_id", "side", "is_firm").is_last_distinct()
-    return spells.with_columns(is_firm=is_firm).filter(pl.col("is_firm") | is_last_hint)
-
-
 def _visits(track: pl.DataFrame) -> pl.DataFrame:
     """Each visit, with when the fish came to that tower from another and whether it then left."""
     is_seen_later = (
@@ -67,6 +62,7 @@ def _visits(track: pl.DataFrame) -> pl.DataFrame:
             "first_at",
             "last_at",
             "is_directional",
+            "is_distant",
             "is_gone",
             came_at=pl.col("first_at").first().over("approach"),
         )
@@ -112,6 +108,7 @@ def _side_changes(evidence: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             is_change=(pair == pair.shift(1)) & (pl.col("side") != pl.col("side").shift(1)),
             old_side=pl.col("side").shift(1),
+            old_since=pl.col("since").shift(1),
             old_until=pl.col("until").shift(1),
             was_heard_there=is_same_visit
             & pl.col("location_id").shift(1).eq_missing(pl.col("visit")),
@@ -130,15 +127,17 @@ def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
         "location_id", "side", hint_since="since", hint_until="until"
     )
     is_own = pl.col("is_own")
-    # A fish first heard on the far side, and coming back, went past unheard some time before.
-    is_return = (
-        pl.col("turns_back") & ~pl.col("was_heard_there") & (pl.col("since") == pl.col("first_at"))
+    # A fish first heard on the far side, far off or coming back, went past unheard some time before.
+    was_missed = (
+        (pl.col("since") == pl.col("first_at"))
+        & ~pl.col("was_heard_there")
+        & (pl.col("turns_back") | pl.col("is_distant").fill_null(False))
     )
     passed_at = (
         pl.when(is_own)
-        .then(pl.when(~is_return).then("since"))
+        .then(pl.when(~was_missed).then("since"))
         .when("is_directional")
-        .then("hint_since")
+        .then(pl.col("hint_since").clip(pl.col("old_since")))
         .otherwise("last_at")
     )
     is_watched = pl.col("is_directional") & (
@@ -171,6 +170,7 @@ def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(
             not_before=pl.min_horizontal(not_before, "not_after"),
+            far_side_until=pl.col("far_side_until").clip(pl.col("passed_at")),
             arrived_at=pl.min_horizontal(arrived_at, "passed_at"),
         )
         .with_columns(pl.when(~pl.col("is_inferred")).then(pl.col(_TIMES)))

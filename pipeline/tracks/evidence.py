@@ -43,7 +43,7 @@ def side_evidence(
               maintain_order="left_right")
         .with_columns(
             side=pl.coalesce("own_side", "side"),
-            since=pl.coalesce("since", "first_at"),
+            since=pl.coalesce("since", "there_by"),
             until=pl.coalesce("until", "last_at"),
         )
     )  # fmt: skip

@@ -60,6 +60,7 @@ def _locate(
     signal = pl.when(pl.col("latitude").is_not_null()).then("signal")
     top, bottom = signal.max().over("pass"), signal.min().over("pass")
     is_strongest = (signal >= top - _STRONGEST_SHARE * (top - bottom)).fill_null(top.is_null())
+    is_peak = pl.col("signal").eq_missing(pl.col("signal").max().over("pass"))
     return (
         records.with_columns(is_automatic=is_automatic.over("source_file"))[heard.row]
         .with_columns(
@@ -74,11 +75,13 @@ def _locate(
             is_handwritten=~pl.col("is_automatic") & is_sparse.over("source_file"),
             has_seconds=(pl.col("time").dt.second() > 0).any().over("source_file"),
             dead_at=pl.when("is_dead").then("time"),
+            lost_at=pl.when(pl.col("is_lost") & is_peak).then("time"),
         )
         .group_by("pass", maintain_order=True)
         .agg(
             pl.col("latitude", "longitude").median(),
             pl.col("is_handwritten", "has_seconds", "has_time").any(),
+            pl.col("lost_at").mean(),
             loud=pl.col("is_loud").sum(),
             mortality_from=pl.when(pl.col("is_dead").mean() > 0.5).then(pl.col("dead_at").min()),
         )

@@ -41,9 +41,10 @@ def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
     """Sort, giving a location with only a date the place in its day that fits the track best.
 
     Left at midnight, a sighting above a tower that the fish passed that morning would make three
-    passages out of one. A harvest or a carcass ends its day.
+    passages out of one. A harvest or a carcass ends its day. `there_by` is the latest that the
+    fish can have come to each location.
     """
-    track = in_time_order(locations)
+    track = in_time_order(locations).with_columns(there_by="first_at")
     is_dated = ~pl.col("has_time") & (pl.col("source") != "release")
     dated = track.filter(is_dated).select(
         "location_id", "fish_id", *HERE, "recovery_kind", day="first_at"
@@ -68,7 +69,11 @@ def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
         .with_columns(added_km=pl.when(~is_final).then(added_km))
         .sort("added_km", "first_at", "last_at", descending=[False, True, True], nulls_last=True)
         .unique("location_id", keep="first")
-        .select("location_id", slot=pl.col("last_at").clip(pl.col("day"), day_end))
+        .select(
+            "location_id",
+            slot=pl.col("last_at").clip(pl.col("day"), day_end),
+            slot_end=pl.min_horizontal(day_end, "first_at_after"),
+        )
     )
     return in_time_order(
         track.join(slots, on="location_id", how="left")
@@ -76,5 +81,6 @@ def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
             pl.when(pl.col(name).is_not_null()).then(pl.coalesce("slot", name)).alias(name)
             for name in ("first_at", "last_at", "mortality_from")
         )
-        .drop("slot")
+        .with_columns(there_by=pl.max_horizontal("first_at", "slot_end"))
+        .drop("slot", "slot_end")
     )

@@ -21,7 +21,11 @@ def clean_positions(records: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame
 
 
 def fill_dropouts(records: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
-    """Fill short dropouts from the same log, or else from another receiver on the survey."""
+    """Fill short dropouts from the same log, or else from another receiver on the survey.
+
+    `is_lost` marks the records that had no position of their own.
+    """
+    records = records.with_columns(is_lost=pl.col("latitude").is_null())
     if records["latitude"].null_count() in (0, records.height):
         return records
     own = records.with_columns(_filled(name, rules).over("source_file") for name in _POSITION)
@@ -38,6 +42,10 @@ def survey_path(records: pl.DataFrame) -> pl.DataFrame:
         .drop_nulls("latitude")
         .with_columns(is_last=pl.col("source_file").is_last_distinct())
         .filter(is_kept)
+        .with_columns(
+            pl.col("time")
+            - pl.duration(seconds=pl.col("gps_age_s").fill_null(0).round().cast(pl.Int64))
+        )
     )
 
 

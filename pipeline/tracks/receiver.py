@@ -11,6 +11,9 @@ from schemas.settings.tracks import TrackSettings
 QUICK_SECONDS = 120
 """Records this close together are in quick succession on any receiver."""
 
+STRONG_SHARE = 0.5
+"""A signal this far up the range comes from a fish near the receiver."""
+
 _SAMPLE = 20_000
 _SUMMED_DECODES = 5
 _LEAST_NOISE_RECORDS = 20

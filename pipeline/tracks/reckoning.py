@@ -18,12 +18,12 @@ _STEADY_SPEED = (0.8, 1.3)
 def reckon_lost_fixes(
     locations: pl.DataFrame, sites: Sequence[SiteTracks], river: River, rules: TrackSettings
 ) -> pl.DataFrame:
-    """Give a position to each fix that has none, if the craft plainly kept to one reach.
+    """Place each fix whose strongest signal has no position, if the craft kept to one reach.
 
     It did if the river between the positions on either side takes just that long at its usual
     speed. With time to spare, it may have circled or gone up a tributary.
     """
-    lost = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_null(), "has_time")
+    lost = locations.filter(pl.col("lost_at").is_not_null(), "has_time")
     paths = [
         tracks.path.filter("logs_path").with_columns(site=pl.lit(tracks.site.name))
         for tracks in sites
@@ -32,8 +32,7 @@ def reckon_lost_fixes(
     if not paths or not river.has_lines:
         return locations
     path = pl.concat(paths).sort("time", "source_file")
-    middle = pl.col("first_at") + (pl.col("last_at") - pl.col("first_at")) / 2
-    fixes = lost.select("location_id", "site", time=middle).sort("time")
+    fixes = lost.select("location_id", "site", time="lost_at").sort("time")
     ends = [_nearest(fixes, path, river, rules, side) for side in ("before", "after")]
     seconds = (pl.col("time_after") - pl.col("time_before")).dt.total_seconds()
     share = (pl.col("time") - pl.col("time_before")).dt.total_seconds() / seconds
@@ -43,7 +42,7 @@ def reckon_lost_fixes(
         .join(_usual_speeds(path), on="site")
         .filter(
             pl.col("reach_before") == pl.col("reach_after"),
-            seconds.is_between(1, 60 * _LONGEST_DROPOUT_MINUTES),
+            (seconds / 60).is_between(rules.max_gps_gap_minutes, _LONGEST_DROPOUT_MINUTES, "right"),
             (speed / pl.col("usual_speed")).is_between(*_STEADY_SPEED),
         )
         .select(

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.tracks.heard import Flags, Heard, Indices, Signals, changes, run_of, stops_of
-from pipeline.tracks.receiver import SignalScale, store_period_seconds
+from pipeline.tracks.receiver import STRONG_SHARE, SignalScale, store_period_seconds
 from schemas.settings.tracks import TrackSettings
 
 NEITHER = -1
@@ -19,7 +19,6 @@ _LEAD_SHARE = 0.08
 """Antennas closer than this share of the signal range hear the fish equally."""
 _SCATTER_SHARE = 0.3
 """How much further chance can put one antenna behind another that hears the fish equally."""
-_STRONG_SHARE = 0.5
 _LEAST_TURN_MOMENTS = 3
 _LONG_PERIOD_SECONDS = 900
 
@@ -77,7 +76,7 @@ def find_spells(
 ) -> pl.DataFrame:
     """Each visit's spells on one side (Spells), with hints of a last move that are not firm."""
     # Without signals, one record is believed only from a receiver that sums up many decodes.
-    strong = scale.level(_STRONG_SHARE) if scale else (0 if is_summed else np.inf)
+    strong = scale.level(STRONG_SHARE) if scale else (0 if is_summed else np.inf)
     scale = scale or SignalScale(0, 0)
     moments = _compare_antennas(sided, scale, rules)
     runs = _believable_runs(sided, moments, scale, strong, rules)
@@ -99,7 +98,7 @@ def _compare_antennas(sided: Sided, scale: SignalScale, rules: TrackSettings) ->
         return moments
     # A fish can pass and be gone within one long period. Each record bears the time of its
     # strongest signal, so where both sides heard it well, their order tells the direction.
-    is_last = np.roll(changes(moments.visit), -1)
+    is_last = np.roll(changes(moments.visit), -1) & (moments.top >= scale.level(STRONG_SHARE))
     is_shared = is_last & (_leaders(moments, scale.share(2 * _LEAD_SHARE)) == NEITHER)
     is_new |= is_shared[np.cumsum(is_new) - 1] & changes(clock)
     return _strongest_by_side(sided, signal, is_new)
@@ -129,14 +128,13 @@ def _believable_runs(
     start = np.flatnonzero(changes(leader) | changes(visit))
     stop = stops_of(start, len(leader))
     start, stop = start[leader[start] != NEITHER], stop[leader[start] != NEITHER]
-    # A faint moment is believed if, just before, that side heard the fish in front of the tower.
-    before = moments.best[leader[start], start - 1]
-    follows_on = (
-        (start > 0)
-        & (visit[start - 1] == visit[start])
-        & (before >= np.maximum(strong, moments.top[start - 1] - scale.share(_SCATTER_SHARE)))
-    )
-    keep = (stop - start > 1) | (moments.top[start] >= strong) | follows_on
+    keep = (stop - start > 1) | (moments.top[start] >= strong)
+    # A faint moment is believed if, just before or after, its side heard the fish go by the tower.
+    faint = start[~keep]
+    beside = np.clip([faint - 1, faint + 1], 0, len(leader) - 1)
+    comparable = moments.top[beside] - scale.share(_SCATTER_SHARE + _LEAD_SHARE)
+    goes_by = moments.best[leader[faint], beside] >= np.maximum(strong, comparable)
+    keep[~keep] = (goes_by & (visit[beside] == visit[faint])).any(axis=0)
     start, stop = start[keep], stop[keep]
     seconds = sided.heard.clock[moments.start[stop - 1]] - sided.heard.clock[moments.start[start]]
     is_long = (stop - start >= _LEAST_TURN_MOMENTS) & (seconds >= rules.min_turn_minutes * 60)
@@ -198,13 +196,13 @@ def _first_moments(
     is_abreast = (
         (unrivalled > earliest)
         & (behind <= scale.share(_SCATTER_SHARE + _LEAD_SHARE * (unrivalled - shared)))
-        & (best[shared] >= scale.level(_STRONG_SHARE))
+        & (best[shared] >= scale.level(STRONG_SHARE))
     )
     # A visit that breaks off at full strength hints that the fish went by in its last moment.
     breaks_off = (
         ~openings.is_firm[mine]
         & (unrivalled == openings.moment[mine])
-        & (moments.top[last] >= scale.level(_STRONG_SHARE))
+        & (moments.top[last] >= scale.level(STRONG_SHARE))
     )
     return np.where(is_abreast, shared, unrivalled - breaks_off)
 

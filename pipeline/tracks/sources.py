@@ -72,7 +72,7 @@ def _typed_rows(study: Study) -> pl.DataFrame:
         first_at="seen_at",
         mortality_from=pl.when("is_mortality").then("seen_at"),
     )
-    recoveries = _placed_by_site(study).select(
+    recoveries = study.recoveries.select(
         *common,
         "has_time",
         "site",
@@ -85,20 +85,4 @@ def _typed_rows(study: Study) -> pl.DataFrame:
         .filter(pl.col("fish_id").is_in(study.tags["fish_id"].implode()))
         .with_columns(last_at="first_at", records=pl.lit(1, pl.Int64))
         .with_row_index("location_id")
-    )
-
-
-def _placed_by_site(study: Study) -> pl.DataFrame:
-    """The recoveries; one with a site but no place is at that station or settlement."""
-    sites = pl.concat(
-        [
-            study.stations.select(*PLACE, site="station"),
-            study.settlements.select(*PLACE, site="name"),
-        ]
-    ).unique("site", keep="first", maintain_order=True)
-    is_unplaced = pl.col("reach").is_null() & pl.col("latitude").is_null()
-    return study.recoveries.join(
-        sites, on="site", how="left", suffix="_site", maintain_order="left"
-    ).with_columns(
-        pl.when(is_unplaced).then(f"{name}_site").otherwise(name).alias(name) for name in PLACE
     )

@@ -8,6 +8,7 @@ from pipeline.tracks.heard import Flags, Heard, Indices, after_silence, run_of, 
 from pipeline.tracks.mortality import mortality_from
 from pipeline.tracks.phrases import counted, figure
 from pipeline.tracks.receiver import (
+    STRONG_SHARE,
     SignalScale,
     noise_level,
     signal_scale,
@@ -123,6 +124,7 @@ def _describe(
     return visits.join(ends, on="location_id", how="left", maintain_order="left").with_columns(
         pl.col("is_directional").fill_null(False),
         is_ongoing=is_holding & (pl.col("last_at") + gap >= records["time"][-1]),
+        is_distant=pl.col("max_signal") < pl.lit(scale.level(STRONG_SHARE) if scale else None),
         faint_below=pl.col("max_signal") - (scale.share(_FAINT_SHARE) if scale else 0),
     )
 

@@ -97,10 +97,12 @@ class Stays(Table):
     mortality_from: Instant = optional("When a lasting mortality signal began.")
     latitude: pl.Float64 = optional("A fix's position.")
     longitude: pl.Float64 = optional("A fix's position.")
+    lost_at: Instant = optional("When a fix's strongest signal came, if the GPS was out then.")
     has_time: pl.Boolean = optional("False for a log of dates alone.")
     left_toward: pl.String = optional("The side of the tower where a visit ended.")
     is_directional: pl.Boolean = optional("An antenna that tells direction heard it.")
     is_ongoing: pl.Boolean = optional("The fish was holding there when the records end.")
+    is_distant: pl.Boolean = optional("No signal was strong: the fish never came by the tower.")
     faint_below: pl.Float32 = optional("A signal far weaker than this visit's strongest.")
     doubt: pl.String = optional(
         "false whatever the track says; lone or weak until the track bears it out.",

@@ -1,0 +1,179 @@
+from datetime import timedelta
+
+import pytest
+
+from schemas.site import Site
+from tests.pipeline.tracks.field import GOING_UP, Field, june, local, with_tower
+
+T1 = Site("tower", "T1")
+
+
+def span(location):
+    return local(location["first_at"]), local(location["last_at"])
+
+
+def test_a_passing_fish_makes_one_visit_at_the_station():
+    visit = with_tower().hears("T1", "3 10:00").only()
+    assert span(visit) == ("3 10:00", "3 10:50")
+    assert (visit["records"], visit["max_signal"], visit["rkm"]) == (6, 140, 30)
+    assert (visit["left_toward"], visit["is_mortality"]) == ("upstream", False)
+
+
+@pytest.mark.parametrize(("back_at", "visits"), [("3 13:10", 1), ("3 13:11", 2)])
+def test_only_a_silence_longer_than_the_gap_ends_a_visit(back_at, visits):
+    field = with_tower().hears("T1", "3 10:00", "1:90 1:120").hears("T1", back_at, "1:120 1:90")
+    assert len(field.track()) == visits
+
+
+@pytest.mark.parametrize(("count", "visits"), [(3, 1), (2, 0)])
+def test_a_visit_needs_three_decodes(count, visits):
+    field = with_tower().hears("T1", "3 10:00", "1:100", count=count)
+    assert len(field.track()) == visits
+    assert field.reasons() == [
+        "Too little support: 2 decodes, where a visit needs 3 within 2 minutes"
+    ] * (1 - visits)
+
+
+@pytest.mark.parametrize(("seconds", "visits"), [(120, 1), (121, 0)])
+def test_single_decodes_in_dbm_support_each_other_within_two_minutes(seconds, visits):
+    field = with_tower(fish=2).hears("T1", "2 10:00", "0:-80 " * 20, 1 / 6, None, fish=2)
+    for offset in (0, 60, seconds):
+        field.log(T1, june("3 10:00") + timedelta(seconds=offset), signal=-75)
+    assert len(field.track()) == visits
+
+
+def test_a_log_without_counts_is_judged_at_its_own_pace():
+    field = (
+        with_tower().hears("T1", "3 10:00", count=None).hears("T1", "3 12:30", "2:60", count=None)
+    )
+    assert span(field.only()) == ("3 10:00", "3 10:50")
+    assert field.passages() == [("T1", "upstream", "3 10:30")]
+
+
+def test_false_hits_inside_and_beside_a_visit_do_not_stretch_or_turn_it():
+    field = with_tower().hears("T1", "3 10:00")
+    for time, record in [("3 09:45", "1:50"), ("3 10:05", "2:55"), ("3 11:00", "1:45")]:
+        field.hears("T1", time, record, count=1)
+    assert span(field.only()) == ("3 10:00", "3 10:50")
+    assert field.passages() == [("T1", "upstream", "3 10:30")]
+    assert (field.only()["records"], len(field.reasons())) == (7, 2)
+
+
+def test_false_hits_do_not_bridge_two_visits():
+    field = with_tower().hears("T1", "3 10:00", "1:90 1:120").hears("T1", "3 16:00")
+    field.hears("T1", "3 12:00", "1:50 1:50", minutes=120, count=1)
+    assert [span(visit)[0] for visit in field.track()] == ["3 10:00", "3 16:00"]
+
+
+def test_a_burst_of_thirty_codes_once_each_gives_no_location():
+    field = with_tower(fish=30)
+    for fish in range(1, 31):
+        field.log(T1, june("3 10:00") + timedelta(seconds=2 * fish), fish, signal=120, count=1)
+    assert set(field.tracks.locations["source"]) == {"release"}
+    reason = "Noise burst: one of 30 tags heard briefly within a minute, with 1 decode"
+    assert field.reasons() == [reason] * 30
+
+
+@pytest.mark.parametrize(
+    ("tags", "count", "last_second", "kept"),
+    [(10, 9, 60, 0), (9, 9, 60, 9), (10, 10, 60, 10), (10, 9, 61, 10)],
+)
+def test_a_burst_is_ten_brief_visits_within_a_minute(tags, count, last_second, kept):
+    field = with_tower(fish=tags)
+    for fish in range(1, tags + 1):
+        time = june("3 10:00") + timedelta(seconds=last_second * (fish == tags))
+        field.log(T1, time, fish, signal=120, count=count)
+    assert field.tracks.locations.filter(source="tower").height == kept
+
+
+@pytest.mark.parametrize("shift", [0, -210], ids=["ats", "dbm"])
+@pytest.mark.parametrize(("signal", "count", "visits"), [(95, 4, 1), (94, 4, 0), (94, 5, 1)])
+def test_a_slight_visit_is_weak_in_the_lowest_quarter_of_the_range(shift, signal, count, visits):
+    field = with_tower(fish=2).hears("T1", "2 10:00", f"1:{80 + shift} 1:{140 + shift}", fish=2)
+    field.hears("T1", "3 10:00", f"1:{signal + shift} " * 2, count=count)
+    assert len(field.track()) == visits
+    if not visits:
+        weak = f"Weak signal: 8 decodes with {94 + shift} at best, where under {95 + shift} is weak"
+        assert field.reasons()[0].startswith(weak)
+
+
+@pytest.mark.parametrize(("signal", "visits"), [(125, 1), (124, 0)])
+def test_a_slight_visit_of_one_record_must_be_strong(signal, visits):
+    field = with_tower(fish=2).hears("T1", "2 10:00", fish=2)
+    assert len(field.hears("T1", "3 10:00", f"1:{signal}", count=4).track()) == visits
+
+
+@pytest.mark.parametrize(("signal", "visits"), [(60, 1), (59, 0)])
+def test_a_tower_that_no_fish_passed_judges_signals_by_its_noise(signal, visits):
+    field = with_tower().hears("T1", "2 00:00", "1:60 " * 20, 60, count=1, fish=99)
+    assert len(field.hears("T1", "3 10:00", f"1:{signal}", count=3).track()) == visits
+
+
+@pytest.mark.parametrize(("limit", "first_at"), [(80, "3 10:00"), (81, "3 10:10"), (141, None)])
+def test_a_study_can_set_its_own_least_signal(limit, first_at):
+    field = with_tower(min_signal=limit).hears("T1", "3 10:00")
+    assert [span(visit)[0] for visit in field.track()] == [first_at] * bool(first_at)
+    if not first_at:
+        assert field.reasons() == ["Weak signal: 140 at best, under min_signal (141)"]
+
+
+@pytest.mark.parametrize(
+    ("periods", "since"),
+    [
+        ("1:90! 1:90! 1:90!", "3 10:00"),
+        ("1:90 " * 3 + "1:90! " * 7, "3 10:30"),
+        ("1:90 " * 3 + "1:90! " * 6, None),
+        ("1:90 " * 3 + "1:90! " * 5 + "1:90 " + "1:90! " * 2, "3 10:30"),
+        ("1:90! " * 20 + "1:90 1:90", None),
+        ("1:90! " * 20 + "1:90", "3 10:00"),
+        ("1:90 1:90! 1:90 1:90", None),
+        ("1:90 1:90! " * 10, "3 10:10"),
+    ],
+    ids=["throughout", "an hour", "less", "one slip", "revived", "last slip", "blip", "half"],
+)
+def test_a_mortality_signal_must_last_to_the_end_of_the_visit(periods, since):
+    visit = with_tower().hears("T1", "3 10:00", periods).only()
+    assert (visit["is_mortality"], local(visit["mortality_from"])) == (bool(since), since)
+
+
+@pytest.mark.parametrize(("mortality_count", "is_mortality"), [(1, False), (10, False), (11, True)])
+def test_most_of_a_records_decodes_must_signal_mortality(mortality_count, is_mortality):
+    field = with_tower().hears("T1", "3 10:00", mortality_count=mortality_count)
+    assert field.only()["is_mortality"] is is_mortality
+
+
+def test_one_fishs_mortality_signal_does_not_rub_off_on_the_next():
+    field = with_tower(fish=3).hears("T1", "3 10:00").hears("T1", "3 10:00", fish=3)
+    field.hears("T1", "3 10:00", "1:90! " * 9, fish=2)
+    assert [field.track(f"F{n}")[0]["is_mortality"] for n in (1, 2, 3)] == [False, True, False]
+
+
+def test_a_tag_switched_on_in_camp_is_not_tracked_but_a_hit_after_release_is():
+    field = Field().tower("T1", 12).hears("T1", "1 08:00", "1:150 1:150").hears("T1", "1 09:20")
+    assert span(field.only())[0] == "1 09:20"
+    assert "the 2 records at T1 from before a tag's release" in field.said()
+
+
+def test_excluded_records_are_in_no_table():
+    field = with_tower(fish=2).hears("T1", "3 10:00").hears("T1", "3 10:00", fish=2)
+    period = {"from_at": "2024-06-03 10:00", "to_at": "2024-06-03 10:50"}
+    field.add("exclusions", site="T1", fish_id="F1", reason="On the bench", **period)
+    assert (field.track(), field.reasons(), field.passages()) == ([], [], [])
+    assert field.tracks.traces.filter(source_file="towers/T1/a.csv")["records"].sum() == 6
+    assert field.sites("F2") == ["T1"]
+
+
+def test_traces_give_the_lines_in_each_file():
+    field = (
+        with_tower().hears("T1", "3 10:00", GOING_UP[:16]).hears("T1", "3 10:05", "1:99", fish=77)
+    )
+    field.hears("T1", "3 10:30", GOING_UP[17:], file="b.csv")
+    traces = field.tracks.traces.filter(location_id=field.only()["location_id"]).drop("location_id")
+    assert traces.rows() == [("towers/T1/a.csv", 2, 4, 3), ("towers/T1/b.csv", 6, 8, 3)]
+
+
+def test_a_tower_log_of_one_row_a_fish_is_not_lost_in_silence():
+    field = with_tower(fish=10)
+    for fish in range(1, 11):
+        field.log(T1, june(f"{fish + 2} 10:00"), fish)
+    assert "Nearly every fish heard at T1 had too few records" in field.said()
