@@ -207,14 +207,19 @@ def bias(design: Design, found: Sequence[Estimate]) -> float:
 
 
 def table_row(design: Design, intervals: Sequence[Interval], seasons: int, seed: int) -> str:
-    """One design's bias, and each interval's coverage with the default's in bold."""
-    default = next(estimates(design, None, seasons, seed)).interval
-    cells = []
+    """One design's bias, and each interval's coverage with the default's in bold.
+
+    Darroch's bootstrap refits every replay, so it meets only a quarter of the seasons.
+    """
+    default = next(estimates(design, None, seasons, seed))
+    cells, error = [], 0.0
     for interval in intervals:
-        found = list(estimates(design, interval, seasons, seed))
+        is_slow = interval == "bootstrap" and default.method == "darroch"
+        found = list(estimates(design, interval, seasons // 4 if is_slow else seasons, seed))
+        error = bias(design, found) if interval == default.interval else error
         cell = f"{100 * coverage(design, found):.1f}"
-        cells.append(f"**{cell}**" if interval == default else cell)
-    return f"| {design.name} | {bias(design, found):+.1%} | {' | '.join(cells)} |"
+        cells.append(f"**{cell}**" if interval == default.interval else cell)
+    return f"| {design.name} | {error:+.1%} | {' | '.join(cells)} |"
 
 
 def main() -> None:

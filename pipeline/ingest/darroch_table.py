@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pipeline.ingest.grid import Grid, header_key, is_comment, read_grid
+from pipeline.ingest.sheets.findings import shown
 from pipeline.ingest.text import refusal
 from pipeline.ingest.values import parse_number, plain_form, reads_either_way
 from pipeline.wording import counted, listed
@@ -24,7 +25,9 @@ def read_darroch_table(path: Path, name: str) -> tuple[Darroch, tuple[Problem, .
     grid = read_grid(path, name, {_STRATUM, _RELEASED}.__contains__)
     keys = [header_key(column) for column in grid.header]
     if keys.count(_STRATUM) != 1 or keys.count(_RELEASED) != 1:
-        raise refusal(name, 'The table needs one "stratum" and one "released" column.', _FORM)
+        found = listed(map(shown, grid.header)) or "none"
+        message = f'The table needs one "stratum" and one "released" column, but has {found}.'
+        raise refusal(name, message, _FORM)
     label, released = keys.index(_STRATUM), keys.index(_RELEASED)
     rows = _rows(grid)
     columns, notes = _recovery_columns(grid, rows, {label, released}, name)
@@ -123,7 +126,7 @@ class _Cells:
             return 0.0
         number = self._parse(plain_form(text))
         if number is None or not 0 <= number <= _MOST_FISH:
-            value = f'"{text}"' if text else "nothing"
+            value = shown(text) if text else "nothing"
             self._faults.append((line, f'{value} under "{self._grid.header[column]}"'))
         return number or 0.0
 

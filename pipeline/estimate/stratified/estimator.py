@@ -68,7 +68,8 @@ def darroch(
     pooling = None
     if warnings and table.recaptured.size > 1:
         pooling = propose_pooling(whole, rows, columns)
-        if math.isnan(fitted.variance) or fitted.abundance < table.seen * (1 - 1e-9):
+        is_below_seen = fitted.odds @ table.never_recovered < 0
+        if math.isnan(fitted.variance) or is_below_seen:
             _refuse(" ".join(warnings), pooling)
         if _changes_nothing(pooling, whole, table):
             pooling = None

@@ -75,7 +75,7 @@ def _tilts(odds: Floats, recaptured: Floats, unmarked: Floats) -> tuple[Floats, 
     for _ in range(_MOST_STEPS):
         value, fall = excess(tilt)
         step = value / np.maximum(fall, _TINY)
-        is_open &= (value * step > 1e-20) & (high - low > -1e-15 * floor)
+        is_open &= (value * step > 1e-18) & (np.minimum(abs(step), high - low) > 1e-14 * abs(tilt))
         if not is_open.any():
             break
         low, high = np.where(value > 0, tilt, low), np.where(value > 0, high, tilt)
@@ -100,7 +100,8 @@ def climb(
         surface = survey(np.expm1(place[moving]), recaptured[moving], unmarked[moving])
         shortfall[moving] = surface.shortfall
         step, promise = _newton_step(place[moving], surface, is_open[moving])
-        trying, step = moving[promise > _SETTLED], step[promise > _SETTLED]
+        is_worth = promise > _SETTLED * (1 + np.abs(surface.shortfall))
+        trying, step = moving[is_worth], step[is_worth]
         moved = np.zeros(len(place), dtype=bool)
         for _ in range(_MOST_HALVINGS):
             if not len(trying):

@@ -62,6 +62,10 @@ def build_table(
     columns: Sequence[str] | None,
 ) -> RecoveryTable:
     """Check the counts. Strata without names are numbered from 1."""
+    if not len(released):
+        raise InputError(
+            Problem("There are no release strata.", "Give the marks released in each.")
+        )
     rows, columns = _names(rows, len(released)), _names(columns, len(unmarked))
     shape = {len(released), len(recaptured), len(rows)}, {*map(len, recaptured), len(columns)}
     if shape != ({len(released)}, {len(unmarked)}):
