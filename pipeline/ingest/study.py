@@ -6,9 +6,9 @@ from pipeline.ingest.lines import read_lines
 from pipeline.ingest.settings import inspect_settings
 from pipeline.ingest.sheets.catalogue import FORMS
 from pipeline.ingest.sheets.dated_names import restore_dated_names
-from pipeline.ingest.sheets.files import find_sheets, survey_folders
+from pipeline.ingest.sheets.files import find_sheets, site_folders
 from pipeline.ingest.sheets.findings import Findings, Sheets
-from pipeline.ingest.sheets.names import match_names, set_aside_orphans
+from pipeline.ingest.sheets.names import match_names, match_tower_folders, set_aside_orphans
 from pipeline.ingest.sheets.periods import check_periods
 from pipeline.ingest.sheets.places import check_places
 from pipeline.ingest.sheets.radios import read_radios
@@ -38,7 +38,7 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     try:
         settings, first = inspect_settings(raw)
         sheets = _read_sheets(raw, settings, findings)
-        sheets = _check_sheets(sheets, survey_folders(raw), settings, findings)
+        sheets = _check_sheets(sheets, raw, settings, findings)
     except InputError as error:
         return None, error.problems
     try:
@@ -69,12 +69,12 @@ def _read_sheets(raw: Path, settings: Settings, findings: Findings) -> Sheets:
     return sheets
 
 
-def _check_sheets(
-    sheets: Sheets, surveys: frozenset[str], settings: Settings, findings: Findings
-) -> Sheets:
+def _check_sheets(sheets: Sheets, raw: Path, settings: Settings, findings: Findings) -> Sheets:
+    surveys = site_folders(raw, "surveys")
     read_radios(sheets.get("tags", []), settings, findings)
     restore_dated_names(sheets, surveys, settings.date_order, findings)
     match_names(sheets, surveys, findings)
+    match_tower_folders(sheets, site_folders(raw, "towers"), findings)
     sheets = {name: drop_repeats(rows, FORMS[name], findings) for name, rows in sheets.items()}
     check_rows(sheets, findings)
     check_periods(sheets, settings, findings)

@@ -22,9 +22,9 @@ def list_folder(raw: Path) -> list[Path]:
         raise refusal(raw.as_posix(), message, "Check its name and who may read it.") from error
 
 
-def survey_folders(raw: Path) -> frozenset[str]:
-    """The names of the folders in surveys/."""
-    parents = [path for path in list_folder(raw) if path.name.lower() == "surveys"]
+def site_folders(raw: Path, parent_name: str) -> frozenset[str]:
+    """The names of the folders in towers/ or surveys/."""
+    parents = [path for path in list_folder(raw) if path.name.lower() == parent_name]
     inside = [path for parent in parents if parent.is_dir() for path in list_folder(parent)]
     return frozenset(path.name for path in inside if path.is_dir())
 

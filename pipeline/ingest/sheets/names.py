@@ -1,12 +1,15 @@
 """Check that the fish, stations and sites that one sheet names are those of another."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from pipeline.ingest.sheets.findings import Findings, Row, Sheets, grouped, shown, sound
+from pipeline.ingest.values import plain_form
 from pipeline.wording import listed, suggestion
+from schemas.problems import Problem
 
 _MOST_SUGGESTIONS = 10
 
@@ -50,6 +53,22 @@ def match_names(sheets: Sheets, surveys: frozenset[str], findings: Findings) -> 
     _unify(sheets.get("counts", []), [], "group", findings)
 
 
+def match_tower_folders(sheets: Sheets, folders: frozenset[str], findings: Findings) -> None:
+    """A folder that is no station has no place on the river. One spelled nearly so is a slip."""
+    if "stations" not in sheets:
+        return
+    stations = _column(sheets["stations"], "station")
+    waiting = sorted(stations - folders)
+    for folder in sorted(folders - stations):
+        same = [name for name in waiting if _without_zeros(name) == _without_zeros(folder)]
+        guess = f'Did you mean "{same[0]}"?' if same else suggestion(folder, waiting)
+        message = "This folder is not named in the stations sheet, so its records have no place."
+        remedy = f"{guess} Spell the two alike." if guess else "Add a row for it there."
+        findings.add(
+            Problem(message, remedy, f"towers/{folder}", (), "error" if same else "warning")
+        )
+
+
 def set_aside_orphans(sheets: Sheets) -> None:
     """Rows about a faulty fish or station go with it. Its own error is the one to report."""
     for owner, column in (("tags", "fish_id"), ("stations", "station")):
@@ -75,7 +94,9 @@ def _match_sites(sheets: Sheets, stations: frozenset[str], findings: Findings) -
 def _unify(rows: list[Row], more: list[Row], column: str, findings: Findings) -> None:
     """Left and left are one bank, spelled as it most often is."""
     typed = Counter(row[column] for row in rows + more if row[column])
-    usual = {_loose(name): name for name, _ in typed.most_common()[::-1]}
+    usual = {
+        _loose(name): name for name in sorted(typed, key=lambda n: (typed[n], n == _loose(n), n))
+    }
     names = _Names(frozenset(usual.values()), "", is_closed=False)
     _match(rows, column, names, findings)
     _match(more, column, names, findings)
@@ -115,5 +136,9 @@ def _column(rows: list[Row], column: str) -> frozenset[str]:
     return frozenset(row[column] for row in rows if row[column])
 
 
+def _without_zeros(name: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)|[-_]", "", _loose(name))
+
+
 def _loose(name: str) -> str:
-    return "".join(name.casefold().split()).replace("’", "'").replace("–", "-").rstrip(".")
+    return plain_form(name).replace(" ", "").replace("’", "'").rstrip(".")

@@ -133,3 +133,17 @@ def test_but_not_when_two_folders_fit(typed):
     for name in ("2024-07-06", "2024-06-07"):
         (folder.path / "surveys" / name).mkdir(parents=True)
     assert "date_order" in folder.errors()
+
+
+def test_a_folder_of_downloads_that_is_no_station(folder):
+    towers = folder.sheets(stations=SHEETS["stations"]).path / "towers"
+    (towers / "Spare").mkdir(parents=True)
+    assert "towers/Spare: This folder is not named in the stations" in folder.said("warning")
+    (towers / "t01").mkdir()
+    assert 'Did you mean "T1"?' in folder.errors()
+
+
+def test_a_bank_in_capitals_is_the_same_bank(folder):
+    rows = "F1,2024-06-03,LEFT", "F2,2024-06-03,left"
+    folder.tags(*rows, columns="fish_id,released_at,bank")
+    assert folder.column("tags", "bank") == ["left", "left"]
