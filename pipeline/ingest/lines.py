@@ -119,7 +119,9 @@ def _labels(drawing: Drawing, name: str, wanted: str | None) -> tuple[pl.DataFra
     def values(key: str) -> pl.Series:
         if key not in columns:
             return pl.Series([None] * drawing.feature.size, dtype=pl.String)
-        texts = pl.Series([_text(value) for value in drawing.attributes[columns[key]]], dtype=str)
+        texts = pl.Series(
+            [_text(value) for value in drawing.attributes[columns[key]]], dtype=pl.String
+        )
         return texts.gather(drawing.feature)
 
     plain = pl.col("typed").str.to_lowercase().str.replace_all("[^a-z0-9]", "")

@@ -79,7 +79,7 @@ def _occupied(table: ArrayLike) -> Floats:
     counts = np.asarray(table, np.float64)
     if not is_testable(counts) or not (counts >= 0).all():
         raise ValueError("A test needs counts of 0 or more, with fish in two rows and two columns.")
-    return counts[counts.sum(axis=1) > 0][:, counts.sum(axis=0) > 0]
+    return counts[np.ix_(counts.any(axis=1), counts.any(axis=0))]
 
 
 def _log_factorials(counts: Counts) -> Floats:

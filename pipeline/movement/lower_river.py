@@ -25,19 +25,25 @@ def lower_river_holding(
     passed = tracks.crossings.join(at_top, on="station", how="semi").filter(direction="upstream")
     is_live = (pl.col("source") != "release") & pl.col("recovery_kind").ne_missing("carcass")
     above = tracks.locations.filter(is_live, river.is_above(At(), top.at))
-    moments_above = pl.concat(
-        [passed.select("fish_id", left_at="passed_at"), above.select("fish_id", left_at="first_at")]
+    first = (
+        pl.concat(
+            [
+                passed.select("fish_id", left_at="passed_at", has_time=True),
+                above.select("fish_id", left_at="first_at", has_time="has_time"),
+            ]
+        )
+        .drop_nulls("left_at")
+        .sort("left_at", "has_time")
+        .unique("fish_id", keep="first")
     )
-    first = moments_above.drop_nulls().group_by("fish_id").min()
-    untimed = study.sightings.filter(~pl.col("has_time"))
-    has_time = ~pl.struct("fish_id", seen_at="left_at").is_in(
-        untimed.select("fish_id", "seen_at").to_struct().implode()
+    hours = hours_since_release(
+        "left_at", study.settings.timezone, pl.col("has_time").fill_null(True)
     )
     return LowerRiverHolding.conform(
         destinations.fish.filter("has_radio")
         .filter(~river.is_above(RELEASE, top.at).fill_null(False))
         .join(first, on="fish_id", maintain_order="left")
-        .with_columns(days=hours_since_release("left_at", study.settings.timezone, has_time) / 24)
+        .with_columns(days=hours / 24)
     )
 
 

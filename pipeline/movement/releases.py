@@ -1,6 +1,6 @@
 """Each fish's release: its place, its time and its statistical week."""
 
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from typing import get_args
 
 import polars as pl
@@ -83,8 +83,14 @@ def hours_since_release(moment: str, zone: str, has_time: pl.Expr | None = None)
     """A date with no time counts from noon, and tells nothing about that same day."""
     is_timed = pl.col("has_release_time"), pl.lit(True) if has_time is None else has_time
     start, end = (
-        pl.when(timed).then(name).otherwise(pl.col(name) + pl.duration(hours=12))
+        pl.when(timed).then(name).otherwise(_noon(name, zone))
         for name, timed in zip(("released_at", moment), is_timed, strict=True)
     )
     is_known = pl.all_horizontal(is_timed) | (local_date(moment, zone) > pl.col("release_date"))
     return pl.when(is_known).then(hours_between(start, end).clip(lower_bound=0))
+
+
+def _noon(moment: str, zone: str) -> pl.Expr:
+    reading = local_date(moment, zone).dt.combine(time(12))
+    local = reading.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    return local.dt.convert_time_zone("UTC")

@@ -10,8 +10,6 @@ from schemas.study import Study
 _ANTENNA_RANGE_KM = 1.0
 """A station with an antenna on a tributary stands at its mouth, if it is as near as this."""
 
-_GAP = (pl.col("rkm") - pl.col("mouth_rkm")).abs()
-
 
 def stand_at_confluences(stations: pl.DataFrame, typed: Study, river: River) -> pl.DataFrame:
     """Put each station that is at a confluence exactly there, on the larger river.
@@ -19,16 +17,16 @@ def stand_at_confluences(stations: pl.DataFrame, typed: Study, river: River) -> 
     Otherwise a few metres of GPS error would decide whether the tributary's fish are above it.
     `stations` are the placed rows of the study as it was `typed`.
     """
-    is_count = pl.col("role").eq_missing("count")
+    gap, is_count = pl.col("gap"), pl.col("role").eq_missing("count")
     may_move = (pl.col("reach") == pl.col("flows_into")) | (
         pl.col("typed_reach").is_null() & ~is_count
     )
-    is_near = (_GAP <= typed.settings.river.confluence_km) & pl.col("typed_rkm").is_null()
-    is_at = pl.when("is_faced").then(_GAP <= _ANTENNA_RANGE_KM).otherwise(is_near & ~is_count)
+    is_near = (gap <= typed.settings.river.confluence_km) & pl.col("typed_rkm").is_null()
+    is_at = pl.when("is_faced").then(gap <= _ANTENNA_RANGE_KM).otherwise(is_near & ~is_count)
     moves = (
         _with_mouths(stations, typed, river)
         .filter(may_move, is_at)
-        .sort("is_faced", _GAP, "tributary", nulls_last=True)
+        .sort("is_faced", gap, "tributary", nulls_last=True)
         .unique("station", keep="first")
         .select("station", reach="flows_into", rkm="mouth_rkm")
     )
@@ -48,7 +46,11 @@ def _with_mouths(stations: pl.DataFrame, typed: Study, river: River) -> pl.DataF
         here.join(mouths, left_on="reach", right_on=side, coalesce=False)
         for side in ("flows_into", "tributary")
     )
-    return pairs.join(faced, on=["station", "tributary"], how="left").sort("station", "tributary")
+    return (
+        pairs.join(faced, on=["station", "tributary"], how="left")
+        .with_columns(gap=(pl.col("rkm") - pl.col("mouth_rkm")).abs())
+        .sort("station", "tributary")
+    )
 
 
 def check_confluences(stations: pl.DataFrame, typed: Study, river: River) -> list[Problem]:
@@ -59,7 +61,7 @@ def check_confluences(stations: pl.DataFrame, typed: Study, river: River) -> lis
     unclear = _with_mouths(stations, typed, river).filter(
         pl.col("role") == "count",
         pl.col("typed_reach").is_null(),
-        typed.settings.river.confluence_km >= _GAP,
+        pl.col("gap") <= typed.settings.river.confluence_km,
     )
     facing = (
         typed.antennas.join(river.tree, left_on="faces", right_on="reach", maintain_order="left")

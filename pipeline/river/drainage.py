@@ -73,7 +73,9 @@ class Drainage:
         found = np.full(spots.reach.size, sections.height)
         pending = np.flatnonzero(spots.reach != NOWHERE)
         while pending.size:
-            found[pending] = self._holding(Spots(*(side[pending] for side in spots)), sections)
+            found[pending] = self._holding(
+                Spots(spots.reach[pending], spots.rkm[pending]), sections
+            )
             is_outside = found[pending] == sections.height
             pending = pending[is_outside & self.is_tributary[spots.reach[pending]]]
             self.descend(spots, pending)

@@ -116,7 +116,9 @@ def _tree(courses: list[Course], names: dict[Course, str]) -> pl.DataFrame:
         {
             "reach": [names[course] for course in courses],
             "kind": [kinds[course] for course in courses],
-            "flows_into": pl.Series([c.parent and names[c.parent] for c in courses], dtype=str),
+            "flows_into": pl.Series(
+                [c.parent and names[c.parent] for c in courses], dtype=pl.String
+            ),
             "mouth_rkm": [course.mouth_km for course in courses],
             "top_rkm": [max(path[-1].to_km for path in course.paths) for course in courses],
         }
@@ -138,9 +140,9 @@ def _vertices(work: Linework, courses: list[Course], names: dict[Course, str]) -
         for edge, node, from_km, to_km in path
     ]
     path, start, stop, from_km, to_km, is_drawn = np.array(steps).T
-    first = np.searchsorted(work.measure, np.minimum(start, stop), "right")
-    inner = np.searchsorted(work.measure, np.maximum(start, stop), "left") - first
-    inner = np.where(is_drawn, inner, 0)
+    first = np.asarray(np.searchsorted(work.measure, np.minimum(start, stop), "right"))
+    after = np.searchsorted(work.measure, np.maximum(start, stop), "left")
+    inner = np.where(is_drawn, after - first, 0)
     nth, step = runs(np.zeros_like(inner), inner + 2)
     vertex = first[step] + np.where((start < stop)[step], nth - 1, inner[step] - nth)
     measure = np.select(

@@ -45,7 +45,7 @@ def _in_space(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, 
 
 def wrapped(degrees: Floats) -> Floats:
     """Longitudes brought back between -180 and 180."""
-    return degrees - 360 * np.round(degrees / 360)
+    return np.asarray(degrees - 360 * np.round(degrees / 360))
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> tuple[pl.DataFrame
     raise_errors([*problems, *_check_outlets(added, has_outlet=not tree.is_empty())])
 
     depth = _depths(added, [None, *tree["reach"]])
-    ordered = added.with_columns(depth=pl.Series([depth.get(n) for n in added["reach"]], dtype=int))
+    ordered = added.with_columns(
+        depth=pl.Series([depth.get(n) for n in added["reach"]], dtype=pl.Int64)
+    )
     message = '"{reach}" never reaches the mouth: flows_into leads round in a circle.'
     raise_errors(
         report(ordered.filter(pl.col("depth").is_null()), message, "Correct one of these.")
@@ -106,7 +108,7 @@ def _named_reaches(study: Study) -> pl.DataFrame:
     """Each reach that a sheet names, with its lowest rkm: lowest first, then releases first."""
     lowest = dict.fromkeys(PLACED_SHEETS, pl.col("rkm"))
     lowest |= dict.fromkeys(STRETCH_SHEETS, pl.col("from_rkm"))
-    mentions = [
+    mentions: list[pl.DataFrame] = [
         getattr(study, sheet).select(
             "reach", rkm=lowest.get(sheet, pl.lit(None, pl.Float64)), is_release=sheet == "tags"
         )

@@ -22,6 +22,9 @@ class Passages(Table):
     is_inferred: pl.Boolean = column("Missed there but located beyond; its times are empty.")
     direction: pl.String = column("upstream or downstream.", isin=DIRECTIONS)
     tributary: pl.String = optional("The tributary entered or left, at a confluence tower.")
+    is_assumed: pl.Boolean = optional(
+        "Last heard at a tower that tells no direction, and taken to have gone on past it."
+    )
     migration_hours: pl.Float64 = optional("From its release to arrived_at.")
     fallbacks: pl.Int64 = column("Times that it went back down past it after going up.", ge=0)
     reascents: pl.Int64 = column("Times that it went up past it again after a fallback.", ge=0)

@@ -107,7 +107,8 @@ def test_unusable_geojson_is_an_error_that_says_why(tmp_path, features, words):
     write_geojson(tmp_path, *features)
     lines, said = read(tmp_path)
     assert lines.is_empty()
-    assert said.startswith("error: river.geojson") and words in said
+    assert said.startswith("error: river.geojson")
+    assert words in said
 
 
 @pytest.mark.parametrize("name", ["river.geojson", "river.shp", "river.gpkg"])
