@@ -20,6 +20,12 @@ def seconds(column: str) -> pl.Expr:
     return pl.col(column).dt.epoch("s")
 
 
+def seconds_into_day(column: str, study: Study) -> pl.Expr:
+    """How long after local midnight a moment is."""
+    local = pl.col(column).dt.convert_time_zone(study.settings.timezone)
+    return local.dt.time().cast(pl.Duration("ns")).dt.total_seconds()
+
+
 def days_since(start: str, moment: pl.Expr) -> pl.Expr:
     """Elapsed time in days of 24 hours."""
     return (moment - pl.col(start)).dt.total_seconds() / SECONDS_A_DAY

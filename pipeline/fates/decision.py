@@ -27,7 +27,9 @@ def decide(fish: Fish, decisive: Trial, recapture: Recapture) -> Decision:
     """Spell out what the rule that held means for a fish."""
     rule, finding = decisive
     fate, is_censored = verdict_of(fish, decisive)
-    second_event = f"; {recapture.why}" if recapture.why else ""
+    is_told = finding.why == fish.whereabouts and fish.recovery_kind == "recapture"
+    is_told = is_told and recapture.day == fish.ended_on
+    second_event = f"; {recapture.why}" if recapture.why and not is_told else ""
     decision = Decision(
         *(fate, fish.reach, fish.section, fish.rkm, is_censored, recapture.is_recaptured),
         *(rule.title, rule.label, finding.why + second_event),

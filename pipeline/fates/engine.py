@@ -60,16 +60,15 @@ class Rulebook:
 
     def doubts(self, fish: Fish, trials: Sequence[Trial]) -> Iterator[Doubt]:
         """Each close call among the rules tried, with the verdict had it gone the other way."""
+        standing = verdict_of(fish, trials[-1])
         for place, trial in enumerate(trials):
-            if trial.finding.doubt:
-                other = (
-                    self.judge(fish, place + 1) if trial.finding.holds else verdict_of(fish, trial)
-                )
-                yield Doubt(trial.finding.doubt, other)
-        decisive = trials[-1]
-        if decisive.rule.censor == "below_release" and (reason := self._unsure_of_release(fish)):
-            verdict = verdict_of(fish, decisive)
-            yield Doubt(reason, verdict._replace(is_censored=not verdict.is_censored))
+            finding = trial.finding
+            if finding.doubt:
+                other = self.judge(fish, place + 1) if finding.holds else verdict_of(fish, trial)
+                if not finding.is_minor or other.is_censored != standing.is_censored:
+                    yield Doubt(finding.doubt, other)
+        if trials[-1].rule.censor == "below_release" and (reason := self._unsure_of_release(fish)):
+            yield Doubt(reason, standing._replace(is_censored=not standing.is_censored))
 
     def _unsure_of_release(self, fish: Fish) -> str:
         height = _taken_above_release_km(fish)

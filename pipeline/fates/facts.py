@@ -4,7 +4,14 @@ from dataclasses import fields
 
 import polars as pl
 
-from pipeline.fates.calendar import SECONDS_A_DAY, days_since, local_day, season_so_far, seconds
+from pipeline.fates.calendar import (
+    SECONDS_A_DAY,
+    days_since,
+    local_day,
+    season_so_far,
+    seconds,
+    seconds_into_day,
+)
 from pipeline.fates.fish import Fish
 from pipeline.fates.positions import (
     SPOT,
@@ -14,7 +21,7 @@ from pipeline.fates.positions import (
     radio_tagged,
     sided_locations,
 )
-from pipeline.fates.searches import Search, Searches, Trail
+from pipeline.fates.searches import Searches, Trail
 from pipeline.river.model import At, River
 from pipeline.wording import listed
 from schemas.stages import Health, Tracks
@@ -26,7 +33,6 @@ CASE = ["fish_id", "what_if"]
 AS_IT_STANDS = ""
 
 _PLACE = ["latitude", "longitude", "reach", "rkm"]
-_NOT_SOUGHT = Search()
 _is_flight = pl.col("source").is_in(["survey", "sighting"])
 _is_harvest = pl.col("recovery_kind").eq_missing("harvest")
 _is_carcass = pl.col("recovery_kind").eq_missing("carcass")
@@ -55,12 +61,12 @@ def gather_facts(
     stay = _stays(track, ends, study, river)
     tags = radio_tagged(study).select("fish_id", "released_at", "ends_at")
     facts = cases.with_row_index("case").join(tags, on="fish_id", maintain_order="left")
-    for part in (ends, _whole_tracks(track, ends), _deaths(track), stay):
+    for part in (ends, _whole_tracks(track, ends, study), _deaths(track), stay):
         facts = facts.join(part, on="case", how="left", maintain_order="left")
-    facts = _finish(facts, study, river, tracks, health)
+    facts = _finish(facts, study, tracks, health)
     searches = Searches(study, river, tracks, health)
-    columns = [field.name for field in fields(Fish) if field.name != "search"]
-    fish = [Fish(*row, _NOT_SOUGHT) for row in facts.select(columns).iter_rows()]
+    columns = [field.name for field in fields(Fish) if field.init]
+    fish = [Fish(*row) for row in facts.select(columns).iter_rows()]
     for one, trail in zip(fish, facts.select(Trail._fields).iter_rows(), strict=True):
         if one.is_on_the_move and one.reach:
             one.search = searches.after(Trail(*trail))
@@ -101,17 +107,22 @@ def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
         .group_by("case")
         .agg(stations_below="station")
     )
-    return ends.join(passed, on="case", how="left")
+    reaches = _reaches_below(ends, river)
+    return ends.join(passed, on="case", how="left").join(reaches, on="reach", how="left")
 
 
-def _whole_tracks(track: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
+def _whole_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """A location with only a date lasts all day, so that no survey of that day missed the fish."""
+    rest_of_day = SECONDS_A_DAY - 1 - seconds_into_day("last_at", study)
+    until_s = seconds("last_at") + pl.when(has_time=False).then(rest_of_day).otherwise(0)
     is_in_end_area = pl.col("area") == pl.col("end_area")
     return (
         track.join(ends.select("case", end_area="area"), on="case")
-        .with_columns(flight=pl.when(is_in_end_area).then("flight"))
+        .with_columns(flight=pl.when(is_in_end_area).then("flight"), until_s=until_s)
         .group_by("case")
         .agg(
             times_located=pl.len(),
+            end_s=pl.max("until_s"),
             top_above_release_km=pl.max("above_release_km"),
             top_above_entry_km=pl.max("above_entry_km"),
             flights_in_area=pl.col("flight").drop_nulls().n_unique(),
@@ -124,7 +135,7 @@ def _deaths(track: pl.DataFrame) -> pl.DataFrame:
     is_alive = ~pl.col("is_mortality") & (pl.col("source") != "recovery")
     is_alive |= pl.col("recovery_kind").eq_missing("recapture")
     last_alive_row = pl.when(is_alive).then("row").max().over("case")
-    is_signal = pl.col("is_mortality") & ~_is_harvest & ~_is_carcass
+    is_signal = pl.col("is_mortality").fill_null(False) & ~_is_harvest & ~_is_carcass
     is_lasting = is_signal & (pl.col("row") > last_alive_row).fill_null(True)
     onset = pl.coalesce("mortality_from", "first_at")
     dying_visit = pl.when(pl.col("mortality_from") > pl.col("first_at")).then("mortality_from")
@@ -197,33 +208,32 @@ def _nearest_settlements(ends: pl.DataFrame, study: Study, river: River) -> pl.D
     )
 
 
-def _finish(
-    facts: pl.DataFrame, study: Study, river: River, tracks: Tracks, health: Health
-) -> pl.DataFrame:
+def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -> pl.DataFrame:
     """Turn moments into local dates and days from release, and fill in the silent fish."""
     dates = ("released", "harvested", "died", "first_flight", "last_flight")
     entries = entry_stations(study)["station"]
     return facts.with_columns(
         pl.col("times_located", "flights", "flights_in_area", "times_found_dead").fill_null(0),
         pl.col("is_in_hand", "was_alive_in_stay").fill_null(False),
-        pl.col("stations_below", "settlement_km", "off_river_km").fill_null([]),
+        pl.col("stations_below", "reaches_below", "settlement_km", "off_river_km").fill_null([]),
         *(local_day(f"{event}_at", study).alias(f"{event}_on") for event in dates),
         ended_on=local_day("end_at", study),
-        end_s=seconds("end_at"),
         tag_ends_s=seconds("ends_at"),
         end_days=days_since("released_at", pl.col("end_at")),
         died_days=days_since("released_at", pl.col("died_at")),
         last_alive_days=days_since("released_at", pl.col("alive_at")).fill_null(0),
         entry=pl.lit(listed(entries, joiner="or") or None, pl.String),
-        reaches_below=_reaches_below(facts["reach"], river),
     ).with_columns(is_moving_yet=_is_moving_yet(study, tracks, health))
 
 
-def _reaches_below(reaches: pl.Series, river: River) -> pl.Series:
-    ways: dict[str | None, list[str]] = {None: []}
-    for reach, flows_into in river.tree.select("reach", "flows_into").iter_rows():
-        ways[reach] = [reach, *ways[flows_into]]
-    return pl.Series([ways[reach] for reach in reaches], dtype=pl.List(pl.String))
+def _reaches_below(ends: pl.DataFrame, river: River) -> pl.DataFrame:
+    return (
+        ends.select(pl.col("reach").unique())
+        .join(river.tree.select(below="reach"), how="cross", maintain_order="left_right")
+        .filter(river.drains_through("reach", "below"))
+        .group_by("reach")
+        .agg(reaches_below="below")
+    )
 
 
 def _is_moving_yet(study: Study, tracks: Tracks, health: Health) -> pl.Expr:

@@ -1,6 +1,6 @@
 """The facts about one fish: all that a rule may look at."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -72,7 +72,8 @@ class Fish:
     is_in_hand: bool
     """It was harvested, or its carcass was found."""
 
-    search: Search
+    search: Search = field(default=Search(), init=False)
+    """Filled in for a fish that was last located on the move."""
 
     @property
     def is_on_the_move(self) -> bool:
@@ -95,14 +96,23 @@ class Fish:
         return f"in {self.reach} at rkm {km(self.rkm, '')}"
 
     @cached_property
+    def nearest_settlement(self) -> str:
+        """How far its stay is from any settlement, as a sentence."""
+        distance = km(min(self.settlement_km))
+        return f"Its last place is {distance} from the nearest settlement, {self.settlement}"
+
+    @cached_property
     def flown(self) -> str:
         """The flights of its stay, as a phrase."""
         assert self.first_flight_on
         assert self.last_flight_on
-        noun = "sighting" if self.source == "sighting" else "flight"
+        noun = "occasion" if self.source == "sighting" else "flight"
         when = between(self.first_flight_on, self.last_flight_on)
-        signal = ", with the mortality signal" if self.times_found_dead else ""
-        return f"{counted(self.flights, noun)}, {when}{signal}"
+        return f"{counted(self.flights, noun)}, {when}{self._signal}"
+
+    @property
+    def _signal(self) -> str:
+        return ", with the mortality signal" if self.times_found_dead else ""
 
     @cached_property
     def whereabouts(self) -> str:
@@ -114,8 +124,10 @@ class Fish:
             how = {"harvest": "Harvested", "carcass": "Found dead"}
             return f"{how.get(self.recovery_kind or '', 'Recaptured')} {self.place} on {day}"
         if self.source != "tower":
-            return f"Fixed {self.place} on {self.flown}"
-        signal = ", with the mortality signal" if self.times_found_dead else ""
+            verb = "Sighted" if self.source == "sighting" else "Fixed"
+            return (
+                f"{verb} {self.place} on {self.flown if self.flights > 1 else day + self._signal}"
+            )
         heading = {None: self.place, "upstream": "going upstream", "downstream": "going downstream"}
         going = heading.get(self.left_toward, f"going into {self.left_toward}")
-        return f"Last heard at {self.site} on {day}, {going}{signal}"
+        return f"Last heard at {self.site} on {day}, {going}{self._signal}"

@@ -24,6 +24,15 @@ def days(length: float) -> str:
     return f"{number} {'day' if number == '1' else 'days'}"
 
 
+def times(number: int) -> str:
+    """How often.
+
+    >>> times(1), times(2), times(5)
+    ('once', 'twice', '5 times')
+    """
+    return {1: "once", 2: "twice"}.get(number, f"{number:,} times")
+
+
 def between(first: date, last: date) -> str:
     """A span of days.
 

@@ -24,8 +24,15 @@ def radio_tagged(study: Study) -> pl.DataFrame:
 def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
     """The radio-tagged fish's locations after release, with the side of each tower they left by.
 
-    Where the antennas tell no direction, a crossing worked out from the track does.
+    Where the antennas tell no direction, a crossing worked out from the track does. A sighting
+    that leaves `is_mortality` empty says nothing of life or death, and has it null here.
     """
+    unsaid = study.sightings.filter(pl.col("is_mortality").is_null()).join(
+        tracks.traces,
+        left_on=["source_file", "source_line"],
+        right_on=["source_file", "first_line"],
+    )
+    is_unsaid = pl.col("location_id").is_in(unsaid["location_id"].implode())
     crossed = tracks.crossings.drop_nulls("location_id").select(
         "location_id", crossed_toward=pl.coalesce("tributary", "direction"), way="direction"
     )
@@ -42,6 +49,9 @@ def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
             maintain_order="left",
         )
         .with_columns(left_toward=side, reach=pl.when(is_turned_off).then(side).otherwise("reach"))
+        .with_columns(
+            is_mortality=pl.when(~is_unsaid | pl.col("is_mortality")).then("is_mortality")
+        )
         .drop("crossed_toward", "way")
     )
 

@@ -124,7 +124,8 @@ def _heard(passage: _Passage, calendar: _Calendar) -> Recapture:
     assert passage.day
     is_counted = passage.day in calendar.examined
     is_awaited = passage.day > calendar.last_day
-    status = "a day counted" if is_counted else "a day left out of the fish examined"
+    left_out = "a day with no count" if is_awaited else "a day left out of the fish examined"
+    status = "a day counted" if is_counted else left_out
     why = f"passed {passage.station} on {day_name(passage.day)}, {status}"
     span = _days(passage.earliest, passage.latest)
     doubt = ""

@@ -10,7 +10,11 @@ from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict, is_censored_b
 from pipeline.fates.fish import Fish
 from pipeline.fates.phrases import km
 from pipeline.fates.recaptures import Recapture
+from pipeline.fates.searches import SEARCHED_SHARE
 from schemas.study import Study
+
+_RARE_SHARE = 0.05
+"""Where more fish than this are never heard, silence says nothing special about one tag."""
 
 
 class Review(NamedTuple):
@@ -26,7 +30,9 @@ class Review(NamedTuple):
 class Reviewer:
     """Finds what could have been decided otherwise."""
 
-    def __init__(self, study: Study, rulebook: Rulebook) -> None:
+    def __init__(self, study: Study, rulebook: Rulebook, school: Sequence[Fish]) -> None:
+        unheard = sum(not fish.times_located for fish in school)
+        self._is_silence_rare = unheard <= _RARE_SHARE * len(school)
         self._rulebook, self._settings = rulebook, study.settings.fates
         weirs = study.stations.filter(role="count")
         self._weirs: list[tuple[str, str, float]] = weirs.select("station", "reach", "rkm").rows()
@@ -46,6 +52,7 @@ class Reviewer:
             *(self._had_track_differed(fish, other, recapture) for other in what_ifs),
             *self._about_recapture(fish, decision, recapture),
             *self._about_dry_land(fish, decision),
+            *self._about_disappearance(fish, decision),
         ]
         return [
             doubt
@@ -83,6 +90,18 @@ class Reviewer:
             elif round(abs(fish.rkm - rkm), 6) <= self._settings.close_km:
                 reason = f"It ended too near {station} to be sure whether it passed"
                 yield Doubt(reason, is_recaptured=not recapture.is_recaptured)
+
+    def _about_disappearance(self, fish: Fish, decision: Decision) -> Iterator[Doubt]:
+        """A fish censored as having left or stalled should have been heard doing so."""
+        if not decision.is_censored or fish.is_in_hand:
+            return
+        if not fish.times_located and self._is_silence_rare:
+            reason = "Nearly every other fish was heard, so its tag may have failed"
+            yield Doubt(reason, Verdict("unknown", False))
+        was_climbing = (fish.end_above_release_km or 0) > 0 and fish.left_toward != "downstream"
+        if was_climbing and fish.search.sweep.times(SEARCHED_SHARE) > 1:
+            reason = "It vanished above its release, from surveyed water: it may have been caught"
+            yield Doubt(reason, Verdict("suspected_harvest", False))
 
     def _about_dry_land(self, fish: Fish, decision: Decision) -> Iterator[Doubt]:
         if not fish.off_river_km or fish.is_in_hand or decision.fate == "suspected_harvest":

@@ -80,7 +80,7 @@ class _Mouth(NamedTuple):
     facing: frozenset[str]
 
 
-_SEARCHED_SHARE = 0.9
+SEARCHED_SHARE = 0.9
 """A tributary is ruled out only when nearly all of it was flown: fish spawn far up."""
 
 
@@ -104,6 +104,7 @@ class Searches:
         for name, *ends in river.sections.select("section", *Stretch._fields).iter_rows():
             self._sections.setdefault(name, []).append(self._stretch(*ends))
         self._mouths = _mouths(study, river)
+        self._twins = _twins(study, river)
         self._outages = health.outages.select("station", seconds("from"), seconds("to")).rows()
         self._sweeps: dict[tuple[tuple[Stretch, ...], int, int], Sweep] = {}
 
@@ -129,6 +130,7 @@ class Searches:
 
     def _refuges(self, trail: Trail, until_s: float) -> list[str]:
         deaf = {name for name, low, high in self._outages if low < until_s and high > trail.end_s}
+        deaf |= self._twins_around(trail)
         found = []
         for mouth, tributaries in self._mouths.items():
             # A tower with no antenna on a tributary cannot tell that the fish it heard turned in.
@@ -138,9 +140,14 @@ class Searches:
                 found += tributaries
         return sorted(found, key=lambda name: (self._reaches[name].from_rkm, name))
 
+    def _twins_around(self, trail: Trail) -> set[str]:
+        """Two stations within earshot cannot tell which way a fish lost between them went."""
+        pairs = [pair for pair in self._twins if trail.site in pair]
+        return {name for pair in pairs if len(pair - {*trail.stations_below}) == 1 for name in pair}
+
     def _is_searched(self, tributary: str, first: int, stop: int) -> bool:
         stretch = self._reaches[tributary]
-        return self._sweep([stretch], first, stop).times(_SEARCHED_SHARE) > 0
+        return self._sweep([stretch], first, stop).times(SEARCHED_SHARE) > 0
 
     def _stretch(self, reach: str, from_rkm: float, to_rkm: float | None) -> Stretch:
         """Water with no known top is taken to end where the furthest survey turned back."""
@@ -188,6 +195,14 @@ def _depths(stretch: Stretch, passes: list[_Pass]) -> Iterable[tuple[float, int]
     for low, high in pairwise(cuts):
         piece = Stretch(stretch.reach, low, high)
         yield high - low, len({one.survey for one in passes if _overlap(one.stretch, piece)})
+
+
+def _twins(study: Study, river: River) -> list[set[str]]:
+    pairs = study.stations.join(study.stations, how="cross").filter(
+        pl.col("station") < pl.col("station_right"),
+        river.distance_km(At(), At("reach_right", "rkm_right")) <= study.settings.tracks.earshot_km,
+    )
+    return [set(pair) for pair in pairs.select("station", "station_right").iter_rows()]
 
 
 def _mouths(study: Study, river: River) -> dict[_Mouth, list[str]]:

@@ -48,7 +48,7 @@ def assign_fates(
     for fish in gather_facts(*cases, study, river, tracks, health):
         versions[fish.fish_id].append(fish)
     recaptures = find_recaptures(study, river, tracks, health, counted)
-    reviewer = Reviewer(study, rulebook)
+    reviewer = Reviewer(study, rulebook, [standing for standing, *_ in versions.values()])
     rulings = {
         fish_id: _rule_on(fish, what_ifs, recaptures.get(fish_id, Recapture()), rulebook, reviewer)
         for fish_id, (fish, *what_ifs) in versions.items()

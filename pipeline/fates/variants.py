@@ -1,19 +1,23 @@
 """The same fish under other rules, to show how much the estimate owes to the choice."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
+from pipeline.fates.conditions.finding import ask
 from pipeline.fates.decision import decide
-from pipeline.fates.engine import Rulebook, Trial, verdict_of
+from pipeline.fates.engine import Rulebook, Trial, Verdict, verdict_of
 from pipeline.fates.facts import gather_facts, standing_cases
 from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import apply_override, read_overrides
+from pipeline.fates.positions import radio_tagged
 from pipeline.fates.recaptures import Recapture, find_recaptures
 from pipeline.river.model import River
-from schemas.settings.fates import PRESETS, preset_rules
-from schemas.settings.rules import Rule
+from schemas.settings.fates import PRESETS, FateSettings, preset_rules
+from schemas.settings.rules import DiedMigrating, FarFromWater, NearSettlement, Rule, Vanished
 from schemas.stages import Counted, Health, Tracks
 from schemas.study import Study
 from schemas.tables.fates import FateVariants
@@ -21,7 +25,15 @@ from schemas.tables.fates import FateVariants
 _SHIFT = 0.5
 """Measurements are shifted by this share each way, and counts by one."""
 
-_Variant = tuple[str, str, Sequence[Rule], Sequence[Fish], list[Trial]]
+_ABOUT_A_STAY = (NearSettlement, FarFromWater, DiedMigrating, Vanished)
+_NO_RECAPTURE = Recapture()
+
+
+class _Variant(NamedTuple):
+    kind: str
+    label: str
+    rules: Sequence[Rule]
+    school: Sequence[Fish]
 
 
 def fate_variants(
@@ -33,47 +45,77 @@ def fate_variants(
     """
     recaptures = find_recaptures(study, river, tracks, health, counted)
     overrides = read_overrides(study, river)
-    no_recapture, tables = Recapture(), [FateVariants.blank()]
-    for kind, label, rules, school, decisive in _variants(study, river, tracks, health):
-        rows = []
-        for fish, trial in zip(school, decisive, strict=True):
-            recapture = recaptures.get(fish.fish_id, no_recapture)
-            if override := overrides.get(fish.fish_id):
-                final = apply_override(override, fish, decide(fish, trial, recapture), rules)
-                rows.append((fish.fish_id, final.fate, final.is_censored, final.is_recaptured))
-            else:
-                rows.append((fish.fish_id, *verdict_of(fish, trial), recapture.is_recaptured))
-        columns = [[kind] * len(rows), [label] * len(rows), *zip(*rows, strict=True)]
-        if rows:
-            tables.append(pl.DataFrame(columns, schema=FateVariants.dtypes(), orient="col"))
+    fish_ids = radio_tagged(study)["fish_id"]
+    second_event = [recaptures.get(fish_id, _NO_RECAPTURE) for fish_id in fish_ids]
+    overridden = [(n, overrides[name]) for n, name in enumerate(fish_ids) if name in overrides]
+    judge, tables = _Judge(study.settings.fates), []
+    for kind, label, rules, school in _variants(study, river, tracks, health):
+        verdicts = judge.verdicts(rules, school)
+        is_recaptured = [recapture.is_recaptured for recapture in second_event]
+        for n, override in overridden:
+            decisive = Rulebook(rules, study.settings.fates).try_on(school[n])[-1]
+            automatic = decide(school[n], decisive, second_event[n])
+            final = apply_override(override, school[n], automatic, rules)
+            verdicts[n] = Verdict(final.fate, final.is_censored)
+            is_recaptured[n] = final.is_recaptured
+        columns = {
+            "kind": [kind] * len(school),
+            "variant": [label] * len(school),
+            "fish_id": fish_ids,
+            "fate": [verdict.fate for verdict in verdicts],
+            "is_censored": [verdict.is_censored for verdict in verdicts],
+            "is_recaptured": is_recaptured,
+        }
+        tables.append(pl.DataFrame(columns, schema=FateVariants.dtypes()))
     return FateVariants.conform(pl.concat(tables))
 
 
-def _variants(study: Study, river: River, tracks: Tracks, health: Health) -> Iterator[_Variant]:
-    """Each variant's kind, label, rules and facts, and the rule that decides each fish."""
+class _Judge:
+    """Tries each rule on each fish once, though most variants share most of their rules."""
+
+    def __init__(self, settings: FateSettings) -> None:
+        self._settings = settings
+        self._held: dict[Rule, dict[int, Verdict]] = defaultdict(dict)
+        self._tried: dict[Rule, set[int]] = defaultdict(set)
+
+    def verdicts(self, rules: Sequence[Rule], school: Sequence[Fish]) -> list[Verdict]:
+        """The verdict on each fish. They are known by identity, so they must outlive the judge."""
+        by_id = {id(fish): fish for fish in school}
+        waiting = set(by_id)
+        decided: dict[int, Verdict] = {}
+        for rule in rules:
+            question, held, tried = ask.dispatch(type(rule)), self._held[rule], self._tried[rule]
+            for key in waiting - tried:
+                if (finding := question(rule, by_id[key], self._settings)).holds:
+                    held[key] = verdict_of(by_id[key], Trial(rule, finding))
+            tried |= waiting
+            decided |= {key: held[key] for key in waiting & held.keys()}
+            waiting.difference_update(held)
+        return [decided[key] for key in by_id]
+
+
+def _variants(study: Study, river: River, tracks: Tracks, health: Health) -> list[_Variant]:
     settings, cases = study.settings.fates, standing_cases(study, river, tracks)
     rules = settings.in_force
-    rulebook = Rulebook(rules, settings)
     school = gather_facts(*cases, study, river, tracks, health)
-    for preset in PRESETS:
-        if (others := preset_rules(preset)) != rules:
-            other = Rulebook(others, settings)
-            yield "preset", preset, others, school, [other.try_on(fish)[-1] for fish in school]
-    tried = [rulebook.try_on(fish) for fish in school]
-    for place, rule in enumerate(rules):
-        for label, shifted in _shifted(rule):
-            other = Rulebook((*rules[:place], shifted, *rules[place + 1 :]), settings)
-            decisive = [
-                (trials if len(trials) <= place else other.try_on(fish, place))[-1]
-                for fish, trials in zip(school, tried, strict=True)
-            ]
-            yield "threshold", label, other.rules, school, decisive
-    for distance in _either_side(settings.same_place_km):
-        fates = settings.model_copy(update={"same_place_km": distance})
-        moved = replace(study, settings=study.settings.model_copy(update={"fates": fates}))
-        school = gather_facts(*cases, moved, river, tracks, health)
-        decisive = [rulebook.try_on(fish)[-1] for fish in school]
-        yield "threshold", f"same_place_km = {distance:g}", rules, school, decisive
+    variants = [
+        _Variant("preset", preset, preset_rules(preset), school)
+        for preset in PRESETS
+        if preset_rules(preset) != rules
+    ]
+    variants += [
+        _Variant("threshold", label, (*rules[:place], shifted, *rules[place + 1 :]), school)
+        for place, rule in enumerate(rules)
+        for label, shifted in _shifted(rule)
+    ]
+    if any(isinstance(rule, _ABOUT_A_STAY) for rule in rules):
+        for distance in _either_side(settings.same_place_km):
+            fates = settings.model_copy(update={"same_place_km": distance})
+            moved = replace(study, settings=study.settings.model_copy(update={"fates": fates}))
+            others = gather_facts(*cases, moved, river, tracks, health)
+            others = [old if old == new else new for old, new in zip(school, others, strict=True)]
+            variants.append(_Variant("threshold", f"same_place_km = {distance:g}", rules, others))
+    return variants
 
 
 def _shifted(rule: Rule) -> Iterator[tuple[str, Rule]]:

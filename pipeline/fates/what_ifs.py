@@ -21,6 +21,7 @@ def with_what_ifs(
     changes = [
         _without_thin_end(lasts, study),
         _on_other_reach(lasts, river),
+        _across_a_confluence(lasts, study, river, tracks),
         _with_screened_end(lasts, study, tracks),
     ]
     all_cases, all_locations = [cases], [locations]
@@ -55,6 +56,46 @@ def _on_other_reach(lasts: pl.DataFrame, river: River) -> pl.DataFrame:
         reach="other_reach",
         rkm=pl.max_horizontal("rkm", mouth + STEP_KM),
         is_kept=True,
+    )
+
+
+def _across_a_confluence(
+    lasts: pl.DataFrame, study: Study, river: River, tracks: Tracks
+) -> pl.DataFrame:
+    """A last fix by a tributary's mouth, put on the other side of it.
+
+    A fix is where the receiver was, so a flight along the mainstem alone draws onto it every tag
+    that it can hear in the tributary.
+    """
+    close_km, earshot_km = study.settings.fates.close_km, study.settings.tracks.earshot_km
+    is_flown = pl.col("tributary").is_in(tracks.coverage["reach"].implode())
+    mouths = river.tree.filter(river.tributary("reach") == pl.col("reach")).select(
+        "flows_into", "mouth_rkm", tributary="reach"
+    )
+    fixes = lasts.filter(pl.col("source") == "survey", pl.col("other_reach").is_null())
+    beside = fixes.sort("rkm").join_asof(
+        mouths.sort("mouth_rkm", "tributary"),
+        left_on="rkm",
+        right_on="mouth_rkm",
+        by_left="reach",
+        by_right="flows_into",
+        strategy="nearest",
+        coalesce=False,
+        check_sortedness=False,
+    )
+    apart_km = (pl.col("rkm") - pl.col("mouth_rkm")).abs().round(6)
+    outside = beside.filter(apart_km <= pl.when(is_flown).then(2 * close_km).otherwise(earshot_km))
+    inside = fixes.join(
+        mouths, left_on="reach", right_on="tributary", coalesce=False, maintain_order="left"
+    ).filter(apart_km <= close_km)
+    sentence = pl.format(
+        "Its last fix is too near the mouth of {} to be sure of the side", "tributary"
+    )
+    return pl.concat(
+        rows.with_columns(
+            what_if=sentence, reach=other_side, rkm=pl.col("mouth_rkm") + STEP_KM, is_kept=True
+        ).select(*lasts.columns, "is_kept")
+        for rows, other_side in ((outside, "tributary"), (inside, "flows_into"))
     )
 
 

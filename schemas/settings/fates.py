@@ -76,6 +76,9 @@ class FateSettings(Section):
     close_share: float = Field(
         0.2, ge=0, lt=1, description="A value within this share of its threshold is a close call."
     )
+    in_settlement_km: float = Field(
+        0.35, ge=0, description="A suspected harvest on the river beyond this needs review."
+    )
     far_from_water_km: float = Field(
         2, gt=0, description="A tag that ends further than this from the river needs review."
     )

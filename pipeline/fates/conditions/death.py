@@ -1,5 +1,7 @@
 """Rules about harvest and death."""
 
+from statistics import median
+
 from pipeline.fates.conditions.finding import Finding, ask, is_close
 from pipeline.fates.fish import Fish
 from pipeline.fates.phrases import days, km, relative_to
@@ -33,12 +35,12 @@ def died(rule: rules.Died, fish: Fish, settings: FateSettings) -> Finding:
         doubt = "Its mortality signal was heard at one location only" if is_thin else ""
         if fish.last_alive_days and is_close(fish.last_alive_days, rule.within_days, settings):
             doubt = f"It was alive {days(fish.last_alive_days)} after release, near the limit"
-        return Finding(True, why, doubt)
-    if fish.last_alive_days < rule.within_days:
+    elif fish.last_alive_days < rule.within_days:
         span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
-        return Finding(False, why, f"It died between {span}, perhaps within the limit")
-    is_near = is_close(fish.died_days, rule.within_days, settings)
-    return Finding(False, why, f"It died {days(fish.died_days)} after release" if is_near else "")
+        doubt = f"It died between {span}, perhaps within the limit"
+    else:
+        doubt = _died_near(rule.within_days, fish.died_days, settings)
+    return Finding(holds, why, doubt, is_minor=True)
 
 
 @ask.register
@@ -49,8 +51,7 @@ def died_migrating(rule: rules.DiedMigrating, fish: Fish, settings: FateSettings
     death = _death(fish)
     if fish.kind == "tributary":
         return Finding(False, f"{death}, but it had reached {fish.area}")
-    is_near = is_close(fish.died_days, rule.within_days, settings)
-    doubt = f"It died {days(fish.died_days)} after release, near the limit" if is_near else ""
+    doubt = _died_near(rule.within_days, fish.died_days, settings)
     if fish.died_days <= rule.within_days:
         why = f"{death}, within the limit of {days(rule.within_days)}"
         return Finding(True, why, doubt if fish.was_alive_in_stay else "")
@@ -66,6 +67,8 @@ def near_settlement(rule: rules.NearSettlement, fish: Fish, settings: FateSettin
     if not fish.settlement_km:
         return Finding(False, "No fix of its last place could be measured to a settlement")
     ranked = sorted(fish.settlement_km)
+    if ranked[0] > 2 * rule.within_km:
+        return Finding(False, fish.nearest_settlement)
     near = [distance for distance in ranked if distance <= rule.within_km]
     holds = len(near) >= rule.flights
     if len(near) == fish.flights:
@@ -73,19 +76,10 @@ def near_settlement(rule: rules.NearSettlement, fish: Fish, settings: FateSettin
     elif near:
         why = f"Fixed within {km(near[-1])} of {fish.settlement} on {len(near)} of {fish.flown}"
     else:
-        why = f"Its last place is {km(ranked[0])} from the nearest settlement, {fish.settlement}"
+        why = fish.nearest_settlement
     if not holds:
         why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
-    middle = ranked[len(ranked) // 2]
-    doubt = ""
-    if is_close(middle, rule.within_km, settings) or (holds and middle > rule.within_km):
-        if len(ranked) >= rule.flights:
-            doubt = f"Its fixes lie about {km(middle)} from {fish.settlement}, near the limit"
-    elif near and len(near) == rule.flights - 1 and middle <= rule.within_km:
-        doubt = f"It ended near {fish.settlement}, one flight short of the rule"
-    elif holds and len(near) == 1:
-        doubt = f"Only one fix puts it near {fish.settlement}"
-    return Finding(holds, why, doubt, "delay")
+    return Finding(holds, why, _unsure_of_settlement(rule, fish, len(near), settings), "delay")
 
 
 @ask.register
@@ -94,11 +88,34 @@ def far_from_water(rule: rules.FarFromWater, fish: Fish, settings: FateSettings)
     if not fish.off_river_km:
         return Finding(False, "No fix of its last place could be measured to the river")
     far = sum(distance > rule.beyond_km for distance in fish.off_river_km)
-    middle = sorted(fish.off_river_km)[len(fish.off_river_km) // 2]
+    middle = median(fish.off_river_km)
     why = f"Fixed more than {km(rule.beyond_km)} from the river on {far} of {fish.flown}"
     is_near = is_close(middle, rule.beyond_km, settings)
     doubt = f"Its fixes lie about {km(middle)} from the river, near the limit" if is_near else ""
     return Finding(far >= rule.flights, why, doubt)
+
+
+def _unsure_of_settlement(
+    rule: rules.NearSettlement, fish: Fish, flights_near: int, settings: FateSettings
+) -> str:
+    middle = median(fish.settlement_km)
+    about = f"about {km(middle)} from {fish.settlement}"
+    if is_close(middle, rule.within_km, settings) and fish.flights >= rule.flights:
+        return f"Its fixes lie {about}, near the limit"
+    if flights_near < rule.flights:
+        is_one_short = flights_near == rule.flights - 1 and middle <= rule.within_km
+        return f"It ended {about}, one flight short of the rule" if is_one_short else ""
+    if middle > rule.within_km or flights_near == 1:
+        return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}"
+    is_in_water = bool(fish.off_river_km) and median(fish.off_river_km) < middle / 2
+    if is_in_water and middle > settings.in_settlement_km:
+        return f"Its fixes lie on the river, {about}: it may have spawned or died there"
+    return ""
+
+
+def _died_near(limit_days: float, died_days: float, settings: FateSettings) -> str:
+    is_near = is_close(died_days, limit_days, settings)
+    return f"It died {days(died_days)} after release, near the limit" if is_near else ""
 
 
 def _death(fish: Fish) -> str:

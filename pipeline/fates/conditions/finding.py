@@ -21,6 +21,8 @@ class Finding(NamedTuple):
     """The fish is not where it was last located."""
     reach: str | None = None
     """Where a lost fish must be, if only one place is possible."""
+    is_minor: bool = False
+    """The doubt is worth a review only if it could change the censoring."""
 
 
 @singledispatch

@@ -19,7 +19,7 @@ def below_entry(rule: rules.BelowEntry, fish: Fish, settings: FateSettings) -> F
         why = f"Never located above {entry}; {lowered(fish.whereabouts)}"
         return Finding(True, why, doubt, "delay")
     if end is not None and end < 0:
-        why = f"Got {relative_to(top, entry)} but ended below it; {lowered(fish.whereabouts)}"
+        why = f"Got above {entry} but ended below it; {lowered(fish.whereabouts)}"
         return Finding(True, why, doubt, "delay")
     if end is None:
         return Finding(False, f"Got {relative_to(top, entry)}", doubt)

@@ -2,7 +2,7 @@
 
 from pipeline.fates.conditions.finding import Finding, ask, is_close
 from pipeline.fates.fish import Fish
-from pipeline.fates.phrases import between, days, lowered
+from pipeline.fates.phrases import between, days, lowered, times
 from pipeline.wording import counted, listed
 from schemas.settings import rules
 from schemas.settings.fates import FateSettings
@@ -12,21 +12,24 @@ from schemas.settings.fates import FateSettings
 def never_located(rule: rules.NeverLocated, fish: Fish, settings: FateSettings) -> Finding:
     """It has no location and no recovery."""
     if fish.times_located:
-        return Finding(False, f"Located {counted(fish.times_located, 'time')}")
+        return Finding(False, f"Located {times(fish.times_located)}")
     return Finding(True, fish.whereabouts, rests_on="silence")
 
 
 @ask.register
 def seldom_located(rule: rules.SeldomLocated, fish: Fish, settings: FateSettings) -> Finding:
     """It has fewer locations than the limit."""
-    located = f"Located {counted(fish.times_located, 'time')}"
+    located = f"Located {times(fish.times_located)}"
     if fish.times_located >= rule.fewer_than:
         return Finding(False, located)
     if not fish.times_located:
         return Finding(True, fish.whereabouts, rests_on="silence")
-    why = f"{located}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
+    why = (
+        f"{located}, where the rule needs {rule.fewer_than} locations; {lowered(fish.whereabouts)}"
+    )
     is_near = fish.times_located == rule.fewer_than - 1
-    return Finding(True, why, "It is one location short of the rule" if is_near else "", "silence")
+    doubt = "It is one location short of the rule" if is_near else ""
+    return Finding(True, why, doubt, "silence", is_minor=True)
 
 
 @ask.register
@@ -48,10 +51,10 @@ def vanished(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Findin
     if not fish.is_on_the_move or fish.end_days is None:
         return Finding(False, _why_not_moving(fish))
     sweep, water = fish.search.sweep, fish.search.water or "that water"
-    times = sweep.times(rule.covered_share)
-    if times < rule.surveys or sweep.first_on is None or sweep.last_on is None:
+    searches = sweep.times(rule.covered_share)
+    if searches < rule.surveys or sweep.first_on is None or sweep.last_on is None:
         return _too_little_searched(rule, fish, settings)
-    missed = f"{counted(times, 'later search', 'later searches')} of {water}"
+    missed = f"{counted(searches, 'later search', 'later searches')} of {water}"
     why = f"{fish.whereabouts}; not found by {missed}, {between(sweep.first_on, sweep.last_on)}"
     doubt = ""
     if rule.after_days:
@@ -60,7 +63,7 @@ def vanished(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Findin
             doubt = f"It was tracked for {days(fish.end_days)}, near the limit"
         if fish.end_days < rule.after_days:
             return Finding(False, f"{why}, less than {days(rule.after_days)}", doubt)
-    if times == 1 and fish.flights == 1:
+    if searches == 1 and fish.flights == 1:
         doubt = "One survey found it and only one more missed it: it may be there still"
     return Finding(True, why, doubt, "silence", is_lost=True)
 
@@ -74,7 +77,8 @@ def eliminated(rule: rules.Eliminated, fish: Fish, settings: FateSettings) -> Fi
     if not gone.holds:
         return gone if refuges else gone._replace(doubt="")
     if not refuges:
-        return Finding(False, f"{gone.why}; it could have reached no tributary unheard")
+        doubt = "It is nowhere that it could have reached unheard, so a tower may have missed it"
+        return Finding(False, f"{gone.why}; it could have reached no tributary unheard", doubt)
     likely = fish.search.unsearched or refuges
     why = f"{gone.why}; it could have reached {listed(likely, joiner='or')} unheard"
     doubt = gone.doubt
@@ -96,7 +100,7 @@ def _too_little_searched(rule: rules.Vanished, fish: Fish, settings: FateSetting
     if not shares:
         return Finding(False, f"No later survey covered {water}")
     share = shares[rule.surveys - 1] if len(shares) >= rule.surveys else 0
-    often = f" {rule.surveys} times" if rule.surveys > 1 else ""
+    often = f" {times(rule.surveys)}" if rule.surveys > 1 else ""
     why = f"Later surveys covered {share:.0%} of {water}{often}, short of {rule.covered_share:.0%}"
     is_long_enough = (fish.end_days or 0) >= rule.after_days
     is_near = is_close(share, rule.covered_share, settings) and is_long_enough

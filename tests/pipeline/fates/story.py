@@ -99,8 +99,15 @@ class Fish:
     def fixed_in(self, reach, rkm=None, **more):
         return self.fixed_at(rkm or TRIBUTARIES[reach] + 5, reach=reach, **more)
 
-    def sighted_in(self, reach, day=None):
-        return self._locate("sighting", self.day + 7 if day is None else day, reach, None)
+    def sighted_in(self, reach, rkm=None, day=None, **more):
+        """By a person, who did not note whether it gave the mortality signal."""
+        self._locate("sighting", self.day + 7 if day is None else day, reach, rkm, **more)
+        trace = _trace(self.story.locations[-1])
+        self.story.sheets["sightings"].append(
+            {"fish_id": self.fish_id, "seen_at": moment(self.day)}
+            | {"source_file": trace["source_file"], "source_line": trace["first_line"]}
+        )
+        return self
 
     def dead_at(self, rkm, flights=2, **more):
         return self.fixed_at(rkm, flights, is_mortality=True, **more)
@@ -147,7 +154,7 @@ class Story:
 
     def __init__(self):
         self.settings = {"fates": {"preset": "kuskokwim"}}
-        self.sheets = {"tags": [], "recoveries": [], "overrides": []}
+        self.sheets = {"tags": [], "recoveries": [], "sightings": [], "overrides": []}
         self.locations, self.screened, self.crossings = [], [], []
         self.coverage, self.outages = [], []
         self.days_counted, self.days_out = range(90), ()
@@ -189,14 +196,14 @@ class Story:
             placed, settings=typed.settings, stations=stations, as_of=self.as_of, **sheets
         )
         tracks = Tracks(
-            track_tables.Locations.from_rows(self.locations),
-            track_tables.Screened.from_rows(self.screened),
-            track_tables.Traces.from_rows(map(_trace, self.locations + self.screened)),
-            track_tables.Crossings.from_rows(self.crossings),
-            track_tables.Coverage.from_rows(self.coverage),
+            _unchecked(track_tables.Locations, self.locations),
+            _unchecked(track_tables.Screened, self.screened),
+            _unchecked(track_tables.Traces, map(_trace, self.locations + self.screened)),
+            _unchecked(track_tables.Crossings, self.crossings),
+            _unchecked(track_tables.Coverage, self.coverage),
         )
         health = Health(
-            health_tables.Outages.from_rows(self.outages),
+            _unchecked(health_tables.Outages, self.outages),
             health_tables.Listening.blank(),
             health_tables.DailyRecords.blank(),
             health_tables.Findings.blank(),
@@ -238,6 +245,11 @@ class Story:
     def explain(self, fish_id):
         study, _, tracks, *_ = self.stages
         return explain_fish(fish_id, study, tracks, self.fates)
+
+
+def _unchecked(model, rows):
+    """Quicker than validating, which each story would do many times."""
+    return pl.DataFrame(list(rows), schema=model.dtypes())
 
 
 def _trace(location):

@@ -117,3 +117,23 @@ def test_sightings_without_any_coverage_are_warned_of(study):
     study.fish("F1").passes("T02").fixed_at(100, source="sighting")
     assert study.each("fate", "reach") == {"F1": ("mainstem", MAIN)}
     assert "no survey's coverage is known" in study.warnings[0]
+
+
+def test_two_towers_within_earshot_cannot_tell_which_way_a_fish_left(study):
+    study.settings["tracks"] = {"earshot_km": 50}
+    study.flown(20, 27)
+    study.fish("F1").passes("T04")
+    assert study.fate_of("F1") == "tributary"
+
+
+def test_a_survey_did_not_miss_a_fish_that_it_found_without_a_time_or_a_position(study):
+    study.flown(20)
+    midnight = 20 - 9 / 24
+    study.fish("dated").passes("T02").sighted_in(MAIN, 100, day=midnight, has_time=False)
+    study.fish("day before").passes("T02").sighted_in(MAIN, 100, day=midnight - 1, has_time=False)
+    study.fish("no GPS").passes("T02").fixed_at(None, reach=None, day=20)
+    assert study.each("fate") == {
+        "dated": "mainstem",
+        "day before": "tributary",
+        "no GPS": "mainstem",
+    }

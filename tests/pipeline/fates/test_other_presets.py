@@ -41,7 +41,8 @@ def test_death_counts_up_to_seven_days_after_release(study, preset):
     dying = {"is_mortality": True, "last_at": moment(20)}
     study.fish("at a tower").fixed_at(30, day=1).heard_at("T01", mortality_from=moment(6), **dying)
     study.fish("later there").fixed_at(30, day=1).heard_at("T01", mortality_from=moment(8), **dying)
-    dead = ["on the limit", "carcass", "at a tower"]
+    study.fish("then sighted").passes("T01").dead_at(50, day=3, flights=1).sighted_in(MAIN, 50)
+    dead = ["on the limit", "carcass", "at a tower", "then sighted"]
     assert [name for name, fate in study.each("fate").items() if fate == "dead"] == dead
     assert study.those("is_censored") == dead
 

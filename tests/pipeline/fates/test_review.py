@@ -123,3 +123,49 @@ def test_close_calls_are_ranked_by_how_far_they_could_move_the_estimate(study):
         "fate only": (3, 0),
         "sure": (None, None),
     }
+
+
+def test_a_tag_on_the_river_beside_a_village_may_be_a_fish_that_died_there(study):
+    study.fish("at the village").passes("T01").fixed_at(60.35, flights=4, off_river_km=0.05)
+    study.fish("on the river").passes("T01").fixed_at(60.36, flights=4, off_river_km=0.05)
+    study.fish("on land").passes("T01").fixed_at(60.5, flights=4, off_river_km=0.3)
+    assert study.those("needs_review") == ["on the river"]
+
+
+def test_a_fix_by_a_mouth_may_be_on_either_side_and_further_off_if_nobody_flew_up_it(study):
+    study.flown(1, reach="Birch River", rkm=(105, 160))
+    for rkm in (106, 106.1, 152, 152.1):
+        study.fish(str(rkm)).passes("T02").fixed_at(rkm, flights=2)
+    for rkm in (105.5, 105.6):
+        study.fish(f"in {rkm}").passes("T02").fixed_in("Birch River", rkm, flights=2)
+    assert study.those("needs_review") == ["106", "152", "in 105.5"]
+    assert study.row("in 105.5")["could_be_fate"] == "mainstem"
+
+
+@pytest.mark.parametrize(("others", "is_flagged"), [(19, True), (18, False)])
+def test_a_silent_tag_among_fish_that_were_nearly_all_heard_may_have_failed(
+    study, others, is_flagged
+):
+    for number in range(others):
+        study.fish(f"F{number}").passes("T01")
+    study.fish("silent")
+    assert study.row("silent")["needs_review"] is is_flagged
+
+
+def test_a_censored_fish_that_vanished_on_its_way_up_may_have_been_caught(study):
+    study.flown(20, 27)
+    study.fish("vanished").fixed_at(30)
+    study.fish("left").fixed_at(30).passes("T00", toward="downstream")
+    assert study.each("could_be_fate") == {"vanished": "suspected_harvest", "left": None}
+
+
+def test_a_fish_that_is_nowhere_it_could_be_is_a_conflict(study):
+    study.flown(20, 27).fish("F1").passes("T04")
+    assert study.each("fate", "could_be_fate") == {"F1": ("unknown", "tributary")}
+
+
+def test_the_day_of_a_death_is_not_reviewed_when_the_fish_is_censored_either_way(study):
+    study.uses("fish-river")
+    study.fish("stalled").fixed_at(22, day=3).dead_at(22, day=10)
+    study.fish("went on").fixed_at(50, day=3).dead_at(50, day=10)
+    assert study.those("needs_review") == ["went on"]

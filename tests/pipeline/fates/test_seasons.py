@@ -1,0 +1,51 @@
+"""Whole seasons, from their files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from pipeline.fates.stage import assign_fates
+from pipeline.line.memory import run_in_memory
+from schemas.settings.fates import FateSettings
+
+SITUK = Path(__file__).parents[3] / "examples" / "situk" / "radio-tags-2006" / "raw"
+
+
+@pytest.fixture
+def truth(outside_data):
+    return pl.read_csv(outside_data / "practice-season" / "truth" / "fates.csv")
+
+
+def differing(fates, truth, column, true_column=None):
+    """The fish on which they disagree. An empty true cell is one that cannot be settled."""
+    both = truth.select("fish_id", true=true_column or column).join(fates, on="fish_id", how="left")
+    return both.drop_nulls("true").filter(pl.col("true").ne_missing(pl.col(column)))["fish_id"]
+
+
+def test_the_practice_season_matches_its_truth(practice, truth):
+    fish = practice.fates.fish
+    for column in ("fate", "reach", "is_censored", "is_recaptured"):
+        assert differing(fish, truth, column).to_list() == [], column
+    marks = fish.filter(~pl.col("is_censored"))
+    assert (fish.height, marks.height, marks["is_recaptured"].sum()) == (250, 202, 51)
+    assert fish["needs_review"].mean() < 0.1
+
+
+def test_the_practice_season_is_censored_as_fish_river_would(practice, truth):
+    settings = practice.study.settings.model_copy(
+        update={"fates": FateSettings(preset="fish-river")}
+    )
+    study = replace(practice.study, settings=settings)
+    fish = assign_fates(
+        study, practice.river, practice.tracks, practice.health, practice.counted
+    ).fish
+    assert differing(fish, truth, "is_censored", "is_censored_fish_river").to_list() == []
+    assert fish["needs_review"].mean() < 0.1
+
+
+def test_situks_nineteen_fish_leave_fourteen_marks():
+    fish = run_in_memory(SITUK).fates.fish
+    assert fish.height == 19
+    assert fish.filter("is_censored")["fish_id"].to_list() == ["2", "3", "8", "10", "12"]
