@@ -30,7 +30,7 @@ def report_noise(station: str, daily: pl.DataFrame, study: Study) -> Iterator[Fi
             station,
             f"Noise surged on {listed(map(day_name, surges['date']), most=4)}: up to "
             f"{max(surges['other_records']):,} records a day, against a usual {usual:,}.",
-            "Look for interference or a loose cable. Noise fills the memory and can mask fish.",
+            "Look for interference, a loose cable or an unlisted tag. Noise can mask fish.",
         )
 
 

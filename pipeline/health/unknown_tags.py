@@ -77,7 +77,7 @@ def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study
     for tag in _by_tag(strangers).filter(~pl.col("is_fixture")).iter_rows(named=True):
         frequency, code = tag["frequency_khz"], tag["code"]
         seen = {name: tag[name] for name in ("first_at", "last_at", "records")}
-        seen |= {"tag": name_tag(frequency, code), "sites": listed(tag["site"], most=12)}
+        seen |= {"tag": name_tag(frequency, code), "sites": listed(tag["site"])}
         alike = [
             {**seen, "fish_id": fish, "fish_tag": name_tag(its_khz, its_code), "likeness": likeness}
             for fish, its_khz, its_code, released_at in unheard

@@ -28,13 +28,25 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
         .filter(~is_reference.gather(near))
     )
     pairs = _pairs_an_hour_apart(records)
-    if pairs.height < _LEAST_RECORDS:
+    across = pairs.filter(pl.col("file") != pl.col("of"))
+    if across.height < _LEAST_RECORDS:
         return copy_of
-    for (file, original), copied in sorted(pairs.partition_by("file", "of", as_dict=True).items()):
-        if _is_systematic(copied, records, file, original):
-            is_copy = pl.repeat(False, len(copy_of), eager=True).scatter(copied["row"], True)
-            copy_of = copied["of"].head(1).zip_with(is_copy, copy_of)
-    return copy_of
+    within = pairs.filter(pl.col("file") == pl.col("of"))
+    steady = pl.concat([within["row"], within["original_row"]]).implode()
+    telling = records.filter(~pl.col("row").is_in(steady))
+    proven = [
+        (file, original)
+        for (file, original), copied in across.partition_by("file", "of", as_dict=True).items()
+        if _is_systematic(copied, telling, file, original)
+    ]
+    if not proven:
+        return copy_of
+    # Where downloads overlap, a few of the same records are credited to a neighbouring file.
+    files, originals = map(list, zip(*proven, strict=True))
+    copied = across.filter(pl.col("file").is_in(files) | pl.col("of").is_in(originals))
+    named = copied.sort("row", "original_row").unique("row", keep="first").select("row", "of")
+    rows = pl.int_range(detections.height, dtype=pl.UInt32, eager=True).to_frame("row")
+    return rows.join(named, on="row", how="left", maintain_order="left")["of"]
 
 
 def _rows_near_other_files(detections: pl.DataFrame) -> pl.Series:
@@ -52,20 +64,21 @@ def _rows_near_other_files(detections: pl.DataFrame) -> pl.Series:
 
 
 def _pairs_an_hour_apart(records: pl.DataFrame) -> pl.DataFrame:
-    """Records that another file holds an hour earlier, and whether that one repeats in turn."""
+    """Records that are also held an hour earlier, and whether that one repeats in turn."""
     earlier = records.select(*_VALUES, pl.col("time") + SHIFT, of="source_file", original_row="row")
     pairs = records.rename({"source_file": "file"}).join(
         earlier, on=["time", *_VALUES], nulls_equal=True
     )
     is_steady = pl.col("original_row").is_in(pairs["row"].implode())
-    return pairs.with_columns(is_steady=is_steady).filter(pl.col("file") != pl.col("of"))
+    return pairs.with_columns(is_steady=is_steady)
 
 
 def _is_systematic(copied: pl.DataFrame, records: pl.DataFrame, file: str, original: str) -> bool:
-    telling = copied.filter(~pl.col("is_steady"))
+    """`records` leaves out those that repeat within their own file."""
+    telling = copied.filter(~pl.col("is_steady"), pl.col("row").is_in(records["row"].implode()))
     if telling["row"].n_unique() < _LEAST_RECORDS or telling.n_unique(_VALUES) < 2:
         return False
-    theirs = records.filter(pl.col("source_file") == original)["time"] + SHIFT
+    theirs = pl.concat([copied["time"], records.filter(source_file=original)["time"] + SHIFT])
     shared_hours = pl.col("time").is_between(theirs.min(), theirs.max())
     own = records.filter(pl.col("source_file") == file, shared_hours)
-    return copied["row"].n_unique() >= _LEAST_SHARE * own.height
+    return own["row"].is_in(copied["row"].implode()).sum() >= _LEAST_SHARE * own.height

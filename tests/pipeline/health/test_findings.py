@@ -145,6 +145,13 @@ def test_records_exported_twice_an_hour_apart_reach_the_tracks_once(records):
     assert kept["time"].to_list() == [record["time"] for record in records if record["code"] != 75]
 
 
+def test_a_copy_is_found_beside_a_tag_that_logs_alike_every_hour():
+    records = in_order(logged("06-01", 400, 10, 150320, 45, varies=False), fish("06-02"))
+    files = {"again.csv": an_hour_later(records), "first.csv": records}
+    found = identify(towers.merged("T1", files).detections, study_of())
+    assert found.filter(fish_id="F1")["time"].to_list() == [hit["time"] for hit in fish("06-02")]
+
+
 def test_dead_fish_that_log_alike_every_hour_are_no_copy():
     tags = [(150123, 12), (150320, 45), (150320, 46)]
     records = in_order(*(logged("06-01", 288, 10, *tag, varies=False) for tag in tags))

@@ -1,5 +1,9 @@
 from datetime import UTC, datetime, timedelta
 
+from pipeline.ingest.receivers.download import read_download
+from pipeline.ingest.receivers.reading import reading_for
+from pipeline.ingest.study import load_study
+from schemas.site import Site
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import (
     clock_times,
@@ -96,3 +100,12 @@ def test_a_log_of_dates_alone_is_read_with_a_warning(tmp_path):
 def test_tagging_more_fish_does_not_make_files_be_read_again():
     later = {**files.TAGS[0], "fish_id": "F3", "code": 13, "released_at": "2024-08-20"}
     assert reading_of(tags=[*files.TAGS, later]) == files.USUAL
+
+
+def test_every_line_of_a_real_season_is_a_record_or_a_reject(outside_data):
+    raw = outside_data / "lemhi-2018" / "raw"
+    reading = reading_for(load_study(raw), Site("tower", "LH"))
+    downloads = [read_download(path, path.name, reading) for path in raw.glob("towers/*/*")]
+    rejected = sum(download.rejects.height for download in downloads)
+    assert sum(download.records.height for download in downloads) + rejected == 696_930
+    assert rejected == 235 + 52  # Without a readable time; dated 2001, 2004 and 2012.
