@@ -36,7 +36,9 @@ def statistical_weeks(study: Study) -> tuple[pl.DataFrame, list[Problem]]:
         f"{counted(early, 'fish', 'fish')}. The first week was stretched back to take them in."
     )
     later = [*starts[1:], *(day for day in settings.week_starts if day > last)]
-    ends = [day - timedelta(1) for day in later] + [max(last, starts[-1] + timedelta(6))]
+    ends = [day - timedelta(1) for day in later]
+    if len(ends) < len(starts):
+        ends.append(max(last, starts[-1] + timedelta(6)))
     rows = zip(
         range(settings.first_week, settings.first_week + len(starts)),
         [min(first, starts[0]), *starts[1:]],

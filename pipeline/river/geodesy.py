@@ -63,7 +63,7 @@ class Chart:
         e = np.sqrt(_ECCENTRICITY_SQUARED)
         north = np.arctanh(sine) - e * np.arctanh(e * sine)
         east = np.radians(wrapped(longitude - self.meridian))
-        return _EQUATOR_RADIUS_KM * np.column_stack([east, north])
+        return np.asarray(_EQUATOR_RADIUS_KM * np.column_stack([east, north]))
 
     @staticmethod
     def units_per_km(latitude: Floats) -> Floats:
