@@ -15,6 +15,7 @@ Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Counts = Annotated[tuple[Count, ...], Field(min_length=1)]
 Matrix = Annotated[tuple[Counts, ...], Field(min_length=1)]
 Names = tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] | None
+CountOrMissed = Annotated[float, Field(allow_inf_nan=True, strict=True)]
 Sexes = tuple[Count, Count]
 
 
@@ -32,7 +33,7 @@ class Totals(Section):
     """The totals of the experiment, or of one stratum."""
 
     marked: Count
-    examined: Count
+    examined: Count | None = None
     recaptured: Count | None = None
     examined_variance: float = Field(0, ge=0, strict=True)
     radio_tagged: Whole | None = None
@@ -161,6 +162,8 @@ class OtherYear(Section):
 class Tower(Section):
     """The second event was a tower's count, whose share of the run is wanted."""
 
+    hourly_counts: tuple[tuple[CountOrMissed, ...], ...] = ()
+    minutes: Count | None = None
     other_years: tuple[OtherYear, ...] = ()
 
 

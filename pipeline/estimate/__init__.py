@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         check_lengths,
         check_sexes,
     )
+    from pipeline.estimate.composition import sample_share, stratified_share
     from pipeline.estimate.indices import (
         compare_tower_shares,
         expansion_factor,
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from pipeline.estimate.stratified.estimator import darroch
     from pipeline.estimate.stratified.pooling import PoolingNeededError
     from pipeline.estimate.tally import Tally
+    from pipeline.estimate.tower import expand_tower
     from pipeline.estimate.weirs import WeirGroup
 
 __all__ = [
@@ -63,12 +65,15 @@ __all__ = [
     "check_tag_loss",
     "compare_tower_shares",
     "darroch",
+    "expand_tower",
     "expansion_factor",
     "judge_consistency",
     "mean_expansion_factor",
     "petersen",
     "pooled_estimate",
     "robson_regier",
+    "sample_share",
+    "stratified_share",
     "summed_estimate",
     "tortora",
     "tower_share",
@@ -78,9 +83,11 @@ _MODULES = (
     "pooled",
     "tally",
     "weirs",
+    "composition",
     "planning",
     "stratified.estimator",
     "stratified.pooling",
+    "tower",
     "assumptions.consistency",
     "assumptions.handling",
     "assumptions.logit",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from pipeline.estimate.composition import sample_share
 from pipeline.estimate.indices import (
     compare_tower_shares,
     expansion_factor,
@@ -13,6 +14,7 @@ from pipeline.estimate.pooled import pooled_estimate, summed_estimate
 from pipeline.estimate.stratified.estimator import darroch
 from pipeline.estimate.summary_checks import objections, run_tests
 from pipeline.estimate.tally import Tally
+from pipeline.estimate.tower import expand_tower
 from pipeline.estimate.weirs import WeirGroup
 from schemas.estimate import Estimate, Figure
 from schemas.problems import InputError, Problem
@@ -21,6 +23,7 @@ from schemas.summary import Summary, Survey, Totals
 
 def estimate_summary(summary: Summary) -> Estimate:
     """Estimate by the summary's design, and warn where its tests go against that design."""
+    summary = _with_tower_passage(summary)
     estimate = _estimate(summary)
     diagnostics = [*estimate.diagnostics, *run_tests(summary, estimate)]
     shares = _tower_shares(summary, estimate)
@@ -32,9 +35,32 @@ def estimate_summary(summary: Summary) -> Estimate:
             "population": summary.population or estimate.population,
             "diagnostics": tuple(diagnostics),
             "warnings": (*estimate.warnings, *objections(summary, diagnostics)),
-            "figures": (*shares, *factors),
+            "figures": (*shares, *factors, *_composition(summary, estimate)),
         }
     )
+
+
+def _with_tower_passage(summary: Summary) -> Summary:
+    """Take the fish examined, and their variance, from a tower's hourly counts if there are any."""
+    tower, totals = summary.tower, summary.totals
+    if tower is None or not tower.hourly_counts:
+        return summary
+    if (
+        totals is None
+        or totals.examined is not None
+        or totals.examined_variance
+        or not tower.minutes
+    ):
+        raise InputError(
+            Problem(
+                "The tower's hourly_counts cannot stand for the fish examined.",
+                "Give the minutes counted in each hour, and a [totals] that has neither examined "
+                "nor examined_variance.",
+            )
+        )
+    passage = expand_tower(hourly_counts=tower.hourly_counts, minutes=tower.minutes)
+    found = {"examined": passage.value, "examined_variance": (passage.se or 0) ** 2}
+    return summary.model_copy(update={"totals": totals.model_copy(update=found)})
 
 
 def _estimate(summary: Summary) -> Estimate:
@@ -63,6 +89,8 @@ def _estimate(summary: Summary) -> Estimate:
 
 
 def _tally(totals: Totals) -> Tally:
+    if totals.examined is None:
+        raise InputError(Problem("examined is missing.", "Give all fish examined, marks included."))
     weirs = [WeirGroup(**group.model_dump()) for group in totals.weirs]
     return Tally(**totals.model_dump(exclude={"weirs"}), weirs=weirs)
 
@@ -93,6 +121,17 @@ def _expansion_factors(survey: Survey, estimate: Estimate) -> Iterator[Figure]:
     yield from factors
     if survey.other_years:
         yield from mean_expansion_factor(factors)
+
+
+def _composition(summary: Summary, estimate: Estimate) -> Iterator[Figure]:
+    for trait, classes in summary.composition.items():
+        if (sampled := sum(classes.values())) < 2:
+            raise InputError(Problem(f"[composition.{trait}] needs at least two fish."))
+        for name, fish in classes.items():
+            share = sample_share(fish, sampled)
+            size, se = share.of(estimate.abundance or 0, estimate.se or 0)
+            yield Figure(name=f"share of {trait} {name}", value=share.value, se=share.se)
+            yield Figure(name=f"fish of {trait} {name}", value=size, se=se)
 
 
 def _in_year(figure: Figure, year: int) -> Figure:

@@ -38,7 +38,9 @@ def _implied_tables(table: Darroch) -> dict[str, object]:
     lost = tuple(max(marks - found, 0) for marks, found in zip(table.released, by_row, strict=True))
     rows, columns = table.release_strata, table.recovery_strata
     return {
-        "mixing": Mixing(recaptured=table.recaptured, not_recaptured=lost, strata=rows),
+        "mixing": Mixing.model_construct(
+            recaptured=table.recaptured, not_recaptured=lost, strata=rows
+        ),
         "equal_marking": MarkedShares.model_construct(
             marked=by_column, unmarked=table.unmarked, strata=columns
         ),

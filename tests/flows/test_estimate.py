@@ -153,6 +153,14 @@ def test_a_summary_can_hold_strata_or_a_darroch_table_of_its_own(estimate):
     assert found.abundance == pytest.approx(10_500)
 
 
+def test_a_towers_hourly_counts_give_the_fish_examined(estimate):
+    days = f"[{[2] * 24}, [{'nan, ' * 24}], {[3, 5] * 12}]"
+    text = TOTALS.replace("examined = 200", "") + f"[tower]\nminutes = 20\nhourly_counts = {days}"
+    found = as_json(estimate("summary", text, "--json"))
+    assert found.examined == 144 + 216 + 288
+    assert found.figures[0].value == pytest.approx(648 / (101 * 649 / 21 - 1))
+
+
 def test_tests_that_go_against_a_pooled_estimate_warn_and_switch_nothing(estimate):
     shares = "[tests.equal_marking]\nmarked = [19, 1]\nunmarked = [81, 99]\n"
     sexes = "[tests.sex]\nmarked = [20, 80]\nexamined = [40, 160]\nrecaptured = [18, 2]\n"
@@ -168,7 +176,10 @@ def test_tests_that_go_against_a_pooled_estimate_warn_and_switch_nothing(estimat
         ("format = 1\n", "", "Add format = 1"),
         ("format = 1", "format = 2", "Upgrade fishfate"),
         ("examined", "examind", 'Did you mean "examined"?'),
-        ("examined", "unmarked", "line 2: totals.examined is missing"),
+        ("marked = 100", "", "line 2: totals.marked is missing"),
+        ("examined = 200", "", "examined is missing"),
+        ("[totals]", "[tower]\nhourly_counts = [[1]]\n[totals]", "cannot stand for"),
+        ("[totals]", "[composition.sex]\nmale = 1\n[totals]", "at least two fish"),
         ("200", "-200", 'line 4: totals.examined has "-200"'),
         ("200", "nan", "line 4"),
         ("200", "true", "line 4"),

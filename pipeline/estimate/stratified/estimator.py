@@ -130,6 +130,8 @@ def _describe(table: RecoveryTable, fit: Fit, request: Request, warnings: list[s
                 f"{lost:.0%} of the bootstrap's replays were singular and are left out."
             )
     lower, upper = limits(spread, request.level, size, table.seen)
+    tests = goodness_of_fit(table, fit)
+    warnings += [test.verdict for test in tests if not test.holds]
     is_random = isinstance(spread, Drawn)
     return Estimate(
         method="darroch",
@@ -146,7 +148,7 @@ def _describe(table: RecoveryTable, fit: Fit, request: Request, warnings: list[s
         warnings=tuple(warnings),
         strata=_release_strata(table, fit),
         recovery_strata=_recovery_strata(table, fit),
-        diagnostics=goodness_of_fit(table, fit),
+        diagnostics=tests,
         fit=fit.kind,
         goals=chances(spread, request.goals),
         draws=request.draws if is_random else None,

@@ -115,9 +115,9 @@ def goodness_of_fit(table: RecoveryTable, fit: Fit) -> tuple[Diagnostic, ...]:
     holds = p_value >= _ALPHA
     return (
         Diagnostic(
-            name="Darroch fit",
+            name="darroch_fit",
             question="Do the release strata account for the marked share in each recovery stratum?",
-            statistic_name="G²",
+            statistic_name="G-square",
             statistic=2 * fit.shortfall,
             df=df,
             p_value=p_value,

@@ -10,6 +10,8 @@ from pipeline.estimate.stratified.table import RecoveryTable
 from schemas.estimate import DarrochFit
 
 _RANDOM_STARTS = 24
+_MOST_TRIED_IN_TURN = 20
+"""With more release strata than this, a search for each of them would take many seconds."""
 _CLOSE_RIVAL = 1.92
 """A maximum this little lower is inside the 95% likelihood region of the best."""
 _DISTINCT = 0.01
@@ -64,7 +66,8 @@ def closed_form(table: RecoveryTable) -> Fit:
 def maximum_likelihood(table: RecoveryTable) -> Fit:
     """The highest maximum found from many starts, and any that rival it."""
     peaks, shortfalls = _climb_from(_starts(table), table)
-    if len(table.rows) > 1 and (peaks[shortfalls.argmin()] < _ON_BOUNDARY).any():
+    is_on_boundary = (peaks[shortfalls.argmin()] < _ON_BOUNDARY).any()
+    if is_on_boundary and 1 < len(table.rows) <= _MOST_TRIED_IN_TURN:
         # One stratum at p = 1 is a guess at which: try each of them there.
         is_held = np.eye(len(table.rows), dtype=bool)
         others, gaps = _climb_from(np.full(is_held.shape, _pooled_odds(table)), table, is_held)
@@ -98,11 +101,18 @@ def _pooled_odds(table: RecoveryTable) -> float:
     return float(table.unmarked.sum() / table.recaptured.sum())
 
 
+def reaches_boundary(table: RecoveryTable) -> bool:
+    """Whether one climb from the pooled odds puts a stratum at p = 1: a quick sign of doubt."""
+    peaks, _ = _climb_from(np.full((1, len(table.rows)), _pooled_odds(table)), table)
+    return bool((peaks < _ON_BOUNDARY).any())
+
+
 def _starts(table: RecoveryTable) -> Floats:
     """The pooled odds; each stratum in turn far above the rest; and a fixed scatter."""
     count = len(table.rows)
     scatter = np.random.default_rng(0).normal(size=(_RANDOM_STARTS, count))
-    shifts = np.vstack([np.zeros(count), 2 * np.eye(count) - 0.5, scatter])
+    in_turn = [2 * np.eye(count) - 0.5] if count <= _MOST_TRIED_IN_TURN else []
+    shifts = np.vstack([np.zeros(count), *in_turn, scatter])
     return _pooled_odds(table) * np.exp(shifts)
 
 

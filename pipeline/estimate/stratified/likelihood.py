@@ -93,7 +93,7 @@ def climb(
     Odds that are held stay at 0.
     """
     is_open = np.ones(starts.shape, dtype=bool) if is_held is None else ~is_held
-    place = np.log1p(starts) * is_open
+    place: Floats = np.where(is_open, np.log1p(starts), 0.0)
     shortfall = np.zeros(len(place))
     moving = np.arange(len(place))
     for _ in range(_MOST_STEPS):

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.estimate.checks import FEW_RECAPTURES
 from pipeline.estimate.formulas import Floats
 from pipeline.estimate.stratified.faults import fit_faults, obstacle, table_faults
-from pipeline.estimate.stratified.fits import fit_table
+from pipeline.estimate.stratified.fits import fit_table, reaches_boundary
 from pipeline.estimate.stratified.table import Groups, RecoveryTable, write_groups
 from schemas.estimate import Pooling
 from schemas.problems import InputError
@@ -28,9 +28,9 @@ def propose_pooling(table: RecoveryTable, rows: Groups, columns: Groups) -> Pool
 
 
 def _is_sound(table: RecoveryTable) -> bool:
-    return not (
-        obstacle(table) or any(table_faults(table)) or any(fit_faults(table, fit_table(table)))
-    )
+    if obstacle(table) or any(table_faults(table)) or reaches_boundary(table):
+        return False
+    return not any(fit_faults(table, fit_table(table)))
 
 
 def _absorb_empty(groups: Groups, counts: Floats) -> Groups:

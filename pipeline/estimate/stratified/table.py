@@ -32,7 +32,7 @@ class RecoveryTable:
     @property
     def never_recovered(self) -> Floats:
         """Each release stratum's marks that were not seen again."""
-        return np.maximum(self.released - self.recaptured.sum(axis=1), 0)
+        return np.asarray(np.maximum(self.released - self.recaptured.sum(axis=1), 0))
 
     @property
     def seen(self) -> float:

@@ -73,6 +73,10 @@ def test_negative_strata_are_named_and_the_proposed_pooling_cures_them():
     assert not repooled(HARRISON, estimate.proposed_pooling).warnings
 
 
+def test_pooling_too_far_shows_as_a_poor_fit():
+    assert "fits the table poorly" in said(darroch(**HARRISON, pool_rows="1-6"))
+
+
 def test_a_rival_maximum_is_reported():
     estimate = darroch(**HARRISON, pool_rows="1-2,3,4,5-6", pool_columns="1,2,3,4,5-6")
     assert "rival" in said(estimate)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from pipeline.estimate import (
     compare_tower_shares,
+    expand_tower,
     expansion_factor,
     mean_expansion_factor,
     robson_regier,
@@ -42,6 +43,10 @@ def test_tortora_on_paper():
         lambda: tortora(categories=0),
         lambda: tortora(categories=2.5),
         lambda: tortora(confidence=95),
+        lambda: expand_tower(hourly_counts=[[1] * 23], minutes=20),
+        lambda: expand_tower(hourly_counts=[[1] * 24], minutes=0),
+        lambda: expand_tower(hourly_counts=[[math.inf] * 24], minutes=20),
+        lambda: expand_tower(hourly_counts=[[1] * 23 + [math.nan]], minutes=20),
         lambda: tower_share(count=900, abundance=800, se=10),
         lambda: expansion_factor(peak_count=0, abundance=800, se=10),
         lambda: expansion_factor(peak_count=10, abundance=800, se=-1),
@@ -52,6 +57,12 @@ def test_tortora_on_paper():
 def test_impossible_plans_and_indices_are_refused(plan):
     with pytest.raises(InputError):
         plan()
+
+
+def test_a_day_of_twenty_minute_counts_on_paper():
+    passage = expand_tower(hourly_counts=[[3, 5] * 12], minutes=20)
+    # 24 of 72 periods, each 2 fish from the last: s² = 2.
+    assert (passage.value, passage.se**2) == pytest.approx((288, (1 - 24 / 72) * 72**2 * 2 / 24))
 
 
 def test_a_towers_own_error_cancels_from_its_share():

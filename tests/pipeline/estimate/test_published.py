@@ -53,6 +53,13 @@ def test_printed_tests_of_assumptions(name, test, statistic, df, p_value):
     assert found.p_value == pytest.approx(p_value, abs=1e-3)
 
 
+def test_fish_rivers_males_and_females():
+    estimate = example("fish-river/2005")
+    males = figure(estimate, "share of sex male")
+    assert (males.value, males.se) == pytest.approx((0.570, 0.028), abs=5e-4)
+    assert figure(estimate, "fish of sex female").value == pytest.approx(2956, abs=0.5)
+
+
 def test_the_niukluk_tower_counted_a_like_share_in_both_years():
     test = diagnostic(example("fish-river/2006"), "tower_share_between_years")
     assert test.p_value == pytest.approx(0.493, abs=0.002)
