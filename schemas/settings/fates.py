@@ -100,6 +100,16 @@ class FateSettings(Section):
         has_rules = isinstance(typed, Mapping) and typed.get("rules")
         return {"preset": None, **typed} if has_rules else typed
 
+    @model_validator(mode="before")
+    @classmethod
+    def _thresholds_belong_to_rules(cls, typed: Any) -> Any:
+        for key in typed if isinstance(typed, Mapping) else ():
+            owners = [when for when, kind in RULES.items() if key in kind.model_fields]
+            if owners and key not in Rule.model_fields:
+                tables = " or ".join(f"[fates.adjust.{when}]" for when in owners)
+                raise ValueError(f"{key} is a setting of one rule. Put it under {tables}.")
+        return typed
+
     @field_validator("rules")
     @classmethod
     def _every_fish_meets_a_rule(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
@@ -138,4 +148,5 @@ class FateSettings(Section):
 
 def _choices(typed: str, known: Iterable[str]) -> str:
     close = get_close_matches(typed, known, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"The choices are {', '.join(known)}."
+    guess = f'Did you mean "{close[0]}"? ' if close else ""
+    return f"{guess}The choices are {', '.join(known)}."

@@ -62,6 +62,7 @@ def test_every_kind_of_rule_has_its_condition():
     [
         ({"preset": "kuskoquim"}, "kuskokwim"),
         ({"preset": "basic", "rules": [OTHERWISE]}, "either a preset or your own rules"),
+        ({"within_km": 2}, r"Put it under \[fates.adjust.near_settlement\]"),
         ({"rules": ["died"]}, "Each rule is a table with a `when`"),
         ({"rules": [{"when": "dyed", "fate": "dead"}]}, 'Did you mean "died"'),
         ({"rules": [{"when": "died", "within_day": 3}]}, 'Did you mean "within_days"'),
