@@ -133,7 +133,7 @@ def stratified(
     histories = np.column_stack([caught, 1 - caught.sum(axis=1)])
     recaptured = rng.multinomial(released, histories)[:, :-1]
     unmarked = rng.multinomial(fish - released, histories)[:, :-1].sum(axis=0)
-    return partial(darroch, released=released, recaptured=recaptured * 1.0, unmarked=unmarked)
+    return partial(darroch, released=released, recaptured=recaptured, unmarked=unmarked)
 
 
 _POOLED: tuple[Interval, ...] = ("bayes", "normal", "lognormal", "bootstrap", "hypergeometric")

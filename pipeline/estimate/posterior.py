@@ -75,7 +75,7 @@ def draw_posterior(totals: Totals, rng: Generator, draws: int) -> Floats:
     examined = rng.normal(totals.examined, totals.tally.examined_variance**0.5, draws)
     caught = np.maximum(examined - recaptured, 0)
     chance = rng.beta(recaptured + 1, marked - recaptured + 1)
-    return marked + caught + _draw_failures(rng, caught, chance)
+    return np.asarray(marked + caught + _draw_failures(rng, caught, chance))
 
 
 def _draw_marked(totals: Totals, rng: Generator, draws: int) -> Floats:
@@ -83,7 +83,7 @@ def _draw_marked(totals: Totals, rng: Generator, draws: int) -> Floats:
         return np.full(draws, totals.marked)
     tagged, valid = totals.subsample
     share = rng.beta(valid + _JEFFREYS, tagged - valid + _JEFFREYS, draws)
-    return valid + rng.binomial(round(totals.tally.marked - tagged), share).astype(float)
+    return np.asarray(valid + rng.binomial(round(totals.tally.marked - tagged), share), dtype=float)
 
 
 def _draw_recaptured(totals: Totals, rng: Generator, draws: int) -> Floats:

@@ -7,7 +7,6 @@ from typing import NoReturn, Unpack, get_args
 import numpy as np
 
 from pipeline.estimate.checks import check_choice
-from pipeline.estimate.formulas import Floats
 from pipeline.estimate.intervals import (
     Drawn,
     IntervalOptions,
@@ -23,7 +22,13 @@ from pipeline.estimate.stratified.bootstrap import replay_abundances
 from pipeline.estimate.stratified.faults import fit_faults, goodness_of_fit, obstacle, table_faults
 from pipeline.estimate.stratified.fits import Fit, fit_table
 from pipeline.estimate.stratified.pooling import PoolingNeededError, propose_pooling
-from pipeline.estimate.stratified.table import Counts, RecoveryTable, build_table, read_groups
+from pipeline.estimate.stratified.table import (
+    Counts,
+    Matrix,
+    RecoveryTable,
+    build_table,
+    read_groups,
+)
 from pipeline.wording import listed
 from schemas.estimate import DarrochFit, Estimate, Interval, Pooling, Stratum
 from schemas.problems import InputError, Problem, raise_errors
@@ -36,7 +41,7 @@ _TOLERABLE_LOSS = 0.01
 def darroch(
     *,
     released: Counts,
-    recaptured: Sequence[Counts] | Floats,
+    recaptured: Matrix,
     unmarked: Counts,
     release_strata: Sequence[str] | None = None,
     recovery_strata: Sequence[str] | None = None,

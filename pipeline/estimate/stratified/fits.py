@@ -113,7 +113,7 @@ def _starts(table: RecoveryTable) -> Floats:
     scatter = np.random.default_rng(0).normal(size=(_RANDOM_STARTS, count))
     in_turn = [2 * np.eye(count) - 0.5] if count <= _MOST_TRIED_IN_TURN else []
     shifts = np.vstack([np.zeros(count), *in_turn, scatter])
-    return _pooled_odds(table) * np.exp(shifts)
+    return np.asarray(_pooled_odds(table) * np.exp(shifts))
 
 
 def _covariance(odds: Floats, table: RecoveryTable) -> Floats:

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.estimate.checks import check_counts, figure
 from pipeline.estimate.formulas import Floats
@@ -14,7 +16,8 @@ from schemas.problems import InputError, Problem, raise_errors
 Groups = tuple[tuple[int, ...], ...]
 """The strata merged into each pooled stratum, numbered from 0."""
 
-Counts = Sequence[float] | Floats
+Counts = Sequence[float] | NDArray[Any]
+Matrix = Sequence[Counts] | NDArray[Any]
 
 _RUN = re.compile(r"\s*([0-9]{1,6})\s*(?:[-–]\s*([0-9]{1,6})\s*)?")
 
@@ -56,7 +59,7 @@ class RecoveryTable:
 
 def build_table(
     released: Counts,
-    recaptured: Sequence[Counts] | Floats,
+    recaptured: Matrix,
     unmarked: Counts,
     rows: Sequence[str] | None,
     columns: Sequence[str] | None,
