@@ -20,6 +20,7 @@ _QUESTION = Question(
 )
 _FEWEST_IN_OUTCOME = 10
 _MOST_STEPS = 50
+_SETTLED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,10 @@ def fit_logit(outcomes: NDArray[np.intp], terms: Floats) -> Fit:
         hessian = np.einsum("ia,ib,ijk->ajbk", design, design, spread)
         slope = design.T @ (seen[:, 1:] - chance)
         step = np.linalg.lstsq(hessian.reshape(slope.size, -1), slope.ravel())[0]
+        if step @ slope.ravel() < _SETTLED:
+            break
         trials = (fit_at(fit.coefficients + step.reshape(slope.shape) / 2**n) for n in range(10))
-        better = next((trial for trial in trials if trial.deviance < fit.deviance - 1e-9), None)
+        better = next((trial for trial in trials if trial.deviance < fit.deviance), None)
         if better is None:
             break
         fit = better

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipeline.fates.calendar import local_day
 from pipeline.river.model import At, River
 from pipeline.wording import counted, listed
 from schemas.study import Study
@@ -12,11 +13,6 @@ AT_A_SITE_KM = 2.0
 """A capture this near a station, or a release, was made there."""
 
 DAY = ["site", "date"]
-
-
-def local_day(column: str, study: Study) -> pl.Expr:
-    """The day on which a moment falls, in the study's zone."""
-    return pl.col(column).dt.convert_time_zone(study.settings.timezone).dt.date()
 
 
 def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFrame:
@@ -74,6 +70,9 @@ def doubt_captures(
     """Say which recoveries were left out or placed by guess. `recaptured` names those counted."""
     is_uncounted = ~pl.col("fish_id").is_in(recaptured.implode()).fill_null(False)
     outside = captures.join(days, on=DAY, how="anti", maintain_order="left").filter(is_uncounted)
+    if chosen := study.settings.counts.sites:
+        set_aside = sorted(set(study.counts["site"]) - set(chosen))
+        outside = outside.filter(~pl.col("site").is_in(set_aside).fill_null(False))
     if outside.height and days.height:
         yield (
             f"Left out: {_name_rows(outside, 'recapture')} made at a site or on a day that is not "

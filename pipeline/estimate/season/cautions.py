@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from pipeline.estimate.season.captures import DAY, doubt_captures, local_day
+from pipeline.estimate.season.captures import DAY, doubt_captures
 from pipeline.estimate.season.diagnostics import TRAIT_COLUMNS
 from pipeline.estimate.season.experiment import Experiment
+from pipeline.fates.calendar import local_day
 from pipeline.river.model import At, River
 from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Diagnostic

@@ -1,17 +1,31 @@
 """What the crews saw beyond the fish known one by one: marks unread, and marks missed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import polars as pl
 
 from pipeline.estimate.season.captures import DAY, on_days
 from pipeline.estimate.season.second_event import SecondEvent
 from pipeline.estimate.weirs import WeirGroup
-from pipeline.wording import listed
+from pipeline.wording import day_name, listed
 
 _MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
+_READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
+"""A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
 _UNGROUPED = "the weirs without a group"
+
+
+class _Weir(NamedTuple):
+    """One site's part of the WeirGroup called `name`."""
+
+    site: str
+    name: str
+    external_seen: int
+    radio_seen: int
+    radio_passed: int
+    radio_unrecorded: int
 
 
 @dataclass(frozen=True)
@@ -35,20 +49,24 @@ def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
     days = _daily_records(event, marks)
     recaptures = marks.filter("is_recaptured")
     is_any_checked = event.uses_external and bool(days.filter("has_tower")["marked_radio"].sum())
-    unread, weirs, warnings = [days.select(*DAY, fish=0.0).clear()], [], []
+    unread, weirs = [days.select(*DAY, fish=0.0).clear()], []
+    warnings: list[str] = []
     for site in days.partition_by("site", maintain_order=True):
         here = recaptures.filter(site=site["site"][0])
+        radio = here.filter("is_radio").height
         if not site["has_tower"][0]:
-            unread.append(_unread_by_hand(site, here))
-        elif event.uses_external:
+            unread.append(_unread_by_hand(site, radio))
+            warnings += _doubt_by_hand(site)
+            continue
+        warnings += _doubt_at_tower(site, radio, event.uses_external)
+        if event.uses_external:
             rows, weir = _at_tower(site, here, is_any_checked)
             unread.append(rows)
             weirs += [weir] if weir else []
-        warnings += _doubt_tally(site, here, event.uses_external)
     return CrewRecords(
         pl.concat(unread).filter(pl.col("fish") > 0),
         _group(weirs),
-        {w["site"]: w["radio_passed"] + w["radio_unrecorded"] - w["radio_seen"] for w in weirs},
+        {w.site: w.radio_passed + w.radio_unrecorded - w.radio_seen for w in weirs},
         tuple(warnings),
     )
 
@@ -58,7 +76,7 @@ def _daily_records(event: SecondEvent, marks: pl.DataFrame) -> pl.DataFrame:
         on_days(event.captures, event.days)
         .group_by(DAY)
         .agg(
-            read=pl.col("fish_id").count(),
+            read_radio=pl.col("is_radio").sum(),
             read_external=(~pl.col("is_radio")).sum(),
             blank=pl.col("fish_id").null_count(),
         )
@@ -67,7 +85,9 @@ def _daily_records(event: SecondEvent, marks: pl.DataFrame) -> pl.DataFrame:
     return (
         event.days.join(listed_rows, on=DAY, how="left", maintain_order="left")
         .join(radio, on=DAY, how="left", maintain_order="left")
-        .with_columns(pl.col("read", "read_external", "blank", "radio").fill_null(0).cast(pl.Int64))
+        .with_columns(
+            pl.col("read_radio", "read_external", "blank", "radio").fill_null(0).cast(pl.Int64)
+        )
     )
 
 
@@ -81,58 +101,46 @@ def _spread(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
     return days.select(*DAY, fish=(max(total, 0) * share / share.sum()).fill_nan(0.0))
 
 
-def _unread_by_hand(days: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
+def _unread_by_hand(days: pl.DataFrame, radio: int) -> pl.DataFrame:
     """Marks seen, less every capture that was read and every fish that telemetry put there."""
-    read, blank = pl.col("read"), pl.col("blank")
-    only_tracked = max(
-        _total(recaptures, pl.col("is_radio")) - _total(days, read - pl.col("read_external")), 0
-    )
-    tallied, blanks = _total(days, _MARKED) - _total(days, read), _total(days, blank)
-    surplus = _MARKED - read if tallied > blanks else blank
-    return _spread(days, max(tallied, blanks) - only_tracked, surplus)
+    only_tracked = max(radio - _total(days, _READ_RADIO), 0)
+    beyond_read = _MARKED.fill_null(0) - _READ_RADIO - _READ_EXTERNAL
+    surplus = max(_BLANK, beyond_read, key=lambda marks: _total(days, marks))
+    return _spread(days, _total(days, surplus) - only_tracked, surplus)
 
 
 def _at_tower(
     days: pl.DataFrame, recaptures: pl.DataFrame, is_any_checked: bool
-) -> tuple[pl.DataFrame, dict[str, Any] | None]:
+) -> tuple[pl.DataFrame, _Weir | None]:
     """A tower site's unread external marks, and its part of a weir group if it needs correcting."""
-    site, read_external = days["site"][0], pl.col("read_external")
-    is_tallied, is_checked = days["marked"].count() > 0, days["marked_radio"].count() > 0
     radio = recaptures.filter("is_radio", "is_valid")
-    external = _total(recaptures, ~pl.col("is_radio") & pl.col("is_valid"))
-    if not is_tallied and (_total(days, pl.col("read") + pl.col("blank")) or not is_any_checked):
+    is_tallied, is_checked = days["marked"].count() > 0, days["marked_radio"].count() > 0
+    if not is_tallied and (_total(days, _READ_EXTERNAL + _BLANK) or not is_any_checked):
         # Recoveries alone are taken as they stand. An unread one may be a radio tag's.
-        untold = max(radio.height - _total(days, pl.col("read") - read_external), 0)
-        return _spread(days, _total(days, pl.col("blank")) - untold, pl.col("blank")), None
-    unrecorded = (
-        on_days(radio, days.filter(_MARKED.is_null())).height if is_tallied else radio.height
+        untold = max(radio.height - _total(days, _READ_RADIO), 0)
+        return _spread(days, _total(days, _BLANK) - untold, _BLANK), None
+    recording, idle = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
+    passed = radio.height - on_days(radio, idle).height if is_tallied else 0
+    seen = _total(days, _RADIO) if is_checked else min(passed, _total(days, _MARKED))
+    unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - seen, 0)
+    radio_that_day = _RADIO.fill_null(0) if is_checked else pl.col("radio")
+    rows = _spread(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
+    # Tags read on a day without a tally were seen too, of both kinds.
+    seen = min(seen + _total(idle, _READ_RADIO) * is_tallied, radio.height)
+    if not is_checked and seen == radio.height:
+        return rows, None
+    site = days["site"][0]
+    return rows, _Weir(
+        site=site,
+        name=site if is_tallied and not is_checked else days["group"][0] or _UNGROUPED,
+        external_seen=recaptures.filter(~pl.col("is_radio"), "is_valid").height + unread,
+        radio_seen=seen,
+        radio_passed=max(passed, seen),
+        radio_unrecorded=radio.height - max(passed, seen),
     )
-    passed = radio.height - unrecorded
-    if is_checked:
-        seen, surplus = _total(days, _RADIO), _MARKED - _RADIO.fill_null(0) - read_external
-    else:
-        seen, surplus = (
-            min(passed, _total(days, _MARKED)),
-            _MARKED - pl.col("radio") - read_external,
-        )
-    unread = max(
-        _total(days, _MARKED) - seen - _total(days, read_external.filter(_MARKED.is_not_null())), 0
-    )
-    # A tag that the crew saw did pass while it was recording, whichever day the tower gives.
-    seen = min(seen, radio.height)
-    passed = max(passed, seen)
-    weir = {
-        "site": site,
-        "name": (days["group"][0] or _UNGROUPED) if is_checked or not is_tallied else site,
-        "external_seen": external + unread,
-        "radio_seen": seen,
-        "radio_passed": passed,
-        "radio_unrecorded": radio.height - passed,
-    }
-    return _spread(days, unread, surplus), weir if is_checked or passed < radio.height else None
 
 
-def _group(weirs: list[dict[str, Any]]) -> tuple[WeirGroup, ...]:
+def _group(weirs: list[_Weir]) -> tuple[WeirGroup, ...]:
     if not weirs:
         return ()
     groups = pl.DataFrame(weirs).group_by("name").agg(pl.col("site"), pl.exclude("site").sum())
@@ -141,32 +149,29 @@ def _group(weirs: list[dict[str, Any]]) -> tuple[WeirGroup, ...]:
     return tuple(WeirGroup(**group) for group in groups.iter_rows(named=True))
 
 
-def _doubt_tally(days: pl.DataFrame, recaptures: pl.DataFrame, uses_external: bool) -> list[str]:
-    site, doubts = days["site"][0], []
-    radio, seen = _total(recaptures, pl.col("is_radio")), _total(days, _RADIO)
-    if days["has_tower"][0] and not uses_external:
-        seen = seen if days["marked_radio"].count() else _total(days, _MARKED)
-    if days["has_tower"][0] and seen > radio:
-        doubts.append(
+def _doubt_by_hand(days: pl.DataFrame) -> Iterator[str]:
+    if (excess := days.filter(pl.col("observed") < _MARKED)).height:
+        dates = listed(map(day_name, excess["date"]))
+        yield (
+            f"{days['site'][0]} has more marks than fish on {dates}. "
+            "Check that count includes the marked fish."
+        )
+
+
+def _doubt_at_tower(days: pl.DataFrame, radio: int, uses_external: bool) -> Iterator[str]:
+    site, seen = (
+        days["site"][0],
+        _total(days, _RADIO if uses_external else pl.coalesce(_RADIO, _MARKED)),
+    )
+    if seen > radio:
+        yield (
             f"The crew at {site} saw {seen:,} radio tags, but telemetry puts only {radio:,} there "
             "on the days examined. The estimate uses the telemetry, and is too high if that "
             "missed fish: check that the tower's downloads are complete."
         )
-    if (
-        days["has_tower"][0]
-        and uses_external
-        and days["marked"].count()
-        and not days["marked_radio"].count()
-    ):
-        doubts.append(
+    if uses_external and days["marked"].count() and not days["marked_radio"].count():
+        yield (
             f"{site} has marked but no marked_radio in counts, so its crew was taken to have "
             "seen every mark that passed while it was recording. Fill in marked_radio to allow "
             "for missed marks."
         )
-    excess = days.filter(pl.col("observed") < _MARKED, ~pl.col("has_tower"))
-    if excess.height:
-        doubts.append(
-            f"{site} has more marks than fish on {listed(excess['date'])}. Check that count "
-            "includes the marked fish."
-        )
-    return doubts

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from pipeline.estimate.season.captures import DAY, local_day, on_days
+from pipeline.estimate.season.captures import DAY, on_days
 from pipeline.estimate.season.second_event import SecondEvent
+from pipeline.fates.calendar import local_day
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipeline.estimate.assumptions.selectivity import Selectivity
 from pipeline.estimate.season import makeup_tables, worksheet
 from pipeline.estimate.season.cautions import doubt_data, doubt_method
 from pipeline.estimate.season.classes import NoEstimateError
@@ -17,7 +18,8 @@ from pipeline.estimate.season.meaning import derive_figures, name_population
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.fates.variants import fate_variants
 from pipeline.river.model import River
-from schemas.settings.estimate import EstimateSettings
+from schemas.estimate import Estimate
+from schemas.settings.estimate import EstimateSettings, Trait
 from schemas.stages import Counted, Estimation, Fates, Health, Tracks
 from schemas.study import Study
 from schemas.tables.estimate import Assumptions, RecaptureMatrix, Sensitivity
@@ -33,8 +35,39 @@ def estimate_season(
         return gather_experiment(varied, river, tracks, fates, health, counted)
 
     experiment = gather(study.settings.estimate)
+    estimate, selectivity = assess(study, river, fates, health, counted, experiment)
+    sensitivity = Sensitivity.blank()
+    if experiment.has_recaptures:
+        variants = fate_variants(study, river, tracks, health, counted)
+        sensitivity = tabulate_sensitivity(experiment, fates, variants, gather)
+    makeup = Makeup(experiment, selectivity)
+    composition, biases = makeup_tables.tabulate_composition(makeup, experiment, estimate)
+    tables = {
+        "worksheet": worksheet.tabulate_worksheet(study, counted, experiment, estimate),
+        "recapture_sites": worksheet.tabulate_sites(experiment),
+        "assumptions": Assumptions.from_rows(test.model_dump() for test in estimate.diagnostics),
+        "sensitivity": sensitivity,
+        "strata": worksheet.tabulate_strata(estimate),
+        "recapture_matrix": _tabulate_matrix(experiment),
+        "composition": composition,
+        "mean_lengths": makeup_tables.tabulate_mean_lengths(makeup),
+        "length_distributions": makeup_tables.tabulate_length_distributions(experiment),
+    }
+    warnings = (*estimate.warnings, *biases)
+    return Estimation(estimate.model_copy(update={"warnings": warnings}), tables)
+
+
+def assess(
+    study: Study,
+    river: River,
+    fates: Fates,
+    health: Health,
+    counted: Counted,
+    experiment: Experiment,
+) -> tuple[Estimate, dict[Trait, Selectivity]]:
+    """The estimate with its tests and warnings, and the cases that guide its composition."""
     estimate = estimate_design(experiment)
-    tests, selectivity, sensitivity = [], {}, Sensitivity.blank()
+    tests, selectivity = [], {}
     if experiment.has_recaptures:
         traceable, selectivity = trace_marks(experiment), check_selectivity(experiment)
         tests = [
@@ -43,36 +76,18 @@ def estimate_season(
             *check_handling(study, river, counted, experiment, traceable, estimate),
             *estimate.diagnostics,
         ]
-        variants = fate_variants(study, river, tracks, health, counted)
-        sensitivity = tabulate_sensitivity(experiment, fates, variants, gather)
-    makeup = Makeup(experiment, selectivity)
-    composition, biases = makeup_tables.tabulate_composition(makeup, experiment, estimate)
     warnings = (
         *estimate.warnings,
         *doubt_data(study, river, fates, health, experiment),
         *doubt_method(experiment, tests),
-        *biases,
     )
-    estimate = estimate.model_copy(
-        update={
-            "population": name_population(experiment),
-            "warnings": tuple(dict.fromkeys(warnings)),
-            "diagnostics": tuple(tests),
-            "figures": derive_figures(counted, experiment, estimate),
-        }
-    )
-    tables = {
-        "worksheet": worksheet.tabulate_worksheet(study, counted, experiment, estimate),
-        "recapture_sites": worksheet.tabulate_sites(experiment),
-        "assumptions": Assumptions.from_rows(test.model_dump() for test in tests),
-        "sensitivity": sensitivity,
-        "strata": worksheet.tabulate_strata(estimate),
-        "recapture_matrix": _tabulate_matrix(experiment),
-        "composition": composition,
-        "mean_lengths": makeup_tables.tabulate_mean_lengths(makeup),
-        "length_distributions": makeup_tables.tabulate_length_distributions(experiment),
+    findings = {
+        "population": name_population(experiment),
+        "warnings": tuple(dict.fromkeys(warnings)),
+        "diagnostics": tuple(tests),
+        "figures": derive_figures(counted, experiment, estimate),
     }
-    return Estimation(estimate, tables)
+    return estimate.model_copy(update=findings), selectivity
 
 
 def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:

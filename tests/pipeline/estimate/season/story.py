@@ -7,6 +7,7 @@ import polars as pl
 
 from pipeline.counts.stage import tally_counts
 from pipeline.estimate.season import stage
+from pipeline.estimate.season.experiment import gather_experiment
 from pipeline.river.placing import place_study
 from schemas.stages import Fates, Health, Tracks
 from schemas.tables import health, tracks
@@ -85,8 +86,18 @@ class Story:
     def sample(self, number, site, on, **columns):
         self.sheets["samples"] += [{"site": site, "date": day(on), **columns}] * number
 
-    def run(self, counts=None, **settings):
+    def run(self, **settings):
         """The whole stage. `self.study` is then the study that it ran on."""
+        variants = pl.DataFrame(self.variants, schema=FateVariants.dtypes())
+        with patch.object(stage, "fate_variants", return_value=variants):
+            return stage.estimate_season(*self._stages(**settings))
+
+    def estimate(self, **settings):
+        """The estimate without its tables."""
+        study, river, _, *later = stages = self._stages(**settings)
+        return stage.assess(study, river, *later, gather_experiment(*stages))[0]
+
+    def _stages(self, counts=None, **settings):
         study = make_study({"estimate": settings, "counts": counts or {}}, **self.sheets)
         river, self.study = place_study(study)
         receivers = Health(
@@ -96,13 +107,7 @@ class Story:
             health.Findings.blank(),
         )
         fates = Fates(FishFates.from_rows(self.fates), Trials.blank())
-        variants = pl.DataFrame(self.variants, schema=FateVariants.dtypes())
-        with patch.object(stage, "fate_variants", return_value=variants):
-            counted = tally_counts(self.study)
-            return stage.estimate_season(self.study, river, _NO_TRACKS, fates, receivers, counted)
-
-    def estimate(self, **settings):
-        return self.run(**settings).estimate
+        return self.study, river, _NO_TRACKS, fates, receivers, tally_counts(self.study)
 
 
 def totals(estimate):

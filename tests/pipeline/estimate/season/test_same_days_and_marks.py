@@ -55,9 +55,17 @@ def test_a_weir_that_recorded_no_marks_borrows_the_other_weirs_ratio(weir):
     weir.external(100)
     weir.sheets["counts"][0] |= {"marked": 42, "marked_radio": 20}
     weir.tower("W2")
-    weir.radio(10, passed=("W2", 10))
+    weir.recapture(weir.radio(10, passed=("W2", 10))[:1], "W2", 10)
     weir.count("W2", 10, 500)
     assert totals(weir.estimate()) == (210, 1500, 30 + 22 * 30 / 20)
+
+
+def test_tags_read_on_a_day_without_a_tally_are_not_added_again_by_the_correction(weir):
+    names = weir.external(100)
+    weir.sheets["counts"][0] |= {"marked": 40, "marked_radio": 20}
+    weir.count("W1", 11, 200)
+    weir.recapture(weir.radio(4, passed=("W1", 11)) + names[:4], "W1", 11)
+    assert totals(weir.estimate()) == (204, 1200, 48)
 
 
 def test_a_few_external_tags_read_in_passing_are_not_believed_in_silence(weir):
