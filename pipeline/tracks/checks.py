@@ -52,7 +52,9 @@ def _sure_but_impossible(screened: pl.DataFrame, study: Study) -> Iterator[Probl
 
 
 def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterator[Problem]:
-    """A log of one row for each fish looks like noise, but for its strong signals or lack of any."""
+    """A log of one row a fish looks like noise, but its signals are strong or absent."""
+    if screened.height < _MANY_FISH:
+        return
     strong = locations.group_by("source").agg(strong=pl.col("max_signal").quantile(0.25))
     lost = (
         screened.filter(pl.col("reason").str.starts_with("Too little support"))

@@ -25,6 +25,8 @@ def find_coverage(sites: Sequence[SiteTracks], study: Study, river: River) -> pl
     The sheet no longer describes a survey once a period of it is excluded.
     """
     logs = [tracks for tracks in sites if tracks.site.kind == "survey"]
+    if not logs and study.surveys.is_empty():
+        return Coverage.blank()
     cut = [tracks.site.name for tracks in logs if tracks.has_exclusions]
     typed = study.surveys.filter(~pl.col("survey").is_in(cut)).select(
         "survey",

@@ -70,7 +70,7 @@ def _visits(track: pl.DataFrame) -> pl.DataFrame:
 
 
 def _assume_onward(evidence: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
-    """Add the far side for a fish that came to a tower without directions and was not found again."""
+    """Add the far side for a fish last heard at a tower that tells no direction."""
     side = pl.col("side")
     gone = visits.filter("is_gone", ~pl.col("is_directional"))["location_id"]
     is_open_end = (
@@ -127,7 +127,7 @@ def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
         "location_id", "side", hint_since="since", hint_until="until"
     )
     is_own = pl.col("is_own")
-    # A fish first heard on the far side, far off or coming back, went past unheard some time before.
+    # A fish first heard on the far side, far off or coming back, went past unheard earlier.
     was_missed = (
         (pl.col("since") == pl.col("first_at"))
         & ~pl.col("was_heard_there")
@@ -152,6 +152,7 @@ def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
         .then("old_until")
         .otherwise("first_at")
     )
+    before_next = pl.col("not_after").cum_min(reverse=True).over("pair")
     earlier = pl.when(pl.col("pair") == pl.col("pair").shift(1)).then(pl.col("not_after").shift(1))
     arrived_at = (
         pl.when(earlier >= pl.col("came_at"))
@@ -168,6 +169,7 @@ def _time_passages(changes: pl.DataFrame, spells: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             is_inferred=pl.col("passed_at").is_null(), not_after=pl.coalesce("passed_at", "since")
         )
+        .with_columns(not_after=pl.coalesce("passed_at", before_next))
         .with_columns(
             not_before=pl.min_horizontal(not_before, "not_after"),
             far_side_until=pl.col("far_side_until").clip(pl.col("passed_at")),

@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 
+from pipeline.tracks.heard import Indices
 from pipeline.tracks.phrases import counted, figure
 from schemas.settings.tracks import TrackSettings
 
 _MINUTE = 60_000_000
+_NOISY_VISITS = 20
 
 
 def doubt(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl.DataFrame:
@@ -59,7 +61,20 @@ def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, limit: pl.Expr) -> pl.Da
     return doubt(stays, is_slight & (pl.col("max_signal") < limit), "weak", reason)
 
 
-def _burst_sizes(times: np.ndarray, least: int) -> np.ndarray:
+def doubt_among_noise(stays: pl.DataFrame, is_slight: pl.Expr) -> pl.DataFrame:
+    """Where noise often passes for a slight visit, some of it is strong too: doubt them all."""
+    weak = stays["doubt"].eq("weak").sum()
+    if weak < _NOISY_VISITS:
+        return stays
+    reason = pl.format(
+        "Noisy tower: {}, where noise made {} other visits as slight",
+        counted(pl.col("decodes"), "decode"),
+        pl.lit(weak),
+    )
+    return doubt(stays, is_slight, "weak", reason)
+
+
+def _burst_sizes(times: Indices, least: int) -> Indices:
     """For sorted times, the size of the latest crowded minute that each lies in, or 0."""
     index = np.arange(len(times))
     stops = np.searchsorted(times, times + _MINUTE, side="right")

@@ -5,6 +5,7 @@ import polars as pl
 
 from pipeline.tracks.heard import Flags, Heard, Indices, stops_of
 from schemas.settings.tracks import TrackSettings
+from schemas.tables.base import INSTANT
 
 _THROUGHOUT = 0.8
 
@@ -24,6 +25,8 @@ def mortality_from(
     visit, or if it has gone on for `min_mortality_hours`.
     """
     is_dead = signals_mortality(records, heard)
+    if not is_dead.any():
+        return pl.Series(dtype=INSTANT).extend_constant(None, len(starts))
     dead = np.append(np.flatnonzero(is_dead), len(heard))
     stops = stops_of(starts, len(heard))
     # A signal can begin only after two live records, or at the start of a visit.

@@ -1,7 +1,5 @@
 """Each fish's locations in time order, and the neighbours of each along the track."""
 
-from collections.abc import Iterable
-
 import polars as pl
 
 from pipeline.river.model import At, River
@@ -18,8 +16,8 @@ def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
     return locations.sort("fish_id", "first_at", source, "location_id")
 
 
-def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, names: Iterable[str]) -> pl.DataFrame:
-    """Add columns `_before` and `_after`, from the same fish's nearest anchor on either side."""
+def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:
+    """Add the place and named columns of the fish's nearest anchors `_before` and `_after`."""
     row = pl.when(is_anchor).then(pl.int_range(pl.len(), dtype=pl.UInt32))
     found = {"before": row.shift(1).forward_fill(), "after": row.shift(-1).backward_fill()}
     own = track.select(
@@ -27,7 +25,9 @@ def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, names: Iterable[str
         for side, rows in found.items()
     )
     return track.with_columns(
-        track[name].gather(own[side]).alias(f"{name}_{side}") for name in names for side in found
+        track[name].gather(own[side]).alias(f"{name}_{side}")
+        for name in ("reach", "rkm", *names)
+        for side in found
     )
 
 
@@ -52,7 +52,7 @@ def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
     if dated.is_empty():
         return track
     legs = with_neighbours(
-        track.filter(~is_dated & pl.col("doubt").is_null()), pl.lit(True), (*HERE, "first_at")
+        track.filter(~is_dated & pl.col("doubt").is_null()), pl.lit(True), "first_at"
     ).select(
         "fish_id", "first_at", "last_at", "first_at_after", *AFTER,
         reach_before="reach", rkm_before="rkm",

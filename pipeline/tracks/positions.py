@@ -4,7 +4,6 @@ import polars as pl
 
 from pipeline.river.geodesy import straight_km
 from schemas.settings.tracks import TrackSettings
-from schemas.tables.tracks import SurveyPaths
 
 _POSITION = ("latitude", "longitude")
 _FASTEST_AIRCRAFT_KM_PER_HOUR = 400
@@ -37,7 +36,7 @@ def survey_path(records: pl.DataFrame) -> pl.DataFrame:
     """The logged positions, thinned to one each half minute."""
     step = pl.struct("source_file", pl.col("time").dt.truncate(_PATH_STEP))
     is_kept = step.is_first_distinct() | pl.col("is_last") | ~pl.col("has_time")
-    return SurveyPaths.conform(
+    return (
         records.with_columns(logs_path=pl.col("frequency_khz").is_null().any().over("source_file"))
         .drop_nulls("latitude")
         .with_columns(is_last=pl.col("source_file").is_last_distinct())

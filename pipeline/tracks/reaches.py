@@ -14,6 +14,8 @@ def snap_fixes(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Put each fix at the nearest water. Also gives the spots of those that have a choice."""
     fixes = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_not_null())
+    if fixes.is_empty():
+        return locations, fixes
     spots = river.candidates(
         fixes.select("location_id", "latitude", "longitude"), rules.fix_error_km
     )
@@ -58,7 +60,7 @@ def _with_context(track: pl.DataFrame, choices: pl.DataFrame, river: River) -> p
     is_unclear = pl.col("location_id").is_in(choices["location_id"].implode())
     is_anchor = ~is_unclear & pl.col("doubt").is_null() & pl.col("rkm").is_not_null()
     context = (
-        with_neighbours(track, is_anchor, (*HERE, "left_toward", "location_id"))
+        with_neighbours(track, is_anchor, "left_toward", "location_id")
         .with_columns(start_rkm=pl.col("rkm").first().over("fish_id"))
         .filter(is_unclear)
         .select(

@@ -24,6 +24,8 @@ def reckon_lost_fixes(
     speed. With time to spare, it may have circled or gone up a tributary.
     """
     lost = locations.filter(pl.col("lost_at").is_not_null(), "has_time")
+    if lost.is_empty():
+        return locations
     paths = [
         tracks.path.filter("logs_path").with_columns(site=pl.lit(tracks.site.name))
         for tracks in sites

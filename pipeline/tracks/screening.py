@@ -65,6 +65,8 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
     A weak location stands if it lies on the way between its neighbours. A lone or weak fix stands
     if the fish was fixed or sighted at the same place just before or after.
     """
+    if track["doubt"].count() == 0:
+        return track
     is_sure = pl.col("doubt").is_null() & pl.col("rkm").is_not_null()
     is_fix = pl.col("source") == "survey"
     is_seen = pl.col("doubt").is_null() & pl.col("source").is_in(["survey", "sighting"])
@@ -79,16 +81,14 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
     is_on_the_way = detour_km(river) <= pl.when(is_fix).then(2 * rules.fix_error_km).otherwise(0)
     doubted = pl.col("doubt").is_not_null()
     repeated = (
-        with_neighbours(track, is_seen, (*HERE, "latitude", "longitude"))
+        with_neighbours(track, is_seen, "latitude", "longitude")
         .filter(doubted & is_fix)
         .filter(is_repeated)
     )
     # Beside a sure visit to the same tower, a weak one could only stretch it.
     is_news = pl.all_horizontal(pl.col("site_before", "site_after").ne_missing(pl.col("site")))
     on_the_way = (
-        with_neighbours(track, is_sure, (*HERE, "site"))
-        .filter(is_news, doubt="weak")
-        .filter(is_on_the_way)
+        with_neighbours(track, is_sure, "site").filter(is_news, doubt="weak").filter(is_on_the_way)
     )
     borne_out = pl.concat([repeated["location_id"], on_the_way["location_id"]])
     reason = pl.format("{}; the rest of the track does not bear it out", "reason")

@@ -204,7 +204,8 @@ def _first_moments(
         & (unrivalled == openings.moment[mine])
         & (moments.top[last] >= scale.level(STRONG_SHARE))
     )
-    return np.where(is_abreast, shared, unrivalled - breaks_off)
+    first: Indices = np.where(is_abreast, shared, unrivalled - breaks_off)
+    return first
 
 
 def _spells_on(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cache
 
 import polars as pl
 
@@ -13,6 +14,7 @@ from pipeline.tracks.stays import one_trace_per_file
 from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
+from schemas.tables.base import Table
 from schemas.tables.tracks import Spells, Stays, SurveyPaths, Traces
 
 
@@ -21,10 +23,10 @@ class SiteTracks:
     """What one station or survey says about the fish. Locations are numbered within the site."""
 
     site: Site
-    stays: pl.DataFrame = field(default_factory=Stays.blank)
-    spells: pl.DataFrame = field(default_factory=Spells.blank)
-    traces: pl.DataFrame = field(default_factory=Traces.blank)
-    path: pl.DataFrame = field(default_factory=SurveyPaths.blank)
+    stays: pl.DataFrame = field(default_factory=cache(Stays.blank))
+    spells: pl.DataFrame = field(default_factory=cache(Spells.blank))
+    traces: pl.DataFrame = field(default_factory=cache(Traces.blank))
+    path: pl.DataFrame = field(default_factory=cache(SurveyPaths.blank))
     first_at: datetime | None = None
     """Its earliest record of any kind that is not excluded."""
     last_at: datetime | None = None
@@ -67,9 +69,9 @@ def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> S
     stays, spells, traces = build_visits(records, heard, antennas, study.settings.tracks)
     return replace(
         summary,
-        stays=Stays.conform(stays),
-        spells=Spells.conform(spells),
-        traces=Traces.conform(one_trace_per_file(traces)),
+        stays=_shaped(Stays, stays),
+        spells=_shaped(Spells, spells),
+        traces=_shaped(Traces, one_trace_per_file(traces)),
     )
 
 
@@ -80,11 +82,18 @@ def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> 
     is_midnight = local.dt.hour().is_in([23, 0, 1]) & (local.dt.minute() + local.dt.second() == 0)
     records = records.with_columns(has_time=~is_midnight.all().over("source_file"))
     records = clean_positions(records, rules)
-    summary = replace(summary, path=survey_path(records))
+    summary = replace(summary, path=_shaped(SurveyPaths, survey_path(records)))
     heard = sort_by_fish(records)
     if not len(heard):
         return summary
     stays, traces = build_fixes(fill_dropouts(records, rules), heard, rules)
     return replace(
-        summary, stays=Stays.conform(stays), traces=Traces.conform(one_trace_per_file(traces))
+        summary, stays=_shaped(Stays, stays), traces=_shaped(Traces, one_trace_per_file(traces))
     )
+
+
+def _shaped(model: type[Table], frame: pl.DataFrame) -> pl.DataFrame:
+    """Give a table its model's columns. Values are validated once, when the sites are joined."""
+    schema = model.dtypes()
+    typed = frame.cast({name: schema[name] for name in frame.columns if name in schema})
+    return typed.match_to_schema(schema, missing_columns="insert", extra_columns="ignore")

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.tracks.doubts import doubt, doubt_bursts, doubt_quiet, doubt_weak
+from pipeline.tracks.doubts import doubt, doubt_among_noise, doubt_bursts, doubt_quiet, doubt_weak
 from pipeline.tracks.heard import Flags, Heard, Indices, after_silence, run_of, stops_of
 from pipeline.tracks.mortality import mortality_from
 from pipeline.tracks.phrases import counted, figure
@@ -57,6 +57,7 @@ def build_visits(
         .pipe(doubt_quiet, rules)
         .pipe(doubt, pl.col("is_directional").is_null(), "false", _unsupported(window, rules))
         .pipe(doubt_weak, is_slight, weak)
+        .pipe(doubt_among_noise, is_slight)
     )
     spells = spells.with_columns(location_id=ids.gather(spells["location_id"]))
     return stays, spells, trace_stays(records, heard, all_starts)
@@ -76,14 +77,16 @@ def _supported(heard: Heard, window: int, rules: TrackSettings) -> Flags:
     is_loud = loud_enough(heard, rules)
     loud = heard.where(is_loud)
     is_supported = loud.decodes >= rules.min_decodes
-    decodes = loud.decodes
-    for lag in range(1, min(rules.min_decodes, len(loud))):
-        decodes = decodes[:-1] + loud.decodes[lag:]
-        is_enough = (decodes >= rules.min_decodes) & (
-            loud.clock[lag:] - loud.clock[:-lag] <= window
-        )
-        for member in range(lag + 1):
-            is_supported[member : member + len(is_enough)] |= is_enough
+    # Only a run of records that holds a thin one can add anything, and most records are not thin.
+    thin = np.flatnonzero(~is_supported)
+    for size in range(2, min(rules.min_decodes, len(loud)) + 1):
+        for place in range(size):
+            first = np.clip(thin - place, 0, len(loud) - size)
+            is_quick = loud.clock[first + size - 1] - loud.clock[first] <= window
+            decodes = sum(loud.decodes[first + member] for member in range(size))
+            is_enough = is_quick & (decodes >= rules.min_decodes)
+            is_supported[thin[is_enough]] = True
+            thin = thin[~is_enough]
     if loud is heard:
         return is_supported
     is_loud[is_loud] = is_supported

@@ -17,7 +17,7 @@ from pipeline.tracks.site import reduce_site
 from pipeline.tracks.stage import build_tracks
 from schemas.site import Site
 from schemas.tables.records import Detections
-from tests.builders import ZONE, at, make_study
+from tests.builders import at, make_study
 from tests.pipeline.river.maps import line, placed, spot
 
 RIVER = (
@@ -50,6 +50,11 @@ def local(moment):
 @cache
 def _river(lines):
     return placed(*(line(*points, reach=reach) for points, reach in lines))[0]
+
+
+@cache
+def _sheet(name, rows):
+    return getattr(make_study(**{name: map(dict, rows)}), name)
 
 
 class Field:
@@ -116,8 +121,11 @@ class Field:
 
     @cached_property
     def tracks(self):
-        study = make_study({"tracks": self.settings, "timezone": ZONE}, **self.sheets)
-        study = replace(study, as_of=self.as_of)
+        sheets = {
+            name: _sheet(name, tuple(tuple(row.items()) for row in rows))
+            for name, rows in self.sheets.items()
+        }
+        study = replace(make_study({"tracks": self.settings}), as_of=self.as_of, **sheets)
         sites = [
             reduce_site(identify(self._detections(site), study), site, study) for site in self.logs
         ]
@@ -134,7 +142,7 @@ class Field:
 
     def _detections(self, site):
         rows = [{**row, "site": site.name} for row in self.logs[site]]
-        return Detections.from_rows(rows).sort("time", maintain_order=True)
+        return pl.DataFrame(rows, Detections.dtypes()).sort("time", maintain_order=True)
 
     def track(self, fish="F1"):
         """The locations after release."""

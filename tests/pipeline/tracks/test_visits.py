@@ -109,6 +109,15 @@ def test_a_tower_that_no_fish_passed_judges_signals_by_its_noise(signal, visits)
     assert len(field.hears("T1", "3 10:00", f"1:{signal}", count=3).track()) == visits
 
 
+@pytest.mark.parametrize(("weak_visits", "visits"), [(19, 1), (20, 0)])
+def test_at_a_noisy_tower_no_slight_visit_stands_alone(weak_visits, visits):
+    field = (
+        with_tower(fish=2).hears("T1", "2 10:00", fish=2).hears("T1", "3 10:00", "1:140", count=3)
+    )
+    field.hears("T1", "5 00:00", "1:50 " * weak_visits, minutes=600, count=3, fish=2)
+    assert len(field.track()) == visits
+
+
 @pytest.mark.parametrize(("limit", "first_at"), [(80, "3 10:00"), (81, "3 10:10"), (141, None)])
 def test_a_study_can_set_its_own_least_signal(limit, first_at):
     field = with_tower(min_signal=limit).hears("T1", "3 10:00")
