@@ -11,6 +11,8 @@ BELOW, ABOVE = "downstream", "upstream"
 _TYPED_ERROR_KM = 0.1
 _FAR_UP_RKM = 1e9
 _STATION = At("station_reach", "station_rkm")
+_KM = pl.col("rkm") + pl.col("station_rkm") - 2 * pl.min_horizontal("rkm", "meeting_rkm")
+_IS_CLOSE = (_KM.round(6) <= pl.col("error_km")).fill_null(False)
 
 
 def side_evidence(
@@ -30,20 +32,23 @@ def side_evidence(
     facts = _facts(track, stations, river, study.settings.tracks)
     turns = _turning_points(facts, bearings, pl.Enum(sides))
     firm = spells.filter("is_firm").select("location_id", "since", "until", own_side="side")
+    seen_off = firm.group_by("location_id").agg(seen_off_at=pl.max("since"), is_close=pl.lit(True))
     return (
         track.drop("fish")[turns["row"]]
         .with_columns(
             turns["pair"],
             turns["is_own"],
+            turns["is_close"],
             turns["side"].cast(pl.String),
             station=stations["station"].gather(turns["number"]),
             station_rkm=stations["rkm"].gather(turns["number"]),
         )
         .join(firm.with_columns(is_own=True), on=["location_id", "is_own"], how="left",
               maintain_order="left_right")
+        .join(seen_off, on=["location_id", "is_close"], how="left", maintain_order="left")
         .with_columns(
             side=pl.coalesce("own_side", "side"),
-            since=pl.coalesce("since", "there_by"),
+            since=pl.coalesce("since", "seen_off_at", "there_by"),
             until=pl.coalesce("until", "last_at"),
         )
     )  # fmt: skip
@@ -139,7 +144,7 @@ def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum)
         .with_columns(side=pl.when(~is_own).then(_side(is_heard, sides)))
         .filter(is_own | (side.is_not_null() & ~is_during_visit.fill_null(False)))
         .filter(is_own | ~is_inside)
-        .select("row", "number", "pair", "is_own", "side")
+        .select("row", "number", "pair", "is_own", "side", is_close=~is_own & _IS_CLOSE)
         .collect()
     )
 
@@ -147,12 +152,10 @@ def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum)
 def _side(is_heard: pl.Expr, sides: pl.Enum) -> pl.Expr:
     """The side of the station that a location is on, or null if it is too close to tell."""
     rkm, station_rkm = pl.col("rkm"), pl.col("station_rkm")
-    km = rkm + station_rkm - 2 * pl.min_horizontal(rkm, "meeting_rkm")
     is_above = pl.col("leads_above") & (~pl.col("is_own_reach") | (rkm > station_rkm))
-    is_clear = (km.round(6) > pl.col("error_km")).fill_null(True)
     # A tower close by that saw the fish off, away from a station that never heard it.
-    is_seen_off = ~is_heard & (pl.col("left_upward") == is_above) & (km > 0)
-    return pl.when(is_clear | is_seen_off).then(
+    is_seen_off = ~is_heard & (pl.col("left_upward") == is_above) & (_KM > 0)
+    return pl.when(~_IS_CLOSE | is_seen_off).then(
         pl.when(pl.col("arm").is_not_null())
         .then("arm")
         .when(is_above)

@@ -6,10 +6,11 @@ from pipeline.river.geodesy import straight_km
 from pipeline.river.model import At, River
 from pipeline.tracks.doubts import doubt
 from pipeline.tracks.order import AFTER, BEFORE, HERE, detour_km, with_neighbours
-from pipeline.tracks.phrases import figure
+from pipeline.tracks.phrases import counted, figure
 from schemas.settings.tracks import TrackSettings
 
 _OVERLAP_MINUTES = 15
+_LONG_DETOUR_KM = 20
 
 
 def doubt_overheard(
@@ -55,6 +56,25 @@ def doubt_overheard(
     return (
         track.join(overheard, on="location_id", how="left", maintain_order="left")
         .pipe(doubt, pl.col("site_loud").is_not_null(), "weak", reason)
+        .select(track.columns)
+    )
+
+
+def doubt_excursions(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+    """Doubt a slight visit that alone takes the fish out of its way and back."""
+    is_slight = (pl.col("source") == "tower") & (pl.col("decodes") < rules.sure_decodes)
+    is_undoubted = pl.col("doubt").is_null()
+    if not track.select((is_slight & is_undoubted).any()).item():
+        return track
+    reason = pl.format(
+        "Out of the way: {} would add {} km to the fish's route",
+        counted(pl.col("decodes"), "decode"),
+        figure(pl.col("detour_km")),
+    )
+    return (
+        with_neighbours(track, is_undoubted & ~is_slight & pl.col("rkm").is_not_null())
+        .with_columns(detour_km=detour_km(river))
+        .pipe(doubt, is_slight & (pl.col("detour_km") > _LONG_DETOUR_KM), "weak", reason)
         .select(track.columns)
     )
 

@@ -11,7 +11,7 @@ from pipeline.tracks.crossings import find_crossings
 from pipeline.tracks.order import in_time_order, order_tracks
 from pipeline.tracks.reaches import choose_reaches, snap_fixes
 from pipeline.tracks.reckoning import reckon_lost_fixes
-from pipeline.tracks.screening import doubt_overheard, settle_doubts
+from pipeline.tracks.screening import doubt_excursions, doubt_overheard, settle_doubts
 from pipeline.tracks.site import SiteTracks
 from pipeline.tracks.sources import gather
 from pipeline.tracks.travel import screen_travel
@@ -32,6 +32,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(order_tracks, river)
         .pipe(doubt_overheard, study.stations, river, rules)
         .pipe(choose_reaches, choices, river, rules)
+        .pipe(doubt_excursions, river, rules)
         .pipe(settle_doubts, river, rules)
         .pipe(screen_travel, river, rules)
     )

@@ -128,6 +128,7 @@ def test_being_heard_by_a_tower_within_earshot_is_not_being_beyond(rkm, passes):
 def test_a_fish_seen_off_by_the_next_tower_passed_the_silent_one_beside_it():
     field = with_tower().tower("T2", 31).hears("T2", "3 10:00")
     assert field.passages() == [("T1", UP, None), ("T2", UP, "3 10:30")]
+    assert bounds(field.crossings()[0]) == ("1 09:00", "3 10:30")
 
 
 @pytest.mark.parametrize(("east", "passes"), [(1.9, True), (2.1, False)])

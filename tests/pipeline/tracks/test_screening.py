@@ -86,6 +86,12 @@ def test_a_weak_visit_stands_only_on_the_way_between_sure_locations(north, sites
     assert [passed_at for _, _, passed_at in field.passages()] == [None] * (len(sites) - 1)
 
 
+@pytest.mark.parametrize(("rkm", "sites"), [(20, ["T1", None]), (19.9, [None])])
+def test_a_slight_visit_alone_does_not_take_a_fish_far_out_of_its_way(rkm, sites):
+    field = with_tower().hears("T1", "3 10:00", BRIEF, count=4).sighted("9", "Main", rkm)
+    assert field.sites() == sites
+
+
 def test_a_weak_visit_does_not_bring_forward_a_real_arrival():
     field = with_tower().hears("T1", "2 10:00", "1:60 1:60", count=3).hears("T1", "5 10:00")
     assert field.crossings()[0]["arrived_at"] == june("5 10:00")
