@@ -1,6 +1,6 @@
 """The base of every table model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any
 
@@ -12,6 +12,13 @@ Instant = Annotated[DateTime, False, "UTC", "us"]
 """Times are UTC inside the pipeline, and take the study's zone when written out."""
 
 INSTANT = pl.Datetime("us", "UTC")
+
+_HOLDS: dict[str | None, Callable[[pl.Expr, dict[str, Any]], pl.Expr]] = {
+    "greater_than": lambda values, given: values.min() > given["min_value"],
+    "greater_than_or_equal_to": lambda values, given: values.min() >= given["min_value"],
+    "less_than_or_equal_to": lambda values, given: values.max() <= given["max_value"],
+    "isin": lambda values, given: values.is_in(list(given["allowed_values"])).all(),
+}
 
 
 def column(description: str, **checks: Any) -> Any:
@@ -35,7 +42,7 @@ class Table(pa.DataFrameModel):
     @classmethod
     def blank(cls) -> pl.DataFrame:
         """The table with no rows."""
-        return pl.DataFrame(schema=cls.dtypes())
+        return _blank(cls).clone()
 
     @classmethod
     def conform(cls, frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
@@ -50,8 +57,8 @@ class Table(pa.DataFrameModel):
             else pl.col(name).cast(dtype)
             for name, dtype in cls.dtypes().items()
         ]
-        table = frame.lazy().select(columns).collect()
-        if table.height:
+        table = frame.lazy().select(columns).collect(engine="in-memory")
+        if table.height and not table.select(_is_plainly_valid(cls)).item():
             schema.validate(table)
         return table
 
@@ -65,3 +72,32 @@ class Table(pa.DataFrameModel):
 def _schema(model: type[Table]) -> pa.DataFrameSchema:
     schema: pa.DataFrameSchema = model.to_schema()
     return schema
+
+
+@cache
+def _blank(model: type[Table]) -> pl.DataFrame:
+    return pl.DataFrame(schema=model.dtypes())
+
+
+@cache
+def _is_plainly_valid(model: type[Table]) -> pl.Expr:
+    """All of a model's checks in one query, where pandera runs several for each column.
+
+    A table that fails it, or has a kind of check that is not known here, is for pandera to judge.
+    """
+    schema = _schema(model)
+    conditions = (holds for spec in schema.columns.values() for holds in _conditions(spec))
+    return pl.all_horizontal(pl.lit(not schema.checks and not schema.unique), *conditions)
+
+
+def _conditions(spec: pa.Column) -> Iterator[pl.Expr]:
+    values = pl.col(spec.name)
+    if not spec.nullable:
+        yield values.null_count() == 0
+    if spec.unique:
+        yield values.n_unique() == pl.len()
+    if spec.dtype.type.is_float():
+        yield ~values.is_nan().any()
+    for check in spec.checks:
+        holds = _HOLDS.get(check.name)
+        yield holds(values, check.statistics).fill_null(True) if holds else pl.lit(False)
