@@ -1,11 +1,14 @@
 """Running the line in this process, without Prefect."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from flows.watcher import Watcher
 from pipeline.line.job import Job
 from pipeline.line.order import Result
+from pipeline.line.room import SITES_AT_ONCE
 from schemas.site import Site
 
 
@@ -25,9 +28,9 @@ class DirectRunner:
     ) -> None:
         """Run one step for every site."""
         self.watcher.begin(title, len(sites))
-        for site in sites:
-            step(job, site)
-            self.watcher.advance()
+        with ThreadPoolExecutor(SITES_AT_ONCE) as pool:
+            for _ in pool.map(partial(step, job), sites):
+                self.watcher.advance()
 
     def say(self, message: str) -> None:
         """Pass a message on to the user."""

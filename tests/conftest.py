@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import polars as pl
 import pytest
 from hypothesis import settings
 
@@ -8,6 +9,7 @@ from tests.camp import Camp
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+pl.Config.set_engine_affinity("in-memory")  # as in a run
 
 
 @pytest.fixture(scope="session")

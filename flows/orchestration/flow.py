@@ -19,6 +19,7 @@ from flows.watcher import Watcher
 from pipeline.ingest.settings import load_settings
 from pipeline.line.job import Job, plan_job
 from pipeline.line.order import run_line
+from pipeline.line.room import SITES_AT_ONCE
 from schemas.problems import InputError
 from schemas.run import Command, Outcome
 
@@ -107,11 +108,10 @@ def _process(
 
 
 def _run_tasks(job: Job, watcher: Watcher, dask: str | None) -> Outcome:
-    # One site at a time on this machine: polars already uses every core, and memory stays bounded.
     runner = (
         cluster_runner(dask, job, configured_url() or "")
         if dask
-        else ThreadPoolTaskRunner(max_workers=1)
+        else ThreadPoolTaskRunner(max_workers=SITES_AT_ONCE)
     )
     with runner:
         return run_line(job, TaskRunner(runner, watcher))

@@ -10,13 +10,17 @@ from typing import Any, Literal, TypeVar
 import polars as pl
 
 from pipeline.health.assess import assess_health
-from pipeline.line.sites import SiteSummary, day_end
+from pipeline.ingest.sheets.moments import end_of_day
+from pipeline.line.sites import SiteSummary
 from pipeline.river.model import River
 from pipeline.store.bundles import load_bundle, save_bundle
 from schemas.problems import Problem
 from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
 from schemas.study import Study
 from schemas.tables.records import Downloads, Rejects
+
+# Most queries here are on small tables, where the streaming engine's set-up is most of the cost.
+pl.Config.set_engine_affinity("in-memory")
 
 Output = TypeVar("Output")
 Stage = Literal[
@@ -171,7 +175,7 @@ class Season:
     def _downloads_until(self, day: date | None) -> pl.DataFrame:
         if day is None:
             return self.downloads
-        end = day_end(day, self.sheets)
+        end = end_of_day(day, self.sheets.settings.zone)
         begun = self.downloads.filter(pl.col("first_at") <= end)
         return begun.with_columns(pl.col("last_at").clip(upper_bound=end))
 

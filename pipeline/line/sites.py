@@ -1,12 +1,12 @@
 """Shrinking one site's records to the small tables that every later stage works on."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
 
 import polars as pl
 
 from pipeline.health.site import SiteHealth, summarise_site
 from pipeline.ingest.matching import identify
+from pipeline.ingest.sheets.moments import end_of_day
 from pipeline.store.hashes import fingerprint
 from pipeline.store.merge import Ledger
 from pipeline.tracks.site import SiteTracks, reduce_site
@@ -29,7 +29,9 @@ class SiteSummary:
 def shrink_site(detections: pl.DataFrame, ledger: Ledger, site: Site, study: Study) -> SiteSummary:
     """Match a site's records to fish, and sum them up for health and for tracks."""
     if study.as_of is not None:
-        detections = detections.filter(pl.col("time") <= day_end(study.as_of, study))
+        detections = detections.filter(
+            pl.col("time") <= end_of_day(study.as_of, study.settings.zone)
+        )
     identified = identify(detections, study)
     return SiteSummary(
         ledger, summarise_site(identified, site, study), reduce_site(identified, site, study)
@@ -41,8 +43,3 @@ def shrinking_key(study: Study) -> str:
     settings = study.settings.model_dump(mode="json", exclude=_SETTINGS_UNUSED)
     sheets = (getattr(study, name).write_csv() for name in _SHEETS_USED)
     return fingerprint(settings, study.as_of, *sheets)
-
-
-def day_end(day: date, study: Study) -> datetime:
-    """The last moment of a local day."""
-    return datetime.combine(day, time.max, study.settings.zone).astimezone(UTC)

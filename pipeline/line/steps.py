@@ -5,9 +5,10 @@ import shutil
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.line.job import Job
 from pipeline.line.results import stage_results
-from pipeline.line.sites import SiteSummary, shrink_site, shrinking_key
-from pipeline.line.workspace import Receipt, list_study, listing_of, save_receipt, season_of
-from pipeline.store.bundles import load_bundle, save_bundle
+from pipeline.line.room import room_for
+from pipeline.line.sites import shrink_site
+from pipeline.line.workspace import list_study, listing_of, save_receipt, season_of
+from pipeline.store.bundles import is_whole, save_bundle
 from pipeline.store.sites import update_site
 from schemas.run import Outcome
 from schemas.site import Site
@@ -15,9 +16,7 @@ from schemas.site import Site
 
 def read_study(job: Job) -> list[Site]:
     """Read the settings and field sheets, and list the stations and surveys with files."""
-    listing = list_study(job)
-    season_of(job).make("sheets")
-    return [site for site, _ in listing.sites]
+    return [site for site, _ in list_study(job).sites]
 
 
 def build_river(job: Job) -> None:
@@ -27,14 +26,14 @@ def build_river(job: Job) -> None:
 
 def ingest_site(job: Job, site: Site) -> None:
     """Store a site's new records, and shrink them unless nothing that matters has changed."""
-    study = season_of(job).sheets
-    paths = [job.raw / name for name in dict(listing_of(job).sites)[site]]
-    stored = update_site(job.store, site, job.raw, paths, reading_for(study, site))
-    summary = job.store.cache(site) / f"{stored.key}.{shrinking_key(study)}"
-    if load_bundle(summary, SiteSummary) is None:
-        save_bundle(summary, shrink_site(stored.detections(), stored.ledger, site, study))
-    places = (path.relative_to(job.out).as_posix() for path in (stored.path, summary))
-    save_receipt(job, site, Receipt(next(places), next(places), stored.key))
+    study, listing = season_of(job).sheets, listing_of(job)
+    paths = [job.raw / name for name in dict(listing.sites)[site]]
+    with room_for(paths):
+        stored = update_site(job.store, site, job.raw, paths, reading_for(study, site))
+        summary = job.store.cache(site) / f"{stored.key}.{listing.shrinking_key}"
+        if not is_whole(summary):
+            save_bundle(summary, shrink_site(stored.detections(), stored.ledger, site, study))
+    save_receipt(job, site, stored, summary)
 
 
 def check_receivers(job: Job) -> None:

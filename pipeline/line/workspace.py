@@ -9,9 +9,10 @@ from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.line.job import Job
 from pipeline.line.memory import read_sheets
 from pipeline.line.season import Season
-from pipeline.line.sites import SiteSummary
+from pipeline.line.sites import SiteSummary, shrinking_key
 from pipeline.store.bundles import load_bundle, save_bundle
 from pipeline.store.hashes import hash_inputs
+from pipeline.store.sites import StoredSite
 from schemas.problems import Problem
 from schemas.site import Site
 
@@ -26,6 +27,7 @@ class Listing:
     """The hash of each file at the top of the study."""
     sites: tuple[tuple[Site, tuple[str, ...]], ...]
     problems: tuple[Problem, ...]
+    shrinking_key: str
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Receipt:
 
 
 def list_study(job: Job) -> Listing:
-    """Look at the study's folder, and keep what was seen for the later steps."""
+    """Read the sheets and look at the folders, and keep what was seen for the later steps."""
     top = (p for p in sorted(job.raw.iterdir()) if p.is_file() and p.name[0] not in ".~")
     sheets = hash_inputs(job.raw, top, job.store.home / "hashes.json")
     downloads, problems = list_downloads(job.raw)
@@ -46,19 +48,21 @@ def list_study(job: Job) -> Listing:
         (site, tuple(path.relative_to(job.raw).as_posix() for path in paths))
         for site, paths in sorted(downloads.items())
     )
-    listing = Listing(sheets, sites, problems)
+    listing = Listing(sheets, sites, problems, shrinking_key(season_of(job).sheets))
     save_bundle(job.store.work / "listing.bundle", listing)
     return listing
 
 
+@lru_cache(maxsize=1)
 def listing_of(job: Job) -> Listing:
     """What the run found in the study's folder."""
     return _required(job.store.work / "listing.bundle", Listing)
 
 
-def save_receipt(job: Job, site: Site, receipt: Receipt) -> None:
+def save_receipt(job: Job, site: Site, stored: StoredSite, summary: Path) -> None:
     """Note that a site is done."""
-    save_bundle(_receipt_path(job, site), receipt)
+    detections, shrunk = (path.relative_to(job.out).as_posix() for path in (stored.path, summary))
+    save_bundle(_receipt_path(job, site), Receipt(detections, shrunk, stored.key))
 
 
 def receipts_of(job: Job) -> dict[Site, Receipt]:

@@ -20,7 +20,8 @@ _INDEX = "index.json"
 
 def save_bundle(path: Path, bundle: object) -> None:
     """Write a dataclass of tables, dictionaries of tables, such dataclasses and plain values."""
-    with replacing(path) as scratch, ZipFile(scratch, "w") as archive:
+    # A bundle that a power cut spoils fails its checksums, so the disk is not waited for.
+    with replacing(path, is_durable=False) as scratch, ZipFile(scratch, "w") as archive:
         index = _pack(archive, bundle, type(bundle))
         archive.writestr(_INDEX, json.dumps(index))
 
@@ -35,10 +36,19 @@ def load_bundle(path: Path, kind: type[Bundle]) -> Bundle | None:
         return None
 
 
+def is_whole(path: Path) -> bool:
+    """Whether a bundle is there and undamaged."""
+    try:
+        with ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (FileNotFoundError, BadZipFile):
+        return False
+
+
 def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        archive.writestr(name, value.write_ipc(None, compression="lz4").getvalue())
+        archive.writestr(name, value.write_ipc(None).getvalue())
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}

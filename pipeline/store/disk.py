@@ -8,13 +8,14 @@ from uuid import uuid4
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, is_durable: bool = True) -> Iterator[Path]:
     """Give a scratch path to write, which takes the file's place only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{uuid4().hex[:12]}.part")
     try:
         yield scratch
-        flush(scratch)
+        if is_durable:
+            flush(scratch)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

@@ -69,7 +69,7 @@ def test_a_killed_run_leaves_whole_files_and_the_next_finishes(rerun, pattern, n
     assert tables_in(camp.out) == after
 
 
-@pytest.mark.parametrize("room_for", [0, 4, 14, 30])
+@pytest.mark.parametrize("room_for", [0, 2, 4, 20])
 def test_a_full_disk_leaves_the_earlier_results(rerun, monkeypatch, room_for):
     camp, before, after = rerun
     room = iter(range(room_for))

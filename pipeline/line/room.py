@@ -1,0 +1,40 @@
+"""Letting small sites be read side by side, while a large one has the memory to itself."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Condition
+
+SITES_AT_ONCE = min(os.cpu_count() or 1, 4)
+
+_MOST_BYTES_AT_ONCE = 80_000_000  # of raw text; reading it takes some eight times as much memory
+_TYPICAL_PACKING = 8
+
+_changed = Condition()
+_sizes_in_hand: list[int] = []
+
+
+@contextmanager
+def room_for(paths: Sequence[Path]) -> Iterator[None]:
+    """Wait until these files fit beside the ones that other threads are working on."""
+    size = sum(map(_unpacked_size, paths))
+    with _changed:
+        _changed.wait_for(
+            lambda: not _sizes_in_hand or sum(_sizes_in_hand) + size <= _MOST_BYTES_AT_ONCE
+        )
+        _sizes_in_hand.append(size)
+    try:
+        yield
+    finally:
+        with _changed:
+            _sizes_in_hand.remove(size)
+            _changed.notify_all()
+
+
+def _unpacked_size(path: Path) -> int:
+    is_packed = path.suffix.lower() in (".gz", ".xlsx")
+    try:
+        return path.stat().st_size * (_TYPICAL_PACKING if is_packed else 1)
+    except OSError:
+        return 0  # Reading it will report why.
