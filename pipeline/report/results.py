@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.river.model import River
 from schemas.run import Changes, RunRecord
@@ -44,6 +46,14 @@ class Results:
             **self.estimation.tables,
             **ingest_tables(self.downloads, self.rejects, self.health),
         }
+
+    def rows(self, name: str) -> list[dict[str, Any]]:
+        """A small result table's rows, with times in the study's zone."""
+        table = self.tables[name]
+        if table.height and pl.Datetime in table.dtypes:
+            zone = self.study.settings.timezone
+            table = table.with_columns(cs.datetime().dt.convert_time_zone(zone))
+        return table.to_dicts()
 
 
 def ingest_tables(

@@ -1,0 +1,1 @@
+"""A small kit of SVG charts: scales, axes and a few marks."""

@@ -1,0 +1,35 @@
+"""locations.geojson: every location that has coordinates, as a point for GIS."""
+
+import polars as pl
+
+_DECIMALS = 6
+
+
+def as_geojson(locations: pl.DataFrame, fates: pl.DataFrame, timezone: str) -> str:
+    """An RFC 7946 feature collection, a feature a line, in the order of tracks.csv."""
+    local = pl.col("first_at", "last_at").dt.convert_time_zone(timezone)
+    properties = pl.struct(
+        *("fish_id", "fate", "is_censored", "is_recaptured", "source", "site"),
+        local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z"),
+        *("records", "reach", pl.col("rkm").round(3), "is_mortality", "is_last", "location_id"),
+    )
+    coordinates = pl.concat_list(pl.col("longitude", "latitude").round(_DECIMALS))
+    features = (
+        locations.lazy()
+        .with_columns(is_last=pl.col("fish_id").is_last_distinct())
+        .drop_nulls(["latitude", "longitude"])
+        .join(
+            fates.lazy().select("fish_id", "fate", "is_censored", "is_recaptured"),
+            on="fish_id",
+            how="left",
+            maintain_order="left",
+        )
+        .select(
+            type=pl.lit("Feature"),
+            geometry=pl.struct(type=pl.lit("Point"), coordinates=coordinates),
+            properties=properties,
+        )
+        .collect()
+    )
+    lines = features.write_ndjson().rstrip("\n").replace("\n", ",\n")
+    return f'{{"type":"FeatureCollection","features":[\n{lines}\n]}}\n'

@@ -1,0 +1,159 @@
+"""How the towers did: uptime, daily records and efficiency."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from pipeline.report.charts import axes
+from pipeline.report.charts.axes import Axis, day_number
+from pipeline.report.charts.palette import ALERT, PALE, SLATE, Key
+from pipeline.report.charts.plot import WIDE, Plot
+from pipeline.report.parts.blocks import (
+    Absent,
+    Block,
+    Column,
+    Figure,
+    Row,
+    figure,
+    in_percent,
+    moment,
+    percent,
+    table,
+    tenths,
+    where,
+    whole,
+    words,
+)
+from pipeline.report.results import Results
+
+_KINDS_OF_RECORD = {
+    "fish_records": Key("Study fish", SLATE),
+    "reference_records": Key("Reference tag", PALE),
+    "other_records": Key("Noise and unknown tags", "#b9a06a"),
+}
+_STATION_COLUMNS = (
+    Column("Station", "station"),
+    Column("Reach", "reach"),
+    Column("rkm", "rkm", tenths),
+    Column("Fish heard", "fish_heard", whole),
+    Column("Located beyond", "fish_beyond", whole),
+    Column("Missed", "fish_missed", whole),
+    Column("Missed in an outage", "fish_missed_in_outage", whole),
+    Column("Efficiency (%)", "efficiency", percent),
+    Column("Passed", "fish_passed", whole),
+    Column("Fell back", "fish_fell_back", whole),
+    Column("Went up again", "fish_reascended", whole),
+)
+_OUTAGE_COLUMNS = (
+    Column("Station", "station"),
+    Column("From", lambda row: moment(row["from"])),
+    Column("Hours", lambda row: _hours(row["from"], row["to"]), tenths),
+    Column("Evidence", "evidence", words),
+)
+_FINDING_COLUMNS = (
+    Column("Site", "site"),
+    Column("Finding", "kind", words),
+    Column("What was seen", "detail"),
+    Column("What to do", "remedy"),
+)
+
+
+def tower_blocks(results: Results) -> Iterator[Block]:
+    """Stations are in the order of the station summary, from the mouth up."""
+    stations, outages = results.rows("station_summary"), results.rows("outages")
+    zone = results.study.settings.zone
+    spans = {
+        name: (first.astimezone(zone), last.astimezone(zone))
+        for name, first, last in results.health.listening.select(
+            "station", "first_at", "last_at"
+        ).rows()
+    }
+    if spans:
+        names = list(dict.fromkeys([*(row["station"] for row in stations), *spans]))
+        season = axes.days((end for span in spans.values() for end in span), most_ticks=12)
+        yield _uptime(names, spans, outages, season)
+        yield from _daily_records(names, results.rows("daily_records"), season)
+        yield from _efficiency(stations, results.study.settings.movement.level)
+        yield from table("Outages", "outages", outages, _OUTAGE_COLUMNS)
+        yield from table("Fish by station", "station_summary", stations, _STATION_COLUMNS, "", True)
+    else:
+        yield Absent(
+            "No tower records yet. List the towers in stations, and put each one's downloads in "
+            "its own folder under towers/."
+        )
+    findings = results.rows("health")
+    yield from table("Receiver findings", "health", findings, _FINDING_COLUMNS, is_wide=True)
+
+
+def _hours(start: datetime, end: datetime) -> float:
+    """By the timestamps, because local times subtract wrongly across daylight saving."""
+    return (end.timestamp() - start.timestamp()) / 3600
+
+
+def _uptime(
+    names: list[str], spans: dict[str, tuple[datetime, datetime]], outages: list[Row], season: Axis
+) -> Figure:
+    gaps = {
+        name: [
+            (max(row["from"], first), min(row["to"], last))
+            for row in where(outages, station=name)
+            if row["from"] < last and row["to"] > first
+        ]
+        for name, (first, last) in spans.items()
+    }
+
+    def note(name: str) -> str:
+        if name not in spans:
+            return "no records"
+        out, total = sum(_hours(*gap) for gap in gaps[name]), _hours(*spans[name])
+        return f"{percent(1 - out / total)}% up" if total else "one moment"
+
+    keys = [Key("Listening", PALE), Key("Outage", ALERT)]
+    plot = Plot(season, axes.rows(names, [note(name) for name in names]), keys, WIDE)
+    for row, name in enumerate(names):
+        if name in spans:
+            for key, periods in zip(keys, ([spans[name]], gaps[name]), strict=True):
+                boxes = ((day_number(a), day_number(b), row - 0.3, row + 0.3) for a, b in periods)
+                plot.boxes(boxes, key.colour)
+    caption = (
+        "Each bar, and its percentage, runs from a station's first record to its last. "
+        "An outage is known only where the records give it away."
+    )
+    return figure("tower_uptime", "Uptime", caption, plot, is_wide=True)
+
+
+def _daily_records(names: list[str], records: list[Row], season: Axis) -> Iterator[Figure]:
+    days = {name: found for name in names if (found := where(records, station=name))}
+    if not days:
+        return
+    peaks = [
+        max(sum(day[kind] for kind in _KINDS_OF_RECORD) for day in found) for found in days.values()
+    ]
+    keys = [key for kind, key in _KINDS_OF_RECORD.items() if any(day[kind] for day in records)]
+    rows = axes.rows(list(days), [f"peak {peak:,} a day" for peak in peaks])
+    plot = Plot(season, rows, keys, WIDE, row_height=36)
+    for row, (found, peak) in enumerate(zip(days.values(), peaks, strict=True)):
+        floors, scale = [row + 0.42] * len(found), 0.84 / (peak or 1)
+        starts = [day_number(day["date"]) for day in found]
+        for kind, key in _KINDS_OF_RECORD.items():
+            tops = [floor - day[kind] * scale for floor, day in zip(floors, found, strict=True)]
+            bars = zip(starts, floors, tops, strict=True)
+            plot.boxes(((x, x + 0.85, low, top) for x, low, top in bars if top < low), key.colour)
+            floors = tops
+    caption = "Records logged each day. Each station is scaled to its own busiest day."
+    yield figure("tower_daily_records", "Daily records", caption, plot, is_wide=True)
+
+
+def _efficiency(stations: list[Row], level: float) -> Iterator[Figure]:
+    if not (tested := [row for row in stations if row["efficiency"] is not None]):
+        return
+    notes = [f"{r['fish_beyond'] - r['fish_missed']:,} of {r['fish_beyond']:,}" for r in tested]
+    plot = Plot(
+        axes.numbers([0, 100], "Fish heard (% of those located beyond)"),
+        axes.rows([row["station"] for row in tested], notes),
+    )
+    for n, row in enumerate(tested):
+        low, high = in_percent(row, "efficiency_lower", "efficiency_upper")
+        plot.whisker(n, low, high, SLATE)
+        plot.dot(100 * row["efficiency"], n)
+    caption = f"With Wilson's {100 * level:g}% interval."
+    yield figure("tower_efficiency", "Detection efficiency", caption, plot)

@@ -1,0 +1,51 @@
+// The packed tables. A column holds its values, or for text, their numbers in its list of words.
+
+const DATA = JSON.parse(byId("data").textContent);
+
+function rowOf(table, n) {
+  const row = {};
+  for (const [name, { words, values }] of Object.entries(table.columns)) {
+    row[name] = (words ? words[values[n]] : values[n]) ?? null;
+  }
+  return row;
+}
+
+function allRows(name) {
+  const table = DATA.tables[name];
+  return Array.from({ length: table.length }, (_, n) => rowOf(table, n));
+}
+
+/** The rows with any of these values in one column, unpacking no others. */
+function rowsWith(name, column, wanted) {
+  const table = DATA.tables[name];
+  const { words, values } = table.columns[column];
+  const codes = new Set(words ? wanted.map((word) => words.indexOf(word)) : wanted);
+  const rows = [];
+  values.forEach((value, n) => codes.has(value) && rows.push(rowOf(table, n)));
+  return rows;
+}
+
+const FISH = allRows("fish");
+const STATIONS = allRows("stations");
+const SURVEYS = allRows("surveys");
+const REACHES = new Map(allRows("reaches").map((reach) => [reach.reach, reach]));
+
+const EXTERNAL = { label: "External mark", colour: "#fff", stroke: "#5b6873", shape: DATA.fates.tributary.shape };
+const fateKey = (fish) => DATA.fates[fish.fate] ?? EXTERNAL;
+const megahertz = (khz) => (khz >= 10000 ? (khz / 1000).toFixed(3) : String(khz));
+const tagName = (fish) =>
+  fish.frequency_khz === null ? "" : megahertz(fish.frequency_khz) + (fish.code === null ? "" : `-${fish.code}`);
+
+/** A reach, and each one that it drains through, down to the mouth. */
+function reachesBelow(name) {
+  const chain = [];
+  for (let reach = REACHES.get(name); reach; reach = REACHES.get(reach.flows_into)) chain.push(reach);
+  return chain;
+}
+
+// Times are minutes on the study's own clock, so they are shown as UTC whatever the reader's zone.
+const DAY = 1440;
+const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+const asDate = (minutes) => new Date(minutes * 60000);
+const dayName = (minutes) => `${asDate(minutes).getUTCDate()} ${MONTHS[asDate(minutes).getUTCMonth()]}`;
+const moment = (minutes) => `${dayName(minutes)} ${asDate(minutes).toISOString().slice(11, 16)}`;

@@ -1,0 +1,79 @@
+// The chosen fish: its fate and the evidence, its track, the rules tried and the lines behind it.
+
+const standing = (isCensored, isRecaptured) =>
+  `${isCensored ? "censored" : "a valid mark"} and ${isRecaptured ? "recaptured" : "not recaptured"}`;
+
+function tagLine(fish) {
+  const facts = [
+    tagName(fish) && `Tag ${tagName(fish)}`,
+    fish.external_tag && `external mark ${fish.external_tag}`,
+    { F: "female", M: "male" }[fish.sex],
+    fish.length_mm && `${number(fish.length_mm)} mm`,
+    fish.age && `age ${fish.age}`,
+  ];
+  return html("p", { class: "quiet" }, facts.filter(Boolean).join(" · "));
+}
+
+function verdictOf(fish) {
+  if (!fish.fate) return html("p", {}, "It has an external mark only, and so no fate.");
+  const key = fateKey(fish);
+  const where = placeName(fish) || fish.section;
+  const caught = [fish.recapture_site && ` at ${fish.recapture_site}`, fish.recapture_date && ` on ${fish.recapture_date}`];
+  return [
+    html("p", { class: "fate" }, symbol(key), html("b", {}, key.label), fish.label && ` (${fish.label})`, where && ` · ${where}`),
+    html("p", {}, sentence(fish.evidence), ` It is ${standing(fish.is_censored, fish.is_recaptured)}`, fish.is_recaptured && caught, "."),
+    fish.is_provisional && html("p", {}, html("span", { class: "badge" }, "Provisional"), " The season is not over, and this can still change."),
+    fish.needs_review && reviewOf(fish),
+  ];
+}
+
+function reviewOf(fish) {
+  const shift = fish.review_shift_pct;
+  const effect = shift ? `${shift > 0 ? "raise" : "lower"} the estimate by about ${number(Math.abs(shift), 2)}%` : "not move the estimate";
+  const other = fish.could_be_fate &&
+    ` The other decision is ${DATA.fates[fish.could_be_fate].label.toLowerCase()}, ${standing(fish.could_be_censored, fish.could_be_recaptured)}, which would ${effect}.`;
+  return html("p", { class: "review" }, html("b", {}, "To review. "), fish.review_reason && sentence(fish.review_reason), other);
+}
+
+function rulesOf(fish) {
+  const trials = rowsWith("trials", "fish_id", [fish.fish_id]).map((trial) =>
+    html("li", { class: trial.is_match ? "match" : null }, html("code", {}, trial.rule), html("b", {}, trial.is_match ? " holds. " : " no. "), sentence(trial.why)),
+  );
+  const [override] = rowsWith("overrides", "fish_id", [fish.fish_id]);
+  const first = override && html("p", {}, `The override in ${override.source_file}, line ${override.source_line}, comes first. Without it:`);
+  return trials.length ? [html("h4", {}, "Rules tried"), first, html("ol", {}, trials)] : [];
+}
+
+function drawTrack(story) {
+  const width = Math.min(Math.max(Math.round(byId("detail").clientWidth / 1.08), 320), 620);
+  fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(story, width));
+  fill(byId("detail-map"), trackMap(story, width));
+}
+
+let storyIsOpen = false;
+
+function showDetail(fish) {
+  const story = storyOf(fish);
+  const unlisted = (fish.screened ?? 0) - story.screened.length;
+  const lines = html(
+    "details",
+    { open: storyIsOpen ? "" : null },
+    html("summary", {}, `${counted(story.kept.length, "location")}, ${number(fish.screened ?? 0)} screened out, and their source lines`),
+    storyTable(story),
+  );
+  lines.addEventListener("toggle", () => (storyIsOpen = lines.open));
+  const rest = `Neither drawn nor listed: ${counted(unlisted, "screened hit")} with the fewest records. See screened.csv.`;
+  fill(byId("detail-name"), fish.fish_id);
+  fill(byId("detail-verdict"), tagLine(fish), verdictOf(fish));
+  drawTrack(story);
+  fill(byId("detail-rules"), rulesOf(fish));
+  fill(byId("detail-story"), lines, unlisted > 0 && html("p", { class: "quiet" }, rest));
+  offerOverride(fish);
+}
+
+function showUnknown(name) {
+  for (const part of byId("detail").querySelectorAll(":scope > div")) fill(part);
+  byId("override").hidden = true;
+  fill(byId("detail-name"), name);
+  fill(byId("detail-verdict"), html("p", { class: "absent" }, "No radio-tagged fish has this name, and no external mark that was seen again."));
+}

@@ -1,0 +1,56 @@
+// Building elements. Text only ever becomes a text node, so nothing in a study can be markup.
+
+const byId = (id) => document.getElementById(id);
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value !== null && value !== undefined) element.setAttribute(name, value);
+  }
+  return fill(element, children);
+}
+
+/** Replace an element's children. Lists are flattened, and anything empty is left out. */
+function fill(element, ...children) {
+  element.replaceChildren();
+  for (const child of children.flat(Infinity)) if (child) element.append(child);
+  return element;
+}
+
+const html = (name, attributes = {}, ...children) =>
+  filled(document.createElement(name), attributes, children);
+
+const svg = (name, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
+
+/** A key's shape at a point, with a tip to show on hovering. */
+function mark(key, x, y, tip) {
+  const look = key.stroke
+    ? { fill: key.colour, stroke: key.stroke, "stroke-width": 1.4 }
+    : { fill: key.colour, stroke: "#fff", "stroke-width": 0.6 };
+  const path = { d: `M${x} ${y}${key.shape}`, "data-mark": key.label, ...look };
+  return svg("path", path, tip && svg("title", {}, tip));
+}
+
+const symbol = (key) =>
+  svg("svg", { class: "symbol", viewBox: "-6 -6 12 12", "aria-hidden": true }, mark(key, 0, 0));
+
+const legend = (keys) =>
+  html("div", { class: "keys" }, keys.map((key) => html("span", {}, symbol(key), key.label)));
+
+const label = (text, x, y, more = {}) => svg("text", { x, y: y + 4, ...more }, text);
+
+const through = (points) => points.map(([x, y], n) => `${n ? "L" : "M"}${x} ${y}`).join("");
+
+const extent = (values) =>
+  values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
+
+/** The least of 1, 2, 5, 10, 20... that is no smaller. */
+function roundStep(rough) {
+  const power = 10 ** Math.floor(Math.log10(rough));
+  return [1, 2, 5, 10].map((n) => n * power).find((step) => step >= rough) ?? 10 * power;
+}
+
+const number = (value, most = 0) => value.toLocaleString("en-US", { maximumFractionDigits: most });
+const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const sentence = (text) => (/[.!?]$/.test(text) ? text : `${text}.`);
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);

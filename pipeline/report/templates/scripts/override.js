@@ -1,0 +1,56 @@
+// The line to paste into the overrides sheet.
+
+const OVERRIDE_COLUMNS = ["fish_id", "fate", "reason", "reach", "is_censored", "is_recaptured", "by"];
+const overrideField = (name) => byId("override").querySelector(`[name="${name}"]`);
+let overridden = null;
+
+/** Quoted wherever a reader might split it, trim it or take it for a remark. */
+const csvField = (text) => (/[",;\t\r\n]|^[\s#]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+
+function writeOverride() {
+  const values = OVERRIDE_COLUMNS.map((name) => (name === "fish_id" ? overridden.fish_id : overrideField(name).value));
+  fill(byId("override-line"), values.map(csvField).join(","));
+  fill(byId("copied"));
+}
+
+/** Start from the other decision where the call was close, and else from the fate as it stands. */
+function offerOverride(fish) {
+  byId("override").hidden = !fish.fate;
+  if (!fish.fate) return;
+  overridden = fish;
+  const differing = (now, other) => (other === null || other === now ? "" : String(Boolean(other)));
+  const start = {
+    fate: fish.could_be_fate ?? fish.fate,
+    reason: "Reviewed its track",
+    reach: "",
+    is_censored: differing(fish.is_censored, fish.could_be_censored),
+    is_recaptured: differing(fish.is_recaptured, fish.could_be_recaptured),
+  };
+  for (const [name, value] of Object.entries(start)) overrideField(name).value = value;
+  const [row] = rowsWith("overrides", "fish_id", [fish.fish_id]);
+  const where = row ? `Put it in place of ${row.source_file}, line ${row.source_line}` : "Add it to overrides.csv";
+  const which = fish.could_be_fate ? "This starts from the other decision. " : "";
+  fill(byId("override-advice"), `${which}${where}, under these columns, and run again.`);
+  writeOverride();
+}
+
+async function copyOverride() {
+  const line = byId("override-line");
+  getSelection().selectAllChildren(line);
+  try {
+    await navigator.clipboard.writeText(line.textContent);
+    fill(byId("copied"), "Copied.");
+  } catch {
+    fill(byId("copied"), "Selected: now press Ctrl+C.");
+  }
+}
+
+const fateOptions = () => Object.entries(DATA.fates).map(([value, key]) => html("option", { value }, key.label));
+
+function startOverrides() {
+  overrideField("fate").append(...fateOptions());
+  for (const value of REACHES.keys()) overrideField("reach").append(html("option", { value }, value));
+  fill(byId("override-heading"), OVERRIDE_COLUMNS.join(","));
+  byId("override").addEventListener("input", writeOverride);
+  byId("copy-override").addEventListener("click", copyOverride);
+}

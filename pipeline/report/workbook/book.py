@@ -1,0 +1,91 @@
+"""Which sheets the workbook has. Its contents sheet says wherever Excel's limits were met."""
+
+import re
+from collections.abc import Collection, Mapping
+from itertools import count
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.report.workbook.package import write_sheets
+from pipeline.wording import counted
+from schemas.estimate import Estimate
+
+MOST_ROWS = 1_048_575
+"""Below the heading."""
+_LONGEST_CELL = 32_767
+_LONGEST_NAME = 31
+_CUT = "… [cut]"
+_CONTENTS = "contents"
+_HEADLINE = ("marked", "examined", "recaptured", "abundance", "se", "level", "lower", "upper")
+
+
+def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
+    """A contents sheet, then a sheet for each table, or several for one that is too long."""
+    sheets: dict[str, pl.DataFrame] = {}
+    contents = []
+    for name, whole in tables.items():
+        table, cut = _cut_long_text(whole)
+        for start in range(0, table.height or 1, MOST_ROWS):
+            part = table.slice(start, MOST_ROWS)
+            title = _free_name(name, [_CONTENTS, *sheets])
+            sheets[title] = part
+            remarks = _remarks(table, start, part.height, cut, timezone)
+            contents.append((title, name, part.height, remarks or None))
+    columns = {"sheet": pl.String, "table": pl.String, "rows": pl.Int64, "remarks": pl.String}
+    listing = pl.DataFrame(contents, schema=columns, orient="row")
+    write_sheets({_CONTENTS: listing, **sheets}, path, timezone)
+
+
+def estimate_table(estimate: Estimate) -> pl.DataFrame:
+    """The estimate as one row, so that it never travels without its meaning and its warnings."""
+    figures = {name: getattr(estimate, name) for name in _HEADLINE}
+    words = {
+        "interval": estimate.interval,
+        "population": estimate.population,
+        "warnings": " ".join(estimate.warnings) or None,
+    }
+    schema = {"method": pl.String} | dict.fromkeys(figures, pl.Float64)
+    row = {"method": estimate.method, **figures, **words}
+    return pl.DataFrame([row], schema={**schema, **dict.fromkeys(words, pl.String)})
+
+
+def _remarks(table: pl.DataFrame, start: int, rows: int, cut: int, timezone: str) -> str:
+    remarks = []
+    if pl.Datetime in table.dtypes:
+        remarks.append(f"Times are in {timezone}.")
+    if rows < table.height:
+        span = f"{start + 1:,} to {start + rows:,} of {table.height:,}"
+        remarks.append(f"Too long for one sheet: this has rows {span}.")
+    if cut:
+        remarks.append(
+            f'Excel\'s longest text cut {counted(cut, "cell")} short, marked "{_CUT}". '
+            "The CSV and JSON files have it all."
+        )
+    return " ".join(remarks)
+
+
+def _cut_long_text(table: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Excel counts UTF-16 units, of which text never has more than it has UTF-8 bytes."""
+    cut = 0
+    for column in table.get_columns():
+        if column.dtype != pl.String or column.estimated_size() <= _LONGEST_CELL:
+            continue
+        for row in (column.str.len_bytes() > _LONGEST_CELL).arg_true():
+            if len(units := column[row].encode("utf-16-le")) > 2 * _LONGEST_CELL:
+                kept = units[: 2 * (_LONGEST_CELL - len(_CUT))].decode("utf-16-le", "ignore")
+                table = table.with_columns(table[column.name].clone().scatter(row, kept + _CUT))
+                cut += 1
+    return table, cut
+
+
+def _free_name(name: str, taken: Collection[str]) -> str:
+    """A name that Excel allows and that no sheet has yet, in any case.
+
+    >>> _free_name("tracks", ["Tracks"]), _free_name("a/b", [])
+    ('tracks (2)', 'a_b')
+    """
+    stem, used = re.sub(r"[\[\]:*?/\\']", "_", name), {title.casefold() for title in taken}
+    endings = (f" ({n})" if n > 1 else "" for n in count(1))
+    titles = (stem[: _LONGEST_NAME - len(ending)] + ending for ending in endings)
+    return next(title for title in titles if title.casefold() not in {*used, "history"})

@@ -1,0 +1,69 @@
+"""The zip file that holds a workbook's sheets, as ECMA-376 lays it out."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import polars as pl
+
+from pipeline.report.workbook.cells import sheet_xml
+from pipeline.report.workbook.styles import styles_xml
+
+_DECLARATION = b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_SCHEMAS = "http://schemas.openxmlformats.org"
+_LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
+_TYPES = "application/vnd.openxmlformats"
+
+
+def write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
+    """Write tables that already fit Excel's limits. The same tables give the same bytes."""
+    files = [f"worksheets/sheet{n}.xml" for n in range(1, len(sheets) + 1)]
+    kinds = dict.fromkeys(files, "worksheet") | {"styles.xml": "styles"}
+    parts: dict[str, Iterable[str]] = {
+        "[Content_Types].xml": [_content_types({"workbook.xml": "sheet.main", **kinds})],
+        "_rels/.rels": [_relationships({"xl/workbook.xml": "officeDocument"})],
+        "xl/workbook.xml": [_workbook(sheets)],
+        "xl/_rels/workbook.xml.rels": [_relationships(kinds)],
+        "xl/styles.xml": [styles_xml()],
+    }
+    for file, table in zip(files, sheets.values(), strict=True):
+        parts[f"xl/{file}"] = sheet_xml(table, timezone)
+    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as book:
+        for name, pieces in parts.items():
+            with book.open(name, "w") as part:
+                part.write(_DECLARATION)
+                part.writelines(piece.encode() for piece in pieces)
+
+
+def _content_types(kinds: dict[str, str]) -> str:
+    overrides = "".join(
+        f'<Override PartName="/xl/{file}" '
+        f'ContentType="{_TYPES}-officedocument.spreadsheetml.{kind}+xml"/>'
+        for file, kind in kinds.items()
+    )
+    return (
+        f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
+        f'<Default Extension="rels" ContentType="{_TYPES}-package.relationships+xml"/>'
+        f'<Default Extension="xml" ContentType="application/xml"/>{overrides}</Types>'
+    )
+
+
+def _relationships(kinds: dict[str, str]) -> str:
+    links = "".join(
+        f'<Relationship Id="rId{n}" Type="{_LINKS}/{kind}" Target="{file}"/>'
+        for n, (file, kind) in enumerate(kinds.items(), start=1)
+    )
+    return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
+
+
+def _workbook(names: Iterable[str]) -> str:
+    sheets = "".join(
+        f'<sheet name="{escape(name)}" sheetId="{n}" r:id="rId{n}"/>'
+        for n, name in enumerate(names, start=1)
+    )
+    return (
+        f'<workbook xmlns="{_SCHEMAS}/spreadsheetml/2006/main" xmlns:r="{_LINKS}">'
+        '<bookViews><workbookView windowWidth="24000" windowHeight="14000"/></bookViews>'
+        f"<sheets>{sheets}</sheets></workbook>"
+    )
