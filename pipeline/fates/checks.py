@@ -2,11 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
+import polars as pl
+
 from pipeline.fates.positions import entry_stations, radio_tagged
 from pipeline.river.model import River
 from pipeline.wording import counted, listed, suggestion
 from schemas.problems import Problem, warning
-from schemas.settings.rules import AboveStation, BelowEntry, InReach, NearSettlement, Rule, Vanished
+from schemas.settings.rules import (
+    AboveStation,
+    BelowEntry,
+    DiedMigrating,
+    InReach,
+    NearRelease,
+    NearSettlement,
+    Rule,
+    Vanished,
+)
 from schemas.stages import Tracks
 from schemas.study import Study
 
@@ -26,6 +37,14 @@ def check_rules(
             )
     if radio_tagged(study).is_empty():
         return
+    if blind := rules_without_river(rules, study, river):
+        yield Problem(
+            f"The {'rule' if len(blind) == 1 else 'rules'} {listed(blind)} cannot tell where fish "
+            "are along the river: the study's places have coordinates, but no river kilometres.",
+            "Add river.geojson, type reach and rkm in tags and stations, "
+            'or use the preset "basic".',
+            _SETTINGS_FILE,
+        )
     kinds = {type(rule) for rule in rules}
     if BelowEntry in kinds and entry_stations(study).is_empty():
         yield warning(
@@ -52,6 +71,45 @@ def check_rules(
             "so every fish is taken to have ended where it was last located.",
             "Give the water that each survey covered in the surveys sheet.",
             _SETTINGS_FILE,
+        )
+
+
+def rules_without_river(rules: Sequence[Rule], study: Study, river: River) -> list[str]:
+    """The rules that measure from a landmark which has no river kilometre."""
+    has_release = radio_tagged(study)["rkm"].count() > 0
+    entries = entry_stations(study)
+    unplaced = study.stations.filter(pl.col("rkm").is_null())["station"]
+
+    def is_blind(rule: Rule) -> bool:
+        if isinstance(rule, BelowEntry) and entries.height:
+            return entries["rkm"].has_nulls()
+        if isinstance(rule, AboveStation):
+            return rule.station in unplaced
+        if isinstance(rule, DiedMigrating):
+            return not has_release and river.tree.height == 1
+        return isinstance(rule, BelowEntry | NearRelease) and not has_release
+
+    return [rule.title for rule in rules if is_blind(rule)]
+
+
+def check_weirs(assumed: Sequence[str], study: Study, tracks: Tracks) -> Iterator[Problem]:
+    """What can make the recaptures too few or too many, for every fish at a count station."""
+    weirs = study.stations.filter(role="count")
+    unplaced = weirs.filter(pl.col("rkm").is_null())
+    if unplaced.height and (tracks.locations["source"] != "release").any():
+        yield warning(
+            f"With no river kilometre for {listed(unplaced['station'])}, a fish that its tower "
+            "missed cannot be found beyond it. Each one missed makes the estimate too high.",
+            "Add river.geojson, type reach and rkm, or set is_recaptured in overrides.",
+            unplaced["source_file"][0],
+            tuple(unplaced["source_line"]),
+        )
+    if assumed:
+        yield warning(
+            f"{counted(len(assumed), 'recapture')} ({listed(assumed)}) came from a count station "
+            "that tells no direction, with no later location to show that the fish passed. Each "
+            "one that turned back makes the estimate too low.",
+            "List the station's antennas in antennas, or survey the water beyond it.",
         )
 
 

@@ -35,6 +35,8 @@ class Doubt(NamedTuple):
     """Empty where only the recapture is in doubt."""
     is_recaptured: bool | None = None
     """Empty where only the fate is in doubt."""
+    shared: str = ""
+    """The same, as said of many fish at once, if it comes of how the study was made."""
 
 
 class Rulebook:
@@ -66,7 +68,7 @@ class Rulebook:
             if finding.doubt:
                 other = self.judge(fish, place + 1) if finding.holds else verdict_of(fish, trial)
                 if not finding.is_minor or other.is_censored != standing.is_censored:
-                    yield Doubt(finding.doubt, other)
+                    yield Doubt(finding.doubt, other, shared=finding.shared)
         if trials[-1].rule.censor == "below_release" and (reason := self._unsure_of_release(fish)):
             yield Doubt(reason, standing._replace(is_censored=not standing.is_censored))
 

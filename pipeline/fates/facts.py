@@ -16,6 +16,7 @@ from pipeline.fates.fish import Fish
 from pipeline.fates.positions import (
     SPOT,
     entry_stations,
+    is_above,
     km_apart,
     measure,
     radio_tagged,
@@ -33,7 +34,8 @@ CASE = ["fish_id", "what_if"]
 AS_IT_STANDS = ""
 
 _PLACE = ["latitude", "longitude", "reach", "rkm"]
-_is_flight = pl.col("source").is_in(["survey", "sighting"])
+_has_place = pl.col("reach").is_not_null() | pl.col("latitude").is_not_null()
+_is_flight = pl.col("source").is_in(["survey", "sighting"]) & _has_place
 _is_harvest = pl.col("recovery_kind").eq_missing("harvest")
 _is_carcass = pl.col("recovery_kind").eq_missing("carcass")
 
@@ -85,8 +87,7 @@ def _numbered(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.
 
 def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     """Each case's last location that has a place, or failing that its last of all."""
-    has_place = pl.col("reach").is_not_null() | pl.col("latitude").is_not_null()
-    precedence = has_place.cast(pl.Int8) * (1 + (_is_harvest | _is_carcass).cast(pl.Int8))
+    precedence = _has_place.cast(pl.Int8) * (1 + (_is_harvest | _is_carcass).cast(pl.Int8))
     ends = (
         track.sort(precedence, maintain_order=True)
         .unique("case", keep="last")
@@ -101,11 +102,14 @@ def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     )
     stations = study.stations.select("station", station_reach="reach", station_rkm="rkm")
     passed = (
-        ends.select("case", *SPOT)
+        ends.select("case", "rkm", *SPOT)
         .join(stations, how="cross", maintain_order="left_right")
-        .filter(river.is_above(SPOT, At("station_reach", "station_rkm")))
+        .with_columns(is_above=is_above(river, At("station_reach", "station_rkm")))
         .group_by("case")
-        .agg(stations_below="station")
+        .agg(
+            stations_below=pl.col("station").filter("is_above"),
+            stations_unplaced=pl.col("station").filter(pl.col("is_above").is_null()),
+        )
     )
     reaches = _reaches_below(ends, river)
     return ends.join(passed, on="case", how="left").join(reaches, on="reach", how="left")
@@ -117,11 +121,12 @@ def _whole_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.D
     until_s = seconds("last_at") + pl.when(has_time=False).then(rest_of_day).otherwise(0)
     is_in_end_area = pl.col("area") == pl.col("end_area")
     return (
-        track.join(ends.select("case", end_area="area"), on="case")
+        track.join(ends.select("case", "end_row", end_area="area"), on="case")
         .with_columns(flight=pl.when(is_in_end_area).then("flight"), until_s=until_s)
         .group_by("case")
         .agg(
             times_located=pl.len(),
+            is_located_since=(pl.col("row") > pl.col("end_row")).any(),
             end_s=pl.max("until_s"),
             top_above_release_km=pl.max("above_release_km"),
             top_above_entry_km=pl.max("above_entry_km"),
@@ -214,8 +219,9 @@ def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -
     entries = entry_stations(study)["station"]
     return facts.with_columns(
         pl.col("times_located", "flights", "flights_in_area", "times_found_dead").fill_null(0),
-        pl.col("is_in_hand", "was_alive_in_stay").fill_null(False),
-        pl.col("stations_below", "reaches_below", "settlement_km", "off_river_km").fill_null([]),
+        pl.col("is_in_hand", "was_alive_in_stay", "is_located_since").fill_null(False),
+        pl.col("stations_below", "stations_unplaced", "reaches_below").fill_null([]),
+        pl.col("settlement_km", "off_river_km").fill_null([]),
         *(local_day(f"{event}_at", study).alias(f"{event}_on") for event in dates),
         ended_on=local_day("end_at", study),
         tag_ends_s=seconds("ends_at"),

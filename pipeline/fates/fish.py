@@ -24,6 +24,8 @@ class Fish:
     entry: str | None
     """The study's entry stations, as a phrase."""
     times_located: int
+    is_located_since: bool
+    """It was located after its end, at no known place."""
     is_moving_yet: bool
     """The season is not over, and it was lately on the move."""
 
@@ -48,6 +50,8 @@ class Fish:
     end_days: float | None
     flights_in_area: int
     stations_below: list[str]
+    stations_unplaced: list[str]
+    """Those that it may be on either side of, for lack of a river kilometre."""
     reaches_below: list[str]
     """The reach where it ended, and those that its water runs through."""
 

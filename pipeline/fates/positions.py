@@ -63,10 +63,10 @@ def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame
     placed = (
         locations.join(releases, on="fish_id", maintain_order="left")
         .with_columns(spot_rkm=_spot_rkm(river), kind=river.kind("reach"))
-        .with_columns(above_release_km=km_above(river, SPOT, release), section=river.section(SPOT))
+        .with_columns(above_release_km=km_above(river, release), section=river.section(SPOT))
     )
     entries = [
-        km_above(river, SPOT, At(pl.lit(reach), rkm))
+        km_above(river, At(pl.lit(reach, pl.String), rkm))
         for reach, rkm in entry_stations(study).select("reach", "rkm").iter_rows()
     ]
     return placed.with_columns(
@@ -80,15 +80,26 @@ def entry_stations(study: Study) -> pl.DataFrame:
     return study.stations.filter(role="entry")
 
 
-def km_above(river: River, position: At, landmark: At) -> pl.Expr:
-    """How far a position is above a landmark. Off its water, how far below it the ways part."""
+def is_above(river: River, landmark: At) -> pl.Expr:
+    """Whether a location is above a landmark; null where that cannot be known."""
+    return pl.when(~_shares_only_a_name(landmark)).then(river.is_above(SPOT, landmark))
 
+
+def km_above(river: River, landmark: At) -> pl.Expr:
+    """How far a location is above a landmark. Off its water, how far below it the ways part."""
     level = (
-        pl.when(river.is_above(position, landmark))
-        .then(as_expr(position.rkm))
-        .otherwise(river.meeting_rkm(position, landmark))
+        pl.when(_shares_only_a_name(landmark))
+        .then(None)
+        .when(river.is_above(SPOT, landmark))
+        .then(as_expr(SPOT.rkm))
+        .otherwise(river.meeting_rkm(SPOT, landmark))
     )
     return (level - as_expr(landmark.rkm)).round(_DECIMALS)
+
+
+def _shares_only_a_name(landmark: At) -> pl.Expr:
+    """Somewhere in the landmark's own reach, a fish may be on either side of it."""
+    return pl.col("rkm").is_null() & pl.col("reach").eq_missing(as_expr(landmark.reach))
 
 
 def km_apart(river: River, other: str) -> pl.Expr:
@@ -108,7 +119,7 @@ def _spot_rkm(river: River) -> pl.Expr:
     )
     side = pl.col("left_toward")
     is_up_a_tributary = (river.kind("reach") == "tributary") & (
-        pl.col("reach") != pl.col("release_reach")
+        pl.col("reach").ne_missing(pl.col("release_reach"))
     )
     return (
         pl.when(side == "upstream")

@@ -29,6 +29,8 @@ class Recapture(NamedTuple):
     doubt: str = ""
     is_awaiting_count: bool = False
     """It passed on a day for which no count has been entered yet."""
+    is_assumed: bool = False
+    """It left a tower that tells no direction, and nothing shows that it went on."""
 
 
 class _Passage(NamedTuple):
@@ -39,6 +41,9 @@ class _Passage(NamedTuple):
     latest: date
     deaf_from: date | None
     deaf_to: date | None
+    is_assumed: bool
+    is_unusual: bool
+    """Most passages there are borne out, so one that is not stands out."""
 
 
 class _Calendar(NamedTuple):
@@ -63,9 +68,9 @@ def find_recaptures(
     return {fish_id: max(found, key=_strength) for fish_id, found in claims.items()}
 
 
-def _strength(claim: Recapture) -> tuple[bool, bool]:
+def _strength(claim: Recapture) -> tuple[bool, bool, bool]:
     """A sure recapture, then a doubtful one, then a doubtful miss. The earliest of equals wins."""
-    return claim.is_recaptured, claim.is_recaptured != bool(claim.doubt)
+    return claim.is_recaptured, claim.is_recaptured != bool(claim.doubt), not claim.is_assumed
 
 
 def _calendars(counted: Counted) -> dict[str, _Calendar]:
@@ -91,11 +96,15 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
     """Crossings of count stations, heading away from the release, with the days they may span."""
     weirs = study.stations.filter(role="count").select("station", "reach", "rkm")
     releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
-    is_going_down = river.is_above(At("release_reach", "release_rkm"), At()).fill_null(False)
+    is_down, is_assumed = pl.col("direction") == "downstream", pl.col("is_assumed").fill_null(False)
+    is_going_down = pl.coalesce(
+        river.is_above(At("release_reach", "release_rkm"), At()),
+        is_down.first().over("fish_id", "station"),
+    )
     passages = (
         tracks.crossings.join(weirs, on="station", maintain_order="left")
         .join(releases, on="fish_id", maintain_order="left")
-        .filter((pl.col("direction") == "downstream") == is_going_down)
+        .filter(is_down == is_going_down)
         .with_row_index("passage")
     )
     deaf = (
@@ -115,7 +124,9 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
         .select(
             "fish_id",
             "station",
-            *(local_day(name, study) for name in ("passed_at", *_Passage._fields[3:])),
+            *(local_day(name, study) for name in ("passed_at", *_Passage._fields[3:7])),
+            is_assumed,
+            is_unusual=is_assumed.mean().over("station") <= 0.5,
         )
     )
 
@@ -131,7 +142,10 @@ def _heard(passage: _Passage, calendar: _Calendar) -> Recapture:
     doubt = ""
     if other := [day for day in span if (day in calendar.examined) != is_counted]:
         doubt = f"It {why}, but may have crossed on {day_name(other[0])}"
-    return Recapture(is_counted, passage.station, passage.day, why, doubt, is_awaited)
+    is_assumed = is_counted and passage.is_assumed
+    if is_assumed and passage.is_unusual:
+        doubt = f"{passage.station} heard it without direction, and it was never located beyond"
+    return Recapture(is_counted, passage.station, passage.day, why, doubt, is_awaited, is_assumed)
 
 
 def _inferred(passage: _Passage, calendar: _Calendar) -> Recapture:

@@ -1,6 +1,7 @@
 """The close calls, and how far each could move the estimate."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
@@ -14,7 +15,11 @@ from pipeline.fates.searches import SEARCHED_SHARE
 from schemas.study import Study
 
 _RARE_SHARE = 0.05
-"""Where more fish than this are never heard, silence says nothing special about one tag."""
+"""Where more fish than this are never heard, silence says nothing special about one tag.
+Nor does any other doubt that so many share."""
+
+_FEW_FISH = 10
+"""So many can always be reviewed one by one."""
 
 
 class Review(NamedTuple):
@@ -34,7 +39,7 @@ class Reviewer:
         unheard = sum(not fish.times_located for fish in school)
         self._is_silence_rare = unheard <= _RARE_SHARE * len(school)
         self._rulebook, self._settings = rulebook, study.settings.fates
-        weirs = study.stations.filter(role="count")
+        weirs = study.stations.filter(role="count").drop_nulls("rkm")
         self._weirs: list[tuple[str, str, float]] = weirs.select("station", "reach", "rkm").rows()
 
     def doubts(
@@ -86,7 +91,8 @@ class Reviewer:
                 continue
             if fish.rkm is None:
                 reason = f"Its last location has no river kilometre to compare with {station}"
-                yield Doubt(reason, is_recaptured=True)
+                shared = f"have no river kilometre at their last location to compare with {station}"
+                yield Doubt(reason, is_recaptured=True, shared=shared)
             elif round(abs(fish.rkm - rkm), 6) <= self._settings.close_km:
                 reason = f"It ended too near {station} to be sure whether it passed"
                 yield Doubt(reason, is_recaptured=not recapture.is_recaptured)
@@ -111,6 +117,16 @@ class Reviewer:
             is_censored = is_censored_by(rules[-1], fish) if rules else decision.is_censored
             reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
             yield Doubt(reason, Verdict("suspected_harvest", is_censored))
+
+
+def pool_doubts(doubts: Mapping[str, Sequence[Doubt]]) -> dict[str, list[str]]:
+    """The doubts that too many fish share to be close calls, each with those fish."""
+    sharing = defaultdict(list)
+    for fish_id, found in doubts.items():
+        for shared in dict.fromkeys(doubt.shared for doubt in found if doubt.shared):
+            sharing[shared].append(fish_id)
+    most = max(_FEW_FISH, _RARE_SHARE * len(doubts))
+    return {shared: fish for shared, fish in sharing.items() if len(fish) > most}
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.fates.calendar import season_so_far
-from pipeline.fates.checks import check_overrides, check_rules, check_silence
+from pipeline.fates.checks import check_overrides, check_rules, check_silence, check_weirs
 from pipeline.fates.decision import Decision, can_change, decide
 from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict
 from pipeline.fates.facts import gather_facts, standing_cases
 from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
 from pipeline.fates.recaptures import Recapture, find_recaptures
-from pipeline.fates.review import Review, Reviewer, Stakes
+from pipeline.fates.review import Review, Reviewer, Stakes, pool_doubts
 from pipeline.fates.what_ifs import with_what_ifs
 from pipeline.river.model import River
+from pipeline.wording import listed
 from schemas.problems import Problem, raise_errors, warning
 from schemas.settings.rules import NearSettlement
 from schemas.stages import Counted, Fates, Health, Tracks
@@ -57,6 +58,8 @@ def assign_fates(
         if fish_id in rulings:
             problems += _overrule(rulings[fish_id], override, rulebook)
     problems += check_overrides(study)
+    problems += _warn_of_shared_doubts(rulings)
+    problems += check_weirs([name for name in rulings if _is_assumed(rulings[name])], study, tracks)
     problems += check_silence([name for name in rulings if _is_silenced(rulings[name])], study)
     is_in_season = season_so_far(study, tracks, health) is not None
     table = _fates_table(list(rulings.values()), study, is_in_season)
@@ -86,6 +89,25 @@ def _overrule(ruling: _Ruling, override: Override, rulebook: Rulebook) -> list[P
     message = f"The data contradict the override of {fish.fish_id} as {override.fate}: {against}."
     remedy = "The override stands. Remove or correct it if it was made before these data came in."
     return [warning(message, remedy, override.source_file, (override.source_line,))]
+
+
+def _warn_of_shared_doubts(rulings: dict[str, _Ruling]) -> list[Problem]:
+    """A doubt that many fish share is one warning, so that it does not bury the close calls."""
+    pooled = pool_doubts({fish_id: ruling.doubts for fish_id, ruling in rulings.items()})
+    for ruling in rulings.values():
+        ruling.doubts = [doubt for doubt in ruling.doubts if doubt.shared not in pooled]
+    return [
+        warning(
+            f"{len(fish):,} fish ({listed(fish)}) {shared}. Their fates rest on what is known, "
+            "and they are too many to mark for review.",
+            "Weigh this in the report, or decide them in overrides.",
+        )
+        for shared, fish in pooled.items()
+    ]
+
+
+def _is_assumed(ruling: _Ruling) -> bool:
+    return ruling.recapture.is_assumed and not ruling.recapture.doubt and not ruling.override
 
 
 def _is_silenced(ruling: _Ruling) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from pipeline.fates.checks import rules_without_river
 from pipeline.fates.conditions.finding import ask
 from pipeline.fates.decision import decide
 from pipeline.fates.engine import Rulebook, Trial, Verdict, verdict_of
@@ -41,7 +42,7 @@ def fate_variants(
 ) -> pl.DataFrame:
     """Every fish under each other preset, and with each threshold shifted both ways.
 
-    Overrides stand in all of them.
+    Overrides stand in all of them. A preset that needs a river is left out if there is none.
     """
     recaptures = find_recaptures(study, river, tracks, health, counted)
     overrides = read_overrides(study, river)
@@ -102,6 +103,7 @@ def _variants(study: Study, river: River, tracks: Tracks, health: Health) -> lis
         _Variant("preset", preset, preset_rules(preset), school)
         for preset in PRESETS
         if preset_rules(preset) != rules
+        and not rules_without_river(preset_rules(preset), study, river)
     ]
     variants += [
         _Variant("threshold", label, (*rules[:place], shifted, *rules[place + 1 :]), school)

@@ -41,11 +41,13 @@ def encounters(
         .unique()
         .with_columns(is_across=True)
     )
+    # Where the river cannot tell the sides, counting the missed alone would understate efficiency.
+    is_missed = pl.col("is_inferred") & pl.col("starts_above").is_not_null()
     for facts in (heard, located_across, passages):
         pairs = pairs.join(facts, on=_PAIR, how="left", maintain_order="left")
     return pairs.with_columns(
         pl.col("is_heard").fill_null(False),
-        is_beyond=(pl.col("is_across") | pl.col("is_inferred")).fill_null(False),
+        is_beyond=(pl.col("is_across") | is_missed).fill_null(False),
     )
 
 

@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from pipeline.river.geodesy import straight_km
 from pipeline.river.model import River
 from pipeline.tracks.evidence import ABOVE, BELOW, side_evidence
+from schemas.settings.tracks import TrackSettings
 from schemas.study import Study
 from schemas.tables.tracks import Crossings
 
@@ -14,13 +16,13 @@ def find_crossings(
     track: pl.DataFrame, spells: pl.DataFrame, study: Study, river: River
 ) -> pl.DataFrame:
     """The Crossings of the locations that survived screening, which are in time order."""
-    if study.stations["rkm"].count() == 0 or track["reach"].count() == 0:
+    if study.stations.is_empty() or track.is_empty():
         return Crossings.blank()
     kept = (
         "location_id", "fish_id", "source", "site", "first_at", "last_at", "reach", "rkm",
         "off_river_km", "left_toward", "there_by",
     )  # fmt: skip
-    visits = _visits(track)
+    visits = _visits(track, study.settings.tracks)
     # A weak visit that the track bears out shows presence, but no side.
     spells = spells.join(
         track.drop_nulls("doubt"), on="location_id", how="anti", maintain_order="left"
@@ -45,17 +47,25 @@ def find_crossings(
     )
 
 
-def _visits(track: pl.DataFrame) -> pl.DataFrame:
-    """Each visit, with when the fish came to that tower from another and whether it then left."""
-    is_seen_later = (
-        (pl.col("source") != "tower")
-        & pl.col("recovery_kind").ne_missing("recapture")
-        & pl.col("reach").is_not_null()
-    ).cum_sum(reverse=True).over("fish_id") > 0
-    is_gone = ~(is_seen_later | pl.col("is_mortality") | pl.col("is_ongoing"))
+def _visits(track: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
+    """Each visit, with when the fish came to that tower from another and whether it then left.
+
+    It left unless a later fix may show it still there. At a tower with no river kilometre, only
+    the next location can.
+    """
+    is_tower, has_rkm = pl.col("source") == "tower", pl.col("rkm").is_not_null()
+    is_seen = ~is_tower & pl.col("recovery_kind").ne_missing("recapture")
+    is_seen_later = (is_seen & has_rkm).cum_sum(reverse=True).over("fish_id") > 0
+    latitude, longitude = pl.col("latitude"), pl.col("longitude")
+    next_km = straight_km(latitude, longitude, latitude.shift(-1), longitude.shift(-1))
+    is_there_next = (pl.col("fish_id").shift(-1) == pl.col("fish_id")) & (
+        (pl.col("site").shift(-1).eq_missing(pl.col("site")) & is_tower.shift(-1))
+        | (is_seen.shift(-1) & (next_km <= 2 * rules.fix_error_km))
+    )
+    stays = pl.when(has_rkm).then(is_seen_later).otherwise(is_there_next.fill_null(False))
     return (
-        track.with_columns(is_gone=is_gone)
-        .filter(source="tower")
+        track.with_columns(is_gone=~(stays | pl.col("is_mortality") | pl.col("is_ongoing")))
+        .filter(is_tower)
         .with_columns(approach=pl.struct("fish_id", "site").rle_id())
         .select(
             "location_id",
@@ -70,19 +80,26 @@ def _visits(track: pl.DataFrame) -> pl.DataFrame:
 
 
 def _assume_onward(evidence: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
-    """Add the far side for a fish last heard at a tower that tells no direction."""
-    side = pl.col("side")
+    """Add the far side for a fish that left a tower which tells no direction, for no known side.
+
+    That is after its last visit; or, with no river kilometre, after the first that it left.
+    """
+    evidence = evidence.with_columns(is_assumed=False)
     gone = visits.filter("is_gone", ~pl.col("is_directional"))["location_id"]
-    is_open_end = (
-        pl.col("pair").is_last_distinct()
-        & pl.col("is_own")
-        & pl.col("location_id").is_in(gone.implode())
-    )
+    if gone.is_empty():
+        return evidence
+    side, evidence = pl.col("side"), evidence.with_row_index("order")
+    is_last_word = side.cum_count(reverse=True) == 0
     onward = (
-        evidence.filter(pl.col("pair").is_in(pl.col("pair").filter(is_open_end).implode()))
-        .filter(side.drop_nulls().n_unique().over("pair") == 1)
-        .with_columns(side.forward_fill().over("pair"))
-        .filter(is_open_end)
+        evidence.filter(side.drop_nulls().n_unique().over("pair") == 1)
+        .with_columns(side.forward_fill().over("pair"), is_last_word=is_last_word.over("pair"))
+        .filter(
+            pl.col("pair").is_last_distinct() | pl.col("station_rkm").is_null(),
+            pl.col("is_own") & pl.col("location_id").is_in(gone.implode()),
+            "is_last_word",
+        )
+        .filter(pl.col("pair").is_first_distinct())
+        .drop("is_last_word")
         .with_columns(
             side=pl.when(side == BELOW).then(pl.lit(ABOVE)).otherwise(pl.lit(BELOW)),
             since="until",
@@ -90,8 +107,7 @@ def _assume_onward(evidence: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame
             is_assumed=True,
         )
     )
-    both = pl.concat([evidence.with_columns(is_assumed=False), onward])
-    return both.sort("pair", maintain_order=True)
+    return pl.concat([evidence, onward]).sort("order", maintain_order=True).drop("order")
 
 
 def _side_changes(evidence: pl.DataFrame) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import polars as pl
 
 from pipeline.river.model import At, River
+from pipeline.tracks.unplaced import guess_release_sides
 from schemas.settings.tracks import TrackSettings
 from schemas.study import Study
 
@@ -13,6 +14,9 @@ _FAR_UP_RKM = 1e9
 _STATION = At("station_reach", "station_rkm")
 _KM = pl.col("rkm") + pl.col("station_rkm") - 2 * pl.min_horizontal("rkm", "meeting_rkm")
 _IS_CLOSE = (_KM.round(6) <= pl.col("error_km")).fill_null(False)
+_IS_ABOVE = pl.col("leads_above") & (
+    ~pl.col("is_own_reach") | (pl.col("rkm") > pl.col("station_rkm"))
+)
 
 
 def side_evidence(
@@ -23,10 +27,11 @@ def side_evidence(
     The station's own visits (`is_own`) give a row for each firm spell, or one without a `side`.
     Other locations give a row where they begin or end a stretch on one side.
     """
-    track = track.filter(pl.col("reach").is_not_null()).with_columns(
+    is_useful = pl.col("reach").is_not_null() | pl.col("source").is_in(["release", "tower"])
+    track = track.filter(is_useful).with_columns(
         row=pl.int_range(pl.len(), dtype=pl.UInt32), fish=pl.col("fish_id").rle_id()
     )
-    stations = study.stations.drop_nulls("rkm").sort("station")
+    stations = study.stations.sort("station")
     sides = [ABOVE, BELOW, *sorted(set(study.antennas["faces"]) - {ABOVE, BELOW})]
     bearings = _bearings(stations, study.antennas, river, pl.Enum(sides))
     facts = _facts(track, stations, river, study.settings.tracks)
@@ -39,6 +44,7 @@ def side_evidence(
             turns["pair"],
             turns["is_own"],
             turns["is_close"],
+            turns["is_unplaced"],
             turns["side"].cast(pl.String),
             station=stations["station"].gather(turns["number"]),
             station_rkm=stations["rkm"].gather(turns["number"]),
@@ -51,6 +57,7 @@ def side_evidence(
             since=pl.coalesce("since", "seen_off_at", "there_by"),
             until=pl.coalesce("until", "last_at"),
         )
+        .pipe(guess_release_sides, stations.filter(role="count")["station"], BELOW)
     )  # fmt: skip
 
 
@@ -115,6 +122,7 @@ def _facts(
         .then("site")
         .cast(pl.Enum(stations["station"]), strict=False)
         .to_physical(),
+        is_release=source == "release",
         left_upward=pl.col("left_toward") != BELOW,
     )
 
@@ -122,7 +130,7 @@ def _facts(
 def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum) -> pl.DataFrame:
     """Cross every location with every station, and keep the rows on which a passage can turn."""
     pair, side, is_own = pl.col("pair"), pl.col("side"), pl.col("is_own")
-    own_pair = pl.when(is_own).then(pair)
+    own_pair, is_kept = pl.when(is_own).then(pair), is_own | pl.col("is_unplaced")
     # While the station itself hears the fish, its word stands against any other.
     is_during_visit = (own_pair.forward_fill() == pair) & (
         pl.when(is_own).then("last_at").forward_fill() >= pl.col("first_at")
@@ -136,30 +144,31 @@ def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum)
         .unique(maintain_order=True)
         .lazy()
         .join(facts.lazy(), how="cross", maintain_order="left_right")
-        .join(bearings.lazy(), on=["number", "water"], maintain_order="left")
+        .join(bearings.lazy(), on=["number", "water"], how="left", maintain_order="left")
         .with_columns(
             pair=pl.col("number").cast(pl.Int64) * facts.height + pl.col("fish"),
             is_own=pl.col("tower").eq_missing(pl.col("number")),
+            is_unplaced=pl.col("is_release") & _IS_ABOVE.is_null(),
         )
         .with_columns(side=pl.when(~is_own).then(_side(is_heard, sides)))
-        .filter(is_own | (side.is_not_null() & ~is_during_visit.fill_null(False)))
-        .filter(is_own | ~is_inside)
-        .select("row", "number", "pair", "is_own", "side", is_close=~is_own & _IS_CLOSE)
+        .filter(is_kept | (side.is_not_null() & ~is_during_visit.fill_null(False)))
+        .filter(is_kept | ~is_inside)
+        .select(
+            "row", "number", "pair", "is_own", "is_unplaced", "side", is_close=~is_own & _IS_CLOSE
+        )
         .collect()
     )
 
 
 def _side(is_heard: pl.Expr, sides: pl.Enum) -> pl.Expr:
     """The side of the station that a location is on, or null if it is too close to tell."""
-    rkm, station_rkm = pl.col("rkm"), pl.col("station_rkm")
-    is_above = pl.col("leads_above") & (~pl.col("is_own_reach") | (rkm > station_rkm))
     # A tower close by that saw the fish off, away from a station that never heard it.
-    is_seen_off = ~is_heard & (pl.col("left_upward") == is_above) & (_KM > 0)
+    is_seen_off = ~is_heard & (pl.col("left_upward") == _IS_ABOVE) & (_KM > 0)
     return pl.when(~_IS_CLOSE | is_seen_off).then(
         pl.when(pl.col("arm").is_not_null())
         .then("arm")
-        .when(is_above)
+        .when(_IS_ABOVE)
         .then(pl.lit(ABOVE, sides))
-        .when(~is_above)
+        .when(~_IS_ABOVE)
         .then(pl.lit(BELOW, sides))
     )

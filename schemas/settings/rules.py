@@ -10,16 +10,10 @@ from pydantic import Field
 
 from schemas.settings.base import Section
 
-RuleFate = Literal[
-    "mainstem",
-    "tributary",
-    "harvested",
-    "suspected_harvest",
-    "dead",
-    "dropped_out",
-    "unknown",
-    "reach_kind",
+Fate = Literal[
+    "mainstem", "tributary", "harvested", "suspected_harvest", "dead", "dropped_out", "unknown"
 ]
+RuleFate = Literal[Fate, "reach_kind"]
 Censoring = Literal["always", "never", "below_release", "with_entry_station"]
 
 

@@ -1,18 +1,13 @@
 """The field sheets of a study, once read."""
 
+from typing import get_args
+
 import polars as pl
 
+from schemas.settings.rules import Fate
 from schemas.tables.base import Instant, Table, column, optional
 
-FATES = (
-    "mainstem",
-    "tributary",
-    "harvested",
-    "suspected_harvest",
-    "dead",
-    "dropped_out",
-    "unknown",
-)
+FATES: tuple[str, ...] = get_args(Fate)
 REACH_KINDS = ("mainstem", "tributary")
 SEXES = ("F", "M")
 

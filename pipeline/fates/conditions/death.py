@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from pipeline.fates.conditions.finding import Finding, ask, is_close
+from pipeline.fates.conditions.finding import Finding, ask, cannot_tell, is_close
 from pipeline.fates.fish import Fish
 from pipeline.fates.phrases import days, km, relative_to
 from pipeline.wording import counted, day_name
@@ -35,12 +35,14 @@ def died(rule: rules.Died, fish: Fish, settings: FateSettings) -> Finding:
         doubt = "Its mortality signal was heard at one location only" if is_thin else ""
         if fish.last_alive_days and is_close(fish.last_alive_days, rule.within_days, settings):
             doubt = f"It was alive {days(fish.last_alive_days)} after release, near the limit"
-    elif fish.last_alive_days < rule.within_days:
-        span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
-        doubt = f"It died between {span}, perhaps within the limit"
-    else:
-        doubt = _died_near(rule.within_days, fish.died_days, settings)
-    return Finding(holds, why, doubt, is_minor=True)
+        return Finding(True, why, doubt, is_minor=True)
+    doubt = _died_near(rule.within_days, fish.died_days, settings)
+    if doubt or fish.last_alive_days >= rule.within_days:
+        return Finding(False, why, doubt, is_minor=True)
+    span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
+    doubt = f"It died between {span}, perhaps within the limit"
+    shared = f"may have died within {days(rule.within_days)}, but were not heard until later"
+    return Finding(False, why, doubt, is_minor=True, shared=shared)
 
 
 @ask.register
@@ -51,6 +53,8 @@ def died_migrating(rule: rules.DiedMigrating, fish: Fish, settings: FateSettings
     death = _death(fish)
     if fish.kind == "tributary":
         return Finding(False, f"{death}, but it had reached {fish.area}")
+    if fish.kind is None:
+        return cannot_tell(fish, "whether it is in the mainstem")
     doubt = _died_near(rule.within_days, fish.died_days, settings)
     if fish.died_days <= rule.within_days:
         why = f"{death}, within the limit of {days(rule.within_days)}"

@@ -23,12 +23,25 @@ class Finding(NamedTuple):
     """Where a lost fish must be, if only one place is possible."""
     is_minor: bool = False
     """The doubt is worth a review only if it could change the censoring."""
+    shared: str = ""
+    """The doubt as said of many fish at once, if it comes of how the study was made."""
 
 
 @singledispatch
 def ask(rule: Rule, fish: Fish, settings: FateSettings) -> Finding:
     """Put a rule's question to a fish. Each kind of rule registers its own function."""
     raise NotImplementedError(f"No condition is registered for {rule.when}")
+
+
+def cannot_tell(fish: Fish, question: str) -> Finding:
+    """A rule does not hold, and so censors no fish, for a position that cannot be known."""
+    why = f"{fish.whereabouts}; no river kilometre says {question}"
+    return Finding(
+        False,
+        why,
+        f"Its last location has no river kilometre to say {question}",
+        shared=f"have no river kilometre at their last location to say {question}",
+    )
 
 
 def is_close(value: float, threshold: float, settings: FateSettings) -> bool:

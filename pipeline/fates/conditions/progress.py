@@ -1,6 +1,6 @@
 """Rules about how far a fish got, and where it ended."""
 
-from pipeline.fates.conditions.finding import Finding, ask, is_close
+from pipeline.fates.conditions.finding import Finding, ask, cannot_tell, is_close
 from pipeline.fates.fish import Fish
 from pipeline.fates.phrases import km, lowered, relative_to
 from schemas.settings import rules
@@ -14,15 +14,15 @@ def below_entry(rule: rules.BelowEntry, fish: Fish, settings: FateSettings) -> F
     top, end = fish.top_above_entry_km, fish.end_above_entry_km
     if not fish.times_located:
         return Finding(True, fish.whereabouts, rests_on="silence")
+    if top is None or end is None or (_has_moved_on(fish) and (top <= 0 or end < 0)):
+        return cannot_tell(fish, f"which side of {entry} it is on")
     doubt = _unsure_side(fish, end, entry, settings)
-    if top is None or top <= 0:
+    if top <= 0:
         why = f"Never located above {entry}; {lowered(fish.whereabouts)}"
         return Finding(True, why, doubt, "delay")
-    if end is not None and end < 0:
+    if end < 0:
         why = f"Got above {entry} but ended below it; {lowered(fish.whereabouts)}"
         return Finding(True, why, doubt, "delay")
-    if end is None:
-        return Finding(False, f"Got {relative_to(top, entry)}", doubt)
     return Finding(False, f"Ended {relative_to(end, entry)}", doubt)
 
 
@@ -32,17 +32,20 @@ def near_release(rule: rules.NearRelease, fish: Fish, settings: FateSettings) ->
     top, end = fish.top_above_release_km, fish.end_above_release_km
     if not fish.times_located:
         return Finding(True, fish.whereabouts, rests_on="silence")
-    if top is None or top <= rule.within_km:
-        got = f" (at best {relative_to(top, 'it')})" if top is not None else ""
-        why = f"Never located more than {km(rule.within_km)} above its release{got}"
-        doubt = _unsure_top(fish, rule.within_km, settings)
+    if top is None or end is None or _may_be_further(fish, top <= rule.within_km, end < 0):
+        return cannot_tell(fish, "how far it is from the release")
+    if top <= rule.within_km:
+        got = f"at best {relative_to(top, 'it')}"
+        why = f"Never located more than {km(rule.within_km)} above its release ({got})"
+        doubt = _unsure_top(top, rule.within_km, settings)
         return Finding(True, f"{why}; {lowered(fish.whereabouts)}", doubt, "delay")
     got = f"Got {relative_to(top, 'its release')}"
     doubt = _unsure_side(fish, end, "its release", settings)
-    if end is not None and end < 0:
+    if end < 0:
         why = f"{got} but ended below it; {lowered(fish.whereabouts)}"
         return Finding(True, why, doubt, "delay")
-    doubt = doubt or _unsure_top(fish, rule.within_km, settings)
+    if fish.rkm is not None:
+        doubt = doubt or _unsure_top(top, rule.within_km, settings)
     return Finding(False, f"{got}, more than {km(rule.within_km)}, and did not end below it", doubt)
 
 
@@ -62,6 +65,8 @@ def in_reach(rule: rules.InReach, fish: Fish, settings: FateSettings) -> Finding
 def above_station(rule: rules.AboveStation, fish: Fish, settings: FateSettings) -> Finding:
     """It ended above the named station."""
     holds = rule.station in fish.stations_below
+    if rule.station in fish.stations_unplaced:
+        return cannot_tell(fish, f"which side of {rule.station} it is on")
     return Finding(holds, f"{fish.whereabouts}, {'' if holds else 'not '}above {rule.station}")
 
 
@@ -71,18 +76,25 @@ def otherwise(rule: rules.Otherwise, fish: Fish, settings: FateSettings) -> Find
     return Finding(True, fish.whereabouts)
 
 
-def _unsure_side(fish: Fish, end_km: float | None, landmark: str, settings: FateSettings) -> str:
-    if end_km is None or (fish.rkm is None and end_km < 0):
-        return f"Its last location has no river kilometre to compare with {landmark}"
-    if abs(end_km) <= settings.close_km and not fish.is_placed_by_tower:
+def _has_moved_on(fish: Fish) -> bool:
+    """It was on the move at its end, and then turned up at no known place."""
+    return fish.is_located_since and fish.is_on_the_move
+
+
+def _may_be_further(fish: Fish, is_short: bool, is_below: bool) -> bool:
+    """A fish known only by its tributary is measured at the mouth, and may be far up it."""
+    is_up_a_tributary = fish.rkm is None and not is_below
+    return (is_short and is_up_a_tributary) or (_has_moved_on(fish) and (is_short or is_below))
+
+
+def _unsure_side(fish: Fish, end_km: float, landmark: str, settings: FateSettings) -> str:
+    is_fixed = fish.rkm is not None and not fish.is_placed_by_tower
+    if is_fixed and abs(end_km) <= settings.close_km:
         return f"It ended {relative_to(end_km, landmark)}, too near to be sure of the side"
     return ""
 
 
-def _unsure_top(fish: Fish, limit_km: float, settings: FateSettings) -> str:
-    top = fish.top_above_release_km
-    if top is None or (fish.rkm is None and top <= limit_km):
-        return "Its last location has no river kilometre to compare with its release"
-    if is_close(top, limit_km, settings):
-        return f"It got {relative_to(top, 'its release')}, near the limit of {km(limit_km)}"
+def _unsure_top(top_km: float, limit_km: float, settings: FateSettings) -> str:
+    if is_close(top_km, limit_km, settings):
+        return f"It got {relative_to(top_km, 'its release')}, near the limit of {km(limit_km)}"
     return ""

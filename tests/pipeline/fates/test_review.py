@@ -39,7 +39,7 @@ def test_a_fix_beside_the_entry_station_may_be_on_either_side(study):
         "44.5": (True, False),
         "45.5": (False, True),
         "45.6": (False, None),
-        "no kilometre": (True, False),
+        "no kilometre": (False, True),
     }
 
 
