@@ -11,10 +11,12 @@ from pipeline.ingest.receivers.reading import clock_offset
 from pipeline.wording import listed
 from schemas.settings.health import HealthSettings
 from schemas.study import Study
+from schemas.tables.base import INSTANT
 
 _MOST_JUMPS = 3
 """A file that steps back more often is simply not in order of time."""
 _LONGEST_STORE_PERIOD = timedelta(hours=24)
+_JUMPS = pl.Schema({"file": pl.String(), "line": pl.UInt32(), "from": INSTANT, "to": INSTANT})
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -25,6 +27,8 @@ def find_jumps(identified: pl.DataFrame, settings: HealthSettings) -> pl.DataFra
     that steps back as a habit is held only to steps longer than any store period.
     """
     later, earlier = _steps_back(identified, timedelta(minutes=settings.clock_jump_minutes))
+    if later.is_empty():
+        return pl.DataFrame(schema=_JUMPS)
     steps = identified.select(
         file=pl.col("source_file").gather(earlier).cast(pl.String),
         line=pl.col("source_line").gather(earlier),
@@ -98,14 +102,14 @@ def _steps_back(identified: pl.DataFrame, least: timedelta) -> tuple[pl.Series, 
     np.maximum.at(lines, file, line)
     ends = np.cumsum(lines + 1, dtype=np.int64)
     row = np.full(ends[-1] + 1, -1, np.int32)
-    row[(ends - lines)[file] + line] = np.arange(len(line), dtype=np.int32)
+    place = (ends - lines).take(file)
+    place += line
+    row[place] = np.arange(len(line), dtype=np.int32)
     row = row[row >= 0]
-    back = np.flatnonzero(row[1:] < row[:-1])
+    time = identified["time"].to_physical().to_numpy().take(row)
+    back = np.flatnonzero(np.diff(time) < -(least // _MICROSECOND))
+    back = back[file[row[back]] == file[row[back + 1]]]
     later, earlier = row[back], row[back + 1]
-    time = identified["time"].to_physical().to_numpy()
-    is_long = time[later] - time[earlier] > least // _MICROSECOND
-    is_step = is_long & (file[later] == file[earlier])
-    later, earlier = later[is_step], earlier[is_step]
     # Missing lines were repeats, or else the heading of an older download pasted below.
     is_adjacent = line[earlier] == line[later] + 1
     if not is_adjacent.all():

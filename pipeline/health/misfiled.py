@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipeline.health.finding import Finding
 from pipeline.wording import counted, listed
@@ -19,25 +21,33 @@ def digest_days(identified: pl.DataFrame) -> pl.DataFrame:
 
     Reference tags are left out, since they may log alike at every tower.
     """
-    moment = pl.col("time").to_physical()
-    values = pl.col("code").fill_null(0) * 211 + pl.col("signal").fill_null(0).cast(
-        pl.Int32, strict=False
-    )
-    return (
-        identified.lazy()
-        .filter(~pl.col("is_reference"))
-        .select(
-            file="source_file",
-            day=moment // _DAY_US,
-            is_fish="is_known_tag",
-            checksum=moment * (values + pl.col("frequency_khz").fill_null(0) * 7919),
-        )
-        .group_by("file", "day")
-        .agg(pl.len().alias("records"), pl.col("checksum").sum(), fish=pl.col("is_fish").sum())
-        .cast({"file": pl.String})
-        .sort("file", "day")
-        .collect()
-    )
+    file, moment = (identified[name].to_physical().to_numpy() for name in ("source_file", "time"))
+    values = identified.select(
+        pl.col("code").fill_null(0) * 211
+        + pl.col("signal").fill_null(0).cast(pl.Int32, strict=False).fill_null(0)
+        + pl.col("frequency_khz").fill_null(0) * 7919
+    ).to_series()
+    is_compared = (~identified["is_reference"]).to_numpy()
+    starts = _run_starts(file, moment)
+    runs = {
+        "file": identified["source_file"].gather(starts).cast(pl.String),
+        "day": moment[starts] // _DAY_US,
+        "records": np.add.reduceat(is_compared, starts, dtype=np.uint32),
+        "checksum": np.add.reduceat(moment * (values.to_numpy() * is_compared), starts),
+        "fish": np.add.reduceat(identified["is_known_tag"].to_numpy(), starts, dtype=np.uint32),
+    }
+    days = pl.DataFrame(runs).group_by("file", "day").sum()
+    return days.filter(pl.col("records") > 0).sort("file", "day")
+
+
+def _run_starts(file: NDArray[np.uint32], moment: NDArray[np.int64]) -> NDArray[np.intp]:
+    """The first row of each run of records from one file and one day, given them in time order."""
+    is_first = np.ones(len(file), bool)
+    is_first[1:] = file[1:] != file[:-1]
+    if len(moment):
+        midnights = np.arange(moment[0] // _DAY_US, moment[-1] // _DAY_US + 1) * _DAY_US
+        is_first[moment.searchsorted(midnights)] = True
+    return np.flatnonzero(is_first)
 
 
 def report_misfiled(digests: pl.DataFrame, downloads: pl.DataFrame) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -79,10 +80,10 @@ def _count_days(records: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame
     first, last = (times[row].astimezone(zone).date() for row in (0, -1))
     days = [first + timedelta(days=number) for number in range((last - first).days + 2)]
     midnights = pl.Series([datetime.combine(day, time(), zone).astimezone(UTC) for day in days])
-    edges = times.search_sorted(midnights, "left").to_numpy().astype(np.int64)
+    edges = times.to_physical().to_numpy().searchsorted(midnights.to_physical().to_numpy())
     fish, reference = (
-        np.diff(np.searchsorted(records[name].arg_true().to_numpy(), edges))
-        for name in ("is_known_tag", "is_reference")
+        np.array([flags[start:end].sum() for start, end in pairwise(edges)], np.int64)
+        for flags in (records["is_known_tag"], records["is_reference"])
     )
     return pl.DataFrame(
         {

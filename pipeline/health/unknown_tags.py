@@ -58,8 +58,8 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
 
 def list_heard_fish(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
     """The fish with more decodes here than a few false hits would give."""
-    heard = records.select("fish_id", decodes=_DECODES).drop_nulls()
-    decodes = np.bincount(heard["fish_id"].to_physical().to_numpy(), heard["decodes"].to_numpy())
+    fish = (records["fish_id"].to_physical().cast(pl.UInt32) + 1).fill_null(0)
+    decodes = np.bincount(fish.to_numpy(), records["count"].fill_null(1).to_numpy())[1:]
     numbers = np.flatnonzero(decodes >= _least_decodes(site, settings))
     return pl.DataFrame({"fish": numbers}, schema={"fish": pl.UInt32})
 

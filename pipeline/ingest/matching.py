@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.copies import find_shifted_copies
 from pipeline.ingest.receivers.transmitters import TRAITS, list_transmitters, match_transmitters
@@ -18,17 +19,20 @@ def identify(detections: pl.DataFrame, study: Study) -> pl.DataFrame:
     exported twice makes one passage; `copy_of` names that other file.
     """
     transmitters = list_transmitters(study)
-    matched = match_transmitters(detections, transmitters, study.settings.tags)
-    number = matched["transmitter"]
-    is_reference = transmitters["is_reference"].gather(number).fill_null(False)
+    number, mortality_count = match_transmitters(detections, transmitters, study.settings.tags)
+    in_fish = transmitters.filter(~pl.col("is_reference"))
+    is_reference = pl.Series(number > in_fish.height)
     copy_of = find_shifted_copies(detections, is_reference)
-    carrier = _carriers(number, detections["time"], _periods(study.tags, transmitters))
+    if copy_of.count():
+        number[copy_of.is_not_null().to_numpy()] = 0
+    carrier = _carriers(number, detections["time"], _periods(study.tags, in_fish))
     fish = study.tags["fish_id"]
+    nobody_and_fish = fish.extend_constant(None, 1).shift().cast(pl.Enum(fish)).rechunk()
     return detections.with_columns(
-        mortality_count=matched["mortality_count"],
-        fish_id=pl.when(copy_of.is_null()).then(fish.cast(pl.Enum(fish)).gather(carrier)),
+        mortality_count=mortality_count,
+        fish_id=nobody_and_fish.gather(pl.Series(carrier)),
         is_reference=is_reference,
-        is_known_tag=number.is_not_null() & ~is_reference & copy_of.is_null(),
+        is_known_tag=pl.Series(number > 0) & ~is_reference,
         copy_of=copy_of,
     )
 
@@ -38,12 +42,14 @@ def _periods(tags: pl.DataFrame, transmitters: pl.DataFrame) -> pl.DataFrame:
 
     A release with only a date starts with its day, but not while the last fish still has the tag.
     """
-    freed = pl.col("ends_at").shift().over("transmitter")
+    is_reused = pl.col("transmitter") == pl.col("transmitter").shift()
+    freed = pl.when(is_reused).then(pl.col("ends_at").shift())
     same_day = ~pl.col("has_release_time") & (freed < pl.col("released_at") + pl.duration(hours=23))
     start = pl.max_horizontal("released_at", pl.when(same_day).then(freed))
     return (
-        tags.with_row_index("fish")
-        .join(transmitters.filter(~pl.col("is_reference")), on=TRAITS, nulls_equal=True)
+        tags.select(*TRAITS, "released_at", "has_release_time", "ends_at")
+        .with_row_index("fish", offset=1)
+        .join(transmitters, on=TRAITS, nulls_equal=True)
         .sort("transmitter", "released_at", "fish")
         .select(
             "transmitter",
@@ -54,23 +60,24 @@ def _periods(tags: pl.DataFrame, transmitters: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _carriers(transmitter: pl.Series, time: pl.Series, periods: pl.DataFrame) -> pl.Series:
-    """The row of the tags table whose fish carried each record's transmitter at its time."""
-    nobody = pl.repeat(None, len(time), dtype=pl.UInt32, eager=True)
-    if periods.is_empty():
-        return nobody
-    owner, fish, start, end = (column.to_numpy() for column in periods)
+def _carriers(
+    transmitter: NDArray[np.intp], time: pl.Series, periods: pl.DataFrame
+) -> NDArray[np.uint32]:
+    """The fish that carried each record's transmitter at its time, numbered from 1, or 0."""
+    # Period 0 is nobody's: it takes the records of transmitters that were in no fish.
+    owner, fish, start, end = (np.insert(column.to_numpy(), 0, 0) for column in periods)
+    owners, first_periods = np.unique(owner, return_index=True)
+    first_period = np.zeros(owner[-1] + 2, np.intp)
+    first_period[owners] = first_periods
+    period, moment = first_period.take(transmitter, mode="clip"), time.to_physical().to_numpy()
     is_reused = np.append(owner[1:] == owner[:-1], False)
-    next_start = np.where(is_reused, np.roll(start, -1), _NEVER)
-    number = transmitter.cast(pl.Int32).fill_null(-1).to_numpy()
-    rows = np.flatnonzero((number >= 0) & (number <= owner[-1]))
-    moment = time.dt.epoch("us").to_numpy()[rows]
-    period = np.searchsorted(owner, np.arange(owner[-1] + 1))[number[rows]]
-    passed = np.flatnonzero(next_start[period] <= moment)
-    while passed.size:
-        period[passed] += 1
-        passed = passed[next_start[period[passed]] <= moment[passed]]
-    is_carried = (start[period] <= moment) & (moment <= end[period])
-    carrier = np.full(len(time), -1, np.int32)
-    carrier[rows] = np.where(is_carried, fish.astype(np.int32)[period], -1)
-    return pl.Series(carrier).cast(pl.UInt32, strict=False)
+    if is_reused.any():
+        next_start = np.where(is_reused, np.roll(start, -1), _NEVER)
+        passed = np.flatnonzero(next_start[period] <= moment)
+        while passed.size:
+            period[passed] += 1
+            passed = passed[next_start[period[passed]] <= moment[passed]]
+    carrier: NDArray[np.uint32] = fish.take(period, mode="clip")
+    carrier *= start.take(period, mode="clip") <= moment
+    carrier *= moment <= end.take(period, mode="clip")
+    return carrier

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
 SHIFT = timedelta(hours=1)
@@ -34,16 +35,13 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
     within = pairs.filter(pl.col("file") == pl.col("of"))
     steady = pl.concat([within["row"], within["original_row"]]).implode()
     telling = records.filter(~pl.col("row").is_in(steady))
-    proven = [
-        (file, original)
-        for (file, original), copied in across.partition_by("file", "of", as_dict=True).items()
-        if _is_systematic(copied, telling, file, original)
-    ]
-    if not proven:
+    proven = _systematic(across, telling)
+    if proven.is_empty():
         return copy_of
     # Where downloads overlap, a few of the same records are credited to a neighbouring file.
-    files, originals = map(list, zip(*proven, strict=True))
-    copied = across.filter(pl.col("file").is_in(files) | pl.col("of").is_in(originals))
+    copied = across.filter(
+        pl.col("file").is_in(proven["file"].implode()) | pl.col("of").is_in(proven["of"].implode())
+    )
     named = copied.sort("row", "original_row").unique("row", keep="first").select("row", "of")
     rows = pl.int_range(detections.height, dtype=pl.UInt32, eager=True).to_frame("row")
     return rows.join(named, on="row", how="left", maintain_order="left")["of"]
@@ -51,14 +49,14 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
 
 def _rows_near_other_files(detections: pl.DataFrame) -> pl.Series:
     """The rows within two hours of where time passes from one file's records to another's."""
-    times = detections.select("time", "source_file").with_row_index("row")
-    if not times["time"].is_sorted():
-        return times["row"]
-    file = pl.col("source_file").to_physical()
-    seams = times.select(pl.col("time").filter(file != file.shift()).unique()).to_series()
-    starts = times["time"].search_sorted(seams.sort() - 2 * SHIFT, "left")
-    ends = times["time"].search_sorted(seams.sort() + 2 * SHIFT, "right")
-    starts = pl.select(pl.max_horizontal(starts, ends.shift())).to_series()
+    if not detections["time"].is_sorted():
+        return pl.int_range(detections.height, dtype=pl.UInt32, eager=True)
+    times, file = (detections[name].to_physical().to_numpy() for name in ("time", "source_file"))
+    seams = np.unique(times[1:][file[1:] != file[:-1]])
+    reach = 2 * SHIFT // timedelta(microseconds=1)
+    starts = pl.Series(times.searchsorted(seams - reach, "left"))
+    ends = pl.Series(times.searchsorted(seams + reach, "right"))
+    starts = starts.clip(ends.shift(fill_value=0))
     rows = pl.int_ranges(starts, ends, dtype=pl.UInt32, eager=True)
     return rows.list.explode(empty_as_null=False).drop_nulls()
 
@@ -73,12 +71,33 @@ def _pairs_an_hour_apart(records: pl.DataFrame) -> pl.DataFrame:
     return pairs.with_columns(is_steady=is_steady)
 
 
-def _is_systematic(copied: pl.DataFrame, records: pl.DataFrame, file: str, original: str) -> bool:
-    """`records` leaves out those that repeat within their own file."""
-    telling = copied.filter(~pl.col("is_steady"), pl.col("row").is_in(records["row"].implode()))
-    if telling["row"].n_unique() < _LEAST_RECORDS or telling.n_unique(_VALUES) < 2:
-        return False
-    theirs = pl.concat([copied["time"], records.filter(source_file=original)["time"] + SHIFT])
-    shared_hours = pl.col("time").is_between(theirs.min(), theirs.max())
-    own = records.filter(pl.col("source_file") == file, shared_hours)
-    return own["row"].is_in(copied["row"].implode()).sum() >= _LEAST_SHARE * own.height
+def _systematic(across: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """Each `file`, and the one that it is a copy `of`.
+
+    `records` leaves out those that repeat within their own file.
+    """
+    is_own = pl.col("row").is_in(records["row"].implode())
+    suspects = (
+        across.with_columns(is_own=is_own, is_telling=is_own & ~pl.col("is_steady"))
+        .group_by("file", "of")
+        .agg(
+            telling=pl.col("row").filter("is_telling").n_unique(),
+            kinds=pl.struct(_VALUES).filter("is_telling").n_unique(),
+            copied=pl.col("row").filter("is_own").n_unique(),
+            first=pl.col("time").min(),
+            last=pl.col("time").max(),
+        )
+        .filter(pl.col("telling") >= _LEAST_RECORDS, pl.col("kinds") >= 2)
+    )
+    later = pl.col("time") + SHIFT
+    spans = records.group_by(of="source_file").agg(start=later.min(), end=later.max())
+    shared_hours = pl.col("time").is_between(
+        pl.min_horizontal("first", "start"), pl.max_horizontal("last", "end")
+    )
+    return (
+        suspects.join(spans, on="of", how="left")
+        .join(records.select("time", file="source_file"), on="file")
+        .group_by("file", "of", "copied")
+        .agg(shared=shared_hours.sum())
+        .filter(pl.col("copied") >= _LEAST_SHARE * pl.col("shared"))
+    )

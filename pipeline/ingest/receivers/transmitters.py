@@ -1,7 +1,10 @@
 """Matching records to the study's transmitters: by code, or by frequency and pulse rate."""
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from pipeline.ingest.receivers.fields import MOST
 from pipeline.ingest.receivers.frequencies import khz_apart
 from pipeline.ingest.values import SHORT_FORMS
 from schemas.settings.tags import TagSettings
@@ -12,7 +15,7 @@ TRAITS = ["frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"]
 
 
 def list_transmitters(study: Study) -> pl.DataFrame:
-    """Each distinct transmitter, numbered from 0: the fish's, then the reference tags."""
+    """Each distinct transmitter, numbered from 1: the fish's, then the reference tags."""
     in_fish = study.tags.select(TRAITS).drop_nulls("frequency_khz")
     at_towers = pl.DataFrame(
         study.settings.tags.reference_tags, schema=in_fish.select(TRAITS[:2]).schema, orient="row"
@@ -22,58 +25,75 @@ def list_transmitters(study: Study) -> pl.DataFrame:
         pl.concat(both, how="diagonal")
         .unique(TRAITS, keep="last", maintain_order=True)
         .sort("is_reference", maintain_order=True)
-        .with_row_index("transmitter")
+        .with_row_index("transmitter", offset=1)
     )
 
 
 def match_transmitters(
     records: pl.DataFrame, transmitters: pl.DataFrame, settings: TagSettings
-) -> pl.DataFrame:
-    """Each record's `transmitter`, or null, and its `mortality_count` with pulse rates read in.
+) -> tuple[NDArray[np.intp], pl.Series]:
+    """Each record's transmitter, or 0, and its `mortality_count` with pulse rates read in.
 
     The nearest transmitter within the tolerance takes a record. If two are equally near, neither.
     """
     coded = transmitters.drop_nulls("code")
-    lookup = _code_lookup(coded, records["frequency_khz"].unique(), settings.code_tolerance)
-    number = _key().replace_strict(
-        lookup["key"], lookup["transmitter"], default=None, return_dtype=pl.UInt32
-    )
+    logged = np.flatnonzero(np.bincount(records["frequency_khz"].drop_nulls().to_numpy()))
+    lookup = _code_lookup(coded, logged, settings.code_tolerance)
+    number = _look_up(records, lookup)
     pulsed = transmitters.filter(pl.col("code").is_null())
     if pulsed.is_empty() or not records["code"].has_nulls():
-        return records.select("mortality_count", transmitter=number)
+        return number, records["mortality_count"]
     heard = ["frequency_khz", "pulse_rate_ppm"]
-    uncoded = records.filter(pl.col("code").is_null()).select(heard).unique()
     is_uncoded = pl.col("code").is_null()
+    uncoded = records.select(*heard, "code").filter(is_uncoded).select(heard).unique()
     pulses = pl.col("count").fill_null(1).clip(1) * pl.col("is_mortality").cast(pl.Int32)
-    return records.join(
+    by_rate, mortality_count = records.join(
         _match_pulses(uncoded, pulsed, settings),
         on=heard,
         how="left",
         nulls_equal=True,
         maintain_order="left",
     ).select(
-        pl.coalesce(pl.when(is_uncoded).then(pulses), "mortality_count").alias("mortality_count"),
-        transmitter=pl.when(is_uncoded).then("transmitter").otherwise(number),
+        pl.when(is_uncoded).then("transmitter").fill_null(0),
+        mortality_count=pl.coalesce(pl.when(is_uncoded).then(pulses), "mortality_count"),
     )
+    return number + by_rate.to_numpy(), mortality_count
 
 
-def _key() -> pl.Expr:
-    return pl.col("frequency_khz").cast(pl.Int64) * 2**32 + pl.col("code")
-
-
-def _code_lookup(coded: pl.DataFrame, logged: pl.Series, tolerance: int) -> pl.DataFrame:
-    """Every logged frequency and code that belongs to a transmitter, as one integer key."""
+def _code_lookup(coded: pl.DataFrame, logged: NDArray[np.intp], tolerance: int) -> pl.DataFrame:
+    """Every logged `frequency_khz` and `code` that belongs to a `transmitter`."""
     last_digits = pl.col("frequency_khz") % SHORT_FORMS
+    tag = ["frequency_khz", "code"]
     return (
-        logged.to_frame()
-        .with_columns(last_digits=last_digits)
-        .join(coded.with_columns(last_digits=last_digits), on="last_digits", suffix="_tag")
-        .filter(khz_apart(pl.col("frequency_khz"), pl.col("frequency_khz_tag")) == 0)
+        pl.DataFrame({"frequency_khz": logged.astype(np.int32)})
+        .join(coded.select(*tag, "transmitter", khz="frequency_khz"), on=last_digits)
+        .filter(khz_apart(pl.col("frequency_khz"), pl.col("khz")) == 0)
         .join(pl.DataFrame({"misread": range(-tolerance, tolerance + 1)}), how="cross")
-        .with_columns(pl.col("code") + pl.col("misread"))
-        .select("transmitter", key=_key(), distance=pl.col("misread").abs())
-        .pipe(_only_nearest, ["key"], "distance")
+        .with_columns(pl.col("code") + pl.col("misread"), distance=pl.col("misread").abs())
+        .filter(pl.col("code") >= 0)
+        .pipe(_only_nearest, tag, "distance")
     )
+
+
+def _look_up(records: pl.DataFrame, lookup: pl.DataFrame) -> NDArray[np.intp]:
+    """Read each record's transmitter from a grid with a row a frequency and a column a code."""
+    frequency, code = (lookup[name].to_numpy() for name in ("frequency_khz", "code"))
+    rows, columns = _ranks(frequency), _ranks(code)
+    width = columns.max() + 1
+    grid = np.zeros((rows.max() + 1) * width, np.intp)
+    rows *= width
+    grid[rows[frequency] + columns[code]] = lookup["transmitter"].to_numpy()
+    cell = rows.take(records["frequency_khz"].fill_null(MOST).to_numpy(), mode="clip")
+    cell += columns.take(records["code"].fill_null(MOST).to_numpy(), mode="clip")
+    return grid.take(cell, mode="clip")
+
+
+def _ranks(values: NDArray[np.int32]) -> NDArray[np.intp]:
+    """Each value's rank from 1, at its own index. Any other number, and the last, has 0."""
+    distinct = np.unique(values)
+    ranks = np.zeros(distinct.max(initial=0) + 2, np.intp)
+    ranks[distinct] = np.arange(1, len(distinct) + 1)
+    return ranks
 
 
 def _match_pulses(heard: pl.DataFrame, pulsed: pl.DataFrame, settings: TagSettings) -> pl.DataFrame:
@@ -101,5 +121,9 @@ def _match_pulses(heard: pl.DataFrame, pulsed: pl.DataFrame, settings: TagSettin
 
 
 def _only_nearest(pairs: pl.DataFrame, by: list[str], distance: str) -> pl.DataFrame:
-    nearest = pairs.filter(pl.col(distance) == pl.col(distance).min().over(by))
-    return nearest.filter(pl.len().over(by) == 1)
+    """The nearest pair of each group, unless the next is as near."""
+    is_first = pl.any_horizontal(pl.col(by).ne_missing(pl.col(by).shift())) | (
+        pl.int_range(pl.len()) == 0
+    )
+    is_alone = is_first.shift(-1, fill_value=True) | (pl.col(distance).diff().shift(-1) > 0)
+    return pairs.sort(*by, distance).filter(is_first & is_alone)
