@@ -96,6 +96,10 @@ def _settle_order(days: pl.Series, name: str, stated: DateOrder | None) -> DateO
 def _parse_clocks(clocks: pl.Series) -> pl.DataFrame:
     """`seconds` into the day, and `offset_minutes`. Each distinct spelling is read once."""
     table = clocks.cast(pl.String).to_frame("clock")
+    if not clocks.count():
+        return pl.DataFrame(schema={"seconds": pl.Float64, "offset_minutes": pl.Int32}).clear(
+            len(clocks)
+        )
     clock = pl.col("clock")
     fraction = clock.str.extract(r"^(0[.,][0-9]+(?:[eE]-[0-9]+)?|[0-9.]+[eE]-[0-9]+)$")
     of_a_day = fraction.str.replace(",", ".").cast(pl.Float64, strict=False)

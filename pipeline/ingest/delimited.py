@@ -17,6 +17,8 @@ def split_line(line: str, separator: str) -> list[str]:
     >>> split_line('F1, "Smith, J.",28" long', ",")
     ['F1', 'Smith, J.', '28" long']
     """
+    if '"' not in line and "\n" not in line:
+        return line.split(separator)
     return _first_row(line, separator)[0]
 
 

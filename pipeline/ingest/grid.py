@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +20,7 @@ IsKnown = Callable[[str], bool]
 _MOST_TITLE_ROWS = 100
 _MOST_COLUMNS = 1000
 _HEAD_BYTES = 256 * 1024
+_REMARK, _LONE_REMARK = re.compile(r"#\s|```"), re.compile("#|```")
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Grid:
         return cells.str.strip_chars().replace("", None)
 
 
+@lru_cache(maxsize=1024)
 def header_key(name: str) -> str:
     """A column name without its case, accents, spacing and punctuation.
 
@@ -56,8 +59,8 @@ def is_workbook(path: Path, name: str) -> bool:
 
 def is_comment(cells: Sequence[str]) -> bool:
     """A row that starts with "# ", or is nothing but a remark after "#". "#12" may be a fish."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return bool(filled and re.match(r"#\s|```" if filled[1:] else "#|```", filled[0]))
+    filled = list(filter(None, map(str.strip, cells)))
+    return bool(filled and (_REMARK if filled[1:] else _LONE_REMARK).match(filled[0]))
 
 
 def read_grid(path: Path, name: str, is_known: IsKnown, encoding: str | None = None) -> Grid:

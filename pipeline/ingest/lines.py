@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.ingest.gis import Drawing, read_drawing
-from pipeline.ingest.settings import inspect_settings
 from pipeline.wording import counted, listed, suggestion
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.river import RiverSettings
@@ -17,15 +16,9 @@ _NAME_COLUMNS = ("reach", "name", "gnis_name")
 _KIND_SPELLINGS = {"main": "mainstem", "trib": "tributary", "sidechannel": ""}
 
 
-def read_lines(
-    raw: Path, settings: RiverSettings | None = None
-) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
-    """The lines' vertices in WGS 84: none if the study has no river file, or an unusable one.
-
-    Without `settings`, they are read from the study's own study.toml.
-    """
+def read_lines(raw: Path, settings: RiverSettings) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
+    """The lines' vertices in WGS 84: none if the study has no river file, or an unusable one."""
     try:
-        settings = settings or inspect_settings(raw)[0].river
         path = _find(raw, settings.file)
         if path is None:
             return Lines.blank(), _unused_maps(raw)

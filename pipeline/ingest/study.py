@@ -42,7 +42,7 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     except InputError as error:
         return None, error.problems
     try:
-        lines, last = read_lines(raw)
+        lines, last = read_lines(raw, settings.river)
     except InputError as error:
         lines, last = Lines.blank(), error.problems
     problems = (*first, *findings.problems, *last)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from pipeline.ingest.encodings import to_utf8
 from schemas.problems import InputError, Problem
 
@@ -13,6 +15,7 @@ MOST_FILE_BYTES = 2 * 1024**3
 MOST_LINE_BYTES = 64 * 1024
 
 _CHUNK_BYTES = 32 * 1024**2
+_WINDOW_BYTES = 256 * 1024
 _GZIP = b"\x1f\x8b"
 _BEST_GZIP_RATIO = 1032
 _OTHER_KINDS = {
@@ -26,15 +29,18 @@ _OTHER_KINDS = {
 
 @dataclass(frozen=True)
 class Text:
-    """UTF-8 without a byte-order mark, every line ending a single line feed."""
+    """UTF-8 without a byte-order mark, every line ending in a line feed."""
 
     data: bytes
     problems: tuple[Problem, ...] = ()
 
 
-def read_text(path: Path, name: str, encoding: str | None = None) -> Text:
+def read_text(
+    path: Path, name: str, encoding: str | None = None, *, allow_crlf: bool = False
+) -> Text:
     """Read a text file, gzipped or not. `encoding` applies only where it is not Unicode.
 
+    `allow_crlf` leaves Windows line ends as they are, which saves copying a large file.
     Raises InputError if the file cannot be opened, is past a limit, or is not text.
     """
     data = _read_bytes(path, name)
@@ -42,8 +48,10 @@ def read_text(path: Path, name: str, encoding: str | None = None) -> Text:
         if data.startswith(start):
             raise refusal(name, f"This is {kind}, not text.", "Save it as CSV or as .xlsx.")
     data, problems = to_utf8(data, name, encoding)
-    if b"\r" in data:
-        data = _unify_line_ends(data)
+    if b"\r" in data and _has_lone_return(data):
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    elif not allow_crlf:
+        data = data.replace(b"\r", b"")
     return Text(data.removesuffix(b"\x1a"), problems)  # DOS programs end a file with Ctrl-Z
 
 
@@ -76,8 +84,10 @@ def _read_bytes(path: Path, name: str) -> bytes:
     try:
         if opener is gzip.open:
             _check_stated_size(path, name)
+        # Asking for more than there is costs a buffer of that size.
+        size = _CHUNK_BYTES if opener is gzip.open else min(path.stat().st_size + 1, _CHUNK_BYTES)
         with opener(path, "rb") as stream:
-            chunks = _within_limits(iter(lambda: stream.read(_CHUNK_BYTES), b""), name)
+            chunks = _within_limits(iter(lambda: stream.read(size), b""), name)
             first = next(chunks, b"")
             if not sum(map(len, chunks)):
                 return first
@@ -123,10 +133,13 @@ def _within_limits(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
         yield chunk
 
 
-def _unify_line_ends(data: bytes) -> bytes:
-    if data.count(b"\r") == data.count(b"\r\n"):
-        return data.translate(None, b"\r")
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+def _has_lone_return(data: bytes) -> bool:
+    """Whether any carriage return has no line feed after it."""
+    codes = np.frombuffer(data, np.uint8)
+    windows = (codes[at : at + _WINDOW_BYTES + 1] for at in range(0, len(data), _WINDOW_BYTES))
+    return data.endswith(b"\r") or any(
+        ((window[:-1] == ord("\r")) & (window[1:] != ord("\n"))).any() for window in windows
+    )
 
 
 def _unopened(name: str, error: OSError) -> InputError:

@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal
 
 import polars as pl
@@ -63,6 +63,7 @@ def parse_number(text: str, decimal_mark: DecimalMark = ".") -> float | None:
     return number if math.isfinite(number) else None
 
 
+@lru_cache(maxsize=1024)
 def parse_frequency(text: str) -> int | None:
     """Kilohertz from MHz, kHz or Hz. A whole number of up to four digits stays as it is.
 

@@ -75,7 +75,7 @@ def _body(source: Source) -> tuple[bytes, int | None]:
         line = data[last:end].decode()
         if footer and (found := footer.match(line)):
             counts.append(int(found[1]))
-        elif line.strip(SEPARATORS + " \n") or len(data) - last > 4096:
+        elif line.strip(SEPARATORS + " \r\n") or len(data) - last > 4096:
             break
         end = last
     return data[start:end], sum(counts) if counts else None
@@ -87,22 +87,32 @@ def _read_typed(
     padded: Columns = (*columns, *[None] * (len(sample[0]) - len(columns)))
     full = [cells for cells in sample if len(cells) == len(padded)]
     dtypes = [_dtype(role, [cells[n] for cells in full]) for n, role in enumerate(padded)]
+    schema = dict(zip(label_fields(padded), dtypes, strict=True))
     is_quoted = b'"' in body
-    try:
-        cells = pl.read_csv(
-            body,
-            has_header=False,
-            separator=shape.separator,
-            quote_char='"' if is_quoted else None,
-            schema=dict(zip(label_fields(padded), dtypes, strict=True)),
-            null_values="NA",
-        )
-    except pl.exceptions.PolarsError:
-        return None
-    padding = cells.get_columns()[len(columns) :]
-    if any(map(pl.Series.count, padding)) or (is_quoted and cells.height != body.count(b"\n")):
-        return None
-    return cells.rechunk()
+    for null in _nulls_to_try(padded, full):
+        try:
+            cells = pl.read_csv(
+                body,
+                has_header=False,
+                separator=shape.separator,
+                quote_char='"' if is_quoted else None,
+                schema=schema,
+                null_values=null,
+            )
+        except pl.exceptions.PolarsError:
+            continue
+        padding = cells.get_columns()[len(columns) :]
+        is_line_by_line = not is_quoted or cells.height == body.count(b"\n")
+        return cells if is_line_by_line and not any(map(pl.Series.count, padding)) else None
+    return None
+
+
+def _nulls_to_try(columns: Columns, sample: list[list[str]]) -> tuple[str | None, ...]:
+    """Looking for NA in every cell takes a quarter of the time, and columns of text need not."""
+    roles = {
+        role for cells in sample for role, cell in zip(columns, cells, strict=True) if cell == "NA"
+    }
+    return (None, "NA") if roles <= {"other"} else ("NA",)
 
 
 def _dtype(role: str | None, sample: list[str]) -> pl.DataType:

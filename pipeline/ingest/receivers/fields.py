@@ -30,6 +30,8 @@ class Fields:
         cells = self.cells[role].cast(pl.String)
         if not cells.count():
             return cells
+        if cells[0] == "NA" and (cells == "NA").all():
+            return pl.repeat(None, len(cells), dtype=pl.String, eager=True).alias(role)
         distinct = cells.unique()
         trimmed = distinct.str.strip_chars(" \t\xa0\x00")
         clean = trimmed.set(trimmed.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)

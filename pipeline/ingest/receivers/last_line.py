@@ -20,7 +20,8 @@ def is_cut(data: bytes, lines_above: int, shape: Shape) -> bool:
     A receiver ends every line, so its last one is cut unless it could not have gone on. People
     often end a table without, so theirs is whole unless it falls short of the lines above.
     """
-    tail = data[-_TAIL_BYTES:].decode(errors="ignore").split("\n")[1:-1][-lines_above - 1 :]
+    text = data[-_TAIL_BYTES:].decode(errors="ignore").replace("\r", "")
+    tail = text.split("\n")[1:-1][-lines_above - 1 :]
     if not tail or tail[-1].count('"') % 2:
         return True
     *above, last = ([cell.strip() for cell in split_line(line, shape.separator)] for line in tail)

@@ -137,7 +137,7 @@ def _other(fields: Fields) -> list[pl.Series]:
 
 def _complete(found: pl.DataFrame) -> pl.DataFrame:
     present = set(found.columns)
-    return found.select(
+    return found.rechunk().select(
         pl.col(name).cast(dtype) if name in present else pl.lit(None, dtype).alias(name)
         for name, dtype in LOGGED.items()
     )

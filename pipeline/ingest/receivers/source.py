@@ -25,6 +25,7 @@ class Source:
     """A file's text, and its first heading."""
 
     data: bytes
+    """Its lines end in a line feed, perhaps after a carriage return."""
     head: list[str]
     """Its first lines."""
     heading: Heading
@@ -37,7 +38,7 @@ def open_source(path: Path, name: str, settings: ReceiverSettings) -> Source:
     """Read a file and recognise its layout. Raises InputError if either cannot be done."""
     if is_workbook(path, name):
         return _from_workbook(path, name, settings)
-    text = read_text(path, name)
+    text = read_text(path, name, allow_crlf=True)
     data = _unwrapped(text.data)
     if not data or data.isspace():
         raise refusal(name, "The file is empty.", "Copy it again, or remove it.")
@@ -46,14 +47,18 @@ def open_source(path: Path, name: str, settings: ReceiverSettings) -> Source:
     if not (found := _recognise(data, settings)):
         raise _unrecognised(name, data)
     # An accent in a heading's folder name changes no record, however it was encoded.
-    first_record = sum(len(line.encode()) + 1 for line in found[0][: found[1].records_from])
-    is_harmless = not text.problems or data[first_record:].isascii()
+    is_harmless = not text.problems or data.split(b"\n", found[1].records_from)[-1].isascii()
     return Source(data, *found, is_whole, () if is_harmless else text.problems)
 
 
 def _recognise(data: bytes, settings: ReceiverSettings) -> tuple[list[str], Heading] | None:
     for size in _HEAD_BYTES:
-        head = data[:size].decode(errors="ignore").split("\n")[:-1][:_MOST_HEAD_LINES]
+        head = (
+            data[:size]
+            .replace(b"\r", b"")
+            .decode(errors="ignore")
+            .split("\n")[:-1][:_MOST_HEAD_LINES]
+        )
         if heading := first_heading(head, settings):
             return head, heading
     return None
@@ -81,8 +86,9 @@ def _from_workbook(path: Path, name: str, settings: ReceiverSettings) -> Source:
 
 def _unwrapped(data: bytes) -> bytes:
     """Where lists are written with semicolons, Excel puts each whole line into one cell."""
-    if any(map(_RECORD_IN_A_CELL.fullmatch, data[:2048].split(b"\n")[:-1][-3:])):
-        return _WHOLE_LINE_IN_A_CELL.sub(rb"\1\2", data)
+    start = data[:2048].replace(b"\r", b"")
+    if any(map(_RECORD_IN_A_CELL.fullmatch, start.split(b"\n")[:-1][-3:])):
+        return _WHOLE_LINE_IN_A_CELL.sub(rb"\1\2", data.replace(b"\r", b""))
     return data
 
 

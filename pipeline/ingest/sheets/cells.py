@@ -47,7 +47,7 @@ class CellReader:
         self._read_dates([(c, c.kind) for c in columns if isinstance(c.kind, When)])
 
     def _cells(self, column: Column) -> set[str]:
-        return {row[column.name] for row in self.rows} - {None}
+        return {row.values[column.name] for row in self.rows} - {None}
 
     def _clear_non_values(self, column: Column) -> None:
         """Empty the cells that hold a spreadsheet's error or a placeholder, and ask for values."""
@@ -56,7 +56,7 @@ class CellReader:
         damaged = {c for c in cells if _SPREADSHEET_ERROR.fullmatch(c) or _is_rounded(c, column)}
         blanks = set() if is_needed or name == "frequency" else set(filter(is_placeholder, cells))
         for row in self.rows:
-            cell = row[name]
+            cell = row.values[name]
             if cell is None and is_needed:
                 self.findings.error(name, row, f"{name} is empty.", "Fill it in.")
             elif cell in damaged:
@@ -71,7 +71,7 @@ class CellReader:
         """Each distinct cell is read once."""
         name, known = column.name, dict[Hashable, object]()
         for row in self.rows:
-            if (cell := row[name]) is None:
+            if (cell := row.values[name]) is None:
                 continue
             if cell not in known:
                 try:
@@ -84,7 +84,7 @@ class CellReader:
                 message = f"{name} {shown(typed)} {value.fault}."
                 self.findings.error(f"{name} {value.fault}", row, message, value.remedy)
                 value = None
-            row[name] = value
+            row.values[name] = value
 
     def _number_reader(
         self, column: Column, kind: Number, in_use: set[DecimalMark]
@@ -104,14 +104,10 @@ class CellReader:
 
     def _read_dates(self, columns: list[tuple[Column, When]]) -> None:
         typed: list[Typed] = []
-        for column, _ in columns:
-            for row in self.rows:
-                if row[column.name] is not None:
-                    row[column.name] = (
-                        row[column.name],
-                        row.values.pop(f"{column.name} time", None),
-                    )
-                    typed.append(row[column.name])
+        for name in (column.name for column, _ in columns):
+            for values in (row.values for row in self.rows if row.values[name] is not None):
+                values[name] = values[name], values.pop(f"{name} time", None)
+                typed.append(values[name])
         try:
             file = self.rows[0].file if self.rows else ""
             moments = read_moments(typed, file, self.settings.date_order, self.findings)
@@ -125,12 +121,12 @@ class CellReader:
 
     def _read_date_column(self, column: Column, when: When, moments: dict[Typed, Moment]) -> None:
         """A column of events that all fall at midnight holds dates, as databases export them."""
-        own = {cell: moments[cell] for row in self.rows if (cell := row[column.name])}
+        dated = [row.values for row in self.rows if row.values[column.name]]
+        own = {values[column.name]: moments[values[column.name]] for values in dated}
         if not when.is_end and len(own) > 1 and all(map(_is_midnight, own.values())):
             own = {cell: moment._replace(has_time=False) for cell, moment in own.items()}
-        for row in self.rows:
-            if cell := row[column.name]:
-                row[f"{column.name} has time"] = own[cell].has_time
+        for values in dated:
+            values[f"{column.name} has time"] = own[values[column.name]].has_time
         place = partial(place_moment, when=when, zone=self.settings.zone)
         self._convert(column, lambda cell: place(own[cell]))
 

@@ -36,7 +36,8 @@ def read_moments(
     if stated and order != stated:
         message = f'Its dates fit only the order "{order}", and were read so, not as "{stated}".'
         findings.add(warning(message, "Check them, and date_order in study.toml.", file))
-    return dict(zip(cells, map(Moment._make, parsed.drop("order").iter_rows()), strict=True))
+    distinct = dict(zip(cells, parsed.drop("order").iter_rows(), strict=True))
+    return {cell: Moment(*moment) for cell, moment in distinct.items()}
 
 
 def place_moment(moment: Moment, when: When, zone: ZoneInfo) -> date | datetime:

@@ -126,8 +126,10 @@ def _check_references(radios: list[Row], settings: Settings, findings: Findings)
 def _check_years(sheets: Sheets, settings: Settings, findings: Findings) -> None:
     """A mistyped year moves a row out of the season without making it unreadable."""
 
+    zone = settings.zone
+
     def day_of(value: date) -> date:
-        return value.astimezone(settings.zone).date() if isinstance(value, datetime) else value
+        return value.astimezone(zone).date() if isinstance(value, datetime) else value
 
     releases = [day_of(row["released_at"]) for row in sound(sheets.get("tags", []))]
     if not releases:

@@ -1,6 +1,7 @@
 """The one reader of every field sheet, from its file to rows of values."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -42,7 +43,9 @@ def as_table(rows: list[Row], form: Form) -> pl.DataFrame:
     typed_as |= {
         stored: flag for flag, stored in _TIME_FLAGS.items() if rows and flag in rows[0].values
     }
-    columns = {name: [row[typed_as.get(name, name)] for row in rows] for name in dtypes}
+    typed = {name: typed_as.get(name, name) for name in dtypes}
+    values = [row.values for row in rows]
+    columns = {name: [row.get(key) for row in values] for name, key in typed.items()}
     columns |= {"source_file": [r.file for r in rows], "source_line": [r.line for r in rows]}
     return form.model.conform(pl.DataFrame(columns, dtypes)) if rows else form.model.blank()
 
@@ -66,11 +69,13 @@ def _data_rows(grid: Grid, positions: dict[str, int], file: str, findings: Findi
     rows: list[Row] = []
     width = max([len(grid.header), *grid.rows["cells"].list.len().bottom_k(1)])
     others = sorted(set(range(len(grid.header))) - set(positions.values()))
+    tidied = cache(tidy)
     for line, typed in grid.rows.iter_rows():
-        cells = [tidy(cell) for cell in typed] + [""] * (len(grid.header) - len(typed))
-        row = Row(file, line, {name: cells[place] or None for name, place in positions.items()})
-        if not any(cells) or (is_comment(cells) and sum(map(bool, cells)) == 1):
+        cells = [*map(tidied, typed)] + [""] * (len(grid.header) - len(typed))
+        filled = list(filter(None, cells))
+        if not filled or (len(filled) == 1 and is_comment(filled)):
             continue
+        row = Row(file, line, {name: cells[place] or None for name, place in positions.items()})
         if what := _not_data(cells, row, grid, positions, is_first=not rows):
             findings.note(what, row, f"A row {what} was passed over.")
             continue
@@ -95,7 +100,7 @@ def _not_data(
     cells: list[str], row: Row, grid: Grid, positions: dict[str, int], is_first: bool
 ) -> str:
     filled = list(filter(None, cells))
-    if is_comment(cells):
+    if is_comment(filled[:2]):
         return 'that starts with "# "'
     if not any(row.values.values()):
         return "with nothing in the columns that are read"

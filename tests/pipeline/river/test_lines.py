@@ -9,6 +9,7 @@ from pyogrio import raw as gdal
 from pyproj import Transformer
 
 from pipeline.ingest.lines import read_lines
+from pipeline.ingest.study import load_study
 from schemas.settings.river import RiverSettings
 
 COURSE = [[-160.0, 61.0], [-160.1, 61.2]]
@@ -79,9 +80,9 @@ def test_points_among_the_lines_and_odd_kinds_are_named(tmp_path):
 
 def test_a_map_under_another_name_is_read_only_when_study_toml_names_it(camp):
     write_geojson(camp.raw, feature(Stream=7.0), name="streams.geojson")
-    assert "This map was not read" in str(read_lines(camp.raw)[1][0])
+    assert "This map was not read" in str(read_lines(camp.raw, RiverSettings())[1][0])
     camp.set('[river]\nfile = "streams.geojson"\nname_column = "stream"\n')
-    assert read_lines(camp.raw)[0]["reach"][0] == "7"
+    assert load_study(camp.raw).lines["reach"][0] == "7"
 
 
 def test_a_geopackage_of_several_layers_needs_one_named(tmp_path):
