@@ -6,10 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from flows.failures import report_failure
-from flows.summary import summarise
+from flows.summary import print_summary
 from flows.watcher import Watcher, watching
 from pipeline.line.job import Job, plan_job
 from schemas.problems import InputError, Problem
@@ -56,16 +58,19 @@ class Batch:
         if not (jobs := self.plan()):
             return FAILED
         print("Starting Prefect (--direct runs without it)...", file=sys.stderr, flush=True)
-        from flows.orchestration.cluster import require_cluster
-        from flows.orchestration.flow import run_as_flow
         from flows.orchestration.server import prefect_server
 
         def start(job: Job, watcher: Watcher) -> Outcome:
+            from flows.orchestration.flow import run_as_flow
+
             return run_as_flow(job, watcher, dask)
 
         if dask:
+            from flows.orchestration.cluster import require_cluster
+
             require_cluster(dask)
-        with prefect_server(verbose=self.verbose):
+        load_flows = partial(import_module, "flows.orchestration.flow")
+        with prefect_server(verbose=self.verbose, meanwhile=load_flows):
             if not dask or len(jobs) == 1:
                 return self._worst(self._attempt(job, start) for job in jobs)
             with ThreadPoolExecutor(_STUDIES_AT_ONCE) as pool:
@@ -80,7 +85,7 @@ class Batch:
         except Exception as error:
             report_failure(error, self.verbose, "" if is_alone else f"{job.raw} failed.\n")
             return FAILED
-        print(f"\n{summarise(outcome)}", flush=True)
+        print_summary(outcome)
         return FILE_SKIPPED if outcome.record.unreadable_files else DONE
 
     def _worst(self, statuses: Iterable[int]) -> int:

@@ -1,7 +1,10 @@
 """What a run prints when it ends."""
 
+import shutil
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from textwrap import TextWrapper
 
 from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
@@ -9,6 +12,18 @@ from schemas.run import Changes, Outcome
 
 _MOST_SHOWN = 8
 _INDENT = " " * 10
+
+
+def print_summary(outcome: Outcome) -> None:
+    """Print the summary, wrapped to the terminal. A log gets each message on one line."""
+    lines = summarise(outcome).splitlines()
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns - 1, 60)
+        wrapper = TextWrapper(
+            width, subsequent_indent=_INDENT + "  ", break_long_words=False, break_on_hyphens=False
+        )
+        lines = [wrapper.fill(line) for line in lines]
+    print("\n".join(["", *lines]), flush=True)
 
 
 def summarise(outcome: Outcome) -> str:

@@ -61,7 +61,7 @@ def explain(
         Path, typer.Option(metavar="DIR", help="The results folder of a finished run.")
     ] = SAMPLE_RESULTS,
 ) -> None:
-    """Show a fish's track, each rule tried, and the log lines behind its fate."""
+    """Show the track, rules and log lines behind a fish's fate."""
     from pipeline.line.recall import explain_from_results
 
     print(explain_from_results(fish_id, out))

@@ -24,7 +24,7 @@ def run(
     ] = None,
     dask: Dask = None,
 ) -> None:
-    """Go from raw files to tracks, fates, movement, an estimate and a report."""
+    """Go from raw files to fates, an estimate and a report."""
     raws = _checked(studies, out, direct, dask)
     from flows.batch import Batch
 
@@ -39,7 +39,7 @@ def ingest(
     direct: Direct = False,
     dask: Dask = None,
 ) -> None:
-    """Put new downloads into the store, and report on the receivers' health."""
+    """Store new downloads, and report the receivers' health."""
     raws = _checked(studies, out, direct, dask)
     from flows.batch import Batch
 

@@ -18,7 +18,7 @@ def serve(
         typer.Option(metavar="NAME", help="Hand the schedules to this Prefect work pool, and end."),
     ] = None,
 ) -> None:
-    """Run each study's nightly ingest and weekly processing, until stopped with Ctrl-C."""
+    """Run the nightly and weekly schedules, until Ctrl-C."""
     raws = study_folders(studies, out)
     from flows.batch import Batch
     from flows.orchestration.service import run_service

@@ -14,7 +14,7 @@ from flows.orchestration.cluster import cluster_runner
 from flows.orchestration.notices import news, notify, publish_artifacts
 from flows.orchestration.server import configured_url
 from flows.orchestration.tasks import TaskRunner
-from flows.summary import summarise
+from flows.summary import print_summary, summarise
 from flows.watcher import Watcher
 from pipeline.ingest.settings import load_settings
 from pipeline.line.job import Job, plan_job
@@ -100,7 +100,7 @@ def _process(
         raise
     get_run_logger().info("%s", summarise(outcome))
     if is_scheduled:
-        print(f"{summarise(outcome)}\n", flush=True)
+        print_summary(outcome)
     publish_artifacts(outcome, Path(raw))
     if lines := news(outcome):
         announce(f"{outcome.name} needs a look", "\n".join(lines))

@@ -17,6 +17,7 @@ from pipeline.store.disk import replacing
 from pipeline.store.hashes import UNOPENED, fingerprint, hash_inputs
 from pipeline.store.layout import STORE_FORMAT, Store
 from pipeline.store.merge import FileRead, Ledger, Merged, merge_files, read_file, split_files
+from schemas.problems import InputError, Problem
 from schemas.site import Site
 
 _KEY = "fishfate.key"
@@ -35,7 +36,11 @@ class StoredSite:
 
     def detections(self) -> pl.DataFrame:
         """Its distinct records, sorted by time."""
-        return _read_parquet(self.path) if self.fresh is None else self.fresh
+        try:
+            return _read_parquet(self.path) if self.fresh is None else self.fresh
+        except _DAMAGE:
+            remedy = "Delete it; the next run rebuilds it from the raw files."
+            raise InputError(Problem("This file is damaged.", remedy, str(self.path))) from None
 
 
 @dataclass(frozen=True)
