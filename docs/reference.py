@@ -1,0 +1,131 @@
+"""Writes settings.md and columns.md from the models. Run as `python -m docs.reference`."""
+
+import json
+from collections.abc import Iterable, Iterator
+from inspect import getdoc
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import polars as pl
+from pydantic.fields import FieldInfo
+
+from schemas.settings.base import Section
+from schemas.settings.study import Settings
+from schemas.tables import counts, estimate, fates, health, history, movement, records, tracks
+from schemas.tables.base import Table
+
+TABLES: dict[str, dict[str, type[Table]]] = {
+    "Fates and tracks": {
+        "fates": fates.FishFates,
+        "tracks": tracks.Locations,
+        "screened": tracks.Screened,
+        "traces": tracks.Traces,
+        "crossings": tracks.Crossings,
+        "survey_coverage": tracks.Coverage,
+    },
+    "Movement": movement.RESULT_TABLES,
+    "The estimate": {
+        **counts.RESULT_TABLES,
+        **estimate.RESULT_TABLES,
+        "history/estimates": history.EstimateHistory,
+    },
+    "Receivers": {
+        "health": health.Findings,
+        "outages": health.Outages,
+        "daily_records": health.DailyRecords,
+        **health.RESULT_TABLES,
+        "downloads": records.Downloads,
+        "rejects": records.Rejects,
+    },
+}
+
+_MADE = (
+    "<!-- Written by `python -m docs.reference`. Edit the models in schemas/, not this page. -->"
+)
+_KINDS = {pl.Boolean: "boolean", pl.Date: "date", pl.Datetime: "time"}
+
+
+def settings_page() -> str:
+    """Every key of study.toml, with its default."""
+    sections = {
+        name: field.annotation
+        for name, field in Settings.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+    }
+    lines = [
+        "# Settings",
+        _MADE,
+        "Every key of `study.toml`. Any other key is an error. The thresholds of each fate rule "
+        "are in [Fates](fates.md).",
+        _settings_table({k: f for k, f in Settings.model_fields.items() if k not in sections}),
+    ]
+    for name, model in sections.items():
+        lines += [f"## [{name}]", getdoc(model) or "", _settings_table(model.model_fields)]
+    return "\n\n".join(lines) + "\n"
+
+
+def columns_page() -> str:
+    """Every result table, column by column."""
+    lines = [
+        "# Columns",
+        _MADE,
+        "The tables of a [results folder](results.md). A type with a `?` may be empty.",
+    ]
+    for group, tables in TABLES.items():
+        lines.append(f"## {group}")
+        for name, model in tables.items():
+            lines += _describe_table(f"{name}.csv", model)
+    lines += _describe_table("detections/**/*.parquet", records.Detections)
+    return "\n\n".join(lines) + "\n"
+
+
+PAGES = {"settings.md": settings_page, "columns.md": columns_page}
+
+
+def _settings_table(fields: dict[str, FieldInfo]) -> str:
+    rows = (
+        (f"`{field.alias or name}`", _default(field), f"{field.description}{_choices(field)}")
+        for name, field in fields.items()
+    )
+    return _table(("Key", "Default", "Meaning"), rows)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    return "" if value in (None, (), {}) else f"`{json.dumps(value, default=str)}`"
+
+
+def _choices(field: FieldInfo) -> str:
+    words = [f"`{word}`" for word in _literals(field.annotation)]
+    return f" Choices: {', '.join(words)}." if words else ""
+
+
+def _literals(annotation: Any) -> Iterator[object]:
+    for argument in get_args(annotation):
+        yield from [argument] if get_origin(annotation) is Literal else _literals(argument)
+
+
+def _describe_table(name: str, model: type[Table]) -> list[str]:
+    rows = (
+        (f"`{column}`", _kind(spec.dtype.type) + "?" * spec.nullable, spec.description)
+        for column, spec in model.to_schema().columns.items()
+    )
+    return [f"### `{name}`", getdoc(model) or "", _table(("Column", "Type", "Meaning"), rows)]
+
+
+def _kind(dtype: pl.DataType) -> str:
+    if dtype.is_numeric():
+        return "integer" if dtype.is_integer() else "number"
+    return _KINDS.get(dtype.base_type(), "text")
+
+
+def _table(heading: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    lines = (heading, ("---",) * len(heading), *rows)
+    return "\n".join(f"| {' | '.join(c.replace('|', '/') for c in cells)} |" for cells in lines)
+
+
+if __name__ == "__main__":
+    for page, write in PAGES.items():
+        Path(__file__).with_name(page).write_text(write(), encoding="utf-8", newline="\n")
