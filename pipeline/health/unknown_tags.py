@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.health.finding import Finding, name_day
-from pipeline.ingest.receivers.frequencies import name_tag
-from pipeline.ingest.values import SHORT_FORMS
+from pipeline.ingest.values import SHORT_FORMS, name_tag
 from pipeline.wording import counted, listed
 from schemas.settings.health import HealthSettings
 from schemas.site import Site
@@ -109,9 +108,8 @@ def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding
             f"{listed(others['tag'])}."
         )
         remedy = "See unknown_tags.csv. Add any that are this study's to the tags table."
-        yield Finding(
-            "unknown_tag", others["sites"][0] if others.height == 1 else "several", detail, remedy
-        )
+        sites = others["sites"][0] if others.height == 1 else "Several sites"
+        yield Finding("unknown_tag", sites, detail, remedy)
 
 
 def report_fixtures(strangers: pl.DataFrame, study: Study) -> Iterator[Finding]:

@@ -68,7 +68,8 @@ def _explain(fault: ErrorDetails, key: Key) -> tuple[str, str]:
         options = listed((f'"{choice}"' for choice in choices), most=30, joiner="or")
         return f"{stated}, but should be {options}.", suggestion(str(typed), choices)
     if kind in ("value_error", "assertion_error"):
-        return f"{stated}: {str(fault['ctx']['error']).rstrip('.')}.", ""
+        reason = str(fault["ctx"]["error"])
+        return f"{stated}: {reason}{'' if reason.endswith(('.', '?')) else '.'}", ""
     if kind.endswith(("_type", "_parsing", "_from_float", "_inexact")):
         should_be = _SHOULD_BE.get(kind.partition("_")[0])
         if should_be:

@@ -9,8 +9,10 @@ from pydantic import ValidationError
 
 from pipeline.ingest.setting_faults import explain_faults
 from pipeline.ingest.sheets.files import list_folder
+from pipeline.ingest.sheets.findings import shown
 from pipeline.ingest.text import read_text, refusal
 from pipeline.ingest.toml_text import Key, key_lines, parse_toml
+from pipeline.ingest.values import parse_tags
 from schemas.problems import InputError, Problem, raise_errors
 from schemas.settings.study import STUDY_FORMAT, Settings
 
@@ -49,6 +51,7 @@ def inspect_settings(raw: Path) -> tuple[Settings, tuple[Problem, ...]]:
         faulty = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
         usable = {key: value for key, value in typed.items() if key not in faulty}
         settings = Settings.model_validate(_STAND_IN | usable)
+    problems += _unreadable_references(settings, lines)
     return settings, (*text.problems, *sorted(problems, key=lambda problem: problem.lines))
 
 
@@ -75,6 +78,14 @@ def _refuse_newer(version: object, lines: dict[Key, int]) -> None:
         message = f"Its format {version} is newer than this fishfate, which reads {STUDY_FORMAT}."
         where = tuple(line for key, line in lines.items() if key == ("format",))
         raise InputError(Problem(message, "Upgrade fishfate.", FILE, where))
+
+
+def _unreadable_references(settings: Settings, lines: dict[Key, int]) -> Iterator[Problem]:
+    where = tuple(line for key, line in lines.items() if key == ("tags", "reference"))
+    for text in settings.tags.reference:
+        if not parse_tags([text]):
+            message = f"reference under [tags] holds {shown(text)}, which is not a tag."
+            yield Problem(message, 'Write its frequency and code, as "151.990-75".', FILE, where)
 
 
 def _misplaced_booleans(

@@ -7,7 +7,7 @@ column, which leaves to Python only the distinct values that polars cannot read 
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from typing import Literal
 
@@ -97,6 +97,26 @@ def split_tag(text: str) -> tuple[str, int | None]:
     text = plain_form(text)
     found = None if parse_frequency(text) is not None else _TAG.fullmatch(text)
     return (found[1], int(found[2])) if found else (text, None)
+
+
+def parse_tags(texts: Iterable[str]) -> list[tuple[int, int | None]]:
+    """The frequency and code of each tag that can be read.
+
+    >>> parse_tags(["151.99-75", "1990-75", "164.053", "tower"])
+    [(151990, 75), (1990, 75), (164053, None)]
+    """
+    tags = ((parse_frequency(frequency), code) for frequency, code in map(split_tag, texts))
+    return [(khz, code) for khz, code in tags if khz is not None]
+
+
+def name_tag(frequency_khz: int, code: int | None) -> str:
+    """A tag as people write it.
+
+    >>> name_tag(150320, 12), name_tag(5, 240), name_tag(164053, None)
+    ('150.320-12', '5-240', '164.053')
+    """
+    frequency = str(frequency_khz) if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
+    return frequency if code is None else f"{frequency}-{code}"
 
 
 def parse_degrees(text: str, axis: Axis) -> float | None:

@@ -41,6 +41,9 @@ def read_worksheets(path: Path, name: str) -> list[Worksheet]:
 
     try:
         with zipfile.ZipFile(path) as archive:
+            if "[Content_Types].xml" not in archive.namelist():
+                remedy = "Unpack it, or if it is a spreadsheet, save it as .xlsx or CSV."
+                raise refusal(name, "This is a zip archive, not an Excel workbook.", remedy)
             _check_limits(archive, name)
             formats = _number_formats(archive)
             styled = {

@@ -56,7 +56,8 @@ class ReceiverSettings(Section):
     last_day: date | None = Field(
         None,
         description="Records dated later are set aside. Default: the latest of 330 days after the "
-        "first release, about six months after the last, and 60 days after `season_end`.",
+        "first release, about six months after the latest date in the sheets, and 60 days after "
+        "`season_end`.",
     )
 
     @model_validator(mode="after")

@@ -30,16 +30,6 @@ def khz_apart(logged: pl.Expr, tagged: pl.Expr) -> pl.Expr:
     return pl.when((logged < SHORT_FORMS) != (tagged < SHORT_FORMS)).then(wrapped).otherwise(apart)
 
 
-def name_tag(frequency_khz: int, code: int | None) -> str:
-    """A tag as people write it.
-
-    >>> name_tag(150320, 12), name_tag(5, 240), name_tag(164053, None)
-    ('150.320-12', '5-240', '164.053')
-    """
-    frequency = str(frequency_khz) if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
-    return frequency if code is None else f"{frequency}-{code}"
-
-
 @lru_cache(maxsize=4)
 def _bands(known: tuple[int, ...], tolerance_khz: int) -> NDArray[np.int32]:
     """What to add to each short form, and last a zero for every full frequency."""

@@ -49,7 +49,12 @@ class Shape:
             return 0
         is_aerial = "latitude" in columns or "easting" in columns
         needed = _OF_A_TAG if is_aerial or not self.layout.is_ats else _OF_A_TAG | _TALLIES
-        return max(n for n, role in enumerate(columns, 1) if role in needed)
+        return _last_of(needed, columns)
+
+    def tag_fields(self, columns: Columns) -> int:
+        """The fields up to the last that tells which tag was heard, and how well."""
+        least = self.least_fields(columns)
+        return least if len(self.kinds) > 1 else min(least, _last_of(_OF_A_TAG, columns))
 
 
 @dataclass(frozen=True)
@@ -131,6 +136,10 @@ def _is_filler(line: str, lines_below: int, shape: Shape) -> bool:
         return False
     starts_with_a_number = line.lstrip(' "')[:1].isdigit()
     return not (starts_with_a_number and line.count(shape.separator) >= 5)
+
+
+def _last_of(roles: set[str], columns: Columns) -> int:
+    return max(n for n, role in enumerate(columns, 1) if role in roles)
 
 
 def _as_dated(columns: Columns) -> Columns:

@@ -1,9 +1,11 @@
 """Everything besides its bytes that decides how a receiver file is read."""
 
 from datetime import UTC, date, datetime, timedelta
+from typing import cast
 
 import polars as pl
 
+from pipeline.ingest.values import parse_tags
 from schemas.settings.base import Section
 from schemas.settings.receivers import ReceiverSettings
 from schemas.settings.study import DateOrder
@@ -13,7 +15,7 @@ from schemas.study import Study
 _BEFORE_FIRST_RELEASE = timedelta(days=120)
 _AFTER_FIRST_RELEASE = timedelta(days=330)
 _AFTER_SEASON_END = timedelta(days=60)
-_MONTHS_AFTER_LAST_RELEASE = 6
+_MONTHS_AFTER_FIELD_WORK = 6
 
 
 class ClockShift(Section):
@@ -41,7 +43,7 @@ def reading_for(study: Study, site: Site) -> Reading:
     """What a study says about reading one site's files. It seldom changes as fish are added."""
     settings = study.settings
     frequencies = set(study.tags["frequency_khz"].drop_nulls())
-    frequencies |= {frequency for frequency, _ in settings.tags.reference_tags}
+    frequencies |= {frequency for frequency, _ in parse_tags(settings.tags.reference)}
     clocks = study.clocks.filter(pl.col("station") == site.name).select(*ClockShift.model_fields)
     first_day, last_day = _believable_days(study)
     return Reading(
@@ -65,24 +67,31 @@ def clock_offset(study: Study) -> timedelta:
     if stated := study.settings.receiver_clock:
         size = timedelta(hours=int(stated[1:3]), minutes=int(stated[4:]))
         return -size if stated.startswith("-") else size
-    releases = _releases(study)
-    moment = releases[0] if releases else datetime(2020, 7, 1, tzinfo=UTC)
+    moment = _first_release(study) or datetime(2020, 7, 1, tzinfo=UTC)
     return moment.astimezone(study.settings.zone).utcoffset() or timedelta()
 
 
-def _releases(study: Study) -> list[datetime]:
-    """The first and the last release, or nothing before any fish is tagged."""
-    times = study.tags["released_at"].sort()
-    return [times[0], times[-1]] if len(times) else []
+def _first_release(study: Study) -> datetime | None:
+    return cast(datetime | None, study.tags["released_at"].min())
+
+
+def _last_field_day(study: Study) -> date:
+    """The latest day in the sheets of a study that has released a fish."""
+    events = study.tags["released_at"], study.recoveries["recovered_at"], study.sightings["seen_at"]
+    last_event = cast(datetime, pl.concat(events).max()).astimezone(study.settings.zone).date()
+    last_day = cast(date | None, pl.concat([study.counts["date"], study.surveys["date"]]).max())
+    return max(last_event, last_day or date.min)
 
 
 def _believable_days(study: Study) -> tuple[date | None, date | None]:
-    """Wide enough for a tower set up months early, narrow enough to leave other years out."""
-    releases = [moment.astimezone(study.settings.zone).date() for moment in _releases(study)]
-    if not releases:
+    """Wide enough for a tower set up months early, narrow enough to leave other years out.
+
+    The end moves on a month at a time while the sheets show that field work goes on.
+    """
+    if not (first_release := _first_release(study)):
         return None, None
-    first, last = releases
-    year, month = divmod(last.year * 12 + last.month + _MONTHS_AFTER_LAST_RELEASE, 12)
+    first, last = first_release.astimezone(study.settings.zone).date(), _last_field_day(study)
+    year, month = divmod(last.year * 12 + last.month + _MONTHS_AFTER_FIELD_WORK, 12)
     ends = [first + _AFTER_FIRST_RELEASE, date(year, month + 1, 1) - timedelta(days=1)]
     if season_end := study.settings.season_end:
         ends.append(min(season_end, date.max - _AFTER_SEASON_END) + _AFTER_SEASON_END)

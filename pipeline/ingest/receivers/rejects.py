@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.ingest.receivers.clock import RESET, TOO_EARLY, TOO_LATE
 from pipeline.ingest.receivers.last_line import CUT_OFF
 from pipeline.ingest.receivers.times import NO_TIME
+from pipeline.ingest.sheets.findings import shown
 from pipeline.wording import counted, listed
 from schemas.problems import Problem, warning
 
@@ -13,8 +14,7 @@ _IN_CLOCKS = "If the receiver's clock was wrong, correct it in clocks.csv."
 _REMEDIES = {
     CUT_OFF: "If the file is still being copied, run again. If the line is whole, press Enter "
     "after it and save.",
-    NO_TIME: "The receiver's clock may have been reset: check it, and correct any readable times "
-    "near these in clocks.csv.",
+    NO_TIME: "If the clock was reset, correct any readable times near these in clocks.csv.",
     RESET: _IN_CLOCKS,
     TOO_EARLY: f"{_IN_CLOCKS} If they belong to the study, set first_day under [receivers].",
     TOO_LATE: f"{_IN_CLOCKS} If they belong to the study, set season_end, or last_day under "
@@ -37,7 +37,8 @@ def report_rejects(rejects: pl.DataFrame) -> tuple[Problem, ...]:
     return tuple(
         warning(
             f"{counted(lines.height, 'line')} set aside: "
-            f"{listed(lines['reason'].unique(maintain_order=True), most=2)}.",
+            f"{listed(lines['reason'].unique(maintain_order=True), most=2)}, "
+            f"as in {shown(lines['text'][0])}.",
             str(advice),
             lines["file"][0],
             tuple(lines["line"]) if lines.height <= _MOST_LINES_KEPT else (lines["line"][0],),

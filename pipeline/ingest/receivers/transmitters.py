@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.fields import MOST
 from pipeline.ingest.receivers.frequencies import khz_apart
-from pipeline.ingest.values import SHORT_FORMS
+from pipeline.ingest.values import SHORT_FORMS, parse_tags
 from schemas.settings.tags import TagSettings
 from schemas.study import Study
 
@@ -17,9 +17,8 @@ TRAITS = ["frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"]
 def list_transmitters(study: Study) -> pl.DataFrame:
     """Each distinct transmitter, numbered from 1: the fish's, then the reference tags."""
     in_fish = study.tags.select(TRAITS).drop_nulls("frequency_khz")
-    at_towers = pl.DataFrame(
-        study.settings.tags.reference_tags, schema=in_fish.select(TRAITS[:2]).schema, orient="row"
-    )
+    references = parse_tags(study.settings.tags.reference)
+    at_towers = pl.DataFrame(references, schema=in_fish.select(TRAITS[:2]).schema, orient="row")
     both = [in_fish.with_columns(is_reference=False), at_towers.with_columns(is_reference=True)]
     return (
         pl.concat(both, how="diagonal")

@@ -113,6 +113,7 @@ def _split_kinds(rows: pl.DataFrame, shape: Shape) -> tuple[list[Block], pl.Data
     blocks = []
     for columns in shape.kinds:
         fits = width.is_between(shape.least_fields(columns), len(columns))
+        fits |= width.is_between(shape.tag_fields(columns), len(columns)) & _is_left_blank(columns)
         if (own := rows.filter(fits)).height:
             blocks.append(Block(shape, own.select(_LINE, *_fields(columns))))
         rows = rows.filter(~fits)
@@ -121,6 +122,17 @@ def _split_kinds(rows: pl.DataFrame, shape: Shape) -> tuple[list[Block], pl.Data
     too_many = pl.format(f"the line has {{}} fields, not {expected}", width)
     is_long = width > max(map(len, shape.kinds))
     return blocks, rows.select(_LINE, reason=pl.when(is_long).then(too_many).otherwise(reason))
+
+
+def _is_left_blank(columns: Columns) -> pl.Expr:
+    """Whether a short line's last cells were left blank, and not cut off.
+
+    It is so if most lines are as short, or if it has every separator and is not the last.
+    """
+    is_usual = 2 * pl.len().over("width") > pl.max_horizontal(pl.len(), 2)
+    lacks_one = (pl.col("width") == len(columns) - 1) & (pl.col("cells").list.len() >= len(columns))
+    is_followed = _LINE.shift(-1) == _LINE + 1
+    return is_usual | (lacks_one & (is_followed.fill_null(False) | (lacks_one.sum() > 1)))
 
 
 def _fields(columns: Columns) -> list[pl.Expr]:

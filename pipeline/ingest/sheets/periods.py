@@ -6,8 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pipeline.ingest.sheets.findings import Findings, Row, Sheets, grouped, sound
 from pipeline.ingest.sheets.moments import end_of_day, local_text
-from pipeline.ingest.sheets.radios import tag_name
-from pipeline.ingest.values import SHORT_FORMS
+from pipeline.ingest.values import SHORT_FORMS, name_tag, parse_tags
 from schemas.settings.study import Settings
 
 _EVENTS = {"recoveries": "recovered_at", "sightings": "seen_at"}
@@ -94,7 +93,7 @@ def _hand_over(first: Row, second: Row, zone: ZoneInfo, findings: Findings) -> N
         first["ends_at"] = starts
     elif not is_same_day or second["released_at has time"]:
         message = (
-            f"Tag {tag_name(first['frequency_khz'], first['code'])} is in {first['fish_id']} "
+            f"Tag {name_tag(first['frequency_khz'], first['code'])} is in {first['fish_id']} "
             f"and {second['fish_id']} from {local_text(starts, zone)}."
         )
         wanted = "an earlier ends_at" if ends else "an ends_at"
@@ -109,7 +108,7 @@ def _sound_alike(first: Row, second: Row) -> bool:
 
 
 def _check_references(radios: list[Row], settings: Settings, findings: Findings) -> None:
-    for khz, code in settings.tags.reference_tags:
+    for khz, code in parse_tags(settings.tags.reference):
         for row in radios:
             own = row["frequency_khz"]
             is_short = min(own, khz) < SHORT_FORMS
@@ -117,7 +116,7 @@ def _check_references(radios: list[Row], settings: Settings, findings: Findings)
                 own == khz or (is_short and (own - khz) % SHORT_FORMS == 0)
             ):
                 message = (
-                    f"Tag {tag_name(own, code)} is in {row['fish_id']}, and is a reference tag."
+                    f"Tag {name_tag(own, code)} is in {row['fish_id']}, and is a reference tag."
                 )
                 remedy = "Correct the row, or reference under [tags] in study.toml."
                 findings.error("reference", row, message, remedy)
@@ -135,10 +134,12 @@ def _check_years(sheets: Sheets, settings: Settings, findings: Findings) -> None
     if not releases:
         return
     middle = date.fromordinal(median_low(day.toordinal() for day in releases))
+    stated_ends = filter(None, (settings.season_end, settings.receivers.last_day))
+    first, last = middle - _ANOTHER_SEASON, max([middle + _ANOTHER_SEASON, *stated_ends])
     for sheet, column in _DATED.items():
         for row in sound(sheets.get(sheet, [])):
-            if row[column] and abs(day_of(row[column]) - middle) > _ANOTHER_SEASON:
+            if row[column] and not first <= day_of(row[column]) <= last:
                 message = (
                     f"{column} {day_of(row[column])} is far from the releases around {middle}."
                 )
-                findings.warning("year", row, message, "Check its year.")
+                findings.warning("year", row, message, "Check its year, or set a later season_end.")

@@ -3,7 +3,7 @@
 import re
 
 from pipeline.ingest.sheets.findings import Findings, Row, grouped, shown, sound
-from pipeline.ingest.values import SHORT_FORMS, parse_frequency, parse_number, split_tag
+from pipeline.ingest.values import SHORT_FORMS, name_tag, parse_frequency, parse_number, split_tag
 from pipeline.wording import listed
 from schemas.settings.study import Settings
 
@@ -21,16 +21,6 @@ def read_radios(rows: list[Row], settings: Settings, findings: Findings) -> None
     for row in rows:
         row.values.pop("frequency", None)
         row.values.pop("tag", None)
-
-
-def tag_name(frequency_khz: int, code: int | None) -> str:
-    """A tag as people write it.
-
-    >>> tag_name(150320, 12), tag_name(5, 575), tag_name(164053, None)
-    ('150.320-12', '5-575', '164.053')
-    """
-    frequency = frequency_khz if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
-    return f"{frequency}" if code is None else f"{frequency}-{code}"
 
 
 def _read_radio(row: Row, findings: Findings) -> None:
@@ -112,7 +102,7 @@ def _complete_short_forms(rows: list[Row], findings: Findings) -> None:
             if len(fits) == 1:
                 row["frequency_khz"] = min(fits)
             elif fits:
-                options = listed((tag_name(fit, None) for fit in sorted(fits)), joiner="or")
+                options = listed((name_tag(fit, None) for fit in sorted(fits)), joiner="or")
                 message = f"frequency {shown(row['frequency'])} could be {options} MHz."
                 findings.error("short form", row, message, "Write it in full.")
 

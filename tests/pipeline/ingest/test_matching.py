@@ -1,11 +1,8 @@
-import pytest
-from pydantic import ValidationError
-
 from pipeline.ingest.exclusions import is_excluded
 from pipeline.ingest.matching import identify
 from schemas.site import Site
 from schemas.tables.records import Records
-from tests.builders import make_settings, make_study, table
+from tests.builders import make_study, table
 
 
 def fish(fish_id, code, khz=150123, **more):
@@ -119,11 +116,6 @@ def test_no_radio_tags_and_no_records():
     assert whose(make_study(tags=[fish("F1", None, None)]), {"code": 12}, {}) == [None, None]
     assert whose(make_study(), {"code": 12}) == [None]
     assert whose(make_study(tags=[fish("F1", 12)])) == []
-
-
-def test_an_unreadable_reference_tag_is_refused():
-    with pytest.raises(ValidationError, match=r"151\.990-75"):
-        make_settings(tags={"reference": ["test tag"]})
 
 
 def test_an_exclusion_covers_its_site_period_and_fish():

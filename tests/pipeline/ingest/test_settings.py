@@ -76,9 +76,8 @@ def test_a_faulty_setting_is_named_with_its_line_and_its_remedy(errors, more, li
 
 @pytest.mark.parametrize("zone", ["America/Anchorge", "america/anchorage", "Anchorage"])
 def test_a_misspelt_time_zone(errors, zone):
-    assert 'Did you mean "America/Anchorage"?' in errors(
-        SETTINGS.replace("America/Anchorage", zone)
-    )
+    said = errors(SETTINGS.replace("America/Anchorage", zone))
+    assert said.endswith('Did you mean "America/Anchorage"?')
 
 
 @pytest.mark.parametrize("zone", ["AKDT", "America", "", "-08:00", "localtime"])

@@ -1,5 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from pipeline.ingest.receivers.download import read_download
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.ingest.study import load_study
@@ -36,6 +38,21 @@ def test_a_study_that_runs_for_years_says_so(tmp_path):
     later = coded(hits(2, "2026-06-14 10:00"))
     for settings in ({"season_end": "2026-10-01"}, {"receivers": {"last_day": "2026-06-14"}}):
         assert read(tmp_path, later, reading_of(settings)).records.height == 2
+
+
+@pytest.mark.parametrize(
+    ("released", "heard"), [("2024-09-15", "2025-07-30"), ("2024-12-28", "2025-10-01")]
+)
+def test_fish_that_overwinter_are_followed_through_the_next_summer(tmp_path, released, heard):
+    reading = reading_of(tags=[{**files.TAGS[0], "released_at": released}])
+    lines = coded(hits(4, "2024-12-31 23:40"), hits(1, heard))
+    assert read(tmp_path, lines, reading).records.height == 5
+
+
+def test_field_work_in_a_second_year_extends_the_season(tmp_path):
+    reading = reading_of(sightings=[{"fish_id": "F1", "seen_at": "2025-05-20"}])
+    download = read(tmp_path, coded(hits(2, "2025-11-30 23:50")), reading)
+    assert clock_times(download) == [datetime(2025, 11, 30, 23, 50)]
 
 
 def test_a_tower_switched_on_months_before_the_first_release_is_normal(tmp_path):

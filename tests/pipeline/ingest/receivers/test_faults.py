@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import zipfile
 from datetime import datetime
 
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.ingest.receivers.download import read_download
+from pipeline.ingest.receivers.gathering import gather_files
 from schemas.problems import InputError
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import Hit, as_bytes, hits, lines_of, read, said, values
@@ -231,3 +233,46 @@ def test_any_damage_gives_a_result_or_a_clear_error(tmp_path_factory, layout, da
 def test_arbitrary_bytes_give_a_result_or_a_clear_error(tmp_path_factory, start, data):
     with contextlib.suppress(InputError):
         read(tmp_path_factory.mktemp("raw"), start + data)
+
+
+@pytest.mark.parametrize("layout", ["ATS standard dates", "ATS target data"])
+@pytest.mark.parametrize(
+    ("blank", "ending"), [(range(6), ","), (range(6), ""), ([2], ","), ([1, 5], ",")]
+)
+def test_a_last_column_left_blank_is_no_fault(tmp_path, layout, blank, ending):
+    lines = lines_of(layout, HITS)
+    for n in blank:
+        lines[n - 6] = lines[n - 6].rpartition(",")[0] + ending
+    expected = [(*row[:-1], None) if n in blank else row for n, row in enumerate(TRUTH)]
+    assert values(read(tmp_path, lines)) == expected
+
+
+def test_a_cut_line_that_a_spreadsheet_padded_is_still_no_record(tmp_path):
+    lines = lines_of("ATS standard dates", HITS)
+    lines[-1] = lines[-1].removesuffix("6, 0")
+    assert values(read(tmp_path, padded(lines, ","))) == TRUTH[:-1]
+
+
+def test_na_far_down_a_column_of_numbers_is_an_empty_value(tmp_path):
+    lines = lines_of("ATS coded", hits(40))
+    lines[-1] = lines[-1].replace(",0,NA,NA", ",NA,NA,NA")
+    records = read(tmp_path, lines).records
+    assert records["mortality_count"].to_list() == [0] * 39 + [None]
+    assert records["other"].count() == 0
+
+
+def test_zipped_downloads_are_to_be_unpacked(tmp_path):
+    with zipfile.ZipFile(tmp_path / "june.zip", "w") as archive:
+        archive.writestr("week2.csv", as_bytes(lines_of("ATS coded", HITS)))
+    with pytest.raises(InputError, match="Unpack it"):
+        read_download(tmp_path / "june.zip", "june.zip", files.USUAL)
+
+
+@pytest.mark.parametrize(("number", "warnings"), [(3, 3), (4, 1)])
+def test_the_same_trouble_in_many_files_is_one_warning(tmp_path, number, warnings):
+    lines = [*lines_of("ATS coded", HITS), "0,0,0,0,1,123,97,12,21,0,NA,NA"]
+    downloads = [read(tmp_path, lines, name=f"{n}.csv") for n in range(number)]
+    gathered = gather_files(problem for download in downloads for problem in download.problems)
+    assert len(gathered) == warnings
+    assert 'as in "0,0,0,0,1,123' in str(gathered[0])
+    assert ("3 other files: towers/T1/1.csv" in str(gathered[0])) == (warnings == 1)

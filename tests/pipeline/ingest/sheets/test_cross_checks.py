@@ -99,6 +99,12 @@ def test_what_deserves_a_look(typed, sheet, rows, words):
     assert words in typed(sheet, rows).said("warning")
 
 
+def test_a_second_year_raises_no_doubt_in_a_season_that_is_said_to_last(folder):
+    folder.sheets(counts="site,date,count\nW1,2025-07-01,5\n")
+    assert "Check its year" in folder.said("warning")
+    assert "Check its year" not in folder.settings("season_end = 2025-09-01").said("warning")
+
+
 def test_equal_counts_of_two_banks_are_not_a_repeat(folder):
     folder.sheets(counts="site,date,count,bank\nW1,2024-07-01,5,left\nW1,2024-07-01,5,right\n")
     assert "combine them into one" in folder.errors()
