@@ -28,7 +28,7 @@ def report_absent(listening: pl.DataFrame, study: Study) -> Iterator[Finding]:
         yield Finding(
             "no_downloads",
             listed(names),
-            f"There are no records from {listed(names)}, so no fish counts as missed there.",
+            "There are no records, so no fish counts as missed there.",
             "Put each station's downloads in towers/<station>/.",
         )
 
@@ -49,35 +49,35 @@ def report_overdue(
     others_end = median_high(days.values())
     due = min(others_end if is_over else today, season_end or date.max)
     for station, day in days.items():
-        late = (due - day).days
-        if late > study.settings.health.overdue_days and (station in steady or not is_over):
-            since = "before the season's end" if due == season_end else "ago"
-            since = "before other stations' end" if is_over and due != season_end else since
+        is_late = (due - day).days > study.settings.health.overdue_days
+        if is_late and (station in steady or not is_over):
             yield Finding(
                 "overdue_download",
                 station,
-                f"Its last record is of {name_day(ends[station], study)}, "
-                f"{counted(late, 'day')} {since}.",
-                "A download is overdue, or the receiver has stopped or been taken down.",
+                f"A download is overdue: its last record is of {name_day(ends[station], study)}.",
+                "Bring in the later records, or check whether the receiver has stopped.",
             )
 
 
 def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iterator[Finding]:
     """Downloads as large as the receiver's memory, and whether an earlier one bridges the loss."""
-    each = []
-    for row in downloads.drop_nulls("first_at").iter_rows(named=True):
-        if row["records_read"] >= MEMORY[row["source"]] and is_ats(row["layout"]):
-            first = row["first_at"]
-            bridge = downloads.filter(pl.col("first_at") < first, pl.col("last_at") >= first)
-            loss = f"records before {name_day(first, study)} may be lost"
-            each.append(f"{row['file']} ({'it overlaps another' if bridge.height else loss})")
-    if each:
-        yield Finding(
-            "full_memory",
-            site,
-            f"The receiver's memory was full, and overwrites its oldest: {listed(each, most=3)}.",
-            "Download more often and clear the memory each time, or lengthen the store period.",
-        )
+    files = downloads.drop_nulls("first_at").to_dicts()
+    full = [f for f in files if f["records_read"] >= MEMORY[f["source"]] and is_ats(f["layout"])]
+    if not full:
+        return
+    unbridged = sorted(
+        file["first_at"]
+        for file in full
+        if not any(other["first_at"] < file["first_at"] <= other["last_at"] for other in files)
+    )
+    days = listed(dict.fromkeys(name_day(first, study) for first in unbridged), most=3)
+    loss = f"Records before {days} may be lost." if days else "Earlier downloads hold the rest."
+    yield Finding(
+        "full_memory",
+        site,
+        f"The memory was full in {listed((file['file'] for file in full), most=2)}. {loss}",
+        "Download more often and clear the memory each time, or lengthen the store period.",
+    )
 
 
 def report_footers(site: str, downloads: pl.DataFrame) -> Iterator[Finding]:
@@ -94,9 +94,10 @@ def report_footers(site: str, downloads: pl.DataFrame) -> Iterator[Finding]:
 
 def report_copies(site: str, copies: pl.DataFrame) -> Iterator[Finding]:
     """Files that repeat another's records an hour later."""
+    by_file = copies.group_by("source_file", maintain_order=True).agg("copy_of", pl.sum("records"))
     each = [
-        f"{file} repeats {counted(records, 'record')} of {original} one hour later"
-        for file, original, records in copies.iter_rows()
+        f"{file} repeats {counted(records, 'record')} of {listed(originals, most=2)} an hour later"
+        for file, originals, records in by_file.iter_rows()
     ]
     if each:
         yield Finding(

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.health.displaced import MISFILED_REMEDY, report_displaced
 from pipeline.health.finding import Finding
 from pipeline.wording import counted, listed
 
 _LEAST_FISH_RECORDS = 3
 _DAY_US = 86_400_000_000
-_REMEDY = "Take the file out of the wrong folder. Until then, its fish are placed there."
 
 
 def digest_days(identified: pl.DataFrame) -> pl.DataFrame:
@@ -51,15 +51,20 @@ def _run_starts(file: NDArray[np.uint32], moment: NDArray[np.int64]) -> NDArray[
 
 
 def report_misfiled(digests: pl.DataFrame, downloads: pl.DataFrame) -> Iterator[Finding]:
-    """Files under two sites that hold the same records, and files named for another station."""
+    """Files under two sites that hold the same records, and files that seem another station's."""
     files = downloads.select("file", "source", "site", "sha256")
-    twins = _twins(digests.join(files, on="file"), files)
+    days = digests.join(files, on="file")
+    twins = _twins(days, files)
     for (site, other), pairs in twins.group_by("site", "site_right", maintain_order=True):
         each = [f"{a} and {b}" for a, b in pairs.select("file", "file_right").iter_rows()]
         detail = f"These files hold the same records: {listed(each, most=3, joiner='and also')}."
-        yield Finding("misfiled_download", f"{site} and {other}", detail, _REMEDY)
+        yield Finding("misfiled_download", f"{site} and {other}", detail, MISFILED_REMEDY)
     named = {*twins["file"], *twins["file_right"]}
-    yield from _named_for_another(files.filter(pl.col("source") == "tower"), named)
+    is_tower = pl.col("source") == "tower"
+    by_name = list(_named_for_another(files.filter(is_tower), named))
+    yield from by_name
+    is_unexplained = ~pl.col("file").is_in(named) & ~pl.col("site").is_in([f.site for f in by_name])
+    yield from report_displaced(days.filter(is_tower, is_unexplained), downloads.filter(is_tower))
 
 
 def _twins(days: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
@@ -94,7 +99,7 @@ def _named_for_another(files: pl.DataFrame, reported: set[str]) -> Iterator[Find
             detail = (
                 f"{counted(len(found), 'file')} here named for {other}: {listed(found, most=3)}."
             )
-            yield Finding("misfiled_download", site, detail, _REMEDY)
+            yield Finding("misfiled_download", site, detail, MISFILED_REMEDY)
 
 
 def _stations_named(file: str, stations: list[str]) -> list[str]:

@@ -20,16 +20,14 @@ def report_noise(station: str, daily: pl.DataFrame, study: Study) -> Iterator[Fi
     if working.is_empty():
         return
     usual = working["other_records"].sort()[(working.height - 1) // 2]
-    noise = pl.col("other_records")
-    surges = working.filter(
-        noise > study.settings.health.noise_surge_factor * usual, noise >= _LEAST_SURGE
-    )
+    noise, factor = pl.col("other_records"), study.settings.health.noise_surge_factor
+    surges = working.filter(noise > factor * usual, noise >= _LEAST_SURGE)
     if surges.height:
         yield Finding(
             "noise_surge",
             station,
             f"Noise surged on {listed(map(day_name, surges['date']), most=4)}: up to "
-            f"{max(surges['other_records']):,} records a day, against a usual {usual:,}.",
+            f"{max(surges['other_records']):,} records a day, over {factor:g} times the usual.",
             "Look for interference, a loose cable or an unlisted tag. Noise can mask fish.",
         )
 

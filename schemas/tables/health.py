@@ -5,11 +5,11 @@ import polars as pl
 from schemas.tables.base import Instant, Table, column, optional
 
 FINDING_KINDS = (
+    "misfiled_download",
     "no_downloads",
     "overdue_download",
     "full_memory",
     "footer_count",
-    "misfiled_download",
     "shifted_copy",
     "clock_jump",
     "future_records",
@@ -53,7 +53,7 @@ class Findings(Table):
 
     kind: pl.String = column("The kind of trouble.", isin=FINDING_KINDS)
     site: pl.String = column("The station or survey, or several.")
-    detail: pl.String = column("What was seen.")
+    detail: pl.String = column("What was seen. It stays the same until the files change.")
     remedy: pl.String = column("What to do.")
 
 

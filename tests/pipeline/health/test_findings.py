@@ -3,6 +3,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
+from pipeline.health.warnings import word_findings
 from pipeline.ingest.matching import identify
 from tests.pipeline.health import towers
 from tests.pipeline.health.towers import (
@@ -47,7 +48,24 @@ def test_nothing_is_due_after_the_season_s_end():
 
 def test_a_finished_season_still_shows_a_tower_whose_last_downloads_never_came():
     found = findings(health_of(T1=WEEK, T2=beacon("06-01", 24 * 30)))
-    assert found["overdue_download"].startswith("T1: Its last record is of 7 June 2024, 23 days")
+    assert found["overdue_download"].startswith("T1: A download is overdue")
+    assert "7 June 2024" in found["overdue_download"]
+
+
+def test_a_finding_is_not_new_merely_because_days_have_passed():
+    study = study_of({"season_end": "2024-06-30"})
+    nights = [date(2024, 6, 28), date(2024, 6, 29), date(2024, 7, 5), date(2024, 12, 1)]
+    towers = {"T1": WEEK, "T2": beacon("06-01", 24 * 27)}
+    first, *later = (findings(health_of(study, night, **towers)) for night in nights)
+    assert list(first) == ["overdue_download"]
+    assert later == [first] * 3
+
+
+def test_the_same_trouble_at_many_stations_is_one_warning():
+    health = health_of(account={"records_read": 98_304}, T1=WEEK, T2=WEEK, T3=WEEK)
+    assert health.findings["site"].to_list() == ["T1", "T2", "T3"]
+    (warning,) = word_findings(health.findings)
+    assert warning.startswith("The memory was full at T1, T2 and T3")
 
 
 @pytest.mark.parametrize(("records", "is_full"), [(98_303, False), (98_304, True)])
@@ -109,7 +127,7 @@ def test_a_surge_of_noise():
         health_of(T1=in_order(WEEK, noise("06-01", 35, 288), noise("06-04 01:00", 300, 1)))
     )
     assert list(found) == ["noise_surge"]
-    assert "4 June: up to 305 records a day, against a usual 5" in found["noise_surge"]
+    assert "4 June: up to 305 records a day, over 10 times the usual" in found["noise_surge"]
 
 
 def test_towers_that_hear_much_but_never_a_study_tag():
@@ -120,6 +138,31 @@ def test_towers_that_hear_much_but_never_a_study_tag():
 def test_one_tower_s_download_filed_under_another_names_both_files(copy):
     found = findings(health_of(T1={"a.csv": BUSY_WEEK}, T2={"b.csv": WEEK, "c.csv": copy}))
     assert "towers/T1/a.csv and towers/T2/c.csv" in found["misfiled_download"]
+
+
+def test_a_misfiled_download_comes_first_and_casts_doubt_on_the_estimate():
+    health = health_of(today=date(2024, 6, 30), T1=BUSY_WEEK, T2=BUSY_WEEK)
+    first, *others = word_findings(health.findings)
+    assert "the estimate may be wrong" in first
+    assert len(others) == 2
+
+
+def weekly(code, *weeks):
+    """Downloads of a tower by which one tag lies all June."""
+    return {f"{code}-{n}.csv": logged(f"06-{n * 7 - 6:02}", 168, 60, 150123, code) for n in weeks}
+
+
+def test_a_moved_download_is_known_by_the_days_it_doubles_and_the_gap_it_leaves():
+    found = findings(health_of(T1=weekly(12, 1, 2, 3) | weekly(13, 2), T2=weekly(13, 1, 3)))
+    said = found["misfiled_download"]
+    assert said.startswith("T1: towers/T1/12-2.csv and towers/T1/13-2.csv")
+    assert "T2 has no download" in said
+
+
+@pytest.mark.parametrize(("second_receiver", "elsewhere"), [((1, 2, 3), (1, 3)), ((2,), (1, 2, 3))])
+def test_a_second_receiver_at_a_tower_is_no_misfiling(second_receiver, elsewhere):
+    both = weekly(12, 1, 2, 3) | weekly(13, *second_receiver)
+    assert "misfiled_download" not in findings(health_of(T1=both, T2=weekly(14, *elsewhere)))
 
 
 def test_the_same_reference_records_at_two_towers_are_innocent():
