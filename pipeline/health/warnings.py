@@ -4,9 +4,6 @@ import polars as pl
 
 from pipeline.wording import listed
 
-GRAVE_KINDS = ("misfiled_download",)
-"""Findings that can make the results wrong, and so come before every other warning."""
-
 _MOST_ALIKE = 2
 _GATHERED = {
     "overdue_download": "Downloads are overdue at {}.",
@@ -29,3 +26,8 @@ def word_findings(findings: pl.DataFrame) -> tuple[str, ...]:
         else:
             lines += [f"{site}: {detail} {remedy}" for _, site, detail, remedy in alike.iter_rows()]
     return tuple(lines)
+
+
+def grave_warnings(findings: pl.DataFrame) -> tuple[str, ...]:
+    """Those of the lines that can make the results wrong, and so go before every other warning."""
+    return word_findings(findings.filter(kind="misfiled_download"))

@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from pipeline.health.warnings import word_findings
+from pipeline.health.warnings import grave_warnings, word_findings
 from pipeline.ingest.matching import identify
 from tests.pipeline.health import towers
 from tests.pipeline.health.towers import (
@@ -144,7 +144,7 @@ def test_a_misfiled_download_comes_first_and_casts_doubt_on_the_estimate():
     health = health_of(today=date(2024, 6, 30), T1=BUSY_WEEK, T2=BUSY_WEEK)
     first, *others = word_findings(health.findings)
     assert "the estimate may be wrong" in first
-    assert len(others) == 2
+    assert (grave_warnings(health.findings), len(others)) == ((first,), 2)
 
 
 def weekly(code, *weeks):
