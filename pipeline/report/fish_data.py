@@ -130,7 +130,7 @@ def _pack(table: pl.DataFrame, timezone: str) -> dict[str, Any]:
         table = table.with_columns(
             local.dt.epoch("s") // 60,
             cs.boolean().cast(pl.Int8),
-            cs.float().round(2).fill_nan(None),
+            pl.when(cs.float().is_finite()).then(cs.float().round(2)),
         )
     columns = {}
     for column in table.get_columns():

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from pipeline.report.csv_files import ISO_TIME
+
 _DECIMALS = 6
 
 
@@ -10,7 +12,7 @@ def as_geojson(locations: pl.DataFrame, fates: pl.DataFrame, timezone: str) -> s
     local = pl.col("first_at", "last_at").dt.convert_time_zone(timezone)
     properties = pl.struct(
         *("fish_id", "fate", "is_censored", "is_recaptured", "source", "site"),
-        local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z"),
+        local.dt.strftime(ISO_TIME),
         *("records", "reach", pl.col("rkm").round(3), "is_mortality", "is_last", "location_id"),
     )
     coordinates = pl.concat_list(pl.col("longitude", "latitude").round(_DECIMALS))

@@ -15,7 +15,7 @@ def symbol(
 ) -> Markup:
     """A key's shape, centred on a point."""
     place = f"translate({x:.1f} {y:.1f}) scale({size:.2f})"
-    edge = {"stroke": "#fff", "stroke_width": 0.8 / size}
+    edge: dict[str, Attribute] = {"stroke": "#fff", "stroke_width": 0.8 / size}
     return tag("path", *tip, d=f"M0 0{key.shape}", transform=place, fill=key.colour, **edge, **more)
 
 

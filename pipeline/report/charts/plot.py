@@ -1,6 +1,8 @@
 """A chart with two axes. Marks are given in the axes' own values."""
 
+import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from markupsafe import Markup
 
@@ -89,6 +91,14 @@ class Plot:
         share = (y - self._y.start) / (self._y.end - self._y.start)
         return self._bottom - share * (self._bottom - self._top)
 
+    def _legible(self) -> Sequence[tuple[float, str]]:
+        """The x ticks to label: every second or third where long row names leave little room."""
+        ticks = self._x.ticks
+        if len(ticks) < 2:
+            return ticks
+        room = min(self._px(b) - self._px(a) for (a, _), (b, _) in pairwise(ticks))
+        return ticks[:: math.ceil((max(text_width(label) for _, label in ticks) + 4) / room)]
+
     def _draw_axes(self) -> None:
         left, right, top, bottom = self._left, self._right, self._top, self._bottom
         x, y, marks = self._x, self._y, self._marks
@@ -101,7 +111,9 @@ class Plot:
         ticks = "".join(f"M{self._px(at):.1f} {bottom}v4" for at, _ in x.ticks)
         marks.append(tag("path", d=grid or None, stroke=GRID))
         marks.append(tag("path", d=f"M{left:.1f} {bottom}H{right:.1f}{ticks}", stroke=PALE))
-        marks += [text(s, self._px(at), bottom + 13, "middle", fill=MUTED) for at, s in x.ticks]
+        marks += [
+            text(s, self._px(at), bottom + 13, "middle", fill=MUTED) for at, s in self._legible()
+        ]
         marks.append(text(x.title, (left + right) / 2, bottom + 32, "middle"))
         for (at, _), label in zip(y.ticks, self._labels, strict=True):
             marks.append(

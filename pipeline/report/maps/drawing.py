@@ -1,6 +1,6 @@
 """The season's map: the river, towers, settlements and where each fish ended."""
 
-import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,16 +20,13 @@ from pipeline.report.charts.palette import (
     Key,
 )
 from pipeline.report.charts.svg import picture, polyline, tag, text
-from pipeline.report.maps.labels import Labels
+from pipeline.report.maps.fish import fish_symbols, gather_spots
+from pipeline.report.maps.labels import Labels, Points
 from pipeline.report.maps.layout import WIDTH, Layout
-from pipeline.wording import listed
 from schemas.study import Study
 
 TOWER = Key("Tower or weir", INK, TRIANGLE)
 SETTLEMENT = Key("Settlement", "#8a7458", HOUSE)
-_STEM_PX = 17
-_SAME_SPOT_PX = 9
-_LARGEST_SYMBOL = 3.2
 _MOST_REACHES_NAMED = 30
 
 Landmark = tuple[str, float, float]
@@ -41,13 +38,18 @@ def landmarks(layout: Layout, sheet: pl.DataFrame, name: str) -> list[Landmark]:
     return [(label, x, y) for label, x, y in places if 0 < x < WIDTH and 0 < y < layout.height]
 
 
-def draw_map(layout: Layout, study: Study, tree: pl.DataFrame, ends: pl.DataFrame) -> Markup:
-    """`ends` has each mapped fish's `row` in the fish table, `fish_id`, `fate`, `x` and `y`."""
+def draw_map(
+    layout: Layout, study: Study, tree: pl.DataFrame, ends: pl.DataFrame, by_reach: Counter[str]
+) -> Markup:
+    """`ends` has each mapped fish's `row` in the fish table, `fish_id`, `fate`, `x` and `y`.
+
+    `by_reach` counts the fish that ended somewhere in a reach, at no known river kilometre.
+    """
     places = {
         TOWER: landmarks(layout, study.stations, "station"),
         SETTLEMENT: landmarks(layout, study.settlements, "name"),
     }
-    spots = _gather(ends)
+    spots = gather_spots(ends)
     present = set(spots["fate"])
     keys = [key for fate, key in FATE_KEYS.items() if fate in present]
     keys_drawn, above = legend([*keys, *(key for key in places if places[key])], 0, WIDTH)
@@ -56,9 +58,8 @@ def draw_map(layout: Layout, study: Study, tree: pl.DataFrame, ends: pl.DataFram
         "g",
         frame,
         *_river(layout, tree),
-        *(pin for key, found in places.items() for pin in _pins(key, found)),
-        *_fish(spots),
-        *_names(layout, places, spots),
+        *fish_symbols(spots),
+        *_pins_and_names(layout, places, spots, by_reach),
         *(_ruler(layout) if layout.rkm_at else _scale_bar(layout)),
         transform=f"translate(0 {above + 6})",
     )
@@ -78,61 +79,33 @@ def _river(layout: Layout, tree: pl.DataFrame) -> Iterator[Markup]:
             yield tag("path", d=path, fill="none", stroke=WATER, stroke_width=width, **ends)
 
 
-def _gather(ends: pl.DataFrame) -> pl.DataFrame:
-    """One symbol for the fish of one fate in one spot, the largest first so that none is lost."""
-    cells = [(pl.col(axis) // _SAME_SPOT_PX).alias(f"cell_{axis}") for axis in "xy"]
-    return (
-        ends.group_by("fate", *cells, maintain_order=True)
-        .agg("row", "fish_id", pl.mean("x", "y"), fish=pl.len())
-        .sort("fish", descending=True, maintain_order=True)
-        .select(pl.col("fate").cast(pl.Enum(list(FATE_KEYS))), "row", "fish_id", "x", "y", "fish")
-    )
-
-
-def _pins(key: Key, places: list[Landmark]) -> Iterator[Markup]:
-    """Each stands on a stem above its place, where it hides none of the fish that ended there."""
-    for name, x, y in places:
-        yield tag("path", d=f"M{x:.1f} {y:.1f}v-{_STEM_PX}", stroke=key.colour)
-        yield symbol(key, x, y - _STEM_PX, tag("title", name), size=1.2)
-
-
-def _fish(spots: pl.DataFrame) -> Iterator[Markup]:
-    """A symbol that would cover one of another fate moves down the page until it is clear."""
-    most = spots["fish"][0] if spots.height else 1
-    growth = min(0.5, (_LARGEST_SYMBOL - 1) / max(math.sqrt(most) - 1, 1))
-    fates, places = spots["fate"].to_physical().to_numpy(), spots.select("x", "y").to_numpy().copy()
-    for n, (fate, rows, names, x, y, fish) in enumerate(spots.iter_rows()):
-        key, size = FATE_KEYS[fate], 1 + growth * (math.sqrt(fish) - 1)
-        others = places[:n][fates[:n] != fates[n]]
-        while (np.hypot(*(others - (x, y)).T) < 3 + 4 * size).any() and y < places[n, 1] + 30:
-            y += 3
-        places[n, 1] = y
-        tip = tag("title", f"{key.label}, {fish:,} fish: {listed(names)}")
-        yield symbol(key, x, y, tip, size=size, data_rows=" ".join(map(str, rows)))
-
-
-def _names(
-    layout: Layout, places: dict[Key, list[Landmark]], spots: pl.DataFrame
+def _pins_and_names(
+    layout: Layout, places: dict[Key, list[Landmark]], spots: pl.DataFrame, by_reach: Counter[str]
 ) -> Iterator[Markup]:
-    """Towers are named first, then the longest reaches at their tops, then settlements."""
-    marks = np.array([(x, y) for found in places.values() for _, x, y in found]).reshape(-1, 2)
-    marks = marks - (0, _STEM_PX)
-    drawn = [_along(layout.lines), spots.select("x", "y").to_numpy().repeat(3, axis=0)]
-    labels = Labels(np.vstack([*drawn, marks.repeat(20, axis=0)]), WIDTH, layout.height)
+    """Pins stand off the water, so as to hide no fish. Towers have first choice of room."""
+    fish = spots.select("x", "y").to_numpy().repeat(3, axis=0)
+    labels = Labels(np.vstack([_along(layout.lines), fish]), WIDTH, layout.height)
+    heads = []
+    for key, found in places.items():
+        for name, x, y in found:
+            head = labels.pin(x, y)
+            heads.append((key, name, head))
+            yield tag("path", d=polyline([(x, y), head]), stroke=key.colour)
+            yield symbol(key, *head, tag("title", name), size=1.2)
+    for key, name, (x, y) in heads:
+        look = {"font_weight": "bold"} if key is TOWER else {"fill": "#6b5738"}
+        yield labels.name(name, x, y, **look)
     tops = (
         layout.lines.group_by("reach", maintain_order=True)
         .agg(pl.col("x", "y").get(pl.col("rkm").arg_max()), km=pl.max("rkm") - pl.min("rkm"))
         .sort("km", descending=True, maintain_order=True)
     )
-    for name, x, y in places[TOWER]:
-        yield labels.name(name, x, y - _STEM_PX, font_weight="bold")
     for name, x, y, _ in tops.head(_MOST_REACHES_NAMED).iter_rows():
-        yield labels.name(name, x, y, fill="#3d6a87", font_style="italic")
-    for name, x, y in places[SETTLEMENT]:
-        yield labels.name(name, x, y - _STEM_PX, fill="#6b5738")
+        more = f" (+{by_reach[name]:,})" if by_reach[name] else ""
+        yield labels.name(name + more, x, y, fill="#3d6a87", font_style="italic")
 
 
-def _along(lines: pl.DataFrame) -> np.ndarray:
+def _along(lines: pl.DataFrame) -> Points:
     """Points a few pixels apart on every line, for names to keep clear of."""
     points, paths = lines.select("x", "y").to_numpy(), lines["path"].to_numpy()
     if not len(points):

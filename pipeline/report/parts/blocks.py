@@ -105,7 +105,7 @@ def table(
 
 def where(rows: Iterable[Row], **wanted: object) -> list[Row]:
     """The rows with these values."""
-    return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+    return [row for row in rows if wanted.items() <= row.items()]
 
 
 def in_percent(row: Row, *shares: str) -> list[float | None]:
@@ -149,10 +149,11 @@ def moment(when: datetime) -> str:
 def words(name: str) -> str:
     """A name from a table as it starts a sentence.
 
-    >>> words("full_memory")
-    'Full memory'
+    >>> words("full_memory"), words("counted at W_1")
+    ('Full memory', 'Counted at W_1')
     """
-    return name[:1].upper() + name[1:].replace("_", " ")
+    first, space, rest = name.partition(" ")
+    return first[:1].upper() + first[1:].replace("_", " ") + space + rest
 
 
 _VERDICTS: Mapping[bool | None, Cell] = {
@@ -168,7 +169,7 @@ def verdict(holds: bool | None) -> Cell:
 
 
 def _is_known(value: object) -> bool:
-    return value is not None and not (isinstance(value, float) and math.isnan(value))
+    return value is not None and not (isinstance(value, float) and not math.isfinite(value))
 
 
 def _alignment(column: Column) -> str:

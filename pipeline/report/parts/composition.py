@@ -52,8 +52,9 @@ _LENGTHS = (
 
 def composition_blocks(results: Results) -> Iterator[Block]:
     """The table of every grouping, a chart of the finest, and the mean lengths."""
-    classes = results.rows("composition")
-    if not classes:
+    every = results.rows("composition")
+    classes = [row for row in every if len(where(every, grouping=row["grouping"])) > 1]
+    if not every:
         yield Absent("Composition needs sex, age or length_mm in tags or samples.")
         return
     sources = "; or ".join(dict.fromkeys(row["source"] for row in classes))
@@ -63,7 +64,7 @@ def composition_blocks(results: Results) -> Iterator[Block]:
     ]
     yield from table("Composition", "composition", grouped, _SHARES, f"From {sources}.")
     for grouping in _CHARTED_FIRST:
-        if len(found := where(classes, grouping=grouping)) > 1:
+        if found := where(classes, grouping=grouping):
             yield _shares(found, grouping)
             break
     yield from table(

@@ -110,7 +110,8 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
 
 def _step(row: Row) -> float | None:
     """The abundance is rounded as it is on the first screen."""
-    return round(row["fish"]) if row["part"] == "abundance" and row["fish"] else row["fish"]
+    number: float | None = row["fish"]
+    return round(number, 0) if row["part"] == "abundance" and number else number
 
 
 def _other_decisions(variants: list[Row]) -> Iterator[Table]:

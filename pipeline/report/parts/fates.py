@@ -1,5 +1,6 @@
 """The fates on the map and in a chart."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import polars as pl
@@ -25,9 +26,12 @@ def map_blocks(results: Results, layout: Layout | None) -> Iterator[Block]:
     if unmapped := results.fates.fish.height - ends.height:
         verb = counted(unmapped, "fish has", "fish have")
         caption += f" {verb} no final place exact enough to show."
+    unplaced = results.fates.fish.filter(pl.col("rkm").is_null())["reach"].drop_nulls()
+    if by_reach := Counter(unplaced if layout.lines.height else ()):
+        caption += " Those known only by their reach are counted after its name."
     if layout.rkm_at:
         caption += " This is a schematic: only distances across the page are to scale."
-    drawn = draw_map(layout, results.study, results.river.tree, ends)
+    drawn = draw_map(layout, results.study, results.river.tree, ends, by_reach)
     yield Figure("map", "Final locations by fate", caption, drawn, is_wide=True)
     if not results.river.has_lines:
         yield Absent(f"{wanted} to draw the river as it runs.")

@@ -25,7 +25,7 @@ from pipeline.report.parts.movement_tables import movement_tables
 from pipeline.report.results import Results
 from schemas.tables.field import REACH_KINDS
 
-_MOST_WEEKS = 12
+_MOST_WEEKS = 16
 
 
 class Spread(NamedTuple):
@@ -119,8 +119,8 @@ def _distribution(results: Results) -> Iterator[Figure]:
 
 def _weekly_stocks(results: Results) -> Iterator[Figure]:
     cells = _stocks(results, "stock_composition")
-    weeks = sorted({row["from_date"] for row in cells})
-    if not 1 < len(weeks) <= _MOST_WEEKS:
+    weeks = results.tables["stock_composition"]["from_date"].unique().sort().to_list()
+    if not cells or not 1 < len(weeks) <= _MOST_WEEKS:
         return
     names = [row["destination"] for row in _stocks(results, "spawning_distribution")]
     every = 1 + (len(weeks) - 1) // 6

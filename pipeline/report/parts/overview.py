@@ -35,6 +35,8 @@ class Overview:
     single_tests: int
     single_failures: int
     changes: list[str]
+    why_none: str
+    """Why there is no estimate, if there is none."""
     warnings: tuple[str, ...]
     to_review: int
     provisional: int
@@ -48,13 +50,16 @@ def sum_up_season(results: Results) -> Overview:
         for test in estimate.diagnostics
         if test.name.startswith(_PARTS_OF_A_VERDICT) or "_vs_" in test.name
     ]
+    warnings = dict.fromkeys((*estimate.warnings, *results.record.warnings))
+    why_none = next(iter(estimate.warnings), "") if estimate.abundance is None else ""
     return Overview(
         fates=count_fates(results),
         assumptions=[test for test in estimate.diagnostics if test not in singles],
-        single_tests=len(singles),
+        single_tests=sum(test.holds is not None for test in singles),
         single_failures=sum(test.holds is False for test in singles),
         changes=list(_changes(results.changes)),
-        warnings=tuple(dict.fromkeys((*estimate.warnings, *results.record.warnings))),
+        why_none=why_none,
+        warnings=tuple(warning for warning in warnings if warning != why_none),
         to_review=int(fish["needs_review"].sum()),
         provisional=int(fish["is_provisional"].sum()),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pipeline.report.parts.blocks import Block, Column, table, whole, words
+from pipeline.report.parts.blocks import Absent, Block, Column, table, whole, words
 from pipeline.report.parts.estimate_figures import estimate_history
 from pipeline.report.results import Results
 
@@ -29,6 +29,8 @@ def record_blocks(results: Results) -> Iterator[Block]:
         ledger if results.downloads.height else [],
         (Column("Receiver records", "name"), Column("Number", "records", whole)),
     )
+    if not results.downloads.height:
+        yield Absent("No receiver files yet: they go under towers/ and surveys/.")
     yield from estimate_history(results)
     notes = [{"note": note} for note in record.notes]
     yield from table("Notes on the input", "", notes, [Column("Needing no action", "note")])

@@ -105,7 +105,9 @@ def _uptime(
         if name not in spans:
             return "no records"
         out, total = sum(_hours(*gap) for gap in gaps[name]), _hours(*spans[name])
-        return f"{percent(1 - out / total)}% up" if total else "one moment"
+        return (
+            f"{percent(1 - out / total)}% of {tenths(total / 24)} days" if total else "one moment"
+        )
 
     keys = [Key("Listening", PALE), Key("Outage", ALERT)]
     plot = Plot(season, axes.rows(names, [note(name) for name in names]), keys, WIDE)
@@ -115,7 +117,7 @@ def _uptime(
                 boxes = ((day_number(a), day_number(b), row - 0.3, row + 0.3) for a, b in periods)
                 plot.boxes(boxes, key.colour)
     caption = (
-        "Each bar, and its percentage, runs from a station's first record to its last. "
+        "From each station's first record to its last, with the share that it was listening. "
         "An outage is known only where the records give it away."
     )
     return figure("tower_uptime", "Uptime", caption, plot, is_wide=True)

@@ -42,7 +42,7 @@ def estimate_table(estimate: Estimate) -> pl.DataFrame:
     figures = {name: getattr(estimate, name) for name in _HEADLINE}
     words = {
         "interval": estimate.interval,
-        "population": estimate.population,
+        "population": f"{estimate.population} {estimate.population_note}".strip(),
         "warnings": " ".join(estimate.warnings) or None,
     }
     schema = {"method": pl.String} | dict.fromkeys(figures, pl.Float64)

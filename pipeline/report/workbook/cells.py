@@ -2,22 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from html import escape
 
 import polars as pl
 
 from pipeline.report.workbook.styles import Style
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 8_000
 _ROWS_MEASURED = 100
 _WIDEST = 70
 _DAYS_TO_1970 = 25_569
 _MICROSECONDS_A_DAY = 86_400_000_000
 _FRACTION = re.compile(r"share|efficiency|probability|p_value|^weighted")
-_LOOKS_ESCAPED = r"_(x[0-9A-Fa-f]{4}_)"
-_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
-    chr(code): f"_x{code:04X}_" for code in (*range(9), *range(11, 32), 0xFFFE, 0xFFFF)
-}
+_NOT_AS_IT_IS = re.compile(r"[&<>\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+"""Markup, characters that XML cannot hold, and text that looks like Excel's code for those."""
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _TEXT = ('t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>")
 _NUMBER = ("><v>", "</v></c>")
 _BOOLEAN = ('t="b"><v>', "</v></c>")
@@ -32,7 +30,7 @@ def sheet_xml(table: pl.DataFrame, timezone: str) -> Iterator[str]:
         for n, width in enumerate(map(_width, table.head(_ROWS_MEASURED), styles), start=1)
     )
     headings = "".join(
-        f'<c r="{_letters(n)}1" s="{Style.HEADING}" {_TEXT[0]}{escape(name)}{_TEXT[1]}'
+        f'<c r="{_letters(n)}1" s="{Style.HEADING}" {_TEXT[0]}{_escaped(name)}{_TEXT[1]}'
         for n, name in enumerate(table.columns)
     )
     yield (
@@ -63,8 +61,9 @@ def _value(column: pl.Series, style: Style, timezone: str) -> tuple[pl.Expr, tup
     """What a cell stores: dates and local times count days, as Excel does."""
     value = pl.col(column.name)
     if style is Style.TEXT:
-        text = value.cast(pl.String).str.replace_all(_LOOKS_ESCAPED, "_x005F_${1}")
-        return text.str.replace_many(_ESCAPES), _TEXT
+        texts = filter(_NOT_AS_IT_IS.search, filter(None, column.unique().to_list()))
+        escaped = {text: _escaped(text) for text in texts}
+        return (value.cast(pl.String).replace(escaped) if escaped else value), _TEXT
     if style is Style.BOOLEAN:
         return value.cast(pl.Int8), _BOOLEAN
     if style is Style.DATE:
@@ -73,6 +72,10 @@ def _value(column: pl.Series, style: Style, timezone: str) -> tuple[pl.Expr, tup
         local = value.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
         return (local.dt.epoch("us") / _MICROSECONDS_A_DAY + _DAYS_TO_1970).round(9), _NUMBER
     return (value if style is Style.WHOLE else pl.when(value.is_finite()).then(value)), _NUMBER
+
+
+def _escaped(text: str) -> str:
+    return _NOT_AS_IT_IS.sub(lambda hit: _ENTITIES.get(hit[0], f"_x{ord(hit[0]):04X}_"), text)
 
 
 def _style(name: str, dtype: pl.DataType) -> Style:

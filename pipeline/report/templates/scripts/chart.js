@@ -1,27 +1,29 @@
 // A fish's river kilometre against time.
 
-const CHART = { height: 290, left: 48, right: 58, top: 26, bottom: 40 };
+const CHART = { height: 290, left: 48, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
+const AT_A_CONFLUENCE_KM = 1;
 
 function trackChart(story, width) {
-  const placed = story.places.filter((place) => place.rkm !== null);
-  if (!placed.length) {
-    return html("p", { class: "absent" }, "None of its locations has a river kilometre. River lines, or a reach and rkm for each station, would give them one.");
-  }
-  const frame = { left: CHART.left, right: width - CHART.right, top: CHART.top, bottom: CHART.height - CHART.bottom };
+  const hasKm = (place) => place.rkm !== null;
+  const [, ...later] = story.kept;
+  const isByKm = later.length ? later.some(hasKm) : story.kept.some(hasKm);
+  const placed = isByKm ? story.places.filter(hasKm) : story.places;
+  const [left, right] = isByKm ? [CHART.left, CHART.right] : [CHART.leftOfNames, 20];
+  const frame = { left, right: width - right, top: CHART.top, bottom: CHART.height - CHART.bottom };
   const time = timeScale([...story.places, ...story.missed], frame);
-  const km = kmScale(placed, frame);
+  const km = (isByKm ? kmScale : siteScale)(placed, frame);
   const keys = new Set();
   const keyed = (key, ...rest) => keys.add(key) && mark(key, ...rest);
   const kept = placed.filter((place) => !place.reason);
-  const ends = (p) => [p.first_at, p.last_at].map((at) => [time.at(at), km.at(p.rkm)]);
+  const ends = (p) => [p.first_at, p.last_at].map((at) => [time.at(at), km.of(p)]);
   const tip = (place) => `${startOf(place)} · ${describe(place)}`;
   const drawn = [
     axes(time, km, frame),
-    stationLines(kept, km, frame),
+    isByKm && stationLines(kept, km, frame),
     story.missed.map((survey) => {
       const x = time.at(Math.max(survey.first_at, time.start));
       const within = (rkm) => km.at(Math.min(Math.max(rkm, km.low), km.high));
-      const d = survey.stretches.map((s) => `M${x} ${within(s.from_rkm)}V${within(s.to_rkm)}`).join("");
+      const d = isByKm && survey.stretches.map((s) => `M${x} ${within(s.from_rkm)}V${within(s.to_rkm)}`).join("");
       return [d && svg("path", { d, stroke: "#e3e7ea", "stroke-width": 5 }), keyed(survey.key, x, 11, survey.text)];
     }),
     placed.filter((p) => p.reason).map((p) => keyed(KEYS.screened, ...ends(p)[0], tip(p))),
@@ -36,11 +38,12 @@ function trackChart(story, width) {
       ];
     }),
   ];
-  const name = `River kilometre against time for ${story.fish.fish_id}`;
+  const name = `${isByKm ? "River kilometre" : "Place"} against time for ${story.fish.fish_id}`;
   const unplaced = story.kept.length - kept.length;
   return [
     svg("svg", { viewBox: `0 0 ${width} ${CHART.height}`, role: "img", "aria-label": name }, drawn),
     legend(Object.values(KEYS).filter((key) => keys.has(key))),
+    !isByKm && html("p", { class: "quiet" }, "With river lines, or a reach and rkm for each place, this would show river kilometres."),
     unplaced && html("p", { class: "quiet" }, `Not drawn: ${counted(unplaced, "location")} with no river kilometre.`),
   ];
 }
@@ -57,54 +60,60 @@ function timeScale(events, frame) {
   return { start, ticks, years, at: (t) => frame.left + ((t - start) / (end - start)) * (frame.right - frame.left) };
 }
 
+/** A fish that hardly moved is shown against a fair share of the river, not magnified. */
 function kmScale(places, frame) {
-  const [least, most] = extent(places.map((place) => place.rkm));
-  const step = roundStep(Math.max(most - least, 2) / 6);
+  const [lowest, highest] = extent(places.map((place) => place.rkm));
+  const [bottom, top] = extent([lowest, highest, ...STATIONS.map((station) => station.rkm ?? lowest)]);
+  const spare = Math.max(Math.max((top - bottom) / 5, 2) - (highest - lowest), 0) / 2;
+  const [least, most] = [Math.max(lowest - spare, Math.min(lowest, 0)), highest + spare];
+  const step = roundStep((most - least) / 6);
   const low = Math.floor(least / step) * step;
   const count = Math.floor((most - low) / step) + 1;
   const high = low + count * step;
-  const ticks = Array.from({ length: count + 1 }, (_, n) => low + n * step);
-  return { low, high, ticks, at: (rkm) => frame.bottom - ((rkm - low) / (high - low)) * (frame.bottom - frame.top) };
+  const at = (rkm) => frame.bottom - ((rkm - low) / (high - low)) * (frame.bottom - frame.top);
+  const ticks = Array.from({ length: count + 1 }, (_, n) => [at(low + n * step), number(low + n * step, 1)]);
+  return { low, high, at, ticks, of: (place) => at(place.rkm), title: "River kilometre (km from the mouth)" };
+}
+
+/** Without river kilometres, each tower or reach has a row, in the order that the fish came to it. */
+function siteScale(places, frame) {
+  const nameOf = (place) => (place.source === "tower" ? place.site : (place.reach ?? capitalised(place.source)));
+  const names = [...new Set(places.map(nameOf))];
+  const at = (name) => frame.bottom - ((names.indexOf(name) + 0.5) / names.length) * (frame.bottom - frame.top);
+  return { ticks: names.map((name) => [at(name), shortened(name, 16)]), of: (place) => at(nameOf(place)), title: "" };
 }
 
 function axes(time, km, { left, right, top, bottom }) {
   const ticks = [
     ...time.ticks.map((at) => `M${time.at(at)} ${bottom}v4`),
-    ...km.ticks.map((rkm) => `M${left} ${km.at(rkm)}h-4`),
+    ...km.ticks.map(([y]) => `M${left} ${y}h-4`),
   ];
   return [
     svg("path", { d: `M${left} ${top}V${bottom}H${right}${ticks.join("")}`, fill: "none", stroke: "#b4c1cb" }),
     time.ticks.map((at) => label(dayName(at), time.at(at), bottom + 13, { "text-anchor": "middle", fill: MUTED })),
-    km.ticks.map((rkm) => label(number(rkm, 1), left - 7, km.at(rkm), { "text-anchor": "end", fill: MUTED })),
+    km.ticks.map(([y, text]) => label(text, left - 7, y, { "text-anchor": "end", fill: MUTED })),
     label(`Date (${time.years})`, (left + right) / 2, bottom + 31, { "text-anchor": "middle" }),
-    label("River kilometre (km from the mouth)", 0, 0, { "text-anchor": "middle", transform: `translate(6 ${(top + bottom) / 2}) rotate(-90)` }),
+    label(km.title, 0, 0, { "text-anchor": "middle", transform: `translate(6 ${(top + bottom) / 2}) rotate(-90)` }),
   ];
 }
 
-/** A line for each station on the water that the fish swam, named where there is room. */
+/** A line for each station on the water that the fish swam, or ahead of it where it ended. */
 function stationLines(kept, km, { left, right }) {
   const tops = new Map();
+  const reach = (name, rkm) => tops.set(name, Math.max(tops.get(name) ?? 0, rkm + AT_A_CONFLUENCE_KM));
   for (const place of kept) {
-    const chain = reachesBelow(place.reach);
-    chain.forEach((reach, n) => {
-      const top = n ? chain[n - 1].mouth_rkm + 1 : Infinity;
-      tops.set(reach.reach, Math.max(tops.get(reach.reach) ?? 0, top));
-    });
+    reach(place.reach, place === kept.at(-1) ? Infinity : place.rkm);
+    for (const below of reachesBelow(place.reach)) reach(below.flows_into, below.mouth_rkm);
   }
-  const last = reachesBelow(kept.at(-1)?.reach);
-  last.slice(1).forEach((reach, n) => {
-    const reached = kept.filter((place) => place.reach === reach.reach).map((place) => place.rkm);
-    tops.set(reach.reach, extent([last[n].mouth_rkm, ...reached])[1] + 1);
-  });
   const isShown = (s) => s.rkm !== null && s.rkm >= km.low && s.rkm <= Math.min(km.high, tops.get(s.reach) ?? -1);
   let named = Infinity;
   return STATIONS.filter(isShown).sort((a, b) => a.rkm - b.rkm).map(({ station, rkm }) => {
     const y = km.at(rkm);
-    named = Math.min(y, named - 11);
-    const name = station.length > 9 ? `${station.slice(0, 4)}…${station.slice(-3)}` : station;
+    const hasRoom = named > y;
+    if (hasRoom) named = Math.min(y, named - 11);
     return [
       svg("path", { d: `M${left} ${y}H${right}`, stroke: "#c9d1d7", "stroke-dasharray": "2 3" }),
-      svg("g", {}, svg("title", {}, station), label(name, right + 4, named, { fill: MUTED })),
+      hasRoom && svg("g", {}, svg("title", {}, station), label(shortened(station, 8), right + 4, named, { fill: MUTED })),
     ];
   });
 }

@@ -53,4 +53,11 @@ function roundStep(rough) {
 const number = (value, most = 0) => value.toLocaleString("en-US", { maximumFractionDigits: most });
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const sentence = (text) => (/[.!?]$/.test(text) ? text : `${text}.`);
+
+/** The middle goes, because like names differ at their ends. */
+function shortened(text, most) {
+  const letters = [...text];
+  return letters.length > most ? [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("") : text;
+}
+
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);

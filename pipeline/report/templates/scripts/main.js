@@ -40,6 +40,13 @@ function offerSaving(figure) {
   figure.querySelector("figcaption").prepend(button);
 }
 
+/** On a phone the map starts whole, and too small to read. */
+function offerEnlarging(figure) {
+  const button = html("button", { type: "button", class: "enlarge", "aria-pressed": false }, "Enlarge");
+  button.addEventListener("click", () => button.setAttribute("aria-pressed", figure.classList.toggle("large")));
+  figure.querySelector("figcaption").prepend(button);
+}
+
 /** No warning may stay folded away on paper. */
 function unfoldWarnings() {
   for (const details of byId("summary").querySelectorAll("details")) details.open = true;
@@ -57,6 +64,7 @@ function startViewer() {
 }
 
 document.querySelectorAll("figure[data-name]").forEach(offerSaving);
+document.querySelectorAll("#figure-map").forEach(offerEnlarging);
 addEventListener("beforeprint", unfoldWarnings);
 byId(FISH.length ? "viewer" : "no-fish").hidden = false;
 if (FISH.length) startViewer();

@@ -1,0 +1,99 @@
+"""The workbook, as two independent libraries read it."""
+
+from datetime import date, datetime
+
+import fastexcel
+import openpyxl
+import polars as pl
+import pytest
+from openpyxl.utils.escape import unescape
+
+from pipeline.report.workbook import book
+from tests.builders import ZONE, at
+from tests.pipeline.report.studies import FISH
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(**tables):
+        path = tmp_path / "results.xlsx"
+        book.write_workbook({name: pl.DataFrame(t) for name, t in tables.items()}, path, ZONE)
+        return openpyxl.load_workbook(path)
+
+    return write
+
+
+def values(sheet):
+    return list(sheet.values)[1:]
+
+
+def test_every_table_has_a_sheet_with_its_rows(sample):
+    results, out = sample
+    reader = fastexcel.read_excel(out / "results.xlsx")
+    assert reader.sheet_names == ["contents", "estimate", *results.tables]
+    for name, table in results.tables.items():
+        sheet = reader.load_sheet(name).to_polars()
+        assert (sheet.columns, sheet.height) == (table.columns, table.height)
+    tracks = reader.load_sheet("tracks").to_polars()
+    assert tracks["rkm"].to_list() == results.tracks.locations["rkm"].to_list()
+    estimate = reader.load_sheet("estimate").to_polars()
+    assert estimate["abundance"][0] == results.estimation.estimate.abundance
+
+
+def test_text_stays_text(written):
+    texts = [*FISH, "1.3", " padded ", "a\r\nb", "bell\x07", "_x0041_", "_x0041_x0042_", "🐟", "{}"]
+    cells = [row[0] for row in written(fish={"<id>": texts})["fish"].rows]
+    assert [unescape(cell.value) for cell in cells] == ["<id>", *texts]
+    assert {(cell.data_type, cell.number_format) for cell in cells[1:]} == {("s", "@")}
+
+
+def test_a_fish_named_like_a_formula_reaches_the_workbook_unchanged(awkward):
+    fates = fastexcel.read_excel(awkward.out / "results.xlsx").load_sheet("fates").to_polars()
+    assert sorted(fates["fish_id"]) == sorted(FISH)
+
+
+def test_cells_have_excels_own_types_and_times_are_local(written):
+    times = pl.Series([at("2024-06-03 09:30"), at("2024-12-01 23:59")]).dt.convert_time_zone("UTC")
+    table = {
+        "at": times,
+        "day": [date(2024, 6, 3), None],
+        "is_dead": [True, False],
+        "fish": [None, -3],
+        "rkm": [1e-7, float("nan")],
+        "none": [None, None],
+    }
+    workbook = written(visits=table)
+    sheet = workbook["visits"]
+    assert values(sheet) == [
+        (datetime(2024, 6, 3, 9, 30), datetime(2024, 6, 3), True, None, 1e-7, None),
+        (datetime(2024, 12, 1, 23, 59), None, False, -3, None, None),
+    ]
+    assert (sheet.freeze_panes, sheet.auto_filter.ref, sheet["A1"].font.b) == ("A2", "A1:F3", True)
+    assert values(workbook["contents"]) == [("visits", "visits", 2, f"Times are in {ZONE}.")]
+
+
+def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
+    monkeypatch.setattr(book, "MOST_ROWS", 3)
+    monkeypatch.setattr("pipeline.report.workbook.cells._ROWS_AT_ONCE", 2)
+    workbook = written(tracks={"n": range(1, 6)})
+    assert values(workbook["tracks"]) == [(1,), (2,), (3,)]
+    assert values(workbook["tracks (2)"]) == [(4,), (5,)]
+    assert "rows 4 to 5 of 5" in values(workbook["contents"])[1][3]
+
+
+def test_text_too_long_for_a_cell_is_cut_and_the_contents_say_so(written):
+    workbook = written(rejects={"text": ["🐟" * 20_000, "é" * 32_767, "x" * 32_768]})
+    texts = [text for (text,) in values(workbook["rejects"])]
+    assert [text.endswith("[cut]") for text in texts] == [True, False, True]
+    assert max(len(text.encode("utf-16-le")) // 2 for text in texts) == 32_767
+    assert "cut 2 cells short" in values(workbook["contents"])[0][3]
+
+
+def test_names_that_excel_refuses_are_changed_and_listed(written):
+    names = ["a" * 40, "a" * 41, "in/out?", "History", "Contents"]
+    workbook = written(**{name: {"n": [1]} for name in names})
+    titles = ["a" * 31, "a" * 27 + " (2)", "in_out_", "History (2)", "Contents (2)"]
+    assert workbook.sheetnames[1:] == titles
+    assert [row[:2] for row in values(workbook["contents"])] == list(
+        zip(titles, names, strict=True)
+    )
