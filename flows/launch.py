@@ -59,6 +59,15 @@ def _install(extra: str) -> None:
     options = ["--quiet", "--disable-pip-version-check", "--constraint", str(_PINS)]
     if subprocess.call([*pip, "install", *options, "--editable", f".{extra}"], cwd=CLONE):
         sys.exit("The installation failed: see pip's message above. It needs a network, once.")
+    # pip compiles the libraries, but not a project that it installs in place.
+    _run(
+        [
+            "-m",
+            "compileall",
+            "-q",
+            *(str(CLONE / name) for name in ("schemas", "pipeline", "flows")),
+        ]
+    )
     stamps[0].touch()
 
 

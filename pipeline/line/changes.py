@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from pipeline.health.warnings import word_findings
 from schemas.run import Changes, FateChange, RunRecord
 from schemas.stages import Fates, Health
 
@@ -35,12 +36,11 @@ def compare_fates(before: Fates | None, now: Fates) -> tuple[FateChange, ...]:
 
 
 def health_warnings(health: Health, since: Health | None = None) -> tuple[str, ...]:
-    """Each health finding as a line: all of them, or those that an earlier run did not have."""
+    """The health findings as lines: all of them, or those that an earlier run did not have."""
     findings = health.findings
     if since is not None:
         findings = findings.join(since.findings, on=["kind", "site", "detail"], how="anti")
-    lines = pl.format("{}: {} {}", "site", "detail", "remedy").str.strip_chars()
-    return tuple(findings.select(lines).to_series())
+    return word_findings(findings)
 
 
 def _standing() -> pl.Expr:

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import polars as pl
-
+from pipeline.health.warnings import grave_warnings
 from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.study import inspect_study
 from pipeline.line.changes import health_warnings
@@ -15,7 +14,6 @@ from pipeline.line.season import Season
 from schemas.problems import InputError, Problem, warning
 
 _ORDER = ("error", "warning", "note")
-_MOST_QUOTED = 80
 
 
 def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
@@ -31,6 +29,7 @@ def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
         season = Season(lambda: replace(study, problems=()), lambda s: read_sites(raw, s))
         problems += _attempt(lambda: season.study.problems)
         problems += _download_problems(season)
+        problems[:0] = map(warning, grave_warnings(season.health.findings))
         unreadable = season.unreadable_files
         if not any(problem.severity == "error" for problem in problems):
             problems += _attempt(lambda: _later_problems(season))
@@ -46,10 +45,6 @@ def _attempt(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:
 
 def _download_problems(season: Season) -> Iterator[Problem]:
     yield from season.file_problems
-    groups = season.rejects.group_by("file", "reason", maintain_order=True)
-    for file, reason, lines, text in groups.agg("line", pl.first("text")).iter_rows():
-        message = f'Set aside: {reason.rstrip(".")}, as in "{text[:_MOST_QUOTED]}".'
-        yield warning(message, "A run lists these in rejects.csv.", file, tuple(lines))
     yield from (warning(text) for text in health_warnings(season.health))
 
 

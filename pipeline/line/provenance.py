@@ -6,6 +6,8 @@ from importlib.metadata import version
 
 import polars as pl
 
+from pipeline.health.warnings import grave_warnings
+from pipeline.ingest.receivers.gathering import gather_files
 from pipeline.line.changes import health_warnings
 from pipeline.line.job import Job
 from pipeline.line.season import Season
@@ -26,6 +28,12 @@ def record_run(job: Job, season: Season, listing: Listing, before: RunRecord | N
     problems = _problems(job, season, listing)
     estimate = season.estimation.estimate if job.command == "run" else None
     counts = ("records_read", "duplicates", "rejected", "stored")
+    warnings = (
+        *grave_warnings(season.health.findings),
+        *(estimate.warnings if estimate else ()),
+        *(str(problem) for problem in problems if problem.severity != "note"),
+        *health_warnings(season.health),
+    )
     return RunRecord(
         format=STORE_FORMAT,
         command=job.command,
@@ -34,11 +42,7 @@ def record_run(job: Job, season: Season, listing: Listing, before: RunRecord | N
         **downloads.select(pl.col(counts).sum()).row(0, named=True),
         estimate=estimate and Headline(**estimate.model_dump(include=set(Headline.model_fields))),
         unreadable_files=tuple(season.unreadable_files),
-        warnings=(
-            *(estimate.warnings if estimate else ()),
-            *(str(problem) for problem in problems if problem.severity != "note"),
-            *health_warnings(season.health),
-        ),
+        warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(str(problem) for problem in problems if problem.severity == "note"),
         versions={
             **{package: version(package) for package in _PACKAGES},
@@ -73,5 +77,10 @@ def estimate_history(records: list[RunRecord]) -> pl.DataFrame:
 
 def _problems(job: Job, season: Season, listing: Listing) -> list[Problem]:
     later = season.stage_problems if job.command == "run" else []
-    found = [*later, *season.sheets.problems, *listing.problems, *season.file_problems]
+    found = [
+        *later,
+        *season.sheets.problems,
+        *listing.problems,
+        *gather_files(season.file_problems),
+    ]
     return list(dict.fromkeys(found))

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
-from pipeline.ingest.receivers.folders import list_downloads
+from pipeline.ingest.receivers.folders import has_text_name, list_downloads
 from pipeline.line.job import Job
 from pipeline.line.memory import read_sheets
 from pipeline.line.season import Season
@@ -42,7 +42,7 @@ class Receipt:
 def list_study(job: Job) -> Listing:
     """Read the sheets and look at the folders, and keep what was seen for the later steps."""
     top = (p for p in sorted(job.raw.iterdir()) if p.is_file() and p.name[0] not in ".~")
-    sheets = hash_inputs(job.raw, top, job.store.home / "hashes.json")
+    sheets = hash_inputs(job.raw, filter(has_text_name, top), job.store.home / "hashes.json")
     downloads, problems = list_downloads(job.raw)
     sites = tuple(
         (site, tuple(path.relative_to(job.raw).as_posix() for path in paths))

@@ -77,6 +77,16 @@ def test_folder_names_are_never_taken_for_patterns_or_markup(tmp_path):
     assert str(camp.out) in said.out
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows such a name")
+def test_a_file_name_that_is_not_unicode_is_reported_and_stops_nothing(camp):
+    camp.download("T1/a.csv", visit("F1", "2024-06-02 10:00"))
+    camp.download("T1/r\udceda.csv", visit("F2", "2024-06-02 10:00"))
+    camp.write("a\udcf1o.txt", "notes")
+    said = camp.do("ingest")
+    assert "towers/T1/r\\xeda.csv: Its name is in an old code page" in said.out
+    assert camp.json("run.json")["stored"] == 6
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

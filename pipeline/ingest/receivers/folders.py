@@ -66,12 +66,22 @@ def _files_under(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]
 
 def _entries(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]:
     try:
-        return sorted((path for path in folder.iterdir() if not _is_litter(path)), key=str)
+        entries = sorted((path for path in folder.iterdir() if not _is_litter(path)), key=str)
     except OSError as error:
         message = f"The folder cannot be opened ({error.strerror}), so its records are missing."
         name = folder.relative_to(raw).as_posix()
         problems.append(warning(message, "Check its permissions.", name))
         return []
+    for path in (path for path in entries if not has_text_name(path)):
+        name = os.fsencode(path.relative_to(raw).as_posix()).decode(errors="backslashreplace")
+        message = "Its name is in an old code page, so it was not read."
+        problems.append(warning(message, "Rename it.", name))
+    return list(filter(has_text_name, entries))
+
+
+def has_text_name(path: Path) -> bool:
+    """False for what a zip made on Windows can unpack to elsewhere: a name that is not Unicode."""
+    return not any("\ud800" <= letter <= "\udfff" for letter in path.name)
 
 
 def _is_litter(path: Path) -> bool:
