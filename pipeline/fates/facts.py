@@ -70,7 +70,7 @@ def gather_facts(
     columns = [field.name for field in fields(Fish) if field.init]
     fish = [Fish(*row) for row in facts.select(columns).iter_rows()]
     for one, trail in zip(fish, facts.select(Trail._fields).iter_rows(), strict=True):
-        if one.is_on_the_move and one.reach:
+        if one.could_have_left and one.reach:
             one.search = searches.after(Trail(*trail))
     return fish
 
@@ -166,15 +166,20 @@ def _deaths(track: pl.DataFrame) -> pl.DataFrame:
 def _stays(track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     """The unbroken run of locations in one place with the end, and its flights."""
     is_end = pl.col("row") == pl.col("end_row")
-    is_away = km_apart(river, "_end") > study.settings.fates.same_place_km
+    is_away = pl.col("apart_km") > study.settings.fates.same_place_km
     is_away = is_away.fill_null(pl.col("reach").is_not_null()) & ~is_end
     stay = (
-        track.join(
+        track.select("case", "row", "flight", "first_at", "is_mortality", "off_river_km", *_PLACE)
+        .join(
             ends.select("case", "end_row", *_PLACE), on="case", suffix="_end", maintain_order="left"
         )
         .filter(pl.col("row") <= pl.col("end_row"))
-        .with_columns(left_row=pl.when(is_away).then("row"))
-        .filter((pl.col("row") > pl.col("left_row").max().over("case")).fill_null(True))
+        .with_columns(apart_km=km_apart(river, "_end"))
+        .with_columns(left_row=pl.when(is_away).then("row").max().over("case"))
+        .with_columns(
+            left_km=pl.when(pl.col("row") == pl.col("left_row")).then("apart_km").max().over("case")
+        )
+        .filter((pl.col("row") > pl.col("left_row")).fill_null(True))
     )
     flights = (
         stay.drop_nulls("flight")
@@ -194,10 +199,12 @@ def _stays(track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River) 
             flights=pl.len(),
             first_flight_at=pl.min("first_at"),
             last_flight_at=pl.max("first_at"),
-            was_alive_in_stay=(~pl.col("is_mortality")).any(),
+            live_flights=(~pl.col("is_mortality")).sum(),
         )
     )
-    arrivals = stay.group_by("case").agg(arrived_at=pl.min("first_at"))
+    arrivals = stay.group_by("case").agg(
+        pl.first("left_km"), arrived_at=pl.min("first_at"), stay_km=pl.max("apart_km")
+    )
     return arrivals.join(flights, on="case", how="left")
 
 
@@ -218,8 +225,9 @@ def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -
     dates = ("released", "harvested", "died", "first_flight", "last_flight")
     entries = entry_stations(study)["station"]
     return facts.with_columns(
-        pl.col("times_located", "flights", "flights_in_area", "times_found_dead").fill_null(0),
-        pl.col("is_in_hand", "was_alive_in_stay", "is_located_since").fill_null(False),
+        pl.col("times_located", "times_found_dead").fill_null(0),
+        pl.col("flights", "live_flights", "flights_in_area").fill_null(0),
+        pl.col("is_in_hand", "is_located_since").fill_null(False),
         pl.col("stations_below", "stations_unplaced", "reaches_below").fill_null([]),
         pl.col("settlement_km", "off_river_km").fill_null([]),
         *(local_day(f"{event}_at", study).alias(f"{event}_on") for event in dates),

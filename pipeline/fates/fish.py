@@ -56,10 +56,15 @@ class Fish:
     """The reach where it ended, and those that its water runs through."""
 
     # Its stay.
+    stay_km: float | None
+    """From its end to the furthest location of the stay."""
+    left_km: float | None
+    """From its end to the location before the stay."""
     flights: int
     first_flight_on: date | None
     last_flight_on: date | None
-    was_alive_in_stay: bool
+    live_flights: int
+    """Those without the mortality signal."""
     settlement: str | None
     settlement_km: list[float]
     """From each flight of the stay to the settlement nearest its end."""
@@ -77,13 +82,23 @@ class Fish:
     """It was harvested, or its carcass was found."""
 
     search: Search = field(default=Search(), init=False)
-    """Filled in for a fish that was last located on the move."""
+    """Filled in for a fish that could have left its end."""
 
     @property
     def is_on_the_move(self) -> bool:
         """It was located, is not known to be dead, and was not fixed twice where it ended."""
         is_dead = self.is_in_hand or self.died_on is not None
         return self.times_located > 0 and self.flights < 2 and not is_dead
+
+    @property
+    def could_have_left(self) -> bool:
+        """It was located, and is not surely dead: in hand, or signalling at two locations."""
+        return self.times_located > 0 and not self.is_in_hand and self.times_found_dead < 2
+
+    @property
+    def was_alive_in_stay(self) -> bool:
+        """A flight found it where it ended, without the mortality signal."""
+        return self.live_flights > 0
 
     @property
     def is_placed_by_tower(self) -> bool:

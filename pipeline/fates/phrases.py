@@ -1,6 +1,7 @@
 """Distances and dates as they read in a fish's evidence."""
 
 from datetime import date
+from functools import cache
 
 from pipeline.wording import day_name
 
@@ -33,6 +34,7 @@ def times(number: int) -> str:
     return {1: "once", 2: "twice"}.get(number, f"{number:,} times")
 
 
+@cache
 def between(first: date, last: date) -> str:
     """A span of days.
 

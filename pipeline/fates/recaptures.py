@@ -61,7 +61,8 @@ def find_recaptures(
     claims = defaultdict(list)
     for fish_id, claim in _by_hand(study, calendars):
         claims[fish_id].append(claim)
-    for row in _passages(study, river, tracks, health).iter_rows():
+    has_weir = "count" in study.stations["role"]
+    for row in _passages(study, river, tracks, health).iter_rows() if has_weir else ():
         passage = _Passage(*row)
         weigh = _heard if passage.day else _inferred
         claims[passage.fish_id].append(weigh(passage, calendars[passage.station]))

@@ -105,7 +105,7 @@ class Reviewer:
             reason = "Nearly every other fish was heard, so its tag may have failed"
             yield Doubt(reason, Verdict("unknown", False))
         was_climbing = (fish.end_above_release_km or 0) > 0 and fish.left_toward != "downstream"
-        if was_climbing and fish.search.sweep.times(SEARCHED_SHARE) > 1:
+        if was_climbing and fish.is_on_the_move and fish.search.sweep.times(SEARCHED_SHARE) > 1:
             reason = "It vanished above its release, from surveyed water: it may have been caught"
             yield Doubt(reason, Verdict("suspected_harvest", False))
 

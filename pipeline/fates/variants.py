@@ -114,10 +114,18 @@ def _variants(study: Study, river: River, tracks: Tracks, health: Health) -> lis
         for distance in _either_side(settings.same_place_km):
             fates = settings.model_copy(update={"same_place_km": distance})
             moved = replace(study, settings=study.settings.model_copy(update={"fates": fates}))
-            others = gather_facts(*cases, moved, river, tracks, health)
-            others = [old if old == new else new for old, new in zip(school, others, strict=True)]
+            ids = [fish.fish_id for fish in school if _has_another_stay(fish, distance)]
+            few, places = (table.filter(pl.col("fish_id").is_in(ids)) for table in cases)
+            anew = gather_facts(few, places, moved, river, tracks, health) if ids else []
+            by_id = {fish.fish_id: fish for fish in anew}
+            others = [by_id.get(fish.fish_id, fish) for fish in school]
             variants.append(_Variant("threshold", f"same_place_km = {distance:g}", rules, others))
     return variants
+
+
+def _has_another_stay(fish: Fish, same_place_km: float) -> bool:
+    is_longer = fish.left_km is not None and fish.left_km <= same_place_km
+    return is_longer or (fish.stay_km or 0) > same_place_km
 
 
 def _shifted(rule: Rule) -> Iterator[tuple[str, Rule]]:

@@ -105,10 +105,10 @@ def _with_screened_end(lasts: pl.DataFrame, study: Study, tracks: Tracks) -> pl.
         lasts.select("fish_id", end_at="last_at"), on="fish_id", how="left"
     )
     return (
-        tracks.screened.join(ends, on="fish_id", maintain_order="left")
+        tracks.screened.filter(pl.col("records") > study.settings.fates.thin_records)
+        .join(ends, on="fish_id", maintain_order="left")
         .filter(
             pl.col("first_at") > pl.coalesce("end_at", "released_at"),
-            pl.col("records") > study.settings.fates.thin_records,
             pl.col("reach").is_not_null(),
         )
         .sort("records", maintain_order=True)

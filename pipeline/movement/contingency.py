@@ -13,6 +13,9 @@ Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 DRAWS = 20_000
+_BATCH = 4_000
+_ENOUGH_AS_RARE = 1_200
+"""So many tables as rare as the observed one fix the p-value to about 3% of itself."""
 _MOST_PARTS = 400_000
 """The most part-tables that the exact test lists before it turns to random draws."""
 _TIE = 1e-7
@@ -72,7 +75,7 @@ def fisher_exact(table: ArrayLike, seed: int = 0) -> Fisher:
     exact = _enumerated(rows, columns, rarity)
     if exact is not None:
         return Fisher(min(exact, 1.0), None)
-    return Fisher(_sampled(rows, columns, rarity, seed), DRAWS)
+    return _sampled(rows, columns, rarity, seed)
 
 
 def _occupied(table: ArrayLike) -> Floats:
@@ -137,17 +140,25 @@ def _halves(rows: Counts, columns: Counts) -> tuple[Counts, Floats] | None:
     return sums, rarity
 
 
-def _sampled(rows: Counts, columns: Counts, rarity: float, seed: int) -> float:
-    """Draw tables with these margins cell by cell, counting the observed one among them."""
-    random = np.random.default_rng(seed)
+def _sampled(rows: Counts, columns: Counts, rarity: float, seed: int) -> Fisher:
+    """Draw tables until a large p-value is plain, counting the observed one among them."""
+    random, as_rare, draws = np.random.default_rng(seed), 0, 0
+    while draws < DRAWS and as_rare < _ENOUGH_AS_RARE:
+        as_rare += int((_draw_rarities(rows, columns, random) >= rarity).sum())
+        draws += _BATCH
+    return Fisher((as_rare + 1) / (draws + 1), draws)
+
+
+def _draw_rarities(rows: Counts, columns: Counts, random: np.random.Generator) -> Floats:
+    """A batch of tables with these margins, filled cell by cell."""
     log_factorial = gammaln(np.arange(columns.max() + 1) + 1)
-    room, drawn = np.repeat(rows[:, None], DRAWS, axis=1), np.zeros(DRAWS)
+    room, drawn = np.repeat(rows[:, None], _BATCH, axis=1), np.zeros(_BATCH)
     for total in columns.tolist():
-        left, others = np.full(DRAWS, total), room.sum(axis=0)
+        left, others = np.full(_BATCH, total), room.sum(axis=0)
         for row in room:
             others -= row
             cell = random.hypergeometric(row, others, left)
             drawn += log_factorial[cell]
             row -= cell
             left -= cell
-    return float(((drawn >= rarity).sum() + 1) / (DRAWS + 1))
+    return drawn

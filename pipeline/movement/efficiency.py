@@ -28,14 +28,19 @@ def encounters(
     )
     visits = tracks.locations.filter(source="tower").select("fish_id", station="site")
     heard = visits.unique().with_columns(is_heard=True)
-    places = tracks.locations.filter(pl.col("source") != "release").select(
-        "fish_id", "reach", "rkm"
+    # If any location on a reach is across a station, its lowest or its highest is.
+    spans = (
+        tracks.locations.filter(pl.col("source") != "release")
+        .group_by("fish_id", "reach")
+        .agg(low=pl.min("rkm"), high=pl.max("rkm"))
     )
+    places = pl.concat(spans.select("fish_id", "reach", rkm=end) for end in ("low", "high"))
     is_across = river.is_above(At(), _STATION) != pl.col("starts_above")
     is_apart = (river.distance_km(At(), _STATION) > 0).fill_null(True)
     located_across = (
-        pairs.join(passages, on=_PAIR, how="semi")
-        .join(places.unique(), on="fish_id")
+        pairs.select(*_PAIR, *_STATION, "starts_above")
+        .join(passages, on=_PAIR, how="semi")
+        .join(places, on="fish_id")
         .filter(is_across, is_apart)
         .select(_PAIR)
         .unique()

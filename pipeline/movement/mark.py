@@ -25,19 +25,22 @@ def tabulate_histories(
         is_ahead |= pl.col("release_rkm").eq_missing(pl.col("station_rkm"))
     route = list(dict.fromkeys(study.settings.movement.capture_stations))
     if not route:
-        working = met.filter(is_ahead).join(listening, on="station", how="semi")
+        ahead = met.filter(is_ahead).select("station", "station_reach", "station_rkm").unique()
+        working = ahead.join(listening, on="station", how="semi")
         towers = working.filter(river.kind("station_reach") == "mainstem").drop_nulls("station_rkm")
         ordered = towers.sort("station_rkm", "station", descending=[not is_upriver, False])
         route = ordered["station"].unique(maintain_order=True).to_list()
     if not route:
         return CaptureHistories.blank()
 
+    met = met.select("fish_id", "station", pl.when(is_ahead).then(pl.col("is_heard", "is_beyond")))
+
     def occasion(number: int, site: str, station: str, is_detected: pl.Expr) -> pl.DataFrame:
         return met.filter(station=station).select(
             "fish_id", occasion=pl.lit(number), site=pl.lit(site), is_detected=is_detected
         )
 
-    heard, beyond = (pl.when(is_ahead).then(name) for name in ("is_heard", "is_beyond"))
+    heard, beyond = pl.col("is_heard"), pl.col("is_beyond")
     occasions = [
         occasion(1, RELEASE_SITE, route[0], pl.lit(True)),
         *(occasion(number, name, name, heard) for number, name in enumerate(route, start=2)),

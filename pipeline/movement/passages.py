@@ -37,10 +37,11 @@ def annotate_crossings(
 def first_passages(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
     """A fallback is a crossing down after one up; a reascent is a crossing up after a fallback."""
     is_up = pl.col("direction") == "upstream"
-    is_fallback = ~is_up & is_up.shift(fill_value=False).over(_PAIR)
-    is_reascent = is_up & pl.col("is_fallback").shift(fill_value=False).over(_PAIR)
+    is_fallback = ~is_up & ~pl.col("is_first") & is_up.shift(fill_value=False)
+    is_reascent = is_up & ~pl.col("is_first") & pl.col("is_fallback").shift(fill_value=False)
     return Passages.conform(
-        crossings.with_columns(is_fallback=is_fallback)
+        crossings.sort(_PAIR, maintain_order=True)
+        .with_columns(is_fallback=is_fallback)
         .with_columns(is_reascent=is_reascent)
         .with_columns(
             fallbacks=pl.col("is_fallback").sum().over(_PAIR),
@@ -49,6 +50,7 @@ def first_passages(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
             migration_hours=hours_since_release("arrived_at", zone),
         )
         .filter("is_first")
+        .sort("order")
     )
 
 

@@ -52,9 +52,14 @@ def _sure_but_impossible(screened: pl.DataFrame, study: Study) -> Iterator[Probl
 
 
 def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterator[Problem]:
-    """A log of one row a fish looks like noise, but its signals are strong or absent."""
-    if screened.height < _MANY_FISH:
+    """A log of one row a fish looks like noise, but its signals are strong or absent.
+
+    Where no visit or fix at all is left, one fish is enough to ask.
+    """
+    screened = screened.select("source", "site", "fish_id", "max_signal", "reason")
+    if screened.is_empty():
         return
+    least = _MANY_FISH if locations["source"].is_in(["tower", "survey"]).any() else 1
     strong = locations.group_by("source").agg(strong=pl.col("max_signal").quantile(0.25))
     lost = (
         screened.filter(pl.col("reason").str.starts_with("Too little support"))
@@ -64,7 +69,7 @@ def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterato
               on=["source", "site"], how="left")
         .join(strong, on="source", how="left")
         .filter(
-            pl.col("lost") >= _MANY_FISH,
+            pl.col("lost") >= least,
             pl.col("lost") >= _MOSTLY * pl.sum_horizontal("lost", "kept"),
             (pl.col("signal") >= pl.col("strong")).fill_null(True),
         )

@@ -18,7 +18,7 @@ def doubt(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl
     rows = stays.select(pl.arg_where(where & pl.col("doubt").is_null())).to_series()
     if rows.is_empty():
         return stays
-    reasons = stays[rows].with_columns(reason=reason)["reason"]
+    reasons = stays[list(dict.fromkeys(reason.meta.root_names()))][rows].select(reason).to_series()
     return stays.with_columns(
         stays["doubt"].clone().scatter(rows, kind), stays["reason"].clone().scatter(rows, reasons)
     )
@@ -41,6 +41,8 @@ def doubt_bursts(stays: pl.DataFrame, is_brief: pl.Expr, rules: TrackSettings) -
 
 def doubt_quiet(stays: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
     """Take stays for false that never reach the study's own `min_signal`."""
+    if rules.min_signal is None:
+        return stays
     limit = pl.lit(rules.min_signal, pl.Float32)
     reason = pl.format(
         "Weak signal: {} at best, under min_signal ({})",

@@ -156,7 +156,7 @@ def _turning_points(facts: pl.DataFrame, bearings: pl.DataFrame, sides: pl.Enum)
         .select(
             "row", "number", "pair", "is_own", "is_unplaced", "side", is_close=~is_own & _IS_CLOSE
         )
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

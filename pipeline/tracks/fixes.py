@@ -34,7 +34,7 @@ def build_fixes(
     scale = signal_scale(passes.filter(~is_slight))
     weak = pl.lit(scale.level(rules.weak_signal_share) if scale else None, pl.Float32)
     passes = (
-        passes.pipe(doubt_bursts, is_slight & (is_logged | pl.col("has_seconds")), rules)
+        passes.pipe(doubt_bursts, is_slight & (is_logged | pl.col("is_clocked")), rules)
         .pipe(doubt_quiet, rules)
         .pipe(doubt, is_thin & is_logged, "lone", _unsupported(rules))
         .pipe(doubt_weak, is_slight & is_logged, weak)
@@ -57,6 +57,10 @@ def _locate(
     sizes = stops_of(starts, len(heard)) - starts
     is_automatic = (pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null()).any()
     is_sparse = (pl.col("size") >= _LOGGER_RECORDS).mean() < _LOGGER_SHARE
+    # A person may give a whole flight one time, which is no burst.
+    is_clocked = (pl.col("time").dt.second() > 0).any() | (
+        pl.col("signal").is_not_null().any() & (pl.col("time").min() < pl.col("time").max())
+    )
     signal = pl.when(pl.col("latitude").is_not_null()).then("signal")
     top, bottom = signal.max().over("pass"), signal.min().over("pass")
     is_strongest = (signal >= top - _STRONGEST_SHARE * (top - bottom)).fill_null(top.is_null())
@@ -73,20 +77,20 @@ def _locate(
         .with_columns(
             pl.when(is_strongest).then(pl.col("latitude", "longitude")),
             is_handwritten=~pl.col("is_automatic") & is_sparse.over("source_file"),
-            has_seconds=(pl.col("time").dt.second() > 0).any().over("source_file"),
+            is_clocked=is_clocked.over("source_file"),
             dead_at=pl.when("is_dead").then("time"),
             lost_at=pl.when(pl.col("is_lost") & is_peak).then("time"),
         )
         .group_by("pass", maintain_order=True)
         .agg(
             pl.col("latitude", "longitude").median(),
-            pl.col("is_handwritten", "has_seconds", "has_time").any(),
+            pl.col("is_handwritten", "is_clocked", "has_time").any(),
             pl.col("lost_at").mean(),
             loud=pl.col("is_loud").sum(),
             mortality_from=pl.when(pl.col("is_dead").mean() > 0.5).then(pl.col("dead_at").min()),
         )
         .drop("pass")
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

@@ -40,12 +40,12 @@ class Heard:
 
     def column(self, records: pl.DataFrame, name: str) -> NDArray[Any]:
         """A further column of whole numbers in this order, with 0 for an empty cell."""
-        values: NDArray[Any] = records[name].to_physical().fill_null(0).to_numpy()[self.row]
-        return values
+        return _numbers(records[name], 0).take(self.row)
 
     def times(self, records: pl.DataFrame, indices: Indices) -> pl.Series:
         """The exact times of some of these records."""
-        return records["time"].gather(self.row[indices]).cast(INSTANT)
+        microseconds = records["time"].to_physical().to_numpy().take(self.row.take(indices))
+        return pl.Series("time", microseconds).cast(INSTANT)
 
 
 def sort_by_fish(records: pl.DataFrame) -> Heard:
@@ -53,12 +53,19 @@ def sort_by_fish(records: pl.DataFrame) -> Heard:
     rows = np.flatnonzero(records["fish_id"].is_not_null().to_numpy())
     # An Enum's numbers are 8 or 16 bits wide, for which numpy's stable sort is a radix sort.
     fish = records["fish_id"].to_physical().drop_nulls().to_numpy()
-    rows = rows[np.argsort(fish, kind="stable")]
-    sizes = np.bincount(fish)
-    clock = records["time"].to_physical().to_numpy()[rows] // 1_000_000
-    clock += np.repeat(np.arange(len(sizes)) * _SECONDS_PER_FISH, sizes)
-    decodes = records["count"].fill_null(1).clip(1, 1_000_000).to_numpy()[rows]
-    return Heard(rows, clock, decodes, records["signal"].to_numpy()[rows])
+    order = np.argsort(fish, kind="stable")
+    rows = rows.take(order)
+    clock = records["time"].to_physical().to_numpy().take(rows)
+    clock //= 1_000_000
+    clock += np.multiply(fish.take(order), _SECONDS_PER_FISH, out=order, dtype=np.int64)
+    decodes = _numbers(records["count"], 1).take(rows)
+    decodes.clip(1, 1_000_000, out=decodes)
+    return Heard(rows, clock, decodes, records["signal"].to_numpy().take(rows))
+
+
+def _numbers(column: pl.Series, empty: int) -> NDArray[Any]:
+    numbers = column.to_physical()
+    return (numbers.fill_null(empty) if numbers.has_nulls() else numbers).to_numpy()
 
 
 def changes(values: NDArray[Any]) -> Flags:

@@ -1,5 +1,6 @@
 """Each fish's locations in time order, and the neighbours of each along the track."""
 
+import numpy as np
 import polars as pl
 
 from pipeline.river.model import At, River
@@ -12,8 +13,14 @@ AFTER = At("reach_after", "rkm_after")
 
 def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
     """Sort by fish and time. Ties go to releases, visits, fixes, sightings and recoveries."""
-    source = pl.col("source").cast(pl.Enum(SOURCES))
-    return locations.sort("fish_id", "first_at", source, "location_id")
+    # Numbers sort several times faster than text, and the screened hits are many.
+    keys = [
+        locations["location_id"],
+        locations["source"].cast(pl.Enum(SOURCES)),
+        locations["first_at"],
+        locations["fish_id"].cast(pl.Enum(locations["fish_id"].unique().sort())),
+    ]
+    return locations[np.lexsort([key.to_physical().to_numpy() for key in keys])]
 
 
 def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:

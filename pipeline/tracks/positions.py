@@ -28,6 +28,8 @@ def fill_dropouts(records: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
     if records["latitude"].null_count() in (0, records.height):
         return records
     own = records.with_columns(_filled(name, rules).over("source_file") for name in _POSITION)
+    if records["source_file"].n_unique() == 1:
+        return own
     others = records.select(_filled(name, rules) for name in _POSITION)
     return own.with_columns(pl.col(name).fill_null(others[name]) for name in _POSITION)
 
@@ -67,7 +69,7 @@ def _frozen_rows(records: pl.DataFrame, rules: TrackSettings) -> pl.Series:
         .sort(pl.col("source_file").to_physical(), maintain_order=True)
         .with_columns(spot=pl.struct("source_file", *_POSITION).rle_id(), leaps=leaps)
         .filter(pl.col("leaps").last().over("spot") & (age > rules.max_gps_age_s))
-        .collect()["row"]
+        .collect(engine="in-memory")["row"]
     )
 
 

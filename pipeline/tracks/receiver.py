@@ -16,6 +16,8 @@ STRONG_SHARE = 0.5
 
 _SAMPLE = 20_000
 _SUMMED_DECODES = 5
+_LEAST_RANGE_SHARE = 0.4
+"""Of the peak signal's size. A few like signals are no range: the least of them is not faint."""
 _LEAST_NOISE_RECORDS = 20
 _USUAL_PERIODS_MINUTES = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180])
 
@@ -41,7 +43,9 @@ def signal_scale(stays: pl.DataFrame) -> SignalScale | None:
     low, high = stays.select(
         pl.col("min_signal").quantile(0.25, "lower"), pl.col("max_signal").quantile(0.75, "higher")
     ).row(0)
-    return None if low is None else SignalScale(low, high)
+    if low is None:
+        return None
+    return SignalScale(min(low, high - _LEAST_RANGE_SHARE * abs(high)), high)
 
 
 def noise_level(records: pl.DataFrame) -> float | None:
@@ -60,6 +64,14 @@ def sums_decodes(records: pl.DataFrame) -> bool:
     counts = records["count"].gather_every(_stride(records.height)).drop_nulls().to_numpy()
     several = counts[counts > 1]
     return len(several) > 0 and float(several.mean()) >= _SUMMED_DECODES
+
+
+def is_tidied(records: pl.DataFrame, heard: Heard) -> bool:
+    """Whether a log was written or cleaned by hand: it has no counts, and next to no noise."""
+    if records["count"].count():
+        return False
+    strangers = (~(records["is_known_tag"] | records["is_reference"])).sum()
+    return strangers <= min(_LEAST_NOISE_RECORDS, len(heard) / 4)
 
 
 def support_seconds(heard: Heard, is_summed: bool, rules: TrackSettings) -> int:

@@ -11,6 +11,19 @@ from schemas.settings.tracks import TrackSettings
 
 _OVERLAP_MINUTES = 15
 _LONG_DETOUR_KM = 20
+_IS_VISIT = (pl.col("source") == "tower") & pl.col("doubt").ne_missing("false")
+_IS_USUAL = 2 * pl.col("records") >= pl.col("decodes").filter(_IS_VISIT).mean()
+"""It has a row for every two decodes of the study's average visit, as only a brief log can."""
+
+
+def trust_brief_logs(locations: pl.DataFrame) -> pl.DataFrame:
+    """Believe visits of a row or two where that is how the study's tidied logs are written.
+
+    One row with a signal is a receiver's single decode, and never enough.
+    """
+    is_enough = (pl.col("decodes") > 1) | pl.col("max_signal").is_null()
+    is_trusted = _IS_VISIT & pl.col("doubt").eq_missing("lone") & _IS_USUAL & is_enough
+    return locations.with_columns(pl.when(~is_trusted).then(pl.col("doubt", "reason")))
 
 
 def doubt_overheard(
@@ -62,7 +75,7 @@ def doubt_overheard(
 
 def doubt_excursions(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
     """Doubt a slight visit that alone takes the fish out of its way and back."""
-    is_slight = (pl.col("source") == "tower") & (pl.col("decodes") < rules.sure_decodes)
+    is_slight = _IS_VISIT & (pl.col("decodes") < rules.sure_decodes) & ~_IS_USUAL
     is_undoubted = pl.col("doubt").is_null()
     if not track.select((is_slight & is_undoubted).any()).item():
         return track
@@ -107,8 +120,9 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
     )
     # Beside a sure visit to the same tower, a weak one could only stretch it.
     is_news = pl.all_horizontal(pl.col("site_before", "site_after").ne_missing(pl.col("site")))
+    is_slight = (pl.col("doubt") == "weak") | (doubted & ~is_fix)
     on_the_way = (
-        with_neighbours(track, is_sure, "site").filter(is_news, doubt="weak").filter(is_on_the_way)
+        with_neighbours(track, is_sure, "site").filter(is_news, is_slight).filter(is_on_the_way)
     )
     borne_out = pl.concat([repeated["location_id"], on_the_way["location_id"]])
     reason = pl.format("{}; the rest of the track does not bear it out", "reason")

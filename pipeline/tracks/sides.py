@@ -71,12 +71,12 @@ def find_spells(
     records: pl.DataFrame,
     sided: Sided,
     scale: SignalScale | None,
-    is_summed: bool,
+    trusts_one: bool,
     rules: TrackSettings,
 ) -> pl.DataFrame:
     """Each visit's spells on one side (Spells), with hints of a last move that are not firm."""
-    # Without signals, one record is believed only from a receiver that sums up many decodes.
-    strong = scale.level(STRONG_SHARE) if scale else (0 if is_summed else np.inf)
+    # Without signals, one record is believed only if it sums up many decodes, or a person kept it.
+    strong = scale.level(STRONG_SHARE) if scale else (0 if trusts_one else np.inf)
     scale = scale or SignalScale(0, 0)
     moments = _compare_antennas(sided, scale, rules)
     runs = _believable_runs(sided, moments, scale, strong, rules)

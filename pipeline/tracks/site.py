@@ -94,6 +94,11 @@ def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> 
 
 def _shaped(model: type[Table], frame: pl.DataFrame) -> pl.DataFrame:
     """Give a table its model's columns. Values are validated once, when the sites are joined."""
-    schema = model.dtypes()
-    typed = frame.cast({name: schema[name] for name in frame.columns if name in schema})
-    return typed.match_to_schema(schema, missing_columns="insert", extra_columns="ignore")
+    return pl.DataFrame(
+        [
+            frame[blank.name].cast(blank.dtype)
+            if blank.name in frame
+            else blank.clear(frame.height)
+            for blank in model.blank()
+        ]
+    )

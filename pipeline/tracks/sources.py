@@ -50,12 +50,11 @@ def _with_site(tracks: SiteTracks, study: Study) -> pl.DataFrame:
     """Name the site of its stays. A visit is where its station stands."""
     site = tracks.site
     stays = tracks.stays.with_columns(source=pl.lit(site.kind), site=pl.lit(site.name))
-    station = study.stations.filter(station=site.name).select(PLACE)
-    if site.kind == "survey" or station.is_empty():
+    row = study.stations["station"].index_of(site.name)
+    if site.kind == "survey" or row is None:
         return stays
-    place = station.row(0, named=True)
     return stays.with_columns(
-        pl.lit(place[name], station.schema[name]).alias(name) for name in PLACE
+        study.stations[name].new_from_index(row, stays.height) for name in PLACE
     )
 
 

@@ -11,7 +11,12 @@ from pipeline.tracks.crossings import find_crossings
 from pipeline.tracks.order import in_time_order, order_tracks
 from pipeline.tracks.reaches import choose_reaches, snap_fixes
 from pipeline.tracks.reckoning import reckon_lost_fixes
-from pipeline.tracks.screening import doubt_excursions, doubt_overheard, settle_doubts
+from pipeline.tracks.screening import (
+    doubt_excursions,
+    doubt_overheard,
+    settle_doubts,
+    trust_brief_logs,
+)
 from pipeline.tracks.site import SiteTracks
 from pipeline.tracks.sources import gather
 from pipeline.tracks.travel import screen_travel
@@ -24,7 +29,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     """Place, order and screen every marked fish's locations, and find its passages."""
     rules = study.settings.tracks
     gathered = gather(sites, study)
-    located = reckon_lost_fixes(gathered.locations, sites, river, rules)
+    located = reckon_lost_fixes(trust_brief_logs(gathered.locations), sites, river, rules)
     candidates, choices = snap_fixes(located, river, rules)
     is_false = pl.col("doubt").eq_missing("false")
     judged = (

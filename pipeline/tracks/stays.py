@@ -51,9 +51,14 @@ def trace_stays(records: pl.DataFrame, heard: Heard, starts: Indices) -> pl.Data
 
 def one_trace_per_file(pieces: pl.DataFrame) -> pl.DataFrame:
     """Join the pieces of a location that lie in the same file."""
-    return (
-        pieces.group_by("location_id", "source_file")
+    ids = pieces["location_id"].to_numpy()
+    is_split = np.bincount(ids)[ids] > 1
+    pieces = pieces.with_columns(pieces["source_file"].cast(pl.String))
+    joined = (
+        pieces.filter(is_split)
+        .group_by("location_id", "source_file")
         .agg(pl.col("first_line").min(), pl.col("last_line").max(), pl.col("records").sum())
-        .with_columns(pl.col("source_file").cast(pl.String))
-        .sort("location_id", "source_file")
+        .sort("source_file")
     )
+    both = pl.concat([pieces.filter(~is_split), joined])
+    return both[np.argsort(both["location_id"].to_numpy(), kind="stable")]

@@ -8,20 +8,24 @@ from pipeline.tracks.heard import Flags, Heard, Indices, after_silence, run_of, 
 from pipeline.tracks.mortality import mortality_from
 from pipeline.tracks.phrases import counted, figure
 from pipeline.tracks.receiver import (
+    QUICK_SECONDS,
     STRONG_SHARE,
     SignalScale,
+    is_tidied,
     noise_level,
     signal_scale,
     sums_decodes,
     support_seconds,
 )
 from pipeline.tracks.sides import NEITHER, Sided, find_spells
-from pipeline.tracks.stays import loud_enough, summarise_stays, trace_stays
+from pipeline.tracks.stays import summarise_stays, trace_stays
+from pipeline.tracks.support import support, support_tidied
 from schemas.settings.tracks import TrackSettings
 from schemas.tables.tracks import Spells
 
 _FAINT_SHARE = 0.25
 _LONE_FACTOR = 3
+_IS_FLEETING = pl.col("last_at") - pl.col("first_at") <= pl.duration(seconds=QUICK_SECONDS)
 
 
 def build_visits(
@@ -32,9 +36,9 @@ def build_visits(
     Only supported records give a visit its times, sides and mortality. A stray hit inside a visit
     is counted among its records, and one beside it stays apart.
     """
-    is_summed = sums_decodes(records)
+    is_summed, is_tidy = sums_decodes(records), is_tidied(records, heard)
     window = support_seconds(heard, is_summed, rules)
-    is_supported = _supported(heard, window, rules)
+    is_supported = (support_tidied if is_tidy else support)(heard, window, rules)
     supported, places = heard.where(is_supported), np.flatnonzero(is_supported)
     starts = np.flatnonzero(after_silence(supported.clock, rules.visit_gap_hours * 3600))
     visits = summarise_stays(records, supported, starts).with_columns(
@@ -44,7 +48,9 @@ def build_visits(
     sure_scale = signal_scale(visits.filter(~is_slight))
     scale = sure_scale or signal_scale(visits)
     sided = _sided(records, supported, starts, antennas)
-    spells = find_spells(records, sided, scale, is_summed, rules) if sided else Spells.blank()
+    spells = (
+        find_spells(records, sided, scale, is_summed or is_tidy, rules) if sided else Spells.blank()
+    )
 
     firsts, lasts = places[starts], places[stops_of(starts, len(places)) - 1]
     all_starts = _with_strays(heard, firsts, lasts, rules)
@@ -53,9 +59,10 @@ def build_visits(
     weak = _weak_level(records, sure_scale, rules)
     stays = (
         _join_strays(visits, records, heard, is_supported, all_starts)
-        .pipe(doubt_bursts, is_slight, rules)
+        .pipe(doubt_bursts, is_slight & _IS_FLEETING, rules)
         .pipe(doubt_quiet, rules)
         .pipe(doubt, pl.col("is_directional").is_null(), "false", _unsupported(window, rules))
+        .pipe(doubt, pl.col("decodes") < rules.min_decodes, "lone", _too_few(rules))
         .pipe(doubt_weak, is_slight, weak)
         .pipe(doubt_among_noise, is_slight)
     )
@@ -70,27 +77,6 @@ def _weak_level(records: pl.DataFrame, scale: SignalScale | None, rules: TrackSe
     share = rules.weak_signal_share
     lone = scale.level(min(1, _LONE_FACTOR * share))
     return pl.when(pl.col("records") == 1).then(lone).otherwise(scale.level(share))
-
-
-def _supported(heard: Heard, window: int, rules: TrackSettings) -> Flags:
-    """The records that have `min_decodes`, alone or with their neighbours within the window."""
-    is_loud = loud_enough(heard, rules)
-    loud = heard.where(is_loud)
-    is_supported = loud.decodes >= rules.min_decodes
-    # Only a run of records that holds a thin one can add anything, and most records are not thin.
-    thin = np.flatnonzero(~is_supported)
-    for size in range(2, min(rules.min_decodes, len(loud)) + 1):
-        for place in range(size):
-            first = np.clip(thin - place, 0, len(loud) - size)
-            is_quick = loud.clock[first + size - 1] - loud.clock[first] <= window
-            decodes = sum(loud.decodes[first + member] for member in range(size))
-            is_enough = is_quick & (decodes >= rules.min_decodes)
-            is_supported[thin[is_enough]] = True
-            thin = thin[~is_enough]
-    if loud is heard:
-        return is_supported
-    is_loud[is_loud] = is_supported
-    return is_loud
 
 
 def _sided(
@@ -151,6 +137,14 @@ def _join_strays(
     ).with_columns(location_id=np.flatnonzero(is_stray).astype(np.uint32))
     both = pl.concat([visits.with_columns(records=sizes[~is_stray]), strays], how="diagonal")
     return both.sort("location_id")
+
+
+def _too_few(rules: TrackSettings) -> pl.Expr:
+    return pl.format(
+        "Too little support: {}, where a visit needs {}",
+        counted(pl.col("decodes"), "record"),
+        pl.lit(rules.min_decodes),
+    )
 
 
 def _unsupported(window: int, rules: TrackSettings) -> pl.Expr:

@@ -1,5 +1,6 @@
 """Rules about harvest and death."""
 
+from math import inf
 from statistics import median
 
 from pipeline.fates.conditions.finding import Finding, ask, cannot_tell, is_close
@@ -83,7 +84,12 @@ def near_settlement(rule: rules.NearSettlement, fish: Fish, settings: FateSettin
         why = fish.nearest_settlement
     if not holds:
         why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
-    return Finding(holds, why, _unsure_of_settlement(rule, fish, len(near), settings), "delay")
+    doubt = _unsure_of_settlement(rule, fish, len(near), settings)
+    if holds and not doubt and _lies_among_dropouts(fish):
+        place = f"by the water below {fish.entry}, where dropouts lie too"
+        shared = f"ended near a settlement, but {place}"
+        return Finding(True, why, f"Its fixes lie {place}", "delay", shared=shared)
+    return Finding(holds, why, doubt, "delay")
 
 
 @ask.register
@@ -111,10 +117,17 @@ def _unsure_of_settlement(
         return f"It ended {about}, one flight short of the rule" if is_one_short else ""
     if middle > rule.within_km or flights_near == 1:
         return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}"
-    is_in_water = bool(fish.off_river_km) and median(fish.off_river_km) < middle / 2
-    if is_in_water and middle > settings.in_settlement_km:
+    if fish.times_found_dead and fish.live_flights > 1:
+        return f"It lay {about} for {fish.live_flights} flights before its mortality signal began"
+    if median(fish.off_river_km or [inf]) < middle / 2 and middle > settings.in_settlement_km:
         return f"Its fixes lie on the river, {about}: it may have spawned or died there"
     return ""
+
+
+def _lies_among_dropouts(fish: Fish) -> bool:
+    """Shed tags and fish that died of handling lie below the entry station, villages or not."""
+    is_by_water = median(fish.off_river_km or [inf]) < median(fish.settlement_km)
+    return is_by_water and fish.entry is not None and (fish.end_above_entry_km or 0) < 0
 
 
 def _died_near(limit_days: float, died_days: float, settings: FateSettings) -> str:

@@ -49,7 +49,7 @@ def seldom_fixed(rule: rules.SeldomFixed, fish: Fish, settings: FateSettings) ->
 def vanished(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Finding:
     """It was last located on the move, and enough later surveys of that water missed it."""
     if not fish.is_on_the_move or fish.end_days is None:
-        return Finding(False, _why_not_moving(fish))
+        return Finding(False, _why_not_moving(fish), _missed_since(rule, fish))
     sweep, water = fish.search.sweep, fish.search.water or "that water"
     searches = sweep.times(rule.covered_share)
     if searches < rule.surveys or sweep.first_on is None or sweep.last_on is None:
@@ -93,6 +93,14 @@ def _why_not_moving(fish: Fish) -> str:
     if fish.flights > 1:
         return f"It had stopped: fixed in one place on {fish.flown}"
     return "It is known to be dead"
+
+
+def _missed_since(rule: rules.Vanished, fish: Fish) -> str:
+    """A tag that had stopped should be found there again. One search can miss it, but not all."""
+    searches = fish.search.sweep.times(rule.covered_share)
+    if searches <= rule.surveys + 1 or (fish.end_days or 0) < rule.after_days:
+        return ""
+    return f"It seemed to have stopped, but {searches} later searches did not find it there"
 
 
 def _too_little_searched(rule: rules.Vanished, fish: Fish, settings: FateSettings) -> Finding:

@@ -169,3 +169,34 @@ def test_the_day_of_a_death_is_not_reviewed_when_the_fish_is_censored_either_way
     study.fish("stalled").fixed_at(22, day=3).dead_at(22, day=10)
     study.fish("went on").fixed_at(50, day=3).dead_at(50, day=10)
     assert study.those("needs_review") == ["went on"]
+
+
+def test_a_fish_that_lived_beside_a_village_before_it_died_may_have_spawned_there(study):
+    study.fish("spawned").passes("T01").fixed_at(60.2, flights=2).dead_at(60.2)
+    study.fish("caught that day").passes("T01").fixed_at(60.2).dead_at(60.2)
+    assert study.those("needs_review") == ["spawned"]
+
+
+def test_a_tag_by_the_water_at_a_village_below_the_entry_may_be_a_dropout(study):
+    study.fish("by the water").dead_at(5.2, flights=3, off_river_km=0.15)
+    study.fish("on land").dead_at(5.2, flights=3, off_river_km=0.2)
+    assert study.each("could_be_fate") == {"by the water": "dropped_out", "on land": None}
+
+
+def test_a_fish_that_stopped_and_was_then_missed_three_times_may_have_gone_on(study):
+    study.flown(30, 37, 44)
+    study.fish("three").passes("T02").fixed_at(100, flights=2, day=16)
+    study.fish("two").passes("T02").fixed_at(100, flights=2, day=23)
+    assert study.each("could_be_fate") == {"three": "tributary", "two": None}
+
+
+@pytest.mark.parametrize(("seen_to_pass", "flagged"), [(1, ["assumed"]), (0, [])])
+def test_an_assumed_weir_passage_is_reviewed_or_warned_of_where_it_is_usual(
+    study, seen_to_pass, flagged
+):
+    study.fish("assumed").passes("T01", "W1")
+    study.crossings[-1]["is_assumed"] = True
+    for number in range(seen_to_pass):
+        study.fish(f"F{number}").passes("T01", "W1")
+    assert study.those("needs_review") == flagged
+    assert any("tells no direction" in said for said in study.warnings) is (not flagged)

@@ -37,6 +37,7 @@ def test_a_visit_needs_three_decodes(count, visits):
 @pytest.mark.parametrize(("seconds", "visits"), [(120, 1), (121, 0)])
 def test_single_decodes_in_dbm_support_each_other_within_two_minutes(seconds, visits):
     field = with_tower(fish=2).hears("T1", "2 10:00", "0:-80 " * 20, 1 / 6, None, fish=2)
+    field.hears("T1", "2 15:00", "0:-120 " * 30, 5, None, fish=99)
     for offset in (0, 60, seconds):
         field.log(T1, june("3 10:00") + timedelta(seconds=offset), signal=-75)
     assert len(field.track()) == visits
@@ -184,5 +185,5 @@ def test_traces_give_the_lines_in_each_file():
 def test_a_tower_log_of_one_row_a_fish_is_not_lost_in_silence():
     field = with_tower(fish=10)
     for fish in range(1, 11):
-        field.log(T1, june(f"{fish + 2} 10:00"), fish)
+        field.log(T1, june(f"{fish + 2} 10:00"), fish, signal=120)
     assert "Nearly every fish heard at T1 had too few records" in field.said()
