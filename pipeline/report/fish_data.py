@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 import polars as pl
-import polars.selectors as cs
 from markupsafe import Markup
 
 from pipeline.report.charts.palette import FATE_KEYS, WATER
@@ -12,7 +11,7 @@ from pipeline.report.maps.drawing import SETTLEMENT, TOWER, landmarks
 from pipeline.report.maps.layout import WIDTH, Layout
 from pipeline.report.results import Results
 
-_MOST_SCREENED = 40_000
+_MOST_SCREENED = 20_000
 """Shared among the fish, so that a noisy season cannot swell the page."""
 _LEAST_SCREENED_EACH = 10
 _TAG = ("frequency_khz", "code", "external_tag", "sex", "length_mm", "age", "ends_at")
@@ -44,12 +43,12 @@ def fish_json(results: Results, layout: Layout | None) -> Markup:
         "stations": study.stations.select("station", "reach", "rkm"),
         "reaches": results.river.tree.select("reach", "flows_into", "mouth_rkm"),
     }
-    data = {
-        "tables": {name: _pack(table, study.settings.timezone) for name, table in tables.items()},
-        "fates": {fate: key._asdict() for fate, key in FATE_KEYS.items()},
-        "map": layout and _map(results, layout),
-    }
-    text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
+    zone = study.settings.timezone
+    text = _object(
+        tables=_object(**{name: _pack(table, zone) for name, table in tables.items()}),
+        fates=_json({fate: key._asdict() for fate, key in FATE_KEYS.items()}),
+        map=_json(layout and _map(results, layout)),
+    )
     for character, escaped in _NOT_IN_A_SCRIPT.items():
         text = text.replace(character, escaped)
     return Markup(text)
@@ -123,21 +122,32 @@ def _map(results: Results, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _pack(table: pl.DataFrame, timezone: str) -> dict[str, Any]:
-    """Times become minutes on the local clock, and each text a number in its column's words."""
-    if table.height:
-        local = cs.datetime().dt.convert_time_zone(timezone).dt.replace_time_zone(None)
-        table = table.with_columns(
-            local.dt.epoch("s") // 60,
-            cs.boolean().cast(pl.Int8),
-            pl.when(cs.float().is_finite()).then(cs.float().round(2)),
-        )
-    columns = {}
+def _pack(table: pl.DataFrame, timezone: str) -> str:
+    """A table's columns as JSON arrays. Each text is a number in its column's list of words."""
+    words, columns = {}, []
     for column in table.get_columns():
-        values = column.to_list() if column.null_count() < table.height else []
-        if column.dtype == pl.String:
-            numbers = {word: n for n, word in enumerate(dict.fromkeys(values))}
-            columns[column.name] = {"words": list(numbers), "values": [numbers[v] for v in values]}
-        else:
-            columns[column.name] = {"values": values}
-    return {"length": table.height, "columns": columns}
+        value = pl.col(column.name)
+        if column.null_count() == table.height:
+            value = value.head(0).cast(pl.Int8, strict=False)
+        elif column.dtype == pl.String:
+            words[column.name] = list(filter(None, column.unique(maintain_order=True).to_list()))
+            value = value.cast(pl.Enum(words[column.name]), strict=False).to_physical()
+        elif column.dtype == pl.Datetime:  # Minutes on the local clock.
+            value = value.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+            value = value.dt.epoch("s") // 60
+        elif column.dtype.is_float():
+            value = value.round(2)
+        elif column.dtype == pl.Boolean:
+            value = value.cast(pl.Int8)
+        columns.append(value.implode())
+    values = table.lazy().select(columns).collect(engine="in-memory").write_ndjson()
+    return _object(length=str(table.height), words=_json(words), values=values.rstrip())
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
+
+
+def _object(**members: str) -> str:
+    """A JSON object from members that are JSON already."""
+    return "{" + ",".join(f'"{name}":{member}' for name, member in members.items()) + "}"

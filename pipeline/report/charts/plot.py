@@ -31,7 +31,7 @@ class Plot:
         self, x: Axis, y: Axis, keys: Sequence[Key] = (), width: int = NARROW, row_height: int = 21
     ) -> None:
         self._x, self._y, self._width = x, y, width
-        self._labels = [shortened(label, 0.42 * NARROW) for _, label in y.ticks]
+        self._labels = [shortened(label, 0.47 * NARROW) for _, label in y.ticks]
         widest = max(map(text_width, self._labels), default=0)
         self._left = max(widest + (30 if y.title else 10), 20)
         self._right = width - max([22, *(text_width(note) + 12 for note in y.notes)])

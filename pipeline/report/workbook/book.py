@@ -13,6 +13,9 @@ from schemas.estimate import Estimate
 
 MOST_ROWS = 1_048_575
 """Below the heading."""
+_AUDIT_TABLES = ("screened", "traces", "rejects")
+"""They grow with the receivers' noise, not with the fish, and would dwarf all the rest."""
+_MOST_AUDIT_ROWS = 20_000
 _LONGEST_CELL = 32_767
 _LONGEST_NAME = 31
 _CUT = "… [cut]"
@@ -23,8 +26,14 @@ _HEADLINE = ("marked", "examined", "recaptured", "abundance", "se", "level", "lo
 def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
     """A contents sheet, then a sheet for each table, or several for one that is too long."""
     sheets: dict[str, pl.DataFrame] = {}
-    contents = []
+    contents: list[tuple[str, str, int, str | None]] = []
     for name, whole in tables.items():
+        if name in _AUDIT_TABLES and whole.height > _MOST_AUDIT_ROWS:
+            title = _free_name(name, [_CONTENTS, *sheets])
+            remark = f"Its {whole.height:,} rows are too many for this workbook: see {name}.csv."
+            sheets[title] = pl.DataFrame({"remark": [remark]})
+            contents.append((title, name, 0, remark))
+            continue
         table, cut = _cut_long_text(whole)
         for start in range(0, table.height or 1, MOST_ROWS):
             part = table.slice(start, MOST_ROWS)

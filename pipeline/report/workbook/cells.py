@@ -21,10 +21,15 @@ _NUMBER = ("><v>", "</v></c>")
 _BOOLEAN = ('t="b"><v>', "</v></c>")
 
 
+def extent_of(table: pl.DataFrame) -> str:
+    """The cells that a table fills, heading included, as an absolute range."""
+    return f"$A$1:${_letters(table.width - 1)}${table.height + 1}"
+
+
 def sheet_xml(table: pl.DataFrame, timezone: str) -> Iterator[str]:
     """The worksheet, piece by piece, with a frozen heading and filters."""
     styles = [_style(name, dtype) for name, dtype in table.schema.items()]
-    extent = f"A1:{_letters(table.width - 1)}{table.height + 1}"
+    extent = extent_of(table).replace("$", "")
     widths = "".join(
         f'<col min="{n}" max="{n}" width="{width}" customWidth="1"/>'
         for n, width in enumerate(map(_width, table.head(_ROWS_MEASURED), styles), start=1)

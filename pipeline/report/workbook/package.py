@@ -7,7 +7,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
 
-from pipeline.report.workbook.cells import sheet_xml
+from pipeline.report.workbook.cells import extent_of, sheet_xml
 from pipeline.report.workbook.styles import styles_xml
 
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
@@ -57,13 +57,19 @@ def _relationships(kinds: dict[str, str]) -> str:
     return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
 
 
-def _workbook(names: Iterable[str]) -> str:
+def _workbook(tables: Mapping[str, pl.DataFrame]) -> str:
+    """Excel keeps each sheet's filtered range under a hidden name as well."""
+    filters = "".join(
+        f'<definedName name="_xlnm._FilterDatabase" localSheetId="{n}" hidden="1">'
+        f"'{escape(name)}'!{extent_of(table)}</definedName>"
+        for n, (name, table) in enumerate(tables.items())
+    )
     sheets = "".join(
         f'<sheet name="{escape(name)}" sheetId="{n}" r:id="rId{n}"/>'
-        for n, name in enumerate(names, start=1)
+        for n, name in enumerate(tables, start=1)
     )
     return (
         f'<workbook xmlns="{_SCHEMAS}/spreadsheetml/2006/main" xmlns:r="{_LINKS}">'
         '<bookViews><workbookView windowWidth="24000" windowHeight="14000"/></bookViews>'
-        f"<sheets>{sheets}</sheets></workbook>"
+        f"<sheets>{sheets}</sheets><definedNames>{filters}</definedNames></workbook>"
     )

@@ -111,5 +111,5 @@ def test_a_noisy_season_keeps_every_location_and_counts_the_hits_left_out(sample
     tables = json.loads(fish_data.fish_json(sample[0], None))["tables"]
     one_each = tracks.screened["fish_id"].n_unique()
     assert tables["places"]["length"] == tracks.locations.height + one_each
-    counts = tables["fish"]["columns"]["screened"]["values"]
+    counts = tables["fish"]["values"]["screened"]
     assert sum(filter(None, counts)) == tracks.screened.height

@@ -81,6 +81,13 @@ def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
     assert "rows 4 to 5 of 5" in values(workbook["contents"])[1][3]
 
 
+def test_a_flood_of_screened_hits_is_left_whole_to_its_csv_file_and_both_sheets_say_so(written):
+    workbook = written(screened={"n": range(20_001)})
+    remark = "Its 20,001 rows are too many for this workbook: see screened.csv."
+    assert values(workbook["screened"]) == [(remark,)]
+    assert values(workbook["contents"]) == [("screened", "screened", 0, remark)]
+
+
 def test_text_too_long_for_a_cell_is_cut_and_the_contents_say_so(written):
     workbook = written(rejects={"text": ["🐟" * 20_000, "é" * 32_767, "x" * 32_768]})
     texts = [text for (text,) in values(workbook["rejects"])]

@@ -15,7 +15,8 @@ function trackChart(story, width) {
   const keys = new Set();
   const keyed = (key, ...rest) => keys.add(key) && mark(key, ...rest);
   const kept = placed.filter((place) => !place.reason);
-  const ends = (p) => [p.first_at, p.last_at].map((at) => [time.at(at), km.of(p)]);
+  const ends = (p, cut = Infinity) => [p.first_at, Math.min(p.last_at, cut)].map((at) => [time.at(at), km.of(p)]);
+  const track = kept.flatMap((place, n) => ends(place, kept[n + 1]?.first_at));
   const tip = (place) => `${startOf(place)} · ${describe(place)}`;
   const drawn = [
     axes(time, km, frame),
@@ -27,7 +28,7 @@ function trackChart(story, width) {
       return [d && svg("path", { d, stroke: "#e3e7ea", "stroke-width": 5 }), keyed(survey.key, x, 11, survey.text)];
     }),
     placed.filter((p) => p.reason).map((p) => keyed(KEYS.screened, ...ends(p)[0], tip(p))),
-    svg("path", { class: "track", d: through(kept.flatMap(ends)), fill: "none", stroke: story.fish.fate ? fateKey(story.fish).colour : MUTED, "stroke-width": 2, "stroke-linejoin": "round" }),
+    svg("path", { class: "track", d: through(track), fill: "none", stroke: story.fish.fate ? fateKey(story.fish).colour : MUTED, "stroke-width": 2, "stroke-linejoin": "round" }),
     kept.map((place) => {
       const [[x, y], [until]] = ends(place);
       const died = time.at(place.mortality_from ?? place.first_at);

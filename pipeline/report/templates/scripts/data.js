@@ -4,7 +4,8 @@ const DATA = JSON.parse(byId("data").textContent);
 
 function rowOf(table, n) {
   const row = {};
-  for (const [name, { words, values }] of Object.entries(table.columns)) {
+  for (const [name, values] of Object.entries(table.values)) {
+    const words = table.words[name];
     row[name] = (words ? words[values[n]] : values[n]) ?? null;
   }
   return row;
@@ -18,7 +19,7 @@ function allRows(name) {
 /** The rows with any of these values in one column, unpacking no others. */
 function rowsWith(name, column, wanted) {
   const table = DATA.tables[name];
-  const { words, values } = table.columns[column];
+  const [words, values] = [table.words[column], table.values[column]];
   const codes = new Set(words ? wanted.map((word) => words.indexOf(word)) : wanted);
   const rows = [];
   values.forEach((value, n) => codes.has(value) && rows.push(rowOf(table, n)));
