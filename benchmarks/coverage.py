@@ -168,6 +168,10 @@ FAMILIES: dict[str, tuple[Sequence[Interval], Sequence[Design]]] = {
                partial(_KUSKOKWIM, marked=600, radio=150)),
     ]),
     "summed": (_POOLED, [
+        Design("2 strata, R about 12 and 120", 10_000,
+               partial(summed, marked=[80, 800], examined=750)),
+        Design("2 strata, R about 7 and 60", 10_000,
+               partial(summed, marked=[70, 600], examined=500)),
         Design("2 strata, R about 15 and 45", 10_000,
                partial(summed, marked=[100, 300], examined=750)),
         Design("5 strata, R about 10 to 20", 25_000,

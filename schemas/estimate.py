@@ -89,7 +89,8 @@ class Estimate(Result):
     level: float = 0.95
     lower: float | None = None
     upper: float | None = None
-    population: str = Field("", description="What the abundance refers to.")
+    population: str = Field("", description="What the abundance refers to, in one sentence.")
+    population_note: str = Field("", description="When marks went out, and which losses count.")
     warnings: tuple[str, ...] = ()
     strata: tuple[Stratum, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()

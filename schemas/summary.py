@@ -6,6 +6,7 @@ from pydantic import Field
 
 from schemas.estimate import DarrochFit, Interval, PooledMethod, Unrecorded
 from schemas.settings.base import Section
+from schemas.settings.estimate import OtherYear
 
 SUMMARY_FORMAT = 1
 
@@ -43,6 +44,12 @@ class Totals(Section):
     unrecorded: Unrecorded = "missed"
 
 
+class StratumTotals(Totals):
+    """One stratum of a sum, with the fish sampled in each class of each trait."""
+
+    composition: dict[str, dict[str, Whole]] = Field(default_factory=dict)
+
+
 class Darroch(Section):
     """Releases and recoveries by stratum: in a table file beside the summary, or written out."""
 
@@ -50,6 +57,8 @@ class Darroch(Section):
     released: tuple[Count, ...] = ()
     recaptured: tuple[Counts, ...] = ()
     unmarked: tuple[Count, ...] = ()
+    unread: Counts | None = None
+    first_capture_shares: tuple[Share, ...] | None = None
     release_strata: Names = None
     recovery_strata: Names = None
     pool_rows: str | None = None
@@ -133,6 +142,15 @@ class Effort(Section):
     effort_hours: Counts
 
 
+class MarkedFish(Section):
+    """One value for each marked fish. Outcomes: 0 not recaptured, 1 in its own stratum, 2 later."""
+
+    outcomes: tuple[Literal[0, 1, 2], ...]
+    is_female: tuple[bool, ...]
+    lengths_mm: Counts
+    strata: Names = None
+
+
 class Tests(Section):
     """Tables for the tests of assumptions. Each test runs if its table is there."""
 
@@ -143,20 +161,12 @@ class Tests(Section):
     equal_recapture: RecapturedByStratum | None = None
     length: Lengths | None = None
     sex: SexCounts | None = None
+    recapture_by_sex_and_length: MarkedFish | None = None
     tag_loss: TagLoss | None = None
     bank_mixing: BankMixing | None = None
     repeat_capture: RecapturedShares | None = None
     marked_share_by_distance: Distance | None = None
     catch_per_effort: Effort | None = None
-
-
-class OtherYear(Section):
-    """Another year's count, with that year's estimate of the run."""
-
-    year: Whole
-    count: Count
-    abundance: Count
-    se: Count
 
 
 class Tower(Section):
@@ -188,9 +198,10 @@ class Summary(Section):
     draws: Whole | None = None
     goals: tuple[Count, ...] = ()
     totals: Totals | None = None
-    strata: dict[str, Totals] | None = None
+    strata: dict[str, StratumTotals] | None = None
     darroch: Darroch | None = None
     tests: Tests = Tests()
     tower: Tower | None = None
     survey: Survey | None = None
     composition: dict[str, dict[str, Whole]] = Field(default_factory=dict)
+    lengths_mm: dict[str, Counts] = Field(default_factory=dict)

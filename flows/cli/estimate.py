@@ -20,8 +20,8 @@ app = typer.Typer(
 )
 
 _POOLED_INTERVALS = (
-    "bayes (the default for totals), normal, lognormal, bootstrap, hypergeometric, binomial, "
-    "parametric or parametric-fixed."
+    "bayes (the default, except for Darroch), normal, lognormal, bootstrap, hypergeometric, "
+    "binomial, parametric or parametric-fixed."
 )
 Interval = Annotated[str | None, typer.Option(metavar="NAME", help=_POOLED_INTERVALS)]
 DarrochInterval = Annotated[

@@ -1,57 +1,24 @@
-"""Rows of counts that cannot be added up as they stand."""
+"""Doubts about the counts. The sheet reader has already refused rows that cannot be added up."""
 
 from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from pipeline.wording import day_name, listed, suggestion
-from schemas.problems import Problem, Severity, warning
-
-_HOUR = ["site", "date", "hour"]
+from schemas.problems import Problem, warning
 
 
-def check_periods(counts: pl.DataFrame) -> list[Problem]:
-    """Find periods that overlap, or that could be read in two ways."""
-    rows = counts.filter(pl.col("count").is_not_null())
-    is_hourly = pl.col("hour").is_not_null()
-    minutes = pl.col("minutes").fill_null(60).sum().over(_HOUR)
-    faults: list[tuple[pl.Expr, str, str, Severity]] = [
-        (
-            ~is_hourly & pl.col("minutes").is_not_null(),
-            "A count has minutes but no hour",
-            "Give the hour, or empty the minutes if the count is the whole day's.",
-            "error",
-        ),
-        (
-            (is_hourly.any() & (~is_hourly).any()).over("site", "date"),
-            "A day has both a total and hourly counts",
-            "Keep one or the other, so that no fish is counted twice.",
-            "error",
-        ),
-        (
-            is_hourly & (minutes > 60),
-            "More than 60 minutes were counted in one hour",
-            "Correct the hour or the minutes. Add two banks counted together into one row.",
-            "error",
-        ),
-        (
-            is_hourly & (minutes <= 60) & (pl.len().over(_HOUR) > 1),
-            "An hour has several rows, which were taken as one period after another",
+def check_periods(counts: pl.DataFrame) -> Iterator[Problem]:
+    """Several rows in one hour could be two periods or two banks."""
+    rows = counts.drop_nulls(["count", "hour"]).filter(pl.len().over("site", "date", "hour") > 1)
+    if rows.height:
+        yield warning(
+            "An hour has several rows, which were taken as one period after another: "
+            f"{_name_days(rows)}.",
             "If they are the two banks, add their fish into one row with the minutes of one bank.",
-            "warning",
-        ),
-    ]
-    return [
-        Problem(
-            f"{what}: {_name_days(found)}.",
-            remedy,
-            found["source_file"][0],
-            tuple(found["source_line"].sort()),
-            severity,
+            rows["source_file"][0],
+            tuple(rows["source_line"].sort()),
         )
-        for is_faulty, what, remedy, severity in faults
-        if (found := rows.filter(is_faulty)).height
-    ]
 
 
 def check_sites(counts: pl.DataFrame, chosen: Sequence[str]) -> Iterator[Problem]:

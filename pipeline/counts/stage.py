@@ -6,7 +6,7 @@ from pipeline.counts.checks import check_periods, check_sites
 from pipeline.counts.gaps import fill_gaps
 from pipeline.counts.towers import expand_hours
 from pipeline.wording import counted, day_name, listed
-from schemas.problems import Problem, note, raise_errors
+from schemas.problems import Problem, note
 from schemas.stages import Counted
 from schemas.study import Study
 from schemas.tables.counts import DailyCounts
@@ -23,8 +23,7 @@ def tally_counts(study: Study) -> Counted:
     if study.counts.is_empty():
         return Counted(DailyCounts.blank())
     settings = study.settings.counts
-    problems = raise_errors(check_periods(study.counts))
-    problems += tuple(check_sites(study.counts, settings.sites or ()))
+    problems = (*check_periods(study.counts), *check_sites(study.counts, settings.sites or ()))
     expanded, tower_problems = expand_hours(study.counts, settings)
     stations = study.stations.filter(pl.col("role") == "count")["station"].to_list()
     is_filled_in = pl.col("site").is_in(stations) & settings.include_interpolated

@@ -25,12 +25,8 @@ if TYPE_CHECKING:
         check_tag_loss,
     )
     from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
-    from pipeline.estimate.assumptions.selectivity import (
-        check_length_statistics,
-        check_lengths,
-        check_sexes,
-    )
-    from pipeline.estimate.composition import sample_share, stratified_share
+    from pipeline.estimate.assumptions.selectivity import check_lengths, check_sexes
+    from pipeline.estimate.composition import mean_length, sample_share, stratified_share
     from pipeline.estimate.indices import (
         compare_tower_shares,
         expansion_factor,
@@ -55,7 +51,6 @@ __all__ = [
     "check_catch_per_effort",
     "check_equal_marking",
     "check_equal_recapture",
-    "check_length_statistics",
     "check_lengths",
     "check_marked_share_by_distance",
     "check_mixing",
@@ -69,6 +64,7 @@ __all__ = [
     "expansion_factor",
     "judge_consistency",
     "mean_expansion_factor",
+    "mean_length",
     "petersen",
     "pooled_estimate",
     "robson_regier",

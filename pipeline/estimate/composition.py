@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.estimate.assumptions.selectivity import effective_size
+from pipeline.estimate.assumptions.verdicts import as_counts
 from pipeline.estimate.checks import check_counts
-from schemas.problems import Problem, raise_errors
+from schemas.estimate import Figure
+from schemas.problems import InputError, Problem, raise_errors
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,30 @@ def stratified_share(
     >>> stratified_share([0.2, 0.6], [50, 50], [3000, 1000], [0, 0]).value
     0.3
     """
-    p, n, size, size_variance = np.array([shares, sampled, abundances, variances], dtype=float)
+    p, n, size, size_variance = as_counts([shares, sampled, abundances, variances], "the strata")
+    if (p > 1).any() or not size.any():
+        raise InputError(Problem("Shares must lie from 0 to 1, and some stratum must hold fish."))
     within = p * (1 - p) / np.where(n > 1, n - 1, np.nan)
     share = float(p @ size / size.sum())
     return Share(
         share, float((size**2 @ within + (p - share) ** 2 @ size_variance) / size.sum() ** 2)
     )
+
+
+def mean_length(lengths_mm: ArrayLike, *, weights: ArrayLike | None = None) -> Figure:
+    """The mean of one class's lengths. A weight is the number of fish that one stands for.
+
+    >>> mean = mean_length([580, 600, 620, 640])
+    >>> mean.value, round(mean.se, 2)
+    (610.0, 12.91)
+    """
+    lengths = as_counts(lengths_mm, "lengths", 1)
+    weight = (
+        np.ones_like(lengths) if weights is None else as_counts([lengths, weights], "weights")[1]
+    )
+    if not weight.any():
+        raise InputError(Problem("There are no lengths to average.", "Give at least one fish."))
+    mean, size = float(np.average(lengths, weights=weight)), effective_size(weight)
+    spread = np.average((lengths - mean) ** 2, weights=weight)
+    se = math.sqrt(spread / (size - 1)) if size > 1 + 1e-9 else None
+    return Figure(name="mean length in mm", value=mean, se=se)

@@ -32,13 +32,8 @@ def point_estimate(method: PooledMethod, totals: Totals) -> float:
 
 def variance(method: PooledMethod, totals: Totals) -> float:
     """The estimator's own variance, plus that of each estimated total by the delta method."""
-    relative = (
-        totals.marked_variance / totals.marked**2
-        + totals.tally.examined_variance / totals.examined**2
-        + sum(crew.variance for crew in totals.crews) / totals.recaptured**2
-    )
     own = _sampling_variance(method, totals.marked, totals.examined, totals.recaptured)
-    return own + point_estimate(method, totals) ** 2 * relative
+    return own + point_estimate(method, totals) ** 2 * totals.relative_variance
 
 
 def _sampling_variance(method: PooledMethod, m: float, c: float, r: float) -> float:

@@ -6,8 +6,9 @@ from statistics import fmean, variance
 
 from pipeline.estimate.assumptions.verdicts import ALPHA, Question
 from pipeline.estimate.checks import MOST_FISH, check_counts, figure
-from schemas.estimate import Diagnostic, Figure
+from schemas.estimate import Diagnostic, Estimate, Figure
 from schemas.problems import InputError, Problem, raise_errors
+from schemas.settings.estimate import OtherYear
 
 _STEADY_SHARE = Question(
     "tower_share_between_years",
@@ -89,6 +90,27 @@ def mean_expansion_factor(factors: Sequence[Figure]) -> tuple[Figure, Figure]:
         Figure(name="mean expansion factor", value=mean, se=math.sqrt(of_mean)),
         Figure(name="expansion factor for a new year", value=mean, se=math.sqrt(between + of_mean)),
     )
+
+
+def earlier_shares(years: Sequence[OtherYear]) -> list[Figure]:
+    """The tower's share in each of the other years."""
+    return [_in_year(tower_share(count=y.count, abundance=y.abundance, se=y.se), y) for y in years]
+
+
+def expansion_factors(
+    peak_count: float, estimate: Estimate, years: Sequence[OtherYear]
+) -> list[Figure]:
+    """This season's factor; with other years, theirs and the mean too."""
+    size, se = estimate.abundance or 0, estimate.se or 0
+    factors = [expansion_factor(peak_count=peak_count, abundance=size, se=se)]
+    for year in years:
+        factor = expansion_factor(peak_count=year.count, abundance=year.abundance, se=year.se)
+        factors.append(_in_year(factor, year))
+    return [*factors, *(mean_expansion_factor(factors) if years else ())]
+
+
+def _in_year(figure: Figure, other: OtherYear) -> Figure:
+    return figure.model_copy(update={"name": f"{figure.name} in {other.year}"})
 
 
 def _check_ratio(name: str, count: float, abundance: float, se: float) -> None:

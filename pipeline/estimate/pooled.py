@@ -29,8 +29,6 @@ from schemas.problems import InputError, Problem, raise_errors
 
 POPULATION = "Fish that passed the marking site, if marked and unmarked fish were lost alike."
 _DRAWS = 100_000
-_SUMMED_INTERVALS: tuple[Interval, ...] = tuple(dict.fromkeys(("lognormal", *INTERVALS)))
-"""The first is the default. Posteriors lean upward, and over many strata the leans add up."""
 
 
 def chapman(
@@ -97,7 +95,7 @@ def summed_estimate(
     >>> summed_estimate({"small": small, "large": large}).abundance
     3998.0
     """
-    request = settle(options, _SUMMED_INTERVALS if len(strata) > 1 else INTERVALS, _DRAWS)
+    request = settle(options, INTERVALS, _DRAWS)
     parts = _correct_each(strata)
     warnings = [f"Stratum {name}: {text}" for name, part in parts.items() for text in part.warnings]
     estimate = _estimate(method, list(parts.values()), request, warnings)
@@ -138,8 +136,7 @@ def _estimate(
     se = math.sqrt(sum(variance(method, part) for part in parts))
     seen = sum(part.seen for part in parts)
     is_bayes = request.interval == "bayes"
-    needs_posterior = is_bayes or (request.goals and len(parts) == 1)
-    posterior = _posterior(parts, request) if needs_posterior else None
+    posterior = _posterior(parts, request) if is_bayes or request.goals else None
     spread: Spread
     if posterior and is_bayes:
         spread = posterior
@@ -176,7 +173,11 @@ def _posterior(parts: Sequence[Totals], request: Request) -> Spread:
     if len(parts) == 1 and parts[0].is_plain:
         return exact_posterior(parts[0])
     rng = np.random.default_rng(request.seed)
-    return Drawn(np.sum([draw_posterior(part, rng, request.draws) for part in parts], axis=0))
+    variances = np.array([max(variance("chapman", part), 1e-9) for part in parts])
+    sums = np.zeros(request.draws)
+    for part, share in zip(parts, variances / variances.sum(), strict=True):
+        sums += draw_posterior(part, rng, request.draws, share)
+    return Drawn(sums)
 
 
 def _resampled(method: PooledMethod, parts: Sequence[Totals], request: Request) -> Drawn:

@@ -64,17 +64,21 @@ def _log_density(totals: Totals, unmarked: Floats) -> Floats:
     return np.asarray(ways + luck - np.log(unmarked))
 
 
-def draw_posterior(totals: Totals, rng: Generator, draws: int) -> Floats:
+def draw_posterior(totals: Totals, rng: Generator, draws: int, share: float = 1.0) -> Floats:
     """Independent draws from the same posterior, with each estimated total drawn first.
 
     Given the totals, p is beta and the unmarked fish not caught are negative binomial.
+
+    A posterior's mean lies about N/R above Chapman's estimate, and in a sum those leans would add
+    up. So a stratum with this `share` of the sum's variance keeps that share of its lean: its
+    prior for p is beta(2 − share, 1).
     """
     recaptured = _draw_recaptured(totals, rng, draws)
     marked = np.maximum(_draw_marked(totals, rng, draws), totals.recaptured)
     recaptured = np.minimum(recaptured, marked)
     examined = rng.normal(totals.examined, totals.tally.examined_variance**0.5, draws)
     caught = np.maximum(examined - recaptured, 0)
-    chance = rng.beta(recaptured + 1, marked - recaptured + 1)
+    chance = rng.beta(recaptured + 2 - share, marked - recaptured + 1)
     return np.asarray(marked + caught + _draw_failures(rng, caught, chance))
 
 

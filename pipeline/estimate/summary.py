@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipeline.estimate.composition import sample_share
+from pipeline.estimate.composition import Share, mean_length, sample_share, stratified_share
 from pipeline.estimate.indices import (
     compare_tower_shares,
-    expansion_factor,
-    mean_expansion_factor,
+    earlier_shares,
+    expansion_factors,
     tower_share,
 )
 from pipeline.estimate.intervals import IntervalOptions
@@ -16,9 +16,9 @@ from pipeline.estimate.summary_checks import objections, run_tests
 from pipeline.estimate.tally import Tally
 from pipeline.estimate.tower import expand_tower
 from pipeline.estimate.weirs import WeirGroup
-from schemas.estimate import Estimate, Figure
+from schemas.estimate import Estimate, Figure, Stratum
 from schemas.problems import InputError, Problem
-from schemas.summary import Summary, Survey, Totals
+from schemas.summary import Summary, Totals
 
 
 def estimate_summary(summary: Summary) -> Estimate:
@@ -29,13 +29,18 @@ def estimate_summary(summary: Summary) -> Estimate:
     shares = _tower_shares(summary, estimate)
     if len(shares) > 1:
         diagnostics.append(compare_tower_shares(shares, alpha=summary.tests.alpha))
-    factors = _expansion_factors(summary.survey, estimate) if summary.survey else ()
+    survey = summary.survey
+    factors = expansion_factors(survey.peak_count, estimate, survey.other_years) if survey else ()
+    lengths = (
+        mean_length(values).model_copy(update={"name": f"mean length in mm of {name}"})
+        for name, values in summary.lengths_mm.items()
+    )
     return estimate.model_copy(
         update={
             "population": summary.population or estimate.population,
             "diagnostics": tuple(diagnostics),
             "warnings": (*estimate.warnings, *objections(summary, diagnostics)),
-            "figures": (*shares, *factors, *_composition(summary, estimate)),
+            "figures": (*shares, *factors, *_composition(summary, estimate), *lengths),
         }
     )
 
@@ -92,7 +97,7 @@ def _tally(totals: Totals) -> Tally:
     if totals.examined is None:
         raise InputError(Problem("examined is missing.", "Give all fish examined, marks included."))
     weirs = [WeirGroup(**group.model_dump()) for group in totals.weirs]
-    return Tally(**totals.model_dump(exclude={"weirs"}), weirs=weirs)
+    return Tally(**totals.model_dump(exclude={"weirs", "composition"}), weirs=weirs)
 
 
 def _tower_shares(summary: Summary, estimate: Estimate) -> Sequence[Figure]:
@@ -105,34 +110,39 @@ def _tower_shares(summary: Summary, estimate: Estimate) -> Sequence[Figure]:
         se=estimate.se or 0,
         count_variance=sum(part.examined_variance for part in parts),
     )
-    others = (
-        _in_year(tower_share(count=other.count, abundance=other.abundance, se=other.se), other.year)
-        for other in summary.tower.other_years
-    )
-    return (share, *others)
-
-
-def _expansion_factors(survey: Survey, estimate: Estimate) -> Iterator[Figure]:
-    size, se = estimate.abundance or 0, estimate.se or 0
-    factors = [expansion_factor(peak_count=survey.peak_count, abundance=size, se=se)]
-    for other in survey.other_years:
-        factor = expansion_factor(peak_count=other.count, abundance=other.abundance, se=other.se)
-        factors.append(_in_year(factor, other.year))
-    yield from factors
-    if survey.other_years:
-        yield from mean_expansion_factor(factors)
+    return (share, *earlier_shares(summary.tower.other_years))
 
 
 def _composition(summary: Summary, estimate: Estimate) -> Iterator[Figure]:
-    for trait, classes in summary.composition.items():
-        if (sampled := sum(classes.values())) < 2:
-            raise InputError(Problem(f"[composition.{trait}] needs at least two fish."))
-        for name, fish in classes.items():
-            share = sample_share(fish, sampled)
+    strata = summary.strata or {}
+    by_stratum = dict.fromkeys(trait for part in strata.values() for trait in part.composition)
+    for trait in summary.composition | by_stratum:
+        samples = [part.composition.get(trait, {}) for part in strata.values()]
+        samples = samples if trait in by_stratum else [summary.composition[trait]]
+        _check_samples(
+            trait, samples, is_twice=trait in by_stratum and trait in summary.composition
+        )
+        for name in dict.fromkeys(name for sample in samples for name in sample):
+            share = _share(name, samples, estimate.strata)
             size, se = share.of(estimate.abundance or 0, estimate.se or 0)
             yield Figure(name=f"share of {trait} {name}", value=share.value, se=share.se)
             yield Figure(name=f"fish of {trait} {name}", value=size, se=se)
 
 
-def _in_year(figure: Figure, year: int) -> Figure:
-    return figure.model_copy(update={"name": f"{figure.name} in {year}"})
+def _check_samples(trait: str, samples: Sequence[dict[str, int]], *, is_twice: bool) -> None:
+    if is_twice:
+        raise InputError(
+            Problem(f"{trait} is sampled both by stratum and as a whole.", "Keep one.")
+        )
+    if min(sum(sample.values()) for sample in samples) < 2:
+        each = " in every stratum" * (len(samples) > 1)
+        raise InputError(Problem(f"[composition.{trait}] needs at least two fish{each}."))
+
+
+def _share(name: str, samples: Sequence[dict[str, int]], strata: Sequence[Stratum]) -> Share:
+    sampled = [sum(sample.values()) for sample in samples]
+    if len(samples) == 1:
+        return sample_share(samples[0][name], sampled[0])
+    shares = [sample.get(name, 0) / n for sample, n in zip(samples, sampled, strict=True)]
+    sizes, variances = [s.abundance or 0 for s in strata], [(s.se or 0) ** 2 for s in strata]
+    return stratified_share(shares, sampled, sizes, variances)

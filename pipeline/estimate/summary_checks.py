@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeline.estimate.assumptions import consistency, handling, selectivity
+from pipeline.estimate.assumptions import consistency, handling, logit, selectivity
 from schemas.estimate import Diagnostic, Estimate
 from schemas.problems import InputError, Problem
 from schemas.summary import Darroch, MarkedShares, Mixing, RecapturedByStratum, Summary, Tests
@@ -24,7 +24,7 @@ def run_tests(summary: Summary, estimate: Estimate) -> list[Diagnostic]:
 
 def objections(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]:
     """The verdicts that go against the estimator used. Nothing is switched."""
-    watched = {"tag_loss"}
+    watched = {"tag_loss", "bank_mixing", "repeat_capture", "marked_share_by_distance"}
     if summary.totals:
         watched.add("consistency")
     if not summary.strata:
@@ -33,6 +33,7 @@ def objections(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]
 
 
 def _implied_tables(table: Darroch) -> dict[str, object]:
+    """The tests need whole fish, so they take the table as typed, before any adjustment."""
     recaptures = np.array(table.recaptured)
     by_row, by_column = recaptures.sum(axis=1).tolist(), recaptures.sum(axis=0).tolist()
     lost = tuple(max(marks - found, 0) for marks, found in zip(table.released, by_row, strict=True))
@@ -81,6 +82,10 @@ def _selectivity(tests: Tests) -> Iterator[Diagnostic]:
         yield from selectivity.check_sexes(
             sex.marked, sex.examined, sex.recaptured, alpha=tests.alpha
         ).diagnostics
+    if fish := tests.recapture_by_sex_and_length:
+        yield logit.check_recapture_by_sex_and_length(
+            fish.outcomes, fish.is_female, fish.lengths_mm, strata=fish.strata, alpha=tests.alpha
+        )
 
 
 def _handling(tests: Tests) -> Iterator[Diagnostic]:

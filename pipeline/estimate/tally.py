@@ -76,6 +76,15 @@ class Totals:
         released, share = float(self.tally.marked), valid / tagged
         return (released - tagged) * share * (1 - share) * released / tagged
 
+    @property
+    def relative_variance(self) -> float:
+        """What scaled marks, expanded counts and missed marks add to Var(N) / N²."""
+        return (
+            self.marked_variance / self.marked**2
+            + self.tally.examined_variance / self.examined**2
+            + sum(crew.variance for crew in self.crews) / self.recaptured**2
+        )
+
 
 def correct(tally: Tally) -> Totals:
     """Scale the marks and correct the recaptures, or refuse numbers that give no estimate."""

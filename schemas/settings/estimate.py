@@ -11,7 +11,7 @@ from schemas.settings.base import Section
 
 Trait = Literal["sex", "length"]
 
-_POOLING = r"^\s*\d+(\s*-\s*\d+)?(\s*,\s*\d+(\s*-\s*\d+)?)*\s*$"
+_POOLING = r"^\s*\d+(\s*-\s*\d+)?(\s*[,+]\s*\d+(\s*-\s*\d+)?)*\s*$"
 _DARROCH_ONLY = ("release_strata", "recovery_strata", "pool_rows", "pool_columns", "adjust_ends")
 
 
@@ -22,6 +22,15 @@ def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 Breaks = Annotated[tuple[PositiveFloat, ...], AfterValidator(_rising)]
+
+
+class OtherYear(Section):
+    """Another year's count, with that year's estimate of the run."""
+
+    year: int = Field(ge=0, strict=True, description="The year.")
+    count: float = Field(ge=1, le=1e9, strict=True, description="The tower's or survey's count.")
+    abundance: float = Field(ge=1, le=1e9, strict=True, description="That year's estimate.")
+    se: float = Field(ge=0, le=1e9, strict=True, description="The estimate's standard error.")
 
 
 class EstimateSettings(Section):
@@ -102,6 +111,16 @@ class EstimateSettings(Section):
     peak_survey_count: int | None = Field(
         None, ge=1, description="The season's peak survey count, for its expansion factor."
     )
+    survey_years: tuple[OtherYear, ...] = Field(
+        (),
+        description="Other years' peak survey counts, each as { year, count, abundance, se }, for "
+        "the mean expansion factor.",
+    )
+    tower_years: tuple[OtherYear, ...] = Field(
+        (),
+        description="Other years' totals at the count stations, in the same form, to test whether "
+        "their share of the run changed.",
+    )
     alpha: float = Field(
         0.05, gt=0, lt=1, description="An assumption test rejects when its p-value is below this."
     )
@@ -119,6 +138,10 @@ class EstimateSettings(Section):
             raise ValueError('stratify_by = "length" needs length_breaks_mm, such as [650]')
         if self.female_length_breaks_mm is not None and len(self.traits) < 2:
             raise ValueError('female_length_breaks_mm needs stratify_by = ["sex", "length"]')
+        if self.survey_years and not self.peak_survey_count:
+            raise ValueError("survey_years needs this season's peak_survey_count")
+        if any(other.count > other.abundance for other in self.tower_years):
+            raise ValueError("a count in tower_years is above that year's abundance")
         fields = type(self).model_fields
         for name in () if self.method == "darroch" else _DARROCH_ONLY:
             if getattr(self, name) != fields[name].default:

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc, log_softmax
 
-from pipeline.estimate.assumptions.verdicts import ALPHA, Floats, Question, as_counts
+from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts
+from pipeline.estimate.formulas import Floats
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic
+from schemas.problems import InputError, Problem
 
 _QUESTION = Question(
     "recapture_by_sex_and_length",
@@ -82,6 +84,8 @@ def check_recapture_by_sex_and_length(
     """
     outcome, female, length = as_counts([outcomes, is_female, lengths], "outcomes and traits")
     labels = np.full(len(outcome), "") if strata is None else np.asarray(strata)
+    if labels.shape != outcome.shape:
+        raise InputError(Problem("The strata do not line up.", "Give one for every marked fish."))
     statistic, df, standing_out = 0.0, 0, []
     for label in dict.fromkeys(labels.tolist()):
         here = labels == label

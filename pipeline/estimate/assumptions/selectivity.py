@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import kolmogorov
 
 from pipeline.estimate.assumptions.tables import compare_strata
-from pipeline.estimate.assumptions.verdicts import ALPHA, Floats, Question, as_counts
+from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts
+from pipeline.estimate.formulas import Floats
 from schemas.estimate import Diagnostic
 
 Case = Literal["I", "II", "III", "IV"]
@@ -77,9 +78,9 @@ def check_lengths(
     alpha: float = ALPHA,
 ) -> Selectivity:
     """Compare the three samples' lengths. A weight is the number of fish that one stands for."""
+    samples = {"marked": marked, "examined": examined, "recaptured": recaptured}
     lengths = {
-        name: as_counts(values, f"lengths of {name} fish", 1)
-        for name, values in _named(marked, examined, recaptured).items()
+        name: as_counts(values, f"lengths of {name} fish", 1) for name, values in samples.items()
     }
     weights = {name: np.ones_like(values) for name, values in lengths.items()}
     if examined_weights is not None:
@@ -137,10 +138,6 @@ def check_sexes(
         for pair in _PAIRS
     ]
     return _decide("sex", tests, {name: counts.sum() for name, counts in sexes.items()})
-
-
-def _named(marked: ArrayLike, examined: ArrayLike, recaptured: ArrayLike) -> dict[str, ArrayLike]:
-    return {"marked": marked, "examined": examined, "recaptured": recaptured}
 
 
 def _question(trait: str, first: str, second: str) -> Question:

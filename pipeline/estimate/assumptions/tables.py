@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.estimate.assumptions.verdicts import Floats, Question
+from pipeline.estimate.assumptions.verdicts import Question
+from pipeline.estimate.formulas import Floats
 from pipeline.movement.contingency import chi_square
 from schemas.estimate import Diagnostic
 

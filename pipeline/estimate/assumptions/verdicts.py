@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import SupportsFloat
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pipeline.estimate.formulas import Floats
 from schemas.estimate import Diagnostic
 from schemas.problems import InputError, Problem
 
 ALPHA = 0.05
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from pipeline.fates.calendar import local_day
+from pipeline.river.geodesy import straight_km
 from pipeline.river.model import At, River
 from pipeline.wording import counted, listed
 from schemas.study import Study
@@ -21,14 +22,23 @@ def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFram
     One that names no site takes the count station where it was made. Without a place either, it
     takes the site that was working that day, and `is_guessed` says that there were several.
     """
-    has_radio = study.tags.select("fish_id", is_radio=pl.col("frequency_khz").is_not_null())
+    releases = study.tags.select(
+        "fish_id",
+        pl.col("reach", "rkm", "latitude", "longitude").name.prefix("release_"),
+        is_radio=pl.col("frequency_khz").is_not_null(),
+    )
     captures = (
         study.recoveries.filter(kind="recapture")
         .sort("recovered_at", "source_line", maintain_order=True)
         .with_columns(date=local_day("recovered_at", study))
-        .join(has_radio, on="fish_id", how="left", maintain_order="left")
+        .join(releases, on="fish_id", how="left", maintain_order="left")
+        .with_columns(is_at_release=_km_from_release(river) <= AT_A_SITE_KM)
         .with_row_index("row")
     )
+    # If the second event is known to lie elsewhere, a fish at its release is in the marking gear.
+    is_elsewhere = ~pl.col("is_at_release")
+    is_elsewhere = is_elsewhere.fill_null(pl.col("site").is_in(days["site"].implode()))
+    in_gear = pl.col("is_at_release").fill_null(False) & bool(captures.filter(is_elsewhere).height)
     placed = study.stations.drop_nulls("rkm").select(
         site="station", site_reach="reach", site_rkm="rkm"
     )
@@ -38,7 +48,7 @@ def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFram
         .join(days.select(*DAY, "marked", "count"), on="date")
         .join(placed, on="site", how="left")
         .with_columns(km=river.distance_km(At(), At("site_reach", "site_rkm")))
-        .filter(pl.col("km").fill_null(0) <= AT_A_SITE_KM)
+        .filter((pl.col("km") <= AT_A_SITE_KM).fill_null(~in_gear))
         .sort("km", -pl.col("marked"), -pl.col("count"), "site", nulls_last=True)
         .group_by("row")
         .agg(
@@ -51,12 +61,17 @@ def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFram
         "is_radio",
         "date",
         "bank",
-        "reach",
-        "rkm",
+        "is_at_release",
         "source_line",
         site=pl.coalesce("site", "likely_site"),
         is_guessed=pl.col("is_guessed").fill_null(False),
     )
+
+
+def _km_from_release(river: River) -> pl.Expr:
+    ends = ("latitude", "longitude", "release_latitude", "release_longitude")
+    along = river.distance_km(At(), At("release_reach", "release_rkm"))
+    return pl.coalesce(along, straight_km(*map(pl.col, ends)))
 
 
 def on_days(rows: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:

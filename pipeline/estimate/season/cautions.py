@@ -36,6 +36,12 @@ def doubt_data(
             f"The season is not over: {counted(provisional, 'fate is', 'fates are')} provisional, "
             "and marks still on their way count as not recaptured. The estimate will change."
         )
+    elif experiment.is_in_season and experiment.has_recaptures:
+        yield (
+            "The season is not over: marks still on their way count as not recaptured, and more "
+            "fish may come. The estimate will change."
+        )
+    yield from _samples_apart(study, experiment)
     if (dropped := marks.filter("is_recaptured", ~pl.col("is_valid"))).height:
         yield (
             f"{listed(dropped['fish_id'])} reached the second event but "
@@ -70,6 +76,21 @@ def doubt_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> Iterato
     if settings.method == "darroch":
         yield from (
             verdict for name, verdict in failed.items() if name.lower().startswith("darroch")
+        )
+
+
+def _samples_apart(study: Study, experiment: Experiment) -> Iterator[str]:
+    apart = study.samples.join(study.counts, on="site", how="anti")
+    if apart.is_empty() or experiment.days.is_empty():
+        return
+    sites = listed(apart["site"].unique().sort())
+    fish = f"{apart.height:,} fish sampled at {sites}"
+    if apart.join(experiment.samples, on="source_line", how="semi").height:
+        yield f"The {fish}, which has no counts, stand for all the fish examined."
+    else:
+        yield (
+            f"Left out of the tests and the composition: {fish}, where there are no counts to "
+            "weight them by. To use them, give the site as counts spells it."
         )
 
 
@@ -130,6 +151,12 @@ def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterat
     radio = experiment.recaptures.filter("is_radio")
     listened = float(days["examined"].sum()) - float(deaf["examined"].sum())
     rate = radio.filter("is_dated").height / listened if listened >= 1 else 0
+    if days.height and listened < 1:
+        yield (
+            f"No receiver was listening at {listed(experiment.event.towers)} while fish were "
+            "counted, so the radio recaptures are only the fish located beyond. Any that surveys "
+            "missed make the estimate too high: add the downloads, if there are some."
+        )
     for site, length, fish in deaf.sort("site").iter_rows():
         expected, found = fish * rate, radio.filter(~pl.col("is_dated"), site=site).height
         # Where flights found some, the rest may be chance: two standard deviations are allowed.

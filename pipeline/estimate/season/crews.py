@@ -9,11 +9,12 @@ import polars as pl
 from pipeline.estimate.season.captures import DAY, on_days
 from pipeline.estimate.season.second_event import SecondEvent
 from pipeline.estimate.weirs import WeirGroup
-from pipeline.wording import day_name, listed
 
 _MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
 _READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
 """A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
+_IS_VOUCHED_FOR = ~pl.col("is_radio") & pl.col("date").is_null()
+"""An external mark that is a recapture by override alone."""
 _UNGROUPED = "the weirs without a group"
 
 
@@ -55,8 +56,7 @@ def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
         here = recaptures.filter(site=site["site"][0])
         radio = here.filter("is_radio").height
         if not site["has_tower"][0]:
-            unread.append(_unread_by_hand(site, radio))
-            warnings += _doubt_by_hand(site)
+            unread.append(_unread_by_hand(site, here))
             continue
         warnings += _doubt_at_tower(site, radio, event.uses_external)
         if event.uses_external:
@@ -101,12 +101,13 @@ def _spread(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
     return days.select(*DAY, fish=(max(total, 0) * share / share.sum()).fill_nan(0.0))
 
 
-def _unread_by_hand(days: pl.DataFrame, radio: int) -> pl.DataFrame:
-    """Marks seen, less every capture that was read and every fish that telemetry put there."""
-    only_tracked = max(radio - _total(days, _READ_RADIO), 0)
+def _unread_by_hand(days: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
+    """Marks seen, less those read and those that telemetry or an override put there."""
+    only_tracked = max(recaptures.filter("is_radio").height - _total(days, _READ_RADIO), 0)
+    unlisted = only_tracked + _total(recaptures, _IS_VOUCHED_FOR)
     beyond_read = _MARKED.fill_null(0) - _READ_RADIO - _READ_EXTERNAL
     surplus = max(_BLANK, beyond_read, key=lambda marks: _total(days, marks))
-    return _spread(days, _total(days, surplus) - only_tracked, surplus)
+    return _spread(days, _total(days, surplus) - unlisted, surplus)
 
 
 def _at_tower(
@@ -122,7 +123,8 @@ def _at_tower(
     recording, idle = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
     passed = radio.height - on_days(radio, idle).height if is_tallied else 0
     seen = _total(days, _RADIO) if is_checked else min(passed, _total(days, _MARKED))
-    unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - seen, 0)
+    known = seen + _total(recaptures, _IS_VOUCHED_FOR)
+    unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - known, 0)
     radio_that_day = _RADIO.fill_null(0) if is_checked else pl.col("radio")
     rows = _spread(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
     # Tags read on a day without a tally were seen too, of both kinds.
@@ -147,15 +149,6 @@ def _group(weirs: list[_Weir]) -> tuple[WeirGroup, ...]:
     name = pl.when(pl.col("name") == _UNGROUPED).then(pl.col("site").list.join(" + "))
     groups = groups.with_columns(name=name.otherwise("name")).drop("site").sort("name")
     return tuple(WeirGroup(**group) for group in groups.iter_rows(named=True))
-
-
-def _doubt_by_hand(days: pl.DataFrame) -> Iterator[str]:
-    if (excess := days.filter(pl.col("observed") < _MARKED)).height:
-        dates = listed(map(day_name, excess["date"]))
-        yield (
-            f"{days['site'][0]} has more marks than fish on {dates}. "
-            "Check that count includes the marked fish."
-        )
 
 
 def _doubt_at_tower(days: pl.DataFrame, radio: int, uses_external: bool) -> Iterator[str]:

@@ -18,7 +18,8 @@ from pipeline.estimate.season.ends import passed_while_marking
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.matrix import Matrix, build_matrix
 from pipeline.estimate.stratified.estimator import DARROCH_INTERVALS, darroch
-from pipeline.estimate.stratified.pooling import PoolingNeededError
+from pipeline.estimate.stratified.pooling import PoolingNeededError, propose_pooling
+from pipeline.estimate.stratified.table import RecoveryTable, read_groups
 from schemas.estimate import Estimate, Pooling, Stratum
 from schemas.problems import InputError, raise_errors
 
@@ -49,7 +50,7 @@ def fit_classes(
     experiment: Experiment, matrix: Matrix, options: IntervalOptions
 ) -> dict[str, Estimate]:
     """An estimate for each class that has fish."""
-    settings, parts = experiment.settings, {}
+    settings, parts, shared = experiment.settings, {}, None
     for place, name in enumerate(matrix.classes):
         if not matrix.released[place].any() and not matrix.unmarked[place].any():
             continue
@@ -66,20 +67,44 @@ def fit_classes(
                 **options,
             )
         except InputError as error:
-            pooling = error.pooling if isinstance(error, PoolingNeededError) else None
-            raise NoEstimateError(prefix + _as_settings(str(error), pooling), pooling) from error
-        warnings = tuple(
-            prefix + _as_settings(text, part.proposed_pooling) for text in part.warnings
+            own = error.pooling if isinstance(error, PoolingNeededError) else None
+            pooling = _for_every_class(matrix, own)
+            why = prefix + _as_settings(str(error), own, pooling)
+            raise NoEstimateError(why, pooling) from error
+        own = part.proposed_pooling
+        shared = shared or _for_every_class(matrix, own)
+        warnings = tuple(prefix + _as_settings(text, own, shared) for text in part.warnings)
+        parts[name] = part.model_copy(
+            update={"warnings": warnings, "proposed_pooling": own and shared}
         )
-        parts[name] = part.model_copy(update={"warnings": warnings})
     return parts
 
 
-def _as_settings(text: str, pooling: Pooling | None) -> str:
+def _for_every_class(matrix: Matrix, pooling: Pooling | None) -> Pooling | None:
+    """One setting pools every class's table, so merge on until it suits them all."""
+    if pooling is None or len(matrix.classes) == 1:
+        return pooling
+    tables = [
+        RecoveryTable(*counts, matrix.rows, matrix.columns)
+        for counts in zip(matrix.released, matrix.recaptured, matrix.unmarked, strict=True)
+        if counts[1].any()
+    ]
+    merged: Pooling = pooling
+    before = None
+    while merged != before:
+        before = merged
+        for table in tables:
+            rows = read_groups(merged.rows, len(table.rows), "rows")
+            columns = read_groups(merged.columns, len(table.columns), "columns")
+            merged = propose_pooling(table, rows, columns)
+    return merged
+
+
+def _as_settings(text: str, own: Pooling | None, pooling: Pooling | None) -> str:
     """A study takes its pooling from study.toml, not from the command line."""
-    if pooling is not None:
+    if own and pooling:
         keys = f'[estimate] pool_rows = "{pooling.rows}" and pool_columns = "{pooling.columns}".'
-        text = text.replace(str(pooling), keys)
+        text = text.replace(str(own), keys)
     return text.replace("--pool-", "pool_")
 
 

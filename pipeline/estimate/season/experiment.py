@@ -12,6 +12,7 @@ from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, cut_periods
 from pipeline.estimate.season.second_event import SecondEvent, settle_second_event
 from pipeline.estimate.tally import Tally, correct
 from pipeline.estimate.weirs import crews_of
+from pipeline.fates.calendar import season_so_far
 from pipeline.river.model import River
 from schemas.problems import InputError
 from schemas.settings.estimate import EstimateSettings
@@ -35,6 +36,7 @@ class Experiment:
     """Recaptures of unknown fish: site, date, how many `fish`, and `is_missed` if estimated."""
     samples: pl.DataFrame
     """The fish sampled at the sites examined."""
+    is_in_season: bool
 
     @cached_property
     def recaptures(self) -> pl.DataFrame:
@@ -43,14 +45,13 @@ class Experiment:
         One without a site or day gets the likeliest, so that strata lose none.
         """
         travel = pl.coalesce(TRAVEL_DAYS.median().over("site"), TRAVEL_DAYS.median(), 0)
-        busiest = self.days.group_by("site").agg(pl.col("examined").sum()).sort("examined", "site")
         spans = self.days.group_by("site").agg(
             first=pl.col("date").min(), last=pl.col("date").max()
         )
         likely = pl.col("released") + pl.duration(days=travel.cast(pl.Int64))
         known = (
             self.marks.filter(IS_COUNTED_RECAPTURE)
-            .with_columns(pl.col("site").fill_null(pl.lit(busiest["site"].last(), pl.String)))
+            .with_columns(pl.col("site").fill_null(pl.lit(self.event.busiest_site, pl.String)))
             .join(spans, on="site", how="left", maintain_order="left")
             .with_columns(
                 date=pl.coalesce("date", likely.clip("first", "last")),
@@ -108,12 +109,7 @@ class Experiment:
     @cached_property
     def relative_variance(self) -> float:
         """What scaled marks, expanded counts and missed marks add to Var(N) / N²."""
-        totals = correct(self.tally)
-        return (
-            totals.marked_variance / totals.marked**2
-            + totals.tally.examined_variance / totals.examined**2
-            + sum(crew.variance for crew in totals.crews) / totals.recaptured**2
-        )
+        return correct(self.tally).relative_variance
 
     @cached_property
     def repeats(self) -> pl.DataFrame:
@@ -137,26 +133,41 @@ def gather_experiment(
     """The experiment that the study's tables describe."""
     event = settle_second_event(study, river, fates, health, counts)
     try:
-        return _gather(study, tracks, fates, event)
+        return _gather(study, tracks, fates, health, event)
     except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
         event = settle_second_event(study, river, fates, health, counts, event.towers)
-        return _gather(study, tracks, fates, event)
+        return _gather(study, tracks, fates, health, event)
 
 
-def _gather(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -> Experiment:
+def _gather(
+    study: Study, tracks: Tracks, fates: Fates, health: Health, event: SecondEvent
+) -> Experiment:
     settings = study.settings.estimate
     marks = list_marks(study, tracks, fates, event)
     crews = read_crews(event, marks)
     unnamed = pl.concat(
         [crews.unread.with_columns(is_missed=False), _missed_marks(crews, marks, event, settings)]
     )
-    sites = event.days["site"].implode()
-    samples = study.samples.filter(pl.col("site").is_in(sites))
-    periods = cut_periods(marks, settings)
-    experiment = Experiment(settings, event, crews, periods, marks, event.days, unnamed, samples)
+    experiment = Experiment(
+        *(settings, event, crews, cut_periods(marks, settings), marks, event.days, unnamed),
+        samples=_usable_samples(study, event),
+        is_in_season=season_so_far(study, tracks, health) is not None,
+    )
     if experiment.cuts_repeats and experiment.repeats.height:
         return replace(experiment, days=_first_captures(experiment))
     return experiment
+
+
+def _usable_samples(study: Study, event: SecondEvent) -> pl.DataFrame:
+    """The samples of the sites examined; failing those, any taken where no fish were counted.
+
+    A tower handles no fish, so a seine beside it may be the only sample of the second event.
+    """
+    samples = study.samples.filter(pl.col("site").is_in(event.days["site"].implode()))
+    if samples.height or event.days.is_empty():
+        return samples
+    apart = study.samples.join(study.counts, on="site", how="anti", maintain_order="left")
+    return apart.with_columns(site=pl.lit(event.busiest_site))
 
 
 def _missed_marks(

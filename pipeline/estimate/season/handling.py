@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.estimate.assumptions import handling
 from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
 from pipeline.estimate.season.axes import Axis, named_axis, recovery_axis, release_axis
-from pipeline.estimate.season.captures import AT_A_SITE_KM, DAY, on_days
+from pipeline.estimate.season.captures import DAY, on_days
 from pipeline.estimate.season.diagnostics import Traceable
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
@@ -35,7 +35,7 @@ def check_handling(
         *_mark_types(experiment),
         *_sex_and_length(experiment, traceable),
         *_banks(experiment),
-        *_repeat_capture(river, counts, experiment, traceable),
+        *_repeat_capture(counts, experiment, traceable),
         *_distance(study, river, counts, experiment),
         *_effort(experiment, estimate),
     ]
@@ -102,17 +102,14 @@ def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
 
 
 def _repeat_capture(
-    river: River, counts: Counted, experiment: Experiment, traceable: Traceable
+    counts: Counted, experiment: Experiment, traceable: Traceable
 ) -> Iterator[Diagnostic]:
     """Captures in the marking gear: away from the counts, at the release or with no place."""
-    releases = traceable.marks.select(
-        "fish_id", release_reach="reach", release_rkm="rkm", found="date"
-    )
     again = (
         experiment.event.captures.join(counts.days, on="site", how="anti")
-        .join(releases, on="fish_id")
+        .join(traceable.marks.select("fish_id", found="date"), on="fish_id")
         .filter(
-            river.distance_km(At(), _RELEASE).fill_null(0) <= AT_A_SITE_KM,
+            pl.col("is_at_release").fill_null(True),
             (pl.col("date") <= pl.col("found")).fill_null(True),
         )
     )

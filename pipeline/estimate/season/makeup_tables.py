@@ -8,10 +8,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.estimate.assumptions.selectivity import cumulative_share
-from pipeline.estimate.composition import stratified_share
-from pipeline.estimate.season.classes import (
-    length_classes,
-)
+from pipeline.estimate.composition import mean_length, stratified_share
+from pipeline.estimate.season.classes import length_classes
 from pipeline.estimate.season.diagnostics import three_samples
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.makeup import Makeup, Sample
@@ -75,26 +73,20 @@ def _shares(sample: Sample, columns: list[str], estimate: Estimate) -> Iterator[
 
 def tabulate_mean_lengths(makeup: Makeup) -> pl.DataFrame:
     """Mean length of all fish, and by sex, age and both."""
-    length, weight = pl.col("length_mm"), pl.col("weight")
-    mean = (length * weight).sum() / weight.sum()
-    size = weight.sum() ** 2 / (weight**2).sum()
-    spread = (weight * (length - mean) ** 2).sum() / weight.sum()
-    tables = [MeanLengths.blank()]
+    weight, rows = pl.col("weight"), []
     for columns in ([], ["sex"], ["age"], ["sex", "age"]):
         if sample := makeup.sample([*columns, "length_mm"]):
             stands_for = pl.lit(pl.Series(sample.strata.sizes)).gather("stratum")
             fish = sample.fish.with_columns(
                 weight * stands_for / weight.sum().over("stratum"), run=0
             )
-            means = fish.group_by("run", *columns).agg(
-                sampled=pl.len(),
-                mean_mm=mean,
-                se_mm=pl.when(pl.len() > 1).then((spread / (size - 1)).sqrt()),
-                min_mm=length.min(),
-                max_mm=length.max(),
-            )
-            tables.append(means.sort("run", *columns))
-    return MeanLengths.conform(pl.concat(tables, how="diagonal_relaxed"))
+            groups = fish.group_by("run", *columns).agg("length_mm", "weight").sort("run", *columns)
+            for group in groups.drop("run").iter_rows(named=True):
+                lengths = group.pop("length_mm")
+                mean = mean_length(lengths, weights=group.pop("weight"))
+                extent = {"sampled": len(lengths), "min_mm": min(lengths), "max_mm": max(lengths)}
+                rows.append({**group, **extent, "mean_mm": mean.value, "se_mm": mean.se})
+    return MeanLengths.conform(pl.DataFrame(rows, schema=MeanLengths.dtypes()))
 
 
 def tabulate_length_distributions(experiment: Experiment) -> pl.DataFrame:

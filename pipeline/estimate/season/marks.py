@@ -39,6 +39,7 @@ def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -
             is_valid=~is_censored | (study.settings.estimate.marks == "all"),
             is_recaptured=pl.coalesce("said_recaptured", is_found) & (event.days.height > 0),
         )
+        .pipe(_place_overridden, study, fates, event)
         .drop("is_censored", "said_censored", "said_recaptured")
         .pipe(weigh_marks)
     )
@@ -50,6 +51,31 @@ def weigh_marks(marks: pl.DataFrame) -> pl.DataFrame:
     return marks.with_columns(
         weight=pl.col("is_valid") * pl.when("is_radio").then(1.0).otherwise(stayed)
     )
+
+
+def _place_overridden(
+    marks: pl.DataFrame, study: Study, fates: Fates, event: SecondEvent
+) -> pl.DataFrame:
+    """Give a site to each recapture that only an override vouches for, so that it counts once.
+
+    It is where the fish was heard or taken, or the site on the override's reach, or the busiest.
+    """
+    is_unplaced = pl.col("is_recaptured") & pl.col("site").is_null()
+    if marks.filter(is_unplaced).is_empty():
+        return marks
+    clues = pl.concat(
+        [
+            fates.fish.select("fish_id", site="recapture_site"),
+            event.captures.drop_nulls("fish_id").select("fish_id", "site"),
+            study.overrides.join(study.stations, on="reach", maintain_order="left_right").select(
+                "fish_id", site="station"
+            ),
+        ]
+    )
+    clues = clues.filter(pl.col("site").is_in(event.days["site"].implode()))
+    clues = clues.unique("fish_id", keep="first", maintain_order=True)
+    likely = pl.col("fish_id").replace_strict(*clues, default=event.busiest_site)
+    return marks.with_columns(site=pl.when(is_unplaced).then(likely).otherwise("site"))
 
 
 def _first_recaptures(

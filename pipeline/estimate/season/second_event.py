@@ -4,6 +4,7 @@ At a site with a tower, telemetry finds every radio tag and the crew may record 
 At any other site, the crew's records are all there is.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,12 @@ class SecondEvent:
         """The sites where telemetry finds the radio tags."""
         return self.days.filter("has_tower")["site"].unique().sort().to_list()
 
+    @property
+    def busiest_site(self) -> str | None:
+        """The site that examined most fish."""
+        sites = self.days.group_by("site").agg(pl.col("examined").sum()).sort("examined", "site")
+        return sites["site"][-1] if sites.height else None
+
 
 def settle_second_event(
     study: Study,
@@ -53,7 +60,7 @@ def settle_second_event(
     days = counts.days.filter("is_examined")
     captures = hand_captures(study, river, days)
     made = on_days(captures, days)
-    days = days.with_columns(has_tower=_has_tower(study, health, days, made))
+    days = days.with_columns(has_tower=_has_tower(study, fates, health, days, made))
     external = study.tags["frequency_khz"].null_count()
     uses_external = external > 0 and not study.settings.estimate.radio_only
     days = _tally_marks(days, made, uses_external)
@@ -90,13 +97,32 @@ def _tally_marks(days: pl.DataFrame, captures: pl.DataFrame, uses_external: bool
     )
 
 
-def _has_tower(study: Study, health: Health, days: pl.DataFrame, captures: pl.DataFrame) -> pl.Expr:
-    """A count station has a tower, unless it logged nothing and its crew recorded marks."""
+def _has_tower(
+    study: Study, fates: Fates, health: Health, days: pl.DataFrame, captures: pl.DataFrame
+) -> pl.Expr:
+    """A count station has a tower, unless it logged nothing and its crew is the better record."""
     if study.tags["frequency_khz"].is_null().all():
         return pl.lit(False)
     stations = set(study.stations.filter(role="count")["station"])
     by_crew = {*days.filter(_IS_RECORDED | _TELLS_RADIO)["site"], *captures["site"]}
-    return pl.col("site").is_in(sorted(stations - (by_crew - set(health.listening["station"]))))
+    unheard = (stations & by_crew) - set(health.listening["station"])
+    by_hand = unheard - _tracked_sites(unheard, fates, days, captures)
+    return pl.col("site").is_in(sorted(stations - by_hand))
+
+
+def _tracked_sites(
+    sites: set[str], fates: Fates, days: pl.DataFrame, captures: pl.DataFrame
+) -> set[str]:
+    """Where surveys found more radio tags beyond a weir than its crew saw, they serve as towers."""
+    passed = Counter(fates.fish.filter("is_recaptured")["recapture_site"]) if sites else Counter()
+    surplus = {}
+    for site in sites:
+        here = days.filter(site=site)
+        tally = here["marked_radio" if here["marked_radio"].count() else "marked"].sum()
+        read = captures.filter("is_radio", site=site)["fish_id"].n_unique()
+        surplus[site] = passed[site] - max(int(tally), read)
+    is_any_missed = max(surplus.values(), default=0) > 0
+    return {site for site in sites if is_any_missed and surplus[site] >= 0}
 
 
 def _blind_towers(

@@ -14,7 +14,12 @@ from pipeline.estimate.season.experiment import Experiment, gather_experiment
 from pipeline.estimate.season.handling import check_handling
 from pipeline.estimate.season.makeup import Makeup
 from pipeline.estimate.season.matrix import build_matrix
-from pipeline.estimate.season.meaning import derive_figures, name_population
+from pipeline.estimate.season.meaning import (
+    compare_years,
+    derive_figures,
+    name_population,
+    qualify_population,
+)
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.fates.variants import fate_variants
 from pipeline.river.model import River
@@ -75,6 +80,7 @@ def assess(
             *(test for trait in selectivity.values() for test in trait.diagnostics),
             *check_handling(study, river, counted, experiment, traceable, estimate),
             *estimate.diagnostics,
+            *compare_years(counted, experiment, estimate),
         ]
     warnings = (
         *estimate.warnings,
@@ -83,6 +89,7 @@ def assess(
     )
     findings = {
         "population": name_population(experiment),
+        "population_note": qualify_population(experiment),
         "warnings": tuple(dict.fromkeys(warnings)),
         "diagnostics": tuple(tests),
         "figures": derive_figures(counted, experiment, estimate),

@@ -26,6 +26,7 @@ from pipeline.estimate.stratified.table import (
     Counts,
     Matrix,
     RecoveryTable,
+    adjust_table,
     build_table,
     read_groups,
 )
@@ -43,6 +44,8 @@ def darroch(
     released: Counts,
     recaptured: Matrix,
     unmarked: Counts,
+    unread: Counts | None = None,
+    first_capture_shares: Counts | None = None,
     release_strata: Sequence[str] | None = None,
     recovery_strata: Sequence[str] | None = None,
     pool_rows: str | None = None,
@@ -56,12 +59,16 @@ def darroch(
     doubtful fit carries warnings and a `proposed_pooling`; a table with no estimate raises
     `PoolingNeededError`, which carries one too.
 
+    For each recovery stratum, `unread` marks are prorated by the tags read there, and
+    `first_capture_shares` cut the unmarked catch to fish caught for the first time.
+
     >>> recaptured = [[20, 5], [0, 40]]
     >>> round(darroch(released=[250, 400], recaptured=recaptured, unmarked=[180, 805]).abundance)
     10500
     """
     request = settle(options, DARROCH_INTERVALS, _DRAWS)
     whole = build_table(released, recaptured, unmarked, release_strata, recovery_strata)
+    whole = adjust_table(whole, unread, first_capture_shares)
     rows = read_groups(pool_rows, len(whole.rows), "rows")
     columns = read_groups(pool_columns, len(whole.columns), "columns")
     table = whole.pool(rows, columns)

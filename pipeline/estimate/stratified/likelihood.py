@@ -126,9 +126,10 @@ def _newton_step(place: Floats, surface: Surface, is_open: Flags) -> tuple[Float
     curvature += identity * slope[:, :, None]
     is_free = is_open & ((place > 1e-9) | (slope < 0))
     curvature = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, identity)
-    bends, axes = np.linalg.eigh(curvature)
-    along = np.einsum("pij,pi->pj", axes, slope * is_free)
-    strides = along / np.maximum(np.abs(bends), 1e-8)
-    step = -np.einsum("pij,pj->pi", axes, strides)
-    step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return step, (along * strides).sum(axis=1)
+    # Lifting the lowest bend to its own size, upward, turns a saddle into a bowl.
+    lowest = np.linalg.eigvalsh(curvature)[:, 0]
+    lift = np.maximum(np.abs(lowest), 1e-8) - lowest
+    slope *= is_free
+    step = -np.linalg.solve(curvature + identity * lift[:, None, None], slope[:, :, None])[:, :, 0]
+    promise = -(step * slope).sum(axis=1)
+    return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1), promise

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,35 @@ def build_table(
     table = RecoveryTable(next(arrays), next(arrays), next(arrays), rows, columns)
     raise_errors(_check_recaptures(table))
     return table
+
+
+def adjust_table(
+    table: RecoveryTable, unread: Counts | None, first_capture_shares: Counts | None
+) -> RecoveryTable:
+    """Prorate each column's unread tags, and cut its unmarked catch to first-time captures."""
+    if first_capture_shares is not None:
+        shares = _by_column(table, first_capture_shares, "first_capture_shares")
+        if not ((shares > 0) & (shares <= 1)).all():
+            message = "Each of first_capture_shares must be above 0, and at most 1."
+            raise InputError(Problem(message, "Write 92% as 0.92."))
+        table = replace(table, unmarked=table.unmarked * shares)
+    if unread is not None:
+        marks, read = _by_column(table, unread, "unread"), table.recaptured.sum(axis=0)
+        if blind := [c for c, n, r in zip(table.columns, marks, read, strict=True) if n and not r]:
+            message = f"No tag was read in {listed(blind)}, so its unread ones cannot be prorated."
+            raise InputError(Problem(message, "Add that column to a neighbouring one."))
+        table = replace(table, recaptured=table.recaptured * (1 + marks / np.where(read, read, 1)))
+        raise_errors(_check_recaptures(table))
+    return table
+
+
+def _by_column(table: RecoveryTable, values: Counts, name: str) -> Floats:
+    if len(values) != len(table.columns):
+        message = f"{name} has {len(values)} numbers for {len(table.columns)} recovery strata."
+        raise InputError(Problem(message, "Give one for each, before any pooling."))
+    names = (f"{name} in {column}" for column in table.columns)
+    raise_errors(check_counts(dict(zip(names, values, strict=True))))
+    return np.array(values, dtype=float)
 
 
 def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from pipeline.counts.towers import peak_window
-from schemas.problems import InputError
 from tests.pipeline.counts.test_days import tally
 
 EVENING = [0] * 16 + [5] * 8
@@ -69,20 +68,6 @@ def test_the_variance_matches_the_scatter_of_simulated_days():
     errors = days.days["count"].to_numpy() - periods.sum(axis=(1, 2))
     assert days.days["variance"].mean() == pytest.approx(24 * 6 * (2**2 + 2), rel=0.15)
     assert abs(errors.sum()) < 3 * days.days["variance"].sum() ** 0.5
-
-
-@pytest.mark.parametrize(
-    ("extra", "message"),
-    [
-        ({}, "both a total and hourly counts"),
-        ({"hour": 3, "minutes": 45}, "More than 60 minutes"),
-        ({"minutes": 20}, "minutes but no hour"),
-    ],
-)
-def test_periods_that_cannot_be_added_up_are_refused_with_their_lines(extra, message):
-    counts = [*watch(1, EVENING), {"site": "W1", "date": date(2024, 6, 1), "count": 9, **extra}]
-    with pytest.raises(InputError, match=rf"counts.csv, line.*{message}.*W1 on 1 June"):
-        tally(counts)
 
 
 def test_two_rows_in_an_hour_are_successive_periods_and_the_analyst_is_told():

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from pipeline.estimate.composition import Share, sample_share, stratified_share
+from pipeline.estimate.summary import estimate_summary
 from schemas.problems import InputError
+from schemas.summary import Summary
 
 
 def test_fish_river_males_in_2005_are_as_table_11_prints_them():
@@ -36,3 +38,16 @@ def test_one_fish_gives_no_spread():
 def test_an_impossible_sample_is_refused(fish, sampled):
     with pytest.raises(InputError):
         sample_share(fish, sampled)
+
+
+def test_a_summary_weights_each_stratums_sample_by_its_abundance_and_averages_lengths():
+    small = {"marked": 99, "examined": 299, "recaptured": 9}
+    large = {"marked": 99, "examined": 299, "recaptured": 29}
+    strata = {
+        "small": small | {"composition": {"sex": {"female": 10, "male": 40}}},
+        "large": large | {"composition": {"sex": {"female": 30, "male": 20}}},
+    }
+    summary = Summary(format=1, strata=strata, lengths_mm={"males": [580, 620]}, draws=100)
+    figures = {f.name: (f.value, f.se) for f in estimate_summary(summary).figures}
+    assert figures["fish of sex female"][0] == pytest.approx(0.2 * 2999 + 0.6 * 999)
+    assert figures["mean length in mm of males"] == pytest.approx((600, 20))

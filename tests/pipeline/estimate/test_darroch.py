@@ -173,3 +173,12 @@ def test_the_bootstrap_of_a_table_that_is_not_square_is_seeded_and_near_the_anal
 def test_bad_tables_are_refused(change, complaint):
     with pytest.raises(InputError, match=complaint):
         darroch(**TWO_WEEKS | change)
+
+
+def test_unread_tags_are_prorated_and_repeat_captures_cut_before_the_fit():
+    table = {"released": [250, 400], "recaptured": [[16, 4], [0, 32]], "unmarked": [200, 1150]}
+    estimate = darroch(**table, unread=[4, 9], first_capture_shares=[0.9, 0.7])
+    assert estimate.abundance == pytest.approx(180 * 10 + 805 * 10 + 650)
+    for bad in ({"unread": [4]}, {"unread": [999, 0]}, {"first_capture_shares": [90, 70]}):
+        with pytest.raises(InputError):
+            darroch(**table, **bad)

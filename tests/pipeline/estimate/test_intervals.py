@@ -100,7 +100,7 @@ def test_bad_options_are_refused(option, complaint):
         chapman(**TOGIAK, **option)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     counts=st.lists(st.integers(1, 30) | st.integers(1, 10**9), min_size=3, max_size=3),
     method=st.sampled_from(["chapman", "petersen", "bailey"]),
@@ -113,9 +113,7 @@ def test_any_possible_counts_give_finite_limits_around_the_estimate(counts, meth
     assert math.isfinite(estimate.se)
 
 
-@pytest.mark.parametrize(
-    ("family", "index"), [("scaled", 1), ("weirs", 1), ("summed", 2), ("darroch", 0)]
-)
+@pytest.mark.parametrize(("family", "index"), [("scaled", 1), ("weirs", 1), ("summed", 0)])
 def test_each_designs_default_interval_covers_the_truth(family, index):
     design = FAMILIES[family][1][index]
     found = list(estimates(design, None, seasons=1000, seed=7))

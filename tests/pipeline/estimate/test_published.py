@@ -149,7 +149,9 @@ def test_yukon_fall_chum():
     assert [round(week.capture_probability, 3) for week in estimate.strata] == marking
     recapture = [0.085, 0.065, 0.050, 0.090, 0.084, 0.116, 0.104, 0.138, 0.152]
     assert [round(week.capture_probability, 3) for week in estimate.recovery_strata] == recapture
-    assert not estimate.warnings
+    assert [text.split(".")[0] for text in estimate.warnings] == [
+        "The marked share changed with distance"
+    ]
 
 
 def test_yukons_bootstrap_and_weekly_standard_errors():

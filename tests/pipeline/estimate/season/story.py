@@ -41,6 +41,7 @@ class Story:
             for name in ("tags", "stations", "counts", "recoveries", "samples", "overrides")
         } | {"reaches": [_RIVER]}
         self.fates, self.listening, self.outages, self.variants = [], [], [], []
+        self.study_settings = {}
 
     def tower(self, name, until=200, reach=None, rkm=None):
         """A weir with a receiver, on a creek of its own unless it is placed."""
@@ -98,7 +99,9 @@ class Story:
         return stage.assess(study, river, *later, gather_experiment(*stages))[0]
 
     def _stages(self, counts=None, **settings):
-        study = make_study({"estimate": settings, "counts": counts or {}}, **self.sheets)
+        study = make_study(
+            {**self.study_settings, "estimate": settings, "counts": counts or {}}, **self.sheets
+        )
         river, self.study = place_study(study)
         receivers = Health(
             table(health.Outages, self.outages),
