@@ -99,13 +99,19 @@ def _bearings(
 def _facts(
     track: pl.DataFrame, stations: pl.DataFrame, river: River, rules: TrackSettings
 ) -> pl.DataFrame:
-    """The track as numbers. A location tells no side of a station within its `error_km`."""
+    """The track as numbers. A location tells no side of a station within its `error_km`.
+
+    A fix on the way is given double the room, since a wrong side would add two passages. The last
+    fix is not: it decides the fate, which must agree with the passages.
+    """
     source = pl.col("source")
     error_km = (
         pl.when(pl.col("off_river_km") > rules.earshot_km)
         .then(pl.when(source == "tower").then(rules.earshot_km).otherwise(float("inf")))
         .when(source == "tower")
         .then(rules.earshot_km)
+        .when((source == "survey") & pl.col("fish").is_last_distinct())
+        .then(rules.fix_error_km)
         .when(source.is_in(["survey", "recovery"]))
         .then(2 * rules.fix_error_km)
         .otherwise(_TYPED_ERROR_KM)

@@ -42,9 +42,9 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(screen_travel, river, rules)
     )
     track = judged.filter(pl.col("reason").is_null())
-    screened = in_time_order(
-        pl.concat([candidates.filter(is_false), judged.drop_nulls("reason")], how="diagonal")
-    )
+    kept = [*Screened.dtypes(), "decodes"]
+    false = candidates.select(*kept, "doubt").filter(is_false).drop("doubt")
+    screened = in_time_order(pl.concat([false, judged.drop_nulls("reason").select(kept)]))
     coverage = find_coverage(sites, study, river)
     return Tracks(
         locations=Locations.conform(track),

@@ -115,8 +115,8 @@ def test_nothing_is_assumed_of_a_fish_that_died_or_stayed_at_the_tower():
 
 
 @pytest.mark.parametrize(("rkm", "passes"), [(30.98, False), (31.02, True)])
-def test_a_fix_within_a_kilometre_of_a_station_is_on_neither_side(rkm, passes):
-    assert bool(with_tower().fixes(6, 0, rkm).passages()) is passes
+def test_a_fix_on_the_way_within_a_kilometre_of_a_station_is_on_neither_side(rkm, passes):
+    assert bool(with_tower().fixes(6, 0, rkm).fixes(13, 0, 20).passages()) is passes
 
 
 @pytest.mark.parametrize(("rkm", "passes"), [(32, False), (32.1, True)])
@@ -163,3 +163,8 @@ def test_a_harvest_with_only_a_date_ends_its_day():
 def test_a_station_at_the_release_site_sees_no_passage_in_a_fish_that_just_leaves():
     field = Field().tower("T0", 10).hears("T0", "1 09:10", "2:140 2:110 2:80").fixes(5, 0, 40)
     assert field.passages() == []
+
+
+@pytest.mark.parametrize(("north", "passages"), [(30.45, 0), (30.55, 1)])
+def test_a_fish_that_ends_over_half_a_kilometre_above_a_deaf_tower_passed_it(north, passages):
+    assert len(with_tower().fixes(10, 0, north).passages()) == passages
