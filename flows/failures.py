@@ -44,7 +44,7 @@ def may_pass(error: BaseException) -> bool:
 
 
 def _is_disk_full(error: BaseException) -> bool:
-    # polars and XlsxWriter pass the system's message on inside errors of their own.
+    # polars passes the system's message on inside an error of its own.
     return any(words in str(cause).lower() for cause in _causes(error) for words in _NO_ROOM)
 
 
