@@ -2,16 +2,15 @@
 
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from schemas.estimate import Diagnostic, Estimate, Figure, Stratum
+from pipeline.estimate.checks import figure as as_count
+from schemas.estimate import Diagnostic, Estimate, Figure, Stratum
 
 _WIDTH = 100
 _OUTCOMES = {True: "yes", False: "no", None: "?"}
 
 
-def describe_estimate(estimate: "Estimate") -> str:
+def describe_estimate(estimate: Estimate) -> str:
     """The number and its warnings first, then strata, derived figures and tests."""
     blocks = (
         _headline(estimate),
@@ -24,7 +23,7 @@ def describe_estimate(estimate: "Estimate") -> str:
     return "\n\n".join(text for block in blocks if (text := "\n".join(block)))
 
 
-def _headline(estimate: "Estimate") -> Iterator[str]:
+def _headline(estimate: Estimate) -> Iterator[str]:
     method = estimate.method.capitalize() + (f", {estimate.fit}" if estimate.fit else "")
     if estimate.abundance is None:
         yield f"No estimate ({method})"
@@ -40,9 +39,9 @@ def _headline(estimate: "Estimate") -> Iterator[str]:
         yield f"Posterior median: {estimate.posterior_median:,.0f}"
     for chance in estimate.goals:
         share = _bounded(chance.probability_below)
-        yield f"Chance that the run was below {_count(chance.goal)}: {share}"
+        yield f"Chance that the run was below {as_count(chance.goal)}: {share}"
     totals = ((name, getattr(estimate, name)) for name in ("marked", "examined", "recaptured"))
-    if known := [f"{name} {_count(value)}" for name, value in totals if value is not None]:
+    if known := [f"{name} {as_count(value)}" for name, value in totals if value is not None]:
         yield ", ".join(known).capitalize()
     if estimate.population and estimate.abundance is not None:
         yield _wrap(f"Population: {estimate.population}")
@@ -54,11 +53,11 @@ def _warning(text: str) -> str:
     return _wrap(f"Warning: {words}") + (f"\n  {flag}{rest}" if flag else "")
 
 
-def _strata(title: str, strata: Sequence["Stratum"]) -> Iterator[str]:
+def _strata(title: str, strata: Sequence[Stratum]) -> Iterator[str]:
     forms: dict[str, tuple[str, Callable[[float], str]]] = {
-        "marked": ("Marked", _count),
-        "examined": ("Examined", _count),
-        "recaptured": ("Recaptured", _count),
+        "marked": ("Marked", as_count),
+        "examined": ("Examined", as_count),
+        "recaptured": ("Recaptured", as_count),
         "abundance": ("Abundance", "{:,.0f}".format),
         "se": ("SE", "{:,.0f}".format),
         "capture_probability": ("Capture probability", "{:.3f}".format),
@@ -75,13 +74,13 @@ def _strata(title: str, strata: Sequence["Stratum"]) -> Iterator[str]:
     yield from ("  ".join(row) for row in zip(*columns, strict=True))
 
 
-def _figure(figure: "Figure") -> str:
+def _figure(figure: Figure) -> str:
     decimals = 3 if figure.value < 1 else 2 if figure.value < 100 else 0
     se = "" if figure.se is None else f" (SE {figure.se:,.{decimals}f})"
     return f"{figure.name[:1].upper()}{figure.name[1:]}: {figure.value:,.{decimals}f}{se}"
 
 
-def _diagnostic(test: "Diagnostic") -> Iterator[str]:
+def _diagnostic(test: Diagnostic) -> Iterator[str]:
     numbers = []
     if test.statistic is not None:
         df = "" if test.df is None else f" on {test.df} df"
@@ -97,10 +96,6 @@ def _diagnostic(test: "Diagnostic") -> Iterator[str]:
 def _bounded(share: float) -> str:
     """No sample makes anything certain, so rounding must not say so."""
     return "under 0.1%" if share < 0.001 else "over 99.9%" if share > 0.999 else f"{share:.1%}"
-
-
-def _count(number: float) -> str:
-    return f"{number:,.2f}".removesuffix(".00")
 
 
 def _wrap(text: str, start: str = "", margin: int = 2) -> str:

@@ -37,7 +37,6 @@ def describe_methods(study: Study, estimation: Estimation) -> str:
         sentences.append("The data did not allow an estimate of abundance.")
     else:
         sentences += _estimator(study, estimate, tables["recapture_matrix"])
-        sentences.append(estimate.population_note)
     if estimate.diagnostics:
         sentences.append(_tests(study, estimate))
     if sources := tables["composition"]["source"].unique(maintain_order=True).to_list():
