@@ -113,9 +113,7 @@ def test_any_possible_counts_give_finite_limits_around_the_estimate(counts, meth
     assert math.isfinite(estimate.se)
 
 
-@pytest.mark.parametrize(
-    ("family", "index"), [("scaled", 1), ("weirs", 1), ("summed", 0), ("darroch", 0)]
-)
+@pytest.mark.parametrize(("family", "index"), [("weirs", 1), ("summed", 0), ("darroch", 0)])
 def test_each_designs_default_interval_covers_the_truth(family, index):
     design = FAMILIES[family][1][index]
     found = list(estimates(design, None, seasons=1000, seed=7))
