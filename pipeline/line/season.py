@@ -11,7 +11,7 @@ import polars as pl
 
 from pipeline.health.assess import assess_health
 from pipeline.ingest.sheets.moments import end_of_day
-from pipeline.line.sites import SiteSummary
+from pipeline.line.sites import ShelvedSite, SiteSummary
 from pipeline.river.model import River
 from pipeline.store.bundles import load_bundle, save_bundle
 from schemas.problems import Problem
@@ -45,7 +45,7 @@ class Season:
     def __init__(
         self,
         sheets: Callable[[], Study],
-        sites: Callable[[Study], Sequence[SiteSummary]],
+        sites: Callable[[Study], Sequence[SiteSummary | ShelvedSite]],
         shelf: Path | None = None,
     ) -> None:
         self._read_sheets, self._read_sites, self._shelf = sheets, sites, shelf
@@ -82,7 +82,7 @@ class Season:
         return self.placed.study
 
     @cached_property
-    def sites(self) -> Sequence[SiteSummary]:
+    def sites(self) -> Sequence[SiteSummary | ShelvedSite]:
         """What each station's and survey's records shrank to."""
         return self._read_sites(self.sheets)
 

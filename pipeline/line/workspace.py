@@ -9,7 +9,7 @@ from pipeline.ingest.receivers.folders import has_text_name, list_downloads
 from pipeline.line.job import Job
 from pipeline.line.memory import read_sheets
 from pipeline.line.season import Season
-from pipeline.line.sites import SiteSummary, shrinking_key
+from pipeline.line.sites import ShelvedSite, shrinking_key
 from pipeline.store.bundles import load_bundle, save_bundle
 from pipeline.store.hashes import hash_inputs
 from pipeline.store.sites import StoredSite
@@ -75,7 +75,7 @@ def season_of(job: Job) -> Season:
     """The job's season, shared by those of its steps that run in one process."""
     return Season(
         lambda: read_sheets(job.raw, job.as_of),
-        lambda _: [_required(job.out / r.summary, SiteSummary) for r in receipts_of(job).values()],
+        lambda _: [ShelvedSite(job.out / r.summary) for r in receipts_of(job).values()],
         job.store.work,
     )
 

@@ -3,7 +3,6 @@
 import json
 from dataclasses import fields, is_dataclass
 from functools import cache
-from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar, get_origin, get_type_hints
 from zipfile import BadZipFile, ZipFile
@@ -16,6 +15,7 @@ from pipeline.store.disk import replacing
 Bundle = TypeVar("Bundle")
 
 _INDEX = "index.json"
+_WORTH_PACKING = 20_000  # rows
 
 
 def save_bundle(path: Path, bundle: object) -> None:
@@ -36,6 +36,12 @@ def load_bundle(path: Path, kind: type[Bundle]) -> Bundle | None:
         return None
 
 
+def load_part(path: Path, kind: type, name: str) -> Any:
+    """Read one field of a bundle that is known to be whole."""
+    with ZipFile(path) as archive:
+        return _unpack(archive, json.loads(archive.read(_INDEX))[name], dict(_hints(kind))[name])
+
+
 def is_whole(path: Path) -> bool:
     """Whether a bundle is there and undamaged."""
     try:
@@ -48,7 +54,10 @@ def is_whole(path: Path) -> bool:
 def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        archive.writestr(name, value.write_ipc(None).getvalue())
+        with archive.open(name, "w", force_zip64=True) as member:
+            value.write_ipc(
+                member, compression="lz4" if value.height > _WORTH_PACKING else "uncompressed"
+            )
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}
@@ -60,7 +69,7 @@ def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
 
 def _unpack(archive: ZipFile, packed: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
-        return pl.read_ipc(BytesIO(archive.read(packed)))
+        return pl.read_ipc(archive.read(packed))
     if kind == dict[str, pl.DataFrame]:
         return {name: _unpack(archive, table, pl.DataFrame) for name, table in packed.items()}
     if _is_bundle(kind):

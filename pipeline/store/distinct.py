@@ -19,14 +19,19 @@ def split_duplicates(records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     """
     if records.is_empty():
         return records, records
-    records = records.rechunk()
     key = _packed_key(records)
     order = np.argsort(key, kind="stable")
     ties_next = np.diff(key[order]) == 0
     tied = np.flatnonzero(np.r_[ties_next, False] | np.r_[False, ties_next])
     is_repeat = np.zeros(len(order), dtype=bool)
     order[tied], is_repeat[tied] = _settle_ties(records, order[tied])
-    return records[order[~is_repeat]], records[order[is_repeat]]
+    return _taken(records, order[~is_repeat]), _taken(records, order[is_repeat])
+
+
+def _taken(records: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:
+    """A column at a time, so that the many files' pieces are never all copied at once."""
+    index = pl.Series(rows, dtype=pl.get_index_type())
+    return pl.DataFrame([column.rechunk().gather(index) for column in records.iter_columns()])
 
 
 def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
@@ -35,7 +40,7 @@ def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
     seconds = key // _MICROSECONDS
     key = seconds if np.array_equal(seconds * _MICROSECONDS, key) else key
     key = key - key.min()
-    for name in _PACKED:
+    for name in (name for name in _PACKED if name in records.columns):
         values = records[name].fill_null(-1).to_numpy()
         lowest, span = int(values.min()), int(values.max()) - int(values.min()) + 1
         if (int(key.max()) + 1) * span >= 2**63:
@@ -50,6 +55,7 @@ def _settle_ties(
     records: pl.DataFrame, rows: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """These rows in order of all their values, and whether each repeats the one before."""
-    ordered = records[rows].with_columns(row=rows).sort(_VALUES, maintain_order=True)
-    is_same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in _VALUES)
+    values = [name for name in _VALUES if name in records.columns]
+    ordered = records[rows].with_columns(row=rows).sort(values, maintain_order=True)
+    is_same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in values)
     return ordered["row"].to_numpy(), ordered.select(is_same).to_series().to_numpy()

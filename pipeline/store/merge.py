@@ -22,7 +22,7 @@ class FileRead:
     name: str
     sha256: str
     layout: str | None
-    records: pl.DataFrame  # Records
+    records: pl.DataFrame  # Records; an empty column may be left out
     rejects: pl.DataFrame  # Rejects
     footer_records: int | None
     problems: tuple[Problem, ...]
@@ -43,7 +43,7 @@ class Merged:
     """A site's records. The repeats are kept, since removing one file can leave them distinct."""
 
     detections: pl.DataFrame  # Detections
-    duplicates: pl.DataFrame  # Records, with source_file
+    duplicates: pl.DataFrame  # The columns of Records that any file fills, and source_file
     ledger: Ledger
 
 
@@ -67,8 +67,7 @@ def read_file(path: Path, name: str, sha256: str, reading: Reading) -> FileRead:
 def merge_files(site: Site, files: Sequence[FileRead]) -> Merged:
     """Deduplicate a site's files. A repeated record is credited to the first file by name."""
     files = sorted(files, key=lambda file: file.name)
-    named = [_named(file.records, file.name) for file in files] or [_named(Records.blank(), "")]
-    distinct, duplicates = split_duplicates(pl.concat(named))
+    distinct, duplicates = split_duplicates(_stacked(files))
     repeats = dict(duplicates["source_file"].value_counts().iter_rows())
     ledger = Ledger(
         Downloads.from_rows(_account(site, file, repeats.get(file.name, 0)) for file in files),
@@ -80,8 +79,11 @@ def merge_files(site: Site, files: Sequence[FileRead]) -> Merged:
 
 
 def split_files(merged: Merged) -> list[FileRead]:
-    """Undo a merge, so that unchanged files need not be read again."""
-    records = pl.concat([merged.detections.drop("site"), merged.duplicates]).sort("source_line")
+    """Undo a merge, so that unchanged files need not be read again.
+
+    A file's records come back in order of time, and equal ones in order of line.
+    """
+    records = pl.concat([merged.detections.select(merged.duplicates.columns), merged.duplicates])
     by_file = records.partition_by("source_file", as_dict=True, include_key=False)
     return [
         FileRead(
@@ -97,8 +99,20 @@ def split_files(merged: Merged) -> list[FileRead]:
     ]
 
 
-def _named(records: pl.DataFrame, name: str) -> pl.DataFrame:
-    return records.with_columns(source_file=pl.lit(name, pl.Categorical))
+def _stacked(files: Sequence[FileRead]) -> pl.DataFrame:
+    """All the records, without the columns that no file fills: they would double the memory."""
+    tables = [
+        _without_empty_columns(file.records).with_columns(
+            source_file=pl.lit(file.name, pl.Categorical)
+        )
+        for file in files
+        if file.records.height
+    ]
+    return pl.concat(tables, how="diagonal") if tables else Detections.blank().drop("site")
+
+
+def _without_empty_columns(records: pl.DataFrame) -> pl.DataFrame:
+    return records.drop(c.name for c in records.iter_columns() if c.null_count() == len(c) > 0)
 
 
 def _account(site: Site, file: FileRead, duplicates: int) -> dict[str, object]:

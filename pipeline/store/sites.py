@@ -19,6 +19,7 @@ from pipeline.store.layout import STORE_FORMAT, Store
 from pipeline.store.merge import FileRead, Ledger, Merged, merge_files, read_file, split_files
 from schemas.problems import InputError, Problem
 from schemas.site import Site
+from schemas.tables.records import Detections
 
 _KEY = "fishfate.key"
 _DAMAGE = (FileNotFoundError, pl.exceptions.PolarsError)
@@ -108,4 +109,8 @@ def _key_of(path: Path) -> str | None:
 
 
 def _read_parquet(path: Path) -> pl.DataFrame:
-    return pl.read_parquet(path, glob=False, hive_partitioning=False)
+    """Empty columns are filled in afterwards, when they take no memory."""
+    records = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    filled = records.select(pl.all().count()).collect(engine="streaming").row(0, named=True)
+    columns = [name for name, values in filled.items() if values]
+    return Detections.conform(records.select(columns)) if columns else Detections.blank()
