@@ -1,6 +1,5 @@
 """Each fish's locations in time order, and the neighbours of each along the track."""
 
-import numpy as np
 import polars as pl
 
 from pipeline.river.model import At, River
@@ -13,14 +12,10 @@ AFTER = At("reach_after", "rkm_after")
 
 def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
     """Sort by fish and time. Ties go to releases, visits, fixes, sightings and recoveries."""
-    # Numbers sort several times faster than text, and the screened hits are many.
-    keys = [
-        locations["location_id"],
-        locations["source"].cast(pl.Enum(SOURCES)),
-        locations["first_at"],
-        locations["fish_id"].cast(pl.Enum(locations["fish_id"].unique().sort())),
-    ]
-    return locations[np.lexsort([key.to_physical().to_numpy() for key in keys])]
+    # Numbers sort twice as fast as text, and the screened hits are many.
+    fish = pl.col("fish_id").cast(pl.Enum(locations["fish_id"].unique().sort())).to_physical()
+    source = pl.col("source").cast(pl.Enum(SOURCES)).to_physical()
+    return locations.sort(fish, "first_at", source, "location_id")
 
 
 def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:
