@@ -41,4 +41,5 @@ def support_tidied(heard: Heard, window: int, rules: TrackSettings) -> Flags:
 
 def _is_alone(heard: Heard, window: int) -> Flags:
     is_apart = np.append(after_silence(heard.clock, window), True)
-    return is_apart[:-1] & is_apart[1:]
+    is_alone: Flags = is_apart[:-1] & is_apart[1:]
+    return is_alone
