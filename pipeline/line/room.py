@@ -8,7 +8,7 @@ from threading import Condition
 
 SITES_AT_ONCE = min(os.cpu_count() or 1, 4)
 
-_MOST_BYTES_AT_ONCE = 80_000_000  # of raw text; reading it takes some eight times as much memory
+_MOST_BYTES_AT_ONCE = 120_000_000  # of raw text; reading it takes some four times as much memory
 _TYPICAL_PACKING = 8
 
 _changed = Condition()
@@ -18,7 +18,7 @@ _sizes_in_hand: list[int] = []
 @contextmanager
 def room_for(paths: Sequence[Path]) -> Iterator[None]:
     """Wait until these files fit beside the ones that other threads are working on."""
-    size = sum(map(_unpacked_size, paths))
+    size = size_of(paths)
     with _changed:
         _changed.wait_for(
             lambda: not _sizes_in_hand or sum(_sizes_in_hand) + size <= _MOST_BYTES_AT_ONCE
@@ -30,6 +30,11 @@ def room_for(paths: Sequence[Path]) -> Iterator[None]:
         with _changed:
             _sizes_in_hand.remove(size)
             _changed.notify_all()
+
+
+def size_of(paths: Sequence[Path]) -> int:
+    """About how much text these files hold."""
+    return sum(map(_unpacked_size, paths))
 
 
 def _unpacked_size(path: Path) -> int:

@@ -5,7 +5,7 @@ import shutil
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.line.job import Job
 from pipeline.line.results import stage_results
-from pipeline.line.room import room_for
+from pipeline.line.room import room_for, size_of
 from pipeline.line.sites import shrink_site
 from pipeline.line.workspace import list_study, listing_of, save_receipt, season_of
 from pipeline.store.bundles import is_whole, save_bundle
@@ -15,8 +15,9 @@ from schemas.site import Site
 
 
 def read_study(job: Job) -> list[Site]:
-    """Read the settings and field sheets, and list the stations and surveys with files."""
-    return [site for site, _ in list_study(job).sites]
+    """Read the settings and sheets, and list the sites, largest first to share the work evenly."""
+    sizes = {site: size_of([job.raw / n for n in names]) for site, names in list_study(job).sites}
+    return sorted(sizes, key=sizes.__getitem__, reverse=True)
 
 
 def build_river(job: Job) -> None:

@@ -15,7 +15,6 @@ from pipeline.store.disk import replacing
 Bundle = TypeVar("Bundle")
 
 _INDEX = "index.json"
-_WORTH_PACKING = 20_000  # rows
 
 
 def save_bundle(path: Path, bundle: object) -> None:
@@ -54,10 +53,7 @@ def is_whole(path: Path) -> bool:
 def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        with archive.open(name, "w", force_zip64=True) as member:
-            value.write_ipc(
-                member, compression="lz4" if value.height > _WORTH_PACKING else "uncompressed"
-            )
+        archive.writestr(name, value.write_ipc_stream(None, compression="lz4").getbuffer())
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}
@@ -69,7 +65,7 @@ def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
 
 def _unpack(archive: ZipFile, packed: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
-        return pl.read_ipc(archive.read(packed))
+        return pl.read_ipc_stream(archive.read(packed))
     if kind == dict[str, pl.DataFrame]:
         return {name: _unpack(archive, table, pl.DataFrame) for name, table in packed.items()}
     if _is_bundle(kind):

@@ -15,7 +15,9 @@ def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
     # Numbers sort twice as fast as text, and the screened hits are many.
     fish = pl.col("fish_id").cast(pl.Enum(locations["fish_id"].unique().sort())).to_physical()
     source = pl.col("source").cast(pl.Enum(SOURCES)).to_physical()
-    return locations.sort(fish, "first_at", source, "location_id")
+    order = locations.select(pl.arg_sort_by(fish, "first_at", source, "location_id")).to_series()
+    # A column at a time, so that a table in many pieces is never held three times over.
+    return pl.DataFrame([column.rechunk().gather(order) for column in locations.iter_columns()])
 
 
 def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:

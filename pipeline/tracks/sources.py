@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.tracks.site import SiteTracks
+from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.tracks import Spells, Stays
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
+IS_FALSE = pl.col("doubt").eq_missing("false")
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Gathered:
     """Tables whose `location_id` runs through the whole study."""
 
     locations: pl.DataFrame
+    noise: list[pl.DataFrame]
+    """Each tower's visits that nothing could bear out. They can outnumber the rest tenfold."""
     spells: pl.DataFrame
     traces: pl.DataFrame
 
@@ -31,25 +35,32 @@ def gather(sites: Sequence[SiteTracks], study: Study) -> Gathered:
             "location_id", "source_file", first_line="source_line", last_line="source_line"
         ).with_columns(records=pl.lit(1, pl.Int64))
     ]
-    offset = typed.height
+    offset, noise = typed.height, []
     for tracks in sorted(sites, key=lambda tracks: tracks.site):
         renumbered = pl.col("location_id") + offset
-        locations.append(_with_site(tracks, study).with_columns(renumbered))
+        stays = tracks.stays.with_columns(renumbered)
+        if tracks.site.kind == "tower":
+            noise.append(_completed(_with_site(stays.filter(IS_FALSE), tracks.site, study)))
+            stays = stays.filter(~IS_FALSE)
+        locations.append(_with_site(stays, tracks.site, study))
         spells.append(tracks.spells.with_columns(renumbered))
         traces.append(tracks.traces.with_columns(renumbered))
         offset += tracks.stays["location_id"].to_numpy().max(initial=0).item() + 1
-    table = pl.concat(locations, how="diagonal_relaxed", rechunk=True).with_columns(
+    table = _completed(pl.concat(locations, how="diagonal_relaxed", rechunk=True))
+    return Gathered(table, noise, pl.concat(spells), pl.concat(traces))
+
+
+def _completed(locations: pl.DataFrame) -> pl.DataFrame:
+    return locations.with_columns(
         pl.col("has_time").fill_null(True),
         is_mortality=pl.col("mortality_from").is_not_null(),
         other_reach=pl.lit(None, pl.String),
     )
-    return Gathered(table, pl.concat(spells), pl.concat(traces))
 
 
-def _with_site(tracks: SiteTracks, study: Study) -> pl.DataFrame:
+def _with_site(stays: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
     """Name the site of its stays. A visit is where its station stands."""
-    site = tracks.site
-    stays = tracks.stays.with_columns(source=pl.lit(site.kind), site=pl.lit(site.name))
+    stays = stays.with_columns(source=pl.lit(site.kind), site=pl.lit(site.name))
     row = study.stations["station"].index_of(site.name)
     if site.kind == "survey" or row is None:
         return stays

@@ -18,7 +18,7 @@ from pipeline.tracks.screening import (
     trust_brief_logs,
 )
 from pipeline.tracks.site import SiteTracks
-from pipeline.tracks.sources import gather
+from pipeline.tracks.sources import IS_FALSE, gather
 from pipeline.tracks.travel import screen_travel
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -31,9 +31,8 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     gathered = gather(sites, study)
     located = reckon_lost_fixes(trust_brief_logs(gathered.locations), sites, river, rules)
     candidates, choices = snap_fixes(located, river, rules)
-    is_false = pl.col("doubt").eq_missing("false")
     judged = (
-        candidates.filter(~is_false)
+        candidates.filter(~IS_FALSE)
         .pipe(order_tracks, river)
         .pipe(doubt_overheard, study.stations, river, rules)
         .pipe(choose_reaches, choices, river, rules)
@@ -42,9 +41,9 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(screen_travel, river, rules)
     )
     track = judged.filter(pl.col("reason").is_null())
-    kept = [*Screened.dtypes(), "decodes"]
-    false = candidates.select(*kept, "doubt").filter(is_false).drop("doubt")
-    screened = in_time_order(pl.concat([false, judged.drop_nulls("reason").select(kept)]))
+    rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
+    kept = pl.col(*Screened.dtypes(), "decodes")
+    screened = in_time_order(pl.concat(rejected, how="diagonal_relaxed").select(kept))
     coverage = find_coverage(sites, study, river)
     return Tracks(
         locations=Locations.conform(track),
