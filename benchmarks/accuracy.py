@@ -5,6 +5,9 @@ python -m benchmarks.accuracy --first-seed 1000
 
 import argparse
 import json
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -72,8 +75,10 @@ def main() -> None:
         parser.error(str(error))
 
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    progress = track(seeds, "Seasons", console=Console(stderr=True), transient=True)
-    tried = [try_season(design, seed) for seed in progress]
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        trials = pool.map(partial(try_season, design), seeds)
+        shown = Console(stderr=True)
+        tried = list(track(trials, "Seasons", len(seeds), console=shown, transient=True))
     fish, seasons = (pl.concat(frames) for frames in zip(*tried, strict=True))
     settings = ", ".join(f"{name} {value}" for name, value in design if value is not None)
     print(f"Simulated seasons {seeds[0]} to {seeds[-1]}: {settings}.\n")

@@ -8,6 +8,7 @@ import argparse
 import json
 import shutil
 import sys
+from compileall import compile_dir
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -45,16 +46,17 @@ def design_for(records: int) -> Design:
     )
 
 
-def prepare_season(folder: Path, design: Design) -> str:
-    """Simulate the season unless the folder holds it already, and say what it holds."""
+def prepare_season(folder: Path, design: Design) -> tuple[int, str]:
+    """Simulate the season unless the folder holds it already. Gives its records, and its story."""
     path = folder / "truth" / "totals.json"
     if not path.exists() or json.loads(path.read_bytes())["design"] != design.model_dump():
         print("Simulating the season", file=sys.stderr)
         shutil.rmtree(folder, ignore_errors=True)
         simulate_season(folder, design, _SEED)
     sizes = [file.stat().st_size for file in (folder / "raw").glob("*/*/*")]
-    return (
-        f"{json.loads(path.read_bytes())['records_written']:,} simulated records of "
+    records = json.loads(path.read_bytes())["records_written"]
+    return records, (
+        f"{records:,} simulated records of "
         f"{design.fish:,} fish, in {len(sizes):,} files of {sum(sizes) / 1e6:,.0f} MB"
     )
 
@@ -95,9 +97,10 @@ def goal_table(costs: dict[str, Timing], records: int, usual_seconds: float | No
         for name, work, base, limit in _RATIO_GOALS
         if work in costs and base in costs
     ]
+    is_large = records > 2 * RECORDS
     if cold := costs.get("cold"):
-        rows.append(row("Peak memory", cold.peak_gb, 1 if records <= RECORDS else 3, " GB"))
-        if records > RECORDS and usual_seconds:
+        rows.append(row("Peak memory", cold.peak_gb, 3 if is_large else 1, " GB"))
+        if is_large and usual_seconds:
             growth, limit = cold.seconds / usual_seconds, 1.1 * records / RECORDS
             rows.append(row("From nothing, against 10 million records", growth, limit, " ×"))
         if "prefect" in costs:
@@ -112,15 +115,18 @@ def goal_table(costs: dict[str, Timing], records: int, usual_seconds: float | No
 def benchmark(folder: Path, records: int, names: list[str], repeats: int) -> str:
     """The whole benchmark. A cold run's time is kept, for a larger season to be compared with."""
     season, usual = (folder / f"simulated-{size}" for size in (records, RECORDS))
-    contents = prepare_season(season, design_for(records))
+    written, contents = prepare_season(season, design_for(records))
+    for package in ("schemas", "pipeline", "flows"):  # as pip does when it installs them
+        compile_dir(Path(__file__).parents[1] / package, quiet=1)
     runs = time_work(Bench(season), names, repeats)
     costs = {name: summarise(timings) for name, timings in runs.items()}
     if "cold" in costs:
-        (season / "seconds.txt").write_text(str(costs["cold"].seconds), encoding="utf-8")
+        scaled = costs["cold"].seconds * RECORDS / written
+        (season / "seconds.txt").write_text(str(scaled), encoding="utf-8")
     kept = usual / "seconds.txt"
     usual_seconds = float(kept.read_bytes()) if kept.exists() else None
     heading = f"{contents}. Runs of each: {repeats}.\n{hardware()}.\n"
-    return "\n".join([heading, timing_table(runs), goal_table(costs, records, usual_seconds)])
+    return "\n".join([heading, timing_table(runs), goal_table(costs, written, usual_seconds)])
 
 
 def main() -> None:

@@ -1,15 +1,16 @@
 """Running the line's steps as Prefect tasks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from prefect import Task, task_runners, unmapped
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.futures import PrefectFuture
 
 from flows.failures import may_pass
-from flows.watcher import Watcher
+from flows.watcher import Watcher, together_title
 from pipeline.line.job import Job
 from pipeline.line.order import Result
 from schemas.site import Site
@@ -30,24 +31,32 @@ class TaskRunner:
         result: Result = self.executor.submit(_as_task(step, title), {"job": job}).result()
         return result
 
+    def together(self, steps: Mapping[str, Callable[[Job], None]], job: Job) -> None:
+        """Run steps side by side, a task each."""
+        self.watcher.begin(together_title(steps), len(steps))
+        tasks = (_as_task(step, title) for title, step in steps.items())
+        self._finish([self.executor.submit(task, {"job": job}) for task in tasks])
+
     def each(
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
     ) -> None:
         """Map one step over the sites."""
         self.watcher.begin(title, len(sites))
-        if not sites:
-            return
-        task = _as_task(step, title + ": {site.name}")
-        futures = self.executor.map(task, {"job": unmapped(job), "site": list(sites)})
-        # Let every task end before a failure frees the store for another run.
-        for future in futures:
-            future.wait()
-            self.watcher.advance()
-        futures.result()
+        if sites:
+            task = _as_task(step, title + ": {site.name}")
+            self._finish(self.executor.map(task, {"job": unmapped(job), "site": list(sites)}))
 
     def say(self, message: str) -> None:
         """Pass a message on to the user."""
         self.watcher.say(message)
+
+    def _finish(self, futures: Sequence[PrefectFuture[Any]]) -> None:
+        """Let every task end before a failure frees the store for another run."""
+        for future in futures:
+            future.wait()
+            self.watcher.advance()
+        for future in futures:
+            future.result()
 
 
 def _as_task(step: Callable[..., Any], run_name: str) -> Task[..., Any]:

@@ -1,6 +1,7 @@
 """What can be wrong between a study's rules and its sheets."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 import polars as pl
 
@@ -18,7 +19,7 @@ from schemas.settings.rules import (
     Rule,
     Vanished,
 )
-from schemas.stages import Tracks
+from schemas.stages import Health, Tracks
 from schemas.study import Study
 
 _SETTINGS_FILE = "study.toml"
@@ -139,6 +140,26 @@ def check_silence(censored_for_silence: Sequence[str], study: Study) -> Iterator
             "Give the role entry to a station that every migrating fish passes, make sure that "
             'the surveys covered all the water, or use the preset "basic".',
             _SETTINGS_FILE,
+        )
+
+
+def check_listening(
+    censored_for_silence: Sequence[str], study: Study, health: Health
+) -> Iterator[Problem]:
+    """Silence is no evidence while the entry station's downloads stop short of a fish's time."""
+    entries = entry_stations(study)["station"]
+    if entries.is_empty():
+        return
+    heard_until = health.listening.filter(pl.col("station").is_in(entries.implode()))["last_at"]
+    due = pl.col("released_at") + timedelta(days=study.settings.fates.moving_days)
+    silent = study.tags.filter(pl.col("fish_id").is_in(censored_for_silence))
+    early = silent.filter(due > heard_until.max()) if len(heard_until) else silent
+    if early.height:
+        yield warning(
+            f"The rules censor {counted(early.height, 'fish', 'fish')} for silence "
+            f"({listed(early['fish_id'])}), but the downloads from {listed(entries)} end too soon "
+            "to show that they did not pass. The estimate is too low if they did.",
+            "Add the later downloads. In season, set season_end, which keeps such fates open.",
         )
 
 

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.fates.calendar import season_so_far
-from pipeline.fates.checks import check_overrides, check_rules, check_silence, check_weirs
+from pipeline.fates.checks import (
+    check_listening,
+    check_overrides,
+    check_rules,
+    check_silence,
+    check_weirs,
+)
 from pipeline.fates.decision import Decision, can_change, decide
 from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict
 from pipeline.fates.facts import gather_facts, standing_cases
@@ -60,7 +66,8 @@ def assign_fates(
     problems += check_overrides(study)
     problems += _warn_of_shared_doubts(rulings)
     problems += check_weirs([name for name in rulings if _is_assumed(rulings[name])], study, tracks)
-    problems += check_silence([name for name in rulings if _is_silenced(rulings[name])], study)
+    silenced = [name for name in rulings if _is_silenced(rulings[name])]
+    problems += [*check_silence(silenced, study), *check_listening(silenced, study, health)]
     is_in_season = season_so_far(study, tracks, health) is not None
     table = _fates_table(list(rulings.values()), study, is_in_season)
     return Fates(table, _trials_table(list(rulings.values())), tuple(problems))

@@ -1,6 +1,6 @@
 """The order of the stages, written once for every way of running them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
 from pipeline.line import steps
@@ -18,6 +18,9 @@ class Runner(Protocol):
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
         """Run one step."""
+
+    def together(self, steps: Mapping[str, Callable[[Job], None]], job: Job) -> None:
+        """Run steps, by title, that do not need one another."""
 
     def each(
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
@@ -40,8 +43,11 @@ def run_line(job: Job, runner: Runner) -> Outcome:
         if job.command == "run":
             runner.call("Building tracks", steps.build_tracks, job)
             runner.call("Assigning fates", steps.assign_fates, job)
-            runner.call("Measuring movement", steps.measure_movement, job)
-            runner.call("Estimating abundance", steps.estimate_abundance, job)
+            analyses = {
+                "Measuring movement": steps.measure_movement,
+                "Estimating abundance": steps.estimate_abundance,
+            }
+            runner.together(analyses, job)
         outcome = runner.call("Writing results", steps.write_results, job)
         # Only the holder of the lock publishes, so a stray worker cannot touch the results.
         publish_results(job, outcome)

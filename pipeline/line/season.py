@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
+from threading import Lock
 from typing import Any, Literal, TypeVar
 
 import polars as pl
@@ -21,6 +22,8 @@ from schemas.tables.records import Downloads, Rejects
 
 # Most queries here are on small tables, where the streaming engine's set-up is most of the cost.
 pl.Config.set_engine_affinity("in-memory")
+
+_importing = Lock()  # Two stages run side by side, and scipy cannot be imported by both at once.
 
 Output = TypeVar("Output")
 Stage = Literal[
@@ -158,14 +161,16 @@ class Season:
     @property
     def movement(self) -> Movement:
         """The movement stage."""
-        from pipeline.movement.stage import describe_movement
+        with _importing:
+            from pipeline.movement.stage import describe_movement
 
         return self._once("movement", Movement, lambda: describe_movement(*self._fated()))
 
     @property
     def estimation(self) -> Estimation:
         """The estimate stage."""
-        from pipeline.estimate.season.stage import estimate_season
+        with _importing:
+            from pipeline.estimate.season.stage import estimate_season
 
         return self._once("estimation", Estimation, lambda: estimate_season(*self._fated()))
 

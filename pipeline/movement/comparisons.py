@@ -4,7 +4,9 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.movement.contingency import chi_square, fisher_exact
 from pipeline.movement.destinations import UNPLACED, Destinations
+from pipeline.movement.welch import welch_test
 from schemas.settings.movement import MovementSettings
 from schemas.tables.field import REACH_KINDS
 from schemas.tables.movement import MovementTests
@@ -39,8 +41,6 @@ def _test_timing(fish: pl.DataFrame, seed: int) -> list[dict[str, Any]]:
     if min(fish["destination"].n_unique(), fish["week"].n_unique()) < 2:
         remark = "It needs fish in two groups and in two weeks."
         return [{"test": test, "remark": remark} for test in ("chi_square", "fisher_exact")]
-    from pipeline.movement.contingency import chi_square, fisher_exact  # Loads scipy.
-
     weekly = fish.sort("week", "destination").pivot(
         "week", index="destination", values="fish_id", aggregate_function="len"
     )
@@ -65,8 +65,6 @@ def _test_timing(fish: pl.DataFrame, seed: int) -> list[dict[str, Any]]:
 
 
 def _test_holding(holding: pl.DataFrame) -> dict[str, Any]:
-    from pipeline.movement.welch import welch_test  # Loads scipy.
-
     result = welch_test(*(holding.filter(kind=kind)["days"].to_numpy() for kind in REACH_KINDS))
     untested = {"remark": "It needs two fish of each kind, whose times are not all the same."}
     row = {"subject": "lower_river_holding", "groups": _BY_KIND, "test": "welch"}

@@ -14,15 +14,16 @@ from pipeline.report.workbook.book import estimate_table, write_workbook
 def write_report(results: Results, folder: Path) -> None:
     """Write every result of a full run into an empty folder.
 
-    The workbook is mostly polars and zlib, which leave Python free to draw the page meanwhile.
+    The tables are mostly polars and zlib, which leave Python free to draw the page meanwhile.
     """
     timezone = results.study.settings.timezone
     sheets = {"estimate": estimate_table(results.estimation.estimate), **results.tables}
     folder.mkdir(parents=True, exist_ok=True)
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(2) as pool:
+        exports = pool.submit(_write_exports, results, folder, timezone)
         workbook = pool.submit(write_workbook, sheets, folder / "results.xlsx", timezone)
         _write_page(results, folder)
-        _write_exports(results, folder, timezone)
+        exports.result()
         workbook.result()
 
 

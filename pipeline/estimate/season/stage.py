@@ -22,6 +22,7 @@ from pipeline.estimate.season.meaning import (
 )
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.fates.variants import fate_variants
+from pipeline.health.warnings import grave_warnings
 from pipeline.river.model import River
 from schemas.estimate import Estimate
 from schemas.settings.estimate import EstimateSettings, Trait
@@ -83,8 +84,10 @@ def assess(
             *compare_years(counted, experiment, estimate),
         ]
     warnings = (
+        *grave_warnings(health.findings),
         *estimate.warnings,
         *doubt_data(study, river, fates, health, experiment),
+        *(str(problem) for problem in fates.problems if problem.severity == "warning"),
         *doubt_method(experiment, tests),
     )
     findings = {

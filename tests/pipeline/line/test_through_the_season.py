@@ -83,6 +83,24 @@ def test_as_of_gives_the_fates_as_they_stood_and_leaves_the_store_whole(camp):
     assert camp.csv("fates")["fate"][0] == "tributary"
 
 
+def test_fish_censored_before_the_entry_tower_was_downloaded_taint_the_estimate(camp):
+    camp.set('[fates]\npreset = "kuskokwim"\n')
+    camp.write("stations.csv", "station,reach,rkm,role\nT1,Main,20,entry\nW1,Cold,35,count\n")
+    camp.write("recoveries.csv", RECAPTURE)
+
+    def is_warned():
+        camp.do("run")
+        return any(
+            "(F2 and F3), but the downloads" in w for w in camp.json("estimate.json")["warnings"]
+        )
+
+    assert is_warned()
+    camp.download("T1/a.csv", visit("F9", "2024-06-15 08:00"))  # ends 10 minutes short of 14 days
+    assert is_warned()
+    camp.download("T1/b.csv", visit("F9", "2024-06-15 08:10"))
+    assert not is_warned()
+
+
 def test_a_changed_rule_reads_no_records(camp, monkeypatch):
     camp.download("T1/a.csv", visit("F1", "2024-06-02 10:00"))
     camp.do("run")

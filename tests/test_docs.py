@@ -1,0 +1,66 @@
+"""The manual describes the product as it is."""
+
+import json
+import re
+from pathlib import Path
+
+import polars as pl
+import pyarrow.dataset
+import pytest
+
+from docs.reference import PAGES, TABLES
+from tests.camp import SAMPLE, fishfate
+
+ROOT = Path(__file__).parents[1]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples" / "README.md"]
+
+
+@pytest.fixture(scope="module")
+def sample_run(tmp_path_factory):
+    clone = tmp_path_factory.mktemp("clone")
+    said = fishfate("run", SAMPLE, "--direct", "--out", clone / "data" / "processed")
+    assert said.status == 0
+    return clone, said.out
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_reference_pages_follow_the_models(page):
+    assert (ROOT / "docs" / page).read_text("utf-8") == PAGES[page](), "python -m docs.reference"
+
+
+def test_every_table_that_a_run_writes_is_described(sample_run):
+    out = sample_run[0] / "data" / "processed"
+    written = {
+        path.relative_to(out).as_posix().removesuffix(".csv"): pl.read_csv(path, n_rows=0).columns
+        for path in (*out.glob("*.csv"), *out.glob("history/*.csv"))
+    }
+    described = {name: list(m.dtypes()) for group in TABLES.values() for name, m in group.items()}
+    assert written == described
+
+
+def test_the_polars_example_reads_the_results(sample_run, monkeypatch, capsys):
+    monkeypatch.chdir(sample_run[0])
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.S)[1])
+    assert "tributary" in capsys.readouterr().out
+
+
+def test_arrow_opens_the_detections_as_one_data_set_as_r_does(sample_run):
+    out = sample_run[0] / "data" / "processed"
+    records = pyarrow.dataset.dataset(out / "detections").to_table()
+    assert records.num_rows == json.loads((out / "run.json").read_bytes())["stored"]
+
+
+def test_the_readme_shows_what_the_sample_prints(sample_run):
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    assert shown in sample_run[1]
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
