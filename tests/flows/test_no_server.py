@@ -27,12 +27,12 @@ def test_a_scheduled_run_picks_up_a_new_download_and_serve_stops_cleanly(camp, t
     with running(command, environment(tmp_path / "home"), log) as serve:
         listed = eventually(lambda: re.search(r"listed at (http://127.0.0.1:\d+)", log.read_text()))
         assert f"{broken.raw} is not scheduled" in log.read_text()
-        eventually(lambda: camp.json("run.json"))
         camp.download("T1/new.csv", visit("F1", "2024-06-02 10:00"))
-        eventually(lambda: "1 new file: towers/T1/new.csv" in log.read_text())
+        eventually(lambda: "6 read from 1 file" in log.read_text())
         assert camp.json("run.json")["stored"] == 6
-        runs = ask(f"{listed[1]}/api", "flow_runs/filter")
-        assert any(run["auto_scheduled"] and run["state_type"] == "COMPLETED" for run in runs)
+        done = {"state": {"type": {"any_": ["COMPLETED"]}}}
+        runs = eventually(lambda: ask(f"{listed[1]}/api", "flow_runs/filter", flow_runs=done))
+        assert runs[0]["auto_scheduled"]
 
         started = psutil.Process(serve.pid).children()
         serve.terminate()

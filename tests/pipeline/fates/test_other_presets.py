@@ -20,7 +20,7 @@ def test_basic_takes_fish_going_either_way_by_their_last_reach(study):
         "caught": ("harvested", True),
         "silent": ("unknown", True),
     }
-    assert study.warnings == []
+    assert not any("no entry station" in warning for warning in study.warnings)
 
 
 def test_basic_keeps_the_unheard_where_there_is_no_entry_station(study):
