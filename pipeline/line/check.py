@@ -33,7 +33,8 @@ def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
         unreadable = season.unreadable_files
         if not any(problem.severity == "error" for problem in problems):
             problems += _attempt(lambda: _later_problems(season))
-    return sorted(dict.fromkeys(problems), key=lambda p: _ORDER.index(p.severity)), unreadable
+    once = {str(problem): problem for problem in problems}  # The estimate repeats some warnings.
+    return sorted(once.values(), key=lambda p: _ORDER.index(p.severity)), unreadable
 
 
 def _attempt(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:

@@ -1,6 +1,7 @@
 """From every site's visits and fixes to each fish's track."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -29,6 +30,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     """Place, order and screen every marked fish's locations, and find its passages."""
     rules = study.settings.tracks
     gathered = gather(sites, study)
+    sites = [replace(site, stays=site.stays.clear()) for site in sites]  # to free their memory
     located = reckon_lost_fixes(trust_brief_logs(gathered.locations), sites, river, rules)
     candidates, choices = snap_fixes(located, river, rules)
     judged = (
@@ -41,6 +43,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(screen_travel, river, rules)
     )
     track = judged.filter(pl.col("reason").is_null())
+    crossings = find_crossings(track, gathered.spells, study, river)
     rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
     kept = pl.col(*Screened.dtypes(), "decodes")
     screened = in_time_order(pl.concat(rejected, how="diagonal_relaxed").select(kept))
@@ -49,7 +52,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         locations=Locations.conform(track),
         screened=Screened.conform(screened),
         traces=Traces.conform(gathered.traces),
-        crossings=find_crossings(track, gathered.spells, study, river),
+        crossings=crossings,
         coverage=coverage,
         problems=check_tracks(track, screened, coverage, sites, study, river),
     )

@@ -95,6 +95,7 @@ def test_fish_censored_before_the_entry_tower_was_downloaded_taint_the_estimate(
         )
 
     assert is_warned()
+    assert fishfate("check", camp.raw).out.count("(F2 and F3), but the downloads") == 1
     camp.download("T1/a.csv", visit("F9", "2024-06-15 08:00"))  # ends 10 minutes short of 14 days
     assert is_warned()
     camp.download("T1/b.csv", visit("F9", "2024-06-15 08:10"))
