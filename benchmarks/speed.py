@@ -90,7 +90,7 @@ def goal_table(costs: dict[str, Timing], records: int, usual_seconds: float | No
     """The goals that this run measured. `usual_seconds` is a cold run's at 10 million records."""
 
     def row(name: str, value: float, limit: float, unit: str) -> list[str]:
-        return [name, f"{value:.2f}{unit}", f"under {limit:g}{unit}", verdict(value < limit)]
+        return [name, f"{value:.2f}{unit}", f"under {limit:.3g}{unit}", verdict(value < limit)]
 
     rows = [
         row(name, costs[work].seconds / costs[base].seconds, limit, " ×")
