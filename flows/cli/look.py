@@ -2,21 +2,12 @@
 
 import sys
 from collections import Counter
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from flows.cli.options import SAMPLE_RESULTS, SAMPLE_STUDY
-
-
-class DateOrder(StrEnum):
-    """The order of month, day and year in a date."""
-
-    MDY = "mdy"
-    DMY = "dmy"
-    YMD = "ymd"
 
 
 def check(
@@ -42,14 +33,15 @@ def check(
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A receiver file, in any layout.")],
     date_order: Annotated[
-        DateOrder | None, typer.Option(help="Needed only where the file's dates cannot settle it.")
+        Literal["mdy", "dmy", "ymd"] | None,
+        typer.Option(help="Needed only where the file's dates cannot settle it."),
     ] = None,
 ) -> None:
     """Print a receiver file as the plain detection table."""
     from pipeline.ingest.receivers.plain import read_as_plain_table
     from pipeline.report.csv_files import as_csv
 
-    table, problems = read_as_plain_table(file, date_order and date_order.value)
+    table, problems = read_as_plain_table(file, date_order)
     for problem in problems:
         print(problem, file=sys.stderr)
     sys.stdout.write(as_csv(table))
