@@ -36,7 +36,7 @@ def _taken(records: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:
 
 def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
     """The time and as many of the following values as fit, as one integer that sorts like them."""
-    key: NDArray[np.int64] = records["time"].to_physical().to_numpy()
+    key = records["time"].to_physical().to_numpy()
     seconds = key // _MICROSECONDS
     key = seconds if np.array_equal(seconds * _MICROSECONDS, key) else key
     key = key - key.min()
@@ -48,7 +48,7 @@ def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
         key *= span
         key += values
         key -= lowest
-    return key
+    return np.asarray(key, dtype=np.int64)
 
 
 def _settle_ties(
