@@ -1,7 +1,7 @@
 """One site's records, shrunk to the small tables from which health is judged."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta
+from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +12,7 @@ from pipeline.health.misfiled import digest_days
 from pipeline.health.outages import find_silences, judge_reference
 from pipeline.health.unknown_tags import list_heard_fish, list_strangers
 from pipeline.ingest.exclusions import is_excluded
+from pipeline.ingest.sheets.moments import start_of_day
 from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.health import DailyRecords
@@ -79,7 +80,7 @@ def _count_days(records: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame
     zone, times = study.settings.zone, records["time"]
     first, last = (times[row].astimezone(zone).date() for row in (0, -1))
     days = [first + timedelta(days=number) for number in range((last - first).days + 2)]
-    midnights = pl.Series([datetime.combine(day, time(), zone).astimezone(UTC) for day in days])
+    midnights = pl.Series([start_of_day(day, zone) for day in days])
     edges = times.to_physical().to_numpy().searchsorted(midnights.to_physical().to_numpy())
     fish, reference = (
         np.array([flags[start:end].sum() for start, end in pairwise(edges)], np.int64)

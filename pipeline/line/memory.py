@@ -30,7 +30,7 @@ def read_sheets(raw: Path, as_of: date | None) -> Study:
 def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
     """Read and shrink every site, one at a time."""
     summaries = []
-    for site, paths in sorted(list_downloads(raw)[0].items()):
+    for site, paths in list_downloads(raw)[0].items():
         reading = reading_for(study, site)
         names = [path.relative_to(raw).as_posix() for path in paths]
         merged = merge_files(site, [read_file(raw / name, name, "", reading) for name in names])

@@ -46,7 +46,7 @@ def list_study(job: Job) -> Listing:
     downloads, problems = list_downloads(job.raw)
     sites = tuple(
         (site, tuple(path.relative_to(job.raw).as_posix() for path in paths))
-        for site, paths in sorted(downloads.items())
+        for site, paths in downloads.items()
     )
     listing = Listing(sheets, sites, problems, shrinking_key(season_of(job).sheets))
     save_bundle(job.store.work / "listing.bundle", listing)
