@@ -2,9 +2,30 @@
 
 import atexit
 import gc
+import sys
+from importlib import import_module
+from importlib.abc import MetaPathFinder
 
 
 def collect_garbage_seldom() -> None:
     """Imports make millions of lasting objects, which Python would search again and again."""
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)  # The search at exit finds nothing that the system will not free.
+
+
+def load_pandera_alone() -> None:
+    """Load pandera as it loads where pandas is not installed, which halves the time.
+
+    fishfate checks only polars tables, and pandas can still be imported afterwards.
+    """
+    sys.meta_path.insert(0, finder := _WithoutPandas())
+    try:
+        import_module("pandera.polars")
+    finally:
+        sys.meta_path.remove(finder)
+
+
+class _WithoutPandas(MetaPathFinder):
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
