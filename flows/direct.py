@@ -1,12 +1,12 @@
 """Running the line in this process, without Prefect."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
-from operator import call
 
-from flows.watcher import Watcher, together_title
+from flows.watcher import Watcher
 from pipeline.line.job import Job
 from pipeline.line.order import Result
 from pipeline.line.room import SITES_AT_ONCE
@@ -18,28 +18,36 @@ class DirectRunner:
     """Carries out each step here and now."""
 
     watcher: Watcher
+    _beside: list[Future[None]] = field(default_factory=list)
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
         """Run one step."""
         self.watcher.begin(title)
         return step(job)
 
-    def together(self, steps: Mapping[str, Callable[[Job], None]], job: Job) -> None:
-        """Run steps side by side."""
-        self._share(together_title(steps), [partial(step, job) for step in steps.values()])
+    @contextmanager
+    def meanwhile(self, title: str, step: Callable[[Job], None], job: Job) -> Iterator[None]:
+        """Run a step on a thread of its own."""
+        self.watcher.begin(title)
+        with ThreadPoolExecutor(1) as thread:
+            self._beside.append(future := thread.submit(step, job))
+            yield
+        future.result()
 
     def each(
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
     ) -> None:
-        """Run one step for every site."""
-        self._share(title, [partial(step, job, site) for site in sites])
+        """Run one step for every site. A step that fails beside them ends this one early."""
+        self.watcher.begin(title, len(sites))
+        pool = ThreadPoolExecutor(SITES_AT_ONCE)
+        try:
+            for _ in pool.map(partial(step, job), sites):
+                self.watcher.advance()
+                for future in filter(Future.done, self._beside):
+                    future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def say(self, message: str) -> None:
         """Pass a message on to the user."""
         self.watcher.say(message)
-
-    def _share(self, title: str, parts: list[Callable[[], None]]) -> None:
-        self.watcher.begin(title, len(parts))
-        with ThreadPoolExecutor(SITES_AT_ONCE) as pool:
-            for _ in pool.map(call, parts):
-                self.watcher.advance()

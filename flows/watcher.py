@@ -1,7 +1,7 @@
 """Showing a run's progress to whoever started it."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 
@@ -46,11 +46,6 @@ class _LiveWatcher(Watcher):
 
     def say(self, message: str) -> None:
         self.display.console.print(message, markup=False, highlight=False, emoji=False)
-
-
-def together_title(titles: Iterable[str]) -> str:
-    """One title for steps that run side by side."""
-    return " and ".join(titles).capitalize()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Running the line's steps as Prefect tasks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from prefect.client.schemas.objects import State
 from prefect.futures import PrefectFuture
 
 from flows.failures import may_pass
-from flows.watcher import Watcher, together_title
+from flows.watcher import Watcher
 from pipeline.line.job import Job
 from pipeline.line.order import Result
 from schemas.site import Site
@@ -31,11 +32,16 @@ class TaskRunner:
         result: Result = self.executor.submit(_as_task(step, title), {"job": job}).result()
         return result
 
-    def together(self, steps: Mapping[str, Callable[[Job], None]], job: Job) -> None:
-        """Run steps side by side, a task each."""
-        self.watcher.begin(together_title(steps), len(steps))
-        tasks = (_as_task(step, title) for title, step in steps.items())
-        self._finish([self.executor.submit(task, {"job": job}) for task in tasks])
+    @contextmanager
+    def meanwhile(self, title: str, step: Callable[[Job], None], job: Job) -> Iterator[None]:
+        """Submit a task, and let it end even if the block fails, while the store is still held."""
+        self.watcher.begin(title)
+        future = self.executor.submit(_as_task(step, title), {"job": job})
+        try:
+            yield
+        finally:
+            future.wait()
+        future.result()
 
     def each(
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]

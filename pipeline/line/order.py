@@ -1,6 +1,7 @@
 """The order of the stages, written once for every way of running them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Protocol, TypeVar
 
 from pipeline.line import steps
@@ -19,8 +20,10 @@ class Runner(Protocol):
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
         """Run one step."""
 
-    def together(self, steps: Mapping[str, Callable[[Job], None]], job: Job) -> None:
-        """Run steps, by title, that do not need one another."""
+    def meanwhile(
+        self, title: str, step: Callable[[Job], None], job: Job
+    ) -> AbstractContextManager[None]:
+        """Run a step beside a block that does not need it, and wait for it at the block's end."""
 
     def each(
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
@@ -37,18 +40,24 @@ def run_line(job: Job, runner: Runner) -> Outcome:
         finish_publishing(job.store)
         sites = runner.call("Reading the study", steps.read_study, job)
         if job.command == "run":
-            runner.call("Building the river", steps.build_river, job)
-        runner.each("Reading downloads", steps.ingest_site, job, sites)
-        runner.call("Checking receivers", steps.check_receivers, job)
-        if job.command == "run":
-            runner.call("Building tracks", steps.build_tracks, job)
-            runner.call("Assigning fates", steps.assign_fates, job)
-            analyses = {
-                "Measuring movement": steps.measure_movement,
-                "Estimating abundance": steps.estimate_abundance,
-            }
-            runner.together(analyses, job)
+            _run_stages(job, sites, runner)
+        else:
+            runner.each("Reading downloads", steps.ingest_site, job, sites)
+            runner.call("Checking receivers", steps.check_receivers, job)
         outcome = runner.call("Writing results", steps.write_results, job)
         # Only the holder of the lock publishes, so a stray worker cannot touch the results.
         publish_results(job, outcome)
         return outcome
+
+
+def _run_stages(job: Job, sites: Sequence[Site], runner: Runner) -> None:
+    """Threads share one Python, so steps that mostly run it are paired with ones that do not."""
+    with runner.meanwhile("Building the river", steps.build_river, job):
+        runner.each("Reading downloads", steps.ingest_site, job, sites)
+    with runner.meanwhile("Checking receivers", steps.check_receivers, job):
+        runner.call("Building tracks", steps.build_tracks, job)
+    with runner.meanwhile("Writing tracks", steps.write_tracks, job):
+        runner.call("Assigning fates", steps.assign_fates, job)
+        with runner.meanwhile("Writing fates", steps.write_fates, job):
+            runner.call("Measuring movement", steps.measure_movement, job)
+            runner.call("Estimating abundance", steps.estimate_abundance, job)

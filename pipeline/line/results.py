@@ -1,6 +1,5 @@
 """Staging everything that a run publishes."""
 
-import shutil
 from datetime import UTC
 
 import polars as pl
@@ -14,7 +13,7 @@ from pipeline.line.season import Season
 from pipeline.line.workspace import Listing, listing_of
 from pipeline.report.csv_files import write_csv
 from pipeline.report.results import Results, ingest_tables
-from pipeline.store.disk import files_under, write_text
+from pipeline.store.disk import files_under, link_or_copy, write_text
 from pipeline.store.history import RUNS, read_last, read_past_runs, read_run_record
 from pipeline.store.publish import RUN_RECORD
 from schemas.run import Changes, Outcome, RunRecord
@@ -71,7 +70,7 @@ def _write_season(
         changes=changes,
         history=history,
     )
-    write_report(results, job.store.staging)
+    write_report(results, job.store.begun, job.store.staging)
 
 
 def _write_history(
@@ -89,8 +88,7 @@ def _write_history(
 def _keep(job: Job, stage: str) -> None:
     """Publish a stage's output too, for `explain` and for the next run to compare with."""
     folder = job.store.staging / job.store.last.relative_to(job.out)
-    folder.mkdir(parents=True, exist_ok=True)
-    shutil.copy(job.store.work / f"{stage}.bundle", folder)
+    link_or_copy(job.store.work / f"{stage}.bundle", folder / f"{stage}.bundle")
 
 
 def _write_json(job: Job, name: str, content: BaseModel) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from threading import Lock
 from typing import Any, Literal, TypeVar
@@ -23,12 +24,20 @@ from schemas.tables.records import Downloads, Rejects
 # Most queries here are on small tables, where the streaming engine's set-up is most of the cost.
 pl.Config.set_engine_affinity("in-memory")
 
-_importing = Lock()  # Two stages run side by side, and scipy cannot be imported by both at once.
+_LATER_STAGES = ("tracks", "fates", "movement", "estimate.season", "report")
+_importing = Lock()  # Steps run side by side, and scipy cannot be imported by two at once.
 
 Output = TypeVar("Output")
 Stage = Literal[
     "sheets", "placed", "health", "counted", "tracks", "fates", "movement", "estimation"
 ]
+
+
+def load_later_stages() -> None:
+    """Import the code that only a full run needs."""
+    with _importing:
+        for stage in _LATER_STAGES:
+            import_module(f"pipeline.{stage}.stage")
 
 
 @dataclass(frozen=True)
@@ -161,16 +170,16 @@ class Season:
     @property
     def movement(self) -> Movement:
         """The movement stage."""
-        with _importing:
-            from pipeline.movement.stage import describe_movement
+        load_later_stages()
+        from pipeline.movement.stage import describe_movement
 
         return self._once("movement", Movement, lambda: describe_movement(*self._fated()))
 
     @property
     def estimation(self) -> Estimation:
         """The estimate stage."""
-        with _importing:
-            from pipeline.estimate.season.stage import estimate_season
+        load_later_stages()
+        from pipeline.estimate.season.stage import estimate_season
 
         return self._once("estimation", Estimation, lambda: estimate_season(*self._fated()))
 

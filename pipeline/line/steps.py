@@ -6,9 +6,11 @@ from pipeline.ingest.receivers.reading import reading_for
 from pipeline.line.job import Job
 from pipeline.line.results import stage_results
 from pipeline.line.room import room_for, size_of
+from pipeline.line.season import load_later_stages
 from pipeline.line.sites import shrink_site
 from pipeline.line.workspace import list_study, listing_of, save_receipt, season_of
 from pipeline.store.bundles import is_whole, save_bundle
+from pipeline.store.disk import flush
 from pipeline.store.sites import update_site
 from schemas.run import Outcome
 from schemas.site import Site
@@ -21,8 +23,9 @@ def read_study(job: Job) -> list[Site]:
 
 
 def build_river(job: Job) -> None:
-    """Build the river and place everything on it."""
+    """Build the river and place everything on it. The later stages' code is loaded now too."""
     season_of(job).make("placed")
+    load_later_stages()
 
 
 def ingest_site(job: Job, site: Site) -> None:
@@ -47,9 +50,29 @@ def build_tracks(job: Job) -> None:
     season_of(job).make("tracks")
 
 
+def write_tracks(job: Job) -> None:
+    """Write the tracks' tables, which are the longest."""
+    load_later_stages()
+    from pipeline.report import stage
+
+    season = season_of(job)
+    stage.write_tracks(season.tracks, job.store.begun, season.sheets.settings.timezone)
+    for path in job.store.begun.glob("*.csv"):
+        flush(path)
+
+
 def assign_fates(job: Job) -> None:
     """Apply the study's rules to each fish."""
     season_of(job).make("fates")
+
+
+def write_fates(job: Job) -> None:
+    """Write the fates, and what joins them to the tracks."""
+    load_later_stages()
+    from pipeline.report import stage
+
+    season = season_of(job)
+    stage.write_fates(season.fates, season.tracks, job.store.begun, season.sheets.settings.timezone)
 
 
 def measure_movement(job: Job) -> None:

@@ -35,12 +35,7 @@ class Results:
     def tables(self) -> dict[str, pl.DataFrame]:
         """Every result table, by its file name without the ending."""
         return {
-            "fates": self.fates.fish,
-            "tracks": self.tracks.locations,
-            "screened": self.tracks.screened,
-            "traces": self.tracks.traces,
-            "crossings": self.tracks.crossings,
-            "survey_coverage": self.tracks.coverage,
+            **fish_tables(self.fates, self.tracks),
             **self.movement.tables,
             "daily_counts": self.counted.days,
             **self.estimation.tables,
@@ -54,6 +49,22 @@ class Results:
             zone = self.study.settings.timezone
             table = table.with_columns(cs.datetime().dt.convert_time_zone(zone))
         return table.to_dicts()
+
+
+def track_tables(tracks: Tracks) -> dict[str, pl.DataFrame]:
+    """The tables that say where the fish were."""
+    return {
+        "tracks": tracks.locations,
+        "screened": tracks.screened,
+        "traces": tracks.traces,
+        "crossings": tracks.crossings,
+        "survey_coverage": tracks.coverage,
+    }
+
+
+def fish_tables(fates: Fates, tracks: Tracks) -> dict[str, pl.DataFrame]:
+    """The fates, and the tracks behind them."""
+    return {"fates": fates.fish, **track_tables(tracks)}
 
 
 def ingest_tables(

@@ -1,30 +1,48 @@
-"""Writes a run's results."""
+"""Writes a run's results. Those that grow with the fish are written as soon as they are known."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import polars as pl
 
 from pipeline.movement.mark import capture_histories
 from pipeline.report.csv_files import write_csv
 from pipeline.report.geojson import as_geojson
 from pipeline.report.page import build_page
-from pipeline.report.results import Results
-from pipeline.report.workbook.book import estimate_table, write_workbook
+from pipeline.report.results import Results, fish_tables, track_tables
+from pipeline.report.workbook.book import begin_workbook, estimate_table, finish_workbook
+from pipeline.store.disk import files_under, link_or_copy
+from schemas.stages import Fates, Tracks
+
+_WORKBOOK = "results.xlsx"
 
 
-def write_report(results: Results, folder: Path) -> None:
-    """Write every result of a full run into an empty folder.
+def write_tracks(tracks: Tracks, folder: Path, timezone: str) -> None:
+    """Write the results that need nothing but the tracks."""
+    _write_tables(track_tables(tracks), folder, timezone)
+
+
+def write_fates(fates: Fates, tracks: Tracks, folder: Path, timezone: str) -> None:
+    """Write the fates and the locations for GIS, and begin the workbook with the longest sheets."""
+    _write_tables({"fates": fates.fish}, folder, timezone)
+    _write(folder / "locations.geojson", as_geojson(tracks.locations, fates.fish, timezone))
+    begin_workbook(fish_tables(fates, tracks), folder / _WORKBOOK, timezone)
+
+
+def write_report(results: Results, begun: Path, folder: Path) -> None:
+    """Fill an empty folder with every result. `begun` holds what the two functions above wrote.
 
     The tables are mostly polars and zlib, which leave Python free to draw the page meanwhile.
     """
-    timezone = results.study.settings.timezone
-    sheets = {"estimate": estimate_table(results.estimation.estimate), **results.tables}
-    folder.mkdir(parents=True, exist_ok=True)
-    with ThreadPoolExecutor(2) as pool:
-        exports = pool.submit(_write_exports, results, folder, timezone)
-        workbook = pool.submit(write_workbook, sheets, folder / "results.xlsx", timezone)
+    for name, path in files_under(begun).items():
+        if name != _WORKBOOK:
+            link_or_copy(path, folder / name)
+    shutil.copyfile(begun / _WORKBOOK, folder / _WORKBOOK)
+    with ThreadPoolExecutor(1) as thread:
+        exports = thread.submit(_write_exports, results, folder)
         _write_page(results, folder)
         exports.result()
-        workbook.result()
 
 
 def _write_page(results: Results, folder: Path) -> None:
@@ -34,14 +52,20 @@ def _write_page(results: Results, folder: Path) -> None:
         _write(folder / "figures" / f"{figure.name}.svg", f"{figure.svg}\n")
 
 
-def _write_exports(results: Results, folder: Path, timezone: str) -> None:
-    for name, table in results.tables.items():
-        write_csv(table, folder / f"{name}.csv", timezone)
-    _write(folder / "estimate.json", results.estimation.estimate.model_dump_json(indent=2) + "\n")
-    locations = as_geojson(results.tracks.locations, results.fates.fish, timezone)
-    _write(folder / "locations.geojson", locations)
+def _write_exports(results: Results, folder: Path) -> None:
+    timezone, estimate = results.study.settings.timezone, results.estimation.estimate
+    written = fish_tables(results.fates, results.tracks)
+    others = {name: table for name, table in results.tables.items() if name not in written}
+    finish_workbook(estimate_table(estimate), written, others, folder / _WORKBOOK, timezone)
+    _write_tables(others, folder, timezone)
+    _write(folder / "estimate.json", estimate.model_dump_json(indent=2) + "\n")
     if (histories := results.tables["capture_histories"]).height:
         _write(folder / "capture_histories.inp", capture_histories(histories))
+
+
+def _write_tables(tables: dict[str, pl.DataFrame], folder: Path, timezone: str) -> None:
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv", timezone)
 
 
 def _write(path: Path, text: str) -> None:

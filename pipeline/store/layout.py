@@ -35,6 +35,11 @@ class Store:
         return self.home / "work"
 
     @property
+    def begun(self) -> Path:
+        """The results that the current run writes while its later stages work."""
+        return self.work / "begun"
+
+    @property
     def staging(self) -> Path:
         """The current run's results, laid out as they will be published."""
         return self.work / "results"
@@ -81,6 +86,7 @@ class Store:
                 write_text(self.home / "format.json", json.dumps({"format": STORE_FORMAT}))
             shutil.rmtree(self.work, ignore_errors=True)
             self.staging.mkdir(parents=True)
+            self.begun.mkdir()
             yield
         finally:
             shutil.rmtree(self.work, ignore_errors=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.report.workbook.package import write_sheets
+from pipeline.report.workbook.package import begin_package, finish_package
 from pipeline.wording import counted
 from schemas.estimate import Estimate
 
@@ -20,11 +20,28 @@ _LONGEST_CELL = 32_767
 _LONGEST_NAME = 31
 _CUT = "… [cut]"
 _CONTENTS = "contents"
+_FIRST_TABLE = 3  # after the contents and the estimate
 _HEADLINE = ("marked", "examined", "recaptured", "abundance", "se", "level", "lower", "upper")
 
+Tables = Mapping[str, pl.DataFrame]
 
-def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
-    """A contents sheet, then a sheet for each table, or several for one that is too long."""
+
+def begin_workbook(first: Tables, path: Path, timezone: str) -> None:
+    """Write the sheets of the tables that follow the estimate. The file cannot be opened yet."""
+    sheets = _lay_out(first, timezone)[0]
+    begin_package(dict(enumerate(sheets.values(), start=_FIRST_TABLE)), path, timezone)
+
+
+def finish_workbook(
+    estimate: pl.DataFrame, first: Tables, others: Tables, path: Path, timezone: str
+) -> None:
+    """Put a contents sheet and the estimate before the tables that were begun with."""
+    sheets, contents = _lay_out({"estimate": estimate, **first, **others}, timezone)
+    finish_package({_CONTENTS: contents, **sheets}, path, timezone)
+
+
+def _lay_out(tables: Tables, timezone: str) -> tuple[Tables, pl.DataFrame]:
+    """A sheet for each table, or several for one that is too long, and the list of them."""
     sheets: dict[str, pl.DataFrame] = {}
     contents: list[tuple[str, str, int, str | None]] = []
     for name, whole in tables.items():
@@ -42,8 +59,7 @@ def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path, timezone: str
             remarks = _remarks(table, start, part.height, cut, timezone)
             contents.append((title, name, part.height, remarks or None))
     columns = {"sheet": pl.String, "table": pl.String, "rows": pl.Int64, "remarks": pl.String}
-    listing = pl.DataFrame(contents, schema=columns, orient="row")
-    write_sheets({_CONTENTS: listing, **sheets}, path, timezone)
+    return sheets, pl.DataFrame(contents, schema=columns, orient="row")
 
 
 def estimate_table(estimate: Estimate) -> pl.DataFrame:

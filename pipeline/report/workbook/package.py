@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
+from typing import Literal
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
@@ -16,9 +17,18 @@ _LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPES = "application/vnd.openxmlformats"
 
 
-def write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
-    """Write tables that already fit Excel's limits. The same tables give the same bytes."""
-    files = [f"worksheets/sheet{n}.xml" for n in range(1, len(sheets) + 1)]
+def begin_package(sheets: Mapping[int, pl.DataFrame], path: Path, timezone: str) -> None:
+    """Write some sheets, by their place in the finished workbook, counted from 1."""
+    parts = {f"xl/{_file_of(n)}": sheet_xml(table, timezone) for n, table in sheets.items()}
+    _write_parts(parts, path, "w")
+
+
+def finish_package(sheets: Mapping[str, pl.DataFrame], path: Path, timezone: str) -> None:
+    """Add the sheets that are not yet there, given all of them by title, within Excel's limits.
+
+    The same tables give the same bytes.
+    """
+    files = [_file_of(n) for n in range(1, len(sheets) + 1)]
     kinds = dict.fromkeys(files, "worksheet") | {"styles.xml": "styles"}
     parts: dict[str, Iterable[str]] = {
         "[Content_Types].xml": [_content_types({"workbook.xml": "sheet.main", **kinds})],
@@ -29,11 +39,20 @@ def write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path, timezone: str) 
     }
     for file, table in zip(files, sheets.values(), strict=True):
         parts[f"xl/{file}"] = sheet_xml(table, timezone)
-    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as book:
-        for name, pieces in parts.items():
+    _write_parts(parts, path, "a")
+
+
+def _file_of(sheet: int) -> str:
+    return f"worksheets/sheet{sheet}.xml"
+
+
+def _write_parts(parts: Mapping[str, Iterable[str]], path: Path, mode: Literal["w", "a"]) -> None:
+    with ZipFile(path, mode, ZIP_DEFLATED, compresslevel=1) as book:
+        written = book.namelist()
+        for name in (name for name in parts if name not in written):
             with book.open(name, "w") as part:
                 part.write(_DECLARATION)
-                part.writelines(piece.encode() for piece in pieces)
+                part.writelines(piece.encode() for piece in parts[name])
 
 
 def _content_types(kinds: dict[str, str]) -> str:

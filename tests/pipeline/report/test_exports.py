@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pyogrio
 import pytest
 
-from pipeline.report.stage import write_report
+from pipeline.report.stage import write_fates, write_report, write_tracks
 from pipeline.store.disk import files_under
 from tests.pipeline.report.studies import CREEK, FISH, SCRIPT, TOWER, VILLAGE
 
@@ -74,6 +74,11 @@ def test_program_mark_gets_a_history_for_each_fish(awkward):
 
 def test_the_same_results_give_the_same_bytes(sample, tmp_path):
     results, out = sample
-    write_report(results, tmp_path)
-    for name, path in files_under(tmp_path).items():
+    begun, again, zone = tmp_path / "begun", tmp_path / "again", results.study.settings.timezone
+    write_tracks(results.tracks, begun, zone)
+    write_fates(results.fates, results.tracks, begun, zone)
+    for _ in range(2):  # as when the last step is tried again
+        write_report(results, begun, again)
+    assert {"results.xlsx", "tracks.csv", "report.html"} <= files_under(again).keys()
+    for name, path in files_under(again).items():
         assert path.read_bytes() == (out / name).read_bytes(), name

@@ -17,7 +17,10 @@ from tests.pipeline.report.studies import FISH
 def written(tmp_path):
     def write(**tables):
         path = tmp_path / "results.xlsx"
-        book.write_workbook({name: pl.DataFrame(t) for name, t in tables.items()}, path, ZONE)
+        frames = [(name, pl.DataFrame(table)) for name, table in tables.items()]
+        first, others = dict(frames[:1]), dict(frames[1:])
+        book.begin_workbook(first, path, ZONE)
+        book.finish_workbook(pl.DataFrame({"abundance": [1]}), first, others, path, ZONE)
         return openpyxl.load_workbook(path)
 
     return write
@@ -25,6 +28,11 @@ def written(tmp_path):
 
 def values(sheet):
     return list(sheet.values)[1:]
+
+
+def contents(workbook):
+    """The contents sheet's rows, after the estimate's."""
+    return values(workbook["contents"])[1:]
 
 
 def test_every_table_has_a_sheet_with_its_rows(sample):
@@ -69,7 +77,7 @@ def test_cells_have_excels_own_types_and_times_are_local(written):
         (datetime(2024, 12, 1, 23, 59), None, False, -3, None, None),
     ]
     assert (sheet.freeze_panes, sheet.auto_filter.ref, sheet["A1"].font.b) == ("A2", "A1:F3", True)
-    assert values(workbook["contents"]) == [("visits", "visits", 2, f"Times are in {ZONE}.")]
+    assert contents(workbook) == [("visits", "visits", 2, f"Times are in {ZONE}.")]
 
 
 def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
@@ -78,14 +86,14 @@ def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
     workbook = written(tracks={"n": range(1, 6)})
     assert values(workbook["tracks"]) == [(1,), (2,), (3,)]
     assert values(workbook["tracks (2)"]) == [(4,), (5,)]
-    assert "rows 4 to 5 of 5" in values(workbook["contents"])[1][3]
+    assert "rows 4 to 5 of 5" in contents(workbook)[1][3]
 
 
 def test_a_flood_of_screened_hits_is_left_whole_to_its_csv_file_and_both_sheets_say_so(written):
     workbook = written(screened={"n": range(20_001)})
     remark = "Its 20,001 rows are too many for this workbook: see screened.csv."
     assert values(workbook["screened"]) == [(remark,)]
-    assert values(workbook["contents"]) == [("screened", "screened", 0, remark)]
+    assert contents(workbook) == [("screened", "screened", 0, remark)]
 
 
 def test_text_too_long_for_a_cell_is_cut_and_the_contents_say_so(written):
@@ -93,14 +101,12 @@ def test_text_too_long_for_a_cell_is_cut_and_the_contents_say_so(written):
     texts = [text for (text,) in values(workbook["rejects"])]
     assert [text.endswith("[cut]") for text in texts] == [True, False, True]
     assert max(len(text.encode("utf-16-le")) // 2 for text in texts) == 32_767
-    assert "cut 2 cells short" in values(workbook["contents"])[0][3]
+    assert "cut 2 cells short" in contents(workbook)[0][3]
 
 
 def test_names_that_excel_refuses_are_changed_and_listed(written):
     names = ["a" * 40, "a" * 41, "in/out?", "History", "Contents"]
     workbook = written(**{name: {"n": [1]} for name in names})
     titles = ["a" * 31, "a" * 27 + " (2)", "in_out_", "History (2)", "Contents (2)"]
-    assert workbook.sheetnames[1:] == titles
-    assert [row[:2] for row in values(workbook["contents"])] == list(
-        zip(titles, names, strict=True)
-    )
+    assert workbook.sheetnames[2:] == titles
+    assert [row[:2] for row in contents(workbook)] == list(zip(titles, names, strict=True))
