@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from contextvars import ContextVar
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -114,4 +115,4 @@ def _run_tasks(job: Job, watcher: Watcher, dask: str | None) -> Outcome:
         else ThreadPoolTaskRunner(max_workers=SITES_AT_ONCE)
     )
     with runner:
-        return run_line(job, TaskRunner(runner, watcher))
+        return run_line(replace(job, is_spread=bool(dask)), TaskRunner(runner, watcher))

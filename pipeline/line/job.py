@@ -18,6 +18,8 @@ class Job:
     out: Path
     as_of: date | None = None
     started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    is_spread: bool = False
+    """Its steps may run in several processes."""
 
     @property
     def store(self) -> Store:

@@ -13,7 +13,7 @@ from pipeline.line.season import Season
 from pipeline.line.workspace import Listing, listing_of
 from pipeline.report.csv_files import write_csv
 from pipeline.report.results import Results, ingest_tables
-from pipeline.store.disk import files_under, link_or_copy, write_text
+from pipeline.store.disk import files_under, write_text
 from pipeline.store.history import RUNS, read_last, read_past_runs, read_run_record
 from pipeline.store.publish import RUN_RECORD
 from schemas.run import Changes, Outcome, RunRecord
@@ -35,7 +35,7 @@ def stage_results(job: Job, season: Season) -> Outcome:
     _write_json(job, "changes.json", changes)
     record = record.model_copy(update={"results": tuple(files_under(staging))})
     _write_json(job, RUN_RECORD, record)
-    _keep(job, "health")
+    season.keep("health", staging)
     if job.command == "run":
         _write_history(job, season, listing, record, history)
     return sum_up(job, season, record, changes)
@@ -81,14 +81,6 @@ def _write_history(
     path = job.store.staging / "history" / "estimates.csv"
     write_csv(history, path, season.sheets.settings.timezone)
     archive_sheets(job, listing)
-    for stage in ("placed", "tracks", "fates"):
-        _keep(job, stage)
-
-
-def _keep(job: Job, stage: str) -> None:
-    """Publish a stage's output too, for `explain` and for the next run to compare with."""
-    folder = job.store.staging / job.store.last.relative_to(job.out)
-    link_or_copy(job.store.work / f"{stage}.bundle", folder / f"{stage}.bundle")
 
 
 def _write_json(job: Job, name: str, content: BaseModel) -> None:

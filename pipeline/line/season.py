@@ -7,15 +7,16 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from threading import Lock
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import polars as pl
 
 from pipeline.health.assess import assess_health
 from pipeline.ingest.sheets.moments import end_of_day
+from pipeline.line.keys import content_key, for_tracks
+from pipeline.line.shelf import Output, Shelf
 from pipeline.line.sites import ShelvedSite, SiteSummary
 from pipeline.river.model import River
-from pipeline.store.bundles import load_bundle, save_bundle
 from schemas.problems import Problem
 from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
 from schemas.study import Study
@@ -27,7 +28,6 @@ pl.Config.set_engine_affinity("in-memory")
 _LATER_STAGES = ("tracks", "fates", "movement", "estimate.season", "report")
 _importing = Lock()  # Steps run side by side, and scipy cannot be imported by two at once.
 
-Output = TypeVar("Output")
 Stage = Literal[
     "sheets", "placed", "health", "counted", "tracks", "fates", "movement", "estimation"
 ]
@@ -49,7 +49,7 @@ class Placed:
 
 
 class Season:
-    """Says what each stage takes. With a shelf, outputs are shared with other processes.
+    """Says what each stage takes. With a shelf, outputs pass to other processes and later runs.
 
     Stages import their code late, so that an ingest loads none of it.
     """
@@ -58,7 +58,7 @@ class Season:
         self,
         sheets: Callable[[], Study],
         sites: Callable[[Study], Sequence[SiteSummary | ShelvedSite]],
-        shelf: Path | None = None,
+        shelf: Shelf | None = None,
     ) -> None:
         self._read_sheets, self._read_sites, self._shelf = sheets, sites, shelf
         self._outputs: dict[str, Any] = {}
@@ -66,6 +66,11 @@ class Season:
     def make(self, stage: Stage) -> None:
         """Work out a stage now."""
         getattr(self, stage)
+
+    def keep(self, stage: Stage, results: Path) -> None:
+        """Put a stage's output among the results, if there is a shelf."""
+        if self._shelf:
+            self._shelf.keep(stage, getattr(self, stage), results)
 
     @property
     def sheets(self) -> Study:
@@ -81,7 +86,7 @@ class Season:
 
             return Placed(*place_study(self.sheets))
 
-        return self._once("placed", Placed, make)
+        return self._once("placed", Placed, make, lambda: content_key(self.sheets))
 
     @property
     def river(self) -> River:
@@ -148,13 +153,17 @@ class Season:
     @property
     def tracks(self) -> Tracks:
         """The tracks stage."""
-        from pipeline.tracks.stage import build_tracks
 
-        return self._once(
-            "tracks",
-            Tracks,
-            lambda: build_tracks([site.tracks for site in self.sites], self.study, self.river),
-        )
+        def make() -> Tracks:
+            from pipeline.tracks.stage import build_tracks
+
+            return build_tracks([s.tracks for s in self.sites], for_tracks(self.study), self.river)
+
+        def key() -> str:
+            sites = [site.key for site in self.sites if isinstance(site, ShelvedSite)]
+            return content_key(for_tracks(self.study), self.river, sites=sites)
+
+        return self._once("tracks", Tracks, make, key)
 
     @property
     def fates(self) -> Fates:
@@ -193,13 +202,16 @@ class Season:
         begun = self.downloads.filter(pl.col("first_at") <= end)
         return begun.with_columns(pl.col("last_at").clip(upper_bound=end))
 
-    def _once(self, name: Stage, kind: type[Output], make: Callable[[], Output]) -> Output:
+    def _once(
+        self,
+        name: Stage,
+        kind: type[Output],
+        make: Callable[[], Output],
+        key: Callable[[], str] = str,
+    ) -> Output:
+        """A stage that has a key of its inputs need not be worked out again by the next run."""
         if name not in self._outputs:
-            output = self._shelf and load_bundle(self._shelf / f"{name}.bundle", kind)
-            if output is None:
-                output = make()
-                if self._shelf:
-                    save_bundle(self._shelf / f"{name}.bundle", output)
-            self._outputs[name] = output
+            shelf = self._shelf
+            self._outputs[name] = shelf.take(name, kind, make, key()) if shelf else make()
         made: Output = self._outputs[name]
         return made

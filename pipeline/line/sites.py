@@ -11,14 +11,10 @@ from pipeline.health.site import SiteHealth, summarise_site
 from pipeline.ingest.matching import identify
 from pipeline.ingest.sheets.moments import end_of_day
 from pipeline.store.bundles import load_part
-from pipeline.store.hashes import fingerprint
 from pipeline.store.merge import Ledger
 from pipeline.tracks.site import SiteTracks, reduce_site
 from schemas.site import Site
 from schemas.study import Study
-
-_SHEETS_USED = ("tags", "stations", "antennas", "exclusions")
-_SETTINGS_UNUSED = {"name", "river", "counts", "fates", "movement", "estimate", "schedule"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,11 @@ class ShelvedSite:
     """A summary on disk. Its visits, the largest part, are read when asked for and not kept."""
 
     path: Path
+
+    @property
+    def key(self) -> str:
+        """What it was made from: its path names the site, its files and their shrinking."""
+        return f"{self.path.parent.name}/{self.path.name}"
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -62,10 +63,3 @@ def shrink_site(detections: pl.DataFrame, ledger: Ledger, site: Site, study: Stu
     return SiteSummary(
         ledger, summarise_site(identified, site, study), reduce_site(identified, site, study)
     )
-
-
-def shrinking_key(study: Study) -> str:
-    """Changes when anything but the records does that could change a site's summary."""
-    settings = study.settings.model_dump(mode="json", exclude=_SETTINGS_UNUSED)
-    sheets = (getattr(study, name).write_csv() for name in _SHEETS_USED)
-    return fingerprint(settings, study.as_of, *sheets)

@@ -57,8 +57,10 @@ def write_tracks(job: Job) -> None:
 
     season = season_of(job)
     stage.write_tracks(season.tracks, job.store.begun, season.sheets.settings.timezone)
+    season.keep("placed", job.store.begun)
+    season.keep("tracks", job.store.begun)
     for path in job.store.begun.glob("*.csv"):
-        flush(path)
+        flush(path)  # Publishing waits for the disk, which can be at work meanwhile.
 
 
 def assign_fates(job: Job) -> None:
@@ -73,6 +75,7 @@ def write_fates(job: Job) -> None:
 
     season = season_of(job)
     stage.write_fates(season.fates, season.tracks, job.store.begun, season.sheets.settings.timezone)
+    season.keep("fates", job.store.begun)
 
 
 def measure_movement(job: Job) -> None:

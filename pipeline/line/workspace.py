@@ -7,9 +7,11 @@ from typing import TypeVar
 
 from pipeline.ingest.receivers.folders import has_text_name, list_downloads
 from pipeline.line.job import Job
+from pipeline.line.keys import shrinking_key
 from pipeline.line.memory import read_sheets
 from pipeline.line.season import Season
-from pipeline.line.sites import ShelvedSite, shrinking_key
+from pipeline.line.shelf import Shelf
+from pipeline.line.sites import ShelvedSite
 from pipeline.store.bundles import load_bundle, save_bundle
 from pipeline.store.hashes import hash_inputs
 from pipeline.store.sites import StoredSite
@@ -76,7 +78,7 @@ def season_of(job: Job) -> Season:
     return Season(
         lambda: read_sheets(job.raw, job.as_of),
         lambda _: [ShelvedSite(job.out / r.summary) for r in receipts_of(job).values()],
-        job.store.work,
+        Shelf(job.store, job.is_spread),
     )
 
 

@@ -17,12 +17,16 @@ Bundle = TypeVar("Bundle")
 _INDEX = "index.json"
 
 
-def save_bundle(path: Path, bundle: object) -> None:
-    """Write a dataclass of tables, dictionaries of tables, such dataclasses and plain values."""
+def save_bundle(path: Path, bundle: object, key: str = "") -> None:
+    """Write a dataclass of tables, dictionaries of tables, such dataclasses and plain values.
+
+    The key says what it was made from.
+    """
     # A bundle that a power cut spoils fails its checksums, so the disk is not waited for.
     with replacing(path, is_durable=False) as scratch, ZipFile(scratch, "w") as archive:
         index = _pack(archive, bundle, type(bundle))
         archive.writestr(_INDEX, json.dumps(index))
+        archive.comment = key.encode()
 
 
 def load_bundle(path: Path, kind: type[Bundle]) -> Bundle | None:
@@ -39,6 +43,15 @@ def load_part(path: Path, kind: type, name: str) -> Any:
     """Read one field of a bundle that is known to be whole."""
     with ZipFile(path) as archive:
         return _unpack(archive, json.loads(archive.read(_INDEX))[name], dict(_hints(kind))[name])
+
+
+def key_of(path: Path) -> str:
+    """The key that a bundle was saved with. Empty if it has none, or cannot be read."""
+    try:
+        with ZipFile(path) as archive:
+            return archive.comment.decode(errors="replace")
+    except (FileNotFoundError, BadZipFile):
+        return ""
 
 
 def is_whole(path: Path) -> bool:
