@@ -58,6 +58,8 @@ def _run_stages(job: Job, sites: Sequence[Site], runner: Runner) -> None:
         runner.call("Building tracks", steps.build_tracks, job)
     with runner.meanwhile("Writing tracks", steps.write_tracks, job):
         runner.call("Assigning fates", steps.assign_fates, job)
-        with runner.meanwhile("Writing fates", steps.write_fates, job):
-            runner.call("Measuring movement", steps.measure_movement, job)
+        with (
+            runner.meanwhile("Writing fates", steps.write_fates, job),
+            runner.meanwhile("Measuring movement", steps.measure_movement, job),
+        ):
             runner.call("Estimating abundance", steps.estimate_abundance, job)
