@@ -1,5 +1,7 @@
 """From latitude and longitude to reach and river kilometre, and back."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +10,9 @@ from pipeline.river.geodesy import Floats, Indices
 from pipeline.river.segments import Segments, between
 
 _BATCH = 5_000
+_BATCHES_AT_ONCE = 2
+
+_Batch = tuple[Indices, Floats, Floats]
 
 
 class Snapper:
@@ -31,11 +36,15 @@ class Snapper:
 
     def nearby(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
         """The nearest spot of each distinct stretch near each point, with the point's number."""
-        found = []
-        for rows, latitude, longitude in _batches(points):
+
+        def search(batch: _Batch) -> pl.DataFrame:
+            rows, latitude, longitude = batch
             least = self._segments.nearest(latitude, longitude)["off_km"].to_numpy()
             near = self._segments.within(latitude, longitude, least + slack_km + 1e-9)
-            found.append(self._describe(self._closest_approaches(near), rows, latitude, longitude))
+            return self._describe(self._closest_approaches(near), rows, latitude, longitude)
+
+        with ThreadPoolExecutor(_BATCHES_AT_ONCE) as pool:
+            found = list(pool.map(search, _batches(points)))
         is_new_bend = (pl.col("rkm").diff() > slack_km).fill_null(False).cum_sum()
         distinct = (
             pl.concat(found)
@@ -108,7 +117,7 @@ class Snapper:
         )
 
 
-def _batches(points: pl.DataFrame) -> list[tuple[Indices, Floats, Floats]]:
+def _batches(points: pl.DataFrame) -> list[_Batch]:
     """The points that have a position, with their row numbers, few enough to bound memory."""
     latitude, longitude = (points[n].cast(pl.Float64).to_numpy() for n in ("latitude", "longitude"))
     known = np.flatnonzero(np.isfinite(latitude) & np.isfinite(longitude))
