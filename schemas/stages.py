@@ -6,6 +6,7 @@ import polars as pl
 
 from schemas.estimate import Estimate
 from schemas.problems import Problem
+from schemas.tables.fates import FateVariants
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Fates:
     fish: pl.DataFrame  # FishFates
     trials: pl.DataFrame  # Trials
     problems: tuple[Problem, ...] = ()
+    variants: pl.DataFrame = field(default_factory=FateVariants.blank)
+    """For the estimate's sensitivity, so there are none in a study without counts."""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
 from pipeline.fates.recaptures import Recapture, find_recaptures
 from pipeline.fates.review import Review, Reviewer, Stakes, pool_doubts
+from pipeline.fates.variants import Standing, fate_variants
 from pipeline.fates.what_ifs import with_what_ifs
 from pipeline.river.model import River
 from pipeline.wording import listed
@@ -28,7 +29,7 @@ from schemas.problems import Problem, raise_errors, warning
 from schemas.settings.rules import NearSettlement
 from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
-from schemas.tables.fates import FishFates, Trials
+from schemas.tables.fates import FateVariants, FishFates, Trials
 
 
 @dataclass
@@ -50,12 +51,14 @@ def assign_fates(
     """Give every radio-tagged fish a fate, and mark the close calls."""
     rulebook = Rulebook(study.settings.fates.in_force, study.settings.fates)
     problems = [*raise_errors(check_rules(rulebook.rules, study, river, tracks))]
-    cases = with_what_ifs(*standing_cases(study, river, tracks), study, river, tracks)
+    unchanged = standing_cases(study, river, tracks)
+    cases = with_what_ifs(*unchanged, study, river, tracks)
     versions = defaultdict(list)
     for fish in gather_facts(*cases, study, river, tracks, health):
         versions[fish.fish_id].append(fish)
     recaptures = find_recaptures(study, river, tracks, health, counted)
-    reviewer = Reviewer(study, rulebook, [standing for standing, *_ in versions.values()])
+    school = [standing for standing, *_ in versions.values()]
+    reviewer = Reviewer(study, rulebook, school)
     rulings = {
         fish_id: _rule_on(fish, what_ifs, recaptures.get(fish_id, Recapture()), rulebook, reviewer)
         for fish_id, (fish, *what_ifs) in versions.items()
@@ -70,7 +73,11 @@ def assign_fates(
     problems += [*check_silence(silenced, study), *check_listening(silenced, study, health)]
     is_in_season = season_so_far(study, tracks, health) is not None
     table = _fates_table(list(rulings.values()), study, is_in_season)
-    return Fates(table, _trials_table(list(rulings.values())), tuple(problems))
+    variants = FateVariants.blank()
+    if counted.days.height:
+        standing = Standing(*unchanged, school, recaptures)
+        variants = fate_variants(standing, study, river, tracks, health)
+    return Fates(table, _trials_table(list(rulings.values())), tuple(problems), variants)
 
 
 def _rule_on(

@@ -1,7 +1,7 @@
 """The same fish under other rules, to show how much the estimate owes to the choice."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,15 +11,14 @@ from pipeline.fates.checks import rules_without_river
 from pipeline.fates.conditions.finding import ask
 from pipeline.fates.decision import decide
 from pipeline.fates.engine import Rulebook, Trial, Verdict, verdict_of
-from pipeline.fates.facts import gather_facts, standing_cases
+from pipeline.fates.facts import gather_facts
 from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import apply_override, read_overrides
-from pipeline.fates.positions import radio_tagged
-from pipeline.fates.recaptures import Recapture, find_recaptures
+from pipeline.fates.recaptures import Recapture
 from pipeline.river.model import River
 from schemas.settings.fates import PRESETS, FateSettings, preset_rules
 from schemas.settings.rules import DiedMigrating, FarFromWater, NearSettlement, Rule, Vanished
-from schemas.stages import Counted, Health, Tracks
+from schemas.stages import Health, Tracks
 from schemas.study import Study
 from schemas.tables.fates import FateVariants
 
@@ -37,20 +36,28 @@ class _Variant(NamedTuple):
     school: Sequence[Fish]
 
 
+class Standing(NamedTuple):
+    """The radio-tagged fish as their tracks stand, in the order of the tags sheet."""
+
+    cases: pl.DataFrame
+    locations: pl.DataFrame
+    school: Sequence[Fish]
+    recaptures: Mapping[str, Recapture]
+
+
 def fate_variants(
-    study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
+    standing: Standing, study: Study, river: River, tracks: Tracks, health: Health
 ) -> pl.DataFrame:
     """Every fish under each other preset, and with each threshold shifted both ways.
 
     Overrides stand in all of them. A preset that needs a river is left out if there is none.
     """
-    recaptures = find_recaptures(study, river, tracks, health, counted)
     overrides = read_overrides(study, river)
-    fish_ids = radio_tagged(study)["fish_id"]
-    second_event = [recaptures.get(fish_id, _NO_RECAPTURE) for fish_id in fish_ids]
+    fish_ids = standing.cases["fish_id"]
+    second_event = [standing.recaptures.get(fish_id, _NO_RECAPTURE) for fish_id in fish_ids]
     overridden = [(n, overrides[name]) for n, name in enumerate(fish_ids) if name in overrides]
     judge, tables = _Judge(study.settings.fates), []
-    for kind, label, rules, school in _variants(study, river, tracks, health):
+    for kind, label, rules, school in _variants(standing, study, river, tracks, health):
         verdicts = judge.verdicts(rules, school)
         is_recaptured = [recapture.is_recaptured for recapture in second_event]
         for n, override in overridden:
@@ -95,10 +102,11 @@ class _Judge:
         return [decided[key] for key in by_id]
 
 
-def _variants(study: Study, river: River, tracks: Tracks, health: Health) -> list[_Variant]:
-    settings, cases = study.settings.fates, standing_cases(study, river, tracks)
-    rules = settings.in_force
-    school = gather_facts(*cases, study, river, tracks, health)
+def _variants(
+    standing: Standing, study: Study, river: River, tracks: Tracks, health: Health
+) -> list[_Variant]:
+    settings, school = study.settings.fates, standing.school
+    rules, cases = settings.in_force, (standing.cases, standing.locations)
     variants = [
         _Variant("preset", preset, preset_rules(preset), school)
         for preset in PRESETS

@@ -20,13 +20,11 @@ Rebuild = Callable[[EstimateSettings], Experiment]
 _DECISIONS = ("is_censored", "is_recaptured")
 
 
-def tabulate_sensitivity(
-    experiment: Experiment, fates: Fates, variants: pl.DataFrame, rebuild: Rebuild
-) -> pl.DataFrame:
+def tabulate_sensitivity(experiment: Experiment, fates: Fates, rebuild: Rebuild) -> pl.DataFrame:
     """The study's own design under other fates, and its own fates under other designs."""
     own = _figures(experiment)
     rows = [{"kind": "study", "variant": "As configured", "fish_changed": 0, **own}]
-    variants = pl.concat([variants.select(_columns()), _reviews(fates)])
+    variants = pl.concat([fates.variants.select(_columns()), _reviews(fates)])
     changes = _changes(variants, fates).partition_by("kind", "variant", as_dict=True)
     known: dict[tuple[Any, ...], dict[str, float | None]] = {(): own}
     for kind, variant in variants.select("kind", "variant").unique(maintain_order=True).rows():

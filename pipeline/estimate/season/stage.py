@@ -21,7 +21,6 @@ from pipeline.estimate.season.meaning import (
     qualify_population,
 )
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
-from pipeline.fates.variants import fate_variants
 from pipeline.health.warnings import grave_warnings
 from pipeline.river.model import River
 from schemas.estimate import Estimate
@@ -44,8 +43,7 @@ def estimate_season(
     estimate, selectivity = assess(study, river, fates, health, counted, experiment)
     sensitivity = Sensitivity.blank()
     if experiment.has_recaptures:
-        variants = fate_variants(study, river, tracks, health, counted)
-        sensitivity = tabulate_sensitivity(experiment, fates, variants, gather)
+        sensitivity = tabulate_sensitivity(experiment, fates, gather)
     makeup = Makeup(experiment, selectivity)
     composition, biases = makeup_tables.tabulate_composition(makeup, experiment, estimate)
     tables = {

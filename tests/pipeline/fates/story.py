@@ -16,7 +16,6 @@ import polars as pl
 
 from pipeline.fates.explain import explain_fish
 from pipeline.fates.stage import assign_fates
-from pipeline.fates.variants import fate_variants
 from pipeline.river.placing import place_study
 from schemas.stages import Counted, Health, Tracks
 from schemas.tables import health as health_tables
@@ -218,10 +217,6 @@ class Story:
     @cached_property
     def fates(self):
         return assign_fates(*self.stages)
-
-    @property
-    def variants(self):
-        return fate_variants(*self.stages)
 
     @property
     def warnings(self):

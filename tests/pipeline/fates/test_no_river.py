@@ -2,7 +2,6 @@
 
 import pytest
 
-from pipeline.fates.variants import fate_variants
 from pipeline.line.memory import run_in_memory
 from schemas.problems import InputError
 from tests.camp import visit
@@ -33,8 +32,7 @@ def test_a_fish_heard_at_the_weir_is_recaptured_the_first_time_that_it_leaves(ca
     assert "missed cannot be found beyond it" in str(season.fates.problems[0])
     stations = season.movement.tables["station_summary"].select("fish_heard", "efficiency")
     assert stations.rows() == [(2, None), (1, None)]
-    stages = season.study, season.river, season.tracks, season.health, season.counted
-    assert set(fate_variants(*stages).filter(kind="preset")["variant"]) == {"situk"}
+    assert set(season.fates.variants.filter(kind="preset")["variant"]) == {"situk"}
 
 
 def test_smolts_are_recaptured_going_the_way_that_the_others_came(camp):

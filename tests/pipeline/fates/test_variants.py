@@ -6,7 +6,7 @@ def test_each_other_preset_and_each_shifted_threshold_is_tried(study):
     study.fish("F2").passes("T01").harvested(60)
     study.fish("F3").passes("T01", "W1")
     study.fish("F4").overridden("mainstem", is_recaptured=True)
-    variants = study.variants
+    variants = study.fates.variants
     presets = variants.filter(kind="preset", fish_id="F2").select("variant", "is_censored")
     assert presets.rows() == [
         ("basic", True),
@@ -31,9 +31,9 @@ def test_each_other_preset_and_each_shifted_threshold_is_tried(study):
 
 def test_one_place_is_a_threshold_too(study):
     study.flown(30).fish("F1").passes("T02").fixed_at(98.5).fixed_at(100)
-    moved = study.variants.filter(kind="threshold", fate="tributary")
+    moved = study.fates.variants.filter(kind="threshold", fate="tributary")
     assert moved["variant"].to_list() == ["same_place_km = 1"]
 
 
 def test_a_study_with_no_fish_has_no_variants(study):
-    assert study.variants.is_empty()
+    assert study.fates.variants.is_empty()

@@ -1,7 +1,6 @@
 """A season told by its fish and its counts, with the fates given and no receiver files."""
 
 from datetime import date, timedelta
-from unittest.mock import patch
 
 import polars as pl
 
@@ -89,9 +88,7 @@ class Story:
 
     def run(self, **settings):
         """The whole stage. `self.study` is then the study that it ran on."""
-        variants = pl.DataFrame(self.variants, schema=FateVariants.dtypes())
-        with patch.object(stage, "fate_variants", return_value=variants):
-            return stage.estimate_season(*self._stages(**settings))
+        return stage.estimate_season(*self._stages(**settings))
 
     def estimate(self, **settings):
         """The estimate without its tables."""
@@ -109,7 +106,8 @@ class Story:
             health.DailyRecords.blank(),
             health.Findings.blank(),
         )
-        fates = Fates(FishFates.from_rows(self.fates), Trials.blank())
+        variants = pl.DataFrame(self.variants, schema=FateVariants.dtypes())
+        fates = Fates(FishFates.from_rows(self.fates), Trials.blank(), variants=variants)
         return self.study, river, _NO_TRACKS, fates, receivers, tally_counts(self.study)
 
 
