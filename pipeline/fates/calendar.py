@@ -4,15 +4,11 @@ from datetime import date, datetime, time, timedelta
 
 import polars as pl
 
+from pipeline.ingest.sheets.moments import local_day
 from schemas.stages import Health, Tracks
 from schemas.study import Study
 
 SECONDS_A_DAY = 86_400
-
-
-def local_day(column: str, study: Study) -> pl.Expr:
-    """The study's own date for a moment."""
-    return pl.col(column).dt.convert_time_zone(study.settings.timezone).dt.date()
 
 
 def seconds(column: str) -> pl.Expr:
@@ -55,6 +51,8 @@ def _latest_day(study: Study, tracks: Tracks, health: Health) -> date | None:
         table.select("last_at") for table in (tracks.locations, tracks.coverage, health.listening)
     )
     counted_days = study.counts.drop_nulls("count").select(day="date")
-    days = pl.concat([moments.select(day=local_day("last_at", study)), counted_days])
+    days = pl.concat(
+        [moments.select(day=local_day("last_at", study.settings.timezone)), counted_days]
+    )
     latest: date | None = days.select(pl.max("day")).item()
     return latest

@@ -7,7 +7,6 @@ import polars as pl
 from pipeline.fates.calendar import (
     SECONDS_A_DAY,
     days_since,
-    local_day,
     season_so_far,
     seconds,
     seconds_into_day,
@@ -23,6 +22,7 @@ from pipeline.fates.positions import (
     sided_locations,
 )
 from pipeline.fates.searches import Searches, Trail
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import At, River
 from pipeline.wording import listed
 from schemas.stages import Health, Tracks
@@ -77,7 +77,7 @@ def gather_facts(
 
 def _numbered(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Number the cases and the rows, and name the flight of each fix and sighting."""
-    day = local_day("first_at", study).cast(pl.String)
+    day = local_day("first_at", study.settings.timezone).cast(pl.String)
     return (
         locations.join(cases.with_row_index("case"), on=CASE, maintain_order="left")
         .with_row_index("row")
@@ -230,8 +230,11 @@ def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -
         pl.col("is_in_hand", "is_located_since").fill_null(False),
         pl.col("stations_below", "stations_unplaced", "reaches_below").fill_null([]),
         pl.col("settlement_km", "off_river_km").fill_null([]),
-        *(local_day(f"{event}_at", study).alias(f"{event}_on") for event in dates),
-        ended_on=local_day("end_at", study),
+        *(
+            local_day(f"{event}_at", study.settings.timezone).alias(f"{event}_on")
+            for event in dates
+        ),
+        ended_on=local_day("end_at", study.settings.timezone),
         tag_ends_s=seconds("ends_at"),
         end_days=days_since("released_at", pl.col("end_at")),
         died_days=days_since("released_at", pl.col("died_at")),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.fates.calendar import local_day
 from pipeline.fates.phrases import between
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import At, River
 from pipeline.wording import counted as counted_noun
 from pipeline.wording import day_name
@@ -84,7 +84,7 @@ def _calendars(counted: Counted) -> dict[str, _Calendar]:
 def _by_hand(study: Study, calendars: dict[str, _Calendar]) -> Iterator[tuple[str, Recapture]]:
     taken = study.recoveries.filter(kind="recapture").drop_nulls("fish_id")
     rows = taken.sort("recovered_at", maintain_order=True).select(
-        "fish_id", "site", local_day("recovered_at", study)
+        "fish_id", "site", local_day("recovered_at", study.settings.timezone)
     )
     for fish_id, site, day in rows.iter_rows():
         why = f"recaptured{f' at {site}' if site else ''} on {day_name(day)}"
@@ -125,7 +125,10 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
         .select(
             "fish_id",
             "station",
-            *(local_day(name, study) for name in ("passed_at", *_Passage._fields[3:7])),
+            *(
+                local_day(name, study.settings.timezone)
+                for name in ("passed_at", *_Passage._fields[3:7])
+            ),
             is_assumed,
             is_unusual=is_assumed.mean().over("station") <= 0.5,
         )

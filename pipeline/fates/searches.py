@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.fates.calendar import local_day, seconds
+from pipeline.fates.calendar import seconds
 from pipeline.fates.positions import STEP_KM
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import At, River
 from schemas.stages import Health, Tracks
 from schemas.study import Study
@@ -90,7 +91,10 @@ class Searches:
     def __init__(self, study: Study, river: River, tracks: Tracks, health: Health) -> None:
         self._passes: dict[str, list[_Pass]] = {}
         flown = tracks.coverage.sort("first_at", "survey", "from_rkm").select(
-            seconds("first_at"), *Stretch._fields, "survey", day=local_day("first_at", study)
+            seconds("first_at"),
+            *Stretch._fields,
+            "survey",
+            day=local_day("first_at", study.settings.timezone),
         )
         for begun, reach, low, high, survey, day in flown.iter_rows():
             stretch = Stretch(reach, low, high)

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from pipeline.fates.calendar import local_day
 from pipeline.fates.facts import CASE
 from pipeline.fates.positions import STEP_KM
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import River
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -121,7 +121,7 @@ def _with_screened_end(lasts: pl.DataFrame, study: Study, tracks: Tracks) -> pl.
 
 
 def _hit(study: Study) -> pl.Expr:
-    day = local_day("first_at", study)
+    day = local_day("first_at", study.settings.timezone)
     return pl.format(
         "{} {} {} {} on {} {}",
         "records",

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.ingest.sheets.moments import end_of_day
+from pipeline.ingest.sheets.moments import end_of_day, local_day
 from schemas.study import Study
 
 
@@ -33,7 +33,7 @@ def cut_study(study: Study, day: date) -> Study:
 def _survey_day(study: Study) -> pl.Expr:
     """As typed, or else in its name, or else that of its first sighting."""
     seen = study.sightings.drop_nulls("survey").group_by("survey").agg(pl.col("seen_at").min())
-    days = seen["seen_at"].dt.convert_time_zone(study.settings.timezone).dt.date()
+    days = seen.select(local_day("seen_at", study.settings.timezone)).to_series()
     survey = pl.col("survey")
     return pl.coalesce(
         "date",

@@ -5,6 +5,7 @@ from typing import get_args
 
 import polars as pl
 
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import At
 from pipeline.wording import counted, day_name
 from schemas.problems import Problem, warning
@@ -17,15 +18,10 @@ RELEASE_SITE = "release"
 _WEEK_COLUMNS = {"week": pl.Int64, "from_date": pl.Date, "to_date": pl.Date}
 
 
-def local_date(moment: str, zone: str) -> pl.Expr:
-    """The local day of a column of times."""
-    return pl.col(moment).dt.convert_time_zone(zone).dt.date()
-
-
 def statistical_weeks(study: Study) -> tuple[pl.DataFrame, list[Problem]]:
     """Each week's number and days, up to the last release."""
     settings = study.settings.movement
-    days = study.tags.select(local_date("released_at", study.settings.timezone)).to_series().sort()
+    days = study.tags.select(local_day("released_at", study.settings.timezone)).to_series().sort()
     if days.is_empty():
         return pl.DataFrame(schema=_WEEK_COLUMNS), []
     first, last = days[0], days[-1]
@@ -66,7 +62,7 @@ def list_releases(study: Study, weeks: pl.DataFrame) -> pl.DataFrame:
             "has_release_time",
             release_reach="reach",
             release_rkm="rkm",
-            release_date=local_date("released_at", study.settings.timezone),
+            release_date=local_day("released_at", study.settings.timezone),
             has_radio=pl.col("frequency_khz").is_not_null(),
         )
         .sort("release_date")
@@ -88,11 +84,11 @@ def hours_since_release(moment: str, zone: str, has_time: pl.Expr | None = None)
         pl.when(timed).then(name).otherwise(_noon(name, zone))
         for name, timed in zip(("released_at", moment), is_timed, strict=True)
     )
-    is_known = pl.all_horizontal(is_timed) | (local_date(moment, zone) > pl.col("release_date"))
+    is_known = pl.all_horizontal(is_timed) | (local_day(moment, zone) > pl.col("release_date"))
     return pl.when(is_known).then(hours_between(start, end).clip(lower_bound=0))
 
 
 def _noon(moment: str, zone: str) -> pl.Expr:
-    reading = local_date(moment, zone).dt.combine(time(12))
+    reading = local_day(moment, zone).dt.combine(time(12))
     local = reading.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
     return local.dt.convert_time_zone("UTC")

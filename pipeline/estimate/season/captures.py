@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pipeline.fates.calendar import local_day
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.geodesy import straight_km
 from pipeline.river.model import At, River
 from pipeline.wording import counted, listed
@@ -30,7 +30,7 @@ def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFram
     captures = (
         study.recoveries.filter(kind="recapture")
         .sort("recovered_at", "source_line", maintain_order=True)
-        .with_columns(date=local_day("recovered_at", study))
+        .with_columns(date=local_day("recovered_at", study.settings.timezone))
         .join(releases, on="fish_id", how="left", maintain_order="left")
         .with_columns(is_at_release=_km_from_release(river) <= AT_A_SITE_KM)
         .with_row_index("row")
@@ -100,7 +100,11 @@ def doubt_captures(
             "busiest site of its day. Fill in the site: results by site depend on it."
         )
     dead = study.recoveries.filter(pl.col("kind") != "recapture", is_uncounted)
-    if (dead := on_days(dead.with_columns(date=local_day("recovered_at", study)), days)).height:
+    if (
+        dead := on_days(
+            dead.with_columns(date=local_day("recovered_at", study.settings.timezone)), days
+        )
+    ).height:
         yield (
             f"Not counted as recaptures: {_name_rows(dead, 'dead fish', 'dead fish')} recovered "
             "at a site and on a day with counts. If they are among the fish counted, add a row "

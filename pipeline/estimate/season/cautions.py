@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.estimate.season.captures import DAY, doubt_captures
 from pipeline.estimate.season.diagnostics import TRAIT_COLUMNS
 from pipeline.estimate.season.experiment import Experiment
-from pipeline.fates.calendar import local_day
+from pipeline.ingest.sheets.moments import local_day
 from pipeline.river.model import At, River
 from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Diagnostic
@@ -174,10 +174,14 @@ def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterat
 def _deaf_days(study: Study, health: Health, days: pl.DataFrame) -> pl.DataFrame:
     """The days that lie in an outage, or outside the span of the station's records."""
     outages = health.outages.select(
-        site="station", first=local_day("from", study), last=local_day("to", study)
+        site="station",
+        first=local_day("from", study.settings.timezone),
+        last=local_day("to", study.settings.timezone),
     )
     spans = health.listening.select(
-        site="station", first=local_day("first_at", study), last=local_day("last_at", study)
+        site="station",
+        first=local_day("first_at", study.settings.timezone),
+        last=local_day("last_at", study.settings.timezone),
     )
     out = days.join(outages, on="site").filter(pl.col("date").is_between("first", "last", "left"))
     listening = days.join(spans, on="site").filter(pl.col("date").is_between("first", "last"))

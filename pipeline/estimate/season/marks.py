@@ -4,7 +4,7 @@ import polars as pl
 
 from pipeline.estimate.season.captures import DAY, on_days
 from pipeline.estimate.season.second_event import SecondEvent
-from pipeline.fates.calendar import local_day
+from pipeline.ingest.sheets.moments import local_day
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
 
@@ -23,7 +23,7 @@ def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -
         study.tags.select(
             *("fish_id", "sex", "length_mm", "age", "bank", "reach", "rkm"),
             is_radio=pl.col("frequency_khz").is_not_null(),
-            released=local_day("released_at", study),
+            released=local_day("released_at", study.settings.timezone),
         )
         .filter(pl.col("is_radio") | event.uses_external)
         .join(fated, on="fish_id", how="left", maintain_order="left")
@@ -96,7 +96,9 @@ def _first_recaptures(
     passed = passed.sort("not_before").unique(
         ["fish_id", "station"], keep="first", maintain_order=True
     )
-    passed = passed.select("fish_id", site="station", date=local_day("passed_at", study))
+    passed = passed.select(
+        "fish_id", site="station", date=local_day("passed_at", study.settings.timezone)
+    )
     by_hand = on_days(event.captures.drop_nulls("fish_id"), event.days).select("fish_id", *DAY)
     return (
         pl.concat([by_hand, found, on_days(passed, event.days.filter("has_tower"))])

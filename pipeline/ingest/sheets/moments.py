@@ -60,6 +60,11 @@ def place_moment(moment: Moment, when: When, zone: ZoneInfo) -> date | datetime:
     return _local_instant(moment.reading, zone)
 
 
+def local_day(column: str, timezone: str) -> pl.Expr:
+    """The local date of each moment in a column."""
+    return pl.col(column).dt.convert_time_zone(timezone).dt.date()
+
+
 def start_of_day(day: date, zone: ZoneInfo) -> datetime:
     """The first instant of a local day."""
     return datetime.combine(day, time.min, zone).astimezone(UTC)
