@@ -66,7 +66,9 @@ def is_whole(path: Path) -> bool:
 def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        archive.writestr(name, value.write_ipc_stream(None, compression="lz4").getbuffer())
+        # polars locks a table while it writes it, and hangs if another thread then looks at it.
+        own = value.clone()
+        archive.writestr(name, own.write_ipc_stream(None, compression="lz4").getbuffer())
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}
