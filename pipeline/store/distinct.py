@@ -25,7 +25,9 @@ def split_duplicates(records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     tied = np.flatnonzero(np.r_[ties_next, False] | np.r_[False, ties_next])
     is_repeat = np.zeros(len(order), dtype=bool)
     order[tied], is_repeat[tied] = _settle_ties(records, order[tied])
-    return _taken(records, order[~is_repeat]), _taken(records, order[is_repeat])
+    taken = _taken(records, np.concatenate([order[~is_repeat], order[is_repeat]]))
+    distinct = len(order) - np.count_nonzero(is_repeat)
+    return taken.head(distinct), taken.slice(distinct)
 
 
 def _taken(records: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:

@@ -78,12 +78,12 @@ def merge_files(site: Site, files: Sequence[FileRead]) -> Merged:
     return Merged(Detections.conform(sited), duplicates, ledger)
 
 
-def split_files(merged: Merged) -> list[FileRead]:
+def split_files(distinct: pl.DataFrame, repeats: pl.DataFrame, ledger: Ledger) -> list[FileRead]:
     """Undo a merge, so that unchanged files need not be read again.
 
     A file's records come back in order of time, and equal ones in order of line.
     """
-    records = pl.concat([merged.detections.select(merged.duplicates.columns), merged.duplicates])
+    records = pl.concat([distinct, repeats])
     by_file = records.partition_by("source_file", as_dict=True, include_key=False)
     return [
         FileRead(
@@ -91,11 +91,11 @@ def split_files(merged: Merged) -> list[FileRead]:
             row["sha256"],
             row["layout"],
             by_file.get((row["file"],), Records.blank()),
-            merged.ledger.rejects.filter(pl.col("file") == row["file"]),
+            ledger.rejects.filter(pl.col("file") == row["file"]),
             row["footer_records"],
-            merged.ledger.problems[row["file"]],
+            ledger.problems[row["file"]],
         )
-        for row in merged.ledger.downloads.iter_rows(named=True)
+        for row in ledger.downloads.iter_rows(named=True)
     ]
 
 

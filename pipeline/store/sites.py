@@ -16,7 +16,7 @@ from pipeline.store.bundles import load_bundle, save_bundle
 from pipeline.store.disk import replacing
 from pipeline.store.hashes import UNOPENED, fingerprint, hash_inputs
 from pipeline.store.layout import STORE_FORMAT, Store
-from pipeline.store.merge import FileRead, Ledger, Merged, merge_files, read_file, split_files
+from pipeline.store.merge import FileRead, Ledger, merge_files, read_file, split_files
 from schemas.problems import InputError, Problem
 from schemas.site import Site
 from schemas.tables.records import Detections
@@ -95,7 +95,8 @@ def _stored_files(store: Store, site: Site, how: str) -> list[FileRead]:
     if ledger is None or repeats is None:
         return []
     try:
-        return split_files(Merged(_read_parquet(published), repeats.records, ledger))
+        distinct = _scan(published).select(repeats.records.columns).collect()
+        return split_files(distinct, repeats.records, ledger)
     except _DAMAGE:
         return []
 
@@ -108,9 +109,13 @@ def _key_of(path: Path) -> str | None:
         return None
 
 
+def _scan(path: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
 def _read_parquet(path: Path) -> pl.DataFrame:
     """Empty columns are filled in afterwards, when they take no memory."""
-    records = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    records = _scan(path)
     filled = records.select(pl.all().count()).collect(engine="streaming").row(0, named=True)
     columns = [name for name, values in filled.items() if values]
     return Detections.conform(records.select(columns)) if columns else Detections.blank()

@@ -1,6 +1,7 @@
 """From every site's visits and fixes to each fish's track."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import polars as pl
@@ -43,16 +44,17 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(screen_travel, river, rules)
     )
     track = judged.filter(pl.col("reason").is_null())
-    crossings = find_crossings(track, gathered.spells, study, river)
-    rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
-    kept = pl.col(*Screened.dtypes(), "decodes")
-    screened = in_time_order(pl.concat(rejected, how="diagonal_relaxed").select(kept))
-    coverage = find_coverage(sites, study, river)
-    return Tracks(
-        locations=Locations.conform(track),
-        screened=Screened.conform(screened),
-        traces=Traces.conform(gathered.traces),
-        crossings=crossings,
-        coverage=coverage,
-        problems=check_tracks(track, screened, coverage, sites, study, river),
-    )
+    with ThreadPoolExecutor(1) as thread:
+        crossings = thread.submit(find_crossings, track, gathered.spells, study, river)
+        rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
+        kept = pl.col(*Screened.dtypes(), "decodes")
+        screened = in_time_order(pl.concat(rejected, how="diagonal_relaxed").select(kept))
+        coverage = find_coverage(sites, study, river)
+        return Tracks(
+            locations=Locations.conform(track),
+            screened=Screened.conform(screened),
+            traces=Traces.conform(gathered.traces),
+            coverage=coverage,
+            problems=check_tracks(track, screened, coverage, sites, study, river),
+            crossings=crossings.result(),
+        )

@@ -31,7 +31,7 @@ class Fields:
         if not cells.count():
             return cells
         if cells[0] == "NA" and (cells == "NA").all():
-            return pl.repeat(None, len(cells), dtype=pl.String, eager=True).alias(role)
+            return cells.clear(len(cells))
         distinct = cells.unique()
         trimmed = distinct.str.strip_chars(" \t\xa0\x00")
         clean = trimmed.set(trimmed.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
