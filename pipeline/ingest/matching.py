@@ -5,36 +5,41 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.copies import find_shifted_copies
-from pipeline.ingest.receivers.transmitters import TRAITS, list_transmitters, match_transmitters
+from pipeline.ingest.receivers.transmitters import TRAITS, Transmitters
 from schemas.study import Study
 
 _NEVER = np.iinfo(np.int64).max
 
 
-def identify(detections: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Add `fish_id`, `is_reference`, `is_known_tag` and `copy_of`, keeping the rows and order.
+class Roster:
+    """Which fish carried which transmitter, and when. One serves all of a study's sites."""
 
-    A record goes to the nearest transmitter, and then to the fish that carried it at the time.
-    A record that repeats another file's an hour later is no tag's, so that a download
-    exported twice makes one passage; `copy_of` names that other file.
-    """
-    transmitters = list_transmitters(study)
-    number, mortality_count = match_transmitters(detections, transmitters, study.settings.tags)
-    in_fish = transmitters.filter(~pl.col("is_reference"))
-    is_reference = pl.Series(number > in_fish.height)
-    copy_of = find_shifted_copies(detections, is_reference)
-    if copy_of.count():
-        number[copy_of.is_not_null().to_numpy()] = 0
-    carrier = _carriers(number, detections["time"], _periods(study.tags, in_fish))
-    fish = study.tags["fish_id"]
-    nobody_and_fish = fish.extend_constant(None, 1).shift().cast(pl.Enum(fish)).rechunk()
-    return detections.with_columns(
-        mortality_count=mortality_count,
-        fish_id=nobody_and_fish.gather(pl.Series(carrier)),
-        is_reference=is_reference,
-        is_known_tag=pl.Series(number > 0) & ~is_reference,
-        copy_of=copy_of,
-    )
+    def __init__(self, study: Study) -> None:
+        self._transmitters = Transmitters(study)
+        self._periods = _periods(study.tags, self._transmitters.in_fish)
+        fish = study.tags["fish_id"]
+        self._nobody_and_fish = fish.extend_constant(None, 1).shift().cast(pl.Enum(fish)).rechunk()
+
+    def identify(self, detections: pl.DataFrame) -> pl.DataFrame:
+        """Add `fish_id`, `is_reference`, `is_known_tag` and `copy_of`, keeping rows and order.
+
+        A record goes to the nearest transmitter, and then to the fish that carried it at the time.
+        A record that repeats another file's an hour later is no tag's, so that a download
+        exported twice makes one passage; `copy_of` names that other file.
+        """
+        number, mortality_count = self._transmitters.match(detections)
+        is_reference = pl.Series(number > self._transmitters.in_fish.height)
+        copy_of = find_shifted_copies(detections, is_reference)
+        if copy_of.count():
+            number[copy_of.is_not_null().to_numpy()] = 0
+        carrier = _carriers(number, detections["time"], self._periods)
+        return detections.with_columns(
+            mortality_count=mortality_count,
+            fish_id=self._nobody_and_fish[pl.Series(carrier)],
+            is_reference=is_reference,
+            is_known_tag=pl.Series(number > 0) & ~is_reference,
+            copy_of=copy_of,
+        )
 
 
 def _periods(tags: pl.DataFrame, transmitters: pl.DataFrame) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 from datetime import date
 from pathlib import Path
 
+from pipeline.ingest.matching import Roster
 from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.ingest.study import load_study
@@ -29,10 +30,10 @@ def read_sheets(raw: Path, as_of: date | None) -> Study:
 
 def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
     """Read and shrink every site, one at a time."""
-    summaries = []
+    summaries, roster = [], Roster(study)
     for site, paths in list_downloads(raw)[0].items():
         reading = reading_for(study, site)
         names = [path.relative_to(raw).as_posix() for path in paths]
-        merged = merge_files(site, [read_file(raw / name, name, "", reading) for name in names])
-        summaries.append(shrink_site(merged.detections, merged.ledger, site, study))
+        merged = merge_files(site, (read_file(raw / name, name, "", reading) for name in names))
+        summaries.append(shrink_site(merged.detections, merged.ledger, site, study, roster))
     return summaries

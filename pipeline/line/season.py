@@ -12,6 +12,7 @@ from typing import Any, Literal
 import polars as pl
 
 from pipeline.health.assess import assess_health
+from pipeline.ingest.matching import Roster
 from pipeline.ingest.sheets.moments import end_of_day
 from pipeline.line.keys import content_key, for_tracks
 from pipeline.line.shelf import Output, Shelf
@@ -97,6 +98,11 @@ class Season:
     def study(self) -> Study:
         """The study with its places filled in."""
         return self.placed.study
+
+    @cached_property
+    def roster(self) -> Roster:
+        """Which fish carried which transmitter."""
+        return Roster(self.sheets)
 
     @cached_property
     def sites(self) -> Sequence[SiteSummary | ShelvedSite]:

@@ -8,7 +8,7 @@ from typing import cast
 import polars as pl
 
 from pipeline.health.site import SiteHealth, summarise_site
-from pipeline.ingest.matching import identify
+from pipeline.ingest.matching import Roster
 from pipeline.ingest.sheets.moments import end_of_day
 from pipeline.store.bundles import load_part
 from pipeline.store.merge import Ledger
@@ -53,13 +53,15 @@ class ShelvedSite:
         return cast(SiteTracks, load_part(self.path, SiteSummary, "tracks"))
 
 
-def shrink_site(detections: pl.DataFrame, ledger: Ledger, site: Site, study: Study) -> SiteSummary:
+def shrink_site(
+    detections: pl.DataFrame, ledger: Ledger, site: Site, study: Study, roster: Roster
+) -> SiteSummary:
     """Match a site's records to fish, and sum them up for health and for tracks."""
     if study.as_of is not None:
         detections = detections.filter(
             pl.col("time") <= end_of_day(study.as_of, study.settings.zone)
         )
-    identified = identify(detections, study)
+    identified = roster.identify(detections)
     return SiteSummary(
         ledger, summarise_site(identified, site, study), reduce_site(identified, site, study)
     )

@@ -36,7 +36,9 @@ def ingest_site(job: Job, site: Site) -> None:
         stored = update_site(job.store, site, job.raw, paths, reading_for(study, site))
         summary = job.store.cache(site) / f"{stored.key}.{listing.shrinking_key}"
         if not is_whole(summary):
-            save_bundle(summary, shrink_site(stored.detections(), stored.ledger, site, study))
+            roster = season_of(job).roster
+            shrunk = shrink_site(stored.detections(), stored.ledger, site, study, roster)
+            save_bundle(summary, shrunk)
     save_receipt(job, site, stored, summary)
 
 

@@ -14,7 +14,35 @@ TRAITS = ["frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"]
 """What tells one transmitter from another."""
 
 
-def list_transmitters(study: Study) -> pl.DataFrame:
+class Transmitters:
+    """A study's transmitters, numbered from 1."""
+
+    def __init__(self, study: Study) -> None:
+        every = _list_transmitters(study)
+        self.in_fish = every.filter(~pl.col("is_reference"))
+        self._coded, self._pulsed = every.drop_nulls("code"), every.filter(pl.col("code").is_null())
+        self._settings = study.settings.tags
+        self._lookups: dict[bytes, pl.DataFrame] = {}
+
+    def match(self, records: pl.DataFrame) -> tuple[NDArray[np.intp], pl.Series]:
+        """Each record's transmitter, or 0, and its `mortality_count` with pulse rates read in.
+
+        The nearest transmitter within the tolerance takes a record. If two are as near, neither.
+        """
+        number = _look_up(records, self._lookup_for(records["frequency_khz"]))
+        if self._pulsed.is_empty() or not records["code"].has_nulls():
+            return number, records["mortality_count"]
+        return _add_pulse_tags(number, records, self._pulsed, self._settings)
+
+    def _lookup_for(self, frequencies: pl.Series) -> pl.DataFrame:
+        """Receivers that scan the same frequencies share one."""
+        logged = np.flatnonzero(np.bincount(frequencies.drop_nulls().to_numpy()))
+        if (key := logged.tobytes()) not in self._lookups:
+            self._lookups[key] = _code_lookup(self._coded, logged, self._settings.code_tolerance)
+        return self._lookups[key]
+
+
+def _list_transmitters(study: Study) -> pl.DataFrame:
     """Each distinct transmitter, numbered from 1: the fish's, then the reference tags."""
     in_fish = study.tags.select(TRAITS).drop_nulls("frequency_khz")
     references = parse_tags(study.settings.tags.reference)
@@ -28,20 +56,9 @@ def list_transmitters(study: Study) -> pl.DataFrame:
     )
 
 
-def match_transmitters(
-    records: pl.DataFrame, transmitters: pl.DataFrame, settings: TagSettings
+def _add_pulse_tags(
+    number: NDArray[np.intp], records: pl.DataFrame, pulsed: pl.DataFrame, settings: TagSettings
 ) -> tuple[NDArray[np.intp], pl.Series]:
-    """Each record's transmitter, or 0, and its `mortality_count` with pulse rates read in.
-
-    The nearest transmitter within the tolerance takes a record. If two are equally near, neither.
-    """
-    coded = transmitters.drop_nulls("code")
-    logged = np.flatnonzero(np.bincount(records["frequency_khz"].drop_nulls().to_numpy()))
-    lookup = _code_lookup(coded, logged, settings.code_tolerance)
-    number = _look_up(records, lookup)
-    pulsed = transmitters.filter(pl.col("code").is_null())
-    if pulsed.is_empty() or not records["code"].has_nulls():
-        return number, records["mortality_count"]
     heard = ["frequency_khz", "pulse_rate_ppm"]
     is_uncoded = pl.col("code").is_null()
     uncoded = records.select(*heard, "code").filter(is_uncoded).select(heard).unique()

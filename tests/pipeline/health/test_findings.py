@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from pipeline.health.warnings import grave_warnings, word_findings
-from pipeline.ingest.matching import identify
+from pipeline.ingest.matching import Roster
 from tests.pipeline.health import towers
 from tests.pipeline.health.towers import (
     beacon,
@@ -184,14 +184,14 @@ def test_records_exported_twice_an_hour_apart_reach_the_tracks_once(records):
     found = findings(health_of(T1=files))
     assert list(found) == ["shifted_copy"]
     assert "towers/T1/again.csv repeats" in found["shifted_copy"]
-    kept = identify(towers.merged("T1", files).detections, study_of()).drop_nulls("fish_id")
+    kept = Roster(study_of()).identify(towers.merged("T1", files).detections).drop_nulls("fish_id")
     assert kept["time"].to_list() == [record["time"] for record in records if record["code"] != 75]
 
 
 def test_a_copy_is_found_beside_a_tag_that_logs_alike_every_hour():
     records = in_order(logged("06-01", 400, 10, 150320, 45, varies=False), fish("06-02"))
     files = {"again.csv": an_hour_later(records), "first.csv": records}
-    found = identify(towers.merged("T1", files).detections, study_of())
+    found = Roster(study_of()).identify(towers.merged("T1", files).detections)
     assert found.filter(fish_id="F1")["time"].to_list() == [hit["time"] for hit in fish("06-02")]
 
 
@@ -199,7 +199,7 @@ def test_dead_fish_that_log_alike_every_hour_are_no_copy():
     tags = [(150123, 12), (150320, 45), (150320, 46)]
     records = in_order(*(logged("06-01", 288, 10, *tag, varies=False) for tag in tags))
     detections = towers.merged("T1", {"a": records[:432], "b": records[432:]}).detections
-    assert identify(detections, study_of())["copy_of"].count() == 0
+    assert Roster(study_of()).identify(detections)["copy_of"].count() == 0
 
 
 def test_a_mistyped_frequency_is_shown_beside_the_tag_that_climbed_the_river():

@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.health.assess import assess_health
 from pipeline.health.site import summarise_site
-from pipeline.ingest.matching import identify
+from pipeline.ingest.matching import Roster
 from pipeline.store.merge import FileRead, merge_files
 from schemas.site import Site
 from schemas.tables.records import Downloads, Records, Rejects
@@ -74,7 +74,7 @@ def health_of(study=None, today=LONG_AFTER, account=None, **stations):
     for station, files in stations.items():
         found = merged(station, files if isinstance(files, dict) else {"week.csv": files})
         sites.append(
-            summarise_site(identify(found.detections, study), Site("tower", station), study)
+            summarise_site(Roster(study).identify(found.detections), Site("tower", station), study)
         )
         downloads.append(found.ledger.downloads)
     return assess_health(sites, pl.concat(downloads).with_columns(**account or {}), study, today)

@@ -1,5 +1,5 @@
 from pipeline.ingest.exclusions import is_excluded
-from pipeline.ingest.matching import identify
+from pipeline.ingest.matching import Roster
 from schemas.site import Site
 from schemas.tables.records import Records
 from tests.builders import make_study, table
@@ -17,7 +17,7 @@ def fish(fish_id, code, khz=150123, **more):
 
 def heard(study, *records):
     usual = {"time": "2024-06-10 12:00", "frequency_khz": 150123, "source_line": 1}
-    return identify(table(Records, [usual | record for record in records]), study)
+    return Roster(study).identify(table(Records, [usual | record for record in records]))
 
 
 def whose(study, *records):

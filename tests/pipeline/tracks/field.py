@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import polars as pl
 
-from pipeline.ingest.matching import identify
+from pipeline.ingest.matching import Roster
 from pipeline.river.placing import place_study
 from pipeline.tracks.site import reduce_site
 from pipeline.tracks.stage import build_tracks
@@ -127,7 +127,8 @@ class Field:
         }
         study = replace(make_study({"tracks": self.settings}), as_of=self.as_of, **sheets)
         sites = [
-            reduce_site(identify(self._detections(site), study), site, study) for site in self.logs
+            reduce_site(Roster(study).identify(self._detections(site)), site, study)
+            for site in self.logs
         ]
         if not self.lines:
             river, study = place_study(study)
