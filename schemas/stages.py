@@ -14,7 +14,7 @@ class Download:
     """One receiver file, read."""
 
     layout: str
-    records: pl.DataFrame  # Records
+    records: pl.DataFrame  # Records; an empty column may be left out
     rejects: pl.DataFrame  # Rejects
     footer_records: int | None = None
     problems: tuple[Problem, ...] = ()

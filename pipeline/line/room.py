@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from threading import Condition
 
-SITES_AT_ONCE = min(os.cpu_count() or 1, 4)
+SITES_AT_ONCE = min((os.cpu_count() or 1) + 1, 4)  # One is nearly always waiting for Python.
 
 _MOST_BYTES_AT_ONCE = 120_000_000  # of raw text; reading it takes some four times as much memory
 _TYPICAL_PACKING = 8

@@ -25,15 +25,10 @@ def split_duplicates(records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     tied = np.flatnonzero(np.r_[ties_next, False] | np.r_[False, ties_next])
     is_repeat = np.zeros(len(order), dtype=bool)
     order[tied], is_repeat[tied] = _settle_ties(records, order[tied])
-    taken = _taken(records, np.concatenate([order[~is_repeat], order[is_repeat]]))
-    distinct = len(order) - np.count_nonzero(is_repeat)
+    rows = np.concatenate([order[~is_repeat], order[is_repeat]], dtype=np.uint32, casting="unsafe")
+    taken = records[pl.Series(rows)]
+    distinct = len(order) - int(np.count_nonzero(is_repeat))
     return taken.head(distinct), taken.slice(distinct)
-
-
-def _taken(records: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:
-    """A column at a time, so that the many files' pieces are never all copied at once."""
-    index = pl.Series(rows, dtype=pl.get_index_type())
-    return pl.DataFrame([column.rechunk().gather(index) for column in records.iter_columns()])
 
 
 def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
@@ -42,10 +37,12 @@ def _packed_key(records: pl.DataFrame) -> NDArray[np.int64]:
     seconds = key // _MICROSECONDS
     key = seconds if np.array_equal(seconds * _MICROSECONDS, key) else key
     key = key - key.min()
+    size = int(key.max()) + 1
     for name in (name for name in _PACKED if name in records.columns):
-        values = records[name].fill_null(-1).to_numpy()
+        column = records[name]
+        values = (column.fill_null(-1) if column.has_nulls() else column).to_numpy()
         lowest, span = int(values.min()), int(values.max()) - int(values.min()) + 1
-        if (int(key.max()) + 1) * span >= 2**63:
+        if (size := size * span) >= 2**63:
             break
         key *= span
         key += values

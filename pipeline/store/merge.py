@@ -1,8 +1,9 @@
 """One site's downloads as one table of distinct records, with every line accounted for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -64,17 +65,22 @@ def read_file(path: Path, name: str, sha256: str, reading: Reading) -> FileRead:
     )
 
 
-def merge_files(site: Site, files: Sequence[FileRead]) -> Merged:
+def merge_files(site: Site, files: Iterable[FileRead]) -> Merged:
     """Deduplicate a site's files. A repeated record is credited to the first file by name."""
     files = sorted(files, key=lambda file: file.name)
-    distinct, duplicates = split_duplicates(_stacked(files))
+    accounts = [_account(site, file) for file in files]
+    rejects = pl.concat([Rejects.blank(), *(file.rejects for file in files)])
+    problems = {file.name: file.problems for file in files}
+    pieces = _stacked(files).get_columns()
+    del files  # Each column's pieces are then freed as soon as they are joined.
+    joined = [pieces.pop(0).rechunk() for _ in range(len(pieces))]
+    distinct, duplicates = split_duplicates(pl.DataFrame(joined))
     repeats = dict(duplicates["source_file"].value_counts().iter_rows())
-    ledger = Ledger(
-        Downloads.from_rows(_account(site, file, repeats.get(file.name, 0)) for file in files),
-        pl.concat([Rejects.blank(), *(file.rejects for file in files)]),
-        {file.name: file.problems for file in files},
-    )
+    for account in accounts:
+        account["duplicates"] = repeats.get(account["file"], 0)
+        account["stored"] -= account["duplicates"]
     sited = distinct.with_columns(site=pl.lit(site.name, pl.Categorical))
+    ledger = Ledger(Downloads.from_rows(accounts), rejects, problems)
     return Merged(Detections.conform(sited), duplicates, ledger)
 
 
@@ -112,19 +118,19 @@ def _stacked(files: Sequence[FileRead]) -> pl.DataFrame:
 
 
 def _without_empty_columns(records: pl.DataFrame) -> pl.DataFrame:
-    return records.drop(c.name for c in records.iter_columns() if c.null_count() == len(c) > 0)
+    return pl.DataFrame([column for column in records if column.count()])
 
 
-def _account(site: Site, file: FileRead, duplicates: int) -> dict[str, object]:
+def _account(site: Site, file: FileRead) -> dict[str, Any]:
+    """A file's row of Downloads, before its duplicates are known."""
     return {
         "file": file.name,
         "source": site.kind,
         "site": site.name,
         "layout": file.layout,
         "records_read": file.records.height + file.rejects.height,
-        "duplicates": duplicates,
         "rejected": file.rejects.height,
-        "stored": file.records.height - duplicates,
+        "stored": file.records.height,
         "footer_records": file.footer_records,
         "first_at": file.records["time"].min(),
         "last_at": file.records["time"].max(),

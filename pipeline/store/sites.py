@@ -5,7 +5,7 @@ with. The ledger and the repeats lie in the cache under the same key, so the thr
 taken from different runs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,12 +76,10 @@ def update_site(
 
 def _read_files(
     raw: Path, hashes: dict[str, str], reading: Reading, stored: list[FileRead]
-) -> list[FileRead]:
+) -> Iterator[FileRead]:
     kept = {(file.name, file.sha256): file for file in stored if file.sha256 != UNOPENED}
-    return [
-        kept.get((name, sha256)) or read_file(raw / name, name, sha256, reading)
-        for name, sha256 in hashes.items()
-    ]
+    for name, sha256 in hashes.items():
+        yield kept.get((name, sha256)) or read_file(raw / name, name, sha256, reading)
 
 
 def _stored_files(store: Store, site: Site, how: str) -> list[FileRead]:

@@ -36,7 +36,8 @@ class Heard:
         """The records that are flagged."""
         if keep.all():
             return self
-        return Heard(*(getattr(self, field.name)[keep] for field in fields(self)))
+        kept = np.flatnonzero(keep)
+        return Heard(*(getattr(self, field.name).take(kept) for field in fields(self)))
 
     def column(self, records: pl.DataFrame, name: str) -> NDArray[Any]:
         """A further column of whole numbers in this order, with 0 for an empty cell."""

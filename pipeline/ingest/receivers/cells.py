@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import product
 
 import polars as pl
 
@@ -86,10 +87,8 @@ def _read_typed(
 ) -> pl.DataFrame | None:
     padded: Columns = (*columns, *[None] * (len(sample[0]) - len(columns)))
     full = [cells for cells in sample if len(cells) == len(padded)]
-    dtypes = [_dtype(role, [cells[n] for cells in full]) for n, role in enumerate(padded)]
-    schema = dict(zip(label_fields(padded), dtypes, strict=True))
     is_quoted = b'"' in body
-    for null in _nulls_to_try(padded, full):
+    for schema, null in product(_schemas_to_try(padded, full), _nulls_to_try(padded, full)):
         try:
             cells = pl.read_csv(
                 body,
@@ -105,6 +104,14 @@ def _read_typed(
         is_line_by_line = not is_quoted or cells.height == body.count(b"\n")
         return cells if is_line_by_line and not any(map(pl.Series.count, padding)) else None
     return None
+
+
+def _schemas_to_try(columns: Columns, sample: list[list[str]]) -> list[dict[str, pl.DataType]]:
+    """A signal that starts in whole numbers mostly stays so, and those are quicker to read."""
+    cells = {label: [row[n] for row in sample] for n, label in enumerate(label_fields(columns))}
+    usual = {label: _dtype(role, cells[label]) for label, role in zip(cells, columns, strict=True)}
+    is_whole = "signal" in cells and all(map(_WHOLE.fullmatch, cells["signal"]))
+    return [usual | {"signal": pl.Int32()}, usual] if is_whole else [usual]
 
 
 def _nulls_to_try(columns: Columns, sample: list[list[str]]) -> tuple[str | None, ...]:

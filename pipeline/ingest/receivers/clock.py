@@ -17,7 +17,7 @@ _ONE_DAY = timedelta(days=1)
 
 def correct_clock(logged: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Put every reading on the receivers' clock, and apply the clocks table to it."""
-    if logged["offset_minutes"].count():
+    if "offset_minutes" in logged and logged["offset_minutes"].count():
         ahead = (reading.utc_offset_minutes - pl.col("offset_minutes")).fill_null(0)
         logged = logged.with_columns(_READING + pl.duration(minutes=ahead))
     if not reading.clocks:
@@ -57,7 +57,7 @@ def set_aside(
 
 def to_instants(readings: pl.Series, reading: Reading) -> pl.Series:
     """Readings of the receivers' clock as UTC."""
-    in_utc = readings.to_physical() - reading.utc_offset_minutes * 60_000_000
+    in_utc = readings.cast(pl.Int64) - reading.utc_offset_minutes * 60_000_000
     return in_utc.cast(pl.Datetime("us", "UTC")).alias("time")
 
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import polars as pl
+
 from pipeline.ingest.receivers.clock import correct_clock, set_aside, to_instants
 from pipeline.ingest.receivers.logs import read_log
 from pipeline.ingest.receivers.reading import Reading
@@ -13,13 +15,14 @@ def read_download(path: Path, name: str, reading: Reading) -> Download:
     """Read a file in any layout. Every data line ends up in `records` or in `rejects`.
 
     `name` is the file's name relative to the study. Raises InputError if the whole file is
-    unreadable. The records have the columns of Records; the store validates them site by site.
+    unreadable. The records have those columns of Records that the file does; the store validates
+    them site by site.
     """
     log = read_log(path, name, reading)
     logged = correct_clock(log.logged, reading)
     logged, misdated = set_aside(logged, log.layout.is_ats, reading)
-    records = logged.drop("reading", "offset_minutes")
-    records.insert_column(0, to_instants(logged["reading"], reading))
+    values = (column for column in logged if column.name not in ("reading", "offset_minutes"))
+    records = pl.DataFrame([to_instants(logged["reading"], reading), *values])
     rejects = log.rejects(misdated)
     problems = (*log.problems, *report_rejects(rejects))
     return Download(log.layout.name, records, rejects, log.footer_records, problems)

@@ -1,6 +1,7 @@
 """Turning a block's cells into values, and noting each line that holds an impossible one."""
 
 from collections.abc import Callable, Mapping
+from math import isnan
 
 import polars as pl
 
@@ -31,7 +32,7 @@ class Fields:
         if not cells.count():
             return cells
         if cells[0] == "NA" and (cells == "NA").all():
-            return cells.clear(len(cells))
+            return pl.Series(role, [None], pl.String).new_from_index(0, len(cells))
         distinct = cells.unique()
         trimmed = distinct.str.strip_chars(" \t\xa0\x00")
         clean = trimmed.set(trimmed.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
@@ -99,7 +100,7 @@ def is_within(values: pl.Series, lowest: float, highest: float) -> bool:
     least, most = values.min(), values.max()
     if not isinstance(least, int | float) or not isinstance(most, int | float):
         return True
-    has_nan = values.dtype.is_float() and values.is_nan().any()
+    has_nan = values.dtype.is_float() and isnan(values.sum())
     return lowest <= least and most <= highest and not has_nan
 
 

@@ -23,7 +23,7 @@ _NO_REJECTS = Rejects.blank()
 
 @dataclass(frozen=True)
 class Log:
-    """A file's records in the LOGGED columns and in the order of its lines."""
+    """A file's records in the LOGGED columns that it has, in the order of its lines."""
 
     name: str
     data: bytes
@@ -55,7 +55,9 @@ def read_log(path: Path, name: str, reading: Reading) -> Log:
     if len(read) == 1:
         logged = read[0][0]
     else:
-        logged = pl.concat([pl.DataFrame(schema=LOGGED), *(part for part, _ in read)])
+        logged = pl.concat(
+            [pl.DataFrame(schema=LOGGED), *(part for part, _ in read)], how="diagonal"
+        )
         logged = logged.sort("source_line")
     faults = [*split.faults, *(fault for _, fields in read for fault in fields.faults)]
     if not source.is_whole and (last := _cut_line(source, split, faults)):

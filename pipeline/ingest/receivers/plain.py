@@ -6,6 +6,7 @@ import polars as pl
 
 from pipeline.ingest.receivers.logs import read_log
 from pipeline.ingest.receivers.reading import Reading
+from pipeline.ingest.receivers.records import with_all_columns
 from pipeline.ingest.receivers.rejects import report_rejects
 from pipeline.ingest.values import SHORT_FORMS
 from pipeline.wording import counted
@@ -25,7 +26,7 @@ def read_as_plain_table(
     whole file is unreadable.
     """
     log = read_log(path, path.name, Reading(date_order=date_order))
-    logged, rejects = log.logged, log.rejects()
+    logged, rejects = with_all_columns(log.logged), log.rejects()
     names = [*_ALWAYS, *(name for name in _WHERE_LOGGED if logged[name].count())]
     table = logged.select(_time(), _frequency(), *map(_as_text, names))
     problems = [*log.problems, *report_rejects(rejects)]

@@ -28,7 +28,7 @@ _MORTALITY_WORDS = dict.fromkeys(_YES, 1) | dict.fromkeys(("n", "no", "false"), 
 
 
 def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame, Fields]:
-    """The block's good lines in the LOGGED columns, and what was wrong with the others."""
+    """The block's good lines in the LOGGED columns that it has, and the faults of the others."""
     fields, is_ats = Fields(block.cells), block.shape.layout.is_ats
     columns = [
         *read_times(fields, is_ats, name, reading),
@@ -38,9 +38,10 @@ def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame,
         *_other(fields),
         block.cells["source_line"],
     ]
-    logged = _complete(pl.DataFrame(columns))
+    logged = pl.DataFrame([column.cast(LOGGED[column.name]).rechunk() for column in columns])
     if block.shape.is_in_utc:
-        logged = logged.with_columns(pl.col("offset_minutes").fill_null(0))
+        stated = pl.col("offset_minutes") if "offset_minutes" in logged else pl.lit(None, pl.Int32)
+        logged = logged.with_columns(offset_minutes=stated.fill_null(0))
     if fields.faults:
         at_fault = pl.concat(fields.faults)["source_line"].implode()
         logged = logged.filter(~pl.col("source_line").is_in(at_fault))
@@ -135,9 +136,6 @@ def _other(fields: Fields) -> list[pl.Series]:
     return list(pl.DataFrame(columns).select(other=joined))
 
 
-def _complete(found: pl.DataFrame) -> pl.DataFrame:
-    present = set(found.columns)
-    return found.rechunk().select(
-        pl.col(name).cast(dtype) if name in present else pl.lit(None, dtype).alias(name)
-        for name, dtype in LOGGED.items()
-    )
+def with_all_columns(logged: pl.DataFrame) -> pl.DataFrame:
+    """Every LOGGED column, empty where the file has none."""
+    return pl.concat([pl.DataFrame(schema=LOGGED), logged], how="diagonal")

@@ -46,19 +46,26 @@ def read_times(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.
 
 
 def _from_parts(fields: Fields, name: str) -> pl.DataFrame:
-    year, day = _part(fields, "year"), _part(fields, "day")
-    is_short = (year >= 0) & (year < 100)
-    year = year + is_short * np.where(year < _FIRST_SHORT_YEAR % 100, 2000, 1900)
-    month, months = (_part(fields, "month"), 1) if "month" in fields else (np.int64(1), 12)
-    is_real = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
-    number = ((year - _FIRST_YEAR) * 12 + month - 1) * is_real
-    days = _MONTH_STARTS[number] + day - 1
-    is_real &= (day >= 1) & (days < _MONTH_STARTS[number + months])
+    days, is_real = _days(fields)
     if "hour" in fields or "time" not in fields:
         seconds, is_on_the_clock = _seconds(fields)
         return _readings(days * 86_400 + seconds, is_real & is_on_the_clock).to_frame()
     dates = _readings(days * 86_400, is_real).dt.date().cast(pl.String)
     return _timed(parse_times(dates, name, None, fields.text("time")))
+
+
+def _days(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
+    """Days since 1970, and whether the calendar has them. Most files keep to one year."""
+    year, day = _part(fields, "year"), _part(fields, "day")
+    if len(year) and year.min() == year.max():
+        year = year[:1]
+    is_short = (year >= 0) & (year < 100)
+    year = year + is_short * np.where(year < _FIRST_SHORT_YEAR % 100, 2000, 1900)
+    month, months = (_part(fields, "month"), 1) if "month" in fields else (np.int32(1), 12)
+    is_real = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+    number = ((year - _FIRST_YEAR) * 12 + month - 1) * is_real
+    days = (_MONTH_STARTS[number] - 1) + day
+    return days, is_real & (day >= 1) & (days < _MONTH_STARTS[number + months])
 
 
 def _from_text(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.DataFrame:
@@ -106,22 +113,22 @@ def _timed(parsed: pl.DataFrame) -> pl.DataFrame:
     return parsed.select(pl.when("has_time").then("reading"), "offset_minutes")
 
 
-def _part(fields: Fields, role: str) -> Numbers:
+def _part(fields: Fields, role: str) -> NDArray[np.int32]:
     """One part of the time, with -1 for an empty cell."""
     values = fields.whole(role, -MOST)
-    return (values.fill_null(-1) if values.has_nulls() else values).to_numpy().astype(np.int64)
+    return (values.fill_null(-1) if values.has_nulls() else values).to_numpy()
 
 
 def _seconds(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
     """Seconds since midnight, and whether the clock can show them."""
-    seconds = np.zeros(fields.cells.height, np.int64)
+    seconds = np.zeros(fields.cells.height, np.int32)
     is_real = np.full(fields.cells.height, "hour" in fields)
     for role, limit, length in (("hour", 24, 3600), ("minute", 60, 60), ("second", 60, 1)):
         if role in fields:
             part = _part(fields, role)
             seconds += part * length
             is_real &= (part >= 0) & (part < limit)
-    return seconds, is_real
+    return seconds.astype(np.int64), is_real
 
 
 def _readings(seconds: Numbers, is_real: NDArray[np.bool_]) -> pl.Series:

@@ -1,6 +1,6 @@
 """Receiver files written from known records, as each layout's description has them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from pipeline.ingest.receivers.download import read_download
@@ -137,8 +137,8 @@ def read(folder, content, reading=None, name="week2.csv"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else as_bytes(content))
     download = read_download(path, f"towers/T1/{name}", reading or USUAL)
-    assert download.records.schema == Records.dtypes()
-    return download
+    assert download.records.schema.items() <= Records.dtypes().items()
+    return replace(download, records=Records.conform(download.records))
 
 
 def clock_times(download):

@@ -276,3 +276,9 @@ def test_the_same_trouble_in_many_files_is_one_warning(tmp_path, number, warning
     assert len(gathered) == warnings
     assert 'as in "0,0,0,0,1,123' in str(gathered[0])
     assert ("3 other files: towers/T1/1.csv" in str(gathered[0])) == (warnings == 1)
+
+
+def test_a_signal_with_decimals_far_down_a_file_of_whole_ones_keeps_them(tmp_path):
+    lines = [f"2024-06-03 10:{minute:02},150.123,12,{minute}" for minute in range(40)]
+    download = read(tmp_path, ["time,frequency,code,signal", *lines, f"{lines[-1]}.5"])
+    assert download.records["signal"].to_list() == [*range(40), 39.5]
