@@ -76,6 +76,11 @@ def summarise(timings: list[Timing]) -> Timing:
     return Timing(median(t.seconds for t in timings), max(t.peak_gb for t in timings))
 
 
+def ratio(timings: list[Timing], bases: list[Timing]) -> float:
+    """The median of each round's own ratio, since a machine's speed drifts between rounds."""
+    return median(one.seconds / base.seconds for one, base in zip(timings, bases, strict=True))
+
+
 def timing_table(runs: dict[str, list[Timing]]) -> str:
     """Each piece of work's cost."""
     rows = []
@@ -86,14 +91,15 @@ def timing_table(runs: dict[str, list[Timing]]) -> str:
     return table(["Work", "Median seconds", "Range", "Peak GB"], rows)
 
 
-def goal_table(costs: dict[str, Timing], records: int, usual_seconds: float | None) -> str:
+def goal_table(runs: dict[str, list[Timing]], records: int, usual_seconds: float | None) -> str:
     """The goals that this run measured. `usual_seconds` is a cold run's at 10 million records."""
 
     def row(name: str, value: float, limit: float, unit: str) -> list[str]:
         return [name, f"{value:.2f}{unit}", f"under {limit:.3g}{unit}", verdict(value < limit)]
 
+    costs = {name: summarise(timings) for name, timings in runs.items()}
     rows = [
-        row(name, costs[work].seconds / costs[base].seconds, limit, " ×")
+        row(name, ratio(runs[work], runs[base]), limit, " ×")
         for name, work, base, limit in _RATIO_GOALS
         if work in costs and base in costs
     ]
@@ -119,21 +125,20 @@ def benchmark(folder: Path, records: int, names: list[str], repeats: int) -> str
     for package in ("schemas", "pipeline", "flows"):  # as pip does when it installs them
         compile_dir(Path(__file__).parents[1] / package, quiet=1)
     runs = time_work(Bench(season), names, repeats)
-    costs = {name: summarise(timings) for name, timings in runs.items()}
-    if "cold" in costs:
-        scaled = costs["cold"].seconds * RECORDS / written
+    if "cold" in runs:
+        scaled = summarise(runs["cold"]).seconds * RECORDS / written
         (season / "seconds.txt").write_text(str(scaled), encoding="utf-8")
     kept = usual / "seconds.txt"
     usual_seconds = float(kept.read_bytes()) if kept.exists() else None
     heading = f"{contents}. Runs of each: {repeats}.\n{hardware()}.\n"
-    return "\n".join([heading, timing_table(runs), goal_table(costs, written, usual_seconds)])
+    return "\n".join([heading, timing_table(runs), goal_table(runs, written, usual_seconds)])
 
 
 def main() -> None:
     """Print the timings as Markdown."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--records", type=int, default=RECORDS, help="about how many")
-    parser.add_argument("--repeats", type=int, default=3, help="runs of each piece of work")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each piece of work")
     parser.add_argument("--folder", type=Path, help="keep the simulated season here for reuse")
     parser.add_argument("--only", nargs="+", choices=WORK, default=list(WORK), help="time these")
     options = parser.parse_args()

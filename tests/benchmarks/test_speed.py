@@ -50,6 +50,12 @@ def test_a_failed_command_is_never_timed():
 
 
 def test_ten_times_the_records_are_held_to_eleven_times_the_time():
-    goals = speed.goal_table({"cold": Timing(115, 2.5)}, 100_000_000, usual_seconds=10)
+    goals = speed.goal_table({"cold": [Timing(115, 2.5)]}, 100_000_000, usual_seconds=10)
     assert "2.50 GB | under 3 GB | met" in goals
     assert "11.50 × | under 11 × | **missed**" in goals
+
+
+def test_a_ratio_is_taken_within_each_round():
+    cold, pandas = ([Timing(s, 0.5) for s in seconds] for seconds in ((8, 12, 18), (10, 20, 15)))
+    goals = speed.goal_table({"cold": cold, "pandas": pandas}, 10_000_000, usual_seconds=None)
+    assert "against the pandas script | 0.80 ×" in goals  # of 0.8, 0.6 and 1.2
