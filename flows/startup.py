@@ -13,6 +13,11 @@ def collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)  # The search at exit finds nothing that the system will not free.
 
 
+def switch_threads_often() -> None:
+    """A thread that comes back from polars would else wait 5 ms for one that is running Python."""
+    sys.setswitchinterval(0.0005)
+
+
 def load_pandera_alone() -> None:
     """Load pandera as it loads where pandas is not installed, which halves the time.
 

@@ -10,7 +10,7 @@ import typer
 
 from flows.cli import estimate, look, run, serve, simulate, start
 from flows.failures import report_failure
-from flows.startup import collect_garbage_seldom
+from flows.startup import collect_garbage_seldom, switch_threads_often
 
 app = typer.Typer(
     add_completion=False,
@@ -60,6 +60,7 @@ def main() -> None:
     # Stop as for Ctrl-C, so that any server that was started is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     collect_garbage_seldom()
+    switch_threads_often()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
     try:
         app(prog_name="fishfate")

@@ -1,10 +1,13 @@
 """Letting small sites be read side by side, while a large one has the memory to itself."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Condition
+from typing import TypeVar
+
+Site = TypeVar("Site")
 
 SITES_AT_ONCE = min((os.cpu_count() or 1) + 1, 4)  # One is nearly always waiting for Python.
 
@@ -30,6 +33,18 @@ def room_for(paths: Sequence[Path]) -> Iterator[None]:
         with _changed:
             _sizes_in_hand.remove(size)
             _changed.notify_all()
+
+
+def in_working_order(sizes: Mapping[Site, int]) -> list[Site]:
+    """The largest and the smallest by turns.
+
+    Small sites mostly run Python and large ones do not, and no large one is left until the end.
+
+    >>> in_working_order({"a": 1, "b": 5, "c": 3, "d": 9, "e": 2})
+    ['d', 'a', 'b', 'e', 'c']
+    """
+    waiting = sorted(sizes, key=sizes.__getitem__)
+    return [waiting.pop(0 if turn % 2 else -1) for turn in range(len(waiting))]
 
 
 def size_of(paths: Sequence[Path]) -> int:

@@ -5,7 +5,7 @@ import shutil
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.line.job import Job
 from pipeline.line.results import stage_results
-from pipeline.line.room import room_for, size_of
+from pipeline.line.room import in_working_order, room_for, size_of
 from pipeline.line.season import load_later_stages
 from pipeline.line.sites import shrink_site
 from pipeline.line.workspace import list_study, listing_of, save_receipt, season_of
@@ -17,9 +17,9 @@ from schemas.site import Site
 
 
 def read_study(job: Job) -> list[Site]:
-    """Read the settings and sheets, and list the sites, largest first to share the work evenly."""
+    """Read the settings and sheets, and list the sites in the order that is quickest to work."""
     sizes = {site: size_of([job.raw / n for n in names]) for site, names in list_study(job).sites}
-    return sorted(sizes, key=sizes.__getitem__, reverse=True)
+    return in_working_order(sizes)
 
 
 def build_river(job: Job) -> None:
