@@ -90,13 +90,13 @@ def split_files(distinct: pl.DataFrame, repeats: pl.DataFrame, ledger: Ledger) -
     A file's records come back in order of time, and equal ones in order of line.
     """
     records = pl.concat([distinct, repeats])
-    by_file = records.partition_by("source_file", as_dict=True, include_key=False)
+    file = records.drop_in_place("source_file").rechunk()
     return [
         FileRead(
             row["file"],
             row["sha256"],
             row["layout"],
-            by_file.get((row["file"],), Records.blank()),
+            records.filter(file == row["file"]),
             ledger.rejects.filter(pl.col("file") == row["file"]),
             row["footer_records"],
             ledger.problems[row["file"]],
