@@ -11,7 +11,7 @@ Site = TypeVar("Site")
 
 SITES_AT_ONCE = min((os.cpu_count() or 1) + 1, 4)  # One is nearly always waiting for Python.
 
-_MOST_BYTES_AT_ONCE = 120_000_000  # of raw text; reading it takes some four times as much memory
+_LEAST_ROOM_BYTES = 120_000_000  # of raw text; reading it takes some four times as much memory
 _TYPICAL_PACKING = 8
 
 _changed = Condition()
@@ -19,13 +19,14 @@ _sizes_in_hand: list[int] = []
 
 
 @contextmanager
-def room_for(paths: Sequence[Path]) -> Iterator[None]:
-    """Wait until these files fit beside the ones that other threads are working on."""
-    size = size_of(paths)
+def room_for(size: int, largest: int) -> Iterator[None]:
+    """Wait until a site of this size fits beside the ones that other threads are working on.
+
+    Together they may take the memory that the study's largest site needs anyway.
+    """
+    room = max(largest, _LEAST_ROOM_BYTES)
     with _changed:
-        _changed.wait_for(
-            lambda: not _sizes_in_hand or sum(_sizes_in_hand) + size <= _MOST_BYTES_AT_ONCE
-        )
+        _changed.wait_for(lambda: not _sizes_in_hand or sum(_sizes_in_hand) + size <= room)
         _sizes_in_hand.append(size)
     try:
         yield

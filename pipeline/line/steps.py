@@ -5,7 +5,7 @@ import shutil
 from pipeline.ingest.receivers.reading import reading_for
 from pipeline.line.job import Job
 from pipeline.line.results import stage_results
-from pipeline.line.room import in_working_order, room_for, size_of
+from pipeline.line.room import in_working_order, room_for
 from pipeline.line.season import load_later_stages
 from pipeline.line.sites import shrink_site
 from pipeline.line.workspace import list_study, listing_of, save_receipt, season_of
@@ -18,8 +18,7 @@ from schemas.site import Site
 
 def read_study(job: Job) -> list[Site]:
     """Read the settings and sheets, and list the sites in the order that is quickest to work."""
-    sizes = {site: size_of([job.raw / n for n in names]) for site, names in list_study(job).sites}
-    return in_working_order(sizes)
+    return in_working_order({site: size for site, _, size in list_study(job).sites})
 
 
 def build_river(job: Job) -> None:
@@ -31,8 +30,9 @@ def build_river(job: Job) -> None:
 def ingest_site(job: Job, site: Site) -> None:
     """Store a site's new records, and shrink them unless nothing that matters has changed."""
     study, listing = season_of(job).sheets, listing_of(job)
-    paths = [job.raw / name for name in dict(listing.sites)[site]]
-    with room_for(paths):
+    own = next(files for files in listing.sites if files.site == site)
+    paths = [job.raw / name for name in own.names]
+    with room_for(own.size, largest=max(files.size for files in listing.sites)):
         stored = update_site(job.store, site, job.raw, paths, reading_for(study, site))
         summary = job.store.cache(site) / f"{stored.key}.{listing.shrinking_key}"
         if not is_whole(summary):

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pipeline.ingest.receivers.folders import has_text_name, list_downloads
 from pipeline.line.job import Job
 from pipeline.line.keys import shrinking_key
 from pipeline.line.memory import read_sheets
+from pipeline.line.room import size_of
 from pipeline.line.season import Season
 from pipeline.line.shelf import Shelf
 from pipeline.line.sites import ShelvedSite
@@ -21,13 +22,21 @@ from schemas.site import Site
 Bundle = TypeVar("Bundle")
 
 
+class SiteFiles(NamedTuple):
+    """A site's downloads, by their names in the study, and about how much text they hold."""
+
+    site: Site
+    names: tuple[str, ...]
+    size: int
+
+
 @dataclass(frozen=True)
 class Listing:
     """The study's files as the run found them. One that arrives later waits for the next run."""
 
     sheets: dict[str, str]
     """The hash of each file at the top of the study."""
-    sites: tuple[tuple[Site, tuple[str, ...]], ...]
+    sites: tuple[SiteFiles, ...]
     problems: tuple[Problem, ...]
     shrinking_key: str
 
@@ -47,7 +56,7 @@ def list_study(job: Job) -> Listing:
     sheets = hash_inputs(job.raw, filter(has_text_name, top), job.store.home / "hashes.json")
     downloads, problems = list_downloads(job.raw)
     sites = tuple(
-        (site, tuple(path.relative_to(job.raw).as_posix() for path in paths))
+        SiteFiles(site, tuple(p.relative_to(job.raw).as_posix() for p in paths), size_of(paths))
         for site, paths in downloads.items()
     )
     listing = Listing(sheets, sites, problems, shrinking_key(season_of(job).sheets))
@@ -69,7 +78,9 @@ def save_receipt(job: Job, site: Site, stored: StoredSite, summary: Path) -> Non
 
 def receipts_of(job: Job) -> dict[Site, Receipt]:
     """Every site's receipt."""
-    return {site: _required(_receipt_path(job, site), Receipt) for site, _ in listing_of(job).sites}
+    return {
+        site: _required(_receipt_path(job, site), Receipt) for site, *_ in listing_of(job).sites
+    }
 
 
 @lru_cache(maxsize=1)

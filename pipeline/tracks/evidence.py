@@ -11,6 +11,7 @@ BELOW, ABOVE = "downstream", "upstream"
 
 _TYPED_ERROR_KM = 0.1
 _FAR_UP_RKM = 1e9
+_MOST_PAIRINGS = 250_000  # of a location with a station, in memory at once
 _STATION = At("station_reach", "station_rkm")
 _KM = pl.col("rkm") + pl.col("station_rkm") - 2 * pl.min_horizontal("rkm", "meeting_rkm")
 _IS_CLOSE = (_KM.round(6) <= pl.col("error_km")).fill_null(False)
@@ -35,7 +36,10 @@ def side_evidence(
     sides = [ABOVE, BELOW, *sorted(set(study.antennas["faces"]) - {ABOVE, BELOW})]
     bearings = _bearings(stations, study.antennas, river, pl.Enum(sides))
     facts = _facts(track, stations, river, study.settings.tracks)
-    turns = _turning_points(facts, bearings, pl.Enum(sides))
+    at_once = max(_MOST_PAIRINGS // max(facts.height, 1), 1) * river.tree.height
+    turns = pl.concat(
+        _turning_points(facts, some, pl.Enum(sides)) for some in bearings.iter_slices(at_once)
+    )
     firm = spells.filter("is_firm").select("location_id", "since", "until", own_side="side")
     seen_off = firm.group_by("location_id").agg(seen_off_at=pl.max("since"), is_close=pl.lit(True))
     return (
