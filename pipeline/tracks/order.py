@@ -1,5 +1,7 @@
 """Each fish's locations in time order, and the neighbours of each along the track."""
 
+from collections.abc import Iterable, Sequence
+
 import polars as pl
 
 from pipeline.river.model import At, River
@@ -12,12 +14,30 @@ AFTER = At("reach_after", "rkm_after")
 
 def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
     """Sort by fish and time. Ties go to releases, visits, fixes, sightings and recoveries."""
+    return locations.rechunk()[_time_order(locations)]
+
+
+def stack_in_time_order(parts: Sequence[pl.DataFrame], names: Iterable[str]) -> pl.DataFrame:
+    """Move these columns of many tables into one. Each is taken out of its part, to save memory."""
+
+    def stacked(*columns: str) -> pl.DataFrame:
+        tables = (part.lazy() for part in parts)
+        return pl.concat(tables, how="diagonal_relaxed").select(columns).collect()
+
+    order = _time_order(stacked("fish_id", "first_at", "source", "location_id"))
+    ordered = []
+    for name in names:
+        ordered.append(stacked(name).rechunk().to_series()[order])
+        for part in (part for part in parts if name in part):
+            part.drop_in_place(name)
+    return pl.DataFrame(ordered)
+
+
+def _time_order(locations: pl.DataFrame) -> pl.Series:
     # Numbers sort twice as fast as text, and the screened hits are many.
     fish = pl.col("fish_id").cast(pl.Enum(locations["fish_id"].unique().sort())).to_physical()
     source = pl.col("source").cast(pl.Enum(SOURCES)).to_physical()
-    order = locations.select(pl.arg_sort_by(fish, "first_at", source, "location_id")).to_series()
-    # A column at a time, so that a table in many pieces is never held three times over.
-    return pl.DataFrame([column.rechunk().gather(order) for column in locations.iter_columns()])
+    return locations.select(pl.arg_sort_by(fish, "first_at", source, "location_id")).to_series()
 
 
 def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:

@@ -8,10 +8,12 @@ import polars as pl
 from pipeline.tracks.site import SiteTracks
 from schemas.site import Site
 from schemas.study import Study
-from schemas.tables.tracks import Spells, Stays
+from schemas.tables.tracks import Screened, Spells, Stays
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
 IS_FALSE = pl.col("doubt").eq_missing("false")
+
+_OF_NOISE = [name for name in Stays.dtypes() if name in (*Screened.dtypes(), "decodes")]
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def gather(sites: Sequence[SiteTracks], study: Study) -> Gathered:
         renumbered = pl.col("location_id") + offset
         stays = tracks.stays.with_columns(renumbered)
         if tracks.site.kind == "tower":
-            noise.append(_completed(_with_site(stays.filter(IS_FALSE), tracks.site, study)))
+            hits = stays.lazy().filter(IS_FALSE).select(_OF_NOISE).collect()
+            noise.append(_completed(_with_site(hits, tracks.site, study)))
             stays = stays.filter(~IS_FALSE)
         locations.append(_with_site(stays, tracks.site, study))
         spells.append(tracks.spells.with_columns(renumbered))

@@ -10,7 +10,7 @@ from pipeline.river.model import River
 from pipeline.tracks.checks import check_tracks
 from pipeline.tracks.coverage import find_coverage
 from pipeline.tracks.crossings import find_crossings
-from pipeline.tracks.order import in_time_order, order_tracks
+from pipeline.tracks.order import order_tracks, stack_in_time_order
 from pipeline.tracks.reaches import choose_reaches, snap_fixes
 from pipeline.tracks.reckoning import reckon_lost_fixes
 from pipeline.tracks.screening import (
@@ -47,8 +47,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     with ThreadPoolExecutor(1) as thread:
         crossings = thread.submit(find_crossings, track, gathered.spells, study, river)
         rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
-        kept = pl.col(*Screened.dtypes(), "decodes")
-        screened = in_time_order(pl.concat(rejected, how="diagonal_relaxed").select(kept))
+        screened = stack_in_time_order(rejected, [*Screened.dtypes(), "decodes"])
         coverage = find_coverage(sites, study, river)
         return Tracks(
             locations=Locations.conform(track),
