@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from flows.failures import report_failure
+from flows.startup import load_pandera_alone
 from flows.summary import print_summary
 from flows.watcher import Watcher, watching
 from pipeline.line.job import Job, plan_job
@@ -45,6 +45,7 @@ class Batch:
 
     def run_direct(self) -> int:
         """Run each job in this process, and give the exit status."""
+        load_pandera_alone()
         from flows.direct import DirectRunner
         from pipeline.line.order import run_line
 
@@ -69,13 +70,20 @@ class Batch:
             from flows.orchestration.cluster import require_cluster
 
             require_cluster(dask)
-        load_flows = partial(import_module, "flows.orchestration.flow")
-        with prefect_server(verbose=self.verbose, meanwhile=load_flows):
+        with prefect_server(verbose=self.verbose, meanwhile=self._load_flows):
             if not dask or len(jobs) == 1:
                 return self._worst(self._attempt(job, start) for job in jobs)
             with ThreadPoolExecutor(_STUDIES_AT_ONCE) as pool:
                 runs = [pool.submit(copy_context().run, self._attempt, j, start) for j in jobs]
                 return self._worst(run.result() for run in runs)
+
+    def _load_flows(self) -> None:
+        load_pandera_alone()
+        import_module("flows.orchestration.flow")
+        if self.command == "run":
+            from pipeline.line.season import load_later_stages
+
+            load_later_stages()
 
     def _attempt(self, job: Job, start: Callable[[Job, Watcher], Outcome]) -> int:
         is_alone = len(self.raws) == 1

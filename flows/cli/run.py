@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import SAMPLE_STUDY, Dask, Direct, Out, Studies, is_verbose
-from flows.startup import load_pandera_alone
 
 
 def run(
@@ -27,7 +26,6 @@ def run(
 ) -> None:
     """Go from raw files to fates, an estimate and a report."""
     raws = _checked(studies, out, direct, dask)
-    load_pandera_alone()
     from flows.batch import Batch
 
     batch = Batch("run", raws, out, as_of and as_of.date(), is_verbose(context))
@@ -43,7 +41,6 @@ def ingest(
 ) -> None:
     """Store new downloads, and report the receivers' health."""
     raws = _checked(studies, out, direct, dask)
-    load_pandera_alone()
     from flows.batch import Batch
 
     batch = Batch("ingest", raws, out, None, is_verbose(context))
