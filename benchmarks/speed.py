@@ -20,6 +20,8 @@ from pipeline.simulate.season import simulate_season
 from schemas.design import LARGE, Design
 
 RECORDS, MOST_RECORDS = 10_000_000, 200_000_000
+_LARGE_RECORDS = 2 * RECORDS
+_USUAL_REPEATS = 3
 _SEED = 1
 _RATIO_GOALS = (
     ("From nothing, against the pandas script", "cold", "pandas", 1.0),
@@ -103,14 +105,15 @@ def goal_table(runs: dict[str, list[Timing]], records: int, usual_seconds: float
         for name, work, base, limit in _RATIO_GOALS
         if work in costs and base in costs
     ]
-    is_large = records > 2 * RECORDS
+    is_large = records > _LARGE_RECORDS
     if cold := costs.get("cold"):
         rows.append(row("Peak memory", cold.peak_gb, 3 if is_large else 1, " GB"))
         if is_large and usual_seconds:
             growth, limit = cold.seconds / usual_seconds, 1.1 * records / RECORDS
             rows.append(row("From nothing, against 10 million records", growth, limit, " ×"))
         if "prefect" in costs:
-            added = costs["prefect"].seconds - cold.seconds
+            pairs = zip(runs["prefect"], runs["cold"], strict=True)
+            added = median(flow.seconds - direct.seconds for flow, direct in pairs)
             rows.append(["What Prefect adds", f"{added:.1f} s", "", ""])
     if "help" in costs:
         heavy = ", ".join(heavy_imports_of_help())
@@ -119,19 +122,26 @@ def goal_table(runs: dict[str, list[Timing]], records: int, usual_seconds: float
 
 
 def benchmark(folder: Path, records: int, names: list[str], repeats: int) -> str:
-    """The whole benchmark. A cold run's time is kept, for a larger season to be compared with."""
-    season, usual = (folder / f"simulated-{size}" for size in (records, RECORDS))
+    """The whole benchmark. A large season is timed between runs of the usual one."""
+    season = folder / f"simulated-{records}"
     written, contents = prepare_season(season, design_for(records))
     for package in ("schemas", "pipeline", "flows"):  # as pip does when it installs them
         compile_dir(Path(__file__).parents[1] / package, quiet=1)
+    is_compared = written > _LARGE_RECORDS and "cold" in names
+    usual = time_usual(folder) if is_compared else []
     runs = time_work(Bench(season), names, repeats)
-    if "cold" in runs:
-        scaled = summarise(runs["cold"]).seconds * RECORDS / written
-        (season / "seconds.txt").write_text(str(scaled), encoding="utf-8")
-    kept = usual / "seconds.txt"
-    usual_seconds = float(kept.read_bytes()) if kept.exists() else None
+    usual += time_usual(folder) if is_compared else []
+    goals = goal_table(runs, written, median(usual) if usual else None)
     heading = f"{contents}. Runs of each: {repeats}.\n{hardware()}.\n"
-    return "\n".join([heading, timing_table(runs), goal_table(runs, written, usual_seconds)])
+    return "\n".join([heading, timing_table(runs), goals])
+
+
+def time_usual(folder: Path) -> list[float]:
+    """A few runs of the usual season from nothing, in seconds for each 10 million records."""
+    season = folder / f"simulated-{RECORDS}"
+    written, _ = prepare_season(season, design_for(RECORDS))
+    timings = time_work(Bench(season), ["cold"], _USUAL_REPEATS)["cold"]
+    return [timing.seconds * RECORDS / written for timing in timings]
 
 
 def main() -> None:
