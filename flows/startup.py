@@ -1,7 +1,8 @@
-"""Making a short-lived process start and end sooner."""
+"""Making a short-lived process start, work and end sooner."""
 
 import atexit
 import gc
+import os
 import sys
 from importlib import import_module
 from importlib.abc import MetaPathFinder
@@ -16,6 +17,13 @@ def collect_garbage_seldom() -> None:
 def switch_threads_often() -> None:
     """A thread that comes back from polars would else wait 5 ms for one that is running Python."""
     sys.setswitchinterval(0.0005)
+
+
+def keep_numpy_light() -> None:
+    """Set before numpy is imported, and only where the user has not."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
+    # A virtual machine is slow to supply huge pages, and a large site's arrays live for moments.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
 
 
 def load_pandera_alone() -> None:

@@ -1,7 +1,6 @@
 """The `fishfate` command."""
 
 import io
-import os
 import signal
 import sys
 from typing import Annotated
@@ -10,7 +9,7 @@ import typer
 
 from flows.cli import estimate, look, run, serve, simulate, start
 from flows.failures import report_failure
-from flows.startup import collect_garbage_seldom, switch_threads_often
+from flows.startup import collect_garbage_seldom, keep_numpy_light, switch_threads_often
 
 app = typer.Typer(
     add_completion=False,
@@ -61,7 +60,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     collect_garbage_seldom()
     switch_threads_often()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
+    keep_numpy_light()
     try:
         app(prog_name="fishfate")
     except Exception as error:
