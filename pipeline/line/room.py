@@ -7,7 +7,7 @@ from pathlib import Path
 from threading import Condition
 from typing import TypeVar
 
-Site = TypeVar("Site")
+Name = TypeVar("Name")
 
 SITES_AT_ONCE = min((os.cpu_count() or 1) + 1, 4)  # One is nearly always waiting for Python.
 
@@ -36,7 +36,7 @@ def room_for(size: int, largest: int) -> Iterator[None]:
             _changed.notify_all()
 
 
-def in_working_order(sizes: Mapping[Site, int]) -> list[Site]:
+def in_working_order(sizes: Mapping[Name, int]) -> list[Name]:
     """The largest and the smallest by turns.
 
     Small sites mostly run Python and large ones do not, and no large one is left until the end.
