@@ -8,7 +8,6 @@ from typing import Any
 from prefect import Task, task_runners, unmapped
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
-from prefect.futures import PrefectFuture
 
 from flows.failures import may_pass
 from flows.watcher import Watcher
@@ -48,21 +47,20 @@ class TaskRunner:
     ) -> None:
         """Map one step over the sites."""
         self.watcher.begin(title, len(sites))
-        if sites:
-            task = _as_task(step, title + ": {site.name}")
-            self._finish(self.executor.map(task, {"job": unmapped(job), "site": list(sites)}))
-
-    def say(self, message: str) -> None:
-        """Pass a message on to the user."""
-        self.watcher.say(message)
-
-    def _finish(self, futures: Sequence[PrefectFuture[Any]]) -> None:
-        """Let every task end before a failure frees the store for another run."""
+        if not sites:
+            return
+        task = _as_task(step, title + ": {site.name}")
+        futures = self.executor.map(task, {"job": unmapped(job), "site": list(sites)})
+        # Let every task end before a failure frees the store for another run.
         for future in futures:
             future.wait()
             self.watcher.advance()
         for future in futures:
             future.result()
+
+    def say(self, message: str) -> None:
+        """Pass a message on to the user."""
+        self.watcher.say(message)
 
 
 def _as_task(step: Callable[..., Any], run_name: str) -> Task[..., Any]:

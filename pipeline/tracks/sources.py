@@ -12,8 +12,10 @@ from schemas.tables.tracks import Screened, Spells, Stays
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
 IS_FALSE = pl.col("doubt").eq_missing("false")
+OF_SCREENED = (*Screened.dtypes(), "decodes")
+"""What is kept of a screened hit until the tracks have been checked."""
 
-_OF_NOISE = [name for name in Stays.dtypes() if name in (*Screened.dtypes(), "decodes")]
+_OF_NOISE = [name for name in Stays.dtypes() if name in OF_SCREENED]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from pipeline.tracks.screening import (
     trust_brief_logs,
 )
 from pipeline.tracks.site import SiteTracks
-from pipeline.tracks.sources import IS_FALSE, gather
+from pipeline.tracks.sources import IS_FALSE, OF_SCREENED, gather
 from pipeline.tracks.travel import screen_travel
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -47,7 +47,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     with ThreadPoolExecutor(1) as thread:
         crossings = thread.submit(find_crossings, track, gathered.spells, study, river)
         rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
-        screened = stack_in_time_order(rejected, [*Screened.dtypes(), "decodes"])
+        screened = stack_in_time_order(rejected, OF_SCREENED)
         coverage = find_coverage(sites, study, river)
         return Tracks(
             locations=Locations.conform(track),

@@ -100,11 +100,8 @@ def doubt_captures(
             "busiest site of its day. Fill in the site: results by site depend on it."
         )
     dead = study.recoveries.filter(pl.col("kind") != "recapture", is_uncounted)
-    if (
-        dead := on_days(
-            dead.with_columns(date=local_day("recovered_at", study.settings.timezone)), days
-        )
-    ).height:
+    dead = on_days(dead.with_columns(date=local_day("recovered_at", study.settings.timezone)), days)
+    if dead.height:
         yield (
             f"Not counted as recaptures: {_name_rows(dead, 'dead fish', 'dead fish')} recovered "
             "at a site and on a day with counts. If they are among the fish counted, add a row "

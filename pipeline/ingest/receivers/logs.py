@@ -10,7 +10,7 @@ from pipeline.ingest.receivers.cells import Split, split_clean
 from pipeline.ingest.receivers.last_line import CUT_OFF, is_cut
 from pipeline.ingest.receivers.layouts import Layout
 from pipeline.ingest.receivers.reading import Reading
-from pipeline.ingest.receivers.records import LOGGED, read_block
+from pipeline.ingest.receivers.records import read_block, with_all_columns
 from pipeline.ingest.receivers.source import Source, open_source
 from pipeline.ingest.receivers.untidy import split_untidy
 from schemas.problems import Problem, warning
@@ -55,10 +55,7 @@ def read_log(path: Path, name: str, reading: Reading) -> Log:
     if len(read) == 1:
         logged = read[0][0]
     else:
-        logged = pl.concat(
-            [pl.DataFrame(schema=LOGGED), *(part for part, _ in read)], how="diagonal"
-        )
-        logged = logged.sort("source_line")
+        logged = with_all_columns(*(part for part, _ in read)).sort("source_line")
     faults = [*split.faults, *(fault for _, fields in read for fault in fields.faults)]
     if not source.is_whole and (last := _cut_line(source, split, faults)):
         logged = logged.filter(pl.col("source_line") != last)

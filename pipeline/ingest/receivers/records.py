@@ -136,6 +136,6 @@ def _other(fields: Fields) -> list[pl.Series]:
     return list(pl.DataFrame(columns).select(other=joined))
 
 
-def with_all_columns(logged: pl.DataFrame) -> pl.DataFrame:
-    """Every LOGGED column, empty where the file has none."""
-    return pl.concat([pl.DataFrame(schema=LOGGED), logged], how="diagonal")
+def with_all_columns(*blocks: pl.DataFrame) -> pl.DataFrame:
+    """These blocks' records in every LOGGED column, empty where a block has none."""
+    return pl.concat([pl.DataFrame(schema=LOGGED), *blocks], how="diagonal")
