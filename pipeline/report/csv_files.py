@@ -8,6 +8,7 @@ import polars as pl
 _CLOCK_READING = "%Y-%m-%dT%H:%M:%S"
 ISO_TIME = f"{_CLOCK_READING}%:z"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")  # noqa: RUF001 - Excel takes the wide forms too
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SIGNIFICANT_FIGURES = 9
 
 
@@ -50,5 +51,9 @@ def _as_written(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | N
 
 
 def _defused(texts: list[str]) -> dict[str, str]:
-    """Each text that a spreadsheet would take for a formula, with an apostrophe put before it."""
-    return {text: f"'{text}" for text in filter(_FORMULA.match, filter(None, texts))}
+    """Each text that a spreadsheet would take for a formula, with an apostrophe put before it.
+
+    A number with a sign is no formula, even in a column of text.
+    """
+    suspects = filter(_FORMULA.match, filter(None, texts))
+    return {text: f"'{text}" for text in suspects if not _NUMBER.fullmatch(text)}

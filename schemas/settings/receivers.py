@@ -46,7 +46,10 @@ class ReceiverSettings(Section):
         (), description="The columns, in order, of files that have no header and no known layout."
     )
     mortality_code_offset: int = Field(
-        100, gt=0, description="What mortality adds to the code where one column holds both."
+        100,
+        gt=0,
+        description="What mortality adds to a tag's code. When written, it applies to every file "
+        "with no mortality column; otherwise only where one column is known to hold both.",
     )
     first_day: date | None = Field(
         None,
@@ -59,6 +62,11 @@ class ReceiverSettings(Section):
         "first release, about six months after the latest date in the sheets, and 60 days after "
         "`season_end`.",
     )
+
+    @property
+    def has_mortality_codes(self) -> bool:
+        """Whether the study wrote `mortality_code_offset`, and so says that its tags use one."""
+        return "mortality_code_offset" in self.model_fields_set
 
     @model_validator(mode="after")
     def _check(self) -> Self:
