@@ -99,7 +99,7 @@ def _at_site(site: SiteHealth, downloads: pl.DataFrame, study: Study) -> Iterato
     yield from files.report_full_memory(site.name, downloads, study)
     yield from files.report_footers(site.name, downloads)
     yield from files.report_copies(site.name, site.copies)
-    yield from clocks.report_jumps(site.name, site.clock_jumps, study)
+    yield from clocks.report_jumps(site.name, site.clock_jumps, downloads, study)
     if site.kind == "tower":
         yield from signals.report_lapses(site.name, site.reference_lapses, study)
         yield from signals.report_noise(site.name, site.daily_records, study)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.health.finding import Finding, name_day, name_length
+from pipeline.ingest.receivers.formats import layout_named
 from pipeline.ingest.receivers.reading import clock_offset
 from pipeline.wording import listed
 from schemas.settings.health import HealthSettings
@@ -16,7 +17,15 @@ from schemas.tables.base import INSTANT
 _MOST_JUMPS = 3
 """A file that steps back more often is simply not in order of time."""
 _LONGEST_STORE_PERIOD = timedelta(hours=24)
-_JUMPS = pl.Schema({"file": pl.String(), "line": pl.UInt32(), "from": INSTANT, "to": INSTANT})
+_JUMPS = pl.Schema(
+    {
+        "file": pl.String(),
+        "line": pl.UInt32(),
+        "from": INSTANT,
+        "to": INSTANT,
+        "skips_lines": pl.Boolean(),
+    }
+)
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -33,6 +42,7 @@ def find_jumps(identified: pl.DataFrame, settings: HealthSettings) -> pl.DataFra
         file=pl.col("source_file").gather(earlier).cast(pl.String),
         line=pl.col("source_line").gather(earlier),
         **{"from": pl.col("time").gather(later), "to": pl.col("time").gather(earlier)},
+        skips_lines=pl.col("source_line").gather(earlier) > pl.col("source_line").gather(later) + 1,
     )
     is_rare = pl.len().over("file") <= _MOST_JUMPS
     is_long = pl.col("from") - pl.col("to") > _LONGEST_STORE_PERIOD
@@ -41,13 +51,21 @@ def find_jumps(identified: pl.DataFrame, settings: HealthSettings) -> pl.DataFra
     return jumps.filter(~pl.col("file").is_in(by_tag))
 
 
-def report_jumps(site: str, jumps: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """One finding for all of a site's jumps."""
+def report_jumps(
+    site: str, jumps: pl.DataFrame, downloads: pl.DataFrame, study: Study
+) -> Iterator[Finding]:
+    """One finding for all of a site's jumps. A step from one table to the next is not a jump."""
+    in_tables = [
+        file
+        for file, layout in downloads.select("file", "layout").iter_rows()
+        if layout_named(layout).has_several_tables
+    ]
+    jumps = jumps.filter(~(pl.col("skips_lines") & pl.col("file").is_in(in_tables)))
     if jumps.is_empty():
         return
     each = [
         f"{name_length(before - after)} on {name_day(before, study)} ({file}, line {line})"
-        for file, line, before, after in jumps.iter_rows()
+        for file, line, before, after, _ in jumps.iter_rows()
     ]
     yield Finding(
         "clock_jump",

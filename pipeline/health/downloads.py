@@ -7,12 +7,9 @@ from statistics import median_high
 import polars as pl
 
 from pipeline.health.finding import Finding, name_day
-from pipeline.ingest.receivers.layouts import is_ats
+from pipeline.ingest.receivers.formats import layout_named
 from pipeline.wording import counted, listed
 from schemas.study import Study
-
-MEMORY = {"tower": 98_304, "survey": 49_152}
-"""The records that an R4500 holds before it overwrites its oldest."""
 
 _SEASON_OVER_AFTER = timedelta(days=45)
 
@@ -62,7 +59,12 @@ def report_overdue(
 def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iterator[Finding]:
     """Downloads as large as the receiver's memory, and whether an earlier one bridges the loss."""
     files = downloads.drop_nulls("first_at").to_dicts()
-    full = [f for f in files if f["records_read"] >= MEMORY[f["source"]] and is_ats(f["layout"])]
+    full = [
+        file
+        for file in files
+        if (memory := layout_named(file["layout"]).memory)
+        and file["records_read"] >= memory[file["source"]]
+    ]
     if not full:
         return
     unbridged = sorted(

@@ -14,6 +14,7 @@ from schemas.settings.health import HealthSettings
 from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.health import UnknownTags
+from schemas.tables.records import IS_NOISE
 
 _TAG = ["frequency_khz", "code"]
 _DECODES = pl.col("count").fill_null(1).cast(pl.Int64)
@@ -33,7 +34,12 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
     stands_out = pl.col("decodes") >= _ABOVE_THE_NOISE * pl.col("decodes").median().over(on_channel)
     hours = (
         records.lazy()
-        .filter(~pl.col("is_known_tag"), ~pl.col("is_reference"), pl.col("frequency_khz") >= 0)
+        .filter(
+            ~pl.col("is_known_tag"),
+            ~pl.col("is_reference"),
+            ~IS_NOISE,
+            pl.col("frequency_khz") >= 0,
+        )
         .group_by(*_TAG, hour=pl.col("time").to_physical() // _HOUR_US)
         .agg(
             records=pl.len(),

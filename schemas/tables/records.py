@@ -4,6 +4,12 @@ import polars as pl
 
 from schemas.tables.base import Instant, Table, column, optional
 
+NOISE_CODE = 999
+"""What a Lotek receiver logs for a signal that it could not decode. It is never a tag."""
+
+IS_NOISE = pl.col("code").eq_missing(NOISE_CODE)
+"""Whether a record is such a signal. These are stored, as they show how noisy a receiver was."""
+
 
 class Records(Table):
     """The readable lines of one receiver file."""
@@ -13,7 +19,7 @@ class Records(Table):
         "Kilohertz; a short form that fits no tag stays as logged. Empty for a position alone.",
         ge=0,
     )
-    code: pl.Int32 = optional("The tag's code. Empty for a pulse tag.", ge=0)
+    code: pl.Int32 = optional("The tag's code. Empty for a pulse tag; 999 is noise.", ge=0)
     antenna: pl.Int8 = optional("0 means all at once.", ge=0)
     signal: pl.Float32 = optional("Strength, on the receiver's own scale.")
     count: pl.Int32 = optional("Decodes or pulses that the record sums up.", ge=0)
@@ -22,6 +28,7 @@ class Records(Table):
     latitude: pl.Float64 = optional("The receiver's position, WGS 84.", ge=-90, le=90)
     longitude: pl.Float64 = optional("The receiver's position, WGS 84.", ge=-180, le=180)
     gps_age_s: pl.Float32 = optional("How old the position was.")
+    receiver_site: pl.Int32 = optional("The site number set in an Orion receiver.", ge=0)
     other: pl.String = optional("Any further logged values.")
     source_line: pl.UInt32 = column("The line in the file, from 1.")
 

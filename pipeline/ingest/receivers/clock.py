@@ -32,7 +32,7 @@ def correct_clock(logged: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 
 def set_aside(
-    logged: pl.DataFrame, is_in_order: bool, reading: Reading
+    logged: pl.DataFrame, resets_to_new_year: bool, reading: Reading
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """The records with believable dates, and the faults of the rest."""
     earliest, latest = logged["reading"].min(), logged["reading"].max()
@@ -40,7 +40,7 @@ def set_aside(
         return logged, []
     first = datetime.combine(reading.first_day or date.min, time.min)
     last = datetime.combine(reading.last_day or date.max, time.max)
-    may_hold_reset = is_in_order and earliest.timetuple().tm_yday == 1
+    may_hold_reset = resets_to_new_year and earliest.timetuple().tm_yday == 1
     if first <= earliest and latest <= last and not may_hold_reset:
         return logged, []
     reason = (

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from pipeline.ingest.grid import header_key
 from schemas.settings.receivers import Role
 
-Columns = tuple[Role | None, ...]
+ColumnRole = Role | Literal["receiver_site"]
+
+Columns = tuple[ColumnRole | None, ...]
 """The role of each field of a line. None is a field that says nothing new."""
 
-_ALIASES: dict[Role, str] = {
+_ALIASES: dict[ColumnRole, str] = {
     "year": "year yr yy yyyy",
     "month": "month mon mo",
     "day": "julianday dayofyear doy jday julian ddd day dy",
@@ -34,6 +37,7 @@ _ALIASES: dict[Role, str] = {
     "northing": "northing y utmy utmn utmnorthing",
     "zone": "zone utmzone",
     "gps_age": "gpsage gpsages age fixage",
+    "receiver_site": "receiversite",
 }
 _SAYS_NOTHING = {"", "index"}
 _LEGEND_PICTURE = re.compile(r"^\s*(?:\(\w+\))?([A-Za-z])\1*-(?=\w)")
@@ -55,7 +59,9 @@ def column_key(name: str) -> str:
 def name_columns(header: Sequence[str], named: Mapping[Role, str]) -> Columns:
     """The role of each column. The study's own names come first, then the likeliest alias."""
     typed, keys = [header_key(name) for name in header], [column_key(name) for name in header]
-    roles = {typed.index(key): role for role in named if (key := header_key(named[role])) in typed}
+    roles: dict[int, ColumnRole] = {
+        typed.index(key): role for role in named if (key := header_key(named[role])) in typed
+    }
     for role, aliases in _ALIASES.items():
         found = [keys.index(alias) for alias in aliases.split() if alias in keys]
         free = [position for position in found if position not in roles]

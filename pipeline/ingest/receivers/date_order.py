@@ -11,19 +11,20 @@ from schemas.problems import Problem, warning
 from schemas.settings.study import DateOrder
 
 _OPEN_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b", re.ASCII)
-_AS_ATS_WRITES = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4}", re.ASCII)
+_US_DATE = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4}", re.ASCII)
 _DAYS_THAT_SHOW_A_PATTERN = 3
 
 
 def choose_order(
-    dates: pl.Series, is_ats: bool, name: str, reading: Reading
+    dates: pl.Series, is_month_first: bool, name: str, reading: Reading
 ) -> tuple[DateOrder | None, list[Problem]]:
     """The order to assume (None if there is no telling), and a warning if it was inferred.
 
-    ATS writes the month first, whatever the study's own habit, but a spreadsheet may have turned
-    the dates round. Days that follow each other, or that alone fit the season, show when it has.
+    Some receivers write the month first, whatever the study's own habit, but a spreadsheet may
+    have turned the dates round. Days that follow each other, or that alone fit the season, show
+    when it has.
     """
-    if reading.date_order and not is_ats:
+    if reading.date_order and not is_month_first:
         return reading.date_order, []
     rows = _count_spellings(dates)
     days = {
@@ -33,22 +34,26 @@ def choose_order(
     is_open = len(days) > 1
     if is_open and len(rows) >= _DAYS_THAT_SHOW_A_PATTERN:
         days = {order: found for order, found in days.items() if _is_one_run(found)} or days
-    if len(days) > 1 and not (is_ats and all(map(_AS_ATS_WRITES.fullmatch, rows))):
+    if len(days) > 1 and not (is_month_first and all(map(_US_DATE.fullmatch, rows))):
         first, last = reading.first_day or date.min, reading.last_day or date.max
         days = {
             order: found for order, found in days.items() if all(first <= d <= last for d in found)
         } or days
     if len(days) > 1:
-        return "mdy" if is_ats and all("/" in text for text in rows) else reading.date_order, []
+        return "mdy" if is_month_first and all(
+            "/" in text for text in rows
+        ) else reading.date_order, []
     (order,) = days
-    if not is_open or order == ("mdy" if is_ats else None) or order == reading.date_order:
+    if not is_open or order == ("mdy" if is_month_first else None) or order == reading.date_order:
         return order, []
     message = (
         f'Its dates could be read more than one way, and were taken as "{order}", the likeliest.'
     )
     remedy = "If that is wrong, write them as 2024-06-03."
     return order, [
-        warning(message, remedy if is_ats else f"Set date_order in study.toml. {remedy}", name)
+        warning(
+            message, remedy if is_month_first else f"Set date_order in study.toml. {remedy}", name
+        )
     ]
 
 

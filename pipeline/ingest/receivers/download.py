@@ -20,7 +20,7 @@ def read_download(path: Path, name: str, reading: Reading) -> Download:
     """
     log = read_log(path, name, reading)
     logged = correct_clock(log.logged, reading)
-    logged, misdated = set_aside(logged, log.layout.is_ats, reading)
+    logged, misdated = set_aside(logged, log.layout.resets_to_new_year, reading)
     values = (column for column in logged if column.name not in ("reading", "offset_minutes"))
     records = pl.DataFrame([to_instants(logged["reading"], reading), *values])
     rejects = log.rejects(misdated)

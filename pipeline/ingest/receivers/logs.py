@@ -6,13 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.receivers.cells import Split, split_clean
-from pipeline.ingest.receivers.last_line import CUT_OFF, is_cut
-from pipeline.ingest.receivers.layouts import Layout
+from pipeline.ingest.receivers.layouts import Layout, Source, Split
 from pipeline.ingest.receivers.reading import Reading
 from pipeline.ingest.receivers.records import read_block, with_all_columns
-from pipeline.ingest.receivers.source import Source, open_source
-from pipeline.ingest.receivers.untidy import split_untidy
+from pipeline.ingest.receivers.rejects import CUT_OFF
+from pipeline.ingest.receivers.source import open_source
 from schemas.problems import Problem, warning
 from schemas.tables.records import Rejects
 
@@ -49,9 +47,9 @@ class Log:
 
 def read_log(path: Path, name: str, reading: Reading) -> Log:
     """Read a file in any layout. Raises InputError if nothing can be made of it."""
-    source = open_source(path, name, reading.receivers)
-    split = split_clean(source) or split_untidy(source, reading.receivers)
-    read = [read_block(block, name, reading) for block in split.blocks]
+    source, format_ = open_source(path, name, reading.receivers)
+    split = format_.split(source, reading)
+    read = [read_block(block, name, reading) for block in split.blocks if block.cells.height]
     if len(read) == 1:
         logged = read[0][0]
     else:
@@ -62,42 +60,38 @@ def read_log(path: Path, name: str, reading: Reading) -> Log:
         cut = {"source_line": pl.Series([last], dtype=pl.UInt32), "reason": [CUT_OFF]}
         faults.insert(0, pl.DataFrame(cut))
     inferred = dict.fromkeys(problem for _, fields in read for problem in fields.problems)
-    problems = (*source.problems, *inferred, *_doubts(source, split, logged["reading"], name))
-    layout = source.heading.shape.layout
-    return Log(name, source.data, layout, logged, faults, split.footer_records, problems)
+    problems = (
+        *_encoding_warnings(source, logged, faults),
+        *inferred,
+        *split.problems,
+        *_midnight_warnings(split.layout, logged["reading"], name),
+    )
+    return Log(name, source.data, split.layout, logged, faults, split.footer_records, problems)
 
 
 def _cut_line(source: Source, split: Split, faults: list[pl.DataFrame]) -> int | None:
     """The number of the file's last line, if that is a data line and not to be trusted."""
     last = source.data.count(b"\n")
-    if any(last in fault["source_line"] for fault in faults):
-        return last
-    for block in split.blocks:
-        lines = block.cells["source_line"]
-        if lines[-1] == last and is_cut(source.data, len(lines) - 1, block.shape):
-            return last
-    return None
+    doubted = [] if split.is_last_line_whole else [block.cells for block in split.blocks]
+    return last if any(last in lines["source_line"] for lines in (*faults, *doubted)) else None
 
 
-def _doubts(source: Source, split: Split, readings: pl.Series, name: str) -> list[Problem]:
-    shape, doubts = source.heading.shape, []
-    if (
-        not {"code", "code_and_mortality", "pulse_rate"} & set(shape.kinds[0])
-        and "other" in shape.kinds[0]
-    ):
-        message = "No column is named code or pulse_rate, so its records can match only pulse tags."
-        remedy = "If one holds the code, rename it, or name it under [receivers.columns]."
-        doubts.append(warning(message, remedy, name))
-    if len({"latitude", "longitude", "easting", "northing"} & set(shape.kinds[0])) == 1:
-        message = "It has a column for only one of two coordinates, so no position was read."
-        doubts.append(warning(message, 'Name the columns "latitude" and "longitude".', name))
-    if shape.layout.footer and split.footer_records is None:
-        message = "The footers that count its records are missing, so the file may be cut off."
-        doubts.append(warning(message, "Copy it again if a longer one exists.", name))
-    if not shape.layout.is_ats and _is_all_midnight(readings[:1]) and _is_all_midnight(readings):
+def _encoding_warnings(
+    source: Source, logged: pl.DataFrame, faults: list[pl.DataFrame]
+) -> tuple[Problem, ...]:
+    """An accent in a heading's folder name changes no record, however it was encoded."""
+    if not source.problems:
+        return ()
+    data_lines = pl.concat([lines["source_line"] for lines in (logged, *faults)])
+    accented = source.lines().filter(pl.col("text").str.contains(r"[^\x00-\x7f]"))
+    return source.problems if accented["source_line"].is_in(data_lines.implode()).any() else ()
+
+
+def _midnight_warnings(layout: Layout, readings: pl.Series, name: str) -> list[Problem]:
+    if layout.may_be_typed and _is_all_midnight(readings[:1]) and _is_all_midnight(readings):
         message = "Its records have dates but no time of day, so each was taken as midnight."
-        doubts.append(warning(message, 'If the times are known, put them under "time".', name))
-    return doubts
+        return [warning(message, 'If the times are known, put them under "time".', name)]
+    return []
 
 
 def _is_all_midnight(readings: pl.Series) -> bool:

@@ -14,7 +14,7 @@ from schemas.problems import Problem, warning
 from schemas.settings.study import DateOrder
 
 _ALWAYS = ["code", "antenna", "signal", "count", "mortality_count", "latitude", "longitude"]
-_WHERE_LOGGED = ["pulse_rate_ppm", "gps_age_s", "other"]
+_WHERE_LOGGED = ["pulse_rate_ppm", "gps_age_s", "receiver_site", "other"]
 
 
 def read_as_plain_table(

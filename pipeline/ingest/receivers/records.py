@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from pipeline.ingest.receivers.cells import Block
 from pipeline.ingest.receivers.fields import MOST, Fields, is_within
 from pipeline.ingest.receivers.frequencies import resolve_short
+from pipeline.ingest.receivers.layouts import Block, Layout
 from pipeline.ingest.receivers.positions import read_positions
 from pipeline.ingest.receivers.reading import Reading
 from pipeline.ingest.receivers.times import read_times
 from pipeline.ingest.values import SHORT_FORMS, parse_frequencies
-from schemas.tables.records import Records
+from schemas.tables.records import NOISE_CODE, Records
 
 LOGGED = pl.Schema(
     {"reading": pl.Datetime("us"), "offset_minutes": pl.Int32()}
@@ -29,17 +29,17 @@ _MORTALITY_WORDS = dict.fromkeys(_YES, 1) | dict.fromkeys(("n", "no", "false"), 
 
 def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame, Fields]:
     """The block's good lines in the LOGGED columns that it has, and the faults of the others."""
-    fields, is_ats = Fields(block.cells), block.shape.layout.is_ats
+    fields, layout = Fields(block.cells), block.layout
     columns = [
-        *read_times(fields, is_ats, name, reading),
-        *_tags(fields, is_ats, reading),
+        *read_times(fields, layout, name, reading),
+        *_tags(fields, layout, reading),
         *read_positions(fields),
         *_measures(fields),
         *_other(fields),
         block.cells["source_line"],
     ]
     logged = pl.DataFrame([column.cast(LOGGED[column.name]).rechunk() for column in columns])
-    if block.shape.is_in_utc:
+    if block.is_in_utc:
         stated = pl.col("offset_minutes") if "offset_minutes" in logged else pl.lit(None, pl.Int32)
         logged = logged.with_columns(offset_minutes=stated.fill_null(0))
     if fields.faults:
@@ -48,29 +48,29 @@ def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame,
     return logged, fields
 
 
-def _tags(fields: Fields, is_ats: bool, reading: Reading) -> list[pl.Series]:
+def _tags(fields: Fields, layout: Layout, reading: Reading) -> list[pl.Series]:
     """Frequency, code, count and mortality count."""
-    tag = {"frequency_khz": _frequencies(fields, is_ats, reading)}
+    tag = {"frequency_khz": _frequencies(fields, layout, reading)}
     tag |= {role: fields.whole(role) for role in ("code", "count") if role in fields}
     if "code_and_mortality" in fields:
         return list(_split_mortality(fields, pl.DataFrame(tag), reading))
     if "mortality_count" in fields:
         tag["mortality_count"] = _mortality_counts(fields, tag.get("count"))
     if tag["frequency_khz"].has_nulls():
-        is_position = "latitude" in fields or "easting" in fields or is_ats
+        is_position = "latitude" in fields or "easting" in fields or layout.logs_positions_alone
         needs_one = tag["code"].is_not_null() if "code" in tag else False
         is_wrong = tag["frequency_khz"].is_null() & (needs_one if is_position else True)
         fields.refuse(is_wrong, pl.lit("the frequency is missing"))
     return [values.alias(name) for name, values in tag.items()]
 
 
-def _frequencies(fields: Fields, is_ats: bool, reading: Reading) -> pl.Series:
+def _frequencies(fields: Fields, layout: Layout, reading: Reading) -> pl.Series:
     cells = fields.cells["frequency"]
     khz = fields.number("frequency", 0, MOST, parse_frequencies)
     if not is_within(khz, 0, _HIGHEST_KHZ):
         khz = parse_frequencies(khz.cast(pl.String))
         fields.refuse_value("frequency", khz.is_null() & fields.text("frequency").is_not_null())
-    if not is_ats:
+    if layout.may_be_typed:
         khz = _with_whole_megahertz(khz, cells, reading)
     return resolve_short(khz, reading.frequencies, reading.frequency_tolerance_khz)
 
@@ -96,7 +96,7 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) ->
 def _split_mortality(fields: Fields, tag: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One column holds the code, plus an offset for mortality. Without it, no tag was heard."""
     offset, both = reading.receivers.mortality_code_offset, pl.col("both")
-    is_dead = (both >= offset).cast(pl.Int32)
+    is_dead = ((both >= offset) & (both != NOISE_CODE)).cast(pl.Int32)
     count = pl.col("count") if "count" in tag else pl.lit(1, pl.Int32)
     tag = tag.with_columns(both=fields.whole("code_and_mortality")).select(
         "frequency_khz", code=both - offset * is_dead, count=count, mortality_count=count * is_dead
@@ -124,6 +124,8 @@ def _measures(fields: Fields) -> list[pl.Series]:
     ]
     if "antenna" in fields:
         measures.append(fields.whole("antenna", highest=127, words=_ALL_ANTENNAS))
+    if "receiver_site" in fields:
+        measures.append(fields.whole("receiver_site"))
     return measures
 
 

@@ -3,11 +3,12 @@
 import polars as pl
 
 from pipeline.ingest.receivers.clock import RESET, TOO_EARLY, TOO_LATE
-from pipeline.ingest.receivers.last_line import CUT_OFF
 from pipeline.ingest.receivers.times import NO_TIME
 from pipeline.ingest.sheets.findings import shown
 from pipeline.wording import counted, listed
 from schemas.problems import Problem, warning
+
+CUT_OFF = "the last line has no ending, and may be cut off"
 
 _MOST_LINES_KEPT = 1000
 _IN_CLOCKS = "If the receiver's clock was wrong, correct it in clocks.csv."

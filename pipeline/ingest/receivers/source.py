@@ -1,17 +1,18 @@
 """A receiver file as lines of UTF-8 text, whether it was saved as text or as a workbook."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.ingest.grid import is_workbook
-from pipeline.ingest.receivers.headings import Heading, first_heading
+from pipeline.ingest.receivers.formats import find_format
+from pipeline.ingest.receivers.layouts import ReceiverFormat, Source
 from pipeline.ingest.text import first_bytes, read_text, refusal
 from pipeline.ingest.workbook import read_worksheets
 from pipeline.wording import listed
-from schemas.problems import InputError, Problem
+from schemas.problems import InputError
 from schemas.settings.receivers import ReceiverSettings
 
 _HEAD_BYTES = 16 * 1024, 256 * 1024
@@ -20,22 +21,8 @@ _WHOLE_LINE_IN_A_CELL = re.compile(rb'(?m)^(?:"([^"\n]*)";*|([^";\n]*);+)$')
 _RECORD_IN_A_CELL = re.compile(rb'(?:"\d[^",;]*(?:,[^",;]*){4,}";*|\d[^",;]*(?:,[^",;]*){4,};+)')
 
 
-@dataclass(frozen=True)
-class Source:
-    """A file's text, and its first heading."""
-
-    data: bytes
-    """Its lines end in a line feed, perhaps after a carriage return."""
-    head: list[str]
-    """Its first lines."""
-    heading: Heading
-    is_whole: bool
-    """False if the last line has no ending, and so may have been cut."""
-    problems: tuple[Problem, ...] = ()
-
-
-def open_source(path: Path, name: str, settings: ReceiverSettings) -> Source:
-    """Read a file and recognise its layout. Raises InputError if either cannot be done."""
+def open_source(path: Path, name: str, settings: ReceiverSettings) -> tuple[Source, ReceiverFormat]:
+    """Read a file and recognise its format. Raises InputError if either cannot be done."""
     if is_workbook(path, name):
         return _from_workbook(path, name, settings)
     text = read_text(path, name, allow_crlf=True)
@@ -44,14 +31,15 @@ def open_source(path: Path, name: str, settings: ReceiverSettings) -> Source:
         raise refusal(name, "The file is empty.", "Copy it again, or remove it.")
     is_whole = data.endswith(b"\n") or first_bytes(path, name).startswith(b"\x1f\x8b")
     data = data if data.endswith(b"\n") else data + b"\n"
-    if not (found := _recognise(data, settings)):
+    if not (found := _recognise(name, data, settings)):
         raise _unrecognised(name, data)
-    # An accent in a heading's folder name changes no record, however it was encoded.
-    is_harmless = not text.problems or data.split(b"\n", found[1].records_from)[-1].isascii()
-    return Source(data, *found, is_whole, () if is_harmless else text.problems)
+    source, format_ = found
+    return replace(source, is_whole=is_whole, problems=text.problems), format_
 
 
-def _recognise(data: bytes, settings: ReceiverSettings) -> tuple[list[str], Heading] | None:
+def _recognise(
+    name: str, data: bytes, settings: ReceiverSettings
+) -> tuple[Source, ReceiverFormat] | None:
     for size in _HEAD_BYTES:
         head = (
             data[:size]
@@ -59,12 +47,14 @@ def _recognise(data: bytes, settings: ReceiverSettings) -> tuple[list[str], Head
             .decode(errors="ignore")
             .split("\n")[:-1][:_MOST_HEAD_LINES]
         )
-        if heading := first_heading(head, settings):
-            return head, heading
+        if format_ := find_format(head, settings):
+            return Source(name, data, head), format_
     return None
 
 
-def _from_workbook(path: Path, name: str, settings: ReceiverSettings) -> Source:
+def _from_workbook(
+    path: Path, name: str, settings: ReceiverSettings
+) -> tuple[Source, ReceiverFormat]:
     cell = pl.element().str.replace_all(r"[\t\r\n]", " ")
     line = pl.col("cells").list.eval(cell).list.join("\t").str.strip_chars_end("\t") + "\n"
     texts = {
@@ -72,9 +62,7 @@ def _from_workbook(path: Path, name: str, settings: ReceiverSettings) -> Source:
         for sheet in read_worksheets(path, name)
     }
     sources = {
-        title: Source(data, *found, is_whole=True)
-        for title, data in texts.items()
-        if (found := _recognise(data, settings))
+        title: found for title, data in texts.items() if (found := _recognise(name, data, settings))
     }
     if not sources:
         raise _unrecognised(name, b"".join(texts.values()))

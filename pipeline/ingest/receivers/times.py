@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pipeline.ingest.dates import parse_times
 from pipeline.ingest.receivers.date_order import choose_order
 from pipeline.ingest.receivers.fields import MOST, Fields
+from pipeline.ingest.receivers.layouts import Layout
 from pipeline.ingest.receivers.reading import Reading
 from schemas.settings.study import DateOrder
 
@@ -34,12 +35,14 @@ _USUAL_SPELLINGS: tuple[tuple[str, DateOrder | None, str], ...] = (
 Numbers = NDArray[np.int64]
 
 
-def read_times(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.DataFrame:
+def read_times(fields: Fields, layout: Layout, name: str, reading: Reading) -> pl.DataFrame:
     """The `reading` of each line, and the `offset_minutes` of any that states its own."""
-    if "year" in fields and "day" in fields:
+    if "reading" in fields:
+        times = fields.cells.select("reading")
+    elif "year" in fields and "day" in fields:
         times = _from_parts(fields, name)
     else:
-        times = _from_text(fields, is_ats, name, reading)
+        times = _from_text(fields, layout, name, reading)
     if times["reading"].has_nulls():
         fields.refuse(times["reading"].is_null(), pl.lit(NO_TIME))
     return times
@@ -68,7 +71,7 @@ def _days(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
     return days, is_real & (day >= 1) & (days < _MONTH_STARTS[number + months])
 
 
-def _from_text(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.DataFrame:
+def _from_text(fields: Fields, layout: Layout, name: str, reading: Reading) -> pl.DataFrame:
     """Records come in runs of one time, so each run is parsed once."""
     roles = [role for role in ("date", "time") if role in fields]
     if len(roles) == 2 and _HAS_A_DATE.match(fields.cells["time"][0] or ""):
@@ -77,13 +80,14 @@ def _from_text(fields: Fields, is_ats: bool, name: str, reading: Reading) -> pl.
     is_new = cells.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series()
     is_new = is_new.scatter(0, True)
     runs = cells.filter(is_new).select(pl.all().str.strip_chars().replace("", None))
-    order, doubts = choose_order(runs.to_series(), is_ats, name, reading)
+    order, doubts = choose_order(runs.to_series(), layout.is_month_first, name, reading)
     fields.problems += doubts
     if len(roles) == 2:
         parsed = parse_times(runs["date"], name, order, runs["time"])
         times = _timed(parsed.with_columns(pl.col("has_time") & runs["time"].is_not_null()))
         return times[is_new.cum_sum() - 1]
-    times = _in_one_cell(runs.to_series(), name, order, is_ats and "hour" not in fields)
+    needs_clock = not layout.may_be_typed and "hour" not in fields
+    times = _in_one_cell(runs.to_series(), name, order, needs_clock)
     times = times[is_new.cum_sum() - 1]
     if "hour" not in fields:
         return times

@@ -5,35 +5,41 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pipeline.ingest.delimited import split_rows
-from pipeline.ingest.receivers.cells import Block, Split, label_fields
 from pipeline.ingest.receivers.columns import Columns
-from pipeline.ingest.receivers.headings import NUMBER_CELL, Heading, Shape, heading_at
-from pipeline.ingest.receivers.layouts import LAYOUTS
-from pipeline.ingest.receivers.source import Source
+from pipeline.ingest.receivers.delimited.cells import Parts, label_fields
+from pipeline.ingest.receivers.delimited.headings import (
+    NUMBER_CELL,
+    DelimitedLayout,
+    Heading,
+    Shape,
+    heading_at,
+)
+from pipeline.ingest.receivers.layouts import Source, reject
 from schemas.settings.receivers import ReceiverSettings
 
 _TEXT, _LINE = pl.col("text"), pl.col("source_line")
 _EMPTY_OR_REMARK = r"""^[\s\x00,;|"]*$|^\s*"?#\s|^```"""
 _STARTS_WITH_A_NUMBER = r'^[\s"]*[0-9]'
 _SEVERAL_NUMBERS = r'(?:[,;\t|][ "]*-?[0-9][^,;\t|]*){2}'
-_BANNER = "Advanced Telemetry Systems"
 _LINES_AFTER_A_HEADING = 30
 
 
-def split_untidy(source: Source, settings: ReceiverSettings) -> Split:
+def split_untidy(
+    source: Source, first: Heading, settings: ReceiverSettings, layouts: Sequence[DelimitedLayout]
+) -> Parts:
     """Give each data line to the heading above it, and split it as that heading says."""
-    lines = pl.read_lines(
-        source.data, name="text", row_index_name="source_line", row_index_offset=1
-    )
-    headings = [source.heading, *_later_headings(lines, source.heading, settings)]
-    lines, footer_records = _without_footers(lines)
-    lines = _data_lines(lines, headings)
-    blocks: list[Block] = []
-    faults = [_fault(lines.filter(pl.col("heading") < 0), "the line is above the column names")]
-    faults.append(
-        _fault(lines.filter(_is_joined()), "the line runs into the next download's heading")
-    )
-    lines = lines.filter(~_is_joined())
+    lines = source.lines()
+    headings = [first, *_later_headings(lines, first, settings, layouts)]
+    lines, footer_records = _without_footers(lines, layouts)
+    has_banner = _TEXT.str.contains_any(sorted({one.banner for one in layouts if one.banner}))
+    lines = _data_lines(lines, headings, has_banner)
+    is_joined = has_banner & (pl.col("heading") >= 0)
+    blocks: list[tuple[Shape, pl.DataFrame]] = []
+    faults = [
+        reject(lines.filter(pl.col("heading") < 0), "the line is above the column names"),
+        reject(lines.filter(is_joined), "the line runs into the next download's heading"),
+    ]
+    lines = lines.filter(~is_joined)
     for shape in dict.fromkeys(heading.shape for heading in headings):
         numbers = [number for number, heading in enumerate(headings) if heading.shape == shape]
         own = lines.filter(pl.col("heading").is_in(numbers))
@@ -43,33 +49,42 @@ def split_untidy(source: Source, settings: ReceiverSettings) -> Split:
         found, misfits = _split_kinds(rows, shape)
         blocks += found
         faults.append(misfits)
-    return Split(blocks, faults, footer_records)
+    return Parts(blocks, faults, footer_records)
 
 
 def _later_headings(
-    lines: pl.DataFrame, first: Heading, settings: ReceiverSettings
+    lines: pl.DataFrame,
+    first: Heading,
+    settings: ReceiverSettings,
+    layouts: Sequence[DelimitedLayout],
 ) -> Iterator[Heading]:
-    markers = [layout.marker.pattern for layout in LAYOUTS if layout.marker]
+    markers = [layout.marker.pattern for layout in layouts if layout.marker]
     may_be_header = ~_TEXT.str.contains(NUMBER_CELL) & _TEXT.str.contains(r"\pL.*[,;\t|].*\pL")
     candidates = lines.slice(first.records_from).filter(
         pl.any_horizontal(may_be_header, *map(_TEXT.str.contains, markers))
     )
     distinct = candidates["text"].unique()
-    names = [text for text in distinct if heading_at([text], 0, settings)]
+    names = [text for text in distinct if heading_at([text], 0, settings, layouts)]
     for line in candidates.filter(_TEXT.is_in(names))["source_line"]:
         window = lines["text"].slice(line - 1, _LINES_AFTER_A_HEADING).to_list()
-        if found := heading_at(window, 0, settings):
+        if found := heading_at(window, 0, settings, layouts):
             yield Heading(found.shape, line - 1, line - 1 + found.records_from)
 
 
-def _without_footers(lines: pl.DataFrame) -> tuple[pl.DataFrame, int | None]:
-    patterns = [layout.footer.pattern for layout in LAYOUTS if layout.footer]
+def _without_footers(
+    lines: pl.DataFrame, layouts: Sequence[DelimitedLayout]
+) -> tuple[pl.DataFrame, int | None]:
+    patterns = [layout.footer.pattern for layout in layouts if layout.footer]
+    if not patterns:
+        return lines, None
     stated = pl.coalesce(_TEXT.str.extract(r"^\W*" + pattern, 1) for pattern in patterns)
     counts = lines.select(stated.cast(pl.Int64, strict=False)).to_series()
     return lines.filter(counts.is_null()), int(counts.sum()) if counts.count() else None
 
 
-def _data_lines(lines: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFrame:
+def _data_lines(
+    lines: pl.DataFrame, headings: Sequence[Heading], has_banner: pl.Expr
+) -> pl.DataFrame:
     """The lines that are or should be records, each with the number of its `heading`.
 
     Whatever lies between one download's last record and the next one's header is heading. Above
@@ -85,7 +100,7 @@ def _data_lines(lines: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFram
     starts_well = _TEXT.str.contains(_STARTS_WITH_A_NUMBER)
     last_record = pl.when(starts_well | has_numbers).then(_LINE).max().over("heading").fill_null(0)
     is_title = (pl.col("heading") < len(headings) - 1) & (last_record < _LINE)
-    is_title |= _TEXT.str.contains(_BANNER, literal=True) & ~starts_well
+    is_title |= has_banner & ~starts_well
     fields = (
         _TEXT.str.strip_chars_end(",;\t| ").str.count_matches(
             headings[0].shape.separator, literal=True
@@ -101,11 +116,9 @@ def _data_lines(lines: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFram
     )
 
 
-def _is_joined() -> pl.Expr:
-    return _TEXT.str.contains(_BANNER, literal=True) & (pl.col("heading") >= 0)
-
-
-def _split_kinds(rows: pl.DataFrame, shape: Shape) -> tuple[list[Block], pl.DataFrame]:
+def _split_kinds(
+    rows: pl.DataFrame, shape: Shape
+) -> tuple[list[tuple[Shape, pl.DataFrame]], pl.DataFrame]:
     """Sort rows by their last filled field, since a spreadsheet pads short lines and trims long."""
     filled = pl.col("cells").list.join("\x1f").str.strip_chars_end("\x1f \t\x00")
     width = pl.col("width")
@@ -115,7 +128,7 @@ def _split_kinds(rows: pl.DataFrame, shape: Shape) -> tuple[list[Block], pl.Data
         fits = width.is_between(shape.least_fields(columns), len(columns))
         fits |= width.is_between(shape.tag_fields(columns), len(columns)) & _is_left_blank(columns)
         if (own := rows.filter(fits)).height:
-            blocks.append(Block(shape, own.select(_LINE, *_fields(columns))))
+            blocks.append((shape, own.select(_LINE, *_fields(columns))))
         rows = rows.filter(~fits)
     expected = " or ".join(str(len(columns)) for columns in shape.kinds)
     reason = pl.format(f"the line has {{}} of {expected} fields", width)
@@ -140,7 +153,3 @@ def _fields(columns: Columns) -> list[pl.Expr]:
         pl.col("cells").list.get(n, null_on_oob=True).str.strip_chars_start(" ").alias(label)
         for n, label in enumerate(label_fields(columns))
     ]
-
-
-def _fault(lines: pl.DataFrame, reason: str) -> pl.DataFrame:
-    return lines.select(_LINE, reason=pl.lit(reason))

@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.ingest.delimited import SEPARATORS, split_line
 from pipeline.ingest.receivers.columns import Columns
-from pipeline.ingest.receivers.headings import Shape, is_record
-from pipeline.ingest.receivers.source import Source
+from pipeline.ingest.receivers.delimited.headings import Heading, Shape, is_record
+from pipeline.ingest.receivers.layouts import Source
 
 _SAMPLE_LINES = 8
 _WHOLE = re.compile(r" *-?\d{1,9}|NA|", re.ASCII)
@@ -19,18 +19,11 @@ _MEASURED = {"signal", "pulse_rate", "latitude", "longitude", "easting", "northi
 
 
 @dataclass(frozen=True)
-class Block:
-    """Lines of one kind: `source_line`, and a column of numbers or of text for each role."""
+class Parts:
+    """Every data line of a file is in a table or among the faults."""
 
-    shape: Shape
-    cells: pl.DataFrame
-
-
-@dataclass(frozen=True)
-class Split:
-    """Every data line of a file is in a block or among the faults."""
-
-    blocks: list[Block]
+    tables: list[tuple[Shape, pl.DataFrame]]
+    """The cells of each kind of record."""
     faults: list[pl.DataFrame] = field(default_factory=list)
     """`source_line` and `reason`."""
     footer_records: int | None = None
@@ -41,22 +34,22 @@ def label_fields(columns: Columns) -> list[str]:
     return [f"{role}_{n}" if role in (None, "other") else role for n, role in enumerate(columns)]
 
 
-def split_clean(source: Source) -> Split | None:
+def split_clean(source: Source, heading: Heading) -> Parts | None:
     """Read a file of one heading and one kind of record in a single pass; None for any other."""
-    shape, start = source.heading.shape, source.heading.records_from
+    shape, start = heading.shape, heading.records_from
     sample = [split_line(line, shape.separator) for line in source.head[start:][:_SAMPLE_LINES]]
     above = (split_line(line, shape.separator) for line in source.head[:start])
     if not sample or any(is_record(cells, 3) for cells in above):
         return None
     columns = _kind_of(sample[0], shape)
-    body, footer_records = _body(source)
+    body, footer_records = _body(source, heading)
     if columns is None or not body:
         return None
     cells = _read_typed(body, shape, columns, sample)
     if cells is None or not _is_complete(cells, shape, columns):
         return None
     lines = pl.int_range(start + 1, start + 1 + cells.height, dtype=pl.UInt32, eager=True)
-    return Split([Block(shape, cells.hstack([lines.alias("source_line")]))], [], footer_records)
+    return Parts([(shape, cells.hstack([lines.alias("source_line")]))], [], footer_records)
 
 
 def _kind_of(first: list[str], shape: Shape) -> Columns | None:
@@ -65,11 +58,11 @@ def _kind_of(first: list[str], shape: Shape) -> Columns | None:
     return next((columns for columns in shape.kinds if len(columns) == len(first)), None)
 
 
-def _body(source: Source) -> tuple[bytes, int | None]:
+def _body(source: Source, heading: Heading) -> tuple[bytes, int | None]:
     """The text between the heading and any footers, and the number that the footers state."""
-    data, footer = source.data, source.heading.shape.layout.footer
+    data, footer = source.data, heading.shape.layout.footer
     start, end, counts = 0, len(data), []
-    for _ in range(source.heading.records_from):
+    for _ in range(heading.records_from):
         start = data.index(b"\n", start) + 1
     while end > start:
         last = max(start, data.rfind(b"\n", start, end - 1) + 1)

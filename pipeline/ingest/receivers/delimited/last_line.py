@@ -3,9 +3,7 @@
 import re
 
 from pipeline.ingest.delimited import split_line
-from pipeline.ingest.receivers.headings import Shape
-
-CUT_OFF = "the last line has no ending, and may be cut off"
+from pipeline.ingest.receivers.delimited.headings import Shape
 
 _TAIL_BYTES = 256 * 1024
 _LINES_THAT_SHOW_A_HABIT = 20
@@ -25,7 +23,7 @@ def is_cut(data: bytes, lines_above: int, shape: Shape) -> bool:
     if not tail or tail[-1].count('"') % 2:
         return True
     *above, last = ([cell.strip() for cell in split_line(line, shape.separator)] for line in tail)
-    if shape.layout.is_ats:
+    if shape.layout.writes_whole_lines:
         return not _cannot_go_on(last, shape)
     return _falls_short(last, above, shape)
 

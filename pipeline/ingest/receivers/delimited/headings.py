@@ -13,7 +13,7 @@ from pipeline.ingest.receivers.columns import (
     name_columns,
     with_standard_dates,
 )
-from pipeline.ingest.receivers.layouts import FROM_SETTINGS, LAYOUTS, PLAIN, Layout
+from pipeline.ingest.receivers.layouts import Layout
 from schemas.settings.receivers import ReceiverSettings
 
 NUMBER_CELL = r"""(?:^|[,;\t|])[ "]*-?[0-9][0-9.:/ -]*[ "]*(?:[,;\t|]|$)"""
@@ -27,10 +27,36 @@ _TALLIES = {"count", "mortality_count", "pulse_rate"}
 
 
 @dataclass(frozen=True)
+class DelimitedLayout(Layout):
+    """A layout with a header line has `names`. One without has a `marker` and `kinds`."""
+
+    names: str = ""
+    """Column names that its header has, as `column_key` spells them."""
+    marker: re.Pattern[str] | None = None
+    """A line of its heading."""
+    kinds: tuple[Columns, ...] = ()
+    """The columns of each kind of record that may follow the marker."""
+    heading_lines: int = 0
+    """Lines after the marker that are heading, unless they are plainly records."""
+    banner: str | None = None
+    """Words in the first line of every download."""
+    footer: re.Pattern[str] | None = None
+    """A line that counts records."""
+    writes_whole_lines: bool = False
+    """The receiver fills every field and ends every line."""
+
+
+PLAIN = DelimitedLayout("plain table", may_be_typed=True)
+"""Any other header that names a time and a frequency."""
+
+FROM_SETTINGS = DelimitedLayout("columns from study.toml", may_be_typed=True)
+
+
+@dataclass(frozen=True)
 class Shape:
     """How the lines under one heading are laid out."""
 
-    layout: Layout
+    layout: DelimitedLayout
     separator: str
     kinds: tuple[Columns, ...]
     names: tuple[str, ...] = ()
@@ -48,7 +74,9 @@ class Shape:
         if self.layout is PLAIN:
             return 0
         is_aerial = "latitude" in columns or "easting" in columns
-        needed = _OF_A_TAG if is_aerial or not self.layout.is_ats else _OF_A_TAG | _TALLIES
+        needed = (
+            _OF_A_TAG if is_aerial or not self.layout.writes_whole_lines else _OF_A_TAG | _TALLIES
+        )
         return _last_of(needed, columns)
 
     def tag_fields(self, columns: Columns) -> int:
@@ -67,12 +95,14 @@ class Heading:
     records_from: int
 
 
-def first_heading(lines: Sequence[str], settings: ReceiverSettings) -> Heading | None:
+def first_heading(
+    lines: Sequence[str], settings: ReceiverSettings, layouts: Sequence[DelimitedLayout]
+) -> Heading | None:
     """The heading above a file's first record, given the file's first lines."""
     for at in range(len(lines)):
-        if heading := heading_at(lines, at, settings):
+        if heading := heading_at(lines, at, settings, layouts):
             above_records = range(at + 1, heading.records_from)
-            headers = (heading_at(lines, later, settings) for later in above_records)
+            headers = (heading_at(lines, later, settings, layouts) for later in above_records)
             return next(filter(None, headers), heading)
     if is_enough(settings.column_order):
         separator = _separator_of(lines)
@@ -82,9 +112,11 @@ def first_heading(lines: Sequence[str], settings: ReceiverSettings) -> Heading |
     return None
 
 
-def heading_at(lines: Sequence[str], at: int, settings: ReceiverSettings) -> Heading | None:
+def heading_at(
+    lines: Sequence[str], at: int, settings: ReceiverSettings, layouts: Sequence[DelimitedLayout]
+) -> Heading | None:
     """The heading that one line names, if it is a header or a layout's marker."""
-    shape = _marked(lines, at) or _headed(lines[at], settings)
+    shape = _marked(lines, at, layouts) or _headed(lines[at], settings, layouts)
     if shape is None:
         return None
     start = at + 1
@@ -101,14 +133,16 @@ def is_record(cells: Sequence[str], least_numbers: int) -> bool:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= least_numbers
 
 
-def _marked(lines: Sequence[str], at: int) -> Shape | None:
-    for layout in LAYOUTS:
+def _marked(lines: Sequence[str], at: int, layouts: Sequence[DelimitedLayout]) -> Shape | None:
+    for layout in layouts:
         if layout.marker and layout.marker.search(lines[at]):
             return Shape(layout, _separator_of(lines[at + 1 : at + 30]), layout.kinds)
     return None
 
 
-def _headed(line: str, settings: ReceiverSettings) -> Shape | None:
+def _headed(
+    line: str, settings: ReceiverSettings, layouts: Sequence[DelimitedLayout]
+) -> Shape | None:
     if re.search(NUMBER_CELL, line):
         return None
     for separator in sorted(SEPARATORS, key=line.count, reverse=True):
@@ -118,7 +152,7 @@ def _headed(line: str, settings: ReceiverSettings) -> Shape | None:
         columns = name_columns(header, settings.columns)
         if is_enough(columns) and not (is_comment(header) or line.startswith("# ")):
             keys = tuple(map(column_key, header))
-            fits = (one for one in LAYOUTS if one.names and set(one.names.split()) <= set(keys))
+            fits = (one for one in layouts if one.names and set(one.names.split()) <= set(keys))
             return Shape(next(fits, PLAIN), separator, (columns,), keys)
     return None
 

@@ -1,0 +1,1 @@
+"""Splitting files whose fields are separated by commas, semicolons, tabs or bars."""

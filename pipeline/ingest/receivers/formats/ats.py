@@ -1,0 +1,59 @@
+"""Advanced Telemetry Systems R4500 downloads, as ATSWinRec and the phone app write them.
+
+Three layouts have twelve fields, with code and signal in either order, so a layout is known by
+its heading and never by its width.
+"""
+
+import re
+from functools import partial
+
+from pipeline.ingest.receivers.columns import Columns
+from pipeline.ingest.receivers.delimited.headings import DelimitedLayout, first_heading
+from pipeline.ingest.receivers.delimited.split import split_delimited
+from pipeline.ingest.receivers.layouts import Source, Split
+from pipeline.ingest.receivers.reading import Reading
+from schemas.settings.receivers import ReceiverSettings
+
+_layout = partial(
+    DelimitedLayout,
+    is_month_first=True,
+    logs_positions_alone=True,
+    resets_to_new_year=True,
+    memory={"tower": 98_304, "survey": 49_152},
+    writes_whole_lines=True,
+    banner="Advanced Telemetry Systems",
+)
+_WHEN: Columns = ("year", "day", "hour", "minute")
+_TAG: Columns = ("frequency", "code_and_mortality", "signal")
+
+LAYOUTS = (
+    _layout("ATS phone app", names="julianday freq ss"),
+    _layout("ATS target data", names="tagnumber signalstrength duplicatecount"),
+    _layout("ATS pulse", names="fr sig pr"),
+    _layout("ATS standard dates", names="date ant fr sig numdet"),
+    _layout("ATS coded", names="yr ant fr sig numdet"),
+    _layout("ATS by column names", names="fr sig"),
+    _layout(
+        "ATS older coded",
+        marker=re.compile(r"(?i)Generated\s+By\W+ATSWinRec_C\b"),
+        kinds=(
+            (*_WHEN, "antenna", *_TAG, "count"),
+            (*_WHEN, "second", *_TAG, "latitude", "longitude", "gps_age"),
+            (*_WHEN, "second", *_TAG, "easting", "northing", "zone", "gps_age"),
+        ),
+        heading_lines=5,
+        footer=re.compile(r"(?i)This file contains\s+(\d{1,9})\s+(?:Aerial|Stationary)\s+targets"),
+    ),
+)
+"""The first that fits a heading is taken."""
+
+
+def matches(head: list[str], settings: ReceiverSettings) -> bool:
+    """Tell whether the first heading is one that ATS writes."""
+    heading = first_heading(head, settings, LAYOUTS)
+    return heading is not None and heading.shape.layout in LAYOUTS
+
+
+def split(source: Source, reading: Reading) -> Split:
+    """Split each line as the heading above it says."""
+    return split_delimited(source, reading.receivers, LAYOUTS)

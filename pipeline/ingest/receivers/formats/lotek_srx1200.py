@@ -1,0 +1,97 @@
+"""The Lotek SRX1200's own export: settings, the detections, then battery and event tables.
+
+The frequency is on every row, so the settings are not needed. The antenna's name may be two words,
+and the sensor and position cells are blank on many rows.
+"""
+
+import re
+
+import polars as pl
+
+from pipeline.ingest.receivers import aligned
+from pipeline.ingest.receivers.aligned import TEXT, WORDS, Column, Header
+from pipeline.ingest.receivers.formats import lotek
+from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
+from pipeline.ingest.receivers.reading import Reading
+from pipeline.ingest.text import refusal
+from schemas.problems import Problem, warning
+from schemas.settings.receivers import ReceiverSettings
+
+_SRX1200 = Layout("Lotek SRX1200 export", is_month_first=True)
+LAYOUTS = (_SRX1200,)
+
+_COLUMNS = (
+    Column("Index", "_index"),
+    Column("Rx Serial Number", "other_serial_number"),
+    lotek.DATE,
+    lotek.TIME,
+    Column(r"\[uSec\]", "microseconds", r"\d{1,6}"),
+    Column("Tag ?(?:ID)?/BPM", "code"),
+    lotek.FREQUENCY,
+    Column("Codeset", "other_codeset"),
+    Column("Antenna", "antenna", rf"(?i:Antenna) \d+|{WORDS}|\d"),
+    lotek.GAIN,
+    lotek.SIGNAL,
+    Column("Type Value", "other_sensor", rf"{WORDS} \S+(?: [^\s\d+-]\S*)?", may_be_blank=True),
+    lotek.POSITION,
+)
+_FIRST_LINE = re.compile(r"\W*SRX1200\W+Data\W+File\W+Export")
+_TITLE = r"(?i)^(?:SRX1200 .*|[a-z ]+ (?:Reports?|Records|Section))$"
+_UNDERLINE = r"^(?:[-= ]+|#NAME\?)$"  # Excel takes a row of dashes for a formula
+_NOT_DETECTIONS = re.compile(r"(?i)Main \[V\]|Event Description")
+
+
+def matches(head: list[str], settings: ReceiverSettings) -> bool:
+    """Tell whether this is an export, whole or trimmed to its table of detections."""
+    headers = aligned.find_headers(head, _COLUMNS)
+    return any(map(_FIRST_LINE.match, head[:5])) or any(map(_is_of_detections, headers))
+
+
+def split(source: Source, reading: Reading) -> Split:
+    """Split the detections. Rows of the battery and event tables are passed over."""
+    lines = aligned.read_words(source).filter(~TEXT.str.contains(_UNDERLINE))
+    likely = aligned.likely_headers(lines)
+    headers = {
+        text: header
+        for text in likely
+        if (header := aligned.read_header(text, _COLUMNS)) and _is_of_detections(header)
+    }
+    if not headers:
+        remedy = "Export it again with its detection records, or remove it if there were none."
+        raise refusal(source.name, "This Lotek export has no known table of detections.", remedy)
+    others = list(filter(_NOT_DETECTIONS.search, likely))
+    tables, outside = aligned.group_by_header(lines, [*headers, *others], TEXT.str.contains(_TITLE))
+    blocks, faults, problems = [], [aligned.reject_strays(outside)], []
+    for text in (text for text in tables if text in headers):
+        cells, misfits = aligned.split_table(tables[text], headers[text])
+        readings, inferred = lotek.read_clock(cells, source.name, reading)
+        cells = _with_fractions(lotek.in_shared_terms(cells).with_columns(readings))
+        blocks.append(Block(_SRX1200, cells))
+        faults.append(misfits)
+        problems += [*inferred, *_warn_of_inactive_tags(cells, source.name)]
+    is_whole = aligned.is_last_line_whole(source)
+    return Split(_SRX1200, blocks, faults, problems=tuple(problems), is_last_line_whole=is_whole)
+
+
+def _is_of_detections(header: Header) -> bool:
+    return {"code", "frequency"} <= header.roles
+
+
+def _with_fractions(cells: pl.DataFrame) -> pl.DataFrame:
+    if "microseconds" not in cells:
+        return cells
+    fraction = pl.duration(microseconds=pl.col("microseconds").cast(pl.Int64, strict=False))
+    return cells.with_columns(pl.col("reading") + fraction).drop("microseconds")
+
+
+def _warn_of_inactive_tags(cells: pl.DataFrame, name: str) -> list[Problem]:
+    """How a motion sensor reports a dead fish is not known, so none is taken for dead."""
+    if "other_sensor" not in cells:
+        return []
+    sensors = cells["other_sensor"].drop_nulls()
+    still = sensors.filter(sensors.str.contains("(?i)^Motion") & ~sensors.str.contains(" Active$"))
+    if still.is_empty():
+        return []
+    message = f'Some records have the sensor value "{still[0]}", which was not read as mortality.'
+    remedy = "If it means that the fish is dead, enter that in the sightings table."
+    return [warning(message, remedy, name)]

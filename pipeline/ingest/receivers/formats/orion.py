@@ -1,0 +1,58 @@
+"""Sigma Eight Orion downloads: one header, then a line for each decode.
+
+Date         Time       Site   Ant   Freq     Type     Code  Power
+2022-07-03   13:00:05     3     1   151.240   LOTEK     21    -97
+"""
+
+import polars as pl
+
+from pipeline.ingest.receivers import aligned
+from pipeline.ingest.receivers.aligned import TEXT, Column, Header
+from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
+from pipeline.ingest.receivers.reading import Reading
+from schemas.settings.receivers import ReceiverSettings
+
+_ORION = Layout("Sigma Eight Orion")
+LAYOUTS = (_ORION,)
+
+_COLUMNS = (
+    Column("Date", "date"),
+    Column("Time", "time"),
+    Column("Site", "receiver_site"),
+    Column("Ant", "antenna"),
+    Column("Freq", "frequency"),
+    Column("Type", "_type"),
+    Column("Code", "code"),
+    Column("Power", "signal"),
+)
+
+
+def matches(head: list[str], settings: ReceiverSettings) -> bool:
+    """Tell whether the file has Orion's header. With further columns, it is a plain table."""
+    return any(map(_is_orion, aligned.find_headers(head, _COLUMNS)))
+
+
+def split(source: Source, reading: Reading) -> Split:
+    """Split the detections. The receiver's status lines are neither records nor rejects."""
+    lines = aligned.read_words(source).filter(~TEXT.str.contains(" STATUS(?: |$)"))
+    headers = {
+        text: header
+        for text in aligned.likely_headers(lines)
+        if (header := aligned.read_header(text, _COLUMNS)) and _is_orion(header)
+    }
+    tables, outside = aligned.group_by_header(lines, list(headers), is_title=pl.lit(False))
+    blocks, faults = [], [aligned.reject_strays(outside)]
+    for text, rows in tables.items():
+        cells, misfits = aligned.split_table(rows, headers[text])
+        time = pl.concat_str("date", "time", separator=" ")
+        cells = cells.with_columns(time=time, frequency=aligned.in_megahertz()).drop("date")
+        blocks.append(Block(_ORION, cells))
+        faults.append(misfits)
+    return Split(_ORION, blocks, faults, is_last_line_whole=aligned.is_last_line_whole(source))
+
+
+def _is_orion(header: Header) -> bool:
+    """Some firmware writes no Type column."""
+    in_order = [column for column in _COLUMNS if column.role in header.roles | {"_type"}]
+    is_complete = len(in_order) == len(_COLUMNS) and not header.has_more
+    return is_complete and list(header.columns) == [c for c in in_order if c in header.columns]
