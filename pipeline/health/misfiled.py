@@ -70,7 +70,9 @@ def report_misfiled(digests: pl.DataFrame, downloads: pl.DataFrame) -> Iterator[
 def _twins(days: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     """Pairs of files with the same bytes, or whole days of the same records of fish."""
     pair = ["site", "site_right", "file", "file_right"]
-    apart = pl.col("site") < pl.col("site_right")
+    # A log that repeats an earlier survey is no mistake: its receiver was not cleared.
+    has_tower = (pl.col("source") == "tower") | (pl.col("source_right") == "tower")
+    apart = (pl.col("site") < pl.col("site_right")) & has_tower
     telling = files.filter(pl.col("sha256").is_in(days["sha256"].implode()), pl.col("sha256") != "")
     same_bytes = telling.join(telling, on="sha256").filter(apart).select(pair)
     known = pl.concat([same_bytes["file"], same_bytes["file_right"]]).implode()

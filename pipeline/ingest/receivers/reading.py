@@ -5,6 +5,7 @@ from typing import cast
 
 import polars as pl
 
+from pipeline.ingest.receivers.mortality_codes import high_codes
 from pipeline.ingest.values import parse_tags
 from schemas.settings.base import Section
 from schemas.settings.receivers import ReceiverSettings
@@ -37,6 +38,8 @@ class Reading(Section):
     frequency_tolerance_khz: int = 0
     first_day: date | None = None
     last_day: date | None = None
+    has_mortality_codes: bool = False
+    high_codes: tuple[tuple[int, int], ...] = ()
 
 
 def reading_for(study: Study, site: Site) -> Reading:
@@ -55,6 +58,8 @@ def reading_for(study: Study, site: Site) -> Reading:
         frequency_tolerance_khz=settings.tags.frequency_tolerance_khz,
         first_day=settings.receivers.first_day or first_day,
         last_day=settings.receivers.last_day or last_day,
+        has_mortality_codes=settings.receivers.has_mortality_codes,
+        high_codes=high_codes(study),
     )
 
 

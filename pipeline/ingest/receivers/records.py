@@ -5,11 +5,12 @@ import polars as pl
 from pipeline.ingest.receivers.fields import MOST, Fields, is_within
 from pipeline.ingest.receivers.frequencies import resolve_short
 from pipeline.ingest.receivers.layouts import Block, Layout
+from pipeline.ingest.receivers.mortality_codes import split_mortality_codes
 from pipeline.ingest.receivers.positions import read_positions
 from pipeline.ingest.receivers.reading import Reading
 from pipeline.ingest.receivers.times import read_times
 from pipeline.ingest.values import SHORT_FORMS, parse_frequencies
-from schemas.tables.records import NOISE_CODE, Records
+from schemas.tables.records import Records
 
 LOGGED = pl.Schema(
     {"reading": pl.Datetime("us"), "offset_minutes": pl.Int32()}
@@ -39,6 +40,10 @@ def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame,
         block.cells["source_line"],
     ]
     logged = pl.DataFrame([column.cast(LOGGED[column.name]).rechunk() for column in columns])
+    has_mortality = "mortality_count" in logged and logged["mortality_count"].count() > 0
+    if reading.has_mortality_codes and "code" in logged and not has_mortality:
+        offset = reading.receivers.mortality_code_offset
+        logged = split_mortality_codes(logged, offset, reading.high_codes)
     if block.is_in_utc:
         stated = pl.col("offset_minutes") if "offset_minutes" in logged else pl.lit(None, pl.Int32)
         logged = logged.with_columns(offset_minutes=stated.fill_null(0))
@@ -95,12 +100,9 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) ->
 
 def _split_mortality(fields: Fields, tag: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """One column holds the code, plus an offset for mortality. Without it, no tag was heard."""
-    offset, both = reading.receivers.mortality_code_offset, pl.col("both")
-    is_dead = ((both >= offset) & (both != NOISE_CODE)).cast(pl.Int32)
     count = pl.col("count") if "count" in tag else pl.lit(1, pl.Int32)
-    tag = tag.with_columns(both=fields.whole("code_and_mortality")).select(
-        "frequency_khz", code=both - offset * is_dead, count=count, mortality_count=count * is_dead
-    )
+    tag = tag.with_columns(code=fields.whole("code_and_mortality"), count=count)
+    tag = split_mortality_codes(tag, reading.receivers.mortality_code_offset, reading.high_codes)
     if not tag["frequency_khz"].has_nulls() and not tag["code"].has_nulls():
         return tag
     is_heard = pl.col("frequency_khz").is_not_null() & pl.col("code").is_not_null()

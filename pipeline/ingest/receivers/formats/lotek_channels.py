@@ -16,6 +16,7 @@ _NEW_SETUP = re.compile(r"(?i)Environment History:")
 _TABLE = re.compile(r"(?i)Active scan[_ ]table:")
 _TABLE_ROW = re.compile(r"(\d{1,4}) (\d{2,3}(?:[.,]\d+)?)(?: .*)?", re.ASCII)
 _CHANNEL_CHANGE = re.compile(r"(?i)Channel: (\d{1,4}) Freq: (\d{2,3}(?:[.,]\d+)?)", re.ASCII)
+_DISPUTED = -1
 _IN_FORCE = pl.Schema({"period": pl.UInt32(), "channel": pl.Int32(), "frequency": pl.Int32()})
 
 
@@ -63,16 +64,14 @@ def look_up_frequencies(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Replace each record's `channel` with its `frequency`. Return those records, and the faults.
 
-    Where two tables could be in force and they disagree, the record is rejected.
+    Receivers sometimes log a channel that the table in force does not list. The file's other
+    tables then give its frequency. A record is rejected if the tables that apply to it disagree.
     """
     edges = sorted({datetime.min, datetime.max, *(t for x in tables for t in (x.start, x.end))})
-    rows = []
+    at_any_time, rows = _agreed(tables), []
     for period, (start, end) in enumerate(pairwise(edges), 1):
-        choices: dict[int, set[int]] = {}
-        for table in (table for table in tables if table.start <= start and end <= table.end):
-            for channel, khz in table.khz.items():
-                choices.setdefault(channel, set()).add(khz)
-        rows += [(period, n, min(khz) if len(khz) == 1 else -1) for n, khz in choices.items()]
+        in_force = _agreed([table for table in tables if table.start <= start and end <= table.end])
+        rows += [(period, channel, khz) for channel, khz in (at_any_time | in_force).items()]
     periods = pl.Series(edges[:-1], dtype=pl.Datetime("us")).search_sorted(
         cells["reading"].fill_null(datetime.min), "right"
     )
@@ -85,13 +84,22 @@ def look_up_frequencies(
         maintain_order="left",
     )
     # A record without a time is rejected for that reason later.
-    is_read = (pl.col("frequency") > 0).fill_null(False) | pl.col("reading").is_null()
+    is_read = (pl.col("frequency") != _DISPUTED).fill_null(False) | pl.col("reading").is_null()
     why = (
         pl.when(pl.col("frequency").is_null())
-        .then(pl.lit("is not in the channel table in force at that time"))
-        .otherwise(pl.lit("has two frequencies at that time, as the clock was set back"))
+        .then(pl.lit("is in none of the file's channel tables"))
+        .otherwise(pl.lit("could be either of two frequencies at that time"))
     )
     faults = found.filter(~is_read).select(
         "source_line", reason=pl.format("channel {} {}", pl.col("written").str.head(10), why)
     )
     return found.filter(is_read).drop("period", "channel", "written"), faults
+
+
+def _agreed(tables: list[ChannelTable]) -> dict[int, int]:
+    """Return the frequency of each channel that any of these tables lists."""
+    agreed: dict[int, int] = {}
+    for table in tables:
+        for channel, khz in table.khz.items():
+            agreed[channel] = khz if agreed.get(channel, khz) == khz else _DISPUTED
+    return agreed
