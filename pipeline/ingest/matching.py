@@ -1,11 +1,13 @@
 """Which fish, if any, each record belongs to."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.copies import find_shifted_copies
-from pipeline.ingest.receivers.transmitters import TRAITS, Transmitters
+from pipeline.ingest.receivers.transmitters import TRAITS, Transmitters, complete_frequencies
 from schemas.study import Study
 
 _NEVER = np.iinfo(np.int64).max
@@ -14,9 +16,11 @@ _NEVER = np.iinfo(np.int64).max
 class Roster:
     """Which fish carried which transmitter, and when. One serves all of a study's sites."""
 
-    def __init__(self, study: Study) -> None:
-        self._transmitters = Transmitters(study)
-        self._periods = _periods(study.tags, self._transmitters.in_fish)
+    def __init__(self, study: Study, meanings: Mapping[int, int] | None = None) -> None:
+        """`meanings` gives the logged frequency that each three-digit one stands for."""
+        self._transmitters = Transmitters(study, meanings)
+        tags = complete_frequencies(study.tags, meanings)
+        self._periods = _periods(tags, self._transmitters.in_fish)
         fish = study.tags["fish_id"]
         self._nobody_and_fish = fish.extend_constant(None, 1).shift().cast(pl.Enum(fish)).rechunk()
 

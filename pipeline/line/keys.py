@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pipeline.river.model import River
 from pipeline.store.hashes import fingerprint
 from schemas.settings.study import Settings
+from schemas.site import Site
 from schemas.study import Study
 
 _SHEETS_FOR_SHRINKING = ("tags", "stations", "antennas", "exclusions")
@@ -22,6 +23,14 @@ def shrinking_key(study: Study) -> str:
     settings = study.settings.model_dump(mode="json", exclude=unused)
     sheets = (getattr(study, name).write_csv() for name in _SHEETS_FOR_SHRINKING)
     return fingerprint(settings, study.as_of, *sheets)
+
+
+def site_key(shrinking: str, site: Site, study: Study, meanings: dict[int, int]) -> str:
+    """The shrinking key, with the short frequencies' meanings and a survey's typed dates."""
+    dates = (
+        study.surveys.filter(survey=site.name)["date"].to_list() if site.kind == "survey" else []
+    )
+    return fingerprint(shrinking, meanings, dates)
 
 
 def for_tracks(study: Study) -> Study:

@@ -1,15 +1,23 @@
 """The whole line without a store, for checks, tests and benchmarks."""
 
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
 from pipeline.ingest.matching import Roster
 from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.receivers.reading import reading_for
+from pipeline.ingest.short_frequencies import (
+    has_three_digit_frequencies,
+    logged_tags,
+    match_short_frequencies,
+)
 from pipeline.ingest.study import load_study
 from pipeline.line.season import Season
-from pipeline.line.sites import SiteSummary, shrink_site
-from pipeline.store.merge import merge_files, read_file
+from pipeline.line.sites import SiteSummary, read_together, shrink_site
+from pipeline.store.merge import Merged, merge_files, read_file
+from pipeline.store.uncleared import count_once
+from schemas.site import Site
 from schemas.study import Study
 
 
@@ -29,11 +37,25 @@ def read_sheets(raw: Path, as_of: date | None) -> Study:
 
 
 def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
-    """Read and shrink every site, one at a time."""
-    summaries, roster = [], Roster(study)
-    for site, paths in list_downloads(raw)[0].items():
-        reading = reading_for(study, site)
-        names = [path.relative_to(raw).as_posix() for path in paths]
-        merged = merge_files(site, (read_file(raw / name, name, "", reading) for name in names))
-        summaries.append(shrink_site(merged.detections, merged.ledger, site, study, roster))
-    return summaries
+    """Read and shrink every site, holding the records of only a few at a time."""
+    meanings = {}
+    if has_three_digit_frequencies(study):
+        logged = (logged_tags(merged.detections) for _, merged in _merged_sites(raw, study))
+        meanings = match_short_frequencies(study, logged).meanings
+    roster = Roster(study, meanings)
+    summaries = {
+        site: shrink_site(merged.detections, merged.ledger, site, study, roster)
+        for site, merged in _merged_sites(raw, study)
+    }
+    return [summaries[site] for site in sorted(summaries)]
+
+
+def _merged_sites(raw: Path, study: Study) -> Iterator[tuple[Site, Merged]]:
+    downloads = list_downloads(raw)[0]
+    for sites in read_together(downloads):
+        readings, merged = {site: reading_for(study, site) for site in sites}, {}
+        for site in sites:
+            names = [path.relative_to(raw).as_posix() for path in downloads[site]]
+            files = (read_file(raw / name, name, "", readings[site]) for name in names)
+            merged[site] = merge_files(site, files)
+        yield from count_once(merged, readings).items()

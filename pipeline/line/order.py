@@ -1,7 +1,7 @@
 """The order of the stages, written once for every way of running them."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from typing import Protocol, TypeVar
 
 from pipeline.line import steps
@@ -42,7 +42,7 @@ def run_line(job: Job, runner: Runner) -> Outcome:
         if job.command == "run":
             _run_stages(job, sites, runner)
         else:
-            runner.each("Reading downloads", steps.ingest_site, job, sites)
+            _ingest(job, sites, runner)
             runner.call("Checking receivers", steps.check_receivers, job)
         outcome = runner.call("Writing results", steps.write_results, job)
         # Only the holder of the lock publishes, so a stray worker cannot touch the results.
@@ -50,10 +50,18 @@ def run_line(job: Job, runner: Runner) -> Outcome:
         return outcome
 
 
+def _ingest(job: Job, sites: Sequence[Site], runner: Runner) -> None:
+    towers = [site for site in sites if site.kind == "tower"]
+    with ExitStack() as beside:
+        if len(towers) < len(sites):
+            beside.enter_context(runner.meanwhile("Reading surveys", steps.ingest_surveys, job))
+        runner.each("Reading downloads", steps.ingest_site, job, towers)
+
+
 def _run_stages(job: Job, sites: Sequence[Site], runner: Runner) -> None:
     """Threads share one Python, so steps that mostly run it are paired with ones that do not."""
     with runner.meanwhile("Building the river", steps.build_river, job):
-        runner.each("Reading downloads", steps.ingest_site, job, sites)
+        _ingest(job, sites, runner)
     with runner.meanwhile("Checking receivers", steps.check_receivers, job):
         runner.call("Building tracks", steps.build_tracks, job)
     with runner.meanwhile("Writing tracks", steps.write_tracks, job):

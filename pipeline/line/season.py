@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from threading import Lock
 from typing import Any, Literal
@@ -12,8 +13,9 @@ from typing import Any, Literal
 import polars as pl
 
 from pipeline.health.assess import assess_health
-from pipeline.ingest.matching import Roster
+from pipeline.ingest.receivers.mortality_codes import report_shared_codes
 from pipeline.ingest.sheets.moments import end_of_day
+from pipeline.ingest.short_frequencies import has_three_digit_frequencies, match_short_frequencies
 from pipeline.line.keys import content_key, for_tracks
 from pipeline.line.shelf import Output, Shelf
 from pipeline.line.sites import ShelvedSite, SiteSummary
@@ -100,11 +102,6 @@ class Season:
         return self.placed.study
 
     @cached_property
-    def roster(self) -> Roster:
-        """Which fish carried which transmitter."""
-        return Roster(self.sheets)
-
-    @cached_property
     def sites(self) -> Sequence[SiteSummary | ShelvedSite]:
         """What each station's and survey's records shrank to."""
         return self._read_sites(self.sheets)
@@ -128,8 +125,14 @@ class Season:
 
     @property
     def file_problems(self) -> list[Problem]:
-        """What reading the receiver files turned up."""
-        return [p for site in self.sites for found in site.ledger.problems.values() for p in found]
+        """What reading the receiver files and matching them to the tags turned up."""
+        study, problems = self.sheets, list(report_shared_codes(self.sheets))
+        if has_three_digit_frequencies(study):
+            logged = (site.logged_tags for site in self.sites)
+            problems += match_short_frequencies(study, logged).problems
+        for ledger in (site.ledger for site in self.sites):
+            problems += chain(*ledger.problems.values(), ledger.folder_problems)
+        return problems
 
     @property
     def stage_problems(self) -> list[Problem]:
@@ -163,7 +166,8 @@ class Season:
         def make() -> Tracks:
             from pipeline.tracks.stage import build_tracks
 
-            return build_tracks([s.tracks for s in self.sites], for_tracks(self.study), self.river)
+            sites = [tracks for site in self.sites for tracks in site.tracks]
+            return build_tracks(sites, for_tracks(self.study), self.river)
 
         def key() -> str:
             sites = [site.key for site in self.sites if isinstance(site, ShelvedSite)]

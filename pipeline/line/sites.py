@@ -1,5 +1,6 @@
 """Shrinking one site's records to the small tables that every later stage works on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,9 +11,10 @@ import polars as pl
 from pipeline.health.site import SiteHealth, summarise_site
 from pipeline.ingest.matching import Roster
 from pipeline.ingest.sheets.moments import end_of_day
+from pipeline.ingest.short_frequencies import has_three_digit_frequencies, logged_tags
 from pipeline.store.bundles import load_part
 from pipeline.store.merge import Ledger
-from pipeline.tracks.site import SiteTracks, reduce_site
+from pipeline.tracks.site import SiteTracks, reduce_folder
 from schemas.site import Site
 from schemas.study import Study
 
@@ -23,7 +25,10 @@ class SiteSummary:
 
     ledger: Ledger
     health: SiteHealth
-    tracks: SiteTracks
+    tracks: list[SiteTracks]
+    """One for a station, and one for each survey in a survey's folder."""
+    logged_tags: pl.DataFrame
+    """The frequencies and codes in its records, if the study has three-digit frequencies."""
 
 
 @dataclass(frozen=True)
@@ -48,20 +53,32 @@ class ShelvedSite:
         return cast(SiteHealth, load_part(self.path, SiteSummary, "health"))
 
     @property
-    def tracks(self) -> SiteTracks:
+    def tracks(self) -> list[SiteTracks]:
         """Its visits or fixes."""
-        return cast(SiteTracks, load_part(self.path, SiteSummary, "tracks"))
+        return cast(list[SiteTracks], load_part(self.path, SiteSummary, "tracks"))
+
+    @property
+    def logged_tags(self) -> pl.DataFrame:
+        """The frequencies and codes in its records, if they were needed."""
+        return cast(pl.DataFrame, load_part(self.path, SiteSummary, "logged_tags"))
+
+
+def read_together(sites: Iterable[Site]) -> list[list[Site]]:
+    """Each tower by itself, and then all the surveys, since one may repeat another's records."""
+    sites = list(sites)
+    surveys = [site for site in sites if site.kind == "survey"]
+    return [[site] for site in sites if site.kind == "tower"] + [surveys] * bool(surveys)
 
 
 def shrink_site(
     detections: pl.DataFrame, ledger: Ledger, site: Site, study: Study, roster: Roster
 ) -> SiteSummary:
     """Match a site's records to fish, and sum them up for health and for tracks."""
+    logged = logged_tags(detections if has_three_digit_frequencies(study) else None)
     if study.as_of is not None:
         detections = detections.filter(
             pl.col("time") <= end_of_day(study.as_of, study.settings.zone)
         )
     identified = roster.identify(detections)
-    return SiteSummary(
-        ledger, summarise_site(identified, site, study), reduce_site(identified, site, study)
-    )
+    health = summarise_site(identified, site, study)
+    return SiteSummary(ledger, health, reduce_folder(identified, site, study), logged)

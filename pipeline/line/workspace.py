@@ -5,7 +5,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from pipeline.ingest.matching import Roster
 from pipeline.ingest.receivers.folders import has_text_name, list_downloads
+from pipeline.ingest.short_frequencies import ShortFrequencies
 from pipeline.line.job import Job
 from pipeline.line.keys import shrinking_key
 from pipeline.line.memory import read_sheets
@@ -68,6 +70,23 @@ def list_study(job: Job) -> Listing:
 def listing_of(job: Job) -> Listing:
     """What the run found in the study's folder."""
     return _required(job.store.work / "listing.bundle", Listing)
+
+
+def save_meanings(job: Job, meanings: dict[int, int]) -> None:
+    """Keep what the study's three-digit frequencies stand for, for the later steps."""
+    save_bundle(job.store.work / "frequencies.bundle", ShortFrequencies(meanings))
+
+
+@lru_cache(maxsize=1)
+def meanings_of(job: Job) -> dict[int, int]:
+    """What the study's three-digit frequencies stand for."""
+    return _required(job.store.work / "frequencies.bundle", ShortFrequencies).meanings
+
+
+@lru_cache(maxsize=1)
+def roster_of(job: Job) -> Roster:
+    """Which fish carried which transmitter."""
+    return Roster(season_of(job).sheets, meanings_of(job))
 
 
 def save_receipt(job: Job, site: Site, stored: StoredSite, summary: Path) -> None:

@@ -4,7 +4,7 @@ import json
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from zipfile import BadZipFile, ZipFile
 
 import polars as pl
@@ -20,7 +20,7 @@ _INDEX = "index.json"
 def save_bundle(path: Path, bundle: object, key: str = "") -> None:
     """Write a dataclass of tables, dictionaries of tables, such dataclasses and plain values.
 
-    The key says what it was made from.
+    Such dataclasses may come in a list. The key says what it was made from.
     """
     # A bundle that a power cut spoils fails its checksums, so the disk is not waited for.
     with replacing(path, is_durable=False) as scratch, ZipFile(scratch, "w") as archive:
@@ -72,6 +72,8 @@ def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}
+    if part := _listed_bundle(kind):
+        return [_pack(archive, one, part) for one in value]
     if _is_bundle(kind):
         return {name: _pack(archive, getattr(value, name), hint) for name, hint in _hints(kind)}
     # Defaults are left out, so that settings come back knowing which of them the study set.
@@ -83,6 +85,8 @@ def _unpack(archive: ZipFile, packed: Any, kind: Any) -> Any:
         return pl.read_ipc_stream(archive.read(packed))
     if kind == dict[str, pl.DataFrame]:
         return {name: _unpack(archive, table, pl.DataFrame) for name, table in packed.items()}
+    if part := _listed_bundle(kind):
+        return [_unpack(archive, one, part) for one in packed]
     if _is_bundle(kind):
         held = ((name, hint) for name, hint in _hints(kind) if name in packed)
         return kind(**{name: _unpack(archive, packed[name], hint) for name, hint in held})
@@ -91,6 +95,11 @@ def _unpack(archive: ZipFile, packed: Any, kind: Any) -> Any:
 
 def _is_bundle(kind: Any) -> bool:
     return get_origin(kind) is None and is_dataclass(kind)
+
+
+def _listed_bundle(kind: Any) -> Any:
+    """The dataclass that this is a list of, if it is such a list."""
+    return get_args(kind)[0] if get_origin(kind) is list and _is_bundle(get_args(kind)[0]) else None
 
 
 @cache

@@ -37,6 +37,8 @@ class Ledger:
     rejects: pl.DataFrame  # Rejects
     problems: dict[str, tuple[Problem, ...]]
     """By the file that raised them."""
+    folder_problems: tuple[Problem, ...] = ()
+    """Those of the site as a whole."""
 
 
 @dataclass(frozen=True)

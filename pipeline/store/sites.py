@@ -5,7 +5,7 @@ with. The ledger and the repeats lie in the cache under the same key, so the thr
 taken from different runs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from pipeline.store.bundles import load_bundle, save_bundle
 from pipeline.store.disk import replacing
 from pipeline.store.hashes import UNOPENED, fingerprint, hash_inputs
 from pipeline.store.layout import STORE_FORMAT, Store
-from pipeline.store.merge import FileRead, Ledger, merge_files, read_file, split_files
+from pipeline.store.merge import FileRead, Ledger, Merged, merge_files, read_file, split_files
+from pipeline.store.uncleared import count_once
 from schemas.problems import InputError, Problem
 from schemas.site import Site
 from schemas.tables.records import Detections
@@ -49,22 +50,49 @@ class _Repeats:
     records: pl.DataFrame
 
 
-def update_site(
-    store: Store, site: Site, raw: Path, paths: Sequence[Path], reading: Reading
-) -> StoredSite:
-    """Bring a site up to date, reading only files that are new, changed or to be read anew."""
+def update_sites(
+    store: Store, raw: Path, paths: Mapping[Site, Sequence[Path]], readings: Mapping[Site, Reading]
+) -> dict[Site, StoredSite]:
+    """Bring sites up to date, reading only files that are new, changed or to be read anew.
+
+    Give one tower, or all the surveys: a record that several of these sites hold is stored once.
+    """
+    hashes = {s: hash_inputs(raw, paths[s], store.cache(s) / "hashes.json") for s in paths}
+    how = {site: fingerprint(readings[site].model_dump(mode="json"))[:8] for site in paths}
+    keys = _keys(how, hashes)
+    current = {site: found for site in paths if (found := _current(store, site, keys[site]))}
+    if len(current) == len(paths):
+        return current
+
+    merged = {
+        site: merge_files(
+            site,
+            _read_files(raw, hashes[site], readings[site], _stored_files(store, site, how[site])),
+        )
+        for site in paths
+    }
+    read = {s: dict(m.ledger.downloads.select("file", "sha256").rows()) for s, m in merged.items()}
+    keys = _keys(how, read)
+    return {s: _save(store, s, keys[s], m) for s, m in count_once(merged, readings).items()}
+
+
+def _keys(how: dict[Site, str], hashes: dict[Site, dict[str, str]]) -> dict[Site, str]:
+    """Each site's key. It changes with the files of any of these sites."""
+    files = fingerprint([(how[site], hashes[site]) for site in sorted(how)])
+    return {site: f"{how[site]}-{files}" for site in how}
+
+
+def _current(store: Store, site: Site, key: str) -> StoredSite | None:
     cache = store.cache(site)
-    hashes = hash_inputs(raw, paths, cache / "hashes.json")
-    how = fingerprint(reading.model_dump(mode="json"))[:8]
-    key = f"{how}-{fingerprint(hashes)}"
-    published = store.detections(site)
     if ledger := load_bundle(cache / f"{key}.ledger", Ledger):
-        for path in (published, cache / f"{key}.parquet"):
+        for path in (store.detections(site), cache / f"{key}.parquet"):
             if _key_of(path) == key:
                 return StoredSite(key, ledger, path)
+    return None
 
-    merged = merge_files(site, _read_files(raw, hashes, reading, _stored_files(store, site, how)))
-    key = f"{how}-{fingerprint(dict(merged.ledger.downloads.select('file', 'sha256').rows()))}"
+
+def _save(store: Store, site: Site, key: str, merged: Merged) -> StoredSite:
+    cache = store.cache(site)
     pending = cache / f"{key}.parquet"
     save_bundle(cache / f"{key}.repeats", _Repeats(merged.duplicates))
     save_bundle(cache / f"{key}.ledger", merged.ledger)

@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.river.model import River
 from pipeline.tracks.site import SiteTracks
 from pipeline.tracks.travel import IMPOSSIBLE
-from pipeline.wording import counted, listed
+from pipeline.wording import counted, day_name, listed
 from schemas.problems import Problem, note, warning
 from schemas.study import Study
 
@@ -30,6 +30,7 @@ def check_tracks(
         *_unplaced(locations, river),
         *_never_flown(coverage, sites, study),
         *_out_of_fish(sites),
+        *_split_folders(sites, study),
     )
 
 
@@ -119,4 +120,19 @@ def _out_of_fish(sites: Sequence[SiteTracks]) -> Iterator[Problem]:
         yield note(
             f"No track holds the {counted(total, 'record')} at {listed(names)} from before a tag's "
             "release or after its recovery."
+        )
+
+
+def _split_folders(sites: Sequence[SiteTracks], study: Study) -> Iterator[Problem]:
+    surveys: dict[str, list[str]] = {}
+    for tracks in sites:
+        if tracks.split_from and tracks.first_at:
+            begun = day_name(tracks.first_at.astimezone(study.settings.zone))
+            surveys.setdefault(tracks.split_from, []).append(f'"{tracks.site.name}" from {begun}')
+    for folder, names in surveys.items():
+        yield note(
+            f"Its records span more than {counted(study.settings.tracks.max_survey_days, 'day')}, "
+            f"so they were divided into {counted(len(names), 'survey')}: {listed(names)}.",
+            "If they are one survey, raise max_survey_days under [tracks].",
+            f"surveys/{folder}",
         )

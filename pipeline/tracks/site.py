@@ -11,6 +11,7 @@ from pipeline.tracks.fixes import build_fixes
 from pipeline.tracks.heard import sort_by_fish
 from pipeline.tracks.positions import clean_positions, fill_dropouts, survey_path
 from pipeline.tracks.stays import one_trace_per_file
+from pipeline.tracks.surveys import split_surveys
 from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
@@ -34,13 +35,29 @@ class SiteTracks:
     """Records that belong to no fish were excluded, so a whole period of the site was."""
     records_out_of_fish: int = 0
     """Records of the study's tags from before their release or after their recovery."""
+    split_from: str | None = None
+    """The folder, where it holds several surveys."""
+
+
+def reduce_folder(identified: pl.DataFrame, site: Site, study: Study) -> list[SiteTracks]:
+    """Collapse a folder's identified records: one station's, or those of one or more surveys."""
+    if site.kind == "tower":
+        return [reduce_site(identified, site, study)]
+    surveys = split_surveys(_without_excluded(identified, site, study), site.name, study)
+    if len(surveys) == 1:
+        return [reduce_site(identified, site, study)]
+    is_cut = _has_exclusions(sum(map(len, surveys.values())), identified, site, study)
+    parts = (reduce_site(part, Site("survey", name), study) for name, part in surveys.items())
+    return [
+        replace(part, split_from=site.name, has_exclusions=part.has_exclusions or is_cut)
+        for part in parts
+    ]
 
 
 def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTracks:
     """Collapse a site's identified records, which are in time order, less the excluded ones."""
     records = _without_excluded(identified, site, study)
-    whole_periods = study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name)
-    has_exclusions = records.height < identified.height and not whole_periods.is_empty()
+    has_exclusions = _has_exclusions(records.height, identified, site, study)
     if records.is_empty():
         return SiteTracks(site, has_exclusions=has_exclusions)
     is_idle = pl.col("is_known_tag") & pl.col("fish_id").is_null() & ~pl.col("is_reference")
@@ -53,6 +70,11 @@ def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTrack
     )
     reduce = _reduce_tower if site.kind == "tower" else _reduce_survey
     return reduce(records, summary, study)
+
+
+def _has_exclusions(kept: int, identified: pl.DataFrame, site: Site, study: Study) -> bool:
+    whole_periods = study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name)
+    return kept < identified.height and not whole_periods.is_empty()
 
 
 def _without_excluded(identified: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:

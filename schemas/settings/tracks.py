@@ -11,6 +11,12 @@ class TrackSettings(Section):
     visit_gap_hours: float = Field(
         3, gt=0, le=8760, description="A longer silence at a tower ends a fish's visit."
     )
+    max_survey_days: int = Field(
+        12,
+        ge=1,
+        description="A survey folder whose records span more days is divided into several "
+        "surveys at its long pauses.",
+    )
     min_decodes: int = Field(
         3, ge=1, le=20, description="Decodes in quick succession that make a tower visit."
     )

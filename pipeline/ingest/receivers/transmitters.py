@@ -1,5 +1,7 @@
 """Matching records to the study's transmitters: by code, or by frequency and pulse rate."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -17,8 +19,8 @@ TRAITS = ["frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"]
 class Transmitters:
     """A study's transmitters, numbered from 1."""
 
-    def __init__(self, study: Study) -> None:
-        every = _list_transmitters(study)
+    def __init__(self, study: Study, meanings: Mapping[int, int] | None = None) -> None:
+        every = _list_transmitters(study, meanings)
         self.in_fish = every.filter(~pl.col("is_reference"))
         self._coded, self._pulsed = every.drop_nulls("code"), every.filter(pl.col("code").is_null())
         self._settings = study.settings.tags
@@ -42,7 +44,12 @@ class Transmitters:
         return self._lookups[key]
 
 
-def _list_transmitters(study: Study) -> pl.DataFrame:
+def complete_frequencies(tags: pl.DataFrame, meanings: Mapping[int, int] | None) -> pl.DataFrame:
+    """These tags, with each three-digit frequency replaced by what it stands for."""
+    return tags.with_columns(pl.col("frequency_khz").replace(meanings)) if meanings else tags
+
+
+def _list_transmitters(study: Study, meanings: Mapping[int, int] | None) -> pl.DataFrame:
     """Each distinct transmitter, numbered from 1: the fish's, then the reference tags."""
     in_fish = study.tags.select(TRAITS).drop_nulls("frequency_khz")
     references = parse_tags(study.settings.tags.reference)
@@ -50,6 +57,7 @@ def _list_transmitters(study: Study) -> pl.DataFrame:
     both = [in_fish.with_columns(is_reference=False), at_towers.with_columns(is_reference=True)]
     return (
         pl.concat(both, how="diagonal")
+        .pipe(complete_frequencies, meanings)
         .unique(TRAITS, keep="last", maintain_order=True)
         .sort("is_reference", maintain_order=True)
         .with_row_index("transmitter", offset=1)

@@ -1,0 +1,53 @@
+"""A folder that holds flights weeks apart, divided into its surveys."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+
+import polars as pl
+
+from pipeline.ingest.sheets.moments import local_day
+from schemas.study import Study
+
+_LONG_PAUSE_DAYS = 6
+"""Flights this many days apart are separate surveys, where together they last too long for one."""
+
+
+def split_surveys(records: pl.DataFrame, folder: str, study: Study) -> dict[str, pl.DataFrame]:
+    """A folder's identified records by survey, in order of time.
+
+    One survey keeps the folder's name: the one on the date that the `surveys` sheet or that name
+    gives, or else the one that heard the most fish. The others add their first day to it.
+    """
+    day = records.select(local_day("time", study.settings.timezone)).to_series()
+    groups = group_days(day.unique().sort().to_list(), study.settings.tracks.max_survey_days)
+    if len(groups) < 2:
+        return {folder: records}
+    parts = [records.filter(day.is_between(days[0], days[-1])) for days in groups]
+    stated = {str(typed) for typed in study.surveys.filter(survey=folder)["date"].drop_nulls()}
+    stated = stated or set(re.findall(r"\d{4}-\d\d-\d\d", folder))
+    merits = [
+        (any(str(one) in stated for one in days), part["fish_id"].drop_nulls().n_unique())
+        for days, part in zip(groups, parts, strict=True)
+    ]
+    names = [f"{folder} ({days[0]})" for days in groups]
+    names[merits.index(max(merits))] = folder
+    return dict(zip(names, parts, strict=True))
+
+
+def group_days(days: Sequence[date], longest: int) -> list[Sequence[date]]:
+    """Days with records, in order, grouped into surveys that last up to `longest` days.
+
+    A survey lasts longer only where there is no long pause at which to divide it.
+    """
+    groups: list[Sequence[date]] = []
+    for group in _cut(days, longest):
+        is_too_long = (group[-1] - group[0]).days >= longest
+        groups += _cut(group, _LONG_PAUSE_DAYS) if is_too_long else [group]
+    return groups
+
+
+def _cut(days: Sequence[date], apart: int) -> Iterator[Sequence[date]]:
+    starts = [n for n in range(len(days)) if n == 0 or (days[n] - days[n - 1]).days >= apart]
+    return (days[start:stop] for start, stop in pairwise([*starts, len(days)]))
