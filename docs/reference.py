@@ -10,6 +10,7 @@ import polars as pl
 from pydantic.fields import FieldInfo
 
 from schemas.settings.base import Section
+from schemas.settings.sheets import SheetLayout
 from schemas.settings.study import Settings
 from schemas.tables import counts, estimate, fates, health, history, movement, records, tracks
 from schemas.tables.base import Table
@@ -60,7 +61,14 @@ def settings_page() -> str:
         _settings_table({k: f for k, f in Settings.model_fields.items() if k not in sections}),
     ]
     for name, model in sections.items():
-        lines += [f"## [{name}]", getdoc(model) or "", _settings_table(model.model_fields)]
+        fields = model.model_fields
+        sheets = [key for key, f in fields.items() if SheetLayout in get_args(f.annotation)]
+        own = {key: field for key, field in fields.items() if key not in sheets}
+        lines += [f"## [{name}]", getdoc(model) or "", _settings_table(own)]
+        if sheets:
+            names = ", ".join(f"`{sheet}`" for sheet in sheets)
+            about = f"{getdoc(SheetLayout)} NAME is one of {names}."
+            lines += [f"## [{name}.NAME]", about, _settings_table(SheetLayout.model_fields)]
     return "\n\n".join(lines) + "\n"
 
 

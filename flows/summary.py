@@ -1,5 +1,6 @@
 """What a run prints when it ends."""
 
+import re
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,8 @@ from schemas.run import Changes, Outcome
 
 _MOST_SHOWN = 8
 _INDENT = " " * 10
+_TO_PASTE = re.compile(r" {4}\S")
+"""A line for study.toml, which wrapping would break."""
 
 
 def print_summary(outcome: Outcome) -> None:
@@ -22,7 +25,7 @@ def print_summary(outcome: Outcome) -> None:
         wrapper = TextWrapper(
             width, subsequent_indent=_INDENT + "  ", break_long_words=False, break_on_hyphens=False
         )
-        lines = [wrapper.fill(line) for line in lines]
+        lines = [line if _TO_PASTE.match(line) else wrapper.fill(line) for line in lines]
     print("\n".join(["", *lines]), flush=True)
 
 

@@ -1,7 +1,6 @@
 """The commands that write nothing: `fishfate check`, `read` and `explain`."""
 
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,17 +16,13 @@ def check(
 ) -> None:
     """List every problem in a study at once. Writes nothing."""
     from flows.batch import DONE, FAILED, FILE_SKIPPED
-    from pipeline.line.check import check_study
-    from pipeline.wording import counted
+    from flows.cli.check_text import describe_check
+    from pipeline.line.check import examine_study
 
-    problems, unreadable = check_study(raw)
-    for problem in problems:
-        print(f"{problem.severity}: {problem}")
-    found = Counter(problem.severity for problem in problems)
-    tally = ", ".join(counted(found[kind], kind) for kind in ("error", "warning", "note"))
-    verdict = "The errors prevent a run." if found["error"] else "The study can be run."
-    print(f"{tally}. {verdict}" if problems else f"No problems. {verdict}")
-    raise typer.Exit(FAILED if found["error"] else FILE_SKIPPED if unreadable else DONE)
+    checked = examine_study(raw)
+    print("\n".join(describe_check(checked)))
+    has_errors = any(problem.severity == "error" for problem in checked.problems)
+    raise typer.Exit(FAILED if has_errors else FILE_SKIPPED if checked.unreadable else DONE)
 
 
 def read(

@@ -42,6 +42,14 @@ class Grid:
         return cells.str.strip_chars().replace("", None)
 
 
+@dataclass(frozen=True)
+class Worksheet:
+    """The field sheet to look for in a workbook, and its worksheet if study.toml names one."""
+
+    sheet: str
+    title: str | None
+
+
 @lru_cache(maxsize=1024)
 def header_key(name: str) -> str:
     """A column name without its case, accents, spacing and punctuation.
@@ -63,13 +71,19 @@ def is_comment(cells: Sequence[str]) -> bool:
     return bool(filled and (_REMARK if filled[1:] else _LONE_REMARK).match(filled[0]))
 
 
-def read_grid(path: Path, name: str, is_known: IsKnown, encoding: str | None = None) -> Grid:
+def read_grid(
+    path: Path,
+    name: str,
+    is_known: IsKnown,
+    encoding: str | None = None,
+    wanted: Worksheet | None = None,
+) -> Grid:
     """Read a table whose header is the early row with the most names that the caller knows.
 
     `is_known` is given each name's `header_key`. Raises InputError if the file is unreadable.
     """
     if is_workbook(path, name):
-        return _workbook_grid(path, name, is_known)
+        return _workbook_grid(path, name, is_known, wanted)
     text = read_text(path, name, encoding)
     grid = text_grid(text.data, name, is_known)
     return replace(grid, problems=text.problems + grid.problems)
@@ -89,9 +103,16 @@ def text_grid(data: bytes, name: str, is_known: IsKnown) -> Grid:
     return _below_header(split_rows(data, separator), separator, name, is_known)
 
 
-def _workbook_grid(path: Path, name: str, is_known: IsKnown) -> Grid:
-    """The tab named like the file if it holds the table, or else the only one that does."""
+def _workbook_grid(path: Path, name: str, is_known: IsKnown, wanted: Worksheet | None) -> Grid:
+    """The stated tab, or the only one with the table, or one named like the file or the sheet."""
     tabs = {sheet.title: sheet.rows for sheet in read_worksheets(path, name)}
+    setting = f"worksheet under [sheets.{wanted.sheet}] in study.toml" if wanted else ""
+    if wanted and wanted.title and tabs:
+        for title, rows in tabs.items():
+            if title.strip().casefold() == wanted.title.strip().casefold():
+                return _below_header(rows, None, name, is_known)
+        message = f'There is no worksheet "{wanted.title}" among {_quoted(tabs)}.'
+        raise refusal(name, message, f"Correct {setting}.")
     scores = {title: _find_header(rows, is_known)[0] for title, rows in tabs.items()}
     if not scores:
         raise refusal(name, "The workbook has no visible worksheet.", "Unhide the table.")
@@ -102,11 +123,14 @@ def _workbook_grid(path: Path, name: str, is_known: IsKnown) -> Grid:
         if score == best or score >= max(3, best - 2)
     }
     filled = [title for title, grid in grids.items() if grid.rows.height] or list(grids)[:1]
-    named = [title for title in filled if header_key(title) == header_key(path.stem)]
+    names = (header_key(path.stem), wanted and wanted.sheet)
+    named = [title for title in filled if header_key(title) in names]
     if len(filled) == 1 or not best:
         return grids[filled[0]]
     if not named:
-        remedy = f'Put all the rows on one worksheet, and name it "{path.stem}".'
+        title = wanted.sheet if wanted else path.stem
+        remedy = f'Put all the rows on one worksheet, and name it "{title}".'
+        remedy += f" Or give the right one as {setting}." * bool(wanted)
         raise refusal(name, f"Worksheets {_quoted(filled)} could each be the table.", remedy)
     unread = warning(
         f'Only worksheet "{named[0]}" was read, of {_quoted(filled)}, which have like columns.',

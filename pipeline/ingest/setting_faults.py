@@ -89,8 +89,11 @@ def _where_it_belongs(name: str, section: Section) -> str:
     everywhere = {known: home for home, names in sections.items() for known in names}
     if guess := suggestion(name, everywhere):
         return f"{guess} That belongs {_place(everywhere[guess.split(chr(34))[1]])}."
-    known = listed(sections.get(section, ()), most=30)
-    return f"The settings {_place(section)} are {known}." if known else "Remove it."
+    names = sections.get(section, ())
+    sheets = [name for name in names if section == ("sheets",) and (*section, name) in sections]
+    known = listed((name for name in names if name not in sheets), most=30)
+    more = f" Each sheet has a section too: {listed(sheets, most=30)}." if sheets else ""
+    return f"The settings {_place(section)} are {known}.{more}" if known else "Remove it."
 
 
 @cache

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pipeline.ingest.setting_faults import explain_faults
 from pipeline.ingest.sheets.files import list_folder
 from pipeline.ingest.sheets.findings import shown
+from pipeline.ingest.sheets.layouts import layout_faults
 from pipeline.ingest.text import read_text, refusal
 from pipeline.ingest.toml_text import Key, key_lines, parse_toml
 from pipeline.ingest.values import parse_tags
@@ -52,6 +53,9 @@ def inspect_settings(raw: Path) -> tuple[Settings, tuple[Problem, ...]]:
         usable = {key: value for key, value in typed.items() if key not in faulty}
         settings = Settings.model_validate(_STAND_IN | usable)
     problems += _unreadable_references(settings, lines)
+    for key, message, remedy in layout_faults(settings.sheets):
+        line = next((lines[key[:n]] for n in (3, 2, 1) if key[:n] in lines), None)
+        problems.append(Problem(message, remedy, FILE, (line,) if line else ()))
     return settings, (*text.problems, *sorted(problems, key=lambda problem: problem.lines))
 
 

@@ -8,6 +8,8 @@ from pipeline.ingest.sheets.catalogue import FORMS
 from pipeline.ingest.sheets.dated_names import restore_dated_names
 from pipeline.ingest.sheets.files import find_sheets, site_folders
 from pipeline.ingest.sheets.findings import Findings, Sheets
+from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.identity import check_fish_columns, find_fish, name_fish
 from pipeline.ingest.sheets.names import match_names, match_tower_folders, set_aside_orphans
 from pipeline.ingest.sheets.periods import check_periods
 from pipeline.ingest.sheets.places import check_places
@@ -37,8 +39,10 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     findings = Findings()
     try:
         settings, first = inspect_settings(raw)
-        sheets = _read_sheets(raw, settings, findings)
-        sheets = _check_sheets(sheets, raw, settings, findings)
+        if any(problem.severity == "error" and "[sheets" in problem.message for problem in first):
+            return None, first  # Read in any other way, the sheets would show faults they lack.
+        sheets, headings = _read_sheets(raw, settings, findings)
+        sheets = _check_sheets(sheets, headings, raw, settings, findings)
     except InputError as error:
         return None, error.problems
     try:
@@ -52,12 +56,18 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     return Study(settings, lines=lines, as_of=None, problems=problems, **tables), problems
 
 
-def _read_sheets(raw: Path, settings: Settings, findings: Findings) -> Sheets:
+def _read_sheets(
+    raw: Path, settings: Settings, findings: Findings
+) -> tuple[Sheets, dict[str, Headings]]:
     sheets: Sheets = {}
-    for name, paths in find_sheets(raw, findings).items():
+    headings = {}
+    for name, paths in find_sheets(raw, settings.sheets, findings).items():
+        fish = {row["fish_id"] for row in sheets.get("tags", [])} - {None}
         try:
             if paths:
-                sheets[name] = read_sheet(paths, FORMS[name], settings, findings)
+                sheets[name], headings[name] = read_sheet(
+                    paths, FORMS[name], settings, fish, findings
+                )
             elif name != "tags":
                 sheets[name] = []
         except InputError as error:
@@ -66,18 +76,24 @@ def _read_sheets(raw: Path, settings: Settings, findings: Findings) -> Sheets:
         findings.add(
             warning("The tags sheet lists no fish yet.", "Add a row for each marked fish.")
         )
-    return sheets
+    return sheets, headings
 
 
-def _check_sheets(sheets: Sheets, raw: Path, settings: Settings, findings: Findings) -> Sheets:
+def _check_sheets(
+    sheets: Sheets, headings: dict[str, Headings], raw: Path, settings: Settings, findings: Findings
+) -> Sheets:
     surveys = site_folders(raw, "surveys")
     read_radios(sheets.get("tags", []), settings, findings)
+    if "tags" in sheets:
+        find_fish(sheets, name_fish(sheets["tags"], findings), findings)
     restore_dated_names(sheets, surveys, settings.date_order, findings)
     match_names(sheets, surveys, findings)
+    if "tags" in sheets:
+        check_fish_columns(sheets, headings, settings.sheets, findings)
     match_tower_folders(sheets, site_folders(raw, "towers"), findings)
     sheets = {name: drop_repeats(rows, FORMS[name], findings) for name, rows in sheets.items()}
     check_rows(sheets, findings)
     check_periods(sheets, settings, findings)
-    check_places(sheets, findings)
+    check_places(sheets, headings, settings.sheets, findings)
     set_aside_orphans(sheets)
     return sheets

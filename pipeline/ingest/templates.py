@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline.ingest.settings import FILE
 from pipeline.ingest.sheets.catalogue import FORMS
-from pipeline.ingest.sheets.form import Form
+from pipeline.ingest.sheets.form import Column, Form
 from pipeline.ingest.text import refusal
 from schemas.settings.study import STUDY_FORMAT
 
@@ -34,8 +34,13 @@ timezone = "America/Anchorage"
 # Test tags at the towers. Their silence shows when a tower was down.
 # reference = ["151.990-75"]
 
+# To use a sheet that you already have, give its file and headings. Likewise for the other sheets.
+# [sheets.tags]
+# file = "2024 tagging log.xlsx"
+# columns = {{ fish_id = "Unique", code = "Tag Number" }}
+
 [river]
-# Latitude and longitude of the mouth, if the first river line does not start there.
+# Latitude and longitude of the mouth. Without it, the run says where it put kilometre 0.
 # mouth = [60.8, -161.9]
 
 [fates]
@@ -65,6 +70,10 @@ def write_blank_study(folder: Path) -> None:
         raise refusal(folder.as_posix(), message, "Give another folder.") from error
 
 
+def _is_required(column: Column, form: Form) -> bool:
+    return column.needs == "value" and (form.name, column.name) != ("tags", "fish_id")
+
+
 def _template(form: Form) -> str:
     """Remarks hold no commas or quotation marks, so that Excel keeps each in one cell."""
     columns = [column for column in form.columns if column.about]
@@ -72,7 +81,7 @@ def _template(form: Form) -> str:
         f"# {form.about}",
         "# Type your rows below the column names. Rows that start with # are not read.",
         *(
-            f"# {column.name}{' (required)' * (column.needs == 'value')}: {column.about}"
+            f"# {column.name}{' (required)' * (_is_required(column, form))}: {column.about}"
             for column in columns
         ),
         "# An example:",

@@ -77,7 +77,9 @@ def _stands_alone(line: str) -> bool:
 
 
 def _syntax_error(line: str, reason: str, file: str, number: int) -> Problem:
-    if "overwrite" in reason or "twice" in reason:
+    if "twice" in reason and _HEADER.fullmatch(line):
+        remedy = "The section is given twice: put its settings together under the first."
+    elif "overwrite" in reason or "twice" in reason:
         remedy = "It is given twice: keep one."
     elif "\\" in line:
         remedy = "Write / for \\, or put the text in single quotation marks."

@@ -20,19 +20,25 @@ _FATES = Choice(dict.fromkeys(tables.FATES, ""))
 
 # fmt: off
 _FISH_ID = Column("fish_id", "The fish as in the tags sheet.", "F001", needs="value",
-                  aliases="fish fishno fishnumber fishname animalid id")
+                  aliases="fish fishno fishnumber fishname animalid id",
+                  usual="fishnum fishidno fishidnumber uniqueid uniquefishid individualid")
 _STATION = Column("station", "The station as in the stations sheet.", "T1", needs="value",
-                  aliases="stationid stationname tower towerid site")
-_REACH = Column("reach", "The river or tributary.", "Main River", aliases="reachname river")
+                  aliases="stationid stationname tower towerid site",
+                  usual="sitename siteid sitecode towername stationcode")
+_REACH = Column("reach", "The river or tributary.", "Main River", aliases="reachname river",
+                usual="rivername stream streamname")
 _PLACE = (
     Column("latitude", "A place is latitude and longitude (WGS 84) or else reach and rkm.",
-           "60.8803", Degrees("latitude"), aliases="lat latdd latitudedd decimallatitude"),
+           "60.8803", Degrees("latitude"), aliases="lat latdd latitudedd decimallatitude",
+           usual="releaselat releaselatitude gpslat gpslatitude latn latituden latwgs84"),
     Column("longitude", "West is negative. Degrees and minutes work too: 161 31.68 W.", "-161.528",
-           Degrees("longitude"), aliases="lon long lng londd longdd longitudedd decimallongitude"),
+           Degrees("longitude"), aliases="lon long lng londd longdd longitudedd decimallongitude",
+           usual="releaselon releaselong releaselongitude gpslon gpslong gpslongitude lonwgs84"),
     replace(_REACH, example=""),
     Column("rkm", "Kilometres along the water from the mouth of the whole drainage.", "",
            replace(_KM, scales={"rivermile": _MILE_KM, "rivermiles": _MILE_KM}),
-           aliases="riverkm rkmkm riverkilometer riverkilometre km"),
+           aliases="riverkm rkmkm riverkilometer riverkilometre km",
+           usual="releaserkm releasekm riverkilometers riverkilometres"),
 )
 _STRETCH = (
     replace(_REACH, needs="value"),
@@ -41,16 +47,42 @@ _STRETCH = (
     Column("to_rkm", "The upper end.", "85", _KM, "value", "tokm endrkm upperrkm rkmto to"),
 )
 _BODY = (
-    Column("sex", "F or M.", "F", _SEXES),
+    Column("sex", "F or M.", "F", _SEXES, usual="gender sexe sexmf sexcode fishsex"),
     Column("length_mm", "Length in millimetres.", "727", _MM,
-           aliases="length forklength forklengthmm flmm mef mefmm metf metfmm"),
-    Column("age", "Kept as typed.", "1.3", Age(), aliases="ageclass"),
+           aliases="length forklength forklengthmm flmm mef mefmm metf metfmm",
+           usual="fl flcm forklengthcm mefcm metfcm meflength meflengthmm lengthmef lengthmefmm "
+           "mideyeforklength mideyetofork totallength totallengthmm totallengthcm tl tlmm tlcm "
+           "fishlength fishlengthmm len lenmm lengthmillimeters longueur"),
+    Column("age", "Kept as typed.", "1.3", Age(), aliases="ageclass", usual="scaleage fishage"),
 )
 _BANK = Column("bank", "The bank where it was caught.", "left")
 _COUNT_SITE = Column("site", "The weir or counting tower or fish wheel.", "W1", needs="value",
-                     aliases="sitename siteid station weir location")
-_DAY = Column("date", "The local day.", "2024-07-01", When("day"), "value", "day datetime")
+                     aliases="sitename siteid station weir location",
+                     usual="weirname stationname countsite")
+_DAY = Column("date", "The local day.", "2024-07-01", When("day"), "value", "day datetime",
+              usual="countdate sampledate samplingdate datesampled datecounted")
 _REASON = Column("reason", "Why.", "Checked against the log", needs="value", aliases="why")
+_RADIO = (
+    Column("frequency", "MHz or kHz or the last four digits. Empty without a radio tag.",
+           "150.123", aliases="freq frequencymhz freqmhz frequencykhz freqkhz mhz khz "
+           "tagfrequency radiofrequency frequencycode freqcode channel",
+           usual="tagfreq radiofreq radiotagfrequency transmitterfrequency frequence"),
+    Column("code", "The tag's code. Empty for a pulse tag.", "24",
+           Number(0, 999_999, is_whole=True), aliases="tagcode radiocode",
+           usual="radiotagcode transmittercode codeno codenumber idcode"),
+)
+_EXTERNAL_TAG = Column("external_tag", "The external mark's number.", "A1001",
+                       aliases="externaltagnumber externaltagid spaghettitag floytag anchortag",
+                       usual="floy floyno floynumber floytagno floytagnumber spaghetti "
+                       "spaghettitagno spaghettitagnumber anchortagnumber externaltagno marktag "
+                       "marktagnumber recaptag recaptagnumber")
+_FISH_BY_TAG = tuple(replace(column, about="") for column in (*_RADIO, _EXTERNAL_TAG))
+_USUAL_DATES = {
+    "released_at": "tagdate capturedate datecaptured dateofcapture dateofrelease markdate "
+                   "datemarked deploymentdate datedeployed surgerydate",
+    "recovered_at": "recapturedate recapdate daterecaptured harvestdate datecaught dateofrecovery",
+    "seen_at": "surveydate flightdate datelocated trackingdate detectiondate observationdate",
+}
 # fmt: on
 
 
@@ -63,7 +95,9 @@ def _moment(
     dates += [f"date{word}" for word in words] + ["datetime", "timestamp"] * ("" in words)
     times = [key for word in words for key in (f"{word}time", f"time{word}")]
     return (
-        Column(name, about, example, when, needs, " ".join(dates)),
+        Column(
+            name, about, example, when, needs, " ".join(dates), usual=_USUAL_DATES.get(name, "")
+        ),
         Column(f"{name} time", aliases=" ".join(times), time_of=name),
     )
 
@@ -85,19 +119,14 @@ _INSTANT = When("instant")
 # fmt: off
 FORMS = {form.name: form for form in (
     Form("tags", tables.Tags, "One row for each marked fish. The place is where it was released.", (
-        replace(_FISH_ID, about="Its name. Each fish needs its own."),
-        Column("frequency", "MHz or kHz or the last four digits. Empty without a radio tag.",
-               "150.123", aliases="freq frequencymhz freqmhz frequencykhz freqkhz mhz khz "
-               "tagfrequency radiofrequency frequencycode freqcode channel"),
+        replace(_FISH_ID, about="Its own name. Leave all empty to name fish by their tags."),
+        *_RADIO,
         Column("tag", aliases="radiotag"),
-        Column("code", "The tag's code. Empty for a pulse tag.", "24",
-               Number(0, 999_999, is_whole=True), aliases="tagcode radiocode"),
         *_moment("released_at", "release,released,tagging,tagged,",
                  "Local date and time. A date alone will do.", "2024-06-03 09:06", _INSTANT),
         *_PLACE,
         *_BODY,
-        Column("external_tag", "The external mark's number.", "A1001",
-               aliases="externaltagnumber externaltagid spaghettitag floytag anchortag"),
+        _EXTERNAL_TAG,
         _BANK,
         *_moment("ends_at", "end,ends", "When the tag left this fish and was free for another.", "",
                  When("instant", is_end=True), "nothing"),
@@ -147,6 +176,7 @@ FORMS = {form.name: form for form in (
     Form("recoveries", tables.Recoveries, "Marked fish that came to hand again.", (
         replace(_FISH_ID, about="The fish. Empty for a recaptured mark whose number was not read.",
                 needs="column"),
+        *_FISH_BY_TAG,
         *_moment("recovered_at", "recovery,recovered,", "Local date and time or the date alone.",
                  "2024-06-19", _INSTANT),
         Column("kind", "harvest or recapture or carcass.", "harvest", _RECOVERIES, "value",
@@ -158,18 +188,20 @@ FORMS = {form.name: form for form in (
     )),
     Form("sightings", tables.Sightings, "Locations that a person confirmed. A reach will do.", (
         _FISH_ID,
+        *_FISH_BY_TAG,
         *_moment("seen_at", "seen,sighting,", "Local date and time or the date alone.",
                  "2024-07-06", _INSTANT),
         *_PLACE,
         Column("is_mortality", "Whether the tag gave the mortality signal.", "no", YesOrNo(),
-               aliases="mortality mort"),
+               aliases="mortality mort", usual="mortalitysignal mortsignal"),
         Column("survey", "The survey that found it.", aliases="flight"),
     )),
     Form("counts", tables.Counts, "Fish examined for marks: a row a day or a counted hour.", (
         _COUNT_SITE,
         _DAY,
         Column("count", "All fish examined with the marked ones included. Empty if not operating.",
-               "412", replace(_FISH, least=-_FISH.most), "column", "examined dailycount fishcount"),
+               "412", replace(_FISH, least=-_FISH.most), "column", "examined dailycount fishcount",
+               usual="numberexamined fishexamined dailypassage numberoffish"),
         Column("marked", "All marks seen. Empty when the crew was not recording them.", "9", _FISH,
                aliases="marks"),
         Column("marked_radio", "Those of them with a radio tag.", "3", _FISH,

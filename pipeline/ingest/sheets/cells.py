@@ -7,12 +7,23 @@ from datetime import time
 from functools import partial
 from typing import Any
 
-from pipeline.ingest.grid import Grid, header_key
+from pipeline.ingest.grid import Grid
 from pipeline.ingest.sheets.findings import Findings, Row, shown
 from pipeline.ingest.sheets.form import Column, Form
-from pipeline.ingest.sheets.kinds import Degrees, Number, UnreadableError, When, is_placeholder
+from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.kinds import (
+    Choice,
+    Degrees,
+    Number,
+    UnreadableError,
+    When,
+    YesOrNo,
+    is_placeholder,
+)
+from pipeline.ingest.sheets.layouts import as_toml
 from pipeline.ingest.sheets.moments import Moment, Typed, place_moment, read_moments
 from pipeline.ingest.sheets.numbers import marks_in_use, settle_mark
+from pipeline.ingest.sheets.stated import StatedValues
 from pipeline.ingest.values import DecimalMark, reads_either_way
 from schemas.problems import InputError
 from schemas.settings.study import Settings
@@ -27,16 +38,23 @@ class CellReader:
 
     form: Form
     grid: Grid
-    positions: dict[str, int]
+    headings: Headings
     rows: list[Row]
     settings: Settings
     findings: Findings
 
     def read(self) -> None:
         """Read every column that the sheet has."""
-        columns = [column for column in self.form.columns if column.name in self.positions]
+        stated = StatedValues(self.form, self.settings.sheets.layout(self.form.name))
+        present = {*self.headings.positions, *stated.defaults}
+        columns = [column for column in self.form.columns if column.name in present]
+        lost: dict[str, set[Row]] = {}
         for column in columns:
-            self._clear_non_values(column)
+            stated.take_codes(column, self.rows)
+            lost[column.name] = self._clear_non_values(column, column.name in stated.defaults)
+        stated.take_defaults(self.rows)
+        for column in columns:
+            self._require_values(column, lost[column.name] | stated.rows_with(column.name))
         numeric = [column for column in columns if isinstance(column.kind, Number | Degrees)]
         in_use = marks_in_use(cell for column in numeric for cell in self._cells(column))
         for column in columns:
@@ -44,28 +62,41 @@ class CellReader:
                 self._convert(column, self._number_reader(column, column.kind, in_use))
             elif not isinstance(column.kind, When):
                 self._convert(column, column.kind.read)
+        stated.fill()
         self._read_dates([(c, c.kind) for c in columns if isinstance(c.kind, When)])
 
     def _cells(self, column: Column) -> set[str]:
         return {row.values[column.name] for row in self.rows} - {None}
 
-    def _clear_non_values(self, column: Column) -> None:
-        """Empty the cells that hold a spreadsheet's error or a placeholder, and ask for values."""
-        name, is_needed = column.name, column.needs == "value"
+    def _clear_non_values(self, column: Column, has_default: bool) -> set[Row]:
+        """Empty the cells that hold a placeholder or an error. Returns the rows with an error."""
+        name, is_needed = column.name, column.needs == "value" and not has_default
         cells = self._cells(column)
         damaged = {c for c in cells if _SPREADSHEET_ERROR.fullmatch(c) or _is_rounded(c, column)}
         blanks = set() if is_needed or name == "frequency" else set(filter(is_placeholder, cells))
+        lost = set()
         for row in self.rows:
             cell = row.values[name]
-            if cell is None and is_needed:
-                self.findings.error(name, row, f"{name} is empty.", "Fill it in.")
-            elif cell in damaged:
+            if cell in damaged:
                 message = f"{name} {shown(cell)} is a value that the spreadsheet has lost."
                 self.findings.error(name, row, message, "Type the value itself, and save again.")
                 row[name] = None
+                lost.add(row)
             elif cell in blanks:
                 self.findings.note(name, row, f"{name} {shown(cell)} was taken as empty.")
                 row[name] = None
+        return lost
+
+    def _require_values(self, column: Column, settled: set[Row]) -> None:
+        name = column.name
+        empty = [row for row in self.rows if row[name] is None and row not in settled]
+        is_named_by_tag = (
+            (self.form.name, name) == ("tags", "fish_id")
+            and len(empty) == len(self.rows)
+            and any(row["frequency"] or row["tag"] or row["external_tag"] for row in self.rows)
+        )
+        for row in empty if column.needs == "value" and not is_named_by_tag else ():
+            self.findings.error(name, row, f"{name} is empty.", "Fill it in.")
 
     def _convert(self, column: Column, read: Callable[[Any], object]) -> None:
         """Each distinct cell is read once."""
@@ -82,14 +113,25 @@ class CellReader:
             if isinstance(value, UnreadableError):
                 typed = cell if isinstance(cell, str) else " ".join(filter(None, cell))
                 message = f"{name} {shown(typed)} {value.fault}."
-                self.findings.error(f"{name} {value.fault}", row, message, value.remedy)
+                remedy = value.remedy + self._offer_values(column, typed)
+                self.findings.error(f"{name} {value.fault}", row, message, remedy)
                 value = None
             row.values[name] = value
+
+    def _offer_values(self, column: Column, code: str) -> str:
+        if not isinstance(column.kind, Choice | YesOrNo):
+            return ""
+        meaning = next(iter(column.kind.words)) if isinstance(column.kind, Choice) else True
+        return (
+            f" Or say what each code means under [sheets.{self.form.name}] in study.toml, in the "
+            f"form values = {as_toml({column.name: {code[:60]: meaning}})}."
+        )
 
     def _number_reader(
         self, column: Column, kind: Number, in_use: set[DecimalMark]
     ) -> Callable[[str], object]:
-        scale = kind.scales.get(header_key(self.grid.header[self.positions[column.name]]), 1)
+        stated = kind.scale(self.headings.stated.get(column.name, ""))
+        scale = stated if stated != 1 else kind.scale(self.headings.of(column.name))
         mark = self.settings.sheets.decimal_mark or settle_mark(
             self._cells(column), kind, scale, in_use, self.grid.separator in (",", None)
         )

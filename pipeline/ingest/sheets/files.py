@@ -1,13 +1,18 @@
 """Which file in a study's folder is which sheet."""
 
+import re
+from difflib import get_close_matches
 from pathlib import Path
 
-from pipeline.ingest.grid import header_key
+from pipeline.ingest.grid import header_key, is_comment, read_grid
 from pipeline.ingest.sheets.catalogue import FORMS
 from pipeline.ingest.sheets.findings import Findings
+from pipeline.ingest.sheets.kinds import tidy
+from pipeline.ingest.sheets.layouts import lines_to_paste
 from pipeline.ingest.text import refusal
 from pipeline.wording import suggestion
-from schemas.problems import Problem, note, warning
+from schemas.problems import InputError, Problem, note, warning
+from schemas.settings.sheets import SheetSettings
 
 _READABLE = (".csv", ".xlsx")
 _OTHER_TABLES = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".txt", ".gz", "")
@@ -29,25 +34,67 @@ def site_folders(raw: Path, parent_name: str) -> frozenset[str]:
     return frozenset(path.name for path in inside if path.is_dir())
 
 
-def find_sheets(raw: Path, findings: Findings) -> dict[str, list[Path]]:
-    """The files of each sheet. Tables that are no sheet are reported, since one may be misnamed."""
+def find_sheets(raw: Path, settings: SheetSettings, findings: Findings) -> dict[str, list[Path]]:
+    """The files of each sheet. Tables that are no sheet are reported, since one may be misnamed.
+
+    A sheet whose file is named in study.toml but is not there is left out.
+    """
+    files = [path for path in list_folder(raw) if not path.is_dir()]
+    stated = {name: file for name in FORMS if (file := settings.layout(name).file)}
     found: dict[str, list[Path]] = {name: [] for name in FORMS}
+    for name, file in stated.items():
+        found[name] = _called(file, files)
     strays = []
-    for path in list_folder(raw):
-        if path.is_dir():
-            continue
-        if path.suffix.lower() in _READABLE and header_key(path.stem) in FORMS:
-            found[header_key(path.stem)].append(path)
-        else:
+    for path in (path for path in files if not any(path in found[name] for name in stated)):
+        name = header_key(path.stem)
+        if path.suffix.lower() not in _READABLE or name not in FORMS:
             strays.append(path)
-    findings.add(*filter(None, (_explain_stray(path, found) for path in strays)))
-    if not found["tags"]:
-        message = "The study has no tags.csv or tags.xlsx."
-        findings.add(Problem(message, "Add one, with a row for each marked fish."))
+        elif name not in stated:
+            found[name].append(path)
+        elif not _is_template(path, name):
+            message = f"This was not read: study.toml says that {name} is in {stated[name]}."
+            findings.add(warning(message, "Move it out of the folder.", path.name))
+    findings.add(*filter(None, (_explain_stray(path, found, settings) for path in strays)))
+    if not found["tags"] and "tags" not in stated:
+        findings.add(_no_tags(strays, settings))
+    for name, file in stated.items():
+        if not found[name]:
+            message = (
+                f'file under [sheets.{name}] is "{file}", which is not in the study\'s folder.'
+            )
+            remedy = suggestion(file, (path.name for path in files)) or "Put it beside study.toml."
+            findings.add(Problem(message, remedy, "study.toml"))
+            del found[name]
     return found
 
 
-def _explain_stray(path: Path, found: dict[str, list[Path]]) -> Problem | None:
+def _called(name: str, files: list[Path]) -> list[Path]:
+    """A study made on Windows must open where capitals matter too."""
+    alike = [path for path in files if tidy(path.name).casefold() == tidy(name).casefold()]
+    return [path for path in alike if path.name == name] or alike[:1]
+
+
+def _is_template(path: Path, sheet: str) -> bool:
+    try:
+        grid = read_grid(path, path.name, FORMS[sheet].by_key.__contains__)
+    except InputError:
+        return False
+    return all(map(is_comment, grid.rows["cells"]))
+
+
+def _no_tags(strays: list[Path], settings: SheetSettings) -> Problem:
+    tables = [path.name for path in strays if path.suffix.lower() in _READABLE]
+    likely = [name for name in tables if re.search("tag|mark|release|deploy", name.lower())]
+    remedy = "Add one, with a row for each marked fish."
+    if names := likely or tables:
+        lines = lines_to_paste(settings, {"tags": {"file": names[0]}})
+        remedy += f" If {names[0]} is that sheet, {lines}"
+    return Problem("The study has no tags.csv or tags.xlsx.", remedy)
+
+
+def _explain_stray(
+    path: Path, found: dict[str, list[Path]], settings: SheetSettings
+) -> Problem | None:
     suffix, stem = path.suffix.lower(), header_key(path.name.partition(".")[0])
     if suffix not in _READABLE + _OTHER_TABLES or stem in ("study", "river"):
         return None
@@ -57,9 +104,14 @@ def _explain_stray(path: Path, found: dict[str, list[Path]]) -> Problem | None:
     if suffix not in _READABLE and stem not in FORMS:
         return None
     message = "This is not one of the study's sheets, and was not read."
-    within = [name for name in FORMS if name.removesuffix("s") in stem]
-    if guess := suggestion(within[0] if within else stem, FORMS):
-        return warning(
-            message, f"{guess} If so, its rows belong in the file of that name.", path.name
-        )
-    return note(message, "", path.name)
+    likely = [name for name in FORMS if name.removesuffix("s") in stem] or [
+        name for name in FORMS if name[0] == stem[:1] and get_close_matches(stem, [name], 1, 0.75)
+    ]
+    if not likely or (likely[0] == "tags" and not found["tags"]):
+        return note(message, "", path.name)
+    sheet = likely[0]
+    if filled := [other for other in found[sheet] if not _is_template(other, sheet)]:
+        remedy = f"its rows belong in {filled[0].name}."
+    else:
+        remedy = lines_to_paste(settings, {sheet: {"file": path.name}})
+    return warning(message, f'Did you mean "{sheet}"? If so, {remedy}', path.name)

@@ -18,8 +18,8 @@ class Row:
     file: str
     line: int
     values: dict[str, Any] = field(default_factory=dict)
-    other_cells: tuple[str, ...] = ()
-    """Those in columns that are not read."""
+    other_cells: dict[int, str] = field(default_factory=dict)
+    """Those in columns that are not read, by position."""
     is_faulty: bool = False
 
     def __getitem__(self, column: str) -> Any:

@@ -28,6 +28,17 @@ class Column:
     """Its name in the table model, where that differs."""
     time_of: str = ""
     """The date column whose time of day this one holds."""
+    usual: str = ""
+    """Less certain names. One is used, with a note, where the column has no other."""
+
+    @property
+    def setting(self) -> str:
+        """Its name in study.toml."""
+        return self.name.replace(" ", "_")
+
+    def is_named(self, name: str) -> bool:
+        """Whether that is the column's own name, in any case and spacing."""
+        return header_key(name) == header_key(self.name)
 
     @property
     def keys(self) -> list[str]:
@@ -51,3 +62,16 @@ class Form:
     def by_key(self) -> dict[str, Column]:
         """The column that each header key means."""
         return {key: column for column in self.columns for key in column.keys}
+
+    @cached_property
+    def heading_keys(self) -> set[str]:
+        """Every header key that may mean one of its columns."""
+        return {*self.by_key, *(key for column in self.columns for key in column.usual.split())}
+
+    def named(self, name: str, in_any_unit: bool = False) -> Column | None:
+        """The column that study.toml means by a name. In any unit, length_cm means length_mm."""
+        for column in self.columns:
+            units = column.kind.scales if in_any_unit and isinstance(column.kind, Number) else ()
+            if column.is_named(name) or header_key(name) in units:
+                return column
+        return None

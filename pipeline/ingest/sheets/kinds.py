@@ -14,6 +14,11 @@ _PLACEHOLDER = re.compile(
     r"n[/.]?a\.?|nan|null|none|n/?d|unk|unkn|unknown|unread|missing|no data|-+|\?+|\.",
     re.IGNORECASE,
 )
+_OTHER_UNITS = {
+    r"(cm|centimet(er|re)s?)\W*$": "lengthcm",
+    r"(\(in\.?\)|_in|inch(es)?)\W*$": "lengthin",
+    r"miles?\W*$": "rivermile",
+}
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
 
 
@@ -107,6 +112,17 @@ class Number:
     """A pattern for what may follow the number."""
     scales: Mapping[str, float] = field(default_factory=dict)
     """Column names that mean another unit, each with the factor that converts it."""
+
+    def scale(self, heading: str) -> float:
+        """The factor for the unit that a heading names, as in Fork length (cm).
+
+        A bare "in" may be a word, so it counts only at the end and in brackets.
+        """
+        key = header_key(heading)
+        for ending, name in _OTHER_UNITS.items():
+            if name in self.scales and re.search(ending, heading.casefold()):
+                key = name
+        return self.scales.get(key, 1)
 
     def bare(self, cell: str) -> str:
         """The cell without its unit, and with any minus sign in front."""

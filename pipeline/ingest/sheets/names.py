@@ -124,6 +124,11 @@ def _match(
 def _remedy(typed: str, names: _Names, tags: Iterable[Row]) -> str:
     if wearers := [row["fish_id"] for row in tags if row["external_tag"] == typed]:
         return f"It is the external tag of {listed(wearers)}: give the fish_id."
+    if lines := [row.line for row in tags if typed in row.other_cells.values()]:
+        return (
+            f"It is on line {lines[0]} there, in a column that is not read. If that column names "
+            "the fish, give its heading as fish_id in columns under [sheets.tags] in study.toml."
+        )
     for name in sorted(names.known):
         if name.lstrip("0") == typed.lstrip("0"):
             return (

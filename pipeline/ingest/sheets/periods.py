@@ -1,6 +1,7 @@
 """When each tag was in each fish, and events that cannot have happened when they are dated."""
 
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from statistics import median_low
 from zoneinfo import ZoneInfo
 
@@ -12,6 +13,7 @@ from schemas.settings.study import Settings
 _EVENTS = {"recoveries": "recovered_at", "sightings": "seen_at"}
 _DATED = {"tags": "released_at", **_EVENTS, "counts": "date", "samples": "date", "surveys": "date"}
 _ANOTHER_SEASON = timedelta(days=300)
+_LONG_BREAK = timedelta(days=120)
 
 
 def check_periods(sheets: Sheets, settings: Settings, findings: Findings) -> None:
@@ -136,10 +138,16 @@ def _check_years(sheets: Sheets, settings: Settings, findings: Findings) -> None
     middle = date.fromordinal(median_low(day.toordinal() for day in releases))
     stated_ends = filter(None, (settings.season_end, settings.receivers.last_day))
     first, last = middle - _ANOTHER_SEASON, max([middle + _ANOTHER_SEASON, *stated_ends])
+    for earlier, day in pairwise(sorted(day for day in set(releases) if day >= middle)):
+        if day - earlier > _LONG_BREAK and day > last:
+            break
+        last = max(last, day + _LONG_BREAK)  # Tagging with no long break is all one study.
     for sheet, column in _DATED.items():
         for row in sound(sheets.get(sheet, [])):
             if row[column] and not first <= day_of(row[column]) <= last:
                 message = (
                     f"{column} {day_of(row[column])} is far from the releases around {middle}."
                 )
-                findings.warning("year", row, message, "Check its year, or set a later season_end.")
+                is_late = day_of(row[column]) > last
+                remedy = "Check its year" + ", or set a later season_end" * is_late
+                findings.warning("year", row, message, f"{remedy}.")

@@ -1,21 +1,35 @@
 """Check that places are whole, and on the globe. The river stage checks them against the river."""
 
+import re
 from statistics import median
 
-from pipeline.ingest.sheets.findings import Findings, Row, Sheets, sound
+from pipeline.ingest.sheets.findings import Findings, Row, Sheets, shown, sound
+from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.layouts import lines_to_paste
+from pipeline.ingest.sheets.likeness import heading_words
+from pipeline.ingest.values import Axis, parse_degrees
+from schemas.settings.sheets import SheetSettings
 
 _EXACT = ("tags", "stations", "settlements")
 _PLACED = (*_EXACT, "recoveries", "sightings")
 _NEAR_DEGREES = 5
 _EITHER_FORM = "Give latitude and longitude, or reach and rkm."
+_NO_PLACE = "The row has no place."
+_FINE_DEGREES = re.compile(r"[.,]\d{3}|[°NSEW]")
 
 
-def check_places(sheets: Sheets, findings: Findings) -> None:
+def check_places(
+    sheets: Sheets, headings: dict[str, Headings], settings: SheetSettings, findings: Findings
+) -> None:
     """Refuse half a place, a missing one, and a position that cannot be right."""
     for name in _PLACED:
-        for row in sound(sheets.get(name, [])):
-            if fault := _fault(row, name):
-                findings.error(fault[1], row, *fault)
+        rows = sound(sheets.get(name, []))
+        faults = {row: _fault(row, name) for row in rows}
+        is_placeless = any(fault and fault[0] == _NO_PLACE for fault in faults.values())
+        remedy = _how_to_place(name, rows, headings[name], settings) if is_placeless else ""
+        for row, fault in faults.items():
+            if fault:
+                findings.error(fault[1], row, fault[0], fault[1] or remedy)
             elif name in _EXACT and row["reach"] and row["rkm"] is row["latitude"] is None:
                 message = "The place is a reach alone, so no distance can be measured from it."
                 findings.warning("reach alone", row, message, _EITHER_FORM)
@@ -33,7 +47,39 @@ def _fault(row: Row, sheet: str) -> tuple[str, str] | None:
     is_optional = sheet == "recoveries" or (sheet == "tags" and row["frequency_khz"] is None)
     if is_optional or row["reach"] or row["rkm"] is not None:
         return None
-    return "The row has no place.", _EITHER_FORM
+    return _NO_PLACE, ""
+
+
+def _how_to_place(sheet: str, rows: list[Row], headings: Headings, settings: SheetSettings) -> str:
+    """The position may be under headings that are not known, or be the same for every row."""
+    columns: dict[str, str] = {}
+    axes: tuple[Axis, ...] = ("latitude", "longitude")
+    for axis in axes:
+        fitting = [
+            headings.typed[at]
+            for at in headings.unknown
+            if axis not in headings.positions and headings.typed[at] not in ("", *columns.values())
+            if _are_degrees([row.other_cells[at] for row in rows if row.other_cells[at]], axis)
+        ]
+        named = [h for h in fitting if any(w.startswith(axis[:3]) for w in heading_words(h))]
+        columns |= {axis: heading for heading in (named or fitting)[:1]}
+    if len(columns) == len(axes):
+        pair = " and ".join(map(shown, columns.values()))
+        lines = lines_to_paste(settings, {sheet: {"columns": columns}})
+        return f"If {pair} are its latitude and longitude, {lines}"
+    if sheet != "tags":
+        return _EITHER_FORM
+    return (
+        f"{_EITHER_FORM} If these fish were released at one place, give it under [sheets.tags] in "
+        "study.toml, in the form defaults = { latitude = 60.8803, longitude = -161.528 }."
+    )
+
+
+def _are_degrees(cells: list[str], axis: Axis) -> bool:
+    degrees = (parse_degrees(cell, axis) for cell in cells)
+    most = 90 if axis == "latitude" else 180
+    is_in_range = all(value is not None and abs(value) <= most for value in degrees)
+    return is_in_range and any(map(_FINE_DEGREES.search, cells))
 
 
 def _position_fault(latitude: float, longitude: float) -> tuple[str, str] | None:

@@ -1,16 +1,18 @@
 """The one reader of every field sheet, from its file to rows of values."""
 
 import re
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.grid import Grid, header_key, is_comment, read_grid
+from pipeline.ingest.grid import Grid, Worksheet, header_key, is_comment, read_grid
 from pipeline.ingest.sheets.cells import CellReader
+from pipeline.ingest.sheets.doubts import check_length_unit, check_unread_status
 from pipeline.ingest.sheets.findings import Findings, Row, shown, sound
 from pipeline.ingest.sheets.form import Form
-from pipeline.ingest.sheets.headers import match_columns
+from pipeline.ingest.sheets.headers import Headings, match_columns
 from pipeline.ingest.sheets.kinds import tidy
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem
@@ -26,14 +28,18 @@ _TIME_FLAGS = {
 }
 
 
-def read_sheet(paths: list[Path], form: Form, settings: Settings, findings: Findings) -> list[Row]:
-    """A sheet's rows, faulty ones included. Raises InputError if none can be read."""
+def read_sheet(
+    paths: list[Path], form: Form, settings: Settings, fish: Collection[str], findings: Findings
+) -> tuple[list[Row], Headings]:
+    """A sheet's rows, faulty ones included, and headings. Raises InputError if none can be read."""
     file, grid = _choose_file(paths, form, settings)
     findings.add(*grid.problems)
-    positions = match_columns(grid, form, file, findings)
-    rows = _data_rows(grid, positions, file, findings)
-    CellReader(form, grid, positions, rows, settings, findings).read()
-    return rows
+    headings = match_columns(grid, form, file, settings.sheets, fish, findings)
+    rows = _data_rows(grid, headings.positions, file, findings)
+    CellReader(form, grid, headings, rows, settings, findings).read()
+    check_length_unit(form.name, rows, headings, settings.sheets, findings)
+    check_unread_status(form.name, rows, headings, settings.sheets, findings)
+    return rows, headings
 
 
 def as_table(rows: list[Row], form: Form) -> pl.DataFrame:
@@ -52,8 +58,11 @@ def as_table(rows: list[Row], form: Form) -> pl.DataFrame:
 
 def _choose_file(paths: list[Path], form: Form, settings: Settings) -> tuple[str, Grid]:
     """Of a sheet's .csv and .xlsx, one may be the blank template that the other was made from."""
+    layout = settings.sheets.layout(form.name)
+    known = (form.heading_keys | set(map(header_key, layout.columns.values()))) - {""}
+    choice = Worksheet(form.name, layout.worksheet)
     grids = {
-        path.name: read_grid(path, path.name, form.by_key.__contains__, settings.sheets.encoding)
+        path.name: read_grid(path, path.name, known.__contains__, settings.sheets.encoding, choice)
         for path in paths
     }
     filled = [name for name, grid in grids.items() if not all(map(is_comment, grid.rows["cells"]))]
@@ -79,7 +88,7 @@ def _data_rows(grid: Grid, positions: dict[str, int], file: str, findings: Findi
         if what := _not_data(cells, row, grid, positions, is_first=not rows):
             findings.note(what, row, f"A row {what} was passed over.")
             continue
-        row.other_cells = tuple(cells[place] for place in others)
+        row.other_cells = {place: cells[place] for place in others}
         rows.append(row)
         if grid.separator and len(cells) > len(grid.header):
             _check_overflow(cells, row, grid, width, findings)

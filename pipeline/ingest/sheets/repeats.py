@@ -14,7 +14,7 @@ def drop_repeats(rows: list[Row], form: Form, findings: Findings) -> list[Row]:
     repeats = []
     for row in _once_only(sound(rows), form):
         # Counts that differ in any cell at all, such as a bank or a species, may be two counts.
-        others = row.other_cells if form.name == "counts" else ()
+        others = tuple(row.other_cells.values()) if form.name == "counts" else ()
         if first.setdefault((*map(row.values.get, columns), others), row) is not row:
             repeats.append(row)
     findings.note("repeat", repeats, "A repeat of an earlier row was dropped.")

@@ -125,3 +125,15 @@ def contents(study):
     """Every sheet's values, wherever they were typed."""
     tables = {name: getattr(study, name) for name in SHEETS}
     return {name: t.drop("source_file", "source_line").rows() for name, t in tables.items()}
+
+
+def paste(folder, message):
+    """Put a message's lines into study.toml, as it says to."""
+    lines = [line for line in message.splitlines() if line.startswith("    ")]
+    assert lines, message
+    path = folder.path / "study.toml"
+    text = path.read_text("utf-8")
+    if "in place of" in message:
+        text = text[: text.index("[sheets.")]
+    path.write_text(text + "\n".join(["", *lines, ""]), "utf-8")
+    return folder
