@@ -190,3 +190,4 @@ class Lines(Table):
     kind: pl.String = optional("mainstem or tributary.", isin=REACH_KINDS)
     latitude: pl.Float64 = column("Degrees north, WGS 84.", ge=-90, le=90)
     longitude: pl.Float64 = column("Degrees east, WGS 84.", ge=-180, le=180)
+    height: pl.Float64 = optional("The vertex's Z value, in the file's own unit.")
