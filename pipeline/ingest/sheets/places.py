@@ -15,6 +15,10 @@ _PLACED = (*_EXACT, "recoveries", "sightings")
 _NEAR_DEGREES = 5
 _EITHER_FORM = "Give latitude and longitude, or reach and rkm."
 _NO_PLACE = "The row has no place."
+_AXIS_WORDS = {
+    "latitude": re.compile(r"lat\w*|north\w*|y"),
+    "longitude": re.compile(r"lon\w*|west\w*|east\w*|x"),
+}
 _FINE_DEGREES = re.compile(r"[.,]\d{3}|[°NSEW]")
 
 
@@ -61,8 +65,9 @@ def _how_to_place(sheet: str, rows: list[Row], headings: Headings, settings: She
             if axis not in headings.positions and headings.typed[at] not in ("", *columns.values())
             if _are_degrees([row.other_cells[at] for row in rows if row.other_cells[at]], axis)
         ]
-        named = [h for h in fitting if any(w.startswith(axis[:3]) for w in heading_words(h))]
-        columns |= {axis: heading for heading in (named or fitting)[:1]}
+        named = [h for h in fitting if any(map(_AXIS_WORDS[axis].fullmatch, heading_words(h)))]
+        if fitting:
+            columns[axis] = (named or fitting)[0]
     if len(columns) == len(axes):
         pair = " and ".join(map(shown, columns.values()))
         lines = lines_to_paste(settings, {sheet: {"columns": columns}})

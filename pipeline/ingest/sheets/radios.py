@@ -6,6 +6,7 @@ from pipeline.ingest.sheets.findings import Findings, Row, grouped, shown, sound
 from pipeline.ingest.values import SHORT_FORMS, name_tag, parse_frequency, parse_number, split_tag
 from pipeline.wording import listed
 from schemas.settings.study import Settings
+from schemas.tables.records import NOISE_CODE
 
 _NEAR_KHZ = 2_000
 _BANDS_MHZ = (range(148, 153), range(162, 168), range(172, 175))
@@ -18,6 +19,12 @@ def read_radios(rows: list[Row], settings: Settings, findings: Findings) -> None
     _read_whole_megahertz(sound(rows), settings, findings)
     _complete_short_forms(sound(rows), findings)
     _check_missing_parts(sound(rows), findings)
+    message = (
+        f"Receivers log code {NOISE_CODE} for a signal that they could not decode, so a fish with "
+        "that code is never heard."
+    )
+    unheard = [row for row in sound(rows) if row["code"] == NOISE_CODE]
+    findings.warning("noise", unheard, message, "Check its code.")
     for row in rows:
         row.values.pop("frequency", None)
         row.values.pop("tag", None)

@@ -109,9 +109,9 @@ def test_the_lines_for_a_file_of_another_name_work_when_pasted(folder):
 
 
 def test_the_lines_for_a_position_work_when_pasted(folder):
-    folder.sheets(stations="station,Depth,X,Y\nT1,2.5,-161.528,60.8803\n")
+    folder.sheets(stations="station,Depth,X,Y\nT1,2.5,-65.528,47.8803\n")
     stations = paste(folder, folder.errors()).load().stations
-    assert stations.select("latitude", "longitude").row(0) == (60.8803, -161.528)
+    assert stations.select("latitude", "longitude").row(0) == (47.8803, -65.528)
 
 
 def test_the_lines_for_rival_columns_work_when_pasted(folder):

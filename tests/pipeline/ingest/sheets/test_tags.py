@@ -136,3 +136,7 @@ def test_pulse_tags_share_a_frequency_only_at_different_rates(folder):
 def test_a_reference_tag_is_in_no_fish(folder, frequency):
     folder.settings('[tags]\nreference = ["151.990-75"]').tags(f"F1,{frequency},75,2024-06-03")
     assert "is a reference tag" in folder.errors()
+
+
+def test_a_fish_with_the_code_that_receivers_log_for_noise(folder):
+    assert "never heard" in folder.tags("F1,150.1,999,2024-06-03").said("warning")
