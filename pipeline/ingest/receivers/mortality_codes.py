@@ -9,11 +9,10 @@ from pipeline.ingest.values import name_tag, parse_tags
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
 from schemas.study import Study
+from schemas.tables.records import IS_NOISE
 
 Tag = tuple[int, int]
 """A frequency in kilohertz, and a code."""
-
-_UNDECODED = 999
 
 
 def high_codes(study: Study) -> tuple[Tag, ...]:
@@ -30,7 +29,7 @@ def split_mortality_codes(
     The code of one of `live_tags` is that tag, alive. Code 999 is no tag's, so it stays.
     """
     code = pl.col("code")
-    is_dead = (code >= offset) & (code != _UNDECODED)
+    is_dead = (code >= offset) & ~IS_NOISE
     if live := _logged_as(records, offset, live_tags):
         is_dead &= ~_as_one_number().is_in(live)
     decodes = pl.col("count").fill_null(1) if "count" in records else pl.lit(1, pl.Int32)

@@ -11,6 +11,7 @@ from pipeline.ingest.receivers.frequencies import khz_apart
 from pipeline.ingest.values import SHORT_FORMS, parse_tags
 from schemas.settings.tags import TagSettings
 from schemas.study import Study
+from schemas.tables.records import IS_NOISE
 
 TRAITS = ["frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"]
 """What tells one transmitter from another."""
@@ -92,9 +93,10 @@ def _code_lookup(coded: pl.DataFrame, logged: NDArray[np.intp], tolerance: int) 
         pl.DataFrame({"frequency_khz": logged.astype(np.int32)})
         .join(coded.select(*tag, "transmitter", khz="frequency_khz"), on=last_digits)
         .filter(khz_apart(pl.col("frequency_khz"), pl.col("khz")) == 0)
+        .filter(~IS_NOISE)
         .join(pl.DataFrame({"misread": range(-tolerance, tolerance + 1)}), how="cross")
         .with_columns(pl.col("code") + pl.col("misread"), distance=pl.col("misread").abs())
-        .filter(pl.col("code") >= 0)
+        .filter(pl.col("code") >= 0, ~IS_NOISE)
         .pipe(_only_nearest, tag, "distance")
     )
 

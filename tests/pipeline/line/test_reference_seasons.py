@@ -1,4 +1,4 @@
-"""Whole runs on a real season and on a simulated one that were made elsewhere."""
+"""Whole runs on real seasons and on a simulated one that were made elsewhere."""
 
 import json
 
@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from tests.camp import fishfate
+from tests.pipeline.line.fix_scores import score_fixes
 
 
 def run(study, out):
@@ -48,3 +49,15 @@ def test_the_lemhi_season_finds_its_fish_at_its_stations(outside_data, tmp_path)
     assert len(true) == 49
     assert len(found & true) >= 48
     assert len(found - true) <= 2
+
+
+def test_the_tanana_season_runs_as_it_came_and_finds_the_biologists_fixes(outside_data, tmp_path):
+    study = outside_data / "tanana-2019"
+    record = run(study, tmp_path)
+    assert (record["records_read"], record["rejected"]) == (24608, 0)
+    assert pl.read_csv(tmp_path / "downloads.csv")["layout"].count() == 14
+
+    expected = pl.read_csv(study / "expected" / "fixes.csv")
+    score = score_fixes(pl.read_csv(tmp_path / "tracks.csv", infer_schema_length=None), expected)
+    assert score.expected == 620
+    assert score.within_1_km >= 535
