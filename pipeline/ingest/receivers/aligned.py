@@ -56,7 +56,7 @@ class Header:
 
 
 def as_words(line: str) -> str:
-    """Return a line that holds no numbers, such as a header, with one space between its words.
+    """Return a line with one space between its words. Every comma counts as a separator.
 
     >>> as_words('\\tDate\\tTime\\t"Tag ID",,')
     'Date Time Tag ID'

@@ -137,7 +137,8 @@ def _other(fields: Fields) -> list[pl.Series]:
     if not any(map(pl.Series.count, columns)):
         return []
     joined = pl.concat_str(pl.all(), separator=" ", ignore_nulls=True).replace("", None)
-    return list(pl.DataFrame(columns).select(other=joined))
+    # `fishfate read` puts an apostrophe before text that a spreadsheet would take for a formula.
+    return list(pl.DataFrame(columns).select(other=joined.str.replace(r"^'([=+@-])", "${1}")))
 
 
 def with_all_columns(*blocks: pl.DataFrame) -> pl.DataFrame:

@@ -226,3 +226,33 @@ def test_a_reference_tag_that_was_never_listed_is_not_taken_for_a_fish():
     found = findings(health_of(study_of({"tags": {}}), T1=BUSY_WEEK, T2=WEEK))
     assert list(found) == ["reference_tag"]
     assert "151.990-75" in found["reference_tag"]
+
+
+def test_code_999_is_noise_however_much_it_moves_like_a_fish():
+    def moving(code):
+        return health_of(
+            T1=in_order(WEEK, fish("06-02 10:00", code=code)),
+            T2=in_order(WEEK, fish("06-04 10:00", code=code)),
+        )
+
+    assert "unknown_tag" in findings(moving(998))
+    assert "unknown_tag" not in findings(moving(999))
+    assert moving(999).tables["unknown_tags"].is_empty()
+
+
+@pytest.mark.parametrize(
+    ("layout", "lines_between", "is_jump"),
+    [
+        ("Lotek SRX600 or SRX800", 4, False),
+        ("Lotek SRX600 or SRX800", 0, True),
+        ("ATS coded", 4, True),
+    ],
+)
+def test_the_step_back_between_a_lotek_files_tables_is_no_clock_jump(
+    layout, lines_between, is_jump
+):
+    first = fish("06-02 10:00") + fish("06-06 10:00")
+    # Repeats leave a gap in the line numbers, as the heading of a table does.
+    records = first + first[-1:] * lines_between + fish("06-04 10:00")
+    health = health_of(account={"layout": pl.lit(layout)}, T1=records)
+    assert ("clock_jump" in findings(health)) == is_jump

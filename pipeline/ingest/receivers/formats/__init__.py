@@ -15,7 +15,9 @@ FORMATS: list[ReceiverFormat] = [
 
 
 def find_format(head: list[str], settings: ReceiverSettings) -> ReceiverFormat | None:
-    """Return the format of a file that starts with these lines."""
+    """Return the format of a file that starts with these lines. The study's word comes first."""
+    if plain.is_named_in_settings(head, settings):
+        return plain
     return next((format_ for format_ in FORMATS if format_.matches(head, settings)), None)
 
 

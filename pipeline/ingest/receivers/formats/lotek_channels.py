@@ -12,7 +12,6 @@ from pipeline.ingest.values import SHORT_FORMS, parse_frequency
 STAMP = r"(?i)^changed: (?<date>\S+) (?<time>\S+)"
 """The line that dates a set-up block or an event."""
 
-_NEW_SETUP = re.compile(r"(?i)Environment History:")
 _TABLE = re.compile(r"(?i)Active scan[_ ]table:")
 _TABLE_ROW = re.compile(r"(\d{1,4}) (\d{2,3}(?:[.,]\d+)?)(?: .*)?", re.ASCII)
 _CHANNEL_CHANGE = re.compile(r"(?i)Channel: (\d{1,4}) Freq: (\d{2,3}(?:[.,]\d+)?)", re.ASCII)
@@ -44,8 +43,7 @@ def read_channel_tables(setup: pl.DataFrame) -> list[ChannelTable]:
         change = _CHANNEL_CHANGE.match(text)
         if _TABLE.match(text) or (change and tables):
             replaced += tables[-1:]
-            start = now if tables else datetime.min
-            tables.append(ChannelTable(start, khz=dict(tables[-1].khz) if change else {}))
+            tables.append(ChannelTable(now, khz=dict(tables[-1].khz) if change else {}))
         for table in replaced:
             if table.start <= now:
                 table.end = now
@@ -54,8 +52,10 @@ def read_channel_tables(setup: pl.DataFrame) -> list[ChannelTable]:
             khz = parse_frequency(f"{found[2]} MHz")
             if khz is not None and khz >= SHORT_FORMS:
                 tables[-1].khz[int(found[1])] = khz
-        if _TABLE.match(text) or _NEW_SETUP.match(text) or text.endswith(":"):
+        if _TABLE.match(text) or text.endswith(":"):
             is_in_table = bool(_TABLE.match(text))
+    if tables:  # The first table also serves for any records that are older than them all.
+        tables.append(ChannelTable(datetime.min, min(t.start for t in tables), tables[0].khz))
     return tables
 
 

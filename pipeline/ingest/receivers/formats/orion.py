@@ -4,6 +4,8 @@ Date         Time       Site   Ant   Freq     Type     Code  Power
 2022-07-03   13:00:05     3     1   151.240   LOTEK     21    -97
 """
 
+import re
+
 import polars as pl
 
 from pipeline.ingest.receivers import aligned
@@ -25,11 +27,21 @@ _COLUMNS = (
     Column("Code", "code"),
     Column("Power", "signal"),
 )
+_ROW = re.compile(r"\S+ \S+(?: [AP]M)? \d+ \d+ .*(?: -?\d+ -\d+|STATUS.*| 0)")
 
 
 def matches(head: list[str], settings: ReceiverSettings) -> bool:
-    """Tell whether the file has Orion's header. With further columns, it is a plain table."""
-    return any(map(_is_orion, aligned.find_headers(head, _COLUMNS)))
+    """Tell whether the file has Orion's header.
+
+    A person may type the same header, and put a station's name under Site. So a table with
+    separators must have Orion's rows too, or else it is read as a plain table.
+    """
+    if not any(map(_is_orion, aligned.find_headers(head, _COLUMNS))):
+        return False
+    rows = [line.strip('\t,;" ') for line in head if aligned.as_words(line)[:1].isdigit()]
+    separated = [row for row in rows if re.search("[\t,;]", row)]
+    is_mostly_aligned = 2 * len(separated) < len(rows)
+    return is_mostly_aligned or all(_ROW.fullmatch(aligned.as_words(row)) for row in separated)
 
 
 def split(source: Source, reading: Reading) -> Split:

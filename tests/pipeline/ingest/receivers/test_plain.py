@@ -1,6 +1,7 @@
 import pytest
 
 from pipeline.ingest.receivers.plain import read_as_plain_table
+from pipeline.report.csv_files import as_csv
 from tests.pipeline.ingest.receivers import files
 
 
@@ -11,12 +12,13 @@ from tests.pipeline.ingest.receivers import files
         [*files.PULSE, "24,166,21,1,1,164053,115,18,39,17", "24,166,21,2,1,164,115,18,39,17"],
         [*files.OLDER, "24,166,1,1,40,NA,NA,NA,61,-160.35,1", "24,166,1,2,0,123,112,97,0,0,0"],
         ["time,frequency,code,notes", '2024-06-14T10:00:01.5+05:30,150.000,12,"a, b"'],
+        ["time,frequency,code,notes", "2024-06-14 10:00,150.123,12,-3 C in the shade"],
     ],
 )
 def test_the_plain_table_of_a_file_reads_back_as_the_same_records(tmp_path, lines):
     original = files.read(tmp_path, lines).records.drop("source_line")
     table, _ = read_as_plain_table(tmp_path / "week2.csv")
-    again = files.read(tmp_path, table.write_csv().encode(), name="plain.csv")
+    again = files.read(tmp_path, as_csv(table).encode(), name="plain.csv")
     assert original.height == table.height > 0
     assert again.records.drop("source_line").equals(original)
 
