@@ -20,9 +20,11 @@ _EXPORT_AGAIN = "Export it again from your GIS."
 
 @dataclass(frozen=True)
 class Drawing:
-    """Every part of every line feature, without heights or measures."""
+    """Every part of every line feature, without measures."""
 
     xy: NDArray[np.float64]
+    height: NDArray[np.float64]
+    """The Z value of each vertex, or NaN."""
     line: NDArray[np.int64]
     """The line of each vertex."""
     feature: NDArray[np.int64]
@@ -75,12 +77,17 @@ def _from_geojson(document: Any) -> Drawing:
     xy = [(vertex[0], vertex[1]) for _, part in lines for vertex in part]
     return Drawing(
         xy=np.array(xy, np.float64).reshape(len(xy), 2),
+        height=np.array([_height(vertex) for _, part in lines for vertex in part], np.float64),
         line=np.repeat(np.arange(len(lines)), np.array([len(part) for _, part in lines], np.int64)),
         feature=np.array([number for number, _ in lines], np.int64),
         attributes={key: [values.get(key) for values in properties] for key in keys},
         crs=None if crs is None or crs.endswith(_DEGREES) else crs,
         other_shapes=len(parts) - len(lines),
     )
+
+
+def _height(vertex: list[Any]) -> float:
+    return vertex[2] if len(vertex) > 2 and isinstance(vertex[2], int | float) else np.nan
 
 
 def _parts(geometry: Any) -> Iterator[list[Any]]:
@@ -105,16 +112,17 @@ def _read_with_gdal(path: Path, name: str, layer: str | None) -> Drawing:
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL announces that it drops M values.
             chosen = _choose_layer(list_layers(path).tolist(), name, layer)
-            about, _, shapes, values = raw.read(path, layer=chosen, force_2d=True)
+            about, _, shapes, values = raw.read(path, layer=chosen)
             geometries = shapely.from_wkb(shapes, on_invalid="ignore")
     except (errors.DataSourceError, errors.DataLayerError, UnicodeError) as error:
         raise InputError(Problem("It is damaged.", _EXPORT_AGAIN, name)) from error
     members, owner = shapely.get_parts(geometries, return_index=True)
     parts, member = shapely.get_parts(members, return_index=True)
     is_line = shapely.get_num_points(parts) > 1
-    xy, line = shapely.get_coordinates(parts[is_line], return_index=True)
+    xyz, line = shapely.get_coordinates(parts[is_line], include_z=True, return_index=True)
     return Drawing(
-        xy=xy,
+        xy=xyz[:, :2],
+        height=xyz[:, 2],
         line=line,
         feature=owner[member][is_line],
         attributes={key: each.tolist() for key, each in zip(about["fields"], values, strict=True)},

@@ -14,6 +14,8 @@ from schemas.tables.field import REACH_KINDS, Lines
 _ENDINGS = (".geojson", ".shp", ".gpkg")
 _NAME_COLUMNS = ("reach", "name", "gnis_name")
 _KIND_SPELLINGS = {"main": "mainstem", "trib": "tributary", "sidechannel": ""}
+_HIGHEST = 9_999
+"""A Z value this far from sea level, such as -9999, stands for no value."""
 
 
 def read_lines(raw: Path, settings: RiverSettings) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
@@ -76,7 +78,9 @@ def _in_degrees(drawing: Drawing, name: str) -> pl.DataFrame:
     x = np.where((x > 180) & (x <= 360), x - 360, x)
     is_wrong = ~((np.abs(x) <= 180) & (np.abs(y) <= 90))
     if not is_wrong.any():
-        return pl.DataFrame({"line": drawing.line, "latitude": y, "longitude": x})
+        is_height = np.abs(drawing.height) < _HIGHEST
+        height = pl.Series(np.where(is_height, drawing.height, np.nan), nan_to_null=True)
+        return pl.DataFrame({"line": drawing.line, "latitude": y, "longitude": x, "height": height})
     first_x, first_y = drawing.xy[is_wrong.argmax()]
     message = f"The vertex ({first_x:.10g}, {first_y:.10g}) is not a place on Earth"
     if abs(first_x) <= 90 and abs(first_y) <= 180:

@@ -1,14 +1,14 @@
 """The river of a study that has centre lines."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.river.courses import Course, trace_courses
-from pipeline.river.joining import find_joins
+from pipeline.river.joining import Joins
 from pipeline.river.linework import Linework
-from pipeline.river.mistyped import FAR_KM, find_slips
 from pipeline.river.network import Network
 from pipeline.river.runs import runs
 from pipeline.river.segments import Segments
@@ -20,45 +20,30 @@ from schemas.tables.river import MAINSTEM_NAME
 _WIDE_GAP_KM = 0.01
 
 
-def draw_river(
-    lines: pl.DataFrame, settings: RiverSettings
-) -> tuple[pl.DataFrame, pl.DataFrame, list[Problem]]:
-    """The tree and its vertices, in kilometres as measured along the lines."""
-    work = Linework(lines)
-    mouth, problems = _find_mouth(work, settings)
-    network = Network(work, find_joins(work, settings.gap_km), mouth, settings.side_channel_km)
+class Drawn(NamedTuple):
+    """A tree and its vertices, in kilometres as measured along the lines."""
+
+    tree: pl.DataFrame
+    vertices: pl.DataFrame
+    problems: list[Problem]
+    network: Network
+
+
+def draw_river(work: Linework, joins: Joins, mouth: float, settings: RiverSettings) -> Drawn:
+    """Trace the river up from the spot on the lines whose measure is `mouth`."""
+    network = Network(work, joins, mouth, settings.side_channel_km)
     if not network.at[network.mouth]:
         message = "The line at the mouth has no length."
         raise InputError(Problem(message, "Set [river] mouth = [latitude, longitude].", work.file))
     courses = trace_courses(network)
     names = _names(courses)
     vertices = _vertices(work, courses, names)
-    problems += [
+    problems = [
         *_doubtful_mouth(courses, vertices, work.file),
         *_left_out(network, work, vertices),
         *_repairs(courses, names, work.file),
     ]
-    return _tree(courses, names), vertices, problems
-
-
-def _find_mouth(work: Linework, settings: RiverSettings) -> tuple[float, list[Problem]]:
-    """The measure of rkm 0. A mouth typed near a line's end is at that end."""
-    if settings.mouth is None:
-        return float(work.measure[0]), []
-    latitude, longitude = (np.array([degrees]) for degrees in settings.mouth)
-    km = work.segments.off_km(latitude, longitude)[0]
-    message = f"[river] mouth, {list(settings.mouth)}, is {km:,.0f} km from the river's lines."
-    if km > FAR_KM or abs(latitude[0]) > 90:
-        slip, remedy = find_slips(latitude, longitude, work.segments.off_km).row(0)
-        remedy = f"{slip}. {remedy}" if slip else "Give it as [latitude, longitude]."
-        raise InputError(Problem(message, remedy, "study.toml"))
-    spot = work.measured(work.segments.nearest(latitude, longitude)).row(0, named=True)
-    ends = work.measure[work.ends.reshape(-1, 2)[spot["line"]]]
-    end = ends[np.abs(ends - spot["measure"]).argmin()]
-    mouth = end if abs(end - spot["measure"]) <= settings.gap_km else spot["measure"]
-    remedy = "Kilometres start at the nearest spot on them."
-    is_far = km > settings.max_off_river_km
-    return float(mouth), [warning(message, remedy, "study.toml")] * bool(is_far)
+    return Drawn(_tree(courses, names), vertices, problems, network)
 
 
 def _doubtful_mouth(courses: list[Course], vertices: pl.DataFrame, file: str) -> list[Problem]:

@@ -1,5 +1,6 @@
 """The river stage: build the river, and put every place in the study on it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -22,9 +23,19 @@ from schemas.tables.river import RiverSections, Tree, Vertices
 _DIRECTIONS = pl.Series(["downstream", "upstream"])
 
 
-def place_study(study: Study) -> tuple[River, Study]:
-    """The river, and the study with both forms of every place and any warnings about them."""
-    river, problems = _build_river(study)
+def needs_logs(study: Study) -> bool:
+    """Whether the receivers' logs may be needed to tell which end of the lines is the mouth."""
+    return not study.lines.is_empty() and study.settings.river.mouth is None
+
+
+def place_study(
+    study: Study, stays: Callable[[], dict[str, pl.DataFrame]] = dict
+) -> tuple[River, Study]:
+    """The river, and the study with both forms of every place and any warnings about them.
+
+    `stays` gives the visits or fixes of each station or survey. It is called only if `needs_logs`.
+    """
+    river, problems = _build_river(study, stays)
     study, misnamed = _spell_reaches(study, river)
     problems += [*misnamed, *check_positions(study, river)]
     if not any(problem.severity == "error" for problem in problems):
@@ -38,11 +49,13 @@ def place_study(study: Study) -> tuple[River, Study]:
     return replace(river, sections=sections), replace(placed, problems=(*study.problems, *found))
 
 
-def _build_river(study: Study) -> tuple[River, list[Problem]]:
+def _build_river(
+    study: Study, stays: Callable[[], dict[str, pl.DataFrame]]
+) -> tuple[River, list[Problem]]:
     if study.lines.height:
-        from pipeline.river.drawn import draw_river  # Loads shapely, which only lines need.
+        from pipeline.river.mouth import draw_from_mouth  # Loads shapely, which only lines need.
 
-        tree, vertices, problems = draw_river(study.lines, study.settings.river)
+        tree, vertices, problems = draw_from_mouth(study, stays)
     elif study.reaches.height:
         tree, vertices, problems = Tree.blank(), Vertices.blank(), []
     else:

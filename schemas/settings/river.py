@@ -10,7 +10,8 @@ class RiverSettings(Section):
 
     mouth: tuple[float, float] | None = Field(
         None,
-        description="The latitude and longitude of rkm 0. Default: where the first line starts.",
+        description="The latitude and longitude of rkm 0. Default: where the first line starts, "
+        "unless the lines, the antennas or the fish show another mouth.",
     )
     file: str | None = Field(
         None,
