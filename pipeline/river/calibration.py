@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.river.geodesy import Floats
-from schemas.problems import Problem, raise_errors, warning
+from schemas.problems import Problem, note, raise_errors, warning
 
 _MOST_STRETCH = 1.5
 """Two honest measurements of one stretch of river differ by less than this factor."""
@@ -46,6 +46,11 @@ def calibrate(
             problems += _add_anchor(scale, anchor)
         ends.append((start, float(scale(top))))
     raise_errors(problems)
+    if abs(lowest := ends[0][0]) >= _SAME_SITE_KM:
+        message = (
+            f"The stations' typed kilometres make the mouth of the lines rkm {lowest:.1f}, not 0."
+        )
+        problems.append(note(message, file=anchors["source_file"][0]))
 
     rkm = vertices["rkm"].to_numpy().copy()
     rows = vertices.with_row_index().group_by("reach").agg("index")

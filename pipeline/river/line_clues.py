@@ -92,7 +92,8 @@ def _direction(ends: Ends) -> Clue:
     against = np.minimum(toward, total - toward)
     fits = (against <= 0.1 * total) & (against <= against.min() + 0.5)
     weight = 3.0 if len(ends) >= 5 else 1.8
-    return Clue("the lines are drawn toward it, or all away from it", weight * fits, "layout")
+    way = "toward" if 2 * toward[against.argmin()] > total else "away from"
+    return Clue(f"the lines are drawn {way} it", weight * fits, "layout")
 
 
 def _junctions(ends: Ends) -> Iterator[_Junction]:

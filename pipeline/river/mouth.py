@@ -25,6 +25,8 @@ _HEAD_START = 1.0
 """The points that the start of the first line has before any evidence."""
 _CLEAR_LEAD = 2.0
 """An end with this many more points than the start of the first line rules that start out."""
+_LEAD_OVER_RIVALS = 1.5
+"""It is then used without asking only if it has this many more than every other end."""
 _LEAD_OVER_FISH = 2.6
 """Lines and antennas that give another end this lead are heeded, whatever the fish did."""
 _MOST_ENDS = 100
@@ -115,45 +117,62 @@ def _total(clues: list[Clue], ends: Ends) -> Floats:
 
 
 def _choose(ends: Ends, clues: list[Clue]) -> tuple[int, Problem]:
-    """The end to use and what to say about it. Raises InputError if only the user can tell.
-
-    The fish alone never move the mouth, because a river upside down with fish going up it
-    looks just like the right river with fish going down.
-    """
+    """The end to use and what to say about it. Raises InputError if only the user can tell."""
     points = _total(clues, ends)
-    without_fish = _total([clue for clue in clues if clue.kind != "habit"], ends)
     best = int(points.argmax())
     if points[best] - points[0] < _CLEAR_LEAD:
-        rival = int(without_fish.argmax())
-        if without_fish[rival] - without_fish[0] >= _LEAD_OVER_FISH:
-            if all(c.kind == "habit" or c.points[0] <= c.points[rival] for c in clues):
-                raise InputError(_question(ends, clues, rival, without_fish))
-            best = rival
-        start = f"Kilometre 0 is at {ends.describe(0)}, where the first line starts."
-        if best == 0 or without_fish[0] - without_fish[best] > _HEAD_START:
-            return 0, note(start, f"If that is not the mouth, set mouth {_WHERE}.")
-        doubt = f"The mouth may instead be {ends.describe(best)}: {_reasons(clues, best, 0)}."
-        return 0, warning(f"{start} {doubt}", _choices(ends, [0, best]))
-
-    others = np.arange(len(ends)) != best
-    is_alone = (points[best] - points[others] >= 1.5).all()
-    is_shown_without_fish = (without_fish[best] > without_fish[others]).all()
-    is_firm = any(c.kind == "firm" and c.points[best] > c.points[0] for c in clues)
-    contrary = [clue for clue in clues if clue.points[0] > clue.points[best]]
-    is_contested = any(clue.kind == "firm" or not is_firm for clue in contrary)
-    if not (is_alone and is_shown_without_fish) or is_contested:
+        return 0, _keep_start(ends, clues, best)
+    if not _is_settled(ends, clues, best):
         raise InputError(_question(ends, clues, best, points))
     message = (
         f"Kilometre 0 was put at {ends.describe(best)}, not where the first line starts: "
-        f"{_reasons(clues, best, 0)}."
+        f"{_reasons(clues, best)}."
     )
     return best, warning(message, f"If that is right, write {_line(ends, best)} {_WHERE}.")
+
+
+def _without_fish(clues: list[Clue]) -> list[Clue]:
+    return [clue for clue in clues if clue.kind != "habit"]
+
+
+def _keep_start(ends: Ends, clues: list[Clue], best: int) -> Problem:
+    """No end has a clear lead. That may only be because fish going down were taken to go up."""
+    surer = _without_fish(clues)
+    points = _total(surer, ends)
+    rival = int(points.argmax())
+    if points[rival] - points[0] >= _LEAD_OVER_FISH:
+        if all(clue.points[0] <= clue.points[rival] for clue in surer):
+            raise InputError(_question(ends, clues, rival, points))
+        best = rival
+    start = f"Kilometre 0 is at {ends.describe(0)}, where the first line starts."
+    if best == 0 or points[0] - points[best] > _HEAD_START:
+        return note(start, f"If that is not the mouth, set mouth {_WHERE}.")
+    doubt = f"The mouth may instead be {ends.describe(best)}: {_reasons(clues, best)}."
+    return warning(f"{start} {doubt}", _choices(ends, [0, best]))
+
+
+def _is_settled(ends: Ends, clues: list[Clue], best: int) -> bool:
+    """Whether the best end has no close rival, and little speaks for the first line's start.
+
+    The fish alone never settle it, because a river upside down with fish going up it looks just
+    like the right river with fish going down.
+    """
+    surer, others = _without_fish(clues), np.arange(len(ends)) != best
+    points, surer_points = _total(clues, ends), _total(surer, ends)
+    support = sum(max(clue.points[best] - clue.points[0], 0) for clue in surer)
+    contrary = [clue for clue in clues if clue.points[0] > clue.points[best]]
+    return bool(
+        (points[best] - points[others] >= _LEAD_OVER_RIVALS).all()
+        and (surer_points[best] > surer_points[others]).all()
+        and all(clue.kind != "firm" for clue in contrary)
+        and 3 * sum(clue.points[0] - clue.points[best] for clue in contrary) < support
+    )
 
 
 def _question(ends: Ends, clues: list[Clue], best: int, points: Floats) -> Problem:
     message = (
         f"The river may be upside down. Its first line starts at {ends.describe(0)}, but the "
-        f"mouth seems to be {ends.describe(best)}: {_reasons(clues, best, 0)}."
+        f"mouth seems to be {ends.describe(best)}: {_reasons(clues, best)}."
     )
     rivals = [int(end) for end in np.argsort(-points, kind="stable")[:3]]
     rivals = [end for end in rivals if points[best] - points[end] < 5]
@@ -161,8 +180,10 @@ def _question(ends: Ends, clues: list[Clue], best: int, points: Floats) -> Probl
     return Problem(message, choices, ends.work.file)
 
 
-def _reasons(clues: list[Clue], end: int, other: int) -> str:
-    return "; ".join(clue.reason for clue in clues if clue.points[end] > clue.points[other])
+def _reasons(clues: list[Clue], end: int) -> str:
+    """The three strongest reasons to prefer an end to the start of the first line."""
+    strongest = sorted(clues, key=lambda clue: clue.points[0] - clue.points[end])[:3]
+    return "; ".join(clue.reason for clue in strongest if clue.points[end] > clue.points[0])
 
 
 def _choices(ends: Ends, choices: list[int]) -> str:

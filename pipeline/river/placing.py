@@ -23,17 +23,12 @@ from schemas.tables.river import RiverSections, Tree, Vertices
 _DIRECTIONS = pl.Series(["downstream", "upstream"])
 
 
-def needs_logs(study: Study) -> bool:
-    """Whether the receivers' logs may be needed to tell which end of the lines is the mouth."""
-    return not study.lines.is_empty() and study.settings.river.mouth is None
-
-
 def place_study(
     study: Study, stays: Callable[[], dict[str, pl.DataFrame]] = dict
 ) -> tuple[River, Study]:
     """The river, and the study with both forms of every place and any warnings about them.
 
-    `stays` gives the visits or fixes of each station or survey. It is called only if `needs_logs`.
+    `stays` gives the visits or fixes of each site. It is called only for lines with no mouth set.
     """
     river, problems = _build_river(study, stays)
     study, misnamed = _spell_reaches(study, river)

@@ -58,6 +58,10 @@ def said(study):
     return "\n".join(map(str, study.problems))
 
 
+def doubts(study):
+    return [problem for problem in study.problems if problem.severity != "note"]
+
+
 def snapped(river, *points):
     return river.snap(pl.DataFrame(spot(*np.array(points, float).T)))
 

@@ -188,8 +188,8 @@ def test_the_mouth_setting_turns_a_river_drawn_from_its_source():
     assert place_of(river, 0, 10) == ("Mainstem", km(10))
 
 
-def test_a_first_line_that_starts_at_a_junction_earns_a_warning():
-    assert "[river] mouth" in said(placed(ALDER, MAIN)[1])
+def test_a_mouth_set_partway_along_the_lines_earns_a_warning():
+    assert "more than one line" in said(placed(line((0, -9), (0, 9)), settings=MOUTH)[1])
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from tests.pipeline.river.maps import (
     ALDER,
     MAIN,
+    doubts,
     km,
     place_of,
     placed,
@@ -45,7 +46,7 @@ def test_a_harvest_in_town_keeps_its_position_and_its_distance():
     _, study = placed(MAIN, recoveries=[harvest(**spot(-12, 30))])
     row = study.recoveries.row(0, named=True)
     assert (row["latitude"], row["off_river_km"]) == (spot(-12, 30)["latitude"], km(12))
-    assert not study.problems
+    assert not doubts(study)
 
 
 def test_a_recovery_takes_the_place_of_the_village_that_it_names():
@@ -123,7 +124,7 @@ def test_swapped_degrees_show_up_without_lines_too():
 
 def test_a_station_far_from_the_lines_is_refused_and_a_release_is_doubted():
     assert "5.1 km from the river" in refusal(MAIN, stations=[station("T1", 5.1, 9)])
-    assert not placed(MAIN, stations=[station("T1", 4.9, 9)])[1].problems
+    assert not doubts(placed(MAIN, stations=[station("T1", 4.9, 9)])[1])
     assert "8.0 km from the river" in said(placed(MAIN, tags=[release(**spot(0, -8))])[1])
 
 
