@@ -41,7 +41,10 @@ def place_study(
     if sections.is_empty():
         sections = sections_between(placed.stations, river.tree)
     found = raise_errors([*problems, *misplaced, *overlaps, *_unplaced(placed)])
-    return replace(river, sections=sections), replace(placed, problems=(*study.problems, *found))
+    # Where kilometre 0 is goes first, so that a long list of other notes cannot hide it.
+    first = int(river.has_lines)
+    found = (*found[:first], *study.problems, *found[first:])
+    return replace(river, sections=sections), replace(placed, problems=found)
 
 
 def _build_river(
