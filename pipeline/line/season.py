@@ -22,6 +22,7 @@ from pipeline.line.shelf import Output, Shelf
 from pipeline.line.sites import ShelvedSite, SiteSummary
 from pipeline.river.model import River
 from schemas.problems import Problem
+from schemas.site import Site
 from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
 from schemas.study import Study
 from schemas.tables.records import Downloads, Rejects
@@ -88,9 +89,22 @@ class Season:
         def make() -> Placed:
             from pipeline.river.placing import place_study
 
-            return Placed(*place_study(self.sheets))
+            return Placed(*place_study(self.sheets, stays))
 
-        return self._once("placed", Placed, make, lambda: content_key(self.sheets))
+        def stays() -> dict[Site, pl.DataFrame]:
+            return {each.site: each.stays for site in self.sites for each in site.tracks}
+
+        def key() -> str:
+            sites = self.sites if self.river_needs_logs else ()
+            keys = [site.key for site in sites if isinstance(site, ShelvedSite)]
+            return content_key(self.sheets, sites=keys)
+
+        return self._once("placed", Placed, make, key)
+
+    @property
+    def river_needs_logs(self) -> bool:
+        """Whether the downloads come before the river, because they help to find its mouth."""
+        return not self.sheets.lines.is_empty() and self.sheets.settings.river.mouth is None
 
     @property
     def river(self) -> River:

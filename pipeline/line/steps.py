@@ -53,8 +53,9 @@ def _logged_tags(job: Job) -> Iterator[pl.DataFrame]:
 
 
 def build_river(job: Job) -> None:
-    """Build the river and place everything on it. The later stages' code is loaded now too."""
-    season_of(job).make("placed")
+    """Build the river, unless it must wait for the downloads. Load the later stages' code too."""
+    if not (season := season_of(job)).river_needs_logs:
+        season.make("placed")
     load_later_stages()
 
 

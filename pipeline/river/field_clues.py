@@ -6,6 +6,7 @@ import polars as pl
 from pipeline.river.ends import Clue, ClueKind, Ends
 from pipeline.river.geodesy import Floats, Indices
 from pipeline.river.model import At, River
+from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.tracks import Stays
 
@@ -26,7 +27,7 @@ class FieldClues:
         positions = {"latitude": ends.latitude[chosen], "longitude": ends.longitude[chosen]}
         self._ends = river.snap(pl.DataFrame(positions)).select(end_reach="reach", end_rkm="rkm")
 
-    def find(self, stays: dict[str, pl.DataFrame]) -> list[Clue]:
+    def find(self, stays: dict[Site, pl.DataFrame]) -> list[Clue]:
         """The evidence of typed kilometres, antennas, releases and movements."""
         study = self._study
         releases = self._snap(study.tags.select("fish_id", *_POSITION))
@@ -101,12 +102,13 @@ class FieldClues:
         weight += not down.any()  # Fish that spread into several branches cannot be going down.
         return self._clue("the fish moved away from it, as adult salmon do", weight * up, "habit")
 
-    def _heard(self, stays: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    def _heard(self, stays: dict[Site, pl.DataFrame]) -> pl.DataFrame:
         """The visits and fixes that are in no doubt. A visit takes its station's position."""
         columns = ("fish_id", "first_at", "left_toward", *_POSITION)
+        named = [("", Stays.blank()), *((site.name, table) for site, table in stays.items())]
         tables = [
             table.lazy().filter(pl.col("doubt").is_null()).select(*columns, site=pl.lit(site))
-            for site, table in {"": Stays.blank(), **stays}.items()
+            for site, table in named
         ]
         heard = pl.concat(tables).collect()
         stations = self._snap(self._study.stations.select(*_POSITION, site="station"))

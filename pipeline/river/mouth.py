@@ -18,6 +18,7 @@ from pipeline.river.model import River
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.river import RiverSettings
+from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.river import RiverSections
 
@@ -35,7 +36,7 @@ _WHERE = "under [river] in study.toml"
 
 
 def draw_from_mouth(
-    study: Study, stays: Callable[[], dict[str, pl.DataFrame]]
+    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Problem]]:
     """The tree and its vertices. The first problem says where kilometre 0 was put."""
     settings, work = study.settings.river, Linework(study.lines)
@@ -103,7 +104,7 @@ def _river(drawn: Drawn) -> River:
 
 
 def _gather_clues(
-    study: Study, drawn: Drawn, ends: Ends, stays: dict[str, pl.DataFrame]
+    study: Study, drawn: Drawn, ends: Ends, stays: dict[Site, pl.DataFrame]
 ) -> list[Clue]:
     clues = line_clues(ends, study)
     likeliest = np.argsort(-_total(clues, ends), kind="stable")[:_MOST_ENDS]

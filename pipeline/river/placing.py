@@ -17,6 +17,7 @@ from pipeline.river.places import fill_places, place_at_sites
 from pipeline.river.rows import PLACED_SHEETS, SHEETS_WITH_REACHES, STRETCH_SHEETS
 from pipeline.river.sections import own_sections, sections_between
 from schemas.problems import Problem, raise_errors, warning
+from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.river import RiverSections, Tree, Vertices
 
@@ -24,7 +25,7 @@ _DIRECTIONS = pl.Series(["downstream", "upstream"])
 
 
 def place_study(
-    study: Study, stays: Callable[[], dict[str, pl.DataFrame]] = dict
+    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]] = dict
 ) -> tuple[River, Study]:
     """The river, and the study with both forms of every place and any warnings about them.
 
@@ -48,7 +49,7 @@ def place_study(
 
 
 def _build_river(
-    study: Study, stays: Callable[[], dict[str, pl.DataFrame]]
+    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
 ) -> tuple[River, list[Problem]]:
     if study.lines.height:
         from pipeline.river.mouth import draw_from_mouth  # Loads shapely, which only lines need.

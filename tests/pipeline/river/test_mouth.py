@@ -12,6 +12,7 @@ import pytest
 
 from pipeline.ingest.lines import read_lines
 from pipeline.river.placing import place_study
+from schemas.site import Site
 from schemas.tables.tracks import Stays
 from tests.builders import make_study
 from tests.pipeline.river.maps import (
@@ -169,7 +170,7 @@ def test_antennas_show_the_mouth_whichever_way_the_fish_go(lines, way, order):
         visit = {"first_at": time, "last_at": time, "records": 9, "decodes": 9, "left_toward": way}
         return Stays.from_rows({"location_id": 0, "fish_id": name, **visit} for name in "ABC")
 
-    stays = {name: visits(day) for day, name in enumerate(towers, 1)}
+    stays = {Site("tower", name): visits(day) for day, name in enumerate(towers, 1)}
     study = replace(make_study(stations=stations, tags=tags), lines=drawn(lines))
     assert is_right_way_up(place_study(study, lambda: stays)[0])
 
