@@ -131,7 +131,7 @@ def _split_folders(sites: Sequence[SiteTracks], study: Study) -> Iterator[Proble
             surveys.setdefault(tracks.split_from, []).append(f'"{tracks.site.name}" from {begun}')
     for folder, names in surveys.items():
         yield note(
-            f"Its records span more than {counted(study.settings.tracks.max_survey_days, 'day')}, "
+            f"Its flights span more than {counted(study.settings.tracks.max_survey_days, 'day')}, "
             f"so they were divided into {counted(len(names), 'survey')}: {listed(names)}.",
             "If they are one survey, raise max_survey_days under [tracks].",
             f"surveys/{folder}",

@@ -11,7 +11,7 @@ from pipeline.tracks.fixes import build_fixes
 from pipeline.tracks.heard import sort_by_fish
 from pipeline.tracks.positions import clean_positions, fill_dropouts, survey_path
 from pipeline.tracks.stays import one_trace_per_file
-from pipeline.tracks.surveys import split_surveys
+from pipeline.tracks.surveys import days_flown, split_surveys
 from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
@@ -29,7 +29,7 @@ class SiteTracks:
     traces: pl.DataFrame = field(default_factory=cache(Traces.blank))
     path: pl.DataFrame = field(default_factory=cache(SurveyPaths.blank))
     first_at: datetime | None = None
-    """Its earliest record of any kind that is not excluded."""
+    """Its earliest record of any kind that is not excluded. A survey's is on a day flown."""
     last_at: datetime | None = None
     has_exclusions: bool = False
     """Records that belong to no fish were excluded, so a whole period of the site was."""
@@ -99,6 +99,8 @@ def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> S
 
 def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
     rules = study.settings.tracks
+    if (flown := days_flown(records, study)).height:
+        summary = replace(summary, first_at=flown["first_at"][0], last_at=flown["last_at"][-1])
     # A date alone is read as midnight, which the receivers' clock may put an hour off local time.
     local = pl.col("time").dt.convert_time_zone(study.settings.timezone)
     is_midnight = local.dt.hour().is_in([23, 0, 1]) & (local.dt.minute() + local.dt.second() == 0)

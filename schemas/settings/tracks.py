@@ -14,7 +14,7 @@ class TrackSettings(Section):
     max_survey_days: int = Field(
         12,
         ge=1,
-        description="A survey folder whose records span more days is divided into several "
+        description="A survey folder whose flights span more days is divided into several "
         "surveys at its long pauses.",
     )
     min_decodes: int = Field(

@@ -3,6 +3,7 @@
 import json
 from datetime import date, timedelta
 
+import polars as pl
 import pytest
 
 from pipeline.line.memory import run_in_memory
@@ -103,6 +104,22 @@ def test_flights_weeks_apart_become_surveys_and_the_fullest_keeps_the_name(study
     ]
     assert study.csv("survey_coverage")["survey"].to_list() == ["all (2024-07-01)", "all"]
     assert any("divided into 2 surveys" in note for note in study.json("run.json")["notes"])
+
+
+def test_a_test_on_the_ground_is_no_survey_but_a_flight_that_found_nothing_is(study):
+    bench = flight("06-10", 77)
+    log(study, "f1/a.csv", bench + flight("07-01", 10))
+    log(
+        study,
+        "f2/a.csv",
+        flight("07-05", 77) + flight("07-05", 78, latitude=62) + flight("07-25", 10),
+    )
+    coverage = run_in_memory(study.raw).tracks.coverage
+    assert coverage.select("survey", pl.col("first_at").dt.strftime("%m-%d")).rows() == [
+        ("f1", "07-01"),
+        ("f2 (2024-07-05)", "07-05"),
+        ("f2", "07-25"),
+    ]
 
 
 def test_the_sheet_describes_only_the_survey_on_its_date(study):
