@@ -17,12 +17,13 @@ from pipeline.ingest.sheets.likeness import (
     likelihood,
     misspelling,
 )
-from pipeline.ingest.values import split_tag
+from pipeline.ingest.values import parse_number, split_tag
 from pipeline.wording import listed, suggestion
 from schemas.problems import Problem, Severity, raise_errors
 from schemas.settings.sheets import SheetSettings
 
 _TAG_NUMBER = ("tagnumber", "tagno", "tagnum", "tagnbr", "tagid")
+_HIGHEST_CODE = 999
 _PLACES = (("latitude", "longitude"), ("reach", "rkm"))
 _TAG_COLUMNS = ("frequency", "tag", "code", "external_tag")
 
@@ -132,7 +133,7 @@ class _Matcher:
         has_place = any({a, b} <= self.headings.positions.keys() for a, b in _PLACES)
         spare = [name for place in _PLACES for name in place] if has_place else []
         for column in filter(self._is_wanted, self.form.columns):
-            places = [place for place in self._free(column.usual.split()) if self._cells(place)]
+            places = self._best(self._free(column.usual.split()), column)
             if not places or column.name in spare:
                 continue
             is_needed = column.needs != "nothing"
@@ -158,9 +159,7 @@ class _Matcher:
         is_code = (
             any(split_tag(cell)[1] is None for cell in frequencies)
             and not {"code", "pulse_rate_ppm"} & set(positions)
-            and all(
-                re.fullmatch(r"\d{1,3}", c) or is_placeholder(c) for c in self._cells(places[0])
-            )
+            and _look_like_codes(self._cells(places[0]))
         )
         if is_code and "fish_id" in positions and len(set(frequencies)) == len(frequencies):
             name = self.grid.header[places[0]]
@@ -290,6 +289,12 @@ class _Matcher:
         self.problems.append(
             Problem(message, remedy, self.file, (self.grid.header_line,), severity)
         )
+
+
+def _look_like_codes(cells: list[str]) -> bool:
+    """Most cells decide, so that one slip is reported as a slip."""
+    numbers = [parse_number(cell) for cell in cells if not is_placeholder(cell)]
+    return sum(n is not None and 0 <= n <= _HIGHEST_CODE for n in numbers) > len(numbers) / 2
 
 
 def _default_hint(column: Column) -> str:

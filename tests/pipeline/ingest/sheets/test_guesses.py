@@ -42,6 +42,13 @@ def test_one_tag_in_two_unnamed_fish_at_once(folder):
     assert "Tag 150.120-12 is in" in folder.errors()
 
 
+def test_tag_numbers_as_a_spreadsheet_writes_them(folder):
+    rows = "F1,150.1,12.0,2024-06-03", "F2,150.1,13.0,2024-06-03"
+    folder.tags(*rows, columns="fish_id,freq,Tag Number,Capture date")
+    assert folder.column("tags", "code") == [12, 13]
+    assert folder.tags(columns="fish_id,freq,Tag Number,Capture date").load().tags.is_empty()
+
+
 def test_a_tag_number_beside_a_code_is_the_external_tag(folder):
     folder.tags("F1,150.1,4,77,2024-06-03", columns="fish_id,freq,code,Tag Number,date")
     assert folder.load().tags.select("code", "external_tag").row(0) == (4, "77")
