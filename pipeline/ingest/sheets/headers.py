@@ -17,7 +17,7 @@ from pipeline.ingest.sheets.likeness import (
     likelihood,
     misspelling,
 )
-from pipeline.ingest.values import parse_number, split_tag
+from pipeline.ingest.values import parse_number, plain_form, split_tag
 from pipeline.wording import listed, suggestion
 from schemas.problems import Problem, Severity, raise_errors
 from schemas.settings.sheets import SheetSettings
@@ -293,7 +293,7 @@ class _Matcher:
 
 def _look_like_codes(cells: list[str]) -> bool:
     """Most cells decide, so that one slip is reported as a slip."""
-    numbers = [parse_number(cell) for cell in cells if not is_placeholder(cell)]
+    numbers = [parse_number(plain_form(cell)) for cell in cells if not is_placeholder(cell)]
     return sum(n is not None and 0 <= n <= _HIGHEST_CODE for n in numbers) > len(numbers) / 2
 
 
