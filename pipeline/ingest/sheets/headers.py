@@ -17,7 +17,7 @@ from pipeline.ingest.sheets.likeness import (
     likelihood,
     misspelling,
 )
-from pipeline.ingest.values import parse_number, plain_form, split_tag
+from pipeline.ingest.values import parse_frequency, parse_number, split_tag
 from pipeline.wording import listed, suggestion
 from schemas.problems import Problem, Severity, raise_errors
 from schemas.settings.sheets import SheetSettings
@@ -161,7 +161,8 @@ class _Matcher:
             and not {"code", "pulse_rate_ppm"} & set(positions)
             and _look_like_codes(self._cells(places[0]))
         )
-        if is_code and "fish_id" in positions and len(set(frequencies)) == len(frequencies):
+        are_distinct = len(set(map(parse_frequency, frequencies))) == len(frequencies)
+        if is_code and "fish_id" in positions and are_distinct:
             name = self.grid.header[places[0]]
             message = (
                 f"Column {shown(name)} may be code, but each fish has its own frequency, as pulse "
@@ -293,7 +294,7 @@ class _Matcher:
 
 def _look_like_codes(cells: list[str]) -> bool:
     """Most cells decide, so that one slip is reported as a slip."""
-    numbers = [parse_number(plain_form(cell)) for cell in cells if not is_placeholder(cell)]
+    numbers = [parse_number(cell) for cell in cells if not is_placeholder(cell)]
     return sum(n is not None and 0 <= n <= _HIGHEST_CODE for n in numbers) > len(numbers) / 2
 
 

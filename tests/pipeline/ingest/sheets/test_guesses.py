@@ -43,7 +43,7 @@ def test_one_tag_in_two_unnamed_fish_at_once(folder):
 
 
 def test_tag_numbers_as_a_spreadsheet_writes_them(folder):
-    rows = "F1,150.1,12.0,2024-06-03", "F2,150.1,13.0,2024-06-03"
+    rows = "F1,150.1,12.0,2024-06-03", "F2,150.100,13.0,2024-06-03"
     folder.tags(*rows, columns="fish_id,freq,Tag Number,Capture date")
     assert folder.column("tags", "code") == [12, 13]
     assert folder.tags(columns="fish_id,freq,Tag Number,Capture date").load().tags.is_empty()
