@@ -15,6 +15,7 @@ from pipeline.river.placing import place_study
 from schemas.site import Site
 from schemas.tables.tracks import Stays
 from tests.builders import make_study
+from tests.camp import visit
 from tests.pipeline.river.maps import (
     ALDER,
     MAIN,
@@ -206,3 +207,25 @@ def test_real_maps_show_their_mouths(outside_data, folder, settings, mouth, is_t
     river, _ = place_study(replace(study, lines=lines))
     start = river.vertices.select(pl.col("latitude", "longitude").first()).row(0)
     assert np.allclose(start, mouth, atol=1e-4)
+
+
+def test_a_detached_first_line_is_kept_while_nothing_is_on_the_others():
+    _, study = placed(line((0, 0), (0, 5)), line((0, 6), (0, 50)))
+    assert "Left out 1 line" in said(study)
+
+
+def test_a_later_download_that_shows_the_river_upside_down_stops_the_run(camp):
+    def at(north):
+        return "{latitude},{longitude}".format(**spot(0, north))
+
+    ends = [[-160, spot(0, north)["latitude"]] for north in (50, 0)]
+    camp.write("river.geojson", json.dumps({"type": "LineString", "coordinates": ends}))
+    (camp.raw / "reaches.csv").unlink()
+    camp.write("stations.csv", f"station,latitude,longitude,role\nW1,{at(45)},count\n")
+    tags = pl.read_csv(camp.raw / "tags.csv", infer_schema=False).drop("reach", "rkm")
+    camp.write("tags.csv", tags.with_columns(**spot(0, 20)).write_csv())
+    assert camp.do("run").status == 0
+    visits = [text for n in (1, 2, 3) for text in visit(f"F{n}", f"2024-06-0{n + 3} 10:00")]
+    camp.download("W1/a.csv", visits)
+    again = camp.do("run")
+    assert (again.status, f"mouth = [{AT_MOUTH}]" in again.err) == (1, True)
