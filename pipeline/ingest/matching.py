@@ -1,6 +1,6 @@
 """Which fish, if any, each record belongs to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -8,10 +8,7 @@ from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.copies import find_shifted_copies
 from pipeline.ingest.receivers.transmitters import TRAITS, Transmitters, complete_frequencies
-from pipeline.wording import listed
-from schemas.problems import Problem, warning
 from schemas.study import Study
-from schemas.tables.records import IS_NOISE, NOISE_CODE
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -46,18 +43,6 @@ class Roster:
             is_reference=is_reference,
             is_known_tag=pl.Series(number > 0) & ~is_reference,
             copy_of=copy_of,
-        )
-
-
-def report_noise_codes(study: Study) -> Iterator[Problem]:
-    """Warn of fish that are listed with the code that means noise."""
-    if (rows := study.tags.filter(IS_NOISE)).height:
-        yield warning(
-            f"Code {NOISE_CODE} marks a signal that could not be decoded, so no record is matched "
-            f"to {listed(rows['fish_id'])}.",
-            "Give the tag's real code.",
-            rows["source_file"][0],
-            tuple(rows["source_line"]),
         )
 
 

@@ -13,7 +13,6 @@ from typing import Any, Literal
 import polars as pl
 
 from pipeline.health.assess import assess_health
-from pipeline.ingest.matching import report_noise_codes
 from pipeline.ingest.receivers.mortality_codes import report_shared_codes
 from pipeline.ingest.sheets.moments import end_of_day
 from pipeline.ingest.short_frequencies import has_three_digit_frequencies, match_short_frequencies
@@ -142,7 +141,7 @@ class Season:
     def file_problems(self) -> list[Problem]:
         """What reading the receiver files and matching them to the tags turned up."""
         study = self.sheets
-        problems = [*report_noise_codes(study), *report_shared_codes(study)]
+        problems = list(report_shared_codes(study))
         if has_three_digit_frequencies(study):
             logged = (site.logged_tags for site in self.sites)
             problems += match_short_frequencies(study, logged).problems

@@ -68,7 +68,6 @@ def test_code_999_is_noise_whatever_the_tags_and_settings(camp):
     tags(camp, "151.200,899", "151.300,998", "151.400,999")
     hears(camp, "T1", "151.200,999", "151.300,999", "151.400,999")
     assert visits(camp) == []
-    assert "tags.csv, line 4: Code 999" in said(camp)[0]
 
 
 def test_a_stored_log_is_read_again_when_the_offset_or_a_high_code_is_added(camp):
