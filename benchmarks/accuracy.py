@@ -17,9 +17,9 @@ from rich.console import Console
 from rich.progress import track
 
 from benchmarks import scoring
-from pipeline.line.memory import run_in_memory
-from pipeline.simulate.season import simulate_season
-from schemas.design import Design
+from pipeline.runner.season import run_in_memory
+from pipeline.simulate.simulate_season import simulate_season
+from schemas.simulation import Design
 
 STUDY = Design(fish=300, towers=6, flights=10, store_minutes=10, download_days=14, outages=3)
 """A study of middling size."""

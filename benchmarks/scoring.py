@@ -3,7 +3,7 @@
 import polars as pl
 
 from benchmarks.markdown import table, verdict
-from schemas.tables.field import FATES
+from schemas.tables.field_tables import FATES
 
 IS_WRONG = pl.col("fate") != pl.col("true_fate")
 IS_MISCOUNTED = (pl.col("is_censored") != pl.col("true_is_censored")) | (

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 from benchmarks.markdown import hardware, table, verdict
 from benchmarks.stopwatch import Timing
 from benchmarks.workloads import WORK, Bench, heavy_imports_of_help
-from pipeline.simulate.season import simulate_season
-from schemas.design import LARGE, Design
+from pipeline.simulate.simulate_season import simulate_season
+from schemas.simulation import LARGE, Design
 
 RECORDS, MOST_RECORDS = 10_000_000, 200_000_000
 _LARGE_RECORDS = 2 * RECORDS

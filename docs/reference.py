@@ -9,34 +9,43 @@ from typing import Any, Literal, get_args, get_origin
 import polars as pl
 from pydantic.fields import FieldInfo
 
-from schemas.settings.base import Section
-from schemas.settings.sheets import SheetLayout
-from schemas.settings.study import Settings
-from schemas.tables import counts, estimate, fates, health, history, movement, records, tracks
+from schemas.settings.section import Section
+from schemas.settings.sheet_settings import SheetLayout
+from schemas.settings.study_settings import Settings
+from schemas.tables import (
+    count_tables,
+    estimate_tables,
+    fate_tables,
+    health_tables,
+    history_tables,
+    movement_tables,
+    record_tables,
+    track_tables,
+)
 from schemas.tables.base import Table
 
 TABLES: dict[str, dict[str, type[Table]]] = {
     "Fates and tracks": {
-        "fates": fates.FishFates,
-        "tracks": tracks.Locations,
-        "screened": tracks.Screened,
-        "traces": tracks.Traces,
-        "crossings": tracks.Crossings,
-        "survey_coverage": tracks.Coverage,
+        "fates": fate_tables.FishFates,
+        "tracks": track_tables.Locations,
+        "screened": track_tables.Screened,
+        "traces": track_tables.Traces,
+        "crossings": track_tables.Crossings,
+        "survey_coverage": track_tables.Coverage,
     },
-    "Movement": movement.RESULT_TABLES,
+    "Movement": movement_tables.RESULT_TABLES,
     "The estimate": {
-        **counts.RESULT_TABLES,
-        **estimate.RESULT_TABLES,
-        "history/estimates": history.EstimateHistory,
+        **count_tables.RESULT_TABLES,
+        **estimate_tables.RESULT_TABLES,
+        "history/estimates": history_tables.EstimateHistory,
     },
     "Receivers": {
-        "health": health.Findings,
-        "outages": health.Outages,
-        "daily_records": health.DailyRecords,
-        **health.RESULT_TABLES,
-        "downloads": records.Downloads,
-        "rejects": records.Rejects,
+        "health": health_tables.Findings,
+        "outages": health_tables.Outages,
+        "daily_records": health_tables.DailyRecords,
+        **health_tables.RESULT_TABLES,
+        "downloads": record_tables.Downloads,
+        "rejects": record_tables.Rejects,
     },
 }
 
@@ -83,7 +92,7 @@ def columns_page() -> str:
         lines.append(f"## {group}")
         for name, model in tables.items():
             lines += _describe_table(f"{name}.csv", model)
-    lines += _describe_table("detections/**/*.parquet", records.Detections)
+    lines += _describe_table("detections/**/*.parquet", record_tables.Detections)
     return "\n\n".join(lines) + "\n"
 
 

@@ -10,10 +10,10 @@ from importlib import import_module
 from pathlib import Path
 
 from flows.failures import report_failure
+from flows.progress import Progress, watching
 from flows.startup import load_pandera_alone
 from flows.summary import print_summary
-from flows.watcher import Watcher, watching
-from pipeline.line.job import Job, plan_job
+from pipeline.runner.job import Job, plan_job
 from schemas.problems import InputError, Problem
 from schemas.run import Command, Outcome
 
@@ -47,10 +47,10 @@ class Batch:
         """Run each job in this process, and give the exit status."""
         load_pandera_alone()
         from flows.direct import DirectRunner
-        from pipeline.line.order import run_line
+        from pipeline.runner.steps import run_pipeline
 
-        def start(job: Job, watcher: Watcher) -> Outcome:
-            return run_line(job, DirectRunner(watcher))
+        def start(job: Job, watcher: Progress) -> Outcome:
+            return run_pipeline(job, DirectRunner(watcher))
 
         return self._worst(self._attempt(job, start) for job in self.plan())
 
@@ -61,7 +61,7 @@ class Batch:
         print("Starting Prefect (--direct runs without it)...", file=sys.stderr, flush=True)
         from flows.orchestration.server import prefect_server
 
-        def start(job: Job, watcher: Watcher) -> Outcome:
+        def start(job: Job, watcher: Progress) -> Outcome:
             from flows.orchestration.flow import run_as_flow
 
             return run_as_flow(job, watcher, dask)
@@ -81,11 +81,11 @@ class Batch:
         load_pandera_alone()
         import_module("flows.orchestration.flow")
         if self.command == "run":
-            from pipeline.line.season import load_later_stages
+            from pipeline.runner.season import load_later_stages
 
             load_later_stages()
 
-    def _attempt(self, job: Job, start: Callable[[Job, Watcher], Outcome]) -> int:
+    def _attempt(self, job: Job, start: Callable[[Job, Progress], Outcome]) -> int:
         is_alone = len(self.raws) == 1
         try:
             with watching(is_alone and not self.verbose) as watcher:

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
-from flows.watcher import Watcher
-from pipeline.line.job import Job
-from pipeline.line.order import Result
-from pipeline.line.room import SITES_AT_ONCE
+from flows.progress import Progress
+from pipeline.runner.job import Job
+from pipeline.runner.steps import Result
+from pipeline.runner.workspace import SITES_AT_ONCE
 from schemas.site import Site
 
 
@@ -17,7 +17,7 @@ from schemas.site import Site
 class DirectRunner:
     """Carries out each step here and now."""
 
-    watcher: Watcher
+    watcher: Progress
     _beside: list[Future[None]] = field(default_factory=list)
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:

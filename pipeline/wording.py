@@ -44,3 +44,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     spellings = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), spellings, n=1)
     return f'Did you mean "{spellings[close[0]]}"?' if close else ""
+
+
+_MOST_SHOWN_CHARACTERS = 60
+
+
+def quote_value(text: str) -> str:
+    """A cell in quotation marks, fit for a one-line message."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return f'"{text[:_MOST_SHOWN_CHARACTERS]}{"..." * (len(text) > _MOST_SHOWN_CHARACTERS)}"'

@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.estimate import Estimate
 from schemas.problems import Problem
-from schemas.tables.fates import FateVariants
+from schemas.tables.fate_tables import FateVariants
 
 
 @dataclass(frozen=True)

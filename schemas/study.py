@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 
 from schemas.problems import Problem
-from schemas.settings.study import Settings
-from schemas.tables import field as sheets
+from schemas.settings.study_settings import Settings
+from schemas.tables import field_tables as sheets
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from schemas.settings.study import Settings
+from schemas.settings.study_settings import Settings
 from schemas.study import Study
-from schemas.tables import field
+from schemas.tables import field_tables
 from schemas.tables.base import INSTANT
 
 ZONE = "America/Anchorage"
@@ -40,7 +40,7 @@ def make_study(settings=None, **sheets):
 
 
 def _sheet(name, rows):
-    model = getattr(field, name.title())
+    model = getattr(field_tables, name.title())
     filled = []
     for line, row in enumerate(rows, start=2):
         usual = {**_DEFAULTS, "source_file": f"{name}.csv", "source_line": line}

@@ -34,7 +34,7 @@ def lemhi(outside_data):
 
 
 def _season(raw):
-    from pipeline.line.memory import run_in_memory
+    from pipeline.runner.season import run_in_memory
 
     return run_in_memory(raw)
 

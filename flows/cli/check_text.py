@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pipeline.line.check import Checked
+from pipeline.runner.check import Checked
 from pipeline.wording import counted
 from schemas.problems import Problem
 

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
-from pipeline.estimate.checks import figure as as_count
+from pipeline.estimate.checks import format_count as as_count
 from schemas.estimate import Diagnostic, Estimate, Figure, Stratum
 
 _WIDTH = 100

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import estimate, look, run, serve, simulate, start
+from flows.cli import estimate_commands, init, inspect, run_commands, serve, simulate
 from flows.failures import report_failure
 from flows.startup import collect_garbage_seldom, keep_numpy_light, switch_threads_often
 
@@ -18,12 +18,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, run.ingest, look.check, look.read, look.explain):
+for command in (
+    run_commands.run,
+    run_commands.ingest,
+    inspect.check,
+    inspect.read,
+    inspect.explain,
+):
     app.command()(command)
-app.command()(start.init)
+app.command()(init.init)
 app.command()(simulate.simulate)
 app.command()(serve.serve)
-app.add_typer(estimate.app, name="estimate")
+app.add_typer(estimate_commands.app, name="estimate")
 
 
 def _show_version(is_asked: bool) -> None:

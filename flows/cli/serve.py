@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import Dask, Out, Studies, is_verbose
-from flows.cli.run import study_folders
+from flows.cli.run_commands import study_folders
 
 
 def serve(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from schemas.design import Design
+    from schemas.simulation import Design
 
 
 def _design_option(text: str) -> Any:
@@ -34,7 +34,7 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same season.")] = 1,
 ) -> None:
     """Write a simulated season in DIR/raw, and its truth in DIR/truth."""
-    from pipeline.simulate.season import simulate_season
+    from pipeline.simulate.simulate_season import simulate_season
     from pipeline.wording import counted
 
     design = _read_design(
@@ -61,7 +61,7 @@ def _read_design(**flags: float | None) -> "Design":
     """The design that the flags describe; a value out of range is wrong usage."""
     from pydantic import ValidationError
 
-    from schemas.design import Design
+    from schemas.simulation import Design
 
     try:
         return Design.model_validate({name: v for name, v in flags.items() if v is not None})

@@ -6,8 +6,8 @@ from typing import Any
 import httpx
 from prefect.task_runners import TaskRunner
 
-from pipeline.line.job import Job
-from pipeline.store.hashes import code_hash
+from pipeline.runner.job import Job
+from pipeline.store.files import code_hash
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem, raise_errors
 

@@ -15,19 +15,19 @@ from flows.orchestration.cluster import cluster_runner
 from flows.orchestration.notices import news, notify, publish_artifacts
 from flows.orchestration.server import configured_url
 from flows.orchestration.tasks import TaskRunner
+from flows.progress import Progress
 from flows.summary import print_summary, summarise
-from flows.watcher import Watcher
 from pipeline.ingest.settings import load_settings
-from pipeline.line.job import Job, plan_job
-from pipeline.line.order import run_line
-from pipeline.line.room import SITES_AT_ONCE
+from pipeline.runner.job import Job, plan_job
+from pipeline.runner.steps import run_pipeline
+from pipeline.runner.workspace import SITES_AT_ONCE
 from schemas.problems import InputError
 from schemas.run import Command, Outcome
 
-_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
 
 
-class _Logger(Watcher):
+class _Logger(Progress):
     """Watches a scheduled run, which has no terminal of its own."""
 
     def say(self, message: str) -> None:
@@ -63,7 +63,7 @@ def run_flow(
     return _process("run", raw, out, as_of, dask, notify)
 
 
-def run_as_flow(job: Job, watcher: Watcher, dask: str | None) -> Outcome:
+def run_as_flow(job: Job, watcher: Progress, dask: str | None) -> Outcome:
     """Run a job from the command line."""
     token = _watcher.set(watcher)
     try:
@@ -87,7 +87,7 @@ def _process(
 
     def announce(subject: str, body: str) -> None:
         if trouble := notify(Path(raw), block, f"fishfate: {subject}", body):
-            Watcher().say(trouble)
+            Progress().say(trouble)
             get_run_logger().warning("%s", trouble)
 
     try:
@@ -96,7 +96,7 @@ def _process(
         )
     except Exception as error:
         if is_scheduled:
-            Watcher().say(f"The {command} of {raw} failed.\n{describe_failure(error)}\n")
+            Progress().say(f"The {command} of {raw} failed.\n{describe_failure(error)}\n")
         announce(f"the {command} of {raw} failed", describe_failure(error))
         raise
     get_run_logger().info("%s", summarise(outcome))
@@ -108,11 +108,11 @@ def _process(
     return outcome
 
 
-def _run_tasks(job: Job, watcher: Watcher, dask: str | None) -> Outcome:
+def _run_tasks(job: Job, watcher: Progress, dask: str | None) -> Outcome:
     runner = (
         cluster_runner(dask, job, configured_url() or "")
         if dask
         else ThreadPoolTaskRunner(max_workers=SITES_AT_ONCE)
     )
     with runner:
-        return run_line(replace(job, is_spread=bool(dask)), TaskRunner(runner, watcher))
+        return run_pipeline(replace(job, is_spread=bool(dask)), TaskRunner(runner, watcher))

@@ -10,7 +10,7 @@ from prefect.blocks.core import Block
 
 from flows.summary import summarise
 from pipeline.ingest.settings import load_settings
-from pipeline.store.hashes import hash_text
+from pipeline.store.files import hash_text
 from schemas.problems import InputError
 from schemas.run import Outcome
 

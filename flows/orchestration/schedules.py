@@ -14,9 +14,9 @@ from prefect.types.entrypoint import EntrypointType
 from flows.orchestration.flow import ingest_flow, run_flow
 from flows.orchestration.notices import study_slug
 from pipeline.ingest.settings import load_settings
-from pipeline.line.job import Job
+from pipeline.runner.job import Job
 from schemas.problems import InputError, Problem
-from schemas.settings.schedule import as_cron
+from schemas.settings.schedule_settings import as_cron
 
 _RUNS_AT_ONCE = 2  # Each may need a gigabyte, and many studies share the same default times.
 

@@ -10,9 +10,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 
 from flows.failures import may_pass
-from flows.watcher import Watcher
-from pipeline.line.job import Job
-from pipeline.line.order import Result
+from flows.progress import Progress
+from pipeline.runner.job import Job
+from pipeline.runner.steps import Result
 from schemas.site import Site
 
 RETRY_SECONDS = [2.0, 10.0, 30.0]
@@ -23,7 +23,7 @@ class TaskRunner:
     """Submits each step as a task, to a thread here or to a Dask cluster."""
 
     executor: task_runners.TaskRunner[Any]
-    watcher: Watcher
+    watcher: Progress
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
         """Run one step as a task."""

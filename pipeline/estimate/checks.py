@@ -11,10 +11,10 @@ FEW_RECAPTURES = 7
 """Below this many recaptures an estimate may be badly biased (Robson and Regier's rule)."""
 
 
-def figure(number: float) -> str:
+def format_count(number: float) -> str:
     """A count as it reads in a sentence: estimated counts keep two decimals.
 
-    >>> figure(29802), figure(1037.8876)
+    >>> format_count(29802), format_count(1037.8876)
     ('29,802', '1,037.89')
     """
     return f"{number:,.2f}".removesuffix(".00")

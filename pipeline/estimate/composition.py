@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.estimate.assumptions.chi_square import as_counts
 from pipeline.estimate.assumptions.selectivity import effective_size
-from pipeline.estimate.assumptions.verdicts import as_counts
 from pipeline.estimate.checks import check_counts
 from schemas.estimate import Figure
 from schemas.problems import InputError, Problem, raise_errors

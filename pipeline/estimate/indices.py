@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from statistics import fmean, variance
 
-from pipeline.estimate.assumptions.verdicts import ALPHA, Question
-from pipeline.estimate.checks import MOST_FISH, check_counts, figure
+from pipeline.estimate.assumptions.chi_square import ALPHA, Question
+from pipeline.estimate.checks import MOST_FISH, check_counts, format_count
 from schemas.estimate import Diagnostic, Estimate, Figure
 from schemas.problems import InputError, Problem, raise_errors
-from schemas.settings.estimate import OtherYear
+from schemas.settings.estimate_settings import OtherYear
 
 _STEADY_SHARE = Question(
     "tower_share_between_years",
@@ -32,7 +32,10 @@ def tower_share(
     raise_errors(check_counts({"count_variance": count_variance}, most=MOST_FISH**2))
     if count > abundance:
         raise InputError(
-            Problem(f"The count ({figure(count)}) is above the abundance ({figure(abundance)}).")
+            Problem(
+                f"The count ({format_count(count)}) is above the abundance "
+                f"({format_count(abundance)})."
+            )
         )
     relative = max((se / abundance) ** 2 - count_variance / count**2, 0)
     share = count / abundance

@@ -11,18 +11,19 @@ from pipeline.estimate.checks import check_choice
 from pipeline.estimate.formulas import point_estimate, variance
 from pipeline.estimate.intervals import (
     INTERVALS,
-    Drawn,
+    Distribution,
     IntervalOptions,
     LogNormal,
     Normal,
     Request,
-    Spread,
+    Simulated,
     chances,
+    draw_posterior,
+    exact_posterior,
     limits,
-    settle,
+    resample,
+    resolve_options,
 )
-from pipeline.estimate.posterior import draw_posterior, exact_posterior
-from pipeline.estimate.resampling import resample
 from pipeline.estimate.tally import Tally, Totals, correct
 from schemas.estimate import Estimate, Interval, PooledMethod, Stratum
 from schemas.problems import InputError, Problem, raise_errors
@@ -77,7 +78,7 @@ def pooled_estimate(
     >>> round(pooled_estimate(tally).abundance, 2)
     35079.11
     """
-    request = settle(options, INTERVALS, _DRAWS)
+    request = resolve_options(options, INTERVALS, _DRAWS)
     totals = correct(tally)
     return _estimate(method, [totals], request, totals.warnings)
 
@@ -95,7 +96,7 @@ def summed_estimate(
     >>> summed_estimate({"small": small, "large": large}).abundance
     3998.0
     """
-    request = settle(options, INTERVALS, _DRAWS)
+    request = resolve_options(options, INTERVALS, _DRAWS)
     parts = _correct_each(strata)
     warnings = [f"Stratum {name}: {text}" for name, part in parts.items() for text in part.warnings]
     estimate = _estimate(method, list(parts.values()), request, warnings)
@@ -137,7 +138,7 @@ def _estimate(
     seen = sum(part.seen for part in parts)
     is_bayes = request.interval == "bayes"
     posterior = _posterior(parts, request) if is_bayes or request.goals else None
-    spread: Spread
+    spread: Distribution
     if posterior and is_bayes:
         spread = posterior
     elif request.interval == "normal":
@@ -148,7 +149,7 @@ def _estimate(
         spread = _resampled(method, parts, request)
         se = spread.se
     lower, upper = limits(spread, request.level, size, seen)
-    is_random = isinstance(spread, Drawn) or isinstance(posterior, Drawn)
+    is_random = isinstance(spread, Simulated) or isinstance(posterior, Simulated)
     return Estimate(
         method=method,
         marked=sum(part.marked for part in parts),
@@ -169,7 +170,7 @@ def _estimate(
     )
 
 
-def _posterior(parts: Sequence[Totals], request: Request) -> Spread:
+def _posterior(parts: Sequence[Totals], request: Request) -> Distribution:
     if len(parts) == 1 and parts[0].is_plain:
         return exact_posterior(parts[0])
     rng = np.random.default_rng(request.seed)
@@ -177,10 +178,10 @@ def _posterior(parts: Sequence[Totals], request: Request) -> Spread:
     sums = np.zeros(request.draws)
     for part, share in zip(parts, variances / variances.sum(), strict=True):
         sums += draw_posterior(part, rng, request.draws, share)
-    return Drawn(sums)
+    return Simulated(sums)
 
 
-def _resampled(method: PooledMethod, parts: Sequence[Totals], request: Request) -> Drawn:
+def _resampled(method: PooledMethod, parts: Sequence[Totals], request: Request) -> Simulated:
     rng = np.random.default_rng(request.seed)
     sums = np.zeros(request.draws)
     for part in parts:
@@ -193,7 +194,7 @@ def _resampled(method: PooledMethod, parts: Sequence[Totals], request: Request) 
                 "Use Chapman's estimator, or the default interval.",
             )
         )
-    return Drawn(finite)
+    return Simulated(finite)
 
 
 def _interval_doubts(parts: Sequence[Totals], interval: Interval) -> list[str]:

@@ -10,7 +10,7 @@ from pipeline.estimate.checks import (
     check_choice,
     check_counts,
     check_whole,
-    figure,
+    format_count,
 )
 from pipeline.estimate.weirs import Crew, WeirGroup, check_groups, crews_of
 from schemas.estimate import Unrecorded
@@ -130,13 +130,15 @@ def _check_design(tally: Tally) -> Iterator[Problem]:
     passed = sum(group.radio_passed + group.radio_unrecorded for group in tally.weirs)
     if not 0 < valid <= tagged <= tally.marked:
         yield Problem(
-            f"{figure(valid)} valid radio tags of {figure(tagged)}, among {figure(tally.marked)} "
+            f"{format_count(valid)} valid radio tags of {format_count(tagged)}, "
+            f"among {format_count(tally.marked)} "
             "marks, cannot scale the marks.",
             "radio_valid must be from 1 to radio_tagged, and marked includes the radio tags.",
         )
     elif passed > valid:
         yield Problem(
-            f"{figure(passed)} radio tags passed the weirs, but only {figure(valid)} are valid.",
+            f"{format_count(passed)} radio tags passed the weirs, but only "
+            f"{format_count(valid)} are valid.",
             "Count each valid fish at one weir only.",
         )
 
@@ -152,13 +154,14 @@ def _check_totals(marked: float, examined: float, recaptured: float) -> Iterator
         yield Problem(f"recaptured is {recaptured:g}, less than one fish.", "Give a count.")
     if recaptured > marked:
         yield Problem(
-            f"There are more recaptures ({figure(recaptured)}) than marks ({figure(marked)}).",
+            f"There are more recaptures ({format_count(recaptured)}) than marks "
+            f"({format_count(marked)}).",
             "Count each marked fish once, and check that the numbers are not swapped.",
         )
     if recaptured > examined:
         yield Problem(
-            f"There are more recaptures ({figure(recaptured)}) than fish examined "
-            f"({figure(examined)}).",
+            f"There are more recaptures ({format_count(recaptured)}) than fish examined "
+            f"({format_count(examined)}).",
             "examined is every fish examined, marks included.",
         )
 
@@ -166,7 +169,8 @@ def _check_totals(marked: float, examined: float, recaptured: float) -> Iterator
 def _doubts(marked: float, examined: float, recaptured: float) -> Iterator[str]:
     if recaptured < FEW_RECAPTURES:
         yield (
-            f"With fewer than {FEW_RECAPTURES} recaptures ({figure(recaptured)}), the estimate "
+            f"With fewer than {FEW_RECAPTURES} recaptures "
+            f"({format_count(recaptured)}), the estimate "
             "may be badly biased."
         )
     if recaptured == examined:

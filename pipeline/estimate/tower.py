@@ -7,7 +7,7 @@ from datetime import date
 from pipeline.estimate.checks import check_counts
 from schemas.estimate import Figure
 from schemas.problems import InputError, Problem, raise_errors
-from schemas.settings.counts import CountSettings
+from schemas.settings.count_settings import CountSettings
 
 _HOURS = 24
 _SITE = "tower"
@@ -26,8 +26,8 @@ def expand_tower(*, hourly_counts: Sequence[Sequence[float]], minutes: float) ->
     """
     import polars as pl
 
-    from pipeline.counts.gaps import fill_gaps
-    from pipeline.counts.towers import expand_hours
+    from pipeline.counts.daily import fill_gaps
+    from pipeline.counts.hourly import expand_hours
 
     _check(hourly_counts, minutes)
     place = pl.int_range(pl.len())

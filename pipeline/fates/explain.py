@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.fates.phrases import km
+from pipeline.fates.fish import km
 from pipeline.wording import counted, suggestion
 from schemas.problems import InputError, Problem
 from schemas.stages import Fates, Tracks

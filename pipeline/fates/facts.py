@@ -4,26 +4,24 @@ from dataclasses import fields
 
 import polars as pl
 
-from pipeline.fates.calendar import (
-    SECONDS_A_DAY,
-    days_since,
-    season_so_far,
-    seconds,
-    seconds_into_day,
-)
 from pipeline.fates.fish import Fish
 from pipeline.fates.positions import (
+    SECONDS_A_DAY,
     SPOT,
+    days_since,
     entry_stations,
     is_above,
     km_apart,
     measure,
     radio_tagged,
+    season_so_far,
+    seconds,
+    seconds_into_day,
     sided_locations,
 )
 from pipeline.fates.searches import Searches, Trail
-from pipeline.ingest.sheets.moments import local_day
-from pipeline.river.model import At, River
+from pipeline.localtime import local_day
+from pipeline.river.model import PositionColumns, River
 from pipeline.wording import listed
 from schemas.stages import Health, Tracks
 from schemas.study import Study
@@ -104,7 +102,7 @@ def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     passed = (
         ends.select("case", "rkm", *SPOT)
         .join(stations, how="cross", maintain_order="left_right")
-        .with_columns(is_above=is_above(river, At("station_reach", "station_rkm")))
+        .with_columns(is_above=is_above(river, PositionColumns("station_reach", "station_rkm")))
         .group_by("case")
         .agg(
             stations_below=pl.col("station").filter("is_above"),

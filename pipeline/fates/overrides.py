@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.fates.decision import Decision
-from pipeline.fates.engine import is_censored_by
-from pipeline.fates.fish import Fish
-from pipeline.fates.phrases import lowered
+from pipeline.fates.engine import Decision, is_censored_by
+from pipeline.fates.fish import Fish, lowered
 from pipeline.fates.recaptures import Recapture
-from pipeline.river.model import At, River
+from pipeline.river.model import PositionColumns, River
 from pipeline.wording import day_name
-from schemas.settings.rules import Rule
+from schemas.settings.rule_settings import Rule
 from schemas.study import Study
-from schemas.tables.field import REACH_KINDS
+from schemas.tables.field_tables import REACH_KINDS
 
 OVERRIDE = "override"
 
@@ -38,7 +36,9 @@ class Override(NamedTuple):
 
 def read_overrides(study: Study, river: River) -> dict[str, Override]:
     """The overrides by fish, each with the section of the reach that it names."""
-    rows = study.overrides.with_columns(section=river.section(At("reach", pl.lit(None))))
+    rows = study.overrides.with_columns(
+        section=river.section(PositionColumns("reach", pl.lit(None)))
+    )
     return {
         fish_id: Override(*row)
         for fish_id, *row in rows.select("fish_id", *Override._fields).iter_rows()

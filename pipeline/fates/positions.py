@@ -1,16 +1,22 @@
-"""Each location as the rules see it: which side of a tower, and how far above the landmarks."""
+"""Each location as the rules see it: which side of a tower, and how far above the landmarks.
+
+Local days, and how far the season has got.
+"""
+
+from datetime import date, datetime, time, timedelta
 
 import polars as pl
 
-from pipeline.river.geodesy import as_expr, straight_km
-from pipeline.river.model import At, River
-from schemas.stages import Tracks
+from pipeline.localtime import local_day
+from pipeline.river.geometry import as_expr, straight_km
+from pipeline.river.model import PositionColumns, River
+from schemas.stages import Health, Tracks
 from schemas.study import Study
 
 STEP_KM = 0.001
 """A fish that passed a station is put this far beyond it, so that it counts as beyond."""
 
-SPOT = At("reach", "spot_rkm")
+SPOT = PositionColumns("reach", "spot_rkm")
 """A location's position for comparisons, which are the only use of `spot_rkm`."""
 
 _DECIMALS = 6  # So that 30.1 - 20.1 is on a threshold of 10, not over it.
@@ -58,7 +64,7 @@ def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
 
 def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     """Add each location's kind of reach, and its height above its release and the entry."""
-    release = At("release_reach", "release_rkm")
+    release = PositionColumns("release_reach", "release_rkm")
     releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
     placed = (
         locations.join(releases, on="fish_id", maintain_order="left")
@@ -66,7 +72,7 @@ def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame
         .with_columns(above_release_km=km_above(river, release), section=river.section(SPOT))
     )
     entries = [
-        km_above(river, At(pl.lit(reach, pl.String), rkm))
+        km_above(river, PositionColumns(pl.lit(reach, pl.String), rkm))
         for reach, rkm in entry_stations(study).select("reach", "rkm").iter_rows()
     ]
     return placed.with_columns(
@@ -80,12 +86,12 @@ def entry_stations(study: Study) -> pl.DataFrame:
     return study.stations.filter(role="entry")
 
 
-def is_above(river: River, landmark: At) -> pl.Expr:
+def is_above(river: River, landmark: PositionColumns) -> pl.Expr:
     """Whether a location is above a landmark; null where that cannot be known."""
     return pl.when(~_shares_only_a_name(landmark)).then(river.is_above(SPOT, landmark))
 
 
-def km_above(river: River, landmark: At) -> pl.Expr:
+def km_above(river: River, landmark: PositionColumns) -> pl.Expr:
     """How far a location is above a landmark. Off its water, how far below it the ways part."""
     level = (
         pl.when(_shares_only_a_name(landmark))
@@ -97,7 +103,7 @@ def km_above(river: River, landmark: At) -> pl.Expr:
     return (level - as_expr(landmark.rkm)).round(_DECIMALS)
 
 
-def _shares_only_a_name(landmark: At) -> pl.Expr:
+def _shares_only_a_name(landmark: PositionColumns) -> pl.Expr:
     """Somewhere in the landmark's own reach, a fish may be on either side of it."""
     return pl.col("rkm").is_null() & pl.col("reach").eq_missing(as_expr(landmark.reach))
 
@@ -109,7 +115,9 @@ def km_apart(river: River, other: str) -> pl.Expr:
     fixes of one tag may have been put on different bends.
     """
     over_ground = straight_km("latitude", "longitude", f"latitude{other}", f"longitude{other}")
-    along_water = river.distance_km(At(), At(f"reach{other}", f"rkm{other}"))
+    along_water = river.distance_km(
+        PositionColumns(), PositionColumns(f"reach{other}", f"rkm{other}")
+    )
     return pl.coalesce(over_ground, along_water).round(_DECIMALS)
 
 
@@ -130,3 +138,53 @@ def _spot_rkm(river: River) -> pl.Expr:
         .then(mouth + STEP_KM)
         .otherwise("rkm")
     )
+
+
+SECONDS_A_DAY = 86_400
+
+
+def seconds(column: str) -> pl.Expr:
+    """A moment as a plain number, for sums outside polars."""
+    return pl.col(column).dt.epoch("s")
+
+
+def seconds_into_day(column: str, study: Study) -> pl.Expr:
+    """How long after local midnight a moment is."""
+    local = pl.col(column).dt.convert_time_zone(study.settings.timezone)
+    return local.dt.time().cast(pl.Duration("ns")).dt.total_seconds()
+
+
+def days_since(start: str, moment: pl.Expr) -> pl.Expr:
+    """Elapsed time in days of 24 hours."""
+    return (moment - pl.col(start)).dt.total_seconds() / SECONDS_A_DAY
+
+
+def season_so_far(study: Study, tracks: Tracks, health: Health) -> datetime | None:
+    """The end of the last day that the data reach, or None once the season is over.
+
+    Without a `season_end`, only a run for a given day is in season, and only if the data had not
+    long since stopped by then.
+    """
+    latest = _latest_day(study, tracks, health)
+    today, season_end = study.as_of or latest, study.settings.season_end
+    if today is None or latest is None:
+        return None
+    if season_end is None:
+        quiet_days = (today - latest).days
+        is_in_season = study.as_of is not None and quiet_days <= study.settings.fates.moving_days
+    else:
+        is_in_season = today < season_end
+    midnight = datetime.combine(today + timedelta(days=1), time(), study.settings.zone)
+    return midnight if is_in_season else None
+
+
+def _latest_day(study: Study, tracks: Tracks, health: Health) -> date | None:
+    moments = pl.concat(
+        table.select("last_at") for table in (tracks.locations, tracks.coverage, health.listening)
+    )
+    counted_days = study.counts.drop_nulls("count").select(day="date")
+    days = pl.concat(
+        [moments.select(day=local_day("last_at", study.settings.timezone)), counted_days]
+    )
+    latest: date | None = days.select(pl.max("day")).item()
+    return latest

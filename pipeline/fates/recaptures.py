@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.fates.phrases import between
-from pipeline.ingest.sheets.moments import local_day
-from pipeline.river.model import At, River
+from pipeline.fates.fish import between
+from pipeline.localtime import local_day
+from pipeline.river.model import PositionColumns, River
 from pipeline.wording import counted as counted_noun
 from pipeline.wording import day_name
 from schemas.stages import Counted, Health, Tracks
@@ -99,7 +99,7 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
     releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
     is_down, is_assumed = pl.col("direction") == "downstream", pl.col("is_assumed").fill_null(False)
     is_going_down = pl.coalesce(
-        river.is_above(At("release_reach", "release_rkm"), At()),
+        river.is_above(PositionColumns("release_reach", "release_rkm"), PositionColumns()),
         is_down.first().over("fish_id", "station"),
     )
     passages = (

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
-from pipeline.fates.decision import Decision
-from pipeline.fates.engine import Doubt, Rulebook, Trial, Verdict, is_censored_by
-from pipeline.fates.fish import Fish
-from pipeline.fates.phrases import km
+from pipeline.fates.engine import Decision, Doubt, Rulebook, RuleOutcome, Verdict, is_censored_by
+from pipeline.fates.fish import Fish, km
 from pipeline.fates.recaptures import Recapture
 from pipeline.fates.searches import SEARCHED_SHARE
 from schemas.study import Study
@@ -45,7 +43,7 @@ class Reviewer:
     def doubts(
         self,
         fish: Fish,
-        trials: Sequence[Trial],
+        trials: Sequence[RuleOutcome],
         decision: Decision,
         recapture: Recapture,
         what_ifs: Sequence[Fish],
@@ -130,7 +128,7 @@ def pool_doubts(doubts: Mapping[str, Sequence[Doubt]]) -> dict[str, list[str]]:
 
 
 @dataclass(frozen=True)
-class Stakes:
+class ReviewImpact:
     """The radio tags' marks and recaptures. The estimate goes as (marks + 1) / (recaptures + 1)."""
 
     marks: int
@@ -138,7 +136,7 @@ class Stakes:
     keeps_all_marks: bool
 
     @classmethod
-    def of(cls, decisions: Sequence[Decision], study: Study) -> "Stakes":
+    def of(cls, decisions: Sequence[Decision], study: Study) -> "ReviewImpact":
         """Tally the decisions as the estimate will."""
         keeps_all = study.settings.estimate.marks == "all"
         marks = [one for one in decisions if keeps_all or not one.is_censored]

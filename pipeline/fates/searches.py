@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.fates.calendar import seconds
-from pipeline.fates.positions import STEP_KM
-from pipeline.ingest.sheets.moments import local_day
-from pipeline.river.model import At, River
+from pipeline.fates.positions import STEP_KM, seconds
+from pipeline.localtime import local_day
+from pipeline.river.model import PositionColumns, River
 from schemas.stages import Health, Tracks
 from schemas.study import Study
 
@@ -204,7 +203,8 @@ def _depths(stretch: Stretch, passes: list[_Pass]) -> Iterable[tuple[float, int]
 def _twins(study: Study, river: River) -> list[set[str]]:
     pairs = study.stations.join(study.stations, how="cross").filter(
         pl.col("station") < pl.col("station_right"),
-        river.distance_km(At(), At("reach_right", "rkm_right")) <= study.settings.tracks.earshot_km,
+        river.distance_km(PositionColumns(), PositionColumns("reach_right", "rkm_right"))
+        <= study.settings.tracks.earshot_km,
     )
     return [set(pair) for pair in pairs.select("station", "station_right").iter_rows()]
 
@@ -212,13 +212,17 @@ def _twins(study: Study, river: River) -> list[set[str]]:
 def _mouths(study: Study, river: River) -> dict[_Mouth, list[str]]:
     """The mainstem's tributaries, gathered by the stations that stand in their way."""
     earshot_km = study.settings.fates.earshot_km
-    station, inside = At("reach_station", "rkm"), At("reach", pl.col("mouth_rkm") + STEP_KM)
+    station, inside = (
+        PositionColumns("reach_station", "rkm"),
+        PositionColumns("reach", pl.col("mouth_rkm") + STEP_KM),
+    )
     tributaries = river.tree.filter(river.tributary("reach") == pl.col("reach"))
     pairs = tributaries.join(study.stations, how="cross", suffix="_station").select(
         "reach",
         "station",
         is_below=river.is_above(inside, station),
-        is_near=river.distance_km(At("reach", "mouth_rkm"), station).round(6) <= earshot_km,
+        is_near=river.distance_km(PositionColumns("reach", "mouth_rkm"), station).round(6)
+        <= earshot_km,
     )
     facing = study.antennas.select("station", reach="faces")
     below, near, faced = (

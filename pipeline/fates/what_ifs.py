@@ -4,7 +4,7 @@ import polars as pl
 
 from pipeline.fates.facts import CASE
 from pipeline.fates.positions import STEP_KM
-from pipeline.ingest.sheets.moments import local_day
+from pipeline.localtime import local_day
 from pipeline.river.model import River
 from schemas.stages import Tracks
 from schemas.study import Study

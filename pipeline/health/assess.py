@@ -1,4 +1,7 @@
-"""Receiver health for a whole study, from each site's summary and the account of its files."""
+"""Receiver health for a whole study, from each site's summary and the account of its files.
+
+Health findings as the lines that a person reads.
+"""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -7,14 +10,15 @@ import polars as pl
 
 from pipeline.health import clocks, signals
 from pipeline.health import downloads as files
-from pipeline.health.finding import Finding
+from pipeline.health.findings import Finding
 from pipeline.health.misfiled import report_misfiled
 from pipeline.health.outages import gaps_between_downloads
-from pipeline.health.site import SiteHealth
+from pipeline.health.site_health import SiteHealth
 from pipeline.health.unknown_tags import pair_unknown_tags, report_fixtures, report_unknown_tags
+from pipeline.wording import listed
 from schemas.stages import Health
 from schemas.study import Study
-from schemas.tables.health import (
+from schemas.tables.health_tables import (
     FINDING_KINDS,
     DailyRecords,
     Findings,
@@ -103,3 +107,32 @@ def _at_site(site: SiteHealth, downloads: pl.DataFrame, study: Study) -> Iterato
     if site.kind == "tower":
         yield from signals.report_lapses(site.name, site.reference_lapses, study)
         yield from signals.report_noise(site.name, site.daily_records, study)
+
+
+_MOST_ALIKE = 2
+_GATHERED = {
+    "overdue_download": "Downloads are overdue at {}.",
+    "full_memory": "The memory was full at {}, so some of their oldest records may be lost.",
+    "footer_count": "Files at {} do not hold the number of records that their footers count.",
+    "clock_jump": "The clock goes back within a download at {}.",
+    "future_records": "Records at {} are dated after tomorrow.",
+    "noise_surge": "Noise surged on some days at {}.",
+}
+
+
+def describe_findings(findings: pl.DataFrame) -> tuple[str, ...]:
+    """A line for each finding, or one for all the sites where several have the same trouble."""
+    lines = []
+    for alike in findings.partition_by("kind", maintain_order=True):
+        kind, _, _, remedy = alike.row(0)
+        if kind in _GATHERED and alike.height > _MOST_ALIKE:
+            summary = _GATHERED[kind].format(listed(alike["site"], most=12))
+            lines.append(f"{summary} {remedy} A run gives the details in health.csv.")
+        else:
+            lines += [f"{site}: {detail} {remedy}" for _, site, detail, remedy in alike.iter_rows()]
+    return tuple(lines)
+
+
+def serious_warnings(findings: pl.DataFrame) -> tuple[str, ...]:
+    """Those of the lines that can make the results wrong, and so go before every other warning."""
+    return describe_findings(findings.filter(kind="misfiled_download"))

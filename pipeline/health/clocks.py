@@ -6,11 +6,11 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from pipeline.health.finding import Finding, name_day, name_length
+from pipeline.health.findings import Finding, name_day, name_length
 from pipeline.ingest.receivers.formats import layout_named
-from pipeline.ingest.receivers.reading import clock_offset
+from pipeline.ingest.receivers.read_options import clock_offset
 from pipeline.wording import listed
-from schemas.settings.health import HealthSettings
+from schemas.settings.health_settings import HealthSettings
 from schemas.study import Study
 from schemas.tables.base import INSTANT
 

@@ -6,7 +6,7 @@ from statistics import median_high
 
 import polars as pl
 
-from pipeline.health.finding import Finding, name_day
+from pipeline.health.findings import Finding, name_day
 from pipeline.ingest.receivers.formats import layout_named
 from pipeline.wording import counted, listed
 from schemas.study import Study

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from schemas.settings.health import HealthSettings
+from schemas.settings.health_settings import HealthSettings
 from schemas.tables.base import INSTANT
 
 _SPANS = pl.Schema({"from": INSTANT, "to": INSTANT})

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from pipeline.health.finding import Finding, name_day, name_length
+from pipeline.health.findings import Finding, name_day, name_length
 from pipeline.wording import counted, day_name, listed
 from schemas.study import Study
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.health.finding import Finding, name_day
-from pipeline.ingest.values import SHORT_FORMS, name_tag
+from pipeline.health.findings import Finding, name_day
+from pipeline.ingest.values import SHORT_FORMS, format_tag
 from pipeline.wording import counted, listed
-from schemas.settings.health import HealthSettings
+from schemas.settings.health_settings import HealthSettings
 from schemas.site import Site
 from schemas.study import Study
-from schemas.tables.health import UnknownTags
-from schemas.tables.records import IS_NOISE
+from schemas.tables.health_tables import UnknownTags
+from schemas.tables.record_tables import IS_NOISE
 
 _TAG = ["frequency_khz", "code"]
 _DECODES = pl.col("count").fill_null(1).cast(pl.Int64)
@@ -82,9 +82,14 @@ def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study
     for tag in _by_tag(strangers).filter(~pl.col("is_fixture")).iter_rows(named=True):
         frequency, code = tag["frequency_khz"], tag["code"]
         seen = {name: tag[name] for name in ("first_at", "last_at", "records")}
-        seen |= {"tag": name_tag(frequency, code), "sites": listed(tag["site"])}
+        seen |= {"tag": format_tag(frequency, code), "sites": listed(tag["site"])}
         alike = [
-            {**seen, "fish_id": fish, "fish_tag": name_tag(its_khz, its_code), "likeness": likeness}
+            {
+                **seen,
+                "fish_id": fish,
+                "fish_tag": format_tag(its_khz, its_code),
+                "likeness": likeness,
+            }
             for fish, its_khz, its_code, released_at in unheard
             if released_at <= tag["last_at"]
             and (code == its_code or tag["has_moved"] or study.stations.height < 2)
@@ -122,7 +127,7 @@ def report_fixtures(strangers: pl.DataFrame, study: Study) -> Iterator[Finding]:
     """In a study that lists no reference tag, unknown tags that stay at several towers at once."""
     fixtures = _by_tag(strangers).filter("is_fixture")
     if fixtures.height and not study.settings.tags.reference:
-        names = listed(name_tag(*tag) for tag in fixtures.select(_TAG).iter_rows())
+        names = listed(format_tag(*tag) for tag in fixtures.select(_TAG).iter_rows())
         yield Finding(
             "reference_tag",
             listed(sorted({site for sites in fixtures["site"] for site in sites})),

@@ -1,4 +1,7 @@
-"""The lines in a map file, as they were drawn."""
+"""The lines in a map file, as they were drawn.
+
+The river's centre lines, from GeoJSON, a shapefile or a GeoPackage.
+"""
 
 import json
 import warnings
@@ -8,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.wording import listed
-from schemas.problems import InputError, Problem
+from pipeline.wording import counted, listed, suggestion
+from schemas.problems import InputError, Problem, note, warning
+from schemas.settings.river_settings import RiverSettings
+from schemas.tables.field_tables import REACH_KINDS, Lines
 
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
 _DEGREES = ("CRS84", ":4326")
@@ -152,3 +158,138 @@ def _choose_layer(layers: list[list[str | None]], name: str, wanted: str | None)
         return choices[0]
     message = f"Its layers are {listed(drawn)}." if drawn else "It holds no lines."
     raise InputError(Problem(message, "Name the river's as [river] layer in study.toml.", name))
+
+
+_ENDINGS = (".geojson", ".shp", ".gpkg")
+_NAME_COLUMNS = ("reach", "name", "gnis_name")
+_KIND_SPELLINGS = {"main": "mainstem", "trib": "tributary", "sidechannel": ""}
+_HIGHEST = 9_999
+"""A Z value this far from sea level, such as -9999, stands for no value."""
+
+
+def read_lines(raw: Path, settings: RiverSettings) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
+    """The lines' vertices in WGS 84: none if the study has no river file, or an unusable one."""
+    try:
+        path = _find(raw, settings.file)
+        if path is None:
+            return Lines.blank(), _unused_maps(raw)
+        name = path.relative_to(raw).as_posix()
+        drawing = read_drawing(path, name, settings.layer)
+        labels, problems = _labels(drawing, name, settings.name_column)
+        vertices = _in_degrees(drawing, name).join(labels, on="line", maintain_order="left")
+    except InputError as error:
+        return Lines.blank(), error.problems
+    lines = Lines.conform(vertices.with_columns(source_file=pl.lit(name)))
+    return lines, (*_left_out(drawing, name), *problems)
+
+
+def _find(raw: Path, named: str | None) -> Path | None:
+    if named is not None:
+        path = raw / named.replace("\\", "/")
+        is_inside = path.is_relative_to(raw) and ".." not in path.relative_to(raw).parts
+        if is_inside and path.is_file() and path.suffix.lower() in (*_ENDINGS, ".json"):
+            return path
+        message = f'[river] file is "{named}", but the study folder holds no such map.'
+        remedy = f"Name a {listed(_ENDINGS, joiner='or')} file inside that folder."
+        raise InputError(Problem(message, remedy, "study.toml"))
+    found = [path for path in _maps(raw) if path.stem.lower() == "river"]
+    if len(found) > 1:
+        message = f"The river is drawn in {listed(path.name for path in found)}."
+        raise InputError(Problem(message, "Keep one, or name it as [river] file in study.toml."))
+    return found[0] if found else None
+
+
+def _maps(raw: Path) -> list[Path]:
+    maps = (path for path in raw.glob("*") if path.suffix.lower() in _ENDINGS)
+    return sorted(path for path in maps if path.is_file() and not path.name.startswith("."))
+
+
+def _unused_maps(raw: Path) -> tuple[Problem, ...]:
+    remedy = "If it holds the river's lines, name it as [river] file in study.toml."
+    return tuple(warning("This map was not read.", remedy, path.name) for path in _maps(raw))
+
+
+def _left_out(drawing: Drawing, name: str) -> list[Problem]:
+    if not drawing.other_shapes:
+        return []
+    message = f"Left out {counted(drawing.other_shapes, 'shape')} with no line to follow."
+    return [warning(message, "Only centre lines make the river: not points or polygons.", name)]
+
+
+def _in_degrees(drawing: Drawing, name: str) -> pl.DataFrame:
+    """The vertices as latitude and longitude, whatever system they were drawn in."""
+    if not drawing.line.size:
+        remedy = "Draw the river as centre lines, not as points or polygons."
+        raise InputError(Problem("It holds no lines.", remedy, name))
+    x, y = drawing.xy.T
+    if drawing.crs is not None:
+        x, y = _transformed(drawing, name)
+    x = np.where((x > 180) & (x <= 360), x - 360, x)
+    is_wrong = ~((np.abs(x) <= 180) & (np.abs(y) <= 90))
+    if not is_wrong.any():
+        is_height = np.abs(drawing.height) < _HIGHEST
+        height = pl.Series(np.where(is_height, drawing.height, np.nan), nan_to_null=True)
+        return pl.DataFrame({"line": drawing.line, "latitude": y, "longitude": x, "height": height})
+    first_x, first_y = drawing.xy[is_wrong.argmax()]
+    message = f"The vertex ({first_x:.10g}, {first_y:.10g}) is not a place on Earth"
+    if abs(first_x) <= 90 and abs(first_y) <= 180:
+        message += ": latitude and longitude look swapped."
+        raise InputError(Problem(message, "In a map file, longitude comes first.", name))
+    message += " in the file's coordinate system." if drawing.crs else " in degrees."
+    remedy = "Export it again with its coordinate system; a shapefile keeps that in its .prj file."
+    raise InputError(Problem(message, remedy, name))
+
+
+def _transformed(drawing: Drawing, name: str) -> np.ndarray:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        to_degrees = Transformer.from_crs(drawing.crs, "EPSG:4326", always_xy=True)
+    except ProjError as error:
+        message = f'Its coordinate system, "{str(drawing.crs)[:60]}", is not a known one.'
+        raise InputError(Problem(message, "Export it again in WGS 84.", name)) from error
+    return np.array(to_degrees.transform(*drawing.xy.T))
+
+
+def _labels(drawing: Drawing, name: str, wanted: str | None) -> tuple[pl.DataFrame, list[Problem]]:
+    """Each line's reach and kind."""
+    columns = {column.strip().casefold(): column for column in drawing.attributes}
+    if wanted is not None and wanted.casefold() not in columns:
+        message = f'It has no attribute "{wanted}", which [river] name_column asks for.'
+        remedy = suggestion(wanted, drawing.attributes) or "Correct that setting."
+        raise InputError(Problem(message, remedy, name))
+    choices = _NAME_COLUMNS if wanted is None else (wanted.casefold(),)
+    naming = next((choice for choice in choices if choice in columns), "reach")
+
+    def values(key: str) -> pl.Series:
+        if key not in columns:
+            return pl.Series([None] * drawing.feature.size, dtype=pl.String)
+        texts = pl.Series(
+            [_text(value) for value in drawing.attributes[columns[key]]], dtype=pl.String
+        )
+        return texts.gather(drawing.feature)
+
+    plain = pl.col("typed").str.to_lowercase().str.replace_all("[^a-z0-9]", "")
+    labels = (
+        pl.DataFrame({"reach": values(naming), "typed": values("kind")})
+        .with_columns(line=pl.int_range(pl.len()), kind=plain.replace(_KIND_SPELLINGS))
+        .with_columns(is_known=pl.col("kind").is_in([*REACH_KINDS, ""]))
+    )
+    problems = []
+    if naming != "reach" and wanted is None:
+        problems.append(note(f'Reaches take their names from "{columns[naming]}".', file=name))
+    if unknown := labels.filter(~pl.col("is_known"))["typed"].unique().sort().to_list():
+        message = f"""Lines of kind {listed(f'"{kind}"' for kind in unknown)} were given no kind."""
+        problems.append(warning(message, "Use mainstem or tributary.", name))
+    kind = pl.when(pl.col("kind").is_in(REACH_KINDS)).then("kind")
+    return labels.select("line", "reach", kind), problems
+
+
+def _text(value: object) -> str | None:
+    """An attribute as a name. A number stored as 7.0 is the name 7."""
+    if isinstance(value, float):
+        return f"{value:.15g}" if np.isfinite(value) else None
+    if value is None:
+        return None
+    return " ".join(str(value).encode("utf-8", "replace").decode("utf-8").split()) or None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from pipeline.ingest.values import SHORT_FORMS, name_tag, parse_tags
+from pipeline.ingest.values import SHORT_FORMS, format_tag, parse_tags
 from pipeline.wording import listed
 from schemas.problems import Problem, note, warning
 from schemas.study import Study
@@ -90,7 +90,7 @@ def _fitting(
     allowed = pl.when(pl.col("code").is_null()).then(tolerance).otherwise(0)
     rows = heard.filter(drift.abs() <= allowed).select(khz - drift, "code").sort("frequency_khz")
     return (
-        {full % SHORT_FORMS: name_tag(full, None) for full, _ in rows.iter_rows()},
+        {full % SHORT_FORMS: format_tag(full, None) for full, _ in rows.iter_rows()},
         {full % SHORT_FORMS for full, code in rows.iter_rows() if code in codes},
     )
 

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from pipeline.ingest.settings import FILE
-from pipeline.ingest.sheets.catalogue import FORMS
-from pipeline.ingest.sheets.form import Column, Form
-from pipeline.ingest.text import refusal
-from schemas.settings.study import STUDY_FORMAT
+from pipeline.ingest.sheets.definitions import FORMS, Column, Form
+from pipeline.ingest.text_files import refusal
+from schemas.settings.study_settings import STUDY_FORMAT
 
 _SETTINGS = f"""\
 # The study's settings. To use a line that starts with "#", remove the "#".

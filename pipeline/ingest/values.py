@@ -109,10 +109,10 @@ def parse_tags(texts: Iterable[str]) -> list[tuple[int, int | None]]:
     return [(khz, code) for khz, code in tags if khz is not None]
 
 
-def name_tag(frequency_khz: int, code: int | None) -> str:
+def format_tag(frequency_khz: int, code: int | None) -> str:
     """A tag as people write it.
 
-    >>> name_tag(150320, 12), name_tag(5, 240), name_tag(164053, None)
+    >>> format_tag(150320, 12), format_tag(5, 240), format_tag(164053, None)
     ('150.320-12', '5-240', '164.053')
     """
     frequency = str(frequency_khz) if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"

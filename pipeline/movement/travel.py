@@ -1,13 +1,29 @@
-"""Travel time and rate between stations."""
+"""Travel time and rate between stations.
+
+Holding in the lower river, from release until first located above it.
+"""
 
 import polars as pl
 
-from pipeline.movement.destinations import GROUP, Destinations
-from pipeline.movement.releases import RELEASE_SITE, hours_between, hours_since_release
-from pipeline.movement.summaries import quartiles, ratio
-from pipeline.river.model import At, River
+from pipeline.movement.groups import (
+    GROUP,
+    RELEASE,
+    RELEASE_SITE,
+    Destinations,
+    Point,
+    hours_between,
+    hours_since_release,
+)
+from pipeline.movement.summaries import moments, quartiles, ratio
+from pipeline.river.model import PositionColumns, River
+from schemas.stages import Tracks
 from schemas.study import Study
-from schemas.tables.movement import TravelSummary, TravelTimes
+from schemas.tables.movement_tables import (
+    LowerRiverHolding,
+    LowerRiverSummary,
+    TravelSummary,
+    TravelTimes,
+)
 
 
 def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
@@ -21,7 +37,9 @@ def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.Data
 
     since_release = hours_since_release("passed_at", study.settings.timezone)
     since_last = hours_between(before("passed_at"), pl.col("passed_at"))
-    start = At(from_last("reach", pl.col("release_reach")), from_last("rkm", pl.col("release_rkm")))
+    start = PositionColumns(
+        from_last("reach", pl.col("release_reach")), from_last("rkm", pl.col("release_rkm"))
+    )
     legs = (
         crossings.with_columns(
             missed=(pl.col("is_first") & pl.col("is_inferred")).cum_sum().over("fish_id"),
@@ -33,7 +51,7 @@ def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.Data
         .with_columns(
             from_site=from_last("station", pl.lit(RELEASE_SITE)),
             to_site="station",
-            distance_km=river.distance_km(start, At()).round(3),
+            distance_km=river.distance_km(start, PositionColumns()).round(3),
             days=pl.when("is_from_release").then(since_release).otherwise(since_last) / 24,
             skips_station=pl.col("missed") > before("missed").fill_null(0),
             has_turned_back=pl.col("repeated") > before("repeated").fill_null(0),
@@ -67,3 +85,44 @@ def summarise_travel(
         )
     )
     return TravelSummary.conform(destinations.in_order(summary, "is_later", "along", *segment))
+
+
+def lower_river_holding(
+    study: Study, river: River, tracks: Tracks, destinations: Destinations, top: Point | None
+) -> pl.DataFrame:
+    """A row for each radio-tagged spawner that was released in the lower river and left it.
+
+    A fish that passed a station is above it, so a tower at the top itself times the leaving.
+    """
+    if top is None:
+        return LowerRiverHolding.blank()
+    at_top = study.stations.filter(reach=pl.lit(top.reach), rkm=pl.lit(top.rkm))
+    passed = tracks.crossings.join(at_top, on="station", how="semi").filter(direction="upstream")
+    is_live = (pl.col("source") != "release") & pl.col("recovery_kind").ne_missing("carcass")
+    above = tracks.locations.filter(is_live, river.is_above(PositionColumns(), top.at))
+    first = (
+        pl.concat(
+            [
+                passed.select("fish_id", left_at="passed_at", has_time=True),
+                above.select("fish_id", left_at="first_at", has_time="has_time"),
+            ]
+        )
+        .drop_nulls("left_at")
+        .sort("left_at", "has_time")
+        .unique("fish_id", keep="first")
+    )
+    hours = hours_since_release(
+        "left_at", study.settings.timezone, pl.col("has_time").fill_null(True)
+    )
+    return LowerRiverHolding.conform(
+        destinations.fish.filter("has_radio")
+        .filter(~river.is_above(RELEASE, top.at).fill_null(False))
+        .join(first, on="fish_id", maintain_order="left")
+        .with_columns(days=hours / 24)
+    )
+
+
+def summarise_lower_river(holding: pl.DataFrame, destinations: Destinations) -> pl.DataFrame:
+    """The number, mean, SD, median and range of the days, by destination."""
+    grouped = destinations.spread(holding.drop_nulls("days")).group_by(GROUP, maintain_order=True)
+    return LowerRiverSummary.conform(destinations.in_order(grouped.agg(moments("days"))))

@@ -7,9 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.river.geodesy import Floats
-from pipeline.river.linework import Linework
-from pipeline.river.network import Edge, Network
+from pipeline.river.geometry import Floats
+from pipeline.river.network import Edge, Linework, Network
 
 ClueKind = Literal["firm", "layout", "habit"]
 

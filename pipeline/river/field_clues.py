@@ -3,12 +3,13 @@
 import numpy as np
 import polars as pl
 
+from pipeline.arrays import Indices
 from pipeline.river.ends import Clue, ClueKind, Ends
-from pipeline.river.geodesy import Floats, Indices
-from pipeline.river.model import At, River
+from pipeline.river.geometry import Floats
+from pipeline.river.model import PositionColumns, River
 from schemas.site import Site
 from schemas.study import Study
-from schemas.tables.tracks import Stays
+from schemas.tables.track_tables import Stays
 
 _POSITION = ("latitude", "longitude")
 _MOST_PAIRS = 500
@@ -78,7 +79,9 @@ class FieldClues:
 
     def _releases(self, releases: pl.DataFrame) -> Clue:
         """Adults are mostly tagged in the lowest quarter of the river."""
-        km = self._from_ends(releases.gather_every(releases.height // _MOST_PAIRS + 1), At())
+        km = self._from_ends(
+            releases.gather_every(releases.height // _MOST_PAIRS + 1), PositionColumns()
+        )
         is_low = km <= km.max(axis=0) / 3
         fits = is_low.sum(axis=1) >= _NEARLY_ALL * max(km.shape[1], 1)
         return self._clue("the fish were released near it", 1.2 * fits, "habit")
@@ -125,16 +128,22 @@ class FieldClues:
         """Pairs of places, thinned evenly if there are many, with the distance between them."""
         if most is not None:
             pairs = pairs.gather_every(pairs.height // most + 1)
-        return pairs.with_columns(km=self._river.distance_km(At(), At("reach_to", "rkm_to")))
+        return pairs.with_columns(
+            km=self._river.distance_km(PositionColumns(), PositionColumns("reach_to", "rkm_to"))
+        )
 
     def _rise(self, pairs: pl.DataFrame) -> Floats:
         """How much farther from each end the second place of each pair is than the first."""
-        return self._from_ends(pairs, At("reach_to", "rkm_to")) - self._from_ends(pairs, At())
+        return self._from_ends(pairs, PositionColumns("reach_to", "rkm_to")) - self._from_ends(
+            pairs, PositionColumns()
+        )
 
-    def _from_ends(self, rows: pl.DataFrame, at: At) -> Floats:
+    def _from_ends(self, rows: pl.DataFrame, at: PositionColumns) -> Floats:
         """Distances, with a row for each end and a column for each place."""
         both = self._ends.join(rows.select(*at), how="cross", maintain_order="left_right")
-        km = both.select(self._river.distance_km(At("end_reach", "end_rkm"), at)).to_series()
+        km = both.select(
+            self._river.distance_km(PositionColumns("end_reach", "end_rkm"), at)
+        ).to_series()
         return km.to_numpy().reshape(self._ends.height, rows.height)
 
     def _clue(self, reason: str, points: Floats | Indices, kind: ClueKind) -> Clue:

@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from pipeline.river.ends import Clue, Ends
-from pipeline.river.geodesy import Chart
-from pipeline.river.names import name_key
+from pipeline.river.geometry import Chart, Segments
 from pipeline.river.network import Edge
-from pipeline.river.segments import Segments
+from pipeline.river.reach_names import name_key
 from schemas.study import Study
 
 _LEAST_FALL = 5.0

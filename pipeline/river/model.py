@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.river.drainage import NOWHERE, Drainage, Spots
-from pipeline.river.geodesy import Operand, as_expr
+from pipeline.river.geometry import Operand, as_expr
+from pipeline.river.tree import NOWHERE, ReachTree, Spots
 
 if TYPE_CHECKING:
     from pipeline.river.snapping import Snapper
@@ -18,7 +18,7 @@ SAME_PLACE_KM = 1e-6
 """Positions closer than this differ only by rounding."""
 
 
-class At(NamedTuple):
+class PositionColumns(NamedTuple):
     """Where a position's reach and rkm are found. Text is a column's name."""
 
     reach: Operand = "reach"
@@ -42,7 +42,7 @@ class River:
         """Whether latitudes and longitudes can be put on the river."""
         return not self.vertices.is_empty()
 
-    def meeting_rkm(self, a: At, b: At) -> pl.Expr:
+    def meeting_rkm(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
         """The highest point common to both positions' paths to the mouth."""
 
         def meeting(a: Spots, b: Spots) -> pl.Series:
@@ -51,12 +51,12 @@ class River:
 
         return self._apply(meeting, pl.Float64(), a, b).alias("meeting_rkm")
 
-    def distance_km(self, a: At, b: At) -> pl.Expr:
+    def distance_km(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
         """The distance along the water."""
         there_and_back = as_expr(a.rkm) + as_expr(b.rkm) - 2 * self.meeting_rkm(a, b)
         return there_and_back.clip(lower_bound=0).alias("distance_km")
 
-    def is_above(self, a: At, b: At) -> pl.Expr:
+    def is_above(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
         """Whether a's path to the mouth runs through b, and a is not at b."""
 
         def above(a: Spots, b: Spots) -> pl.Series:
@@ -77,7 +77,7 @@ class River:
             common = self._drainage.meet(a, b)[0].reach
             return pl.Series(common == b.reach).scatter(np.flatnonzero(common == NOWHERE), None)
 
-        places = At(reach, None), At(other, None)
+        places = PositionColumns(reach, None), PositionColumns(other, None)
         return self._apply(drains, pl.Boolean(), *places).alias("drains_through")
 
     def kind(self, reach: Operand) -> pl.Expr:
@@ -90,14 +90,14 @@ class River:
         names = drainage.names.gather(drainage.tributary[:-1])
         return self._look_up(reach, names).alias("tributary")
 
-    def mainstem_rkm(self, a: At) -> pl.Expr:
+    def mainstem_rkm(self, a: PositionColumns) -> pl.Expr:
         """A mainstem position's own rkm, or the one where its tributary joins the mainstem."""
         drainage = self._drainage
         mouths = pl.Series(drainage.mouth_rkm[drainage.tributary[:-1]], nan_to_null=True)
         own = pl.when(self.kind(a.reach) == "mainstem").then(as_expr(a.rkm))
         return own.otherwise(self._look_up(a.reach, mouths)).alias("mainstem_rkm")
 
-    def section(self, a: At) -> pl.Expr:
+    def section(self, a: PositionColumns) -> pl.Expr:
         """The section that holds a position, or that its tributary drains into."""
 
         def holding(at: Spots) -> pl.Series:
@@ -137,8 +137,8 @@ class River:
         return positions.with_columns(latitude=nowhere, longitude=nowhere)
 
     @cached_property
-    def _drainage(self) -> Drainage:
-        return Drainage(self.tree)
+    def _drainage(self) -> ReachTree:
+        return ReachTree(self.tree)
 
     @cached_property
     def _snapper(self) -> "Snapper":
@@ -150,7 +150,9 @@ class River:
         names = as_expr(reach).cast(pl.String)
         return names.replace_strict(self.tree["reach"], values, default=None)
 
-    def _apply(self, walk: Callable[..., pl.Series], dtype: pl.DataType, *places: At) -> pl.Expr:
+    def _apply(
+        self, walk: Callable[..., pl.Series], dtype: pl.DataType, *places: PositionColumns
+    ) -> pl.Expr:
         """An expression that hands whole columns of positions to a walk of the tree."""
         drainage = self._drainage
         fields = {}

@@ -6,21 +6,20 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.river.drawn import Drawn, draw_river
 from pipeline.river.ends import Clue, Ends
 from pipeline.river.field_clues import FieldClues
-from pipeline.river.geodesy import Floats
-from pipeline.river.joining import find_joins
+from pipeline.river.from_lines import Drawn, draw_river
+from pipeline.river.geometry import Floats
 from pipeline.river.line_clues import line_clues
-from pipeline.river.linework import Linework
-from pipeline.river.mistyped import FAR_KM, find_slips
 from pipeline.river.model import River
+from pipeline.river.network import Linework, find_joins
+from pipeline.river.places import FAR_KM, find_slips
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem, note, warning
-from schemas.settings.river import RiverSettings
+from schemas.settings.river_settings import RiverSettings
 from schemas.site import Site
 from schemas.study import Study
-from schemas.tables.river import RiverSections
+from schemas.tables.river_tables import RiverSections
 
 _HEAD_START = 1.0
 """The points that the start of the first line has before any evidence."""

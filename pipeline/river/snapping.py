@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from pipeline.river.drainage import RKM_DECIMALS, ROUNDING_KM
-from pipeline.river.geodesy import Floats, Indices
-from pipeline.river.segments import Segments, between
+from pipeline.arrays import Indices
+from pipeline.river.geometry import Floats, Segments, between
+from pipeline.river.tree import RKM_DECIMALS, ROUNDING_KM
 
 _BATCH = 5_000
 _BATCHES_AT_ONCE = 2

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.simulate.arrays import Floats, Points, Random
-from pipeline.simulate.calendar import DAY, HOUR, SEASON_DAYS, day_of
+from pipeline.simulate.basics import DAY, HOUR, SEASON_DAYS, Floats, Points, Random, day_of
 from pipeline.simulate.drainage import MAINSTEM, REACHES, Drainage, moved, offset_km
 from pipeline.simulate.radio import EARSHOT_KM, false_hits, hear
-from pipeline.simulate.school import School
+from pipeline.simulate.tagged_fish import TaggedFish
 
 _FIRST_DAY = 18
 _CANCELLED_SHARE, _CUT_SHORT_SHARE = 0.08, 0.12
@@ -63,7 +62,7 @@ def plan_flights(planned: int, drainage: Drainage, random: Random) -> list[Fligh
     return flights
 
 
-def fly(flight: Flight, school: School, random: Random) -> pl.DataFrame:
+def fly(flight: Flight, school: TaggedFish, random: Random) -> pl.DataFrame:
     """The log of one flight. `leg` is null on all but true records with a good position."""
     loss = np.where(random.random(school.fish.height) < _MISSED_SHARE, 70.0, 0.0)
     log = pl.concat([_survey(each, school, loss, random) for each in flight.passes])
@@ -89,7 +88,7 @@ def _aircraft(flown: Pass, minute: Floats, drainage: Drainage) -> Points:
     return moved(drainage.point(flown.reach, np.minimum(km, flown.to_km)), wander_km)
 
 
-def _survey(flown: Pass, school: School, loss: Floats, random: Random) -> pl.DataFrame:
+def _survey(flown: Pass, school: TaggedFish, loss: Floats, random: Random) -> pl.DataFrame:
     """A position each minute, the tags heard, and some noise."""
     minutes = np.arange(flown.start, flown.stop)
     noise_size = random.poisson(_FALSE_HITS_PER_MINUTE * len(minutes))
@@ -103,7 +102,7 @@ def _survey(flown: Pass, school: School, loss: Floats, random: Random) -> pl.Dat
 
 
 def _scan(
-    flown: Pass, minutes: Floats, school: School, loss: Floats, random: Random
+    flown: Pass, minutes: Floats, school: TaggedFish, loss: Floats, random: Random
 ) -> pl.DataFrame:
     """Find the fish near each minute of the track, then listen for those scan by scan."""
     middles = minutes[:, None] + 0.5

@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.simulate.arrays import Floats, Ints, Random
-from pipeline.simulate.calendar import DAY, HOUR
+from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random
 from pipeline.simulate.drainage import (
     ENTRY_KM,
     HEAD_KM,

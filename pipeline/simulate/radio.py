@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from pipeline.simulate.arrays import Floats, Ints, Random
-from pipeline.simulate.school import CODES, School
+from pipeline.simulate.basics import Floats, Ints, Random
+from pipeline.simulate.tagged_fish import CODES, TaggedFish
 
 EARSHOT_KM = 2.0
 """Nothing is heard from farther than this."""
@@ -24,7 +24,7 @@ def hear(distance_km: Floats, loss: Floats, random: Random) -> tuple[Ints, Ints]
     return np.minimum(signal, _STRONGEST).astype(np.int64), decodes.astype(np.int64)
 
 
-def false_hits(size: int, school: School, random: Random) -> pl.DataFrame:
+def false_hits(size: int, school: TaggedFish, random: Random) -> pl.DataFrame:
     """Noise decoded as any code on a scanned frequency: mostly faint, seldom more than once."""
     return pl.DataFrame(
         {

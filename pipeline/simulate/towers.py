@@ -5,14 +5,12 @@ import math
 import numpy as np
 import polars as pl
 
-from pipeline.simulate.arrays import Floats, Ints, Random, unroll
-from pipeline.simulate.calendar import DAY, HOUR
-from pipeline.simulate.drainage import offset_km, vertex_km
-from pipeline.simulate.journey import SILENT
+from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random, unroll
+from pipeline.simulate.behavior import SILENT
+from pipeline.simulate.drainage import Station, offset_km, vertex_km
 from pipeline.simulate.radio import EARSHOT_KM, false_hits, hear
-from pipeline.simulate.school import CODES, REFERENCE_CODE, REFERENCE_KHZ, School
-from pipeline.simulate.stations import Station
-from schemas.design import Design
+from pipeline.simulate.tagged_fish import CODES, REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
+from schemas.simulation import Design
 
 BANK_KM = 0.04
 """From a tower to the middle of the river."""
@@ -28,7 +26,9 @@ _BURSTS_PER_DAY, _BURST_SIZE = 0.015, 30
 class Tower:
     """A receiver that scans all the time and stores each tag's best signal once a period."""
 
-    def __init__(self, station: Station, school: School, design: Design, random: Random) -> None:
+    def __init__(
+        self, station: Station, school: TaggedFish, design: Design, random: Random
+    ) -> None:
         self.school, self.design, self.random = school, design, random
         self.point = school.drainage.bank(station.reach, station.km, BANK_KM)
         targets = [school.drainage.point(reach, km) for _, reach, km in station.antennas]

@@ -6,8 +6,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from pipeline.ingest.receivers.reading import Reading
-from pipeline.store.merge import Merged
+from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.store.deduplicate import Merged
 from pipeline.wording import counted, listed
 from schemas.problems import Problem, note, warning
 from schemas.site import Site
@@ -18,7 +18,7 @@ _ROUNDING_DEGREES = 0.001  # A log that was saved again in Excel can lose decima
 
 
 def count_once(
-    surveys: Mapping[Site, Merged], readings: Mapping[Site, Reading]
+    surveys: Mapping[Site, Merged], readings: Mapping[Site, ReadOptions]
 ) -> dict[Site, Merged]:
     """Make each record that several surveys hold a duplicate in all but the earliest of them.
 
@@ -38,7 +38,7 @@ def count_once(
     return result
 
 
-def _as_logged(detections: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _as_logged(detections: pl.DataFrame, reading: ReadOptions) -> pl.DataFrame:
     """The values that are compared. A clock correction is undone: only one survey may have it."""
     local = pl.col("time").dt.replace_time_zone(None) + timedelta(
         minutes=reading.utc_offset_minutes

@@ -5,14 +5,14 @@ from datetime import UTC
 
 import polars as pl
 
-from pipeline.river.geodesy import straight_km
-from pipeline.river.model import At, River
-from pipeline.tracks.order import BEFORE, HERE
-from pipeline.tracks.site import SiteTracks
-from schemas.settings.tracks import TrackSettings
+from pipeline.river.geometry import straight_km
+from pipeline.river.model import PositionColumns, River
+from pipeline.tracks.ordering import BEFORE, HERE
+from pipeline.tracks.reduce_site import SiteTracks
+from schemas.settings.track_settings import TrackSettings
 from schemas.study import Study
 from schemas.tables.base import INSTANT
-from schemas.tables.tracks import Coverage
+from schemas.tables.track_tables import Coverage
 
 _LONGEST_SILENCE_MINUTES = 5
 _MOST_WINDING = 4
@@ -127,7 +127,7 @@ def _legs(points: pl.DataFrame, river: River, rules: TrackSettings) -> list[pl.D
     return [ends, below]
 
 
-def _ends(legs: pl.DataFrame, end: At) -> pl.DataFrame:
+def _ends(legs: pl.DataFrame, end: PositionColumns) -> pl.DataFrame:
     return legs.select("survey", reach=end.reach, from_rkm="from_rkm", to_rkm=end.rkm)
 
 

@@ -3,25 +3,41 @@
 import numpy as np
 import polars as pl
 
-from pipeline.tracks.doubts import doubt, doubt_among_noise, doubt_bursts, doubt_quiet, doubt_weak
-from pipeline.tracks.heard import Flags, Heard, Indices, after_silence, run_of, stops_of
-from pipeline.tracks.mortality import mortality_from
-from pipeline.tracks.phrases import counted, figure
-from pipeline.tracks.receiver import (
+from pipeline.tracks.direction import NEITHER, DirectionalRecords, find_spells
+from pipeline.tracks.fish_records import (
+    FishRecords,
+    Flags,
+    Indices,
+    after_silence,
+    run_of,
+    stops_of,
+    summarise_stays,
+    trace_stays,
+)
+from pipeline.tracks.flags import (
+    counted,
+    doubt,
+    doubt_among_noise,
+    doubt_bursts,
+    doubt_quiet,
+    doubt_weak,
+    figure,
+)
+from pipeline.tracks.signal_strength import (
     QUICK_SECONDS,
     STRONG_SHARE,
     SignalScale,
     is_tidied,
+    mortality_from,
     noise_level,
     signal_scale,
     sums_decodes,
+    support,
     support_seconds,
+    support_tidied,
 )
-from pipeline.tracks.sides import NEITHER, Sided, find_spells
-from pipeline.tracks.stays import summarise_stays, trace_stays
-from pipeline.tracks.support import support, support_tidied
-from schemas.settings.tracks import TrackSettings
-from schemas.tables.tracks import Spells
+from schemas.settings.track_settings import TrackSettings
+from schemas.tables.track_tables import SidePeriods
 
 _FAINT_SHARE = 0.25
 _LONE_FACTOR = 3
@@ -29,7 +45,7 @@ _IS_FLEETING = pl.col("last_at") - pl.col("first_at") <= pl.duration(seconds=QUI
 
 
 def build_visits(
-    records: pl.DataFrame, heard: Heard, antennas: pl.DataFrame, rules: TrackSettings
+    records: pl.DataFrame, heard: FishRecords, antennas: pl.DataFrame, rules: TrackSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """The visits with the stray hits between them, the visits' spells, and the traces of both.
 
@@ -49,7 +65,9 @@ def build_visits(
     scale = sure_scale or signal_scale(visits)
     sided = _sided(records, supported, starts, antennas)
     spells = (
-        find_spells(records, sided, scale, is_summed or is_tidy, rules) if sided else Spells.blank()
+        find_spells(records, sided, scale, is_summed or is_tidy, rules)
+        if sided
+        else SidePeriods.blank()
     )
 
     firsts, lasts = places[starts], places[stops_of(starts, len(places)) - 1]
@@ -80,8 +98,8 @@ def _weak_level(records: pl.DataFrame, scale: SignalScale | None, rules: TrackSe
 
 
 def _sided(
-    records: pl.DataFrame, heard: Heard, starts: Indices, antennas: pl.DataFrame
-) -> Sided | None:
+    records: pl.DataFrame, heard: FishRecords, starts: Indices, antennas: pl.DataFrame
+) -> DirectionalRecords | None:
     """The records that tell direction, if any do.
 
     Antennas that all look one way along the river hear a fish on either side, so they tell none.
@@ -94,7 +112,11 @@ def _sided(
     side = faces[heard.column(records, "antenna")]
     visit = np.repeat(np.arange(len(starts), dtype=np.int32), stops_of(starts, len(heard)) - starts)
     tells = side != NEITHER
-    return Sided(heard.where(tells), side[tells], visit[tells], names) if tells.any() else None
+    return (
+        DirectionalRecords(heard.where(tells), side[tells], visit[tells], names)
+        if tells.any()
+        else None
+    )
 
 
 def _describe(
@@ -118,7 +140,9 @@ def _describe(
     )
 
 
-def _with_strays(heard: Heard, firsts: Indices, lasts: Indices, rules: TrackSettings) -> Indices:
+def _with_strays(
+    heard: FishRecords, firsts: Indices, lasts: Indices, rules: TrackSettings
+) -> Indices:
     """Where each visit starts among all the records, and each run of stray hits outside one."""
     is_start = np.append(after_silence(heard.clock, rules.visit_gap_hours * 3600), True)
     is_start[firsts] = is_start[lasts + 1] = True
@@ -126,7 +150,11 @@ def _with_strays(heard: Heard, firsts: Indices, lasts: Indices, rules: TrackSett
 
 
 def _join_strays(
-    visits: pl.DataFrame, records: pl.DataFrame, heard: Heard, is_supported: Flags, starts: Indices
+    visits: pl.DataFrame,
+    records: pl.DataFrame,
+    heard: FishRecords,
+    is_supported: Flags,
+    starts: Indices,
 ) -> pl.DataFrame:
     sizes = stops_of(starts, len(heard)) - starts
     is_stray = ~is_supported[starts]

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import floor, pandas_script, speed
 from benchmarks.stopwatch import Timing, measure
 from benchmarks.workloads import Bench
-from schemas.design import Design
+from schemas.simulation import Design
 
 SMALL = Design(fish=20, flights=0, outages=0, noise_per_day=0, download_days=30)
 

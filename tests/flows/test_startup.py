@@ -8,7 +8,7 @@ import sys
 from flows.startup import load_pandera_alone
 load_pandera_alone()
 from pandera.errors import SchemaError
-from schemas.tables.records import Rejects
+from schemas.tables.record_tables import Rejects
 print("pandas" in sys.modules)
 try:
     Rejects.from_rows([{"file": None, "line": 1, "reason": "", "text": ""}])

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from schemas.settings.schedule import ScheduleSettings, as_cron
+from schemas.settings.schedule_settings import ScheduleSettings, as_cron
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.estimate.assumptions.tables import MIN_EXPECTED, compare_strata
-from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts, stratum_names
+from pipeline.estimate.assumptions.chi_square import (
+    ALPHA,
+    MIN_EXPECTED,
+    Question,
+    as_counts,
+    compare_strata,
+    stratum_names,
+)
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic
 

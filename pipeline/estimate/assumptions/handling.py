@@ -6,8 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, chdtrc, ndtr, stdtr, xlogy
 
-from pipeline.estimate.assumptions.tables import MIN_EXPECTED, compare_strata, expected_counts
-from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts
+from pipeline.estimate.assumptions.chi_square import (
+    ALPHA,
+    MIN_EXPECTED,
+    Question,
+    as_counts,
+    compare_strata,
+    expected_counts,
+)
 from schemas.estimate import Diagnostic
 
 _TAG_LOSS = Question("tag_loss", "Did marked fish keep their tags?", "", "")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc, log_softmax
 
-from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts
+from pipeline.estimate.assumptions.chi_square import ALPHA, Question, as_counts
 from pipeline.estimate.formulas import Floats
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic

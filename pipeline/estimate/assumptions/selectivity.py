@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import kolmogorov
 
-from pipeline.estimate.assumptions.tables import compare_strata
-from pipeline.estimate.assumptions.verdicts import ALPHA, Question, as_counts
+from pipeline.estimate.assumptions.chi_square import ALPHA, Question, as_counts, compare_strata
 from pipeline.estimate.formulas import Floats
 from schemas.estimate import Diagnostic
 

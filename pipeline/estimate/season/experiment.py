@@ -5,17 +5,15 @@ from functools import cached_property
 
 import polars as pl
 
-from pipeline.estimate.season.captures import DAY, on_days
-from pipeline.estimate.season.crews import CrewRecords, read_crews
-from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE, list_marks
+from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE, CrewRecords, list_marks, read_crews
 from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, cut_periods
-from pipeline.estimate.season.second_event import SecondEvent, settle_second_event
+from pipeline.estimate.season.second_event import DAY, SecondEvent, on_days, settle_second_event
 from pipeline.estimate.tally import Tally, correct
 from pipeline.estimate.weirs import crews_of
-from pipeline.fates.calendar import season_so_far
+from pipeline.fates.positions import season_so_far
 from pipeline.river.model import River
 from schemas.problems import InputError
-from schemas.settings.estimate import EstimateSettings
+from schemas.settings.estimate_settings import EstimateSettings
 from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
 

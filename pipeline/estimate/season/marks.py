@@ -1,10 +1,17 @@
-"""One row for each marked fish: whether it counts, and where it was recaptured."""
+"""One row for each marked fish: whether it counts, and where it was recaptured.
+
+What the crews saw beyond the fish known one by one: marks unread, and marks missed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
-from pipeline.estimate.season.captures import DAY, on_days
-from pipeline.estimate.season.second_event import SecondEvent
-from pipeline.ingest.sheets.moments import local_day
+from pipeline.estimate.season.second_event import DAY, SecondEvent, on_days
+from pipeline.estimate.weirs import WeirGroup
+from pipeline.localtime import local_day
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
 
@@ -105,3 +112,163 @@ def _first_recaptures(
         .sort("date", nulls_last=True, maintain_order=True)
         .unique("fish_id", keep="first", maintain_order=True)
     )
+
+
+_MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
+_READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
+"""A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
+_IS_VOUCHED_FOR = ~pl.col("is_radio") & pl.col("date").is_null()
+"""An external mark that is a recapture by override alone."""
+_UNGROUPED = "the weirs without a group"
+
+
+class _Weir(NamedTuple):
+    """One site's part of the WeirGroup called `name`."""
+
+    site: str
+    name: str
+    external_seen: int
+    radio_seen: int
+    radio_passed: int
+    radio_unrecorded: int
+
+
+@dataclass(frozen=True)
+class CrewRecords:
+    """The crews' records, with no mark in them twice."""
+
+    unread: pl.DataFrame
+    """site, date, and how many `fish` had a mark that belongs to no known recapture."""
+    weirs: tuple[WeirGroup, ...]
+    overlooked: dict[str, int]
+    """Radio tags that passed each site in `weirs` without its crew recording them."""
+    warnings: tuple[str, ...]
+
+
+def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
+    """Reconcile the tallies in counts with the recoveries and the towers, site by site.
+
+    A tally and the recoveries describe the same marks, so the larger is taken and never their
+    sum. Whole seasons are compared, since a fish may be written down on either side of midnight.
+    """
+    days = _daily_records(event, marks)
+    recaptures = marks.filter("is_recaptured")
+    is_any_checked = event.uses_external and bool(days.filter("has_tower")["marked_radio"].sum())
+    unread, weirs = [days.select(*DAY, fish=0.0).clear()], []
+    warnings: list[str] = []
+    for site in days.partition_by("site", maintain_order=True):
+        here = recaptures.filter(site=site["site"][0])
+        radio = here.filter("is_radio").height
+        if not site["has_tower"][0]:
+            unread.append(_unread_by_hand(site, here))
+            continue
+        warnings += _doubt_at_tower(site, radio, event.uses_external)
+        if event.uses_external:
+            rows, weir = _at_tower(site, here, is_any_checked)
+            unread.append(rows)
+            weirs += [weir] if weir else []
+    return CrewRecords(
+        pl.concat(unread).filter(pl.col("fish") > 0),
+        _group(weirs),
+        {w.site: w.radio_passed + w.radio_unrecorded - w.radio_seen for w in weirs},
+        tuple(warnings),
+    )
+
+
+def _daily_records(event: SecondEvent, marks: pl.DataFrame) -> pl.DataFrame:
+    listed_rows = (
+        on_days(event.captures, event.days)
+        .group_by(DAY)
+        .agg(
+            read_radio=pl.col("is_radio").sum(),
+            read_external=(~pl.col("is_radio")).sum(),
+            blank=pl.col("fish_id").null_count(),
+        )
+    )
+    radio = marks.filter("is_recaptured", "is_radio").group_by(DAY).agg(radio=pl.len())
+    return (
+        event.days.join(listed_rows, on=DAY, how="left", maintain_order="left")
+        .join(radio, on=DAY, how="left", maintain_order="left")
+        .with_columns(
+            pl.col("read_radio", "read_external", "blank", "radio").fill_null(0).cast(pl.Int64)
+        )
+    )
+
+
+def _total(days: pl.DataFrame, values: pl.Expr) -> int:
+    return int(days.select(values.sum()).item())
+
+
+def _spread(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
+    """Put a season's unread marks on the days that have more marks than known fish."""
+    share = surplus.fill_null(0).clip(lower_bound=0)
+    return days.select(*DAY, fish=(max(total, 0) * share / share.sum()).fill_nan(0.0))
+
+
+def _unread_by_hand(days: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
+    """Marks seen, less those read and those that telemetry or an override put there."""
+    only_tracked = max(recaptures.filter("is_radio").height - _total(days, _READ_RADIO), 0)
+    unlisted = only_tracked + _total(recaptures, _IS_VOUCHED_FOR)
+    beyond_read = _MARKED.fill_null(0) - _READ_RADIO - _READ_EXTERNAL
+    surplus = max(_BLANK, beyond_read, key=lambda marks: _total(days, marks))
+    return _spread(days, _total(days, surplus) - unlisted, surplus)
+
+
+def _at_tower(
+    days: pl.DataFrame, recaptures: pl.DataFrame, is_any_checked: bool
+) -> tuple[pl.DataFrame, _Weir | None]:
+    """A tower site's unread external marks, and its part of a weir group if it needs correcting."""
+    radio = recaptures.filter("is_radio", "is_valid")
+    is_tallied, is_checked = days["marked"].count() > 0, days["marked_radio"].count() > 0
+    if not is_tallied and (_total(days, _READ_EXTERNAL + _BLANK) or not is_any_checked):
+        # Recoveries alone are taken as they stand. An unread one may be a radio tag's.
+        untold = max(radio.height - _total(days, _READ_RADIO), 0)
+        return _spread(days, _total(days, _BLANK) - untold, _BLANK), None
+    recording, idle = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
+    passed = radio.height - on_days(radio, idle).height if is_tallied else 0
+    seen = _total(days, _RADIO) if is_checked else min(passed, _total(days, _MARKED))
+    known = seen + _total(recaptures, _IS_VOUCHED_FOR)
+    unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - known, 0)
+    radio_that_day = _RADIO.fill_null(0) if is_checked else pl.col("radio")
+    rows = _spread(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
+    # Tags read on a day without a tally were seen too, of both kinds.
+    seen = min(seen + _total(idle, _READ_RADIO) * is_tallied, radio.height)
+    if not is_checked and seen == radio.height:
+        return rows, None
+    site = days["site"][0]
+    return rows, _Weir(
+        site=site,
+        name=site if is_tallied and not is_checked else days["group"][0] or _UNGROUPED,
+        external_seen=recaptures.filter(~pl.col("is_radio"), "is_valid").height + unread,
+        radio_seen=seen,
+        radio_passed=max(passed, seen),
+        radio_unrecorded=radio.height - max(passed, seen),
+    )
+
+
+def _group(weirs: list[_Weir]) -> tuple[WeirGroup, ...]:
+    if not weirs:
+        return ()
+    groups = pl.DataFrame(weirs).group_by("name").agg(pl.col("site"), pl.exclude("site").sum())
+    name = pl.when(pl.col("name") == _UNGROUPED).then(pl.col("site").list.join(" + "))
+    groups = groups.with_columns(name=name.otherwise("name")).drop("site").sort("name")
+    return tuple(WeirGroup(**group) for group in groups.iter_rows(named=True))
+
+
+def _doubt_at_tower(days: pl.DataFrame, radio: int, uses_external: bool) -> Iterator[str]:
+    site, seen = (
+        days["site"][0],
+        _total(days, _RADIO if uses_external else pl.coalesce(_RADIO, _MARKED)),
+    )
+    if seen > radio:
+        yield (
+            f"The crew at {site} saw {seen:,} radio tags, but telemetry puts only {radio:,} there "
+            "on the days examined. The estimate uses the telemetry, and is too high if that "
+            "missed fish: check that the tower's downloads are complete."
+        )
+    if uses_external and days["marked"].count() and not days["marked_radio"].count():
+        yield (
+            f"{site} has marked but no marked_radio in counts, so its crew was taken to have "
+            "seen every mark that passed while it was recording. Fill in marked_radio to allow "
+            "for missed marks."
+        )

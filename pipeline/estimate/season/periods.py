@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.wording import day_name
-from schemas.settings.estimate import EstimateSettings
+from schemas.settings.estimate_settings import EstimateSettings
 
 TRAVEL_DAYS = (pl.col("date") - pl.col("released")).dt.total_days()
 

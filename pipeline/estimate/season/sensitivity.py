@@ -6,13 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.estimate.season.designs import abundance_only
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import weigh_marks
+from pipeline.estimate.season.methods import abundance_only
 from pipeline.wording import counted
-from schemas.settings.estimate import EstimateSettings
+from schemas.settings.estimate_settings import EstimateSettings
 from schemas.stages import Fates
-from schemas.tables.estimate import Sensitivity
+from schemas.tables.estimate_tables import Sensitivity
 
 Rebuild = Callable[[EstimateSettings], Experiment]
 """Gathers the same season under other settings."""

@@ -8,7 +8,7 @@ from pipeline.estimate.season.experiment import Experiment
 from schemas.estimate import Estimate
 from schemas.stages import Counted
 from schemas.study import Study
-from schemas.tables.estimate import RecaptureSites, Strata, Worksheet
+from schemas.tables.estimate_tables import RecaptureSites, Strata, Worksheet
 
 Steps = Iterator[tuple[str, float]]
 

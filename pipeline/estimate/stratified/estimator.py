@@ -1,26 +1,35 @@
-"""Darroch's estimate from a table of releases and recoveries."""
+"""Darroch's estimate from a table of releases and recoveries.
+
+The capture-history bootstrap of a stratified estimate.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NoReturn, Unpack, get_args
 
 import numpy as np
+from numpy.random import Generator
 
 from pipeline.estimate.checks import check_choice
+from pipeline.estimate.formulas import Floats
 from pipeline.estimate.intervals import (
-    Drawn,
     IntervalOptions,
     LogNormal,
     Normal,
     Request,
+    Simulated,
     chances,
     limits,
-    settle,
+    resolve_options,
 )
 from pipeline.estimate.pooled import POPULATION
-from pipeline.estimate.stratified.bootstrap import replay_abundances
-from pipeline.estimate.stratified.faults import fit_faults, goodness_of_fit, obstacle, table_faults
-from pipeline.estimate.stratified.fits import Fit, fit_table
+from pipeline.estimate.stratified.diagnostics import (
+    fit_faults,
+    goodness_of_fit,
+    obstacle,
+    table_faults,
+)
+from pipeline.estimate.stratified.likelihood import TableFit, climb, fit_table
 from pipeline.estimate.stratified.pooling import PoolingNeededError, propose_pooling
 from pipeline.estimate.stratified.table import (
     Counts,
@@ -33,6 +42,43 @@ from pipeline.estimate.stratified.table import (
 from pipeline.wording import listed
 from schemas.estimate import DarrochFit, Estimate, Interval, Pooling, Stratum
 from schemas.problems import InputError, Problem, raise_errors
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+def replay_abundances(table: RecoveryTable, fit: TableFit, rng: Generator, draws: int) -> Floats:
+    """The estimate from each replay that has one; a singular replay has none."""
+    batch = max(_CELLS_AT_ONCE // table.recaptured.size, 1)
+    sizes = [min(batch, draws - done) for done in range(0, draws, batch)]
+    return np.concatenate([_replay(table, fit, rng, size) for size in sizes])
+
+
+def _replay(table: RecoveryTable, fit: TableFit, rng: Generator, draws: int) -> Floats:
+    rows, columns = table.recaptured.shape
+    never_seen = max(fit.abundance - table.seen, 0)
+    histories = np.hstack(
+        [table.recaptured.ravel(), table.never_recovered, table.unmarked, never_seen]
+    )
+    drawn = rng.multinomial(round(histories.sum()), histories / histories.sum(), draws) * 1.0
+    cells, lost, unmarked, _ = np.split(drawn, np.cumsum([rows * columns, rows, columns]), axis=1)
+    recaptured = cells.reshape(draws, rows, columns)
+    is_usable = np.linalg.matrix_rank(recaptured, rtol=1e-9) == rows
+    recaptured, lost, unmarked = recaptured[is_usable], lost[is_usable], unmarked[is_usable]
+    seen = drawn[is_usable, :-1].sum(axis=1)
+    return np.asarray(seen + (_refit(fit, recaptured, unmarked) * lost).sum(axis=1))
+
+
+def _refit(fit: TableFit, recaptured: Floats, unmarked: Floats) -> Floats:
+    """Each replay's odds: in closed form where that is admissible, else climbed to from the fit."""
+    draws, rows, columns = recaptured.shape
+    odds = np.full((draws, rows), -1.0)
+    if rows == columns:
+        odds = np.linalg.solve(recaptured.transpose(0, 2, 1), unmarked[:, :, None])[:, :, 0]
+    if (needs_climb := (odds < 0).any(axis=1)).any():
+        starts = np.tile(np.maximum(fit.odds, 0), (needs_climb.sum(), 1))
+        odds[needs_climb] = climb(starts, recaptured[needs_climb], unmarked[needs_climb])[0]
+    return odds
+
 
 DARROCH_INTERVALS: tuple[Interval, ...] = ("lognormal", "normal", "bootstrap")
 _DRAWS = 2_000
@@ -66,7 +112,7 @@ def darroch(
     >>> round(darroch(released=[250, 400], recaptured=recaptured, unmarked=[180, 805]).abundance)
     10500
     """
-    request = settle(options, DARROCH_INTERVALS, _DRAWS)
+    request = resolve_options(options, DARROCH_INTERVALS, _DRAWS)
     whole = build_table(released, recaptured, unmarked, release_strata, recovery_strata)
     whole = adjust_table(whole, unread, first_capture_shares)
     rows = read_groups(pool_rows, len(whole.rows), "rows")
@@ -130,9 +176,11 @@ def _left_out(whole: RecoveryTable, table: RecoveryTable, rows: int, columns: in
     return notes
 
 
-def _describe(table: RecoveryTable, fit: Fit, request: Request, warnings: list[str]) -> Estimate:
+def _describe(
+    table: RecoveryTable, fit: TableFit, request: Request, warnings: list[str]
+) -> Estimate:
     size, se = fit.abundance, math.sqrt(fit.variance)
-    spread: Normal | LogNormal | Drawn = LogNormal(size, se, table.seen)
+    spread: Normal | LogNormal | Simulated = LogNormal(size, se, table.seen)
     if request.interval == "normal":
         spread = Normal(size, se)
     elif request.interval == "bootstrap":
@@ -144,7 +192,7 @@ def _describe(table: RecoveryTable, fit: Fit, request: Request, warnings: list[s
     lower, upper = limits(spread, request.level, size, table.seen)
     tests = goodness_of_fit(table, fit)
     warnings += [test.verdict for test in tests if not test.holds]
-    is_random = isinstance(spread, Drawn)
+    is_random = isinstance(spread, Simulated)
     return Estimate(
         method="darroch",
         marked=table.released.sum(),
@@ -168,7 +216,7 @@ def _describe(table: RecoveryTable, fit: Fit, request: Request, warnings: list[s
     )
 
 
-def _bootstrap(table: RecoveryTable, fit: Fit, request: Request) -> Drawn:
+def _bootstrap(table: RecoveryTable, fit: TableFit, request: Request) -> Simulated:
     values = replay_abundances(table, fit, np.random.default_rng(request.seed), request.draws)
     if len(values) < request.draws / 2:
         raise InputError(
@@ -177,10 +225,10 @@ def _bootstrap(table: RecoveryTable, fit: Fit, request: Request) -> Drawn:
                 "Pool the strata that have few recaptures.",
             )
         )
-    return Drawn(values)
+    return Simulated(values)
 
 
-def _release_strata(table: RecoveryTable, fit: Fit) -> tuple[Stratum, ...]:
+def _release_strata(table: RecoveryTable, fit: TableFit) -> tuple[Stratum, ...]:
     return tuple(
         Stratum(
             stratum=name,
@@ -194,7 +242,7 @@ def _release_strata(table: RecoveryTable, fit: Fit) -> tuple[Stratum, ...]:
     )
 
 
-def _recovery_strata(table: RecoveryTable, fit: Fit) -> tuple[Stratum, ...]:
+def _recovery_strata(table: RecoveryTable, fit: TableFit) -> tuple[Stratum, ...]:
     """Only a square table's closed form tells the second event's probabilities apart."""
     recaptured = table.recaptured.sum(axis=0)
     examined = table.unmarked + recaptured

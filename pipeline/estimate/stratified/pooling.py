@@ -4,8 +4,8 @@ import numpy as np
 
 from pipeline.estimate.checks import FEW_RECAPTURES
 from pipeline.estimate.formulas import Floats
-from pipeline.estimate.stratified.faults import fit_faults, obstacle, table_faults
-from pipeline.estimate.stratified.fits import fit_table, reaches_boundary
+from pipeline.estimate.stratified.diagnostics import fit_faults, obstacle, table_faults
+from pipeline.estimate.stratified.likelihood import fit_table, reaches_boundary
 from pipeline.estimate.stratified.table import Groups, RecoveryTable, write_groups
 from schemas.estimate import Pooling
 from schemas.problems import InputError

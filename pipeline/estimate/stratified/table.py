@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.estimate.checks import check_counts, figure
+from pipeline.estimate.checks import check_counts, format_count
 from pipeline.estimate.formulas import Floats
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem, raise_errors
@@ -138,8 +138,9 @@ def _check_recaptures(table: RecoveryTable) -> Iterator[Problem]:
     for name, marks, found in zip(table.rows, table.released, table.recaptured, strict=True):
         if found.sum() > marks * (1 + 1e-9):
             yield Problem(
-                f"Release stratum {name} has more recaptures ({figure(found.sum())}) than marks "
-                f"({figure(marks)}).",
+                f"Release stratum {name} has more recaptures "
+                f"({format_count(found.sum())}) than marks "
+                f"({format_count(marks)}).",
                 "Count each marked fish once, at its first recapture.",
             )
 

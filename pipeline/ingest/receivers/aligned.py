@@ -29,7 +29,7 @@ _TAIL_BYTES = 64 * 1024
 
 
 @dataclass(frozen=True)
-class Column:
+class AlignedColumn:
     """A column that a format's tables may have."""
 
     heading: str
@@ -45,7 +45,7 @@ class Column:
 class Header:
     """The columns of one table, in order."""
 
-    columns: tuple[Column, ...]
+    columns: tuple[AlignedColumn, ...]
     has_more: bool
     """Whether someone added columns of their own at the end."""
 
@@ -75,9 +75,9 @@ def read_words(source: Source) -> pl.DataFrame:
     return source.lines().with_columns(text).filter(TEXT != "")
 
 
-def read_header(line: str, known: Sequence[Column]) -> Header | None:
+def read_header(line: str, known: Sequence[AlignedColumn]) -> Header | None:
     """Read the columns that a line names. Return None unless they include a date and a time."""
-    rest, columns = as_words(line) + " ", list[Column]()
+    rest, columns = as_words(line) + " ", list[AlignedColumn]()
     while rest:
         unused = (column for column in known if column not in columns)
         found = ((column, re.match(f"(?i)(?:{column.heading}) ", rest)) for column in unused)
@@ -90,7 +90,7 @@ def read_header(line: str, known: Sequence[Column]) -> Header | None:
     return header if {"date", "time"} <= header.roles else None
 
 
-def find_headers(lines: Sequence[str], known: Sequence[Column]) -> list[Header]:
+def find_headers(lines: Sequence[str], known: Sequence[AlignedColumn]) -> list[Header]:
     """Return the headers among a file's first lines."""
     likely = (line for line in lines if "date" in line[:60].lower())
     return [header for line in likely if (header := read_header(line, known))]

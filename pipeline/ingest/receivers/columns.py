@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from pipeline.ingest.grid import header_key
-from schemas.settings.receivers import Role
+from pipeline.ingest.find_table import header_key
+from schemas.settings.receiver_settings import Role
 
 ColumnRole = Role | Literal["receiver_site"]
 

@@ -1,11 +1,20 @@
-"""Turning a block's cells into values, and noting each line that holds an impossible one."""
+"""Turning a block's cells into values, and noting each line that holds an impossible one.
 
-from collections.abc import Callable, Mapping
+The receiver's position, from degrees or from UTM. Zeros mean that it had no fix.
+
+Frequencies in full and in the receivers' short form, the last four digits of the kilohertz.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from math import isnan
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from pipeline.ingest.values import parse_numbers
+from pipeline.ingest.values import SHORT_FORMS, parse_coordinates, parse_numbers
 from schemas.problems import Problem
 
 MOST = 2**31 - 1
@@ -107,3 +116,98 @@ def is_within(values: pl.Series, lowest: float, highest: float) -> bool:
 def _parse_either_mark(cells: pl.Series) -> pl.Series:
     """Receivers write no thousands marks, so a comma within a cell is a decimal one."""
     return parse_numbers(cells.str.replace(",", ".", literal=True))
+
+
+_ZONE = re.compile(r"(-?)(\d{1,2})(?:\.0)? ?([C-HJ-NP-X]?)", re.ASCII | re.IGNORECASE)
+_EASTINGS = 100_000, 900_000
+_MOST_NORTHING = 10_000_000
+_BAND_S = 3_500_000, 4_500_000
+"""The northings at which S names a band of the northern hemisphere, and not the south."""
+
+
+def read_positions(fields: Fields) -> list[pl.Series]:
+    """`latitude` and `longitude`, or nothing if the block has no columns for them."""
+    if "latitude" in fields and "longitude" in fields:
+        latitude, longitude = _degrees(fields, "latitude", "longitude")
+    elif "easting" in fields and "northing" in fields:
+        has_zone = "zone" in fields
+        latitude, longitude = (
+            _from_utm(fields) if has_zone else _degrees(fields, "northing", "easting")
+        )
+    else:
+        return []
+    has_no_fix = ((latitude == 0) | (longitude == 0)).fill_null(True) | latitude.is_null()
+    return [
+        latitude.set(has_no_fix, None).alias("latitude"),
+        longitude.set(has_no_fix, None).alias("longitude"),
+    ]
+
+
+def _degrees(fields: Fields, north: str, east: str) -> tuple[pl.Series, pl.Series]:
+    return (
+        fields.number(north, -90, 90, partial(parse_coordinates, axis="latitude")),
+        fields.number(east, -180, 180, partial(parse_coordinates, axis="longitude")),
+    )
+
+
+def _from_utm(fields: Fields) -> tuple[pl.Series, pl.Series]:
+    from pyproj import Transformer
+
+    easting = fields.number("easting", 0, _EASTINGS[1]).fill_null(0)
+    northing = fields.number("northing", 0, _MOST_NORTHING).fill_null(0)
+    has_fix = (easting != 0) & (northing != 0)
+    fields.refuse_value("easting", has_fix & (easting < _EASTINGS[0]))
+    zones = fields.text("zone").fill_null("")
+    degrees = np.zeros((2, len(zones)))
+    for zone in zones.filter(has_fix).unique():
+        is_here = has_fix & (zones == zone)
+        found = _ZONE.fullmatch(zone)
+        if not found or not 1 <= int(found[2]) <= 60:
+            fields.refuse_value("zone", is_here)
+            continue
+        x, y = (values.filter(is_here).to_numpy() for values in (easting, northing))
+        band = found[3].upper()
+        is_south = (
+            found[1] or "" < band < "N" or (band == "S" and not _BAND_S[0] < y[0] < _BAND_S[1])
+        )
+        system = (32700 if is_south else 32600) + int(found[2])
+        degrees[:, is_here.to_numpy()] = Transformer.from_crs(system, 4326).transform(x, y)
+    latitude, longitude = degrees.round(7)
+    return pl.Series(latitude), pl.Series(longitude)
+
+
+def resolve_short(logged: pl.Series, known: Sequence[int], tolerance_khz: int) -> pl.Series:
+    """Write out each short form that fits exactly one of the study's bands; leave the rest.
+
+    >>> resolve_short(pl.Series([123, 9963, 7]), [150123, 149963], 0).to_list()
+    [150123, 149963, 7]
+    """
+    khz = logged.fill_null(SHORT_FORMS).to_numpy() if logged.has_nulls() else logged.to_numpy()
+    if not known or khz.min(initial=SHORT_FORMS) >= SHORT_FORMS:
+        return logged
+    added = _bands(tuple(known), tolerance_khz).take(khz, mode="clip")
+    return logged + pl.Series(added)
+
+
+def khz_apart(logged: pl.Expr, tagged: pl.Expr) -> pl.Expr:
+    """The distance between two frequencies, either of which may be a short form."""
+    apart = (logged - tagged).abs()
+    wrapped = pl.min_horizontal(apart % SHORT_FORMS, SHORT_FORMS - apart % SHORT_FORMS)
+    return pl.when((logged < SHORT_FORMS) != (tagged < SHORT_FORMS)).then(wrapped).otherwise(apart)
+
+
+@lru_cache(maxsize=4)
+def _bands(known: tuple[int, ...], tolerance_khz: int) -> NDArray[np.int32]:
+    """What to add to each short form, and last a zero for every full frequency."""
+    fits: dict[int, set[tuple[int, int]]] = {}
+    for frequency in known:
+        for drift in range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT_FORMS else [0]:
+            fits.setdefault((frequency + drift) % SHORT_FORMS, set()).add(
+                (abs(drift), frequency + drift)
+            )
+    bands = np.zeros(SHORT_FORMS + 1, np.int32)
+    for short, found in fits.items():
+        least, full = min(found)
+        if sum(drift == least for drift, _ in found) == 1:
+            bands[short] = full - short
+    return bands

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import polars as pl
 
-from pipeline.ingest.receivers.reading import Reading
+from pipeline.ingest.receivers.read_options import ReadOptions
 from schemas.problems import Problem
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class ReceiverFormat(Protocol):
     def matches(self, head: list[str], settings: ReceiverSettings) -> bool:
         """Tell whether a file that starts with these lines is in this format."""
 
-    def split(self, source: Source, reading: Reading) -> Split:
+    def split(self, source: Source, reading: ReadOptions) -> Split:
         """Split the file into cells. Raise InputError if none of it can be read."""
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pipeline.ingest.receivers.frequencies import khz_apart
-from pipeline.ingest.values import name_tag, parse_tags
+from pipeline.ingest.receivers.fields import khz_apart
+from pipeline.ingest.values import format_tag, parse_tags
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
 from schemas.study import Study
-from schemas.tables.records import IS_NOISE
+from schemas.tables.record_tables import IS_NOISE
 
 Tag = tuple[int, int]
 """A frequency in kilohertz, and a code."""
@@ -45,7 +45,7 @@ def report_shared_codes(study: Study) -> Iterator[Problem]:
         return
     offset, tags = settings.mortality_code_offset, _coded_tags(study)
     pairs = [
-        f"{name_tag(khz, code)} (logged as {code + offset})"
+        f"{format_tag(khz, code)} (logged as {code + offset})"
         for khz, code in sorted(tags)
         if (khz, code + offset) in tags
     ]

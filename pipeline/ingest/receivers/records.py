@@ -2,15 +2,13 @@
 
 import polars as pl
 
-from pipeline.ingest.receivers.fields import MOST, Fields, is_within
-from pipeline.ingest.receivers.frequencies import resolve_short
+from pipeline.ingest.receivers.fields import MOST, Fields, is_within, read_positions, resolve_short
 from pipeline.ingest.receivers.layouts import Block, Layout
 from pipeline.ingest.receivers.mortality_codes import split_mortality_codes
-from pipeline.ingest.receivers.positions import read_positions
-from pipeline.ingest.receivers.reading import Reading
+from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.ingest.receivers.times import read_times
 from pipeline.ingest.values import SHORT_FORMS, parse_frequencies
-from schemas.tables.records import Records
+from schemas.tables.record_tables import Records
 
 LOGGED = pl.Schema(
     {"reading": pl.Datetime("us"), "offset_minutes": pl.Int32()}
@@ -28,7 +26,7 @@ _YES = ("y", "yes", "true", "m", "mort")
 _MORTALITY_WORDS = dict.fromkeys(_YES, 1) | dict.fromkeys(("n", "no", "false"), 0)
 
 
-def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame, Fields]:
+def read_block(block: Block, name: str, reading: ReadOptions) -> tuple[pl.DataFrame, Fields]:
     """The block's good lines in the LOGGED columns that it has, and the faults of the others."""
     fields, layout = Fields(block.cells), block.layout
     columns = [
@@ -53,7 +51,7 @@ def read_block(block: Block, name: str, reading: Reading) -> tuple[pl.DataFrame,
     return logged, fields
 
 
-def _tags(fields: Fields, layout: Layout, reading: Reading) -> list[pl.Series]:
+def _tags(fields: Fields, layout: Layout, reading: ReadOptions) -> list[pl.Series]:
     """Frequency, code, count and mortality count."""
     tag = {"frequency_khz": _frequencies(fields, layout, reading)}
     tag |= {role: fields.whole(role) for role in ("code", "count") if role in fields}
@@ -69,7 +67,7 @@ def _tags(fields: Fields, layout: Layout, reading: Reading) -> list[pl.Series]:
     return [values.alias(name) for name, values in tag.items()]
 
 
-def _frequencies(fields: Fields, layout: Layout, reading: Reading) -> pl.Series:
+def _frequencies(fields: Fields, layout: Layout, reading: ReadOptions) -> pl.Series:
     cells = fields.cells["frequency"]
     khz = fields.number("frequency", 0, MOST, parse_frequencies)
     if not is_within(khz, 0, _HIGHEST_KHZ):
@@ -80,7 +78,7 @@ def _frequencies(fields: Fields, layout: Layout, reading: Reading) -> pl.Series:
     return resolve_short(khz, reading.frequencies, reading.frequency_tolerance_khz)
 
 
-def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) -> pl.Series:
+def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: ReadOptions) -> pl.Series:
     """A spreadsheet trims 150.000 to 150, which is also the short form of 150.150."""
     distinct = set(khz.unique().drop_nulls())
     small = {value for value in distinct if 0 < value < 1000}
@@ -98,7 +96,7 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, reading: Reading) ->
     return (khz * 1000).zip_with(is_megahertz.fill_null(False), khz)
 
 
-def _split_mortality(fields: Fields, tag: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _split_mortality(fields: Fields, tag: pl.DataFrame, reading: ReadOptions) -> pl.DataFrame:
     """One column holds the code, plus an offset for mortality. Without it, no tag was heard."""
     count = pl.col("count") if "count" in tag else pl.lit(1, pl.Int32)
     tag = tag.with_columns(code=fields.whole("code_and_mortality"), count=count)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.grid import is_workbook
+from pipeline.ingest.excel import read_worksheets
+from pipeline.ingest.find_table import is_workbook
 from pipeline.ingest.receivers.formats import find_format
 from pipeline.ingest.receivers.layouts import ReceiverFormat, Source
-from pipeline.ingest.text import first_bytes, read_text, refusal
-from pipeline.ingest.workbook import read_worksheets
+from pipeline.ingest.text_files import first_bytes, read_text, refusal
 from pipeline.wording import listed
 from schemas.problems import InputError
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 _HEAD_BYTES = 16 * 1024, 256 * 1024
 _MOST_HEAD_LINES = 2000

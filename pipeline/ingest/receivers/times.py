@@ -1,17 +1,84 @@
-"""Each record's clock reading, from a year and a day or from a date as written."""
+"""Each record's clock reading, from a year and a day or from a date as written.
+
+Whether a receiver file writes the day or the month first, where its dates allow both.
+
+From a receiver's clock to true time, setting aside the records whose dates cannot be right.
+"""
 
 import re
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.ingest.dates import parse_times
-from pipeline.ingest.receivers.date_order import choose_order
+from pipeline.ingest.dates import parse_day, parse_times, possible_orders
 from pipeline.ingest.receivers.fields import MOST, Fields
 from pipeline.ingest.receivers.layouts import Layout
-from pipeline.ingest.receivers.reading import Reading
-from schemas.settings.study import DateOrder
+from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.wording import day_name
+from schemas.problems import Problem, warning
+from schemas.settings.study_settings import DateOrder
+
+_OPEN_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b", re.ASCII)
+_US_DATE = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4}", re.ASCII)
+_DAYS_THAT_SHOW_A_PATTERN = 3
+
+
+def choose_order(
+    dates: pl.Series, is_month_first: bool, name: str, reading: ReadOptions
+) -> tuple[DateOrder | None, list[Problem]]:
+    """The order to assume (None if there is no telling), and a warning if it was inferred.
+
+    Some receivers write the month first, whatever the study's own habit, but a spreadsheet may
+    have turned the dates round. Days that follow each other, or that alone fit the season, show
+    when it has.
+    """
+    if reading.date_order and not is_month_first:
+        return reading.date_order, []
+    rows = _count_spellings(dates)
+    days = {
+        order: set(filter(None, (parse_day(text, order) for text in rows)))
+        for order in possible_orders(rows, None)
+    }
+    is_open = len(days) > 1
+    if is_open and len(rows) >= _DAYS_THAT_SHOW_A_PATTERN:
+        days = {order: found for order, found in days.items() if _is_one_run(found)} or days
+    if len(days) > 1 and not (is_month_first and all(map(_US_DATE.fullmatch, rows))):
+        first, last = reading.first_day or date.min, reading.last_day or date.max
+        days = {
+            order: found for order, found in days.items() if all(first <= d <= last for d in found)
+        } or days
+    if len(days) > 1:
+        return "mdy" if is_month_first and all(
+            "/" in text for text in rows
+        ) else reading.date_order, []
+    (order,) = days
+    if not is_open or order == ("mdy" if is_month_first else None) or order == reading.date_order:
+        return order, []
+    message = (
+        f'Its dates could be read more than one way, and were taken as "{order}", the likeliest.'
+    )
+    remedy = "If that is wrong, write them as 2024-06-03."
+    return order, [
+        warning(
+            message, remedy if is_month_first else f"Set date_order in study.toml. {remedy}", name
+        )
+    ]
+
+
+def _count_spellings(dates: pl.Series) -> dict[str, int]:
+    rows: dict[str, int] = {}
+    for start, count in dates.str.head(10).drop_nulls().value_counts().iter_rows():
+        if found := _OPEN_DATE.match(start):
+            rows[found[0]] = rows.get(found[0], 0) + count
+    return rows
+
+
+def _is_one_run(days: set[date]) -> bool:
+    """Read the wrong way round, days that follow each other fall months or years apart."""
+    return bool(days) and (max(days) - min(days)).days < 28
+
 
 NO_TIME = "the date or time is impossible"
 
@@ -35,7 +102,7 @@ _USUAL_SPELLINGS: tuple[tuple[str, DateOrder | None, str], ...] = (
 Numbers = NDArray[np.int64]
 
 
-def read_times(fields: Fields, layout: Layout, name: str, reading: Reading) -> pl.DataFrame:
+def read_times(fields: Fields, layout: Layout, name: str, reading: ReadOptions) -> pl.DataFrame:
     """The `reading` of each line, and the `offset_minutes` of any that states its own."""
     if "reading" in fields:
         times = fields.cells.select("reading")
@@ -71,7 +138,7 @@ def _days(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
     return days, is_real & (day >= 1) & (days < _MONTH_STARTS[number + months])
 
 
-def _from_text(fields: Fields, layout: Layout, name: str, reading: Reading) -> pl.DataFrame:
+def _from_text(fields: Fields, layout: Layout, name: str, reading: ReadOptions) -> pl.DataFrame:
     """Records come in runs of one time, so each run is parsed once."""
     roles = [role for role in ("date", "time") if role in fields]
     if len(roles) == 2 and _HAS_A_DATE.match(fields.cells["time"][0] or ""):
@@ -138,3 +205,67 @@ def _seconds(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
 def _readings(seconds: Numbers, is_real: NDArray[np.bool_]) -> pl.Series:
     readings = pl.Series("reading", seconds * _SECOND_US).cast(pl.Datetime("us"))
     return readings if is_real.all() else readings.set(pl.Series(~is_real), None)
+
+
+TOO_EARLY = "dated before the season"
+TOO_LATE = "dated after the season"
+RESET = "the clock was reset to 1 January"
+
+_READING = pl.col("reading")
+_ONE_DAY = timedelta(days=1)
+
+
+def correct_clock(logged: pl.DataFrame, reading: ReadOptions) -> pl.DataFrame:
+    """Put every reading on the receivers' clock, and apply the clocks table to it."""
+    if "offset_minutes" in logged and logged["offset_minutes"].count():
+        ahead = (reading.utc_offset_minutes - pl.col("offset_minutes")).fill_null(0)
+        logged = logged.with_columns(_READING + pl.duration(minutes=ahead))
+    if not reading.clocks:
+        return logged
+    shifted = (
+        pl.when(_READING.is_between(row.from_reading, row.to_reading)).then(
+            _READING + timedelta(minutes=row.shift_minutes)
+        )
+        for row in reading.clocks
+    )
+    return logged.with_columns(reading=pl.coalesce(*shifted, _READING))
+
+
+def set_aside(
+    logged: pl.DataFrame, resets_to_new_year: bool, reading: ReadOptions
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """The records with believable dates, and the faults of the rest."""
+    earliest, latest = logged["reading"].min(), logged["reading"].max()
+    if not isinstance(earliest, datetime) or not isinstance(latest, datetime):
+        return logged, []
+    first = datetime.combine(reading.first_day or date.min, time.min)
+    last = datetime.combine(reading.last_day or date.max, time.max)
+    may_hold_reset = resets_to_new_year and earliest.timetuple().tm_yday == 1
+    if first <= earliest and latest <= last and not may_hold_reset:
+        return logged, []
+    reason = (
+        pl.when(_is_after_reset(logged["reading"]) if may_hold_reset else False)
+        .then(pl.lit(RESET))
+        .when(first > _READING)
+        .then(pl.lit(f"{TOO_EARLY}, which is taken to start on {day_name(first)} {first.year}"))
+        .when(last < _READING)
+        .then(pl.lit(f"{TOO_LATE}, which is taken to end on {day_name(last)} {last.year}"))
+    )
+    reasons = logged.select("source_line", reason=reason)
+    return logged.filter(reasons["reason"].is_null()), [reasons.drop_nulls()]
+
+
+def to_instants(readings: pl.Series, reading: ReadOptions) -> pl.Series:
+    """Readings of the receivers' clock as UTC."""
+    in_utc = readings.cast(pl.Int64) - reading.utc_offset_minutes * 60_000_000
+    return in_utc.cast(pl.Datetime("us", "UTC")).alias("time")
+
+
+def _is_after_reset(readings: pl.Series) -> pl.Series:
+    """From a fall back to New Year's Day, earlier than all before it, until the clock is set."""
+    steps_back = _READING.shift() - _ONE_DAY > _READING
+    is_reset = (_READING.dt.ordinal_day() == 1) & (_READING.cum_min().shift() - _ONE_DAY > _READING)
+    stopped_at = pl.when(is_reset).then(_READING.shift()).forward_fill()
+    is_only_disorder = (steps_back & (_READING.dt.ordinal_day() > 1)).sum() == 0
+    is_behind = (stopped_at > _READING) & is_only_disorder
+    return readings.to_frame().select(is_behind.fill_null(False)).to_series()

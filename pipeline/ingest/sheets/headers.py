@@ -1,26 +1,98 @@
-"""Match a sheet's headings to the columns that the study knows."""
+"""Match a sheet's headings to the columns that the study knows.
+
+Which of a sheet's unknown headings is likeliest to be a given column.
+"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from typing import Any
 
-from pipeline.ingest.grid import Grid, header_key
-from pipeline.ingest.sheets.findings import Findings, shown
-from pipeline.ingest.sheets.form import Column, Form
-from pipeline.ingest.sheets.kinds import is_placeholder, tidy
-from pipeline.ingest.sheets.layouts import as_toml, lines_to_paste
-from pipeline.ingest.sheets.likeness import (
-    PERHAPS_MISSPELT,
-    SURELY_MISSPELT,
-    can_hold,
-    likelihood,
-    misspelling,
+from pipeline.ingest.dates import parse_day
+from pipeline.ingest.find_table import Grid, header_key
+from pipeline.ingest.sheets.column_types import (
+    Age,
+    UnreadableError,
+    When,
+    Words,
+    is_placeholder,
+    tidy,
 )
+from pipeline.ingest.sheets.definitions import Column, Form
+from pipeline.ingest.sheets.described import as_toml, lines_to_paste
+from pipeline.ingest.sheets.sheet_problems import SheetProblems
 from pipeline.ingest.values import parse_frequency, parse_number, split_tag
-from pipeline.wording import listed, suggestion
+from pipeline.wording import listed, quote_value, suggestion
 from schemas.problems import Problem, Severity, raise_errors
-from schemas.settings.sheets import SheetSettings
+from schemas.settings.sheet_settings import SheetSettings
+
+SURELY_MISSPELT, PERHAPS_MISSPELT = 0.85, 0.75
+_SHORT_NAME = 4
+_CELLS_TRIED = 30
+
+
+def heading_words(heading: str) -> list[str]:
+    """The words of a heading, in lower case.
+
+    >>> heading_words("RecapTag# (new)")
+    ['recap', 'tag', 'new']
+    """
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def misspelling(heading: str, column: Column) -> float:
+    """How like a slip of the column's name a heading is, from 0 to 1.
+
+    Another first letter makes another word, such as Page or Beach. So does a changed letter in a
+    short name, such as Size for site.
+    """
+    typed, key = header_key(heading)[:60], column.keys[0]
+    if typed[:1] != key[0]:
+        return 0
+    if sorted(typed) == sorted(key):
+        return SURELY_MISSPELT
+    if len(key) <= _SHORT_NAME and len(typed) == len(key):
+        return 0
+    likeness = SequenceMatcher(None, typed, key).ratio()
+    may_be_another = len(typed) > len(key) + 1 or len(key) <= _SHORT_NAME
+    return min(likeness, PERHAPS_MISSPELT) if may_be_another else likeness
+
+
+def can_hold(column: Column, cell: str) -> bool:
+    """Whether a cell reads as a value of the column."""
+    if isinstance(column.kind, When):
+        day = re.sub(r"[ T]\d{1,2}:\d\d.*", "", cell)
+        return any(parse_day(day, order) for order in ("ymd", "mdy", "dmy"))
+    try:
+        column.kind.read(cell)
+    except UnreadableError:
+        return is_placeholder(cell)
+    return True
+
+
+def likelihood(heading: str, cells: Sequence[str], column: Column, names: Collection[str]) -> float:
+    """How well a heading and its cells suit a column that the sheet lacks. 0 rules it out.
+
+    `names` are the values that the column is expected to hold, where another sheet lists them.
+    """
+    spelling = misspelling(heading, column)
+    words = [word for word in heading_words(heading) if len(word) > 2]
+    is_named = any(word in (*column.keys, *column.name.split("_")) for word in words)
+    score = is_named + 2 * (spelling >= PERHAPS_MISSPELT)
+    tried = cells[:_CELLS_TRIED]
+    if not tried:
+        return score
+    if isinstance(column.kind, Words | Age):
+        if known := sum(cell in names for cell in tried):
+            return score + 3 * known / len(tried)
+        has_letters = all(re.search(r"[^\W\d]", cell) for cell in tried)
+        return score + 0.5 * (has_letters and not names)
+    fit = sum(can_hold(column, cell) for cell in tried) / len(tried)
+    if isinstance(column.kind, When) and fit < 0.5 and spelling < PERHAPS_MISSPELT:
+        return 0
+    return score + (1.5 * fit if fit >= 0.5 else 0)
+
 
 _TAG_NUMBER = ("tagnumber", "tagno", "tagnum", "tagnbr", "tagid")
 _HIGHEST_CODE = 999
@@ -63,7 +135,7 @@ def match_columns(
     file: str,
     settings: SheetSettings,
     fish: Collection[str],
-    findings: Findings,
+    findings: SheetProblems,
 ) -> Headings:
     """Find each column. Raises InputError if the sheet cannot be read.
 
@@ -100,7 +172,9 @@ class _Matcher:
                 self.headings.stated[column.name] = key
             elif column:
                 fault = "more than one column has" if places else "no column has"
-                message = f"study.toml says that {key} is {shown(heading)}, but {fault} that name."
+                message = (
+                    f"study.toml says that {key} is {quote_value(heading)}, but {fault} that name."
+                )
                 guess = suggestion(heading, self.grid.header) or f"There are {self._all()}."
                 remedy = f"{guess} Correct columns under [sheets.{self.form.name}]."
                 self._say(message, "Rename all but one." if places else remedy)
@@ -118,8 +192,8 @@ class _Matcher:
                 remedy = f'Name one "{column.name}" and rename the rest.'
                 if len(self._find(names[0])) == 1:
                     lines = self._lines(columns={column.setting: names[0]})
-                    remedy = f"If it is {shown(names[0])}, {lines}"
-                said = f"Columns {listed(map(shown, names))} could each be {column.name}."
+                    remedy = f"If it is {quote_value(names[0])}, {lines}"
+                said = f"Columns {listed(map(quote_value, names))} could each be {column.name}."
                 self._say(said, remedy)
         for column in self.form.columns:
             is_alone = column.name in positions and column.time_of not in positions
@@ -146,7 +220,9 @@ class _Matcher:
             elif not is_needed:
                 name = self.grid.header[places[0]]
                 why = "another could be too" if self._differ(places) else "its values do not fit"
-                message = f"Column {shown(name)} may be {column.name}, but {why}. It was not read."
+                message = (
+                    f"Column {quote_value(name)} may be {column.name}, but {why}. It was not read."
+                )
                 self._say(message, self._either(name, column), "warning")
 
     def take_tag_number(self) -> None:
@@ -165,7 +241,8 @@ class _Matcher:
         if is_code and "fish_id" in positions and are_distinct:
             name = self.grid.header[places[0]]
             message = (
-                f"Column {shown(name)} may be code, but each fish has its own frequency, as pulse "
+                f"Column {quote_value(name)} may be code, but each fish has its "
+                "own frequency, as pulse "
                 "tags do. It was not read."
             )
             self._say(message, self._either(name, by_name["code"]), "warning")
@@ -203,13 +280,15 @@ class _Matcher:
                 continue
             scores = ((misspelling(header[at], column), header[at]) for at in self.headings.unknown)
             likeness, name = max(scores, default=(0, ""))
-            is_reported = any(p.message.startswith(f"Column {shown(name)}") for p in self.problems)
+            is_reported = any(
+                p.message.startswith(f"Column {quote_value(name)}") for p in self.problems
+            )
             if likeness >= PERHAPS_MISSPELT and not is_reported:
-                message = f"Column {shown(name)} is not known, and was not read."
+                message = f"Column {quote_value(name)} is not known, and was not read."
                 remedy = f'Did you mean "{column.name}"? {self._either(name, column)}'
                 self._say(message, remedy, "error" if likeness >= SURELY_MISSPELT else "warning")
         if unread := [at for at in self.headings.others if header[at] or self._cells(at)]:
-            names = [shown(header[at]) if header[at] else f"number {at + 1}" for at in unread]
+            names = [quote_value(header[at]) if header[at] else f"number {at + 1}" for at in unread]
             self._say(f"Columns that are not used: {listed(names, len(names))}.", "", "note")
 
     def _remedy_for_missing(self, missing: list[Column], guesses: dict[str, str]) -> str:
@@ -225,7 +304,7 @@ class _Matcher:
                 for column in missing
                 if misspelling(guesses.get(column.name, ""), column) >= PERHAPS_MISSPELT
             ]
-            pairs = listed(f"{shown(heading)} is {name}" for name, heading in guesses.items())
+            pairs = listed(f"{quote_value(heading)} is {name}" for name, heading in guesses.items())
             sentences.append(f"If {pairs}, {self._lines(columns=guesses)}")
         return " ".join(sentences)
 
@@ -278,13 +357,15 @@ class _Matcher:
         return self.grid.column(place).drop_nulls().to_list()
 
     def _all(self) -> str:
-        return listed(map(shown, filter(None, self.grid.header)), most=len(self.grid.header))
+        return listed(map(quote_value, filter(None, self.grid.header)), most=len(self.grid.header))
 
     def _lines(self, **added: Any) -> str:
         return lines_to_paste(self.settings, {self.form.name: added})
 
     def _say_taken(self, column: str) -> None:
-        self._say(f"Column {shown(self.headings.of(column))} was read as {column}.", "", "note")
+        self._say(
+            f"Column {quote_value(self.headings.of(column))} was read as {column}.", "", "note"
+        )
 
     def _say(self, message: str, remedy: str, severity: Severity = "error") -> None:
         self.problems.append(

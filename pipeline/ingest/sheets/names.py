@@ -1,15 +1,24 @@
-"""Check that the fish, stations and sites that one sheet names are those of another."""
+"""Check that the fish, stations and sites that one sheet names are those of another.
+
+Surveys are often named by their day, and a spreadsheet respells such a name as a date.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from typing import get_args
 
-from pipeline.ingest.sheets.findings import Findings, Row, Sheets, grouped, shown, sound
+import polars as pl
+
+from pipeline.ingest.dates import parse_day, parse_times
+from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems, Sheets, grouped, sound
 from pipeline.ingest.values import plain_form
-from pipeline.wording import listed, suggestion
-from schemas.problems import Problem
+from pipeline.wording import listed, quote_value, suggestion
+from schemas.problems import InputError, Problem
+from schemas.settings.study_settings import DateOrder
 
 _MOST_SUGGESTIONS = 10
 
@@ -32,7 +41,7 @@ class _Names:
         return names
 
 
-def match_names(sheets: Sheets, surveys: frozenset[str], findings: Findings) -> None:
+def match_names(sheets: Sheets, surveys: frozenset[str], findings: SheetProblems) -> None:
     """Give each name the spelling of the sheet that defines it, and refuse unknown ones."""
     stations = _column(sheets.get("stations", []), "station")
     if "tags" in sheets:
@@ -53,7 +62,7 @@ def match_names(sheets: Sheets, surveys: frozenset[str], findings: Findings) -> 
     _unify(sheets.get("counts", []), [], "group", findings)
 
 
-def match_tower_folders(sheets: Sheets, folders: frozenset[str], findings: Findings) -> None:
+def match_tower_folders(sheets: Sheets, folders: frozenset[str], findings: SheetProblems) -> None:
     """A folder that is no station has no place on the river. One spelled nearly so is a slip."""
     if "stations" not in sheets:
         return
@@ -79,7 +88,7 @@ def set_aside_orphans(sheets: Sheets) -> None:
                 row.is_faulty |= row[column] in lost
 
 
-def _match_sites(sheets: Sheets, stations: frozenset[str], findings: Findings) -> None:
+def _match_sites(sheets: Sheets, stations: frozenset[str], findings: SheetProblems) -> None:
     """A count site need not be a station, so only a near spelling is a sign of a slip."""
     counts = sheets.get("counts", [])
     first_spellings = {_loose(row["site"]): row["site"] for row in counts[::-1] if row["site"]}
@@ -91,7 +100,7 @@ def _match_sites(sheets: Sheets, stations: frozenset[str], findings: Findings) -
     _match(sheets.get("recoveries", []), "site", places, findings)
 
 
-def _unify(rows: list[Row], more: list[Row], column: str, findings: Findings) -> None:
+def _unify(rows: list[Row], more: list[Row], column: str, findings: SheetProblems) -> None:
     """Left and left are one bank, spelled as it most often is."""
     typed = Counter(row[column] for row in rows + more if row[column])
     usual = {
@@ -103,21 +112,21 @@ def _unify(rows: list[Row], more: list[Row], column: str, findings: Findings) ->
 
 
 def _match(
-    rows: list[Row], column: str, names: _Names, findings: Findings, tags: Iterable[Row] = ()
+    rows: list[Row], column: str, names: _Names, findings: SheetProblems, tags: Iterable[Row] = ()
 ) -> None:
     strangers = grouped((r for r in rows if r[column] and r[column] not in names.known), column)
     for number, alike in enumerate(strangers):
         typed = alike[0][column]
         spellings = names.by_loose_form.get(_loose(typed), [])
         if len(spellings) == 1:
-            message = f"{column} {shown(typed)} was taken as {shown(spellings[0])}."
+            message = f"{column} {quote_value(typed)} was taken as {quote_value(spellings[0])}."
             findings.note(f"{column} spelling", alike, message)
             for row in alike:
                 row[column] = spellings[0]
         elif names.is_closed:
             remedy = _remedy(typed, names, tags) if number < _MOST_SUGGESTIONS else "Correct it."
             for row in alike:
-                message = f"{column} {shown(typed)} is not {names.what}."
+                message = f"{column} {quote_value(typed)} is not {names.what}."
                 findings.error(f"unknown {column}", row, message, remedy)
 
 
@@ -147,3 +156,42 @@ def _without_zeros(name: str) -> str:
 
 def _loose(name: str) -> str:
     return plain_form(name).replace(" ", "").replace("’", "'").rstrip(".")
+
+
+_COLUMNS = {"surveys": "survey", "sightings": "survey", "exclusions": "site", "clocks": "station"}
+
+
+def restore_dated_names(
+    sheets: Sheets, folders: frozenset[str], stated: DateOrder | None, findings: SheetProblems
+) -> None:
+    """Turn 6/15/2024 back into 2024-06-15 where a survey's folder has that name."""
+    by_day = {day: name for name in sorted(folders) if (day := parse_day(name, "ymd"))}
+    known = folders | {row["station"] for row in sheets.get("stations", [])}
+    for sheet, column in _COLUMNS.items() if by_day else ():
+        rows = [row for row in sheets.get(sheet, []) if row[column] and row[column] not in known]
+        groups = grouped(rows, column)
+        readings = _readings([alike[0][column] for alike in groups], stated) if groups else []
+        for alike, days in zip(groups, readings, strict=True):
+            _restore(alike, column, sorted(by_day[day] for day in days if day in by_day), findings)
+
+
+def _readings(names: list[str], stated: DateOrder | None) -> list[set[date]]:
+    """The days that each name could be: one, if the names together settle their order."""
+    try:
+        days = parse_times(pl.Series(names), "", stated)["reading"].dt.date()
+    except InputError:
+        orders = get_args(DateOrder)
+        return [{day for order in orders if (day := parse_day(name, order))} for name in names]
+    return [{day} if day else set() for day in days]
+
+
+def _restore(rows: list[Row], column: str, names: list[str], findings: SheetProblems) -> None:
+    typed = f"{column} {quote_value(rows[0][column])}"
+    for row in rows:
+        if len(names) == 1:
+            row[column] = names[0]
+            findings.note("dated name", row, f"{typed} was taken as {quote_value(names[0])}.")
+        elif names:
+            message = f"{typed} could be the survey {listed(names, joiner='or')}."
+            remedy = "Type its folder's name, or set date_order at the top of study.toml."
+            findings.error("dated name", row, message, remedy)

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from pipeline.counts.stage import tally_counts
+from pipeline.counts.daily import tally_counts
 from tests.builders import make_study
 
 WEIR = [{"station": "W1", "role": "count"}]

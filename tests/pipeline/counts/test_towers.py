@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from pipeline.counts.towers import peak_window
+from pipeline.counts.hourly import peak_window
 from tests.pipeline.counts.test_days import tally
 
 EVENING = [0] * 16 + [5] * 8

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from pipeline.estimate.summary import estimate_summary
-from pipeline.ingest.darroch_table import read_darroch_table
-from pipeline.ingest.summary import read_summary
+from pipeline.estimate.summary_file import estimate_summary
+from pipeline.ingest.estimate_files import read_darroch_table, read_summary
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pipeline.estimate.composition import Share, sample_share, stratified_share
-from pipeline.estimate.summary import estimate_summary
+from pipeline.estimate.summary_file import estimate_summary
+from schemas.estimate_file import Summary
 from schemas.problems import InputError
-from schemas.summary import Summary
 
 
 def test_fish_river_males_in_2005_are_as_table_11_prints_them():

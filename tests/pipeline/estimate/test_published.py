@@ -13,9 +13,9 @@ from pipeline.estimate import (
     expansion_factor,
     tortora,
 )
-from pipeline.estimate.summary import estimate_summary
-from pipeline.ingest.summary import read_summary
-from pipeline.movement.contingency import chi_square, fisher_exact
+from pipeline.estimate.summary_file import estimate_summary
+from pipeline.ingest.estimate_files import read_summary
+from pipeline.stats import chi_square, fisher_exact
 from tests.pipeline.estimate.published import EXAMPLES, diagnostic, example, figure, table
 
 

@@ -14,13 +14,13 @@ from functools import cache, cached_property
 
 import polars as pl
 
+from pipeline.fates.assign import assign_fates
 from pipeline.fates.explain import explain_fish
-from pipeline.fates.stage import assign_fates
-from pipeline.river.placing import place_study
+from pipeline.river.build_river import place_study
 from schemas.stages import Counted, Health, Tracks
-from schemas.tables import health as health_tables
-from schemas.tables import tracks as track_tables
-from schemas.tables.counts import DailyCounts
+from schemas.tables import health_tables as health_tables
+from schemas.tables import track_tables as track_tables
+from schemas.tables.count_tables import DailyCounts
 from tests.builders import at, make_study
 
 MAIN = "Main River"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.line.memory import run_in_memory
+from pipeline.runner.season import run_in_memory
 from schemas.problems import InputError
 from tests.camp import visit
 from tests.pipeline.fates.story import MAIN

@@ -2,7 +2,7 @@
 
 import pytest
 
-from schemas.settings.fates import PRESETS
+from schemas.settings.fate_settings import PRESETS
 from tests.pipeline.fates.story import MAIN, moment
 
 MINUTE = 1 / 1440

@@ -6,10 +6,10 @@ from importlib.resources import files
 import pytest
 from pydantic import ValidationError
 
-from pipeline.fates.conditions.finding import ask
+from pipeline.fates.rules.result import evaluate
 from schemas.problems import InputError
-from schemas.settings.fates import PRESETS, FateSettings
-from schemas.settings.rules import RULES, Rule
+from schemas.settings.fate_settings import PRESETS, FateSettings
+from schemas.settings.rule_settings import RULES, Rule
 
 OTHERWISE = {"when": "otherwise", "fate": "reach_kind"}
 
@@ -54,7 +54,7 @@ def test_a_preset_pasted_into_a_study_is_the_same_rules_and_survives_saving(pres
 
 
 def test_every_kind_of_rule_has_its_condition():
-    assert all(ask.dispatch(kind) is not ask.dispatch(Rule) for kind in RULES.values())
+    assert all(evaluate.dispatch(kind) is not evaluate.dispatch(Rule) for kind in RULES.values())
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pipeline.fates.stage import assign_fates
-from pipeline.line.memory import run_in_memory
-from schemas.settings.fates import FateSettings
+from pipeline.fates.assign import assign_fates
+from pipeline.runner.season import run_in_memory
+from schemas.settings.fate_settings import FateSettings
 
 SITUK = Path(__file__).parents[3] / "examples" / "situk" / "radio-tags-2006" / "raw"
 

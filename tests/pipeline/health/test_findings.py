@@ -3,8 +3,8 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from pipeline.health.warnings import grave_warnings, word_findings
-from pipeline.ingest.matching import Roster
+from pipeline.health.assess import describe_findings, serious_warnings
+from pipeline.ingest.tag_matching import TagMatcher
 from tests.pipeline.health import towers
 from tests.pipeline.health.towers import (
     beacon,
@@ -64,7 +64,7 @@ def test_a_finding_is_not_new_merely_because_days_have_passed():
 def test_the_same_trouble_at_many_stations_is_one_warning():
     health = health_of(account={"records_read": 98_304}, T1=WEEK, T2=WEEK, T3=WEEK)
     assert health.findings["site"].to_list() == ["T1", "T2", "T3"]
-    (warning,) = word_findings(health.findings)
+    (warning,) = describe_findings(health.findings)
     assert warning.startswith("The memory was full at T1, T2 and T3")
 
 
@@ -142,9 +142,9 @@ def test_one_tower_s_download_filed_under_another_names_both_files(copy):
 
 def test_a_misfiled_download_comes_first_and_casts_doubt_on_the_estimate():
     health = health_of(today=date(2024, 6, 30), T1=BUSY_WEEK, T2=BUSY_WEEK)
-    first, *others = word_findings(health.findings)
+    first, *others = describe_findings(health.findings)
     assert "the estimate may be wrong" in first
-    assert (grave_warnings(health.findings), len(others)) == ((first,), 2)
+    assert (serious_warnings(health.findings), len(others)) == ((first,), 2)
 
 
 def weekly(code, *weeks):
@@ -184,14 +184,16 @@ def test_records_exported_twice_an_hour_apart_reach_the_tracks_once(records):
     found = findings(health_of(T1=files))
     assert list(found) == ["shifted_copy"]
     assert "towers/T1/again.csv repeats" in found["shifted_copy"]
-    kept = Roster(study_of()).identify(towers.merged("T1", files).detections).drop_nulls("fish_id")
+    kept = (
+        TagMatcher(study_of()).identify(towers.merged("T1", files).detections).drop_nulls("fish_id")
+    )
     assert kept["time"].to_list() == [record["time"] for record in records if record["code"] != 75]
 
 
 def test_a_copy_is_found_beside_a_tag_that_logs_alike_every_hour():
     records = in_order(logged("06-01", 400, 10, 150320, 45, varies=False), fish("06-02"))
     files = {"again.csv": an_hour_later(records), "first.csv": records}
-    found = Roster(study_of()).identify(towers.merged("T1", files).detections)
+    found = TagMatcher(study_of()).identify(towers.merged("T1", files).detections)
     assert found.filter(fish_id="F1")["time"].to_list() == [hit["time"] for hit in fish("06-02")]
 
 
@@ -199,7 +201,7 @@ def test_dead_fish_that_log_alike_every_hour_are_no_copy():
     tags = [(150123, 12), (150320, 45), (150320, 46)]
     records = in_order(*(logged("06-01", 288, 10, *tag, varies=False) for tag in tags))
     detections = towers.merged("T1", {"a": records[:432], "b": records[432:]}).detections
-    assert Roster(study_of()).identify(detections)["copy_of"].count() == 0
+    assert TagMatcher(study_of()).identify(detections)["copy_of"].count() == 0
 
 
 def test_a_mistyped_frequency_is_shown_beside_the_tag_that_climbed_the_river():

@@ -5,11 +5,11 @@ from datetime import date, timedelta
 import polars as pl
 
 from pipeline.health.assess import assess_health
-from pipeline.health.site import summarise_site
-from pipeline.ingest.matching import Roster
-from pipeline.store.merge import FileRead, merge_files
+from pipeline.health.site_health import summarize_health
+from pipeline.ingest.tag_matching import TagMatcher
+from pipeline.store.deduplicate import FileRead, merge_files
 from schemas.site import Site
-from schemas.tables.records import Downloads, Records, Rejects
+from schemas.tables.record_tables import Downloads, Records, Rejects
 from tests.builders import at, make_study
 
 TAGS = [
@@ -74,7 +74,9 @@ def health_of(study=None, today=LONG_AFTER, account=None, **stations):
     for station, files in stations.items():
         found = merged(station, files if isinstance(files, dict) else {"week.csv": files})
         sites.append(
-            summarise_site(Roster(study).identify(found.detections), Site("tower", station), study)
+            summarize_health(
+                TagMatcher(study).identify(found.detections), Site("tower", station), study
+            )
         )
         downloads.append(found.ledger.downloads)
     return assess_health(sites, pl.concat(downloads).with_columns(**account or {}), study, today)

@@ -1,6 +1,6 @@
 from datetime import date
 
-from pipeline.ingest.as_of import cut_study
+from pipeline.ingest.study_folder import cut_study
 from tests.builders import at, make_study
 
 DAY = date(2024, 6, 20)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import settings as tries
 from hypothesis import strategies as st
 
-from pipeline.ingest.delimited import split_rows
+from pipeline.ingest.csv_text import split_rows
 
 
 def test_a_cell_with_a_line_break_leaves_later_line_numbers_true():

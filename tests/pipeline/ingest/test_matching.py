@@ -1,7 +1,7 @@
-from pipeline.ingest.exclusions import is_excluded
-from pipeline.ingest.matching import Roster
+from pipeline.ingest.study_folder import is_excluded
+from pipeline.ingest.tag_matching import TagMatcher
 from schemas.site import Site
-from schemas.tables.records import Records
+from schemas.tables.record_tables import Records
 from tests.builders import make_study, table
 
 
@@ -17,7 +17,7 @@ def fish(fish_id, code, khz=150123, **more):
 
 def heard(study, *records):
     usual = {"time": "2024-06-10 12:00", "frequency_khz": 150123, "source_line": 1}
-    return Roster(study).identify(table(Records, [usual | record for record in records]))
+    return TagMatcher(study).identify(table(Records, [usual | record for record in records]))
 
 
 def whose(study, *records):

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import settings as tries
 from hypothesis import strategies as st
 
-from pipeline.ingest.study import inspect_study, load_study
+from pipeline.ingest.study_folder import inspect_study, load_study
 from tests.pipeline.ingest.sheets.folder import SHEETS, Folder, rows_of, text_of
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.ingest.study import load_study
+from pipeline.ingest.study_folder import load_study
 from pipeline.ingest.templates import write_blank_study
 from schemas.problems import InputError
 from tests.pipeline.ingest.sheets.folder import SHEETS, Folder, rows_of, text_of

@@ -3,8 +3,8 @@ import tracemalloc
 
 import pytest
 
-from pipeline.ingest import text
-from pipeline.ingest.text import read_text
+from pipeline.ingest import text_files
+from pipeline.ingest.text_files import read_text
 from schemas.problems import InputError
 
 
@@ -43,7 +43,7 @@ def test_a_code_page_is_recognised_and_the_guess_is_reported(read, encoding, nam
 
 
 def test_the_setting_settles_a_code_page_but_leaves_unicode_alone(read):
-    assert read("Łeba\n".encode("cp1250"), "cp1250") == text.Text("Łeba\n".encode())
+    assert read("Łeba\n".encode("cp1250"), "cp1250") == text_files.Text("Łeba\n".encode())
     assert read("Łeba\n".encode(), "cp1250").data.decode() == "Łeba\n"
 
 
@@ -70,22 +70,22 @@ def test_gzip_is_unpacked_unless_it_is_cut_off(read):
 
 @pytest.mark.parametrize("chunk", [1000, 1024**2])
 def test_a_line_may_be_64_kb_and_no_more(read, monkeypatch, chunk):
-    monkeypatch.setattr(text, "_CHUNK_BYTES", chunk)
+    monkeypatch.setattr(text_files, "_CHUNK_BYTES", chunk)
     assert len(read(b"a\n" + b"x" * 65_536 + b"\nb").data) == 65_540
     with pytest.raises(InputError, match=r"line 2: .* 64 KB"):
         read(b"a\n" + b"x" * 65_537 + b"\nb")
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(text, "MOST_FILE_BYTES", 10)
+    monkeypatch.setattr(text_files, "MOST_FILE_BYTES", 10)
     with pytest.raises(InputError, match="2 GB"):
         read(b"a,b\n" * 3)
 
 
 @pytest.mark.parametrize("parts", [1, 5])
 def test_a_file_that_unpacks_past_the_limit_is_refused_without_being_held(read, monkeypatch, parts):
-    monkeypatch.setattr(text, "MOST_FILE_BYTES", 8_000_000)
-    monkeypatch.setattr(text, "_CHUNK_BYTES", 100_000)
+    monkeypatch.setattr(text_files, "MOST_FILE_BYTES", 8_000_000)
+    monkeypatch.setattr(text_files, "_CHUNK_BYTES", 100_000)
     packed = gzip.compress(b"1,2\n" * (2_500_000 // parts), 1) * parts
     tracemalloc.start()
     with pytest.raises(InputError, match="2 GB"):

@@ -2,10 +2,10 @@
 
 from datetime import UTC, timedelta
 
-from pipeline.movement.stage import describe_movement
-from pipeline.river.placing import place_study
+from pipeline.movement.describe import describe_movement
+from pipeline.river.build_river import place_study
 from schemas.stages import Counted, Fates, Health, Tracks
-from schemas.tables import counts, fates, health, tracks
+from schemas.tables import count_tables, fate_tables, health_tables, track_tables
 from tests.builders import at, make_study, table
 
 START = at("2024-06-03 12:00").astimezone(UTC)
@@ -95,20 +95,20 @@ class Season:
             study,
             river,
             Tracks(
-                table(tracks.Locations, self.locations),
-                tracks.Screened.blank(),
-                tracks.Traces.blank(),
-                table(tracks.Crossings, self.crossings),
-                tracks.Coverage.blank(),
+                table(track_tables.Locations, self.locations),
+                track_tables.Screened.blank(),
+                track_tables.Traces.blank(),
+                table(track_tables.Crossings, self.crossings),
+                track_tables.Coverage.blank(),
             ),
-            Fates(table(fates.FishFates, self.fates), fates.Trials.blank()),
+            Fates(table(fate_tables.FishFates, self.fates), fate_tables.RuleResults.blank()),
             Health(
-                table(health.Outages, self.outages),
-                table(health.Listening, heard),
-                health.DailyRecords.blank(),
-                health.Findings.blank(),
+                table(health_tables.Outages, self.outages),
+                table(health_tables.Listening, heard),
+                health_tables.DailyRecords.blank(),
+                health_tables.Findings.blank(),
             ),
-            Counted(table(counts.DailyCounts, self.days)),
+            Counted(table(count_tables.DailyCounts, self.days)),
         )
 
     def table(self, name, **settings):

@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from pipeline.movement.mark import capture_histories
-from schemas.tables.movement import RESULT_TABLES
+from pipeline.movement.capture_histories import capture_histories
+from schemas.tables.movement_tables import RESULT_TABLES
 from tests.builders import at
 from tests.pipeline.movement.season import cells, hour
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.movement import contingency
-from pipeline.movement.contingency import chi_square, fisher_exact
-from pipeline.movement.welch import welch_test
+from pipeline.movement.comparisons import welch_test
+from pipeline.stats import chi_square, fisher_exact
 
 TOGIAK = [[2, 15, 37, 27, 18], [1, 2, 10, 0, 1]]
 
@@ -37,7 +36,7 @@ def test_fisher_agrees_with_listing_every_three_by_three_table():
 
 
 def test_random_draws_come_close_to_the_exact_value_and_repeat(monkeypatch):
-    monkeypatch.setattr(contingency, "_MOST_PARTS", 1)
+    monkeypatch.setattr("pipeline.stats._MOST_PARTS", 1)
     assert fisher_exact(TOGIAK) == (pytest.approx(0.0248, abs=0.004), 20_000)
     assert fisher_exact(TOGIAK, seed=3) == fisher_exact(TOGIAK, seed=3)
 

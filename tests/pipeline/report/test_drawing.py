@@ -10,13 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from pipeline.report.charts import axes
-from pipeline.report.charts.palette import FATE_KEYS
-from pipeline.report.charts.svg import shortened, text, text_width
-from pipeline.report.maps.layout import WIDTH, lay_out
+from pipeline.report import charts
+from pipeline.report.maps import WIDTH, lay_out
+from pipeline.report.svg import FATE_KEYS, shortened, text, text_width
 from pipeline.river.model import River
-from schemas.tables.field import FATES, Stations
-from schemas.tables.river import RiverSections, Tree, Vertices
+from schemas.tables.field_tables import FATES, Stations
+from schemas.tables.river_tables import RiverSections, Tree, Vertices
 
 
 def drawn_river(longitudes, latitudes):
@@ -34,7 +33,7 @@ def test_each_fate_has_a_colour_and_a_shape_of_its_own():
 
 @given(st.lists(st.integers(-(10**9), 10**9).map(lambda n: n / 1000), min_size=1, max_size=4))
 def test_an_axis_holds_its_values_under_a_few_distinct_ticks(values):
-    axis = axes.numbers(values, "Fish")
+    axis = charts.numbers(values, "Fish")
     assert axis.start - 1e-6 <= min(values) <= max(values) <= axis.end + 1e-6
     assert 2 <= len({label for _, label in axis.ticks}) == len(axis.ticks) <= 8
 
@@ -42,7 +41,7 @@ def test_an_axis_holds_its_values_under_a_few_distinct_ticks(values):
 @pytest.mark.parametrize("days", [0, 1, 13, 43, 80, 200, 400, 9000])
 def test_a_season_of_any_length_has_a_few_dates(days):
     first = date(2024, 6, 2)
-    axis = axes.days([first, first + timedelta(days)])
+    axis = charts.days([first, first + timedelta(days)])
     assert 1 + (days > 0) <= len(axis.ticks) <= 6
     assert all(axis.start <= at < axis.end for at, _ in axis.ticks)
 

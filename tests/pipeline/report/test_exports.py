@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import pyogrio
 import pytest
 
-from pipeline.report.stage import write_fates, write_report, write_tracks
-from pipeline.store.disk import files_under
+from pipeline.report.write import write_fates, write_report, write_tracks
+from pipeline.store.files import files_under
 from tests.pipeline.report.studies import CREEK, FISH, SCRIPT, TOWER, VILLAGE
 
 SVG = "{http://www.w3.org/2000/svg}"

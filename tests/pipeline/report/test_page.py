@@ -8,11 +8,11 @@ from html import unescape
 import polars as pl
 import pytest
 
-from pipeline.estimate.season.stage import estimate_season
-from pipeline.report import fish_data
-from pipeline.report.page import build_page
-from schemas.settings.estimate import EstimateSettings
-from schemas.tables import estimate, movement
+from pipeline.estimate.season.estimate_season import estimate_season
+from pipeline.report import html
+from pipeline.report.html import build_page
+from schemas.settings.estimate_settings import EstimateSettings
+from schemas.tables import estimate_tables, movement_tables
 from tests.camp import visit
 
 
@@ -88,7 +88,7 @@ def test_a_stratified_design_shows_its_strata(sample, design):
 @pytest.mark.parametrize("keeps", ["", "median|^share$|^efficiency$|^abundance$|^shift_pct$"])
 def test_any_optional_figure_may_be_empty(sample, keeps):
     """One fish gives a median but no quartiles, and a share but no interval."""
-    models = movement.RESULT_TABLES | estimate.RESULT_TABLES
+    models = movement_tables.RESULT_TABLES | estimate_tables.RESULT_TABLES
 
     def emptied(name, table):
         optional = [n for n, spec in models[name].to_schema().columns.items() if spec.nullable]
@@ -105,10 +105,10 @@ def test_any_optional_figure_may_be_empty(sample, keeps):
 
 
 def test_a_noisy_season_keeps_every_location_and_counts_the_hits_left_out(sample, monkeypatch):
-    monkeypatch.setattr(fish_data, "_MOST_SCREENED", 0)
-    monkeypatch.setattr(fish_data, "_LEAST_SCREENED_EACH", 1)
+    monkeypatch.setattr(html, "_MOST_SCREENED", 0)
+    monkeypatch.setattr(html, "_LEAST_SCREENED_EACH", 1)
     tracks = sample[0].tracks
-    tables = json.loads(fish_data.fish_json(sample[0], None))["tables"]
+    tables = json.loads(html.fish_json(sample[0], None))["tables"]
     one_each = tracks.screened["fish_id"].n_unique()
     assert tables["places"]["length"] == tracks.locations.height + one_each
     counts = tables["fish"]["values"]["screened"]

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from openpyxl.utils.escape import unescape
 
-from pipeline.report.workbook import book
+from pipeline.report import workbook
 from tests.builders import ZONE, at
 from tests.pipeline.report.studies import FISH
 
@@ -19,8 +19,8 @@ def written(tmp_path):
         path = tmp_path / "results.xlsx"
         frames = [(name, pl.DataFrame(table)) for name, table in tables.items()]
         first, others = dict(frames[:1]), dict(frames[1:])
-        book.begin_workbook(first, path, ZONE)
-        book.finish_workbook(pl.DataFrame({"abundance": [1]}), first, others, path, ZONE)
+        workbook.begin_workbook(first, path, ZONE)
+        workbook.finish_workbook(pl.DataFrame({"abundance": [1]}), first, others, path, ZONE)
         return openpyxl.load_workbook(path)
 
     return write
@@ -81,8 +81,8 @@ def test_cells_have_excels_own_types_and_times_are_local(written):
 
 
 def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
-    monkeypatch.setattr(book, "MOST_ROWS", 3)
-    monkeypatch.setattr("pipeline.report.workbook.cells._ROWS_AT_ONCE", 2)
+    monkeypatch.setattr("pipeline.report.workbook.MOST_ROWS", 3)
+    monkeypatch.setattr("pipeline.report.workbook._ROWS_AT_ONCE", 2)
     workbook = written(tracks={"n": range(1, 6)})
     assert values(workbook["tracks"]) == [(1,), (2,), (3,)]
     assert values(workbook["tracks (2)"]) == [(4,), (5,)]

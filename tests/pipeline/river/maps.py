@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 from pyproj import Proj
 
-from pipeline.river.model import At
-from pipeline.river.placing import place_study
+from pipeline.river.build_river import place_study
+from pipeline.river.model import PositionColumns
 from schemas.problems import InputError
-from schemas.tables.field import Lines
+from schemas.tables.field_tables import Lines
 from tests.builders import make_study
 
 PAPER = Proj(proj="aeqd", lat_0=61, lon_0=-160, ellps="WGS84", units="km")
@@ -71,7 +71,9 @@ def place_of(river, east, north):
 
 
 def swim_km(river, start, end):
-    here, there = (At(pl.lit(r), km) for r, km in (place_of(river, *start), place_of(river, *end)))
+    here, there = (
+        PositionColumns(pl.lit(r), km) for r, km in (place_of(river, *start), place_of(river, *end))
+    )
     return pl.select(river.distance_km(here, there)).item()
 
 

@@ -8,9 +8,9 @@ import shapely
 from pyogrio import raw as gdal
 from pyproj import Transformer
 
-from pipeline.ingest.lines import read_lines
-from pipeline.ingest.study import load_study
-from schemas.settings.river import RiverSettings
+from pipeline.ingest.gis import read_lines
+from pipeline.ingest.study_folder import load_study
+from schemas.settings.river_settings import RiverSettings
 
 COURSE = [[-160.0, 61.0], [-160.1, 61.2]]
 IN_ALBERS = [Transformer.from_crs(4326, 3338, always_xy=True).transform(*xy) for xy in COURSE]

@@ -5,8 +5,8 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from pipeline.river.geodesy import straight_km
-from pipeline.river.model import At
+from pipeline.river.geometry import straight_km
+from pipeline.river.model import PositionColumns
 from tests.pipeline.river.maps import placed
 
 REACHES = [
@@ -28,7 +28,7 @@ def river():
 
 
 def at(reach, rkm):
-    return At(pl.lit(reach), rkm)
+    return PositionColumns(pl.lit(reach), rkm)
 
 
 def value(expression):
@@ -65,8 +65,8 @@ def test_a_fork_belongs_to_its_tributary_and_to_the_section_that_it_drains_into(
     assert fish.select(
         river.kind("reach"),
         river.tributary("reach"),
-        river.mainstem_rkm(At()),
-        river.section(At()),
+        river.mainstem_rkm(PositionColumns()),
+        river.section(PositionColumns()),
         river.drains_through("reach", pl.lit("Birch")),
     ).rows() == [
         ("tributary", "Birch", 100, "Above T2", True),
@@ -104,7 +104,9 @@ def test_the_expressions_work_by_fish_and_on_no_rows(river):
     track = pl.DataFrame(
         {"fish": [1, 1, 2, 2], "reach": ["Main", "Alder"] * 2, "rkm": [60, 80, 90, 75]}
     )
-    step = river.distance_km(At(), At(pl.col("reach").shift(), pl.col("rkm").shift())).over("fish")
+    step = river.distance_km(
+        PositionColumns(), PositionColumns(pl.col("reach").shift(), pl.col("rkm").shift())
+    ).over("fish")
     assert track.select(step).to_series().to_list() == [None, 20, None, 25]
     assert track.clear().select(step).is_empty()
 

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pipeline.ingest.lines import read_lines
-from pipeline.river.placing import place_study
+from pipeline.ingest.gis import read_lines
+from pipeline.river.build_river import place_study
 from schemas.site import Site
-from schemas.tables.tracks import Stays
+from schemas.tables.track_tables import Stays
 from tests.builders import make_study
 from tests.camp import visit
 from tests.pipeline.river.maps import (

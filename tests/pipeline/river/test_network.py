@@ -7,10 +7,10 @@ from itertools import pairwise
 import polars as pl
 import pytest
 
-from pipeline.ingest.lines import read_lines
-from pipeline.river.model import At
-from pipeline.river.placing import place_study
-from schemas.tables.field import Lines
+from pipeline.ingest.gis import read_lines
+from pipeline.river.build_river import place_study
+from pipeline.river.model import PositionColumns
+from schemas.tables.field_tables import Lines
 from tests.builders import make_study
 from tests.pipeline.river.maps import (
     ALDER,
@@ -230,6 +230,8 @@ def test_the_gulkana_distances_agree_with_riverdist(outside_data):
         for side in ("from", "to")
     )
     both = start.with_columns(to_reach=end["reach"], to_rkm=end["rkm"])
-    found = both.select(river.distance_km(At(), At("to_reach", "to_rkm"))).to_series()
+    found = both.select(
+        river.distance_km(PositionColumns(), PositionColumns("to_reach", "to_rkm"))
+    ).to_series()
     assert not problems
     assert found.to_list() == pytest.approx(pairs["planar_km"].to_list(), rel=0.003)

@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from pipeline.simulate.season import simulate_season
-from schemas.design import Design
+from pipeline.simulate.simulate_season import simulate_season
+from schemas.simulation import Design
 
 
 class Simulated:

@@ -5,7 +5,7 @@ import typer
 from typer.testing import CliRunner
 
 from flows.cli.simulate import simulate
-from schemas.design import Design
+from schemas.simulation import Design
 
 app = typer.Typer(rich_markup_mode=None)
 app.command()(simulate)

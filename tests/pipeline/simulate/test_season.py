@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pipeline.simulate.season import simulate_season
-from schemas.design import Design
+from pipeline.simulate.simulate_season import simulate_season
 from schemas.problems import InputError
+from schemas.simulation import Design
 
 SAMPLE = Path(__file__).parents[3] / "data" / "raw"
 

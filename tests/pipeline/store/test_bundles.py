@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.store.bundles import key_of, load_bundle, save_bundle
+from pipeline.store.serialize import load_dataclass, read_key, save_dataclass
 
 SAVED_WHILE_READ = """
 import sys, threading
 from pathlib import Path
 import polars as pl
-from pipeline.store.bundles import save_bundle
+from pipeline.store.serialize import save_bundle
 from tests.pipeline.store.test_bundles import Output
 table = pl.DataFrame({"n": range(100_000)})
 def save():
@@ -33,12 +33,12 @@ class Output:
 def test_a_table_can_be_saved_while_another_step_reads_it(tmp_path):
     path = tmp_path / "a.bundle"
     subprocess.run([sys.executable, "-c", SAVED_WHILE_READ, path], check=True, timeout=120)
-    assert load_bundle(path, Output).table.height == 100_000
+    assert load_dataclass(path, Output).table.height == 100_000
 
 
 def test_a_bundle_keeps_its_key_and_a_damaged_one_has_none(tmp_path):
     path = tmp_path / "a.bundle"
-    save_bundle(path, Output(pl.DataFrame({"n": [1]})), "abc")
-    assert key_of(path) == "abc"
+    save_dataclass(path, Output(pl.DataFrame({"n": [1]})), "abc")
+    assert read_key(path) == "abc"
     path.write_bytes(path.read_bytes()[:-30])
-    assert (key_of(path), load_bundle(path, Output)) == ("", None)
+    assert (read_key(path), load_dataclass(path, Output)) == ("", None)

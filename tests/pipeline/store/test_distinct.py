@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.store.distinct import split_duplicates
-from schemas.tables.records import Records
+from pipeline.store.deduplicate import split_duplicates
+from schemas.tables.record_tables import Records
 
 START = datetime(2024, 6, 1, tzinfo=UTC)
 VALUES = {

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.store import merge
+from pipeline.store import deduplicate
 from tests.camp import Camp, fishfate, tables_in, visit
 
 FIRST, SECOND = visit("F1", "2024-06-02 10:00"), visit("F2", "2024-06-03 10:00")
@@ -27,8 +27,8 @@ def from_nothing(camp):
 
 @pytest.fixture
 def files_read(monkeypatch):
-    names, read = [], merge.read_download
-    monkeypatch.setattr(merge, "read_download", lambda *a: names.append(a[1]) or read(*a))
+    names, read = [], deduplicate.read_download
+    monkeypatch.setattr(deduplicate, "read_download", lambda *a: names.append(a[1]) or read(*a))
     return names
 
 

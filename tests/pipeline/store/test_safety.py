@@ -102,7 +102,7 @@ def test_two_runs_at_once_take_turns(rerun):
 
 
 def camp_is_busy(camp):
-    from pipeline.store.layout import Store
+    from pipeline.store.results_folder import Store
 
     return Store(camp.out).held(on_wait=print)
 

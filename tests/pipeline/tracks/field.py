@@ -11,12 +11,12 @@ from functools import cache, cached_property
 
 import polars as pl
 
-from pipeline.ingest.matching import Roster
-from pipeline.river.placing import place_study
-from pipeline.tracks.site import reduce_site
-from pipeline.tracks.stage import build_tracks
+from pipeline.ingest.tag_matching import TagMatcher
+from pipeline.river.build_river import place_study
+from pipeline.tracks.build_tracks import build_tracks
+from pipeline.tracks.reduce_site import reduce_site
 from schemas.site import Site
-from schemas.tables.records import Detections
+from schemas.tables.record_tables import Detections
 from tests.builders import at, make_study
 from tests.pipeline.river.maps import line, placed, spot
 
@@ -127,7 +127,7 @@ class Field:
         }
         study = replace(make_study({"tracks": self.settings}), as_of=self.as_of, **sheets)
         sites = [
-            reduce_site(Roster(study).identify(self._detections(site)), site, study)
+            reduce_site(TagMatcher(study).identify(self._detections(site)), site, study)
             for site in self.logs
         ]
         if not self.lines:

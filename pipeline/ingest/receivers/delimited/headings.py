@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pipeline.ingest.delimited import SEPARATORS, split_line
-from pipeline.ingest.grid import is_comment
+from pipeline.ingest.csv_text import SEPARATORS, split_line
+from pipeline.ingest.find_table import is_comment
 from pipeline.ingest.receivers.columns import (
     Columns,
     column_key,
@@ -14,7 +14,7 @@ from pipeline.ingest.receivers.columns import (
     with_standard_dates,
 )
 from pipeline.ingest.receivers.layouts import Layout
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 NUMBER_CELL = r"""(?:^|[,;\t|])[ "]*-?[0-9][0-9.:/ -]*[ "]*(?:[,;\t|]|$)"""
 """Found in every record, and in no header."""

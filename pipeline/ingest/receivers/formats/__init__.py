@@ -2,7 +2,7 @@
 
 from pipeline.ingest.receivers.formats import ats, lotek_srx800, lotek_srx1200, orion, plain
 from pipeline.ingest.receivers.layouts import Layout, ReceiverFormat
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 FORMATS: list[ReceiverFormat] = [
     lotek_srx800,

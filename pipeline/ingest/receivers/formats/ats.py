@@ -9,10 +9,10 @@ from functools import partial
 
 from pipeline.ingest.receivers.columns import Columns
 from pipeline.ingest.receivers.delimited.headings import DelimitedLayout, first_heading
-from pipeline.ingest.receivers.delimited.split import split_delimited
+from pipeline.ingest.receivers.delimited.split_lines import split_delimited
 from pipeline.ingest.receivers.layouts import Source, Split
-from pipeline.ingest.receivers.reading import Reading
-from schemas.settings.receivers import ReceiverSettings
+from pipeline.ingest.receivers.read_options import ReadOptions
+from schemas.settings.receiver_settings import ReceiverSettings
 
 _layout = partial(
     DelimitedLayout,
@@ -54,6 +54,6 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     return heading is not None and heading.shape.layout in LAYOUTS
 
 
-def split(source: Source, reading: Reading) -> Split:
+def split(source: Source, reading: ReadOptions) -> Split:
     """Split each line as the heading above it says."""
     return split_delimited(source, reading.receivers, LAYOUTS)

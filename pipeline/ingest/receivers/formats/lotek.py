@@ -3,23 +3,27 @@
 import polars as pl
 
 from pipeline.ingest.dates import parse_times
-from pipeline.ingest.receivers.aligned import Column, in_megahertz
-from pipeline.ingest.receivers.date_order import choose_order
-from pipeline.ingest.receivers.reading import Reading
+from pipeline.ingest.receivers.aligned import AlignedColumn, in_megahertz
+from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.ingest.receivers.times import choose_order
 from schemas.problems import Problem
-from schemas.settings.study import DateOrder
+from schemas.settings.study_settings import DateOrder
 
-DATE = Column("Date", "date")
-TIME = Column("Time", "time", r"\d+:\S+|[01][.,]\d+")
-FREQUENCY = Column(r"Freq(?:uency)?(?: ?\[MHz\])?", "frequency")
-GAIN = Column("Gain", "other_gain", r"\d+")
-SIGNAL = Column("Power|PWR|RSSI", "signal", r"-?\d+")
-POSITION = Column("Latitude Longitude", "position", r"[-+]?\d\S* [-+]?\d\S*", may_be_blank=True)
+DATE = AlignedColumn("Date", "date")
+TIME = AlignedColumn("Time", "time", r"\d+:\S+|[01][.,]\d+")
+FREQUENCY = AlignedColumn(r"Freq(?:uency)?(?: ?\[MHz\])?", "frequency")
+GAIN = AlignedColumn("Gain", "other_gain", r"\d+")
+SIGNAL = AlignedColumn("Power|PWR|RSSI", "signal", r"-?\d+")
+POSITION = AlignedColumn(
+    "Latitude Longitude", "position", r"[-+]?\d\S* [-+]?\d\S*", may_be_blank=True
+)
 
 _AS_LOTEK_WRITES = r"^(?:\d\d/\d\d/\d\d|\d{5})$"
 
 
-def read_clock(cells: pl.DataFrame, name: str, reading: Reading) -> tuple[pl.Series, list[Problem]]:
+def read_clock(
+    cells: pl.DataFrame, name: str, reading: ReadOptions
+) -> tuple[pl.Series, list[Problem]]:
     """Read `date` and `time`, and warn if the order of day and month had to be inferred.
 
     Lotek writes MM/DD/YY, or a day number. Any other spelling comes from a spreadsheet, which may

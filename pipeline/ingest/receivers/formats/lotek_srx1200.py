@@ -9,30 +9,32 @@ import re
 import polars as pl
 
 from pipeline.ingest.receivers import aligned
-from pipeline.ingest.receivers.aligned import TEXT, WORDS, Column, Header
+from pipeline.ingest.receivers.aligned import TEXT, WORDS, AlignedColumn, Header
 from pipeline.ingest.receivers.formats import lotek
 from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
-from pipeline.ingest.receivers.reading import Reading
-from pipeline.ingest.text import refusal
+from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.ingest.text_files import refusal
 from schemas.problems import Problem, warning
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 _SRX1200 = Layout("Lotek SRX1200 export", is_month_first=True)
 LAYOUTS = (_SRX1200,)
 
 _COLUMNS = (
-    Column("Index", "_index"),
-    Column("Rx Serial Number", "other_serial_number"),
+    AlignedColumn("Index", "_index"),
+    AlignedColumn("Rx Serial Number", "other_serial_number"),
     lotek.DATE,
     lotek.TIME,
-    Column(r"\[uSec\]", "microseconds", r"\d{1,6}"),
-    Column("Tag ?(?:ID)?/BPM", "code"),
+    AlignedColumn(r"\[uSec\]", "microseconds", r"\d{1,6}"),
+    AlignedColumn("Tag ?(?:ID)?/BPM", "code"),
     lotek.FREQUENCY,
-    Column("Codeset", "other_codeset"),
-    Column("Antenna", "antenna", rf"(?i:Antenna) \d+|{WORDS}|\d"),
+    AlignedColumn("Codeset", "other_codeset"),
+    AlignedColumn("Antenna", "antenna", rf"(?i:Antenna) \d+|{WORDS}|\d"),
     lotek.GAIN,
     lotek.SIGNAL,
-    Column("Type Value", "other_sensor", rf"{WORDS} \S+(?: [^\s\d+-]\S*)?", may_be_blank=True),
+    AlignedColumn(
+        "Type Value", "other_sensor", rf"{WORDS} \S+(?: [^\s\d+-]\S*)?", may_be_blank=True
+    ),
     lotek.POSITION,
 )
 _FIRST_LINE = re.compile(r"\W*SRX1200\W+Data\W+File\W+Export")
@@ -47,7 +49,7 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     return any(map(_FIRST_LINE.match, head[:5])) or any(map(_is_of_detections, headers))
 
 
-def split(source: Source, reading: Reading) -> Split:
+def split(source: Source, reading: ReadOptions) -> Split:
     """Split the detections. Rows of the battery and event tables are passed over."""
     lines = aligned.read_words(source).filter(~TEXT.str.contains(_UNDERLINE))
     likely = aligned.likely_headers(lines)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from pipeline.ingest.receivers import aligned
-from pipeline.ingest.receivers.aligned import TEXT, WORDS, Column, Header
+from pipeline.ingest.receivers.aligned import TEXT, WORDS, AlignedColumn, Header
 from pipeline.ingest.receivers.formats import lotek
 from pipeline.ingest.receivers.formats.lotek_channels import (
     STAMP,
@@ -19,11 +19,11 @@ from pipeline.ingest.receivers.formats.lotek_channels import (
     read_channel_tables,
 )
 from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
-from pipeline.ingest.receivers.reading import Reading
-from pipeline.ingest.text import refusal
+from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.ingest.text_files import refusal
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
-from schemas.settings.receivers import ReceiverSettings
+from schemas.settings.receiver_settings import ReceiverSettings
 
 _SRX800 = Layout("Lotek SRX600 or SRX800", is_month_first=True, has_several_tables=True)
 LAYOUTS = (_SRX800,)
@@ -31,14 +31,14 @@ LAYOUTS = (_SRX800,)
 _COLUMNS = (
     lotek.DATE,
     lotek.TIME,
-    Column("Channel|CHA", "channel"),
+    AlignedColumn("Channel|CHA", "channel"),
     lotek.FREQUENCY,
     lotek.GAIN,
-    Column("Tag ?ID|Code", "code"),
-    Column("Antenna|ANT", "antenna"),
+    AlignedColumn("Tag ?ID|Code", "code"),
+    AlignedColumn("Antenna|ANT", "antenna"),
     lotek.SIGNAL,
-    Column("Data Sensor Type", "other_sensor", rf"\S+ {WORDS}", may_be_blank=True),
-    Column("Data", "other_data"),
+    AlignedColumn("Data Sensor Type", "other_sensor", rf"\S+ {WORDS}", may_be_blank=True),
+    AlignedColumn("Data", "other_data"),
     lotek.POSITION,
 )
 _SETUP = re.compile(r"(?m)^\W*(?:Environment\W+History:|Active\W+scan[_\W]+table:)")
@@ -59,7 +59,7 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     )
 
 
-def split(source: Source, reading: Reading) -> Split:
+def split(source: Source, reading: ReadOptions) -> Split:
     """Split the records. Downloads that were pasted together each keep their own channels."""
     lines = aligned.read_words(source)
     headers = {
@@ -91,7 +91,7 @@ def _is_of_records(header: Header) -> bool:
 
 
 def _split_download(
-    lines: pl.DataFrame, headers: dict[str, Header], name: str, reading: Reading
+    lines: pl.DataFrame, headers: dict[str, Header], name: str, reading: ReadOptions
 ) -> Split:
     tables, setup = aligned.group_by_header(lines, list(headers), TEXT.str.contains(_TITLE))
     split_tables = [aligned.split_table(rows, headers[text]) for text, rows in tables.items()]
@@ -128,7 +128,9 @@ def _with_sensor_named_first(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(trimmed.str.replace(r"^(\S+) (.*)$", "${2} ${1}"))
 
 
-def _warn_of_bare_channels(channels: set[str], name: str, reading: Reading) -> Iterator[Problem]:
+def _warn_of_bare_channels(
+    channels: set[str], name: str, reading: ReadOptions
+) -> Iterator[Problem]:
     """Channel numbers can stand for frequencies, if the tags table uses them too."""
     if channels and channels.isdisjoint(map(str, reading.frequencies)):
         yield warning(

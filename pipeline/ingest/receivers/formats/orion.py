@@ -9,23 +9,23 @@ import re
 import polars as pl
 
 from pipeline.ingest.receivers import aligned
-from pipeline.ingest.receivers.aligned import TEXT, Column, Header
+from pipeline.ingest.receivers.aligned import TEXT, AlignedColumn, Header
 from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
-from pipeline.ingest.receivers.reading import Reading
-from schemas.settings.receivers import ReceiverSettings
+from pipeline.ingest.receivers.read_options import ReadOptions
+from schemas.settings.receiver_settings import ReceiverSettings
 
 _ORION = Layout("Sigma Eight Orion")
 LAYOUTS = (_ORION,)
 
 _COLUMNS = (
-    Column("Date", "date"),
-    Column("Time", "time"),
-    Column("Site", "receiver_site"),
-    Column("Ant", "antenna"),
-    Column("Freq", "frequency"),
-    Column("Type", "_type"),
-    Column("Code", "code"),
-    Column("Power", "signal"),
+    AlignedColumn("Date", "date"),
+    AlignedColumn("Time", "time"),
+    AlignedColumn("Site", "receiver_site"),
+    AlignedColumn("Ant", "antenna"),
+    AlignedColumn("Freq", "frequency"),
+    AlignedColumn("Type", "_type"),
+    AlignedColumn("Code", "code"),
+    AlignedColumn("Power", "signal"),
 )
 _ROW = re.compile(r"\S+ \S+(?: [AP]M)? \d+ \d+ .*(?: -?\d+ -\d+|STATUS.*| 0)")
 
@@ -44,7 +44,7 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     return is_mostly_aligned or all(_ROW.fullmatch(aligned.as_words(row)) for row in separated)
 
 
-def split(source: Source, reading: Reading) -> Split:
+def split(source: Source, reading: ReadOptions) -> Split:
     """Split the detections. The receiver's status lines are neither records nor rejects."""
     lines = aligned.read_words(source).filter(~TEXT.str.contains(" STATUS(?: |$)"))
     headers = {

@@ -2,11 +2,11 @@
 
 from pipeline.ingest.receivers.columns import column_key
 from pipeline.ingest.receivers.delimited.headings import FROM_SETTINGS, PLAIN, first_heading
-from pipeline.ingest.receivers.delimited.split import split_delimited
+from pipeline.ingest.receivers.delimited.split_lines import split_delimited
 from pipeline.ingest.receivers.formats import ats
 from pipeline.ingest.receivers.layouts import Source, Split
-from pipeline.ingest.receivers.reading import Reading
-from schemas.settings.receivers import ReceiverSettings
+from pipeline.ingest.receivers.read_options import ReadOptions
+from schemas.settings.receiver_settings import ReceiverSettings
 
 LAYOUTS = (PLAIN, FROM_SETTINGS)
 
@@ -23,6 +23,6 @@ def is_named_in_settings(head: list[str], settings: ReceiverSettings) -> bool:
     return heading is not None and heading.shape.layout is PLAIN and named <= {*heading.shape.names}
 
 
-def split(source: Source, reading: Reading) -> Split:
+def split(source: Source, reading: ReadOptions) -> Split:
     """Split the table, and any ATS download that was pasted below it."""
     return split_delimited(source, reading.receivers, ats.LAYOUTS)

@@ -4,24 +4,24 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.counts.stage import tally_counts
-from pipeline.estimate.season import stage
+from pipeline.counts.daily import tally_counts
+from pipeline.estimate.season import estimate_season
 from pipeline.estimate.season.experiment import gather_experiment
-from pipeline.river.placing import place_study
+from pipeline.river.build_river import place_study
 from schemas.stages import Fates, Health, Tracks
-from schemas.tables import health, tracks
-from schemas.tables.fates import FateVariants, FishFates, Trials
+from schemas.tables import health_tables, track_tables
+from schemas.tables.fate_tables import FateVariants, FishFates, RuleResults
 from tests.builders import make_study, table
 
 _NO_TRACKS = Tracks(
     *(
         model.blank()
         for model in (
-            tracks.Locations,
-            tracks.Screened,
-            tracks.Traces,
-            tracks.Crossings,
-            tracks.Coverage,
+            track_tables.Locations,
+            track_tables.Screened,
+            track_tables.Traces,
+            track_tables.Crossings,
+            track_tables.Coverage,
         )
     )
 )
@@ -88,12 +88,12 @@ class Story:
 
     def run(self, **settings):
         """The whole stage. `self.study` is then the study that it ran on."""
-        return stage.estimate_season(*self._stages(**settings))
+        return estimate_season.estimate_season(*self._stages(**settings))
 
     def estimate(self, **settings):
         """The estimate without its tables."""
         study, river, _, *later = stages = self._stages(**settings)
-        return stage.assess(study, river, *later, gather_experiment(*stages))[0]
+        return estimate_season.assess(study, river, *later, gather_experiment(*stages))[0]
 
     def _stages(self, counts=None, **settings):
         study = make_study(
@@ -101,13 +101,13 @@ class Story:
         )
         river, self.study = place_study(study)
         receivers = Health(
-            table(health.Outages, self.outages),
-            table(health.Listening, self.listening),
-            health.DailyRecords.blank(),
-            health.Findings.blank(),
+            table(health_tables.Outages, self.outages),
+            table(health_tables.Listening, self.listening),
+            health_tables.DailyRecords.blank(),
+            health_tables.Findings.blank(),
         )
         variants = pl.DataFrame(self.variants, schema=FateVariants.dtypes())
-        fates = Fates(FishFates.from_rows(self.fates), Trials.blank(), variants=variants)
+        fates = Fates(FishFates.from_rows(self.fates), RuleResults.blank(), variants=variants)
         return self.study, river, _NO_TRACKS, fates, receivers, tally_counts(self.study)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from pipeline.estimate.season.methods_text import describe_methods
-from schemas.tables.estimate import RESULT_TABLES
+from schemas.tables.estimate_tables import RESULT_TABLES
 from tests.pipeline.estimate.season.story import totals, verdict, warned
 
 YUKON = [

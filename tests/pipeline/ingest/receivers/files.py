@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from pipeline.ingest.receivers.download import read_download
-from pipeline.ingest.receivers.reading import reading_for
+from pipeline.ingest.receivers.read_download import read_download
+from pipeline.ingest.receivers.read_options import read_options_for
 from schemas.site import Site
-from schemas.tables.records import Records
+from schemas.tables.record_tables import Records
 from tests.builders import make_study
 
 TAGS = [
@@ -129,7 +129,7 @@ def as_bytes(lines):
 
 
 def reading_of(settings=None, **sheets):
-    return reading_for(make_study(settings, **{"tags": TAGS, **sheets}), Site("tower", "T1"))
+    return read_options_for(make_study(settings, **{"tags": TAGS, **sheets}), Site("tower", "T1"))
 
 
 def read(folder, content, reading=None, name="week2.csv"):

@@ -2,9 +2,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from pipeline.ingest.receivers.download import read_download
-from pipeline.ingest.receivers.reading import reading_for
-from pipeline.ingest.study import load_study
+from pipeline.ingest.receivers.read_download import read_download
+from pipeline.ingest.receivers.read_options import read_options_for
+from pipeline.ingest.study_folder import load_study
 from schemas.site import Site
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import (
@@ -121,7 +121,7 @@ def test_tagging_more_fish_does_not_make_files_be_read_again():
 
 def test_every_line_of_a_real_season_is_a_record_or_a_reject(outside_data):
     raw = outside_data / "lemhi-2018" / "raw"
-    reading = reading_for(load_study(raw), Site("tower", "LH"))
+    reading = read_options_for(load_study(raw), Site("tower", "LH"))
     downloads = [read_download(path, path.name, reading) for path in raw.glob("towers/*/*")]
     rejected = sum(download.rejects.height for download in downloads)
     assert sum(download.records.height for download in downloads) + rejected == 696_930

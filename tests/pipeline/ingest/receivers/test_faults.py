@@ -10,8 +10,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.ingest.receivers.download import read_download
-from pipeline.ingest.receivers.gathering import gather_files
+from pipeline.ingest.receivers.read_download import group_file_problems, read_download
 from schemas.problems import InputError
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import Hit, as_bytes, hits, lines_of, read, said, values
@@ -272,7 +271,9 @@ def test_zipped_downloads_are_to_be_unpacked(tmp_path):
 def test_the_same_trouble_in_many_files_is_one_warning(tmp_path, number, warnings):
     lines = [*lines_of("ATS coded", HITS), "0,0,0,0,1,123,97,12,21,0,NA,NA"]
     downloads = [read(tmp_path, lines, name=f"{n}.csv") for n in range(number)]
-    gathered = gather_files(problem for download in downloads for problem in download.problems)
+    gathered = group_file_problems(
+        problem for download in downloads for problem in download.problems
+    )
     assert len(gathered) == warnings
     assert 'as in "0,0,0,0,1,123' in str(gathered[0])
     assert ("3 other files: towers/T1/1.csv" in str(gathered[0])) == (warnings == 1)

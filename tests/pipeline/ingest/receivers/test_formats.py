@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from pipeline.ingest.receivers import formats
 from pipeline.ingest.receivers.layouts import Block, Layout, Split
-from pipeline.ingest.receivers.plain import read_as_plain_table
+from pipeline.ingest.receivers.plain_table import read_as_plain_table
 from pipeline.report.csv_files import as_csv
 from schemas.problems import InputError
 from tests.pipeline.ingest.receivers import aligned_files as aligned

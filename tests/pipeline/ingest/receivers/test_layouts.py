@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from schemas.problems import InputError
-from schemas.tables.records import Records
+from schemas.tables.record_tables import Records
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import Hit, lines_of, read, reading_of, said, values
 

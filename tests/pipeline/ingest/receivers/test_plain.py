@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.ingest.receivers.plain import read_as_plain_table
+from pipeline.ingest.receivers.plain_table import read_as_plain_table
 from pipeline.report.csv_files import as_csv
 from tests.pipeline.ingest.receivers import files
 

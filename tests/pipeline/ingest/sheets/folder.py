@@ -7,7 +7,7 @@ from datetime import date, datetime, time
 import pytest
 import xlsxwriter
 
-from pipeline.ingest.study import load_study
+from pipeline.ingest.study_folder import load_study
 from schemas.problems import InputError
 
 SETTINGS = 'format = 1\nname = "Test"\ntimezone = "America/Anchorage"\n'

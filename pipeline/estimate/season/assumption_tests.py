@@ -1,0 +1,306 @@
+"""Every test of an assumption that the season's data allow.
+
+The season's checks of what happened to its marks between the events.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.estimate.assumptions import handling
+from pipeline.estimate.assumptions.consistency import (
+    check_equal_marking,
+    check_equal_recapture,
+    check_mixing,
+    judge_consistency,
+)
+from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
+from pipeline.estimate.assumptions.selectivity import (
+    Selectivity,
+    check_lengths,
+    check_sexes,
+    effective_size,
+)
+from pipeline.estimate.formulas import Floats
+from pipeline.estimate.season.darroch import cross_tabulate
+from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
+from pipeline.estimate.season.second_event import DAY, on_days
+from pipeline.estimate.season.strata import (
+    EventStrata,
+    calendar_axis,
+    named_axis,
+    recovery_axis,
+    release_axis,
+    weigh_samples,
+)
+from pipeline.river.model import PositionColumns, River
+from schemas.estimate import Diagnostic, Estimate
+from schemas.settings.estimate_settings import Trait
+from schemas.stages import Counted
+from schemas.study import Study
+
+TRAIT_COLUMNS: dict[Trait, str] = {"length": "length_mm", "sex": "sex"}
+
+
+@dataclass(frozen=True)
+class Traceable:
+    """The marks whose recaptures can be told apart, and the days on which they can.
+
+    The tests need whole fish. Where crews saw or missed external marks that nobody read, only
+    the radio tags past the towers are such.
+    """
+
+    marks: pl.DataFrame
+    recaptures: pl.DataFrame
+    days: pl.DataFrame
+
+
+def trace_marks(experiment: Experiment) -> Traceable:
+    """Choose the marks that the tests compare."""
+    marks, recaptures = experiment.marks.filter(pl.col("weight") > 0), experiment.recaptures
+    at_tower = pl.col("site").is_in(experiment.event.towers)
+    if experiment.unnamed.filter(at_tower).is_empty():
+        return Traceable(marks, recaptures, experiment.days)
+    days = experiment.days.filter(at_tower)
+    return Traceable(marks.filter("is_radio"), recaptures.filter("is_radio", at_tower), days)
+
+
+def check_consistency(experiment: Experiment, traceable: Traceable) -> list[Diagnostic]:
+    """The three tests in each way that the strata allow, then their joint verdict."""
+    settings = experiment.settings
+    releases = {str(by): release_axis(experiment, by) for by in ("time", settings.release_strata)}
+    recoveries = {"site": recovery_axis(experiment, "site"), "time": calendar_axis(experiment)}
+    tests = list(
+        _consistency_tests(traceable, _several(releases), _several(recoveries), settings.alpha)
+    )
+    return [*tests, judge_consistency(tests)]
+
+
+def _several(axes: dict[str, EventStrata]) -> dict[str, EventStrata]:
+    return {by: axis for by, axis in axes.items() if len(axis.names) > 1}
+
+
+def _consistency_tests(
+    traceable: Traceable,
+    releases: dict[str, EventStrata],
+    recoveries: dict[str, EventStrata],
+    alpha: float,
+) -> Iterator[Diagnostic]:
+    fish, read = pl.col("fish"), traceable.recaptures.drop_nulls("fish_id")
+
+    def not_recaptured(rows: EventStrata) -> Floats:
+        released = cross_tabulate(traceable.marks, pl.col("weight"), rows)
+        return (released - cross_tabulate(read, fish, rows)).clip(min=0)
+
+    for rows in list(releases.values())[-1:]:
+        for by, columns in recoveries.items():
+            matrix = cross_tabulate(read, fish, rows, columns)
+            yield check_mixing(matrix, not_recaptured(rows), names=rows.names, by=by, alpha=alpha)
+    for by, columns in recoveries.items():
+        marked = cross_tabulate(traceable.recaptures, fish, columns)
+        unmarked = (cross_tabulate(traceable.days, pl.col("examined"), columns) - marked).clip(
+            min=0
+        )
+        yield check_equal_marking(marked, unmarked, names=columns.names, by=by, alpha=alpha)
+    for by, rows in releases.items():
+        recaptured = cross_tabulate(read, fish, rows)
+        yield check_equal_recapture(
+            recaptured, not_recaptured(rows), names=rows.names, by=by, alpha=alpha
+        )
+
+
+def three_samples(experiment: Experiment, column: str) -> dict[str, pl.DataFrame]:
+    """The marked, examined and recaptured fish that have a value in the column, with weights."""
+    marks = (
+        experiment.marks.filter(pl.col("weight") > 0).drop_nulls(column).with_columns(weight=1.0)
+    )
+    return {
+        "marked": marks,
+        "examined": weigh_samples(experiment, pl.col(column).is_not_null()),
+        "recaptured": marks.filter(IS_COUNTED_RECAPTURE),
+    }
+
+
+def check_selectivity(experiment: Experiment) -> dict[Trait, Selectivity]:
+    """The tests of length and of sex, for each that was recorded on the marked fish."""
+    alpha = experiment.settings.alpha
+    found: dict[Trait, Selectivity] = {}
+    marked, examined, recaptured = three_samples(experiment, "length_mm").values()
+    if marked.height:
+        lengths = (sample["length_mm"].to_numpy() for sample in (marked, examined, recaptured))
+        weights = examined["weight"].to_numpy()
+        found["length"] = check_lengths(*lengths, examined_weights=weights, alpha=alpha)
+    samples = three_samples(experiment, "sex")
+    if samples["marked"].height:
+        found["sex"] = check_sexes(*map(_count_sexes, samples.values()), alpha=alpha)
+    return found
+
+
+def _count_sexes(sample: pl.DataFrame) -> Floats:
+    """Females and males, scaled to the number of fish that a weighted sample is worth."""
+    weights = sample["weight"].to_numpy()
+    sexes = np.bincount((sample["sex"] == "M").to_numpy(), weights, 2)
+    return np.asarray(sexes * effective_size(weights) / (weights.sum() or 1))
+
+
+_RELEASE = PositionColumns("release_reach", "release_rkm")
+
+
+def check_handling(
+    study: Study,
+    river: River,
+    counts: Counted,
+    experiment: Experiment,
+    traceable: Traceable,
+    estimate: Estimate,
+) -> list[Diagnostic]:
+    """Each check whose data the study recorded."""
+    return [
+        *_tag_loss(counts, experiment),
+        *_mark_types(experiment),
+        *_sex_and_length(experiment, traceable),
+        *_banks(experiment),
+        *_repeat_capture(counts, experiment, traceable),
+        *_distance(study, river, counts, experiment),
+        *_effort(experiment, estimate),
+    ]
+
+
+def _tag_loss(counts: Counted, experiment: Experiment) -> Iterator[Diagnostic]:
+    checked = counts.days.drop_nulls("tags_lost")
+    if checked.height:
+        found = on_days(experiment.recaptures.filter(~pl.col("is_missed")), checked)["fish"].sum()
+        kept = round(max(checked["marked"].sum(), found))
+        lost = int(checked["tags_lost"].sum())
+        yield handling.check_tag_loss(kept, lost, alpha=experiment.settings.alpha)
+
+
+def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
+    """Unread marks are external ones at a tower. Elsewhere they could be either, so none is run."""
+    kinds = experiment.marks.group_by("is_radio").agg(pl.col("weight").sum())
+    is_untyped = ~pl.col("site").is_in(experiment.event.towers)
+    if kinds.height == 2 and experiment.unnamed.filter(is_untyped).is_empty():
+        seen = experiment.recaptures.filter(~pl.col("is_missed"))
+        radio = float(seen["is_radio"].sum())
+        # Where crews miss marks, only the radio tags that they saw are a fair match.
+        found = [
+            radio - sum(experiment.crews.overlooked.values()),
+            float(seen["fish"].sum()) - radio,
+        ]
+        rest = (kinds.sort("is_radio", descending=True)["weight"].to_numpy() - found).clip(min=0)
+        yield handling.check_mark_types(found, rest.tolist(), alpha=experiment.settings.alpha)
+
+
+def _sex_and_length(experiment: Experiment, traceable: Traceable) -> Iterator[Diagnostic]:
+    """Within each release stratum for a design by time, and otherwise over the whole season."""
+    settings, periods = experiment.settings, experiment.periods
+    marks = traceable.marks.drop_nulls(["sex", "length_mm"])
+    if marks.is_empty():
+        return
+    outcome, strata = IS_COUNTED_RECAPTURE.cast(pl.Int64), None
+    if settings.method == "darroch" and settings.release_strata == settings.recovery_strata:
+        outcome *= 1 + (periods.of_recovery() > periods.of_release()).fill_null(False)
+        rows = release_axis(experiment, "time")
+        marks = marks.sort("released", maintain_order=True)
+        strata = np.array(rows.names)[marks.select(rows.number).to_series()]
+    yield check_recapture_by_sex_and_length(
+        marks.select(outcome).to_series().to_numpy(),
+        (marks["sex"] == "F").to_numpy(),
+        marks["length_mm"].to_numpy(),
+        strata=strata,
+        alpha=settings.alpha,
+    )
+
+
+def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
+    captures = experiment.event.captures.select("fish_id", *DAY, other_bank="bank")
+    fish = (
+        experiment.marks.filter(IS_COUNTED_RECAPTURE)
+        .join(captures, on=["fish_id", *DAY], maintain_order="left_right")
+        .drop_nulls(["bank", "other_bank"])
+        .unique("fish_id", keep="first", maintain_order=True)
+    )
+    if fish.height:
+        banks = (named_axis(fish, pl.col(name)) for name in ("bank", "other_bank"))
+        tables = cross_tabulate(fish, pl.lit(1.0), release_axis(experiment, "time"), *banks)
+        yield handling.check_bank_mixing(tables, alpha=experiment.settings.alpha)
+
+
+def _repeat_capture(
+    counts: Counted, experiment: Experiment, traceable: Traceable
+) -> Iterator[Diagnostic]:
+    """Captures in the marking gear: away from the counts, at the release or with no place."""
+    again = (
+        experiment.event.captures.join(counts.days, on="site", how="anti")
+        .join(traceable.marks.select("fish_id", found="date"), on="fish_id")
+        .filter(
+            pl.col("is_at_release").fill_null(True),
+            (pl.col("date") <= pl.col("found")).fill_null(True),
+        )
+    )
+    if again.height:
+        times = again.group_by("fish_id").agg(again=pl.len().cast(pl.Int64))
+        marks = traceable.marks.join(times, on="fish_id", how="left")
+        handled = EventStrata(
+            ("1", "2", "3", "4"), pl.col("again").fill_null(0).clip(upper_bound=3)
+        )
+        recaptured = cross_tabulate(marks, IS_COUNTED_RECAPTURE.cast(pl.Float64), handled)
+        rest = cross_tabulate(marks, pl.lit(1.0), handled) - recaptured
+        yield handling.check_repeat_capture(recaptured, rest, alpha=experiment.settings.alpha)
+
+
+def _distance(
+    study: Study, river: River, counts: Counted, experiment: Experiment
+) -> Iterator[Diagnostic]:
+    """Sites in the estimate, and any others whose crews tallied marks, if stations places them."""
+    inside = (
+        experiment.days.group_by("site")
+        .agg(pl.col("examined").sum())
+        .join(
+            experiment.recaptures.group_by("site").agg(pl.col("fish").sum()), on="site", how="left"
+        )
+    )
+    others = (
+        counts.days.join(inside, on="site", how="anti")
+        .drop_nulls(["marked", "observed"])
+        .group_by("site")
+        .agg(examined=pl.col("observed").sum(), fish=pl.col("marked").sum())
+    )
+    release = experiment.marks.sort("rkm", "reach").select(release_reach="reach", release_rkm="rkm")
+    sites = (
+        pl.concat([inside, others], how="vertical_relaxed")
+        .join(study.stations, left_on="site", right_on="station")
+        .join(release.slice(release.height // 2, 1), how="cross")
+        .select(
+            river.distance_km(PositionColumns(), _RELEASE), "examined", pl.col("fish").fill_null(0)
+        )
+        .drop_nulls()
+        .filter(pl.col("fish") <= pl.col("examined"))
+        .sort(pl.all())
+    )
+    if sites.height >= 3:
+        yield handling.check_marked_share_by_distance(
+            *sites.to_numpy().T, alpha=experiment.settings.alpha
+        )
+
+
+def _effort(experiment: Experiment, estimate: Estimate) -> Iterator[Diagnostic]:
+    """Catch per hour against each time stratum's abundance, where the estimate has those."""
+    settings, days = experiment.settings, experiment.days.drop_nulls("effort_hours")
+    is_by_time = settings.stratify_by == ("time",) or (
+        settings.method == "darroch"
+        and settings.release_strata == settings.recovery_strata
+        and not (settings.traits or settings.pool_rows)
+    )
+    if not is_by_time or days.is_empty():
+        return
+    columns = recovery_axis(experiment, "time")
+    if len(columns.names) == len(estimate.strata):
+        catch, hours = (
+            cross_tabulate(days, pl.col(n), columns) for n in ("observed", "effort_hours")
+        )
+        sizes = [max(row.abundance or 0, 0) for row in estimate.strata]
+        yield handling.check_catch_per_effort(catch.clip(min=0), hours, sizes, alpha=settings.alpha)

@@ -1,0 +1,100 @@
+"""What the abundance refers to, and the figures that follow from it."""
+
+import math
+
+import polars as pl
+
+from pipeline.estimate.checks import MOST_FISH
+from pipeline.estimate.indices import compare_tower_shares, earlier_shares, expansion_factors
+from pipeline.estimate.planning import robson_regier
+from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.periods import span_name
+from pipeline.estimate.season.strata import release_axis
+from pipeline.wording import listed
+from schemas.estimate import Diagnostic, Estimate, Figure
+from schemas.stages import Counted
+
+
+def name_population(experiment: Experiment) -> str:
+    """Marks and unmarked fish are lost alike upriver, so the estimate is of the marking site."""
+    places = [
+        name for name in release_axis(experiment, "place").names if "not recorded" not in name
+    ]
+    where = f" ({'; '.join(places)})" if 0 < len(places) <= 3 else ""
+    kept = ", whatever became of them later"
+    if not experiment.marks["is_valid"].all():
+        kept = " and stayed in the experiment"
+    return f"Fish that passed the marking site{where}{kept}."
+
+
+def qualify_population(experiment: Experiment) -> str:
+    """When marks went out, and which losses the abundance leaves out."""
+    marks = experiment.marks
+    if marks.is_empty():
+        return ""
+    first, last = marks["released"].sort().gather([0, -1])
+    text = (
+        f"Marks were released {'on' if first == last else 'from'} {span_name(first, last)}. The "
+        "abundance is the run in the river at that place, and need not be the number that spawned."
+    )
+    fates = marks.drop_nulls("fate").group_by("fate").agg((~pl.col("is_valid")).sum(), pl.len())
+    losses = [
+        f"{censored:,} of {fish:,} {fate.replace('_', ' ')}"
+        for fate, censored, fish in fates.sort("fate").iter_rows()
+        if censored
+    ]
+    if losses:
+        text += (
+            f" It leaves out fish lost as the censored marks were ({listed(losses, most=7)}), and "
+            "includes those lost in any other way."
+        )
+    if experiment.settings.adjust_ends:
+        text += " Only fish that passed while marking went on, and in time to be examined, count."
+    return text
+
+
+def derive_figures(
+    counts: Counted, experiment: Experiment, estimate: Estimate
+) -> tuple[Figure, ...]:
+    """Each tower's share of the run, the survey's expansion factor, and a plan for next time."""
+    size, settings = estimate.abundance, experiment.settings
+    if size is None:
+        return ()
+    shares = (_share([site], counts, experiment, estimate) for site in experiment.event.towers)
+    figures = [*filter(None, shares), *earlier_shares(settings.tower_years)]
+    if settings.peak_survey_count:
+        figures += expansion_factors(settings.peak_survey_count, estimate, settings.survey_years)
+    if 1 <= experiment.marked < size <= MOST_FISH:
+        needed = robson_regier(abundance=size, marked=experiment.marked)
+        name = (
+            "fish to examine, with as many marks, to come within 25% of such a run 95% of the time"
+        )
+        figures.append(Figure(name=name, value=needed))
+    return tuple(figures)
+
+
+def compare_years(counts: Counted, experiment: Experiment, estimate: Estimate) -> list[Diagnostic]:
+    """The test of the count stations' joint share of the run against other years', if given."""
+    settings = experiment.settings
+    if settings.tower_years and (
+        own := _share(experiment.event.towers, counts, experiment, estimate)
+    ):
+        shares = [own, *earlier_shares(settings.tower_years)]
+        return [compare_tower_shares(shares, alpha=settings.alpha)]
+    return []
+
+
+def _share(
+    sites: list[str], counts: Counted, experiment: Experiment, estimate: Estimate
+) -> Figure | None:
+    size, days = estimate.abundance or 0, counts.days.filter(pl.col("site").is_in(sites))
+    count, variance, shared = days.select(
+        pl.col("count", "variance").sum(), shared=pl.col("variance").filter("is_examined").sum()
+    ).row(0)
+    if not 0 < count <= size:
+        return None
+    # The count's error is in the abundance too, and to that extent cancels from the share.
+    cancelled = 2 * shared / (count * experiment.examined)
+    relative = max(((estimate.se or 0) / size) ** 2 + variance / count**2 - cancelled, 0)
+    name, share = f"share of the run counted at {listed(sites)}", count / size
+    return Figure(name=name, value=share, se=share * math.sqrt(relative))

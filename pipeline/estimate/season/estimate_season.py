@@ -1,0 +1,112 @@
+"""From a season's fates and counts to its estimate, with the tests and tables behind it."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.estimate.assumptions.selectivity import Selectivity
+from pipeline.estimate.season import age_sex_length, worksheet
+from pipeline.estimate.season.age_sex_length import CompositionSampler
+from pipeline.estimate.season.assumption_tests import (
+    check_consistency,
+    check_handling,
+    check_selectivity,
+    trace_marks,
+)
+from pipeline.estimate.season.darroch import build_matrix
+from pipeline.estimate.season.derived import (
+    compare_years,
+    derive_figures,
+    name_population,
+    qualify_population,
+)
+from pipeline.estimate.season.experiment import Experiment, gather_experiment
+from pipeline.estimate.season.methods import estimate_design
+from pipeline.estimate.season.sensitivity import tabulate_sensitivity
+from pipeline.estimate.season.strata import NoEstimateError
+from pipeline.estimate.season.warnings import doubt_data, doubt_method
+from pipeline.health.assess import serious_warnings
+from pipeline.river.model import River
+from schemas.estimate import Estimate
+from schemas.settings.estimate_settings import EstimateSettings, Trait
+from schemas.stages import Counted, Estimation, Fates, Health, Tracks
+from schemas.study import Study
+from schemas.tables.estimate_tables import Assumptions, RecaptureMatrix, Sensitivity
+
+
+def estimate_season(
+    study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counted: Counted
+) -> Estimation:
+    """Estimate as the settings ask, test the assumptions, and show how far the answer can move."""
+
+    def gather(settings: EstimateSettings) -> Experiment:
+        varied = replace(study, settings=study.settings.model_copy(update={"estimate": settings}))
+        return gather_experiment(varied, river, tracks, fates, health, counted)
+
+    experiment = gather(study.settings.estimate)
+    estimate, selectivity = assess(study, river, fates, health, counted, experiment)
+    sensitivity = Sensitivity.blank()
+    if experiment.has_recaptures:
+        sensitivity = tabulate_sensitivity(experiment, fates, gather)
+    makeup = CompositionSampler(experiment, selectivity)
+    composition, biases = age_sex_length.tabulate_composition(makeup, experiment, estimate)
+    tables = {
+        "worksheet": worksheet.tabulate_worksheet(study, counted, experiment, estimate),
+        "recapture_sites": worksheet.tabulate_sites(experiment),
+        "assumptions": Assumptions.from_rows(test.model_dump() for test in estimate.diagnostics),
+        "sensitivity": sensitivity,
+        "strata": worksheet.tabulate_strata(estimate),
+        "recapture_matrix": _tabulate_matrix(experiment),
+        "composition": composition,
+        "mean_lengths": age_sex_length.tabulate_mean_lengths(makeup),
+        "length_distributions": age_sex_length.tabulate_length_distributions(experiment),
+    }
+    warnings = (*estimate.warnings, *biases)
+    return Estimation(estimate.model_copy(update={"warnings": warnings}), tables)
+
+
+def assess(
+    study: Study,
+    river: River,
+    fates: Fates,
+    health: Health,
+    counted: Counted,
+    experiment: Experiment,
+) -> tuple[Estimate, dict[Trait, Selectivity]]:
+    """The estimate with its tests and warnings, and the cases that guide its composition."""
+    estimate = estimate_design(experiment)
+    tests, selectivity = [], {}
+    if experiment.has_recaptures:
+        traceable, selectivity = trace_marks(experiment), check_selectivity(experiment)
+        tests = [
+            *check_consistency(experiment, traceable),
+            *(test for trait in selectivity.values() for test in trait.diagnostics),
+            *check_handling(study, river, counted, experiment, traceable, estimate),
+            *estimate.diagnostics,
+            *compare_years(counted, experiment, estimate),
+        ]
+    warnings = (
+        *serious_warnings(health.findings),
+        *estimate.warnings,
+        *doubt_data(study, river, fates, health, experiment),
+        *(str(problem) for problem in fates.problems if problem.severity == "warning"),
+        *doubt_method(experiment, tests),
+    )
+    findings = {
+        "population": name_population(experiment),
+        "population_note": qualify_population(experiment),
+        "warnings": tuple(dict.fromkeys(warnings)),
+        "diagnostics": tuple(tests),
+        "figures": derive_figures(counted, experiment, estimate),
+    }
+    return estimate.model_copy(update=findings), selectivity
+
+
+def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:
+    """Darroch's table is shown for a pooled design too: it is what the mixing test looks at."""
+    try:
+        if experiment.has_recaptures:
+            return build_matrix(experiment).as_table()
+    except NoEstimateError:
+        pass
+    return RecaptureMatrix.blank()

@@ -1,0 +1,113 @@
+"""The estimate that the settings ask for, or the reason that there is none yet."""
+
+from pipeline.estimate.formulas import abundance
+from pipeline.estimate.intervals import IntervalOptions
+from pipeline.estimate.pooled import pooled_estimate
+from pipeline.estimate.season.darroch import build_matrix
+from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.strata import NoEstimateError, estimate_summed, split_experiment
+from pipeline.estimate.tally import correct
+from schemas.estimate import Estimate
+from schemas.problems import InputError, Problem
+
+_WHERE_RECAPTURES_GO = (
+    " Recaptures come from a station with the role count, from marked in counts, or from "
+    'recoveries of the kind "recapture".'
+)
+
+
+def estimate_design(experiment: Experiment) -> Estimate:
+    """The estimate. Data that are too few give a null abundance; impossible ones, an error."""
+    settings = experiment.settings
+    try:
+        _require_recaptures(experiment)
+        _require_possible(experiment)
+        return _estimate(experiment)
+    except NoEstimateError as refusal:
+        return Estimate(
+            method=settings.method,
+            marked=experiment.marked,
+            examined=experiment.examined,
+            recaptured=experiment.recaptured,
+            level=settings.level,
+            warnings=(f"There is no estimate. {refusal}",),
+            proposed_pooling=refusal.pooling,
+        )
+
+
+def abundance_only(experiment: Experiment) -> float | None:
+    """The design's abundance without its interval, or None where it has none."""
+    method, recaptured = experiment.settings.method, experiment.recaptured
+    if not 0 < recaptured <= min(experiment.marked, experiment.examined):
+        return None
+    try:
+        if method == "darroch":
+            from pipeline.estimate.season.darroch import fit_classes
+
+            parts = fit_classes(experiment, build_matrix(experiment), {"interval": "normal"})
+            return sum(part.abundance or 0 for part in parts.values())
+        if experiment.settings.stratify_by:
+            return float(split_experiment(experiment).sizes(method).sum())
+    except NoEstimateError:
+        return None
+    return abundance(method, experiment.marked, experiment.examined, recaptured)
+
+
+def _estimate(experiment: Experiment) -> Estimate:
+    settings = experiment.settings
+    options = IntervalOptions(
+        interval=settings.interval,
+        level=settings.level,
+        seed=settings.seed,
+        draws=settings.draws,
+        goals=settings.goals,
+    )
+    if settings.method == "darroch":
+        from pipeline.estimate.season.darroch import estimate_darroch
+
+        estimate = estimate_darroch(experiment, options)
+    elif settings.stratify_by:
+        try:
+            estimate = estimate_summed(experiment, settings.method, options)
+        except InputError as error:  # The totals are possible, so it is the strata that are thin.
+            raise NoEstimateError(f"{error.problems[0].message} Use wider strata.") from error
+    else:
+        return pooled_estimate(experiment.tally, method=settings.method, **options)
+    warnings = (*correct(experiment.tally).warnings, *estimate.warnings)
+    return estimate.model_copy(update={"warnings": warnings})
+
+
+def _require_recaptures(experiment: Experiment) -> None:
+    if experiment.days.is_empty() or (not experiment.examined and not experiment.recaptured):
+        raise NoEstimateError(
+            "No fish have been examined for marks in a second event yet: counts has none that "
+            "can be used."
+        )
+    if experiment.marks.is_empty():
+        raise NoEstimateError("No fish have been marked in a way that the second event can find.")
+    if not experiment.marked:
+        raise NoEstimateError(
+            "Every radio-tagged fish is censored, so no marks are left. Check the fates, and "
+            "that the downloads are in."
+        )
+    if not experiment.recaptured:
+        is_unrecorded = not experiment.event.towers and not experiment.days["marked"].count()
+        raise NoEstimateError(
+            f"There are no recaptures among the {experiment.examined:,.0f} fish examined, so the "
+            "data set no upper limit on the abundance." + _WHERE_RECAPTURES_GO * is_unrecorded
+        )
+
+
+def _require_possible(experiment: Experiment) -> None:
+    recaptured = experiment.recaptured
+    limits = [
+        (experiment.marked, "marks", "Check marked in counts, and that tags lists every fish."),
+        (experiment.examined, "fish examined", "count in counts is every fish, marks included."),
+    ]
+    problems = [
+        Problem(f"There are more recaptures ({recaptured:,.0f}) than {what} ({most:,.0f}).", remedy)
+        for most, what, remedy in limits
+        if recaptured > most + 1e-9
+    ]
+    if problems:
+        raise InputError(*problems)

@@ -1,0 +1,103 @@
+"""Everything besides its bytes that decides how a receiver file is read."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import cast
+
+import polars as pl
+
+from pipeline.ingest.receivers.mortality_codes import high_codes
+from pipeline.ingest.values import parse_tags
+from schemas.settings.receiver_settings import ReceiverSettings
+from schemas.settings.section import Section
+from schemas.settings.study_settings import DateOrder
+from schemas.site import Site
+from schemas.study import Study
+
+_BEFORE_FIRST_RELEASE = timedelta(days=120)
+_AFTER_FIRST_RELEASE = timedelta(days=330)
+_AFTER_SEASON_END = timedelta(days=60)
+_MONTHS_AFTER_FIELD_WORK = 6
+
+
+class ClockShift(Section):
+    """One row of the clocks table."""
+
+    from_reading: datetime
+    to_reading: datetime
+    shift_minutes: float
+
+
+class ReadOptions(Section):
+    """How one site's files are read. The defaults read a file that belongs to no study."""
+
+    utc_offset_minutes: int = 0
+    date_order: DateOrder | None = None
+    receivers: ReceiverSettings = ReceiverSettings()
+    clocks: tuple[ClockShift, ...] = ()
+    frequencies: tuple[int, ...] = ()
+    frequency_tolerance_khz: int = 0
+    first_day: date | None = None
+    last_day: date | None = None
+    has_mortality_codes: bool = False
+    high_codes: tuple[tuple[int, int], ...] = ()
+
+
+def read_options_for(study: Study, site: Site) -> ReadOptions:
+    """What a study says about reading one site's files. It seldom changes as fish are added."""
+    settings = study.settings
+    frequencies = set(study.tags["frequency_khz"].drop_nulls())
+    frequencies |= {frequency for frequency, _ in parse_tags(settings.tags.reference)}
+    clocks = study.clocks.filter(pl.col("station") == site.name).select(*ClockShift.model_fields)
+    first_day, last_day = _believable_days(study)
+    return ReadOptions(
+        utc_offset_minutes=clock_offset(study) // timedelta(minutes=1),
+        date_order=settings.date_order,
+        receivers=settings.receivers,
+        clocks=tuple(ClockShift(**row) for row in clocks.iter_rows(named=True)),
+        frequencies=tuple(sorted(frequencies)),
+        frequency_tolerance_khz=settings.tags.frequency_tolerance_khz,
+        first_day=settings.receivers.first_day or first_day,
+        last_day=settings.receivers.last_day or last_day,
+        has_mortality_codes=settings.receivers.has_mortality_codes,
+        high_codes=high_codes(study),
+    )
+
+
+def clock_offset(study: Study) -> timedelta:
+    """The receivers' offset from UTC: as set, or else the study's own at its first release.
+
+    Receivers ignore daylight saving. One offset for the whole study keeps every record, in order,
+    however the downloads were cut.
+    """
+    if stated := study.settings.receiver_clock:
+        size = timedelta(hours=int(stated[1:3]), minutes=int(stated[4:]))
+        return -size if stated.startswith("-") else size
+    moment = _first_release(study) or datetime(2020, 7, 1, tzinfo=UTC)
+    return moment.astimezone(study.settings.zone).utcoffset() or timedelta()
+
+
+def _first_release(study: Study) -> datetime | None:
+    return cast(datetime | None, study.tags["released_at"].min())
+
+
+def _last_field_day(study: Study) -> date:
+    """The latest day in the sheets of a study that has released a fish."""
+    events = study.tags["released_at"], study.recoveries["recovered_at"], study.sightings["seen_at"]
+    last_event = cast(datetime, pl.concat(events).max()).astimezone(study.settings.zone).date()
+    last_day = cast(date | None, pl.concat([study.counts["date"], study.surveys["date"]]).max())
+    return max(last_event, last_day or date.min)
+
+
+def _believable_days(study: Study) -> tuple[date | None, date | None]:
+    """Wide enough for a tower set up months early, narrow enough to leave other years out.
+
+    The end moves on a month at a time while the sheets show that field work goes on.
+    """
+    if not (first_release := _first_release(study)):
+        return None, None
+    first, last = first_release.astimezone(study.settings.zone).date(), _last_field_day(study)
+    year, month = divmod(last.year * 12 + last.month + _MONTHS_AFTER_FIELD_WORK, 12)
+    ends = [first + _AFTER_FIRST_RELEASE, date(year, month + 1, 1) - timedelta(days=1)]
+    if season_end := study.settings.season_end:
+        ends.append(min(season_end, date.max - _AFTER_SEASON_END) + _AFTER_SEASON_END)
+    return first - _BEFORE_FIRST_RELEASE, max(ends)

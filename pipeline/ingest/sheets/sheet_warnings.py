@@ -1,0 +1,109 @@
+"""Warn where a sheet can be read, but may not mean what it was read as."""
+
+import re
+from statistics import median
+
+from pipeline.ingest.find_table import header_key
+from pipeline.ingest.sheets.column_types import is_placeholder
+from pipeline.ingest.sheets.described import as_toml, lines_to_paste
+from pipeline.ingest.sheets.headers import Headings, heading_words
+from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems
+from pipeline.wording import listed, quote_value
+from schemas.settings.sheet_settings import SheetSettings
+
+_SMALL_FISH_MM = 130
+"""Few salmon are longer in centimetres, and only juveniles are shorter in millimetres."""
+_UNIT = re.compile(r"(mm|cm|inches|millimet(er|re)s?|centimet(er|re)s?)$|^lengthin$")
+_STATUS = re.compile(r"fate|status|morts?|mortality|mortalities|dead|death|died|alive|live")
+_DEAD = ("dead", "died", "mort", "mortality", "carcass")
+_ALIVE = ("a", "l", "alive", "live", "active", "ok", "good", "released")
+_MOST_CODES = 12
+
+
+def check_length_unit(
+    sheet: str,
+    rows: list[Row],
+    headings: Headings,
+    settings: SheetSettings,
+    findings: SheetProblems,
+) -> None:
+    """Lengths under a heading with no unit are read as millimetres. Small ones may not be."""
+    heading, measured = headings.of("length_mm"), [row for row in rows if row["length_mm"]]
+    is_stated = "length_mm" in headings.stated or _UNIT.search(header_key(heading))
+    if not heading or not measured or is_stated:
+        return
+    lengths = [row["length_mm"] for row in measured]
+    if median(lengths) < _SMALL_FISH_MM:
+        message = (
+            f"Column {quote_value(heading)} names no unit, and was read as "
+            "millimetres. Its lengths, "
+            f"{min(lengths):g} to {max(lengths):g}, look more like centimetres."
+        )
+        lines = lines_to_paste(settings, {sheet: {"columns": {"length_cm": heading}}})
+        remedy = f"Use length_mm or length_in below for those units. For centimetres, {lines}"
+        findings.warning("length unit", measured, message, remedy)
+
+
+def check_unread_status(
+    sheet: str,
+    rows: list[Row],
+    headings: Headings,
+    settings: SheetSettings,
+    findings: SheetProblems,
+) -> None:
+    """A column that is not read may say that a fish is dead."""
+    if sheet not in ("tags", "sightings", "recoveries"):
+        return
+    living = [r for r in rows if not r["is_mortality"] and r["kind"] in (None, "recapture")]
+    for place in headings.unknown:
+        heading = headings.typed[place]
+        words = heading_words(heading)
+        is_status = any(map(_STATUS.fullmatch, words))
+        if is_status and "is_mortality" not in headings.positions:
+            doubtful = [r for r in living if _may_be_dead(r.other_cells[place], words)]
+        else:
+            doubtful = [r for r in living if r.other_cells[place].casefold() in _DEAD]
+        if not heading or not doubtful:
+            continue
+        cells = sorted({row.other_cells[place] for row in rows} - {""})
+        said = listed(map(quote_value, sorted({row.other_cells[place] for row in doubtful})))
+        message = (
+            f"Column {quote_value(heading)} was not read, and may say that a fish is dead: {said}."
+        )
+        can_be_read = sheet == "sightings" and "is_mortality" not in headings.positions
+        if can_be_read and is_status and len(cells) <= _MOST_CODES:
+            remedy = _read_as_mortality(heading, cells, settings)
+        else:
+            lines = lines_to_paste(settings, {sheet: {"ignore": [heading]}})
+            remedy = f"Give each dead fish its fate in the overrides sheet. Then {lines}"
+        findings.warning(f"status {place}", doubtful, message, remedy)
+
+
+def _may_be_dead(cell: str, words: list[str]) -> bool:
+    return bool(cell) and not is_placeholder(cell) and _means_dead(cell, words) is not False
+
+
+def _means_dead(cell: str, words: list[str]) -> bool | None:
+    """Whether a code under a heading with those words means dead. None if it is unclear."""
+    code = cell.casefold()
+    if code in (*_DEAD, "m", "d", *_ALIVE):
+        return code not in _ALIVE
+    is_yes = code in ("y", "yes", "true", "t", "1", "x")
+    if all(word in ("fate", "status") for word in words if _STATUS.fullmatch(word)):
+        return None
+    if not is_yes and code not in ("n", "no", "false", "f", "0"):
+        return None
+    asks_alive = bool({"alive", "live"} & set(words))
+    return is_yes != asks_alive
+
+
+def _read_as_mortality(heading: str, cells: list[str], settings: SheetSettings) -> str:
+    words = heading_words(heading)
+    codes = {cell: _means_dead(cell, words) for cell in cells if not is_placeholder(cell)}
+    known = {cell: is_dead for cell, is_dead in codes.items() if is_dead is not None}
+    added = {"columns": {"is_mortality": heading}, "values": {"is_mortality": known}}
+    remedy = "If it says no such thing, add it to ignore under [sheets.sightings]. "
+    if unclear := [as_toml(cell) for cell in codes if cell not in known]:
+        remedy += f"Add {listed(unclear, _MOST_CODES)} to values below, each as true or false. "
+    lines = lines_to_paste(settings, {"sightings": added})
+    return f"{remedy}To read it, check that true stands for dead, and {lines}"

@@ -1,0 +1,133 @@
+"""Spawning distribution, as tagged and as weighted by the strength of each week's run.
+
+Run timing: when each destination's fish were tagged.
+"""
+
+import polars as pl
+
+from pipeline.movement.groups import GROUP, Destinations
+from pipeline.movement.summaries import if_several, ratio, wilson
+from pipeline.wording import counted, listed, suggestion
+from schemas.problems import Problem, warning
+from schemas.tables.movement_tables import RunTiming, SpawningDistribution, StockComposition
+
+_NO_STRENGTH = pl.DataFrame(schema={"week": pl.Int64, "strength": pl.Float64})
+_UNWEIGHTED = "The spawning distribution is not weighted."
+
+
+def spawning_distribution(
+    destinations: Destinations, strength: pl.DataFrame, level: float
+) -> pl.DataFrame:
+    """Each group's share of the radio-tagged spawners.
+
+    Weighted, a week's fish share its strength equally, and the interval is for Kish's effective
+    number of fish, which unequal weights make smaller.
+    """
+    weight, fish = pl.col("weight"), pl.col("fish")
+    groups = (
+        destinations.members.filter("has_radio")
+        .join(strength, on="week", how="left", maintain_order="left")
+        .with_columns(weight=pl.col("strength") / pl.len().over("grouping", "week"))
+        .group_by(GROUP)
+        .agg(weight.sum(), fish=pl.len(), squares=(weight**2).sum())
+    )
+    all_fish, all_weight, all_squares = (
+        pl.col(name).sum().over("grouping") for name in ("fish", "weight", "squares")
+    )
+    is_part = pl.when(pl.col("grouping") != "all")
+    sampled, effective = is_part.then(all_fish), is_part.then(ratio(all_weight**2, all_squares))
+    return SpawningDistribution.conform(
+        destinations.groups.join(groups, on=GROUP, how="left", maintain_order="left")
+        .with_columns(pl.col("fish", "weight", "squares").fill_null(0))
+        .with_columns(share=ratio(fish, all_fish), weighted_share=ratio(weight, all_weight))
+        .with_columns(
+            *wilson(pl.col("share"), sampled, level, "share"),
+            *wilson(pl.col("weighted_share"), effective.round(9), level, "weighted"),
+        )
+    )
+
+
+def weekly_strength(
+    setting: str | tuple[float, ...] | None,
+    weeks: pl.DataFrame,
+    days: pl.DataFrame,
+    destinations: Destinations,
+) -> tuple[pl.DataFrame, list[Problem]]:
+    """Each week's run `strength`; no rows where there is none, or it does not cover the fish."""
+    if setting is None:
+        return _NO_STRENGTH, []
+    if isinstance(setting, str):
+        if setting not in days["site"]:
+            message = f'[movement] run_strength names "{setting}", which has no counts.'
+            remedy = suggestion(setting, days["site"].unique()) or "Add its rows to counts."
+            return _NO_STRENGTH, [warning(f"{message} {_UNWEIGHTED}", remedy, "study.toml")]
+        strength = _counted_strength(days.filter(site=setting), weeks)
+    else:
+        numbers = pl.Series(setting[: weeks.height], dtype=pl.Float64)
+        strength = weeks.head(len(setting)).select("week").with_columns(strength=numbers)
+    return _check_cover(strength, set(destinations.fish.filter("has_radio")["week"]))
+
+
+def _counted_strength(days: pl.DataFrame, weeks: pl.DataFrame) -> pl.DataFrame:
+    """The mean daily catch times the week's days: per hour fished, if every day gives effort."""
+    days = days.drop_nulls("count").filter(pl.col("effort_hours").ne_missing(0))
+    effort = pl.lit(1.0) if days["effort_hours"].has_nulls() else pl.col("effort_hours")
+    length = (pl.col("to_date") - pl.col("from_date")).dt.total_days() + 1
+    return (
+        days.join(weeks, how="cross", maintain_order="left_right")
+        .filter(pl.col("date").is_between("from_date", "to_date"))
+        .group_by("week")
+        .agg(strength=(pl.col("count") / effort * length).mean().clip(lower_bound=0))
+        .sort("week")
+    )
+
+
+def _check_cover(strength: pl.DataFrame, tagged: set[int]) -> tuple[pl.DataFrame, list[Problem]]:
+    if missing := sorted(tagged - set(strength["week"])):
+        message = f"[movement] run_strength has no figure for week {listed(missing)}. {_UNWEIGHTED}"
+        return _NO_STRENGTH, [warning(message, "Give one for every week of tagging.", "study.toml")]
+    unseen = strength.filter(~pl.col("week").is_in(tagged), pl.col("strength") > 0)
+    if unseen.is_empty() or not tagged:
+        return strength, []
+    share = float(unseen["strength"].sum()) / float(strength["strength"].sum())
+    message = (
+        f"The weighted spawning distribution leaves out {counted(unseen.height, 'week')} "
+        f"({listed(unseen['week'])}) with {share:.0%} of the run but no radio-tagged spawner."
+    )
+    return strength, [warning(message, "Merge weeks with [movement] week_starts.")]
+
+
+def day_reaching(days: pl.Expr, percent: int) -> pl.Expr:
+    """The first day by whose end that percentage of the fish had been tagged."""
+    is_reached = 100 * days.rank("max") >= percent * days.count()
+    return days.filter(is_reached).min()
+
+
+def run_timing(destinations: Destinations) -> pl.DataFrame:
+    """The median, central 50% and 80%, and range of tagging dates."""
+    days = pl.col("release_date")
+    dates = destinations.members.group_by(GROUP).agg(
+        *(if_several(days, day_reaching(days, p)).alias(f"p{p}_date") for p in (10, 25, 75, 90)),
+        fish=pl.len(),
+        external_marks=(~pl.col("has_radio")).sum(),
+        first_date=days.min(),
+        median_date=day_reaching(days, 50),
+        last_date=days.max(),
+    )
+    every = destinations.groups.join(dates, on=GROUP, how="left", maintain_order="left")
+    return RunTiming.conform(every.with_columns(pl.col("fish", "external_marks").fill_null(0)))
+
+
+def stock_composition(destinations: Destinations, weeks: pl.DataFrame) -> pl.DataFrame:
+    """Each week's radio-tagged spawners by destination.
+
+    External marks stay out: they are only found where there is a weir or a carcass survey.
+    """
+    fish = destinations.members.filter("has_radio").group_by(*GROUP, "week").len("fish")
+    return StockComposition.conform(
+        destinations.groups.join(weeks, how="cross", maintain_order="left_right")
+        .join(fish, on=[*GROUP, "week"], how="left", maintain_order="left")
+        .with_columns(pl.col("fish").fill_null(0))
+        .with_columns(week_fish=pl.col("fish").sum().over("grouping", "week"))
+        .with_columns(share=ratio(pl.col("fish"), pl.col("week_fish")))
+    )

@@ -1,1 +1,0 @@
-"""A small kit of SVG charts: scales, axes and a few marks."""

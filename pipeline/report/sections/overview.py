@@ -1,0 +1,151 @@
+"""The first screen: the estimate, its assumptions, the fates, what changed and what to look at.
+
+The run's own account: every record, every fate that changed, and the estimate over time.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pipeline.report.results import Results
+from pipeline.report.sections.blocks import (
+    Absent,
+    Block,
+    TableColumn,
+    decimals,
+    table,
+    whole,
+    words,
+)
+from pipeline.report.sections.estimate_section import estimate_history
+from pipeline.report.svg import FATE_KEYS, Key
+from pipeline.wording import counted, listed
+from schemas.estimate import Diagnostic
+from schemas.run import Changes
+
+_PARTS_OF_A_VERDICT = ("mixing", "equal_marking", "equal_recapture")
+
+
+@dataclass(frozen=True)
+class FateCount:
+    """The radio-tagged fish of one fate."""
+
+    fate: str
+    key: Key
+    fish: int
+    censored: int
+    recaptured: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What the first screen says besides the estimate itself."""
+
+    fates: list[FateCount]
+    assumptions: list[Diagnostic]
+    single_tests: int
+    single_failures: int
+    changes: list[str]
+    why_none: str
+    """Why there is no estimate, if there is none."""
+    warnings: tuple[str, ...]
+    to_review: int
+    provisional: int
+
+
+def sum_up_season(results: Results) -> Overview:
+    """Single tests that feed a joint verdict are left to the table of tests."""
+    fish, estimate = results.fates.fish, results.estimation.estimate
+    singles = [
+        test
+        for test in estimate.diagnostics
+        if test.name.startswith(_PARTS_OF_A_VERDICT) or "_vs_" in test.name
+    ]
+    warnings = dict.fromkeys((*estimate.warnings, *results.record.warnings))
+    why_none = next(iter(estimate.warnings), "") if estimate.abundance is None else ""
+    return Overview(
+        fates=count_fates(results),
+        assumptions=[test for test in estimate.diagnostics if test not in singles],
+        single_tests=sum(test.holds is not None for test in singles),
+        single_failures=sum(test.holds is False for test in singles),
+        changes=list(_changes(results.changes)),
+        why_none=why_none,
+        warnings=tuple(warning for warning in warnings if warning != why_none),
+        to_review=int(fish["needs_review"].sum()),
+        provisional=int(fish["is_provisional"].sum()),
+    )
+
+
+def count_fates(results: Results) -> list[FateCount]:
+    """The fates that any fish met, in their usual order."""
+    rows = results.fates.fish.select("fate", "is_censored", "is_recaptured").rows()
+    fish = Counter(fate for fate, _, _ in rows)
+    censored = Counter(fate for fate, is_censored, _ in rows if is_censored)
+    recaptured = Counter(fate for fate, _, is_recaptured in rows if is_recaptured)
+    return [
+        FateCount(fate, key, fish[fate], censored[fate], recaptured[fate], fish[fate] / len(rows))
+        for fate, key in FATE_KEYS.items()
+        if fish[fate]
+    ]
+
+
+def _changes(changes: Changes) -> Iterator[str]:
+    if changes.since is None:
+        return
+    yield from _moved(changes.abundance_before, changes.abundance_after)
+    if changes.fates:
+        yield f"{counted(len(changes.fates), 'fate')} changed; the run record below says why."
+    files = {
+        "new": changes.new_files,
+        "changed": changes.changed_files,
+        "removed": changes.removed_files,
+    }
+    for what, names in files.items():
+        if names:
+            yield f"{counted(len(names), f'{what} file')}: {listed(names, most=3)}."
+    if changes.new_health_warnings:
+        yield f"{counted(len(changes.new_health_warnings), 'new receiver warning')}."
+
+
+def _moved(before: float | None, after: float | None) -> Iterator[str]:
+    if before is None and after is not None:
+        yield "There is an estimate now, where the last run had none."
+    elif before is not None and after is None:
+        yield f"The last run's estimate of {whole(before)} can no longer be made."
+    elif before and after and round(before) != round(after):
+        way, by = "rose" if after > before else "fell", decimals(1)(100 * abs(after / before - 1))
+        yield f"The estimate {way} by {by}%, from {whole(before)} to {whole(after)}."
+
+
+_CHANGES = (
+    TableColumn("Fish", "fish_id"),
+    TableColumn("Before", "before", words),
+    TableColumn("Now", "after", words),
+    TableColumn("Why", "why"),
+)
+
+
+def record_blocks(results: Results) -> Iterator[Block]:
+    """What a reader needs in order to trust the numbers, or to repeat them."""
+    record = results.record
+    ledger = [
+        {"name": "Distinct records kept", "records": record.stored},
+        {"name": "Duplicates", "records": record.duplicates},
+        {"name": "Lines rejected", "records": record.rejected},
+        {"name": "Records read", "records": record.records_read, "is_total": True},
+    ]
+    yield from table(
+        "Every record accounted for",
+        "downloads",
+        ledger if results.downloads.height else [],
+        (TableColumn("Receiver records", "name"), TableColumn("Number", "records", whole)),
+    )
+    if not results.downloads.height:
+        yield Absent("No receiver files yet: they go under towers/ and surveys/.")
+    yield from estimate_history(results)
+    notes = [{"note": note} for note in record.notes]
+    yield from table("Notes on the input", "", notes, [TableColumn("Needing no action", "note")])
+    changed = [change.model_dump() for change in results.changes.fates]
+    caption = "Since the last run. changes.json has them all."
+    yield from table("Fates that changed", "", changed, _CHANGES, caption, is_wide=True)

@@ -1,0 +1,138 @@
+"""The river stage: build the river, and put every place in the study on it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from pipeline.river.from_lines import calibrate, check_confluences, stand_at_confluences
+from pipeline.river.from_table import extend_tree, guess_tree
+from pipeline.river.model import River
+from pipeline.river.places import (
+    check_kilometres,
+    check_positions,
+    check_stretches,
+    fill_places,
+    own_sections,
+    place_at_sites,
+    sections_between,
+)
+from pipeline.river.reach_names import PLACED_SHEETS, SHEETS_WITH_REACHES, STRETCH_SHEETS, respell
+from pipeline.river.tree import RKM_DECIMALS
+from schemas.problems import Problem, raise_errors, warning
+from schemas.site import Site
+from schemas.study import Study
+from schemas.tables.river_tables import RiverSections, Tree, Vertices
+
+_DIRECTIONS = pl.Series(["downstream", "upstream"])
+
+
+def place_study(
+    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]] = dict
+) -> tuple[River, Study]:
+    """The river, and the study with both forms of every place and any warnings about them.
+
+    `stays` gives the visits or fixes of each site. It is called only for lines with no mouth set.
+    """
+    river, problems = _build_river(study, stays)
+    study, misnamed = _spell_reaches(study, river)
+    problems += [*misnamed, *check_positions(study, river)]
+    if not any(problem.severity == "error" for problem in problems):
+        river, stretched = _calibrate_river(study, river)
+        problems += stretched
+    placed, misplaced = _place_sheets(study, river)
+    sections, overlaps = own_sections(study.sections)
+    if sections.is_empty():
+        sections = sections_between(placed.stations, river.tree)
+    found = raise_errors([*problems, *misplaced, *overlaps, *_unplaced(placed)])
+    # Where kilometre 0 is goes first, so that a long list of other notes cannot hide it.
+    first = int(river.has_lines)
+    found = (*found[:first], *study.problems, *found[first:])
+    return replace(river, sections=sections), replace(placed, problems=found)
+
+
+def _build_river(
+    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
+) -> tuple[River, list[Problem]]:
+    if study.lines.height:
+        from pipeline.river.mouth import draw_from_mouth  # Loads shapely, which only lines need.
+
+        tree, vertices, problems = draw_from_mouth(study, stays)
+    elif study.reaches.height:
+        tree, vertices, problems = Tree.blank(), Vertices.blank(), []
+    else:
+        vertices, (tree, problems) = Vertices.blank(), guess_tree(study)
+    if study.reaches.height:
+        tree, misjoined = extend_tree(Tree.conform(tree), study.reaches)
+        problems += misjoined
+    return _assemble(tree, vertices), problems
+
+
+def _assemble(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:
+    to_the_metre = pl.col("^.*rkm$").round(RKM_DECIMALS)
+    return River(
+        Tree.conform(tree.with_columns(to_the_metre)),
+        Vertices.conform(vertices.with_columns(to_the_metre)),
+        RiverSections.blank(),
+    )
+
+
+def _spell_reaches(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    names = river.tree["reach"]
+    sheets: dict[str, Any] = {}
+    sheets["antennas"], problems = respell(study.antennas, "faces", pl.concat([names, _DIRECTIONS]))
+    for sheet in SHEETS_WITH_REACHES:
+        sheets[sheet], unknown = respell(getattr(study, sheet), "reach", names)
+        problems += unknown
+    return replace(study, **sheets), problems
+
+
+def _calibrate_river(study: Study, river: River) -> tuple[River, list[Problem]]:
+    """Fit the lines to the stations that give both a position and the agency's own rkm."""
+    both = study.stations.drop_nulls(["latitude", "longitude", "rkm"])
+    if both.is_empty() or not river.has_lines:
+        return river, []
+    positions = both.with_columns(rkm=pl.lit(None, pl.Float64))
+    measured = _place_stations(replace(study, stations=positions), river)
+    anchors = measured.with_columns(measured="rkm", rkm=both["rkm"]).drop_nulls("measured")
+    if anchors.is_empty():
+        return river, []
+    tree, vertices, problems = calibrate(river.tree, river.vertices, anchors)
+    return _assemble(tree, vertices), problems
+
+
+def _place_stations(study: Study, river: River) -> pl.DataFrame:
+    return stand_at_confluences(fill_places(study.stations, river), study, river)
+
+
+def _place_sheets(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    sheets: dict[str, Any] = {"stations": _place_stations(study, river)}
+    problems = check_confluences(sheets["stations"], study, river)
+    for name in PLACED_SHEETS:
+        typed = getattr(study, name)
+        if name not in sheets:
+            sheets[name] = fill_places(typed, river)
+        problems += check_kilometres(typed, sheets[name], river)
+    for name in STRETCH_SHEETS:
+        problems += check_stretches(getattr(study, name), river)
+    sheets["recoveries"] = place_at_sites(
+        sheets["recoveries"], sheets["stations"], sheets["settlements"]
+    )
+    return replace(study, **sheets), problems
+
+
+def _unplaced(study: Study) -> list[Problem]:
+    """Without lines, a position alone says nothing of distance or of what lies above what."""
+    files = [
+        file
+        for sheet in (study.stations, study.tags, study.sightings)
+        for file in sheet.filter(pl.col("latitude").is_not_null(), pl.col("rkm").is_null())[
+            "source_file"
+        ].unique()
+    ]
+    message = (
+        "No river line is drawn for these positions, so they have no river kilometre. "
+        "Distances, missed stations and rules about above and below cannot use them."
+    )
+    return [warning(message, "Add river.geojson, or type reach and rkm.", file) for file in files]

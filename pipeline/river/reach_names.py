@@ -1,0 +1,61 @@
+"""Reach names as people type them.
+
+The rows of a study's sheets that name places, and problems about them.
+"""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from pipeline.river.geometry import Operand, as_expr
+from pipeline.wording import listed, suggestion
+from schemas.problems import Problem, Severity
+
+PLACED_SHEETS = ("stations", "tags", "settlements", "recoveries", "sightings")
+STRETCH_SHEETS = ("sections", "surveys")
+SHEETS_WITH_REACHES = (*PLACED_SHEETS, *STRETCH_SHEETS, "overrides")
+
+
+def report(
+    rows: pl.DataFrame,
+    message: str,
+    remedy: str,
+    by: Sequence[str] = (),
+    severity: Severity = "error",
+) -> list[Problem]:
+    """One problem for each file and each value of `by`, naming all its lines.
+
+    The message and the remedy are templates, filled from the columns of the first such row.
+    """
+    problems = []
+    for _, alike in rows.group_by("source_file", *by, maintain_order=True):
+        first = alike.row(0, named=True)
+        lines = tuple(alike["source_line"].unique().sort())
+        texts = message.format_map(first), remedy.format_map(first)
+        problems.append(Problem(*texts, first["source_file"], lines, severity))
+    return problems
+
+
+def name_key(name: Operand) -> pl.Expr:
+    """A name without its capitals and stray spaces."""
+    return as_expr(name).str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars()
+
+
+def respell(
+    sheet: pl.DataFrame, column: str, known: pl.Series
+) -> tuple[pl.DataFrame, list[Problem]]:
+    """Spell a column's names as the river does. A name that it lacks is kept, and is an error."""
+    if sheet[column].null_count() == sheet.height:
+        return sheet, []
+    keys = pl.DataFrame({"name": known}).with_columns(key=name_key("name"))
+    keys = keys.filter(pl.col("key").is_first_distinct())
+    is_known = pl.col(column).is_in(known.implode())
+    proper = name_key(column).replace_strict(
+        keys["key"], keys["name"], default=pl.col(column), return_dtype=pl.String
+    )
+    sheet = sheet.with_columns(pl.when(is_known).then(column).otherwise(proper).alias(column))
+    unknown = sheet.filter(~is_known).with_columns(typed=column)
+    choices = f"Its reaches are {listed(keys['name'])}."
+    hints = {name: suggestion(name, keys["name"]) or choices for name in unknown["typed"].unique()}
+    rows = unknown.with_columns(hint=pl.col("typed").replace(hints))
+    return sheet, report(rows, 'The river has no reach "{typed}".', "{hint}", by=["typed"])

@@ -1,0 +1,96 @@
+"""Every problem in a study at once, without writing anything.
+
+Going back to a finished run.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.fates.explain import explain_fish
+from pipeline.health.assess import serious_warnings
+from pipeline.ingest.receivers.folders import list_downloads
+from pipeline.ingest.study_folder import inspect_study
+from pipeline.runner.job import require_study
+from pipeline.runner.run_record import health_warnings
+from pipeline.runner.season import PlacedStudy, Season, read_sites
+from pipeline.store.results_folder import Store, read_last
+from schemas.problems import InputError, Problem, warning
+from schemas.stages import Fates, Tracks
+
+_ORDER = ("error", "warning", "note")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What checking a study found."""
+
+    problems: list[Problem]
+    """Errors first."""
+    unreadable: list[str]
+    """The receiver files that cannot be read at all."""
+    has_only_unread_downloads: bool
+    """Whether there are downloads, and each was skipped or had all its records set aside."""
+
+
+def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
+    """A study's problems, errors first, and the receiver files that cannot be read at all."""
+    checked = examine_study(raw)
+    return checked.problems, checked.unreadable
+
+
+def examine_study(raw: Path) -> Checked:
+    """Try every stage of a run.
+
+    The good rows of a faulty sheet go on to the river and the downloads, so that one error does
+    not hide the next. Fates and the estimate are tried only once the input has no errors.
+    """
+    require_study(raw)
+    study, found = inspect_study(raw)
+    problems, unreadable = [*found, *list_downloads(raw)[1]], []
+    is_unread = False
+    if study is not None:
+        season = Season(lambda: replace(study, problems=()), lambda s: read_sites(raw, s))
+        problems += _attempt(lambda: season.study.problems)
+        problems += _download_problems(season)
+        problems[:0] = map(warning, serious_warnings(season.health.findings))
+        unreadable = season.unreadable_files
+        is_all_rejected = (pl.col("rejected") > 0) & (pl.col("rejected") >= pl.col("records_read"))
+        unread = season.downloads.filter(pl.col("layout").is_null() | is_all_rejected)
+        is_unread = 0 < unread.height == season.downloads.height
+        if not any(problem.severity == "error" for problem in problems):
+            problems += _attempt(lambda: _later_problems(season))
+    once = {str(problem): problem for problem in problems}  # The estimate repeats some warnings.
+    ordered = sorted(once.values(), key=lambda p: _ORDER.index(p.severity))
+    return Checked(ordered, unreadable, is_unread)
+
+
+def _attempt(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:
+    try:
+        return stage()
+    except InputError as error:
+        return error.problems
+
+
+def _download_problems(season: Season) -> Iterator[Problem]:
+    yield from season.file_problems
+    yield from (warning(text) for text in health_warnings(season.health))
+
+
+def _later_problems(season: Season) -> tuple[Problem, ...]:
+    doubts = (warning(text) for text in season.estimation.estimate.warnings)
+    return (*season.stage_problems, *doubts)
+
+
+def explain_from_results(fish_id: str, out: Path) -> str:
+    """The reasons for a fish's fate, as the last run in a results folder found them."""
+    store = Store(out)
+    store.check_format()
+    placed = read_last(store, "placed", PlacedStudy)
+    tracks, fates = read_last(store, "tracks", Tracks), read_last(store, "fates", Fates)
+    if placed is None or tracks is None or fates is None:
+        remedy = "Run `fishfate run` first, or give its results folder with --out."
+        raise InputError(Problem("No run has left its fates here.", remedy, str(out)))
+    return explain_fish(fish_id, placed.study, tracks, fates)

@@ -1,0 +1,189 @@
+"""The record that lets a published number be repeated.
+
+What is different since the last run.
+
+A finished run, summed up for whoever started it.
+"""
+
+import platform
+import shutil
+from importlib.metadata import version
+
+import polars as pl
+
+from pipeline.health.assess import describe_findings, serious_warnings
+from pipeline.ingest.receivers.read_download import group_file_problems
+from pipeline.runner.job import Job
+from pipeline.runner.season import Season
+from pipeline.runner.workspace import Listing
+from pipeline.store.files import UNOPENED, code_hash
+from pipeline.store.results_folder import STORE_FORMAT
+from schemas.problems import Problem
+from schemas.run import Changes, FateChange, Headline, Outcome, RunRecord, StationHealth
+from schemas.stages import Fates, Health
+from schemas.tables.field_tables import FATES
+from schemas.tables.history_tables import EstimateHistory
+
+
+def compare_runs(before: RunRecord | None, now: RunRecord) -> Changes:
+    """The files that came, changed or went, and the estimate's move."""
+    old = before.inputs if before else {}
+    return Changes(
+        since=before and before.started_at,
+        new_files=tuple(name for name in now.inputs if name not in old),
+        changed_files=tuple(name for name, sha in now.inputs.items() if old.get(name, sha) != sha),
+        removed_files=tuple(name for name in old if name not in now.inputs),
+        abundance_before=_abundance(before) if now.estimate else None,
+        abundance_after=_abundance(now),
+    )
+
+
+def compare_fates(before: Fates | None, now: Fates) -> tuple[FateChange, ...]:
+    """The fish whose fate, reach, censoring or recapture changed, each with its new evidence."""
+    if before is None:
+        return ()
+    old = before.fish.select("fish_id", before=_standing())
+    new = now.fish.select("fish_id", after=_standing(), why="evidence")
+    changed = (
+        old.join(new, on="fish_id", how="full", coalesce=True)
+        .filter(pl.col("before").ne_missing(pl.col("after")))
+        .with_columns(pl.col("why").fill_null("It is no longer a radio-tagged fish of this run."))
+        .sort(pl.col("before").is_null(), "fish_id")
+    )
+    return tuple(FateChange(**row) for row in changed.iter_rows(named=True))
+
+
+def health_warnings(health: Health, since: Health | None = None) -> tuple[str, ...]:
+    """The health findings as lines: all of them, or those that an earlier run did not have."""
+    findings = health.findings
+    if since is not None:
+        findings = findings.join(since.findings, on=["kind", "site", "detail"], how="anti")
+    return describe_findings(findings)
+
+
+def _standing() -> pl.Expr:
+    return pl.concat_str(
+        "fate",
+        "reach",
+        pl.when("is_censored").then(pl.lit("censored")),
+        pl.when("is_recaptured").then(pl.lit("recaptured")),
+        separator=", ",
+        ignore_nulls=True,
+    )
+
+
+def _abundance(record: RunRecord | None) -> float | None:
+    return record.estimate.abundance if record and record.estimate else None
+
+
+_PACKAGES = ("fishfate", "polars", "numpy", "scipy", "shapely", "pyproj", "pandera", "tzdata")
+_SHEET_ENDINGS = (".toml", ".csv", ".xlsx", ".geojson", ".gpkg", ".shp", ".shx", ".dbf", ".prj")
+
+
+def record_run(job: Job, season: Season, listing: Listing, before: RunRecord | None) -> RunRecord:
+    """Describe this run. Its list of results is filled in once they are written."""
+    downloads, settings = season.downloads, season.sheets.settings
+    problems = _problems(job, season, listing)
+    estimate = season.estimation.estimate if job.command == "run" else None
+    counts = ("records_read", "duplicates", "rejected", "stored")
+    warnings = (
+        *serious_warnings(season.health.findings),
+        *(estimate.warnings if estimate else ()),
+        *(str(problem) for problem in problems if problem.severity != "note"),
+        *health_warnings(season.health),
+    )
+    return RunRecord(
+        format=STORE_FORMAT,
+        command=job.command,
+        started_at=job.started_at.astimezone(settings.zone),
+        as_of=job.as_of,
+        **downloads.select(pl.col(counts).sum()).row(0, named=True),
+        estimate=estimate and Headline(**estimate.model_dump(include=set(Headline.model_fields))),
+        unreadable_files=tuple(season.unreadable_files),
+        warnings=tuple(dict.fromkeys(warnings)),
+        notes=tuple(str(problem) for problem in problems if problem.severity == "note"),
+        versions={
+            **{package: version(package) for package in _PACKAGES},
+            "python": platform.python_version(),
+            "fishfate_source_sha256": code_hash(),
+        },
+        settings=settings.model_dump(mode="json", by_alias=True),
+        inputs=listing.sheets | dict(downloads.select("file", "sha256").rows()),
+        results=(),
+        last_run=before.full_run if before and job.command == "ingest" else None,
+    )
+
+
+def archive_sheets(job: Job, listing: Listing) -> None:
+    """Keep each version of the settings and sheets, which people edit in place all season."""
+    for name, sha256 in listing.sheets.items():
+        copy = f"history/sheets/{sha256[:12]}-{name}"
+        is_sheet = name.lower().endswith(_SHEET_ENDINGS) and sha256 != UNOPENED
+        if is_sheet and not (job.out / copy).exists():
+            (job.store.staging / copy).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(job.raw / name, job.store.staging / copy)
+
+
+def estimate_history(records: list[RunRecord]) -> pl.DataFrame:
+    """The estimate that each run published."""
+    return EstimateHistory.from_rows(
+        record.model_dump(include={"started_at", "as_of", "stored"}) | record.estimate.model_dump()
+        for record in sorted(records, key=lambda record: record.started_at)
+        if record.estimate
+    )
+
+
+def _problems(job: Job, season: Season, listing: Listing) -> list[Problem]:
+    later = season.stage_problems if job.command == "run" else []
+    found = [
+        *later,
+        *season.sheets.problems,
+        *listing.problems,
+        *group_file_problems(season.file_problems),
+    ]
+    return list(dict.fromkeys(found))
+
+
+def sum_up(job: Job, season: Season, record: RunRecord, changes: Changes) -> Outcome:
+    """The figures for the terminal, and for Prefect's artifacts."""
+    outcome = Outcome(
+        name=season.sheets.settings.name,
+        out=str(job.out),
+        record=record,
+        changes=changes,
+        files=season.downloads.height,
+        stations=_station_health(season),
+        health_warnings=health_warnings(season.health),
+    )
+    if job.command == "ingest":
+        return outcome
+    fish = season.fates.fish
+    counts = dict(fish["fate"].value_counts().rows())
+    return outcome.model_copy(
+        update={
+            "fates": {fate: counts[fate] for fate in FATES if fate in counts},
+            "needs_review": fish["needs_review"].sum(),
+            "provisional": fish["is_provisional"].sum(),
+            "estimate": season.estimation.estimate,
+        }
+    )
+
+
+def _station_health(season: Season) -> tuple[StationHealth, ...]:
+    last = pl.col("last_at").max().dt.convert_time_zone(season.sheets.settings.timezone)
+    files = (
+        season.downloads.filter(pl.col("source") == "tower")
+        .group_by(station="site")
+        .agg(files=pl.len(), records=pl.sum("stored"), last_record=last.dt.strftime("%F %R"))
+    )
+    hours = (pl.col("to") - pl.col("from")).dt.total_minutes().sum() / 60
+    outages = season.health.outages.group_by("station").agg(outages=pl.len(), hours_out=hours)
+    table = (
+        season.sheets.stations.select("station")
+        .join(files, on="station", how="full", coalesce=True)
+        .join(outages, on="station", how="left")
+        .with_columns(pl.col("last_record").fill_null("none"))
+        .fill_null(0)
+        .sort("station")
+    )
+    return tuple(StationHealth(**row) for row in table.iter_rows(named=True))

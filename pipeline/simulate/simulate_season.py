@@ -1,0 +1,121 @@
+"""A whole simulated season: the study in `raw`, and what really happened in `truth`."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.simulate import truth, write_sheets
+from pipeline.simulate.basics import day_of, stream
+from pipeline.simulate.drainage import Station, draw_drainage, place_stations
+from pipeline.simulate.flights import Flight, fly, plan_flights
+from pipeline.simulate.population import draw_population
+from pipeline.simulate.tagged_fish import TaggedFish, tag_fish
+from pipeline.simulate.towers import Tower
+from pipeline.simulate.weir_counts import count_fish
+from pipeline.simulate.write_downloads import (
+    TOWER_LAYOUTS,
+    Downloaded,
+    Outage,
+    plan_outages,
+    write_aerial,
+    write_downloads,
+)
+from schemas.problems import InputError, Problem
+from schemas.simulation import Design
+
+_RIVER, _RUN, _TAGGING, _OUTAGES, _TOWERS, _WEATHER, _FLIGHTS, _WEIRS = range(8)
+
+
+def simulate_season(folder: Path, design: Design, seed: int) -> None:
+    """Write `folder`/raw and `folder`/truth. The same design and seed give the same bytes."""
+    raw, true = _make_folders(folder)
+    drainage, stations = draw_drainage(stream(seed, _RIVER)), place_stations(design)
+    run = draw_population(design.run_size, stream(seed, _RUN))
+    school = tag_fish(run.head(design.fish), drainage, stations, design, stream(seed, _TAGGING))
+    outages = plan_outages(stations, design, stream(seed, _OUTAGES))
+    flights = plan_flights(design.flights, drainage, stream(seed, _WEATHER))
+
+    logs = _run_towers(raw, school, stations, outages, design, seed)
+    logs |= _fly_surveys(raw, school, flights, seed)
+    heard = pl.concat(log.heard.with_columns(site=pl.lit(site)) for site, log in logs.items())
+    crossings = truth.find_crossings(school, stations, heard)
+    shed = school.fish.filter(pl.col("story").is_in(["regurgitated", "shed_its_tag"]))
+    untagged = pl.concat([run.slice(design.fish), shed.select(run.columns)])
+    second = count_fish(untagged, school, crossings, stations, design, stream(seed, _WEIRS))
+
+    write_sheets.write_river(raw, drainage)
+    field = write_sheets.place_sheets(drainage, stations) | write_sheets.fish_sheets(school, second)
+    field |= write_sheets.logbook_sheets(flights, outages)
+    _write_tables(raw, {name: sheet for name, sheet in field.items() if sheet.height})
+    write_sheets.write_settings(raw, seed)
+
+    fates = truth.true_fates(school, crossings, second.days, heard, stations, flights)
+    passages = truth.true_passages(school, crossings)
+    _write_tables(
+        true, {"fates": fates, "passages": passages, "outages": truth.true_outages(outages)}
+    )
+    totals = truth.true_totals(fates, second.days, untagged.height) | {
+        "records_written": sum(log.written for log in logs.values()),
+        "records_repeated": sum(log.repeated for log in logs.values()),
+        "station_rkm": {station.name: round(station.km, 2) for station in stations},
+        "seed": seed,
+        "design": design.model_dump(),
+    }
+    text = json.dumps(totals, indent=2) + "\n"
+    (true / "totals.json").write_text(text, encoding="utf-8", newline="\n")
+
+
+def _make_folders(folder: Path) -> tuple[Path, Path]:
+    """Never write among files that are already there: they may be a real study."""
+    folders = folder / "raw", folder / "truth"
+    remedy = "Name a new or empty folder."
+    try:
+        if (folder / "study.toml").exists():
+            raise InputError(Problem(f"{folder.as_posix()} already holds a study.", remedy))
+        for path in folders:
+            if path.exists() and (path.is_file() or any(path.iterdir())):
+                message = f"{path.as_posix()} already exists, and is never overwritten."
+                raise InputError(Problem(message, remedy))
+        for path in folders:
+            path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"Cannot write in {folder.as_posix()}: {error.strerror}."
+        raise InputError(Problem(message, remedy)) from error
+    return folders
+
+
+def _run_towers(
+    raw: Path,
+    school: TaggedFish,
+    stations: tuple[Station, ...],
+    outages: list[Outage],
+    design: Design,
+    seed: int,
+) -> dict[str, Downloaded]:
+    return {
+        station.name: write_downloads(
+            raw / "towers" / station.name,
+            Tower(station, school, design, stream(seed, _TOWERS, number)),
+            [outage for outage in outages if outage.station == station.name],
+            TOWER_LAYOUTS[number % len(TOWER_LAYOUTS)],
+        )
+        for number, station in enumerate(stations)
+    }
+
+
+def _fly_surveys(
+    raw: Path, school: TaggedFish, flights: list[Flight], seed: int
+) -> dict[str, Downloaded]:
+    logs = {}
+    for number, flight in enumerate(flights):
+        log = fly(flight, school, stream(seed, _FLIGHTS, number))
+        write_aerial(raw / "surveys" / flight.name / "aerial", log, day_of(flight.passes[0].start))
+        heard = log.drop_nulls("leg").group_by("leg").agg(records=pl.len())
+        logs[flight.name] = Downloaded(log.height, 0, heard)
+    return logs
+
+
+def _write_tables(folder: Path, tables: dict[str, pl.DataFrame]) -> None:
+    for name, table in tables.items():
+        table.write_csv(folder / f"{name}.csv")

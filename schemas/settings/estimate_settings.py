@@ -1,0 +1,155 @@
+"""The [estimate] section of study.toml."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
+
+from schemas.estimate import Interval, Unrecorded
+from schemas.settings.section import Section
+
+Trait = Literal["sex", "length"]
+
+_POOLING = r"^\s*\d+(\s*-\s*\d+)?(\s*[,+]\s*\d+(\s*-\s*\d+)?)*\s*$"
+_DARROCH_ONLY = ("release_strata", "recovery_strata", "pool_rows", "pool_columns", "adjust_ends")
+
+
+def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("list them in rising order, each once")
+    return values
+
+
+Breaks = Annotated[tuple[PositiveFloat, ...], AfterValidator(_rising)]
+
+
+class OtherYear(Section):
+    """Another year's count, with that year's estimate of the run."""
+
+    year: int = Field(ge=0, strict=True, description="The year.")
+    count: float = Field(ge=1, le=1e9, strict=True, description="The tower's or survey's count.")
+    abundance: float = Field(ge=1, le=1e9, strict=True, description="That year's estimate.")
+    se: float = Field(ge=0, le=1e9, strict=True, description="The estimate's standard error.")
+
+
+class EstimateSettings(Section):
+    """How abundance is estimated."""
+
+    method: Literal["chapman", "petersen", "bailey", "darroch"] = Field(
+        "chapman", description="The estimator."
+    )
+    marks: Literal["valid", "all"] = Field(
+        "valid",
+        description="valid: the uncensored fish, with external marks scaled by the radio-tagged "
+        "share that stayed. all: every fish released.",
+    )
+    radio_only: bool = Field(
+        False, description="Treat fish that have only an external mark as unmarked."
+    )
+    unrecorded: Unrecorded = Field(
+        "missed",
+        description="Radio tags that passed a weir while its crew was not recording marks. "
+        "missed: they count as marks that the crew missed. ignored: they do not, which leaves "
+        "those days' external marks out and biases the estimate upward.",
+    )
+    first_captures_only: bool | None = Field(
+        None,
+        description="Cut the catch to first-time captures, by the marked fish's share of them. "
+        "Default: true for darroch, false otherwise.",
+    )
+    stratify_by: tuple[Literal["sex", "length", "time"], ...] = Field(
+        (), description="Add up separate estimates by sex, length or both, or else by time."
+    )
+    length_breaks_mm: Breaks = Field(
+        (), description="The shortest length in each length stratum after the first."
+    )
+    female_length_breaks_mm: Breaks | None = Field(
+        None, description="Other breaks for females, when stratifying by both sex and length."
+    )
+    stratum_days: int = Field(
+        7, ge=1, le=366, description="The length of time strata, from the first release."
+    )
+    stratum_starts: Annotated[tuple[date, ...], AfterValidator(_rising)] = Field(
+        (), description="The first release day of each time stratum, in place of stratum_days."
+    )
+    lag_days: int | None = Field(
+        None,
+        ge=0,
+        le=366,
+        description="How much later recovery strata start than release strata. Default: the "
+        "recaptures' median travel time.",
+    )
+    release_strata: Literal["time", "bank", "place"] = Field(
+        "time", description="The rows of Darroch's matrix."
+    )
+    recovery_strata: Literal["time", "site"] = Field(
+        "time", description="The columns of Darroch's matrix."
+    )
+    pool_rows: str | None = Field(
+        None, pattern=_POOLING, description='Release strata to merge, as in "1-2,3,4".'
+    )
+    pool_columns: str | None = Field(
+        None, pattern=_POOLING, description="Recovery strata to merge, in the same form."
+    )
+    adjust_ends: bool = Field(
+        False,
+        description="For darroch: leave out the unmarked catch that passed the marking site "
+        "outside the marking season, and the marks released too late to arrive.",
+    )
+    interval: Interval | None = Field(
+        None, description="How the interval is made. Default: the design's own."
+    )
+    level: float = Field(0.95, gt=0, lt=1, description="The interval's confidence level.")
+    seed: int = Field(0, ge=0, description="The seed of any random draws.")
+    draws: int | None = Field(
+        None, ge=100, le=10_000_000, description="Random draws. Default: the design's own."
+    )
+    goals: tuple[PositiveFloat, ...] = Field(
+        (), description="Abundances x, such as an escapement goal, for which P(N < x) is given."
+    )
+    peak_survey_count: int | None = Field(
+        None, ge=1, description="The season's peak survey count, for its expansion factor."
+    )
+    survey_years: tuple[OtherYear, ...] = Field(
+        (),
+        description="Other years' peak survey counts, each as { year, count, abundance, se }, for "
+        "the mean expansion factor.",
+    )
+    tower_years: tuple[OtherYear, ...] = Field(
+        (),
+        description="Other years' totals at the count stations, in the same form, to test whether "
+        "their share of the run changed.",
+    )
+    alpha: float = Field(
+        0.05, gt=0, lt=1, description="An assumption test rejects when its p-value is below this."
+    )
+
+    @field_validator("stratify_by", "goals", "length_breaks_mm", mode="before")
+    @classmethod
+    def _allow_one_value(cls, value: object) -> object:
+        return (value,) if isinstance(value, str | int | float) else value
+
+    @model_validator(mode="after")
+    def _check_design(self) -> Self:
+        if "time" in self.stratify_by and (self.method == "darroch" or self.traits):
+            raise ValueError('stratify_by = "time" goes with neither darroch nor other strata')
+        if "length" in self.stratify_by and not self.length_breaks_mm:
+            raise ValueError('stratify_by = "length" needs length_breaks_mm, such as [650]')
+        if self.female_length_breaks_mm is not None and len(self.traits) < 2:
+            raise ValueError('female_length_breaks_mm needs stratify_by = ["sex", "length"]')
+        if self.survey_years and not self.peak_survey_count:
+            raise ValueError("survey_years needs this season's peak_survey_count")
+        if any(other.count > other.abundance for other in self.tower_years):
+            raise ValueError("a count in tower_years is above that year's abundance")
+        fields = type(self).model_fields
+        for name in () if self.method == "darroch" else _DARROCH_ONLY:
+            if getattr(self, name) != fields[name].default:
+                raise ValueError(f'{name} needs method = "darroch"')
+        return self
+
+    @property
+    def traits(self) -> tuple[Trait, ...]:
+        """The traits that the estimate is stratified by."""
+        every: tuple[Trait, ...] = ("sex", "length")
+        return tuple(trait for trait in every if trait in self.stratify_by)

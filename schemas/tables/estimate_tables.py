@@ -1,0 +1,146 @@
+"""The tables behind a season's estimate."""
+
+import polars as pl
+
+from schemas.tables.base import Table, column, optional
+from schemas.tables.field_tables import SEXES
+
+
+class Worksheet(Table):
+    """Each step from the fish released to the estimate. A part's steps add up to its total."""
+
+    part: pl.String = column(
+        "marked, examined, recaptured or abundance.",
+        isin=("marked", "examined", "recaptured", "abundance"),
+    )
+    step: pl.String = column("What is added or taken away.")
+    fish: pl.Float64 = optional("How many. Empty for an abundance that cannot be estimated.")
+    is_total: pl.Boolean = column("The row is the part's total.")
+
+
+class RecaptureSites(Table):
+    """What each site of the second event gave to the estimate."""
+
+    site: pl.String = column("The weir, counting tower or sampling site.", unique=True)
+    days: pl.Int64 = column("Its days in the estimate.")
+    examined: pl.Float64 = column("Fish examined, marks included.")
+    radio_recaptures: pl.Float64 = column("Radio-tagged fish, known one by one.")
+    external_recaptures: pl.Float64 = column("Fish with only an external mark, whose tag was read.")
+    unread_recaptures: pl.Float64 = column("Marks that were seen but not read.")
+    missed_recaptures: pl.Float64 = column(
+        "External marks that the crew is estimated to have missed."
+    )
+    marked_share: pl.Float64 = optional("All its recaptures over its fish examined.")
+
+
+class Sensitivity(Table):
+    """The estimate under other decisions. The first row is the study's own."""
+
+    kind: pl.String = column(
+        "study, preset, threshold, review or design.",
+        isin=("study", "preset", "threshold", "review", "design"),
+    )
+    variant: pl.String = column("What was changed.")
+    fish_changed: pl.Int64 = optional("Radio-tagged fish that count differently.", ge=0)
+    marked: pl.Float64 = optional("M.")
+    examined: pl.Float64 = optional("C.")
+    recaptured: pl.Float64 = optional("R.")
+    abundance: pl.Float64 = optional("Empty where the variant gives no estimate.")
+    shift_pct: pl.Float64 = optional("How far it lies from the study's estimate, in percent.")
+
+
+class Strata(Table):
+    """The strata of a stratified estimate."""
+
+    event: pl.String = column(
+        "release or recovery for Darroch's two sets; both for a sum over strata.",
+        isin=("release", "recovery", "both"),
+    )
+    stratum: pl.String = column("Its name.")
+    marked: pl.Float64 = optional("Marks released.")
+    examined: pl.Float64 = optional("Fish examined, marks included.")
+    recaptured: pl.Float64 = optional("Marks recaptured.")
+    abundance: pl.Float64 = optional("Its fish.")
+    se: pl.Float64 = optional("The abundance's standard error.")
+    capture_probability: pl.Float64 = optional("A fish's chance of capture in that event.")
+
+
+class RecaptureMatrix(Table):
+    """Recaptures by release and recovery stratum, before pooling: one row for each cell."""
+
+    fish_class: pl.String = column("The sex or length class, or all.")
+    row: pl.Int64 = column("The release stratum's number, as pool_rows takes it.", ge=1)
+    release_stratum: pl.String = column("Its name.")
+    column_number: pl.Int64 = column(
+        "The recovery stratum's number, as pool_columns takes it.", ge=1, alias="column"
+    )
+    recovery_stratum: pl.String = column("Its name.")
+    released: pl.Float64 = column("The row's marks.")
+    unmarked: pl.Float64 = column("The column's unmarked catch.")
+    recaptured: pl.Float64 = column("The cell's recaptures, with unread tags shared out.")
+
+
+class Composition(Table):
+    """The run by sex, age and length."""
+
+    grouping: pl.String = column("sex, age, sex and age, or length.")
+    sex: pl.String = optional("F or M.", isin=SEXES)
+    age: pl.String = optional("The age class.")
+    length_class: pl.String = optional("The length class.")
+    sampled: pl.Int64 = column("Sampled fish in the class.", ge=0)
+    share: pl.Float64 = column("Its share of the whole run.")
+    share_se: pl.Float64 = optional("The share's standard error.")
+    abundance: pl.Float64 = optional("Its fish. Empty without an estimate.")
+    abundance_se: pl.Float64 = optional("Goodman's standard error.")
+    source: pl.String = column("The fish that it rests on, and any strata.")
+
+
+class MeanLengths(Table):
+    """Length by sex and age."""
+
+    sex: pl.String = optional("F or M. Empty for both.", isin=SEXES)
+    age: pl.String = optional("The age class. Empty for all.")
+    sampled: pl.Int64 = column("Fish measured.", ge=1)
+    mean_mm: pl.Float64 = column("The mean, weighted as the composition is.")
+    se_mm: pl.Float64 = optional("Its standard error. Empty for one fish.")
+    min_mm: pl.Float64 = column("The shortest.")
+    max_mm: pl.Float64 = column("The longest.")
+
+
+class LengthDistributions(Table):
+    """The cumulative lengths that the selectivity tests compare."""
+
+    sample: pl.String = column(
+        "marked, examined or recaptured.", isin=("marked", "examined", "recaptured")
+    )
+    length_mm: pl.Float64 = column("A length in the sample.")
+    sampled: pl.Int64 = column("Fish of that length.", ge=1)
+    cumulative_share: pl.Float64 = column(
+        "The share no longer than that, with each site's sample weighted by its fish examined."
+    )
+
+
+class Assumptions(Table):
+    """Each test of an assumption."""
+
+    name: pl.String = column("The test.")
+    question: pl.String = column("What it asks.")
+    statistic_name: pl.String = optional("Its statistic.")
+    statistic: pl.Float64 = optional("The statistic's value.")
+    df: pl.Int64 = optional("Degrees of freedom.")
+    p_value: pl.Float64 = optional("The p-value.")
+    holds: pl.Boolean = optional("Empty where the data cannot tell.")
+    verdict: pl.String = column("The answer in words.")
+
+
+RESULT_TABLES: dict[str, type[Table]] = {
+    "worksheet": Worksheet,
+    "recapture_sites": RecaptureSites,
+    "assumptions": Assumptions,
+    "sensitivity": Sensitivity,
+    "strata": Strata,
+    "recapture_matrix": RecaptureMatrix,
+    "composition": Composition,
+    "mean_lengths": MeanLengths,
+    "length_distributions": LengthDistributions,
+}

@@ -1,0 +1,131 @@
+"""Where each fish was, and when it crossed each station."""
+
+import polars as pl
+
+from schemas.tables.base import Instant, Table, column, optional
+
+SOURCES = ("release", "tower", "survey", "sighting", "recovery")
+
+
+class Locations(Table):
+    """Each fish's release, tower visits, survey fixes, sightings and recoveries, in time order."""
+
+    fish_id: pl.String = column("The fish.")
+    source: pl.String = column("release, tower, survey, sighting or recovery.", isin=SOURCES)
+    site: pl.String = optional("The station, survey or recovery site.")
+    first_at: Instant = column("Its first record.")
+    last_at: Instant = column("Its last record.")
+    records: pl.Int64 = column("Log lines or sheet rows behind it.", ge=1)
+    reach: pl.String = optional("The river or tributary.")
+    rkm: pl.Float64 = optional("Kilometres along the water from the drainage's mouth.")
+    latitude: pl.Float64 = optional("Degrees north, WGS 84; a fix is not moved onto the river.")
+    longitude: pl.Float64 = optional("Degrees east, WGS 84.")
+    is_mortality: pl.Boolean = column("It ended with a mortality signal that was no blip.")
+    mortality_from: Instant = optional("When that signal began within it.")
+    off_river_km: pl.Float64 = optional("From its position to the river line.", ge=0)
+    other_reach: pl.String = optional("A second reach that fits a fix as well.")
+    max_signal: pl.Float32 = optional("Its strongest signal.")
+    left_toward: pl.String = optional(
+        "The side of the tower where a visit ended: downstream, upstream or a tributary's name."
+    )
+    recovery_kind: pl.String = optional("harvest, recapture or carcass.")
+    has_time: pl.Boolean = optional(
+        "False where only the day is known; its times then only keep its place in the track."
+    )
+    location_id: pl.UInt32 = column("Its key in traces.csv.", unique=True)
+
+
+class Screened(Locations):
+    """The visits and fixes that were taken for false."""
+
+    reason: pl.String = column("Why.")
+
+
+class Traces(Table):
+    """The lines behind each location, kept or screened: one row for each file."""
+
+    location_id: pl.UInt32 = column("The location.")
+    source_file: pl.String = column("The file, relative to the study.")
+    first_line: pl.UInt32 = column("The first of its lines there.")
+    last_line: pl.UInt32 = column("The last.")
+    records: pl.Int64 = column("How many lines in that span are this location's.", ge=1)
+
+
+class Crossings(Table):
+    """Every time a fish went past a station, either way, in time order."""
+
+    fish_id: pl.String = column("The fish.")
+    station: pl.String = column("The station.")
+    direction: pl.String = column("upstream or downstream.", isin=("upstream", "downstream"))
+    tributary: pl.String = optional("The tributary entered or left, at a confluence tower.")
+    arrived_at: Instant = optional("Its first record there.")
+    passed_at: Instant = optional(
+        "The first record on the far side's antenna; without directions, the visit's last record."
+    )
+    far_side_until: Instant = optional("The last record on the far side's antenna.")
+    departed_at: Instant = optional("The visit's last record.")
+    is_inferred: pl.Boolean = column("Missed there but located beyond; its times are empty.")
+    is_assumed: pl.Boolean = optional(
+        "Last heard at a tower that tells no direction, and taken to have gone on past it."
+    )
+    not_before: Instant = column("The earliest that it can have passed.")
+    not_after: Instant = column("The latest that it can have passed.")
+    location_id: pl.UInt32 = optional("The visit. Empty for an inferred crossing.")
+
+
+class Coverage(Table):
+    """The water that each survey covered."""
+
+    survey: pl.String = column("The survey.")
+    reach: pl.String = column("The river or tributary.")
+    from_rkm: pl.Float64 = column("The lower end.")
+    to_rkm: pl.Float64 = column("The upper end.")
+    first_at: Instant = column("When the survey began.")
+    last_at: Instant = column("When it ended.")
+
+
+class Stays(Table):
+    """One site's visits or fixes, before they are held against the rest of each track."""
+
+    location_id: pl.UInt32 = column("Its number within the site.")
+    fish_id: pl.String = column("The fish.")
+    first_at: Instant = column("Its first supported record.")
+    last_at: Instant = column("Its last supported record.")
+    records: pl.Int64 = column("Log lines behind it.", ge=1)
+    decodes: pl.Int64 = column("How often the tag was decoded.", ge=1)
+    max_signal: pl.Float32 = optional("Its strongest signal.")
+    mortality_from: Instant = optional("When a lasting mortality signal began.")
+    latitude: pl.Float64 = optional("A fix's position.")
+    longitude: pl.Float64 = optional("A fix's position.")
+    lost_at: Instant = optional("When a fix's strongest signal came, if the GPS was out then.")
+    has_time: pl.Boolean = optional("False for a log of dates alone.")
+    left_toward: pl.String = optional("The side of the tower where a visit ended.")
+    is_directional: pl.Boolean = optional("An antenna that tells direction heard it.")
+    is_ongoing: pl.Boolean = optional("The fish was holding there when the records end.")
+    is_distant: pl.Boolean = optional("No signal was strong: the fish never came by the tower.")
+    faint_below: pl.Float32 = optional("A signal far weaker than this visit's strongest.")
+    doubt: pl.String = optional(
+        "false whatever the track says; lone or weak until the track bears it out.",
+        isin=("false", "lone", "weak"),
+    )
+    reason: pl.String = optional("Why it is in doubt.")
+
+
+class SidePeriods(Table):
+    """The stretches of each visit that a fish spent on one side of the tower, in time order."""
+
+    location_id: pl.UInt32 = column("The visit.")
+    side: pl.String = column("downstream, upstream or a tributary's name.")
+    since: Instant = column("The first record on that side's antenna that was not heard backwards.")
+    until: Instant = column("The last record on that antenna.")
+    is_firm: pl.Boolean = column("False for a hint that counts only if the track bears it out.")
+
+
+class SurveyPaths(Table):
+    """Where a survey's receivers were."""
+
+    source_file: pl.String = column("The log, relative to the study.")
+    time: Instant = column("When.")
+    latitude: pl.Float64 = column("Degrees north, WGS 84.")
+    longitude: pl.Float64 = column("Degrees east, WGS 84.")
+    logs_path: pl.Boolean = column("This log also holds positions where no tag was heard.")
