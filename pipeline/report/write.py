@@ -53,6 +53,15 @@ def as_geojson(locations: pl.DataFrame, fates: pl.DataFrame, timezone: str) -> s
 _WORKBOOK = "results.xlsx"
 
 
+def write_results(results: Results, folder: Path) -> None:
+    """Write every result of a run into an empty folder."""
+    zone = results.study.settings.timezone
+    write_tracks(results.tracks, folder, zone)
+    write_fates(results.fates, results.tracks, folder, zone)
+    _write_exports(results, folder)
+    _write_page(results, folder)
+
+
 def write_tracks(tracks: Tracks, folder: Path, timezone: str) -> None:
     """Write the results that need nothing but the tracks."""
     _write_tables(track_tables(tracks), folder, timezone)
