@@ -9,6 +9,7 @@ import polars as pl
 from pipeline.river.from_lines import calibrate, check_confluences, stand_at_confluences
 from pipeline.river.from_table import extend_tree, guess_tree
 from pipeline.river.model import River
+from pipeline.river.mouth import draw_from_mouth
 from pipeline.river.places import (
     check_kilometres,
     check_positions,
@@ -56,8 +57,6 @@ def _build_river(
     study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
 ) -> tuple[River, list[Problem]]:
     if study.lines.height:
-        from pipeline.river.mouth import draw_from_mouth  # Loads shapely, which only lines need.
-
         tree, vertices, problems = draw_from_mouth(study, stays)
     elif study.reaches.height:
         tree, vertices, problems = Tree.blank(), Vertices.blank(), []

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.river.geometry import Operand, as_expr
+from pipeline.river.snapping import Snapper
 from pipeline.river.tree import NOWHERE, ReachTree, Spots
-
-if TYPE_CHECKING:
-    from pipeline.river.snapping import Snapper
 
 SAME_PLACE_KM = 1e-6
 """Positions closer than this differ only by rounding."""
@@ -141,9 +139,7 @@ class River:
         return ReachTree(self.tree)
 
     @cached_property
-    def _snapper(self) -> "Snapper":
-        from pipeline.river.snapping import Snapper  # Loads shapely, which only lines need.
-
+    def _snapper(self) -> Snapper:
         return Snapper(self.vertices)
 
     def _look_up(self, reach: Operand, values: pl.Series) -> pl.Expr:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.cluster.hierarchy import DisjointSet
 
 from pipeline.arrays import Indices, concatenated_ranges
 from pipeline.river.geometry import Floats, Segments, between, straight_km, wrapped
@@ -122,27 +123,6 @@ class Joins(NamedTuple):
     spare: list[Join]
 
 
-class Groups:
-    """Numbered things, merged into groups."""
-
-    def __init__(self, size: int) -> None:
-        self._leader = list(range(size))
-
-    def of(self, member: int) -> int:
-        """The lowest number in a member's group."""
-        leader = self._leader
-        while leader[member] != member:
-            leader[member] = leader[leader[member]]
-            member = leader[member]
-        return member
-
-    def merge(self, one: int, other: int) -> bool:
-        """Put two members in one group, and say whether they had been apart."""
-        low, high = sorted((self.of(one), self.of(other)))
-        self._leader[high] = low
-        return low != high
-
-
 def find_joins(work: Linework, gap_km: float) -> Joins:
     """Join every end that touches a line, then bridge gaps between pieces that are still apart.
 
@@ -150,7 +130,7 @@ def find_joins(work: Linework, gap_km: float) -> Joins:
     separate pieces, it cannot cut across a meander.
     """
     near = _near_ends(work, max(gap_km, TOUCH_KM))
-    pieces, needed = Groups(len(work.labels)), []
+    pieces, needed = DisjointSet(range(len(work.labels))), []
     for own, line, *join in near.select("own", "line", *Join._fields).iter_rows():
         if pieces.merge(own, line) or join[-1] <= TOUCH_KM:
             needed.append(Join(*join))
@@ -309,16 +289,22 @@ class _Spots:
         joined = [join.measure for join in (*joins.needed, *joins.spare)]
         cuts = np.unique(np.concatenate([work.measure[work.ends], joined, [mouth]]))
         self._cuts: Floats = cuts
-        self._number = {measure: n for n, measure in enumerate(cuts.tolist())}
-        self._nodes = Groups(cuts.size)
+        measures: list[float] = cuts.tolist()
+        touching = DisjointSet(measures)
         for n in np.flatnonzero(np.diff(cuts) <= TOUCH_KM).tolist():
-            self._nodes.merge(n, n + 1)
+            touching.merge(measures[n], measures[n + 1])
         for join in joins.needed:
             if join.gap_km <= TOUCH_KM:
-                self._nodes.merge(self._number[join.end], self._number[join.measure])
+                touching.merge(join.end, join.measure)
+        # A node takes the number of its first cut, whichever cut scipy makes the root of the set.
+        first_cut: dict[float, int] = {}
+        self._node_at = {
+            measure: first_cut.setdefault(touching[measure], n)
+            for n, measure in enumerate(measures)
+        }
 
     def node(self, measure: float) -> int:
-        return self._nodes.of(self._number[measure])
+        return self._node_at[measure]
 
     def pieces(self) -> list[Edge]:
         lines: Indices = self._work.line_at(self._cuts)

@@ -1,7 +1,5 @@
 """From latitude and longitude to reach and river kilometre, and back."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import polars as pl
 
@@ -10,7 +8,6 @@ from pipeline.river.geometry import Floats, Segments, between
 from pipeline.river.tree import RKM_DECIMALS, ROUNDING_KM
 
 _BATCH = 5_000
-_BATCHES_AT_ONCE = 2
 
 _Batch = tuple[Indices, Floats, Floats]
 
@@ -36,15 +33,11 @@ class Snapper:
 
     def nearby(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
         """The nearest spot of each distinct stretch near each point, with the point's number."""
-
-        def search(batch: _Batch) -> pl.DataFrame:
-            rows, latitude, longitude = batch
-            least = self._segments.nearest(latitude, longitude)["off_km"].to_numpy()
-            near = self._segments.within(latitude, longitude, least + slack_km + 1e-9)
-            return self._describe(self._closest_approaches(near), rows, latitude, longitude)
-
-        with ThreadPoolExecutor(_BATCHES_AT_ONCE) as pool:
-            found = list(pool.map(search, _batches(points)))
+        found = []
+        for rows, latitude, longitude in _batches(points):
+            nearest_km = self._segments.nearest(latitude, longitude)["off_km"].to_numpy()
+            near = self._segments.within(latitude, longitude, nearest_km + slack_km + 1e-9)
+            found.append(self._describe(self._closest_approaches(near), rows, latitude, longitude))
         is_new_bend = (pl.col("rkm").diff() > slack_km).fill_null(False).cum_sum()
         distinct = (
             pl.concat(found)

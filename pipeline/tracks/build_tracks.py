@@ -4,7 +4,6 @@ Every candidate location in one table: visits, fixes, releases, sightings and re
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -139,16 +138,15 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         .pipe(screen_travel, river, rules)
     )
     track = judged.filter(pl.col("reason").is_null())
-    with ThreadPoolExecutor(1) as thread:
-        crossings = thread.submit(find_crossings, track, gathered.spells, study, river)
-        rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
-        screened = stack_in_time_order(rejected, OF_SCREENED)
-        coverage = find_coverage(sites, study, river)
-        return Tracks(
-            locations=Locations.conform(track),
-            screened=Screened.conform(screened),
-            traces=Traces.conform(gathered.traces),
-            coverage=coverage,
-            problems=check_tracks(track, screened, coverage, sites, study, river),
-            crossings=crossings.result(),
-        )
+    crossings = find_crossings(track, gathered.spells, study, river)
+    rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
+    screened = stack_in_time_order(rejected, OF_SCREENED)
+    coverage = find_coverage(sites, study, river)
+    return Tracks(
+        locations=Locations.conform(track),
+        screened=Screened.conform(screened),
+        traces=Traces.conform(gathered.traces),
+        coverage=coverage,
+        problems=check_tracks(track, screened, coverage, sites, study, river),
+        crossings=crossings,
+    )
