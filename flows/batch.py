@@ -46,7 +46,7 @@ class Batch:
     def run_direct(self) -> int:
         """Run each job in this process, and give the exit status."""
         load_pandera_alone()
-        from flows.direct import DirectRunner
+        from pipeline.runner.direct import DirectRunner
         from pipeline.runner.steps import run_pipeline
 
         def start(job: Job, watcher: Progress) -> Outcome:

@@ -4,8 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pipeline.runner import steps
 
-class Progress:
+
+class Progress(steps.Progress):
     """Prints one line a step, for logs and pipes."""
 
     def begin(self, title: str, parts: int = 1) -> None:

@@ -156,6 +156,19 @@ def write_results(job: Job) -> Outcome:
 Result = TypeVar("Result")
 
 
+class Progress:
+    """Hears how a run is going. This base class shows nothing."""
+
+    def begin(self, title: str, parts: int = 1) -> None:
+        """Note that a step has started. A step has one part for each site that it reads."""
+
+    def advance(self) -> None:
+        """Note that one part of the step is done."""
+
+    def say(self, message: str) -> None:
+        """Give the user a message now."""
+
+
 class Runner(Protocol):
     """Carries out steps: in this process, or as tasks somewhere else."""
 

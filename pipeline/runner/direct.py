@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
-from flows.progress import Progress
 from pipeline.runner.job import Job
-from pipeline.runner.steps import Result
+from pipeline.runner.steps import Progress, Result
 from pipeline.runner.workspace import SITES_AT_ONCE
 from schemas.site import Site
 
@@ -17,18 +16,18 @@ from schemas.site import Site
 class DirectRunner:
     """Carries out each step here and now."""
 
-    watcher: Progress
+    progress: Progress = field(default_factory=Progress)
     _beside: list[Future[None]] = field(default_factory=list)
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
         """Run one step."""
-        self.watcher.begin(title)
+        self.progress.begin(title)
         return step(job)
 
     @contextmanager
     def meanwhile(self, title: str, step: Callable[[Job], None], job: Job) -> Iterator[None]:
         """Run a step on a thread of its own."""
-        self.watcher.begin(title)
+        self.progress.begin(title)
         with ThreadPoolExecutor(1) as thread:
             self._beside.append(future := thread.submit(step, job))
             yield
@@ -38,11 +37,11 @@ class DirectRunner:
         self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
     ) -> None:
         """Run one step for every site. A step that fails beside them ends this one early."""
-        self.watcher.begin(title, len(sites))
+        self.progress.begin(title, len(sites))
         pool = ThreadPoolExecutor(SITES_AT_ONCE)
         try:
             for _ in pool.map(partial(step, job), sites):
-                self.watcher.advance()
+                self.progress.advance()
                 for future in filter(Future.done, self._beside):
                     future.result()
         finally:
@@ -50,4 +49,4 @@ class DirectRunner:
 
     def say(self, message: str) -> None:
         """Pass a message on to the user."""
-        self.watcher.say(message)
+        self.progress.say(message)
