@@ -1,1 +1,1 @@
-"""What starts a run: the command line, Prefect flows and schedules."""
+"""The ways to start a run: the command line, Prefect flows and schedules."""

@@ -1,4 +1,4 @@
-"""`python -m flows`, for when the `fishfate` command is not on the PATH."""
+"""Run fishfate as `python -m flows`, for when the `fishfate` command is not on the PATH."""
 
 from flows.cli.main import main
 

@@ -1,4 +1,4 @@
-"""Why a run failed, in words, and whether trying again could help."""
+"""Explain why a run failed, and decide whether trying again could help."""
 
 import errno
 import sys
@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from schemas.problems import InputError
 
-_NO_ROOM = ("no space left", "not enough space", "disk quota exceeded", "file too large")
-_LASTING = {errno.EROFS, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR, errno.EEXIST}
+_DISK_FULL_MESSAGES = ("no space left", "not enough space", "disk quota exceeded", "file too large")
+_PERMANENT_ERRORS = {errno.EROFS, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR, errno.EEXIST}
 
 
 def report_failure(error: BaseException, verbose: bool, heading: str = "") -> None:
@@ -19,7 +19,7 @@ def report_failure(error: BaseException, verbose: bool, heading: str = "") -> No
 
 
 def describe_failure(error: BaseException) -> str:
-    """What went wrong and what to do next."""
+    """Say what went wrong and what to do next."""
     if isinstance(error, InputError):
         return str(error)
     if _is_disk_full(error):
@@ -38,17 +38,24 @@ def describe_failure(error: BaseException) -> str:
     )
 
 
-def may_pass(error: BaseException) -> bool:
-    """Whether this is an I/O fault of the kind that a shared drive has now and then."""
-    return isinstance(error, OSError) and error.errno not in _LASTING and not _is_disk_full(error)
+def is_temporary(error: BaseException) -> bool:
+    """Tell whether an error may go away by itself, as a network drive's errors often do."""
+    return (
+        isinstance(error, OSError)
+        and error.errno not in _PERMANENT_ERRORS
+        and not _is_disk_full(error)
+    )
 
 
 def _is_disk_full(error: BaseException) -> bool:
     # polars passes the system's message on inside an error of its own.
-    return any(words in str(cause).lower() for cause in _causes(error) for words in _NO_ROOM)
+    return any(
+        words in str(cause).lower() for cause in _causes(error) for words in _DISK_FULL_MESSAGES
+    )
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an error and each error that led to it."""
     while error is not None:
         yield error
         error = error.__cause__ or error.__context__

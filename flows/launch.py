@@ -1,4 +1,4 @@
-"""Runs fishfate from a clone, on a machine that has only Python and pip.
+"""Run fishfate from a clone, on a machine that has only Python and pip.
 
     python -m flows.launch run      any fishfate command
     python -m flows.launch test     the tests; further arguments go to pytest
@@ -20,11 +20,11 @@ CLONE = Path(__file__).resolve().parents[1]
 _ENVIRONMENT = CLONE / ".venv"
 _PYTHON = _ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 _PINS = Path(".ci", "constraints.txt")
-_EXTRAS = ("", "[test]", "[dev]")  # each holds all that the ones before it do
+_EXTRAS = ("", "[test]", "[dev]")  # Each includes the ones before it.
 
 
 def main(arguments: list[str]) -> int:
-    """Install what the command needs, run it, and give its exit status."""
+    """Install what the command needs, run it, and return its exit status."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this runs before pip can say so
         sys.exit("fishfate needs Python 3.11 or later.")
     if not (CLONE / "pyproject.toml").exists():
@@ -41,13 +41,14 @@ def main(arguments: list[str]) -> int:
 
 
 def _install(extra: str) -> None:
+    """Install fishfate and an extra into .venv, unless the same versions are there already."""
     wanted = (CLONE / "pyproject.toml").read_bytes() + (CLONE / _PINS).read_bytes()
     key = hashlib.sha256(wanted + bytes(CLONE)).hexdigest()[:12]
     stamps = [_ENVIRONMENT / f"installed-{key}{name}" for name in _EXTRAS[_EXTRAS.index(extra) :]]
     if _PYTHON.exists() and any(stamp.exists() for stamp in stamps):
         return
     print(f"Installing into {_ENVIRONMENT}. This takes a few minutes, once.", flush=True)
-    # Debian's Python cannot put pip into an environment, so the machine's own pip fills it.
+    # Debian's Python cannot put pip into an environment, so the machine's pip installs there.
     has_own_pip = importlib.util.find_spec("ensurepip") is not None
     if not _PYTHON.exists():
         venv.create(_ENVIRONMENT, with_pip=has_own_pip, symlinks=os.name != "nt")
@@ -72,12 +73,13 @@ def _install(extra: str) -> None:
 
 
 def _run(arguments: list[str]) -> int:
+    """Run the Python in .venv with these arguments, and return its exit status."""
     with subprocess.Popen([str(_PYTHON), *arguments]) as child:
         while True:
             try:
                 return child.wait()
             except KeyboardInterrupt:
-                continue  # The child heard Ctrl-C too, and is stopping cleanly.
+                continue  # The child got the Ctrl-C too, and is stopping cleanly.
 
 
 if __name__ == "__main__":

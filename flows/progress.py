@@ -1,61 +1,58 @@
-"""Showing a run's progress to whoever started it."""
+"""Show a run's progress in a terminal or a log."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pipeline.runner import steps
+from rich import progress as rich_progress
+from rich.console import Console
+
+from pipeline.runner.direct import Progress
 
 
-class Progress(steps.Progress):
-    """Prints one line a step, for logs and pipes."""
+class LogProgress(Progress):
+    """Prints one line for each step, for logs and pipes."""
 
     def begin(self, title: str, parts: int = 1) -> None:
-        """A step has started."""
+        """Print the title of the step that has started."""
         self.say(f"{title}...")
 
-    def advance(self) -> None:
-        """One part of the step is done. A log needs no word of it."""
-
     def say(self, message: str) -> None:
-        """Tell the user something now."""
+        """Print a message to standard error."""
         print(message, file=sys.stderr, flush=True)
 
 
-class _LiveProgress(Progress):
-    """Keeps one moving line on a terminal."""
+class _TerminalProgress(Progress):
+    """Shows a progress bar on one line of a terminal."""
 
     def __init__(self) -> None:
-        from rich import progress
-        from rich.console import Console
-
-        self.display = progress.Progress(
-            progress.SpinnerColumn("line"),
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
+        self.display = rich_progress.Progress(
+            rich_progress.SpinnerColumn("line"),
+            rich_progress.TextColumn("{task.description}", markup=False),
+            rich_progress.BarColumn(),
+            rich_progress.TimeElapsedColumn(),
             console=Console(stderr=True),
             transient=True,
         )
-        self._line = self.display.add_task("Starting", total=None)
+        self._task = self.display.add_task("Starting", total=None)
 
     def begin(self, title: str, parts: int = 1) -> None:
-        self.display.remove_task(self._line)
-        self._line = self.display.add_task(title, total=parts if parts > 1 else None)
+        self.display.remove_task(self._task)
+        self._task = self.display.add_task(title, total=parts if parts > 1 else None)
 
     def advance(self) -> None:
-        self.display.advance(self._line)
+        self.display.advance(self._task)
 
     def say(self, message: str) -> None:
         self.display.console.print(message, markup=False, highlight=False, emoji=False)
 
 
 @contextmanager
-def watching(is_alone: bool = True) -> Iterator[Progress]:
-    """The right watcher for this terminal. Runs side by side cannot share a moving line."""
-    if is_alone and sys.stderr.isatty():
-        watcher = _LiveProgress()
-        with watcher.display:
-            yield watcher
+def show_progress(may_animate: bool = True) -> Iterator[Progress]:
+    """Yield a progress bar if there is a terminal and `may_animate`, or else plain lines."""
+    if may_animate and sys.stderr.isatty():
+        progress = _TerminalProgress()
+        with progress.display:
+            yield progress
     else:
-        yield Progress()
+        yield LogProgress()

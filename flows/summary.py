@@ -1,4 +1,4 @@
-"""What a run prints when it ends."""
+"""Write the summary that a run prints when it ends."""
 
 import re
 import shutil
@@ -11,26 +11,29 @@ from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
 from schemas.run import Changes, Outcome
 
-_MOST_SHOWN = 8
+_MAX_SHOWN = 8
 _INDENT = " " * 10
-_TO_PASTE = re.compile(r" {4}\S")
-"""A line for study.toml, which wrapping would break."""
+_LINE_TO_PASTE = re.compile(r" {4}\S")
+"""Matches a line that the user is to paste into study.toml, which must not be wrapped."""
 
 
 def print_summary(outcome: Outcome) -> None:
     """Print the summary, wrapped to the terminal. A log gets each message on one line."""
-    lines = summarise(outcome).splitlines()
+    lines = summarize_outcome(outcome).splitlines()
     if sys.stdout.isatty():
         width = max(shutil.get_terminal_size().columns - 1, 60)
         wrapper = TextWrapper(
             width, subsequent_indent=_INDENT + "  ", break_long_words=False, break_on_hyphens=False
         )
-        lines = [line if _TO_PASTE.match(line) else wrapper.fill(line) for line in lines]
+        lines = [line if _LINE_TO_PASTE.match(line) else wrapper.fill(line) for line in lines]
     print("\n".join(["", *lines]), flush=True)
 
 
-def summarise(outcome: Outcome) -> str:
-    """Records, receiver health or fates and the estimate, changes, warnings, and where to look."""
+def summarize_outcome(outcome: Outcome) -> str:
+    """Describe a run's records, fates, estimate, changes and warnings, and where its results are.
+
+    An ingest has a table of the receivers in place of the fates and the estimate.
+    """
     record = outcome.record
     title = outcome.name + (f", as of {record.as_of}" if record.as_of else "")
     parts = {"Records": [_records(outcome)]}
@@ -40,9 +43,9 @@ def summarise(outcome: Outcome) -> str:
         parts["Fates"] = list(_fates(outcome))
         parts["Estimate"] = list(_estimate(outcome.estimate))
     parts["Changes"] = list(describe_changes(outcome.changes))
-    parts["Skipped"] = _some(record.unreadable_files, "run.json")
-    parts["Warnings"] = _some([f"- {text}" for text in record.warnings], "run.json")
-    parts["Notes"] = _some([f"- {text}" for text in record.notes], "run.json")
+    parts["Skipped"] = _first_few(record.unreadable_files, "run.json")
+    parts["Warnings"] = _first_few([f"- {text}" for text in record.warnings], "run.json")
+    parts["Notes"] = _first_few([f"- {text}" for text in record.notes], "run.json")
     parts["Results"] = [outcome.out]
     if "report.html" in record.results:
         parts["Results"].append(f"Open {Path(outcome.out) / 'report.html'}")
@@ -51,7 +54,7 @@ def summarise(outcome: Outcome) -> str:
 
 
 def describe_changes(changes: Changes) -> Iterator[str]:
-    """The new files, the fish whose fate changed and why, and the estimate's move."""
+    """Yield lines on the files, fates and estimate that changed since the last run."""
     if changes.since is None:
         return
     files = {
@@ -64,7 +67,7 @@ def describe_changes(changes: Changes) -> Iterator[str]:
         for how, names in files.items()
         if names
     ]
-    lines += _some(
+    lines += _first_few(
         [
             f"{c.fish_id}: {c.before or 'new'} -> {c.after or 'gone'}. {c.why}"
             for c in changes.fates
@@ -74,7 +77,7 @@ def describe_changes(changes: Changes) -> Iterator[str]:
     before, after = changes.abundance_before, changes.abundance_after
     if before != after:
         share = f" ({after / before - 1:+.1%})" if before and after else ""
-        lines.append(f"Estimate: {_fish(before)} -> {_fish(after)}{share}")
+        lines.append(f"Estimate: {_format_fish(before)} -> {_format_fish(after)}{share}")
     yield f"{'Since' if lines else 'None since'} {changes.since:%Y-%m-%d %H:%M}"
     yield from lines
 
@@ -113,21 +116,21 @@ def _estimate(estimate: Estimate) -> Iterator[str]:
     if estimate.abundance is None:
         yield "None: see the warnings"
         return
-    interval = (
-        f"{estimate.level * 100:g}% interval {_fish(estimate.lower)} to {_fish(estimate.upper)}"
-    )
-    yield f"{_fish(estimate.abundance)} fish, {interval} ({estimate.method.capitalize()})"
+    limits = f"{_format_fish(estimate.lower)} to {_format_fish(estimate.upper)}"
+    interval = f"{estimate.level * 100:g}% interval {limits}"
+    yield f"{_format_fish(estimate.abundance)} fish, {interval} ({estimate.method.capitalize()})"
     numbers = {name: getattr(estimate, name) for name in ("marked", "examined", "recaptured")}
     yield ", ".join(f"{round(n, 1):,.10g} {name}" for name, n in numbers.items() if n is not None)
     if estimate.population:
         yield estimate.population
 
 
-def _fish(number: float | None) -> str:
+def _format_fish(number: float | None) -> str:
     return "none" if number is None else f"{number:,.0f}"
 
 
-def _some(lines: Sequence[str], rest_in: str) -> list[str]:
-    if len(lines) <= _MOST_SHOWN + 1:
+def _first_few(lines: Sequence[str], full_list: str) -> list[str]:
+    """Shorten a long list, and name the file that has all of it."""
+    if len(lines) <= _MAX_SHOWN + 1:
         return list(lines)
-    return [*lines[:_MOST_SHOWN], f"... and {len(lines) - _MOST_SHOWN:,} more in {rest_in}"]
+    return [*lines[:_MAX_SHOWN], f"... and {len(lines) - _MAX_SHOWN:,} more in {full_list}"]

@@ -1,1 +1,4 @@
-"""The fishfate command. Heavy libraries load only once a command needs them."""
+"""The `fishfate` command.
+
+Each command imports the pipeline inside its function, so that `--help` loads no heavy library.
+"""

@@ -1,4 +1,4 @@
-"""What `fishfate check` prints."""
+"""Write the text that `fishfate check` prints."""
 
 import re
 from collections import Counter
@@ -9,26 +9,26 @@ from pipeline.runner.check import Checked
 from pipeline.wording import counted
 from schemas.problems import Problem
 
-_PARTICULARS = re.compile(r'"[^"]*"|\S*\d\S*|s\b')
-"""Quoted text, numbers and plural endings, in which like problems may differ."""
+_DETAILS = re.compile(r'"[^"]*"|\S*\d\S*|s\b')
+"""Matches quoted text, numbers and plural endings, which are ignored in grouping problems."""
 
 
 def describe_check(checked: Checked) -> Iterator[str]:
-    """The problems, with like ones together, and then whether the study can be run."""
+    """Yield the problems, with similar ones grouped, and then whether the study can be run."""
     groups: dict[tuple[str, str, str], list[Problem]] = {}
     for problem in checked.problems:
-        key = problem.severity, _PARTICULARS.sub("", problem.message), problem.remedy
+        key = problem.severity, _DETAILS.sub("", problem.message), problem.remedy
         groups.setdefault(key, []).append(problem)
-    for alike in groups.values():
-        yield from _describe_group(alike)
+    for similar in groups.values():
+        yield from _describe_group(similar)
     found = Counter(problem.severity for problem in checked.problems)
     tally = ", ".join(counted(found[kind], kind) for kind in ("error", "warning", "note"))
-    yield f"{tally if found else 'No problems'}. {_verdict(checked, found['error'])}"
+    yield f"{tally if found else 'No problems'}. {_conclusion(checked, found['error'])}"
 
 
-def _describe_group(alike: list[Problem]) -> Iterator[str]:
-    """The remedy is given once. Every file and line is still named."""
-    first, *others = alike
+def _describe_group(similar: list[Problem]) -> Iterator[str]:
+    """Yield similar problems with their remedy given once, naming every file and line."""
+    first, *others = similar
     yield f"{first.severity}: {first}"
     if others:
         yield f"  and {len(others):,} more like it:"
@@ -38,7 +38,7 @@ def _describe_group(alike: list[Problem]) -> Iterator[str]:
         yield f"  - {brief}".removesuffix(": ")
 
 
-def _verdict(checked: Checked, errors: int) -> str:
+def _conclusion(checked: Checked, errors: int) -> str:
     if errors:
         return "The errors prevent a run."
     if checked.has_only_unread_downloads:

@@ -1,4 +1,4 @@
-"""An estimate as plain text for a terminal."""
+"""Write an estimate as plain text for a terminal."""
 
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ _OUTCOMES = {True: "yes", False: "no", None: "?"}
 
 
 def describe_estimate(estimate: Estimate) -> str:
-    """The number and its warnings first, then strata, derived figures and tests."""
+    """Describe the estimate and its warnings, then its strata, derived figures and tests."""
     blocks = (
         _headline(estimate),
         (_warning(text) for text in estimate.warnings),
@@ -38,7 +38,7 @@ def _headline(estimate: Estimate) -> Iterator[str]:
     if estimate.posterior_median is not None:
         yield f"Posterior median: {estimate.posterior_median:,.0f}"
     for chance in estimate.goals:
-        share = _bounded(chance.probability_below)
+        share = _format_chance(chance.probability_below)
         yield f"Chance that the run was below {as_count(chance.goal)}: {share}"
     totals = ((name, getattr(estimate, name)) for name in ("marked", "examined", "recaptured"))
     if known := [f"{name} {as_count(value)}" for name, value in totals if value is not None]:
@@ -48,13 +48,14 @@ def _headline(estimate: Estimate) -> Iterator[str]:
 
 
 def _warning(text: str) -> str:
-    """Pooling flags get a line of their own, unbroken, to be copied."""
+    """Wrap a warning. Suggested pooling options stay on one line, so that they can be copied."""
     words, flag, rest = text.partition("--pool-rows")
     return _wrap(f"Warning: {words}") + (f"\n  {flag}{rest}" if flag else "")
 
 
 def _strata(title: str, strata: Sequence[Stratum]) -> Iterator[str]:
-    forms: dict[str, tuple[str, Callable[[float], str]]] = {
+    """Yield the lines of a table of strata, leaving out empty columns."""
+    formats: dict[str, tuple[str, Callable[[float], str]]] = {
         "marked": ("Marked", as_count),
         "examined": ("Examined", as_count),
         "recaptured": ("Recaptured", as_count),
@@ -66,10 +67,10 @@ def _strata(title: str, strata: Sequence[Stratum]) -> Iterator[str]:
         return
     names = [title, *(stratum.stratum for stratum in strata)]
     columns = [[name.ljust(max(map(len, names))) for name in names]]
-    for field, (heading, form) in forms.items():
+    for field, (heading, format_value) in formats.items():
         values = [getattr(stratum, field) for stratum in strata]
         if any(value is not None for value in values):
-            cells = [heading, *("-" if value is None else form(value) for value in values)]
+            cells = [heading, *("-" if value is None else format_value(value) for value in values)]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
     yield from ("  ".join(row) for row in zip(*columns, strict=True))
 
@@ -93,8 +94,8 @@ def _diagnostic(test: Diagnostic) -> Iterator[str]:
     yield _wrap(test.verdict, " " * margin, margin)
 
 
-def _bounded(share: float) -> str:
-    """No sample makes anything certain, so rounding must not say so."""
+def _format_chance(share: float) -> str:
+    """Format a probability without rounding it to 0% or 100%, since neither is ever certain."""
     return "under 0.1%" if share < 0.001 else "over 99.9%" if share > 0.999 else f"{share:.1%}"
 
 

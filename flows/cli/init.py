@@ -1,4 +1,4 @@
-"""`fishfate init`."""
+"""The command `fishfate init`."""
 
 from pathlib import Path
 from typing import Annotated

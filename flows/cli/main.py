@@ -1,4 +1,4 @@
-"""The `fishfate` command."""
+"""Put the commands together as `fishfate`, and run it."""
 
 import io
 import signal
@@ -9,7 +9,7 @@ import typer
 
 from flows.cli import estimate_commands, init, inspect, run_commands, serve, simulate
 from flows.failures import report_failure
-from flows.startup import collect_garbage_seldom, keep_numpy_light, switch_threads_often
+from flows.startup import keep_numpy_light
 
 app = typer.Typer(
     add_completion=False,
@@ -57,15 +57,13 @@ def options(
 
 
 def main() -> None:
-    """Run the command line. Whatever goes wrong ends in a message, never a bare traceback."""
+    """Run the command line. An error is shown as a message, with a traceback only if asked for."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a redirected stream in a code page that lacks many letters.
             stream.reconfigure(encoding="utf-8", errors="replace")
     # Stop as for Ctrl-C, so that any server that was started is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    collect_garbage_seldom()
-    switch_threads_often()
     keep_numpy_light()
     try:
         app(prog_name="fishfate")

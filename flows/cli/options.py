@@ -25,5 +25,5 @@ Dask = Annotated[
 
 
 def is_verbose(context: typer.Context) -> bool:
-    """Whether the command was given as `fishfate --verbose ...`."""
+    """Tell whether the command was given as `fishfate --verbose ...`."""
     return bool(context.find_root().params.get("verbose"))

@@ -1,8 +1,9 @@
-"""`fishfate run` and `fishfate ingest`."""
+"""The commands `fishfate run` and `fishfate ingest`."""
 
-from datetime import datetime
+import sys
+from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, NoReturn
 
 import typer
 
@@ -25,11 +26,7 @@ def run(
     dask: Dask = None,
 ) -> None:
     """Go from raw files to fates, an estimate and a report."""
-    raws = _checked(studies, out, direct, dask)
-    from flows.batch import Batch
-
-    batch = Batch("run", raws, out, as_of and as_of.date(), is_verbose(context))
-    raise typer.Exit(batch.run_direct() if direct else batch.run_on_prefect(dask))
+    _run_studies(context, "run", studies, out, as_of and as_of.date(), direct, dask)
 
 
 def ingest(
@@ -40,23 +37,37 @@ def ingest(
     dask: Dask = None,
 ) -> None:
     """Store new downloads, and report the receivers' health."""
-    raws = _checked(studies, out, direct, dask)
-    from flows.batch import Batch
-
-    batch = Batch("ingest", raws, out, None, is_verbose(context))
-    raise typer.Exit(batch.run_direct() if direct else batch.run_on_prefect(dask))
+    _run_studies(context, "ingest", studies, out, None, direct, dask)
 
 
-def _checked(
-    studies: list[Path] | None, out: Path | None, direct: bool, dask: str | None
-) -> list[Path]:
+def _run_studies(
+    context: typer.Context,
+    command: Literal["run", "ingest"],
+    studies: list[Path] | None,
+    out: Path | None,
+    as_of: date | None,
+    direct: bool,
+    dask: str | None,
+) -> NoReturn:
+    """Run a command on each study, directly or through Prefect, and exit with its status."""
     if direct and dask:
         raise typer.BadParameter("--dask runs through Prefect, so leave out --direct.")
-    return study_folders(studies, out)
+    raws = study_folders(studies, out)
+    from flows.batch import FAILED, Batch
+
+    batch = Batch(command, raws, out, as_of, is_verbose(context))
+    if direct:
+        raise typer.Exit(batch.run_direct())
+    if not (jobs := batch.plan()):
+        raise typer.Exit(FAILED)
+    print("Starting Prefect (--direct runs without it)...", file=sys.stderr, flush=True)
+    from flows.orchestration.prefect_batch import run_on_prefect
+
+    raise typer.Exit(run_on_prefect(batch, jobs, dask))
 
 
 def study_folders(studies: list[Path] | None, out: Path | None) -> list[Path]:
-    """The studies named, or the sample."""
+    """Return the studies that were named, or the sample study if none was."""
     if out and len(studies or ()) > 1:
         raise typer.BadParameter("--out is one study's folder, so name one study or leave it out.")
     return studies or [SAMPLE_STUDY]

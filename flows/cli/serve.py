@@ -1,4 +1,4 @@
-"""`fishfate serve`."""
+"""The command `fishfate serve`."""
 
 from typing import Annotated
 

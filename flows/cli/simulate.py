@@ -1,4 +1,4 @@
-"""`fishfate simulate`: a study to learn on, or to try a design before paying for it."""
+"""The command `fishfate simulate`, which makes a study to learn on or to test a design."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -58,7 +58,7 @@ def simulate(
 
 
 def _read_design(**flags: float | None) -> "Design":
-    """The design that the flags describe; a value out of range is wrong usage."""
+    """Make the design from the options. A value out of range is a usage error."""
     from pydantic import ValidationError
 
     from schemas.simulation import Design

@@ -1,6 +1,6 @@
-"""Everything that uses Prefect."""
+"""All the code that uses Prefect."""
 
 import os
 
-# Prefect starts its usage analytics as it is imported, before any setting of ours can apply.
+# Prefect starts its usage analytics as it is imported, so this must be set first.
 os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -1,4 +1,7 @@
-"""An existing Dask cluster, checked before any work is sent to it."""
+"""Connect to an existing Dask cluster, and check it before sending it any work.
+
+Dask is an optional extra, so it is imported only when it is needed.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -15,24 +18,31 @@ _CONNECT_SECONDS = 5
 
 
 def require_cluster(address: str) -> None:
-    """Stop at once if the cluster does not answer or has no workers."""
+    """Raise InputError if the cluster does not answer or has no workers."""
     _connect(address).close()
 
 
 def cluster_runner(address: str, job: Job, api_url: str) -> TaskRunner[Any]:
-    """A task runner on the cluster, whose workers all have what this job needs."""
+    """Check that every worker can do the job, and return a task runner on the cluster."""
     with _connect(address) as client:
         job.out.mkdir(parents=True, exist_ok=True)
         try:
-            lacks = client.run(_lack, job.raw, job.out, api_url, code_hash(), on_error="return")
+            faults = client.run(
+                _worker_fault, job.raw, job.out, api_url, code_hash(), on_error="return"
+            )
         except (ImportError, OSError) as error:
-            lacks = {address: error}
-    by_lack: dict[str, list[str]] = {}
-    for worker, lack in sorted(lacks.items()):
-        if lack:
-            said = lack if isinstance(lack, str) else f"cannot run fishfate ({lack}). Install it."
-            by_lack.setdefault(said, []).append(worker)
-    raise_errors(Problem(f"Dask worker {listed(who)} {lack}") for lack, who in by_lack.items())
+            faults = {address: error}
+    workers_by_fault: dict[str, list[str]] = {}
+    for worker, fault in sorted(faults.items()):
+        if fault:
+            text = (
+                fault if isinstance(fault, str) else f"cannot run fishfate ({fault}). Install it."
+            )
+            workers_by_fault.setdefault(text, []).append(worker)
+    raise_errors(
+        Problem(f"Dask worker {listed(workers)} {fault}")
+        for fault, workers in workers_by_fault.items()
+    )
 
     from prefect_dask.task_runners import DaskTaskRunner
 
@@ -40,6 +50,7 @@ def cluster_runner(address: str, job: Job, api_url: str) -> TaskRunner[Any]:
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client for a cluster that has at least one worker."""
     try:
         import prefect_dask  # noqa: F401
         from distributed import Client
@@ -64,8 +75,8 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _lack(raw: Path, out: Path, api_url: str, code: str) -> str | None:
-    """Run on each worker: what keeps it from doing the job, if anything."""
+def _worker_fault(raw: Path, out: Path, api_url: str, code: str) -> str | None:
+    """Say what keeps this worker from doing the job, if anything. This runs on each worker."""
     if code_hash() != code:
         return "has another version of fishfate. Install the same one everywhere."
     for folder in (raw, out):

@@ -12,29 +12,31 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.failures import describe_failure
 from flows.orchestration.cluster import cluster_runner
-from flows.orchestration.notices import news, notify, publish_artifacts
+from flows.orchestration.notices import new_warnings, notify, publish_artifacts
 from flows.orchestration.server import configured_url
-from flows.orchestration.tasks import TaskRunner
-from flows.progress import Progress
-from flows.summary import print_summary, summarise
+from flows.orchestration.tasks import PrefectRunner
+from flows.progress import LogProgress
+from flows.summary import print_summary, summarize_outcome
 from pipeline.ingest.settings import load_settings
+from pipeline.runner.direct import Progress
 from pipeline.runner.job import Job, plan_job
+from pipeline.runner.memory import SITES_AT_ONCE
 from pipeline.runner.steps import run_pipeline
-from pipeline.runner.workspace import SITES_AT_ONCE
 from schemas.problems import InputError
 from schemas.run import Command, Outcome
 
-_watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
-class _Logger(Progress):
-    """Watches a scheduled run, which has no terminal of its own."""
+class _PrefectLog(LogProgress):
+    """Sends the progress of a scheduled run, which has no terminal, to Prefect's log."""
 
     def say(self, message: str) -> None:
         get_run_logger().info("%s", message)
 
 
 def _run_name() -> str:
+    """Name a flow run after its study and the local time."""
     raw = Path(flow_run.parameters["raw"])
     name, now = str(raw), datetime.now(UTC)
     with suppress(InputError, OSError):
@@ -63,15 +65,15 @@ def run_flow(
     return _process("run", raw, out, as_of, dask, notify)
 
 
-def run_as_flow(job: Job, watcher: Progress, dask: str | None) -> Outcome:
-    """Run a job from the command line."""
-    token = _watcher.set(watcher)
+def run_as_flow(job: Job, progress: Progress, dask: str | None) -> Outcome:
+    """Run a job from the command line as a flow, showing its progress there."""
+    token = _progress.set(progress)
     try:
         if job.command == "ingest":
             return ingest_flow(str(job.raw), str(job.out), dask)
         return run_flow(str(job.raw), str(job.out), job.as_of, dask)
     finally:
-        _watcher.reset(token)
+        _progress.reset(token)
 
 
 def _process(
@@ -82,37 +84,41 @@ def _process(
     dask: str | None,
     block: str | None,
 ) -> Outcome:
-    watcher = _watcher.get() or _Logger()
-    is_scheduled = isinstance(watcher, _Logger)
+    """Run a command on a study, then publish its artifacts and send any notification."""
+    progress = _progress.get() or _PrefectLog()
+    is_scheduled = isinstance(progress, _PrefectLog)
 
     def announce(subject: str, body: str) -> None:
-        if trouble := notify(Path(raw), block, f"fishfate: {subject}", body):
-            Progress().say(trouble)
-            get_run_logger().warning("%s", trouble)
+        if failure := notify(Path(raw), block, f"fishfate: {subject}", body):
+            LogProgress().say(failure)
+            get_run_logger().warning("%s", failure)
 
     try:
         outcome = _run_tasks(
-            plan_job(command, Path(raw), Path(out) if out else None, as_of), watcher, dask
+            plan_job(command, Path(raw), Path(out) if out else None, as_of), progress, dask
         )
     except Exception as error:
         if is_scheduled:
-            Progress().say(f"The {command} of {raw} failed.\n{describe_failure(error)}\n")
+            LogProgress().say(f"The {command} of {raw} failed.\n{describe_failure(error)}\n")
         announce(f"the {command} of {raw} failed", describe_failure(error))
         raise
-    get_run_logger().info("%s", summarise(outcome))
+    get_run_logger().info("%s", summarize_outcome(outcome))
     if is_scheduled:
         print_summary(outcome)
     publish_artifacts(outcome, Path(raw))
-    if lines := news(outcome):
+    if lines := new_warnings(outcome):
         announce(f"{outcome.name} needs a look", "\n".join(lines))
     return outcome
 
 
-def _run_tasks(job: Job, watcher: Progress, dask: str | None) -> Outcome:
+def _run_tasks(job: Job, progress: Progress, dask: str | None) -> Outcome:
+    """Run the pipeline's steps as tasks, on local threads or on a Dask cluster."""
     runner = (
         cluster_runner(dask, job, configured_url() or "")
         if dask
         else ThreadPoolTaskRunner(max_workers=SITES_AT_ONCE)
     )
     with runner:
-        return run_pipeline(replace(job, is_spread=bool(dask)), TaskRunner(runner, watcher))
+        return run_pipeline(
+            replace(job, is_distributed=bool(dask)), PrefectRunner(runner, progress)
+        )

@@ -1,4 +1,4 @@
-"""Telling people about a run: artifacts on the server, and the study's notification block."""
+"""Tell people about a run, through Prefect artifacts and the study's notification block."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.blocks.core import Block
 
-from flows.summary import summarise
+from flows.summary import summarize_outcome
 from pipeline.ingest.settings import load_settings
 from pipeline.store.files import hash_text
 from schemas.problems import InputError
@@ -16,7 +16,7 @@ from schemas.run import Outcome
 
 
 def study_slug(name: str, raw: Path) -> str:
-    """A name that Prefect accepts, and that no other study's folder shares."""
+    """Make a name that Prefect accepts, and that differs for each study folder."""
     words = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:50].strip("-")
     return f"{words or 'study'}-{hash_text(str(raw))[:6]}"
 
@@ -32,22 +32,22 @@ def publish_artifacts(outcome: Outcome, raw: Path) -> None:
     for name, rows in tables.items():
         if rows:
             create_table_artifact(rows, key=f"{slug}-{name}")
-    as_code = "\n".join(f"    {line}" for line in summarise(outcome).splitlines())
+    as_code = "\n".join(f"    {line}" for line in summarize_outcome(outcome).splitlines())
     create_markdown_artifact(as_code, key=f"{slug}-summary")
 
 
-def news(outcome: Outcome) -> list[str]:
-    """What someone should hear of now: new health warnings, and newly unreadable files."""
+def new_warnings(outcome: Outcome) -> list[str]:
+    """List the health warnings and unreadable files that are new in this run."""
     changes = outcome.changes
-    fresh = {*changes.new_files, *changes.changed_files}
-    skipped = (name for name in outcome.record.unreadable_files if name in fresh)
+    new_or_changed = {*changes.new_files, *changes.changed_files}
+    skipped = (name for name in outcome.record.unreadable_files if name in new_or_changed)
     return [*changes.new_health_warnings, *(f"{name} could not be read." for name in skipped)]
 
 
 def notify(raw: Path, fallback: str | None, subject: str, body: str) -> str | None:
-    """Send to the study's block, or to the fallback when study.toml cannot be read.
+    """Send a message through the study's block, or `fallback` if study.toml cannot be read.
 
-    A notice that cannot be sent never fails a run; the reason comes back instead.
+    If it cannot be sent, return the reason. A notification never makes a run fail.
     """
     block = fallback
     with suppress(InputError, OSError):

@@ -1,4 +1,4 @@
-"""Each study's nightly and weekly deployments: served from here, or sent to a work pool."""
+"""Make each study's nightly and weekly deployments, and serve them or send them to a pool."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,15 +22,15 @@ _RUNS_AT_ONCE = 2  # Each may need a gigabyte, and many studies share the same d
 
 
 @dataclass(frozen=True)
-class Timetable:
-    """One study's two deployments."""
+class StudySchedule:
+    """One study's nightly and weekly deployments, with a sentence that describes them."""
 
     description: str
     deployments: tuple[RunnerDeployment, ...]
 
 
-def plan_timetable(job: Job, dask: str | None, work_pool: str | None) -> Timetable:
-    """A study's deployments, scheduled in its own time zone."""
+def plan_schedule(job: Job, dask: str | None, work_pool: str | None) -> StudySchedule:
+    """Make a study's two deployments, scheduled in the study's time zone."""
     settings = load_settings(job.raw)
     schedule, slug = settings.schedule, study_slug(settings.name, job.raw)
     parameters = {"raw": str(job.raw), "out": str(job.out), "dask": dask, "notify": schedule.notify}
@@ -47,20 +47,20 @@ def plan_timetable(job: Job, dask: str | None, work_pool: str | None) -> Timetab
         )
         for period, flow in flows.items()
     )
-    return Timetable(
+    return StudySchedule(
         f"{settings.name}: ingest at {schedule.nightly}, full run at {schedule.weekly} "
         f"({settings.timezone}), results in {job.out}",
         cast("tuple[RunnerDeployment, ...]", deployments),
     )
 
 
-def serve_timetables(timetables: list[Timetable]) -> None:
-    """Start each run when it is due, until stopped. The schedules are paused on the way out."""
-    deployments = (one for timetable in timetables for one in timetable.deployments)
+def serve_schedules(schedules: list[StudySchedule]) -> None:
+    """Start each run when it is due, until stopped. Stopping pauses the schedules."""
+    deployments = (one for study in schedules for one in study.deployments)
     serve(*deployments, limit=_RUNS_AT_ONCE, print_starting_message=False)
 
 
-def deploy_timetables(timetables: list[Timetable], work_pool: str) -> None:
+def deploy_schedules(schedules: list[StudySchedule], work_pool: str) -> None:
     """Register the deployments with a work pool, whose workers then run them."""
     with get_client(sync_client=True) as client:
         try:
@@ -69,12 +69,13 @@ def deploy_timetables(timetables: list[Timetable], work_pool: str) -> None:
             remedy = "`prefect work-pool ls` lists those that it has."
             message = f'The Prefect server has no work pool "{work_pool}".'
             raise InputError(Problem(message, remedy)) from None
-    for timetable in timetables:
-        for deployment in timetable.deployments:
+    for study in schedules:
+        for deployment in study.deployments:
             deployment.apply(work_pool_name=work_pool)
 
 
 def _cron(when: str, timezone: str, raw: Path) -> Any:
+    """Turn a time from study.toml into a Prefect schedule."""
     try:
         return Cron(as_cron(when), timezone=timezone)
     except ValueError:

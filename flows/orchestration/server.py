@@ -1,13 +1,16 @@
-"""Finding a Prefect server: the user's own, or one that lives as long as the command."""
+"""Find a Prefect server: the user's own, or a local one that runs as long as the command."""
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import httpx
 from prefect import settings
+from prefect.client.orchestration import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings, temporary_settings
 
 from flows.orchestration.local_server import local_server
@@ -22,34 +25,29 @@ _DEFAULTS: dict[Any, Any] = {
 
 
 def configured_url() -> str | None:
-    """The server that the user's environment or Prefect profile names."""
+    """Return the server address set in the user's environment or Prefect profile, if any."""
     return get_current_settings().api.url
 
 
 @contextmanager
-def prefect_server(
-    *,
-    schedules: bool = False,
-    verbose: bool = False,
-    meanwhile: Callable[[], object] = lambda: None,
-) -> Iterator[str]:
-    """Give the address of a working server. The user's own settings win over ours.
+def prefect_server(*, schedules: bool = False, verbose: bool = False) -> Iterator[str]:
+    """Yield the address of a working server. The user's Prefect settings override fishfate's.
 
-    The embedded server is enough for one run, but only a full one makes schedules fire.
+    Prefect's embedded server is enough for one run, but schedules need its full server.
     """
     with temporary_settings(set_defaults=_DEFAULTS), ExitStack() as stack:
         if url := configured_url():
             _require_answer(url)
         else:
-            url = stack.enter_context(local_server(not schedules, meanwhile))
+            url = stack.enter_context(local_server(is_embedded=not schedules))
             stack.enter_context(temporary_settings({settings.PREFECT_API_URL: url}))
             stack.callback(_send_last_messages)
         if not verbose:
-            _hush()
+            _hide_log()
         yield url
 
 
-def _hush() -> None:
+def _hide_log() -> None:
     """Keep Prefect's log off the terminal, here and in scheduled runs. The server still gets it."""
     if "level" in get_current_settings().logging.model_fields_set:
         return
@@ -60,14 +58,13 @@ def _hush() -> None:
 
 
 def _require_answer(url: str) -> None:
-    from prefect.client.orchestration import get_client
-
-    impatient: dict[Any, Any] = {
+    """Raise InputError if the server does not answer."""
+    no_retries: dict[Any, Any] = {
         settings.PREFECT_CLIENT_MAX_RETRIES: 0,
         settings.PREFECT_API_REQUEST_TIMEOUT: _ANSWER_SECONDS,
     }
     try:
-        with temporary_settings(impatient):
+        with temporary_settings(no_retries):
             client = get_client(sync_client=True)
             client.hello().raise_for_status()
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
@@ -80,9 +77,6 @@ def _require_answer(url: str) -> None:
 
 
 def _send_last_messages() -> None:
-    """Prefect sends task states and logs in the background, and the server is about to stop."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
+    """Send the task states and logs that Prefect still has queued, before the server stops."""
     EventsWorker.drain_all(timeout=_ANSWER_SECONDS)
     APILogWorker.drain_all(timeout=_ANSWER_SECONDS)

@@ -1,7 +1,7 @@
-"""Prefect's server as a process that cannot outlive the command that started it.
+"""Run Prefect's server as a process that stops when the command that started it does.
 
-The command holds a lock file for as long as it needs the server. The system frees that lock even
-if the command is killed, on every platform, and the server then stops.
+The command holds a lock file for as long as it needs the server. Every operating system releases
+that lock when the command ends, even if it is killed, and the server then stops.
 """
 
 import sys
@@ -9,28 +9,24 @@ from threading import Thread
 
 import uvicorn
 from filelock import FileLock
+from prefect.server.api.server import create_app
 
-from flows.startup import collect_garbage_seldom
 
-
-def serve_while_locked(host: str, port: int, lifeline: str, is_embedded: bool) -> None:
-    """Run the server. The embedded one has no pages and no scheduler."""
-    from prefect.server.api.server import create_app
-
+def serve_while_locked(host: str, port: int, lock_file: str, is_embedded: bool) -> None:
+    """Run the server until the lock is released. An embedded one has no pages or scheduler."""
     app = create_app(ephemeral=is_embedded, final=True)
     server = uvicorn.Server(
         uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=3)
     )
 
-    def stop_when_freed() -> None:
-        with FileLock(lifeline):
+    def stop_when_unlocked() -> None:
+        with FileLock(lock_file):
             server.should_exit = True
 
-    Thread(target=stop_when_freed, daemon=True).start()
+    Thread(target=stop_when_unlocked, daemon=True).start()
     server.run()
 
 
 if __name__ == "__main__":
-    collect_garbage_seldom()
-    host, port, lifeline, kind = sys.argv[1:]
-    serve_while_locked(host, int(port), lifeline, kind == "embedded")
+    host, port, lock_file, kind = sys.argv[1:]
+    serve_while_locked(host, int(port), lock_file, kind == "embedded")

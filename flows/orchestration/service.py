@@ -1,42 +1,42 @@
-"""The life of `fishfate serve`, from its checks to a clean stop."""
+"""Carry out `fishfate serve`: check the studies, schedule them, and stop cleanly."""
 
 from contextlib import suppress
 
 from flows.batch import DONE, FAILED, Batch
 from flows.failures import report_failure
 from flows.orchestration.cluster import require_cluster
-from flows.orchestration.schedules import deploy_timetables, plan_timetable, serve_timetables
+from flows.orchestration.schedules import deploy_schedules, plan_schedule, serve_schedules
 from flows.orchestration.server import configured_url, prefect_server
 from schemas.problems import InputError, Problem
 
 
 def run_service(batch: Batch, dask: str | None, work_pool: str | None) -> int:
-    """Schedule every study that can be read, and give the exit status."""
+    """Schedule every study that can be read, and return the exit status."""
     is_local = configured_url() is None
     if work_pool and is_local:
         remedy = "Set PREFECT_API_URL to the server that has it."
         raise InputError(Problem("A work pool needs a Prefect server of your own.", remedy))
-    timetables = []
+    schedules = []
     for job in batch.plan():
         try:
-            timetables.append(plan_timetable(job, dask, work_pool))
+            schedules.append(plan_schedule(job, dask, work_pool))
         except InputError as error:
             report_failure(error, batch.verbose, f"{job.raw} is not scheduled.\n")
-    if not timetables:
+    if not schedules:
         return FAILED
     if dask and not work_pool:
         require_cluster(dask)
     if is_local:
         print("Starting a Prefect server on this machine...", flush=True)
-    schedule = "\n".join(timetable.description for timetable in timetables)
+    times = "\n".join(study.description for study in schedules)
     with prefect_server(schedules=True, verbose=batch.verbose) as url:
         if work_pool:
-            deploy_timetables(timetables, work_pool)
-            print(f'{schedule}\nThe workers of "{work_pool}" will run these.')
+            deploy_schedules(schedules, work_pool)
+            print(f'{times}\nThe workers of "{work_pool}" will run these.')
         else:
             where = url.removesuffix("/api")
-            print(f"{schedule}\nRuns are listed at {where}. Stop with Ctrl-C.\n", flush=True)
+            print(f"{times}\nRuns are listed at {where}. Stop with Ctrl-C.\n", flush=True)
             with suppress(KeyboardInterrupt, SystemExit):
-                serve_timetables(timetables)
+                serve_schedules(schedules)
             print("Stopped. Nothing is scheduled until `fishfate serve` runs again.", flush=True)
-    return DONE if len(timetables) == len(batch.raws) else FAILED
+    return DONE if len(schedules) == len(batch.raws) else FAILED

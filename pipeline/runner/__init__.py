@@ -1,1 +1,4 @@
-"""The stages in order, from a study folder to its published results."""
+"""Run the stages in order, from a study folder to its published results.
+
+Start with `steps.run_pipeline` for the order, and `season.Season` for what each stage takes.
+"""

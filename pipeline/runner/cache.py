@@ -1,6 +1,7 @@
-"""What an output depends on, as a key that tells whether an earlier run's can be used again.
+"""Reuse the outputs of stages, between processes and between runs.
 
-Where a run's stages put their outputs, for other processes and for later runs.
+A key is a hash of everything that an output depends on, including fishfate's own code. A saved
+output is used again only if its key is unchanged.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,31 +20,76 @@ from schemas.settings.study_settings import Settings
 from schemas.site import Site
 from schemas.study import Study
 
-_SHEETS_FOR_SHRINKING = ("tags", "stations", "antennas", "exclusions")
+_SHEETS_FOR_SUMMARIES = ("tags", "stations", "antennas", "exclusions")
 _SHEETS_AFTER_TRACKS = ("counts", "samples", "overrides")
 _SETTINGS_AFTER_TRACKS = ("counts", "fates", "movement", "estimate", "schedule")
 
+Output = TypeVar("Output")
 
-def site_cache_key(study: Study) -> str:
-    """Changes when anything but the records does that could change a site's summary."""
+
+@dataclass(frozen=True)
+class StageCache:
+    """The saved stage outputs of one run.
+
+    If `is_shared`, steps run in several processes and every output is written to disk. Otherwise
+    an output is written only by `save`.
+    """
+
+    store: Store
+    is_shared: bool
+    _keys: dict[str, str] = field(default_factory=dict)
+
+    def get_or_compute(
+        self, stage: str, kind: type[Output], compute: Callable[[], Output], key: str
+    ) -> Output:
+        """Load a stage's output if it has been saved, or else compute it.
+
+        Another process may have saved it during this run. The last run's output is used if `key`
+        is not empty and is the same as it was then.
+        """
+        path, last = self._path(stage), self.store.last / self._path(stage).name
+        if (output := load_dataclass(path, kind)) is not None:
+            return output
+        if key and read_key(last) == key and (output := load_dataclass(last, kind)) is not None:
+            link_or_copy(last, path)
+            return output
+        output, self._keys[stage] = compute(), key
+        if self.is_shared:
+            save_dataclass(path, output, key)
+        return output
+
+    def save(self, stage: str, output: object, results: Path) -> None:
+        """Save an output among the results that are about to be published."""
+        path = self._path(stage)
+        if not path.exists():
+            save_dataclass(path, output, self._keys[stage])
+        link_or_copy(path, results / self.store.last.relative_to(self.store.out) / path.name)
+
+    def _path(self, stage: str) -> Path:
+        return self.store.work / f"{stage}.bundle"
+
+
+def summary_key(study: Study) -> str:
+    """Hash the settings and sheets that could change any site's summary."""
     unused = {"name", "river", *_SETTINGS_AFTER_TRACKS}
     settings = study.settings.model_dump(mode="json", exclude=unused)
-    sheets = (getattr(study, name).write_csv() for name in _SHEETS_FOR_SHRINKING)
+    sheets = (getattr(study, name).write_csv() for name in _SHEETS_FOR_SUMMARIES)
     return fingerprint(settings, study.as_of, *sheets)
 
 
-def site_key(shrinking: str, site: Site, study: Study, meanings: dict[int, int]) -> str:
-    """The shrinking key, with the short frequencies' meanings and a survey's typed dates."""
+def site_cache_key(study_key: str, site: Site, study: Study, meanings: dict[int, int]) -> str:
+    """Add to `summary_key` the three-digit frequencies' meanings and a survey's typed dates."""
     dates = (
         study.surveys.filter(survey=site.name)["date"].to_list() if site.kind == "survey" else []
     )
-    return fingerprint(shrinking, meanings, dates)
+    return fingerprint(study_key, meanings, dates)
 
 
-def for_tracks(study: Study) -> Study:
-    """The study less all that only later stages read.
+def study_for_tracks(study: Study) -> Study:
+    """Remove from a study the settings and sheets that only the stages after tracks read.
 
-    The tracks are both built from this and keyed by it, so nothing can change them unnoticed.
+    The tracks are built from the result and keyed by it, so they cannot depend on anything that
+    the key leaves out.
     """
     stated = study.settings.model_fields_set - set(_SETTINGS_AFTER_TRACKS)
     settings = Settings(**{name: getattr(study.settings, name) for name in stated})
@@ -52,8 +98,8 @@ def for_tracks(study: Study) -> Study:
 
 
 def content_key(*inputs: Study | River, sites: Sequence[str] = ()) -> str:
-    """Changes when anything at all in these does, or in the sites whose keys are given."""
-    values = (getattr(whole, field.name) for whole in inputs for field in fields(whole))
+    """Hash every field of the inputs, together with the keys of the given sites."""
+    values = (getattr(item, field.name) for item in inputs for field in fields(item))
     return fingerprint(sites, *map(_as_text, values))
 
 
@@ -63,38 +109,3 @@ def _as_text(value: object) -> str:
     if isinstance(value, BaseModel):
         return value.model_dump_json(exclude_unset=True)
     return repr(value)
-
-
-Output = TypeVar("Output")
-
-
-@dataclass(frozen=True)
-class StageCache:
-    """The stage outputs of one run. Unless it is shared, only those to be kept are written."""
-
-    store: Store
-    is_shared: bool
-    _keys: dict[str, str] = field(default_factory=dict)
-
-    def take(self, stage: str, kind: type[Output], make: Callable[[], Output], key: str) -> Output:
-        """A stage's output: another process's, the last run's if its key is the same, or made."""
-        path, last = self._path(stage), self.store.last / self._path(stage).name
-        if (output := load_dataclass(path, kind)) is not None:
-            return output
-        if key and read_key(last) == key and (output := load_dataclass(last, kind)) is not None:
-            link_or_copy(last, path)
-            return output
-        output, self._keys[stage] = make(), key
-        if self.is_shared:
-            save_dataclass(path, output, key)
-        return output
-
-    def keep(self, stage: str, output: object, results: Path) -> None:
-        """Put an output among results that are to be published, for `explain` and the next run."""
-        path = self._path(stage)
-        if not path.exists():
-            save_dataclass(path, output, self._keys[stage])
-        link_or_copy(path, results / self.store.last.relative_to(self.store.out) / path.name)
-
-    def _path(self, stage: str) -> Path:
-        return self.store.work / f"{stage}.bundle"

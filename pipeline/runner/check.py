@@ -1,7 +1,4 @@
-"""Every problem in a study at once, without writing anything.
-
-Going back to a finished run.
-"""
+"""Look at a study or its results without writing anything: `fishfate check` and `explain`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,20 +12,21 @@ from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.study_folder import inspect_study
 from pipeline.runner.job import require_study
 from pipeline.runner.run_record import health_warnings
-from pipeline.runner.season import PlacedStudy, Season, read_sites
+from pipeline.runner.season import PlacedStudy, Season
+from pipeline.runner.site_summary import read_sites
 from pipeline.store.results_folder import Store, read_last
 from schemas.problems import InputError, Problem, warning
 from schemas.stages import Fates, Tracks
 
-_ORDER = ("error", "warning", "note")
+_SEVERITIES = ("error", "warning", "note")
 
 
 @dataclass(frozen=True)
 class Checked:
-    """What checking a study found."""
+    """The result of checking a study."""
 
     problems: list[Problem]
-    """Errors first."""
+    """Every problem found, with the errors first."""
     unreadable: list[str]
     """The receiver files that cannot be read at all."""
     has_only_unread_downloads: bool
@@ -36,16 +34,26 @@ class Checked:
 
 
 def check_study(raw: Path) -> tuple[list[Problem], list[str]]:
-    """A study's problems, errors first, and the receiver files that cannot be read at all."""
+    """Return a study's problems, errors first, and the receiver files that cannot be read."""
     checked = examine_study(raw)
     return checked.problems, checked.unreadable
 
 
 def examine_study(raw: Path) -> Checked:
-    """Try every stage of a run.
+    """Try every stage of a run, and collect the problems that they find.
 
     The good rows of a faulty sheet go on to the river and the downloads, so that one error does
-    not hide the next. Fates and the estimate are tried only once the input has no errors.
+    not hide the next. Fates and the estimate are tried only if the input has no errors.
+
+    Parameters
+    ----------
+    raw : Path
+        The folder that holds study.toml.
+
+    Returns
+    -------
+    Checked
+        The problems, and the receiver files that cannot be read.
     """
     require_study(raw)
     study, found = inspect_study(raw)
@@ -53,7 +61,7 @@ def examine_study(raw: Path) -> Checked:
     is_unread = False
     if study is not None:
         season = Season(lambda: replace(study, problems=()), lambda s: read_sites(raw, s))
-        problems += _attempt(lambda: season.study.problems)
+        problems += _problems_of(lambda: season.study.problems)
         problems += _download_problems(season)
         problems[:0] = map(warning, serious_warnings(season.health.findings))
         unreadable = season.unreadable_files
@@ -61,13 +69,15 @@ def examine_study(raw: Path) -> Checked:
         unread = season.downloads.filter(pl.col("layout").is_null() | is_all_rejected)
         is_unread = 0 < unread.height == season.downloads.height
         if not any(problem.severity == "error" for problem in problems):
-            problems += _attempt(lambda: _later_problems(season))
-    once = {str(problem): problem for problem in problems}  # The estimate repeats some warnings.
-    ordered = sorted(once.values(), key=lambda p: _ORDER.index(p.severity))
+            problems += _problems_of(lambda: _later_problems(season))
+    # The estimate repeats some warnings of the earlier stages.
+    distinct = {str(problem): problem for problem in problems}
+    ordered = sorted(distinct.values(), key=lambda p: _SEVERITIES.index(p.severity))
     return Checked(ordered, unreadable, is_unread)
 
 
-def _attempt(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:
+def _problems_of(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...]:
+    """Run a stage and return its problems, whether it finishes or raises InputError."""
     try:
         return stage()
     except InputError as error:
@@ -80,12 +90,13 @@ def _download_problems(season: Season) -> Iterator[Problem]:
 
 
 def _later_problems(season: Season) -> tuple[Problem, ...]:
-    doubts = (warning(text) for text in season.estimation.estimate.warnings)
-    return (*season.stage_problems, *doubts)
+    """Run the stages from tracks to the estimate, and return their problems and warnings."""
+    warnings = (warning(text) for text in season.estimation.estimate.warnings)
+    return (*season.stage_problems, *warnings)
 
 
 def explain_from_results(fish_id: str, out: Path) -> str:
-    """The reasons for a fish's fate, as the last run in a results folder found them."""
+    """Explain a fish's fate, from what the last run saved in a results folder."""
     store = Store(out)
     store.check_format()
     placed = read_last(store, "placed", PlacedStudy)

@@ -1,52 +1,56 @@
-"""Running the line in this process, without Prefect."""
+"""Run the steps in this process, without Prefect."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
 from pipeline.runner.job import Job
-from pipeline.runner.steps import Progress, Result
-from pipeline.runner.workspace import SITES_AT_ONCE
-from schemas.site import Site
+from pipeline.runner.memory import SITES_AT_ONCE
+from pipeline.runner.site_summary import SiteGroup
+from pipeline.runner.steps import Result
+
+
+class Progress:
+    """Receives news of a run's progress. This base class shows nothing."""
+
+    def begin(self, title: str, parts: int = 1) -> None:
+        """Note that a step has started. A step has one part for each group of sites it reads."""
+
+    def advance(self) -> None:
+        """Note that one part of the step is done."""
+
+    def say(self, message: str) -> None:
+        """Give the user a message now."""
 
 
 @dataclass(frozen=True)
 class DirectRunner:
-    """Carries out each step here and now."""
+    """The runner behind `--direct`. It calls each step, and reads the sites on a few threads."""
 
     progress: Progress = field(default_factory=Progress)
-    _beside: list[Future[None]] = field(default_factory=list)
 
     def call(self, title: str, step: Callable[[Job], Result], job: Job) -> Result:
-        """Run one step."""
+        """Run one step and return its result."""
         self.progress.begin(title)
         return step(job)
 
-    @contextmanager
-    def meanwhile(self, title: str, step: Callable[[Job], None], job: Job) -> Iterator[None]:
-        """Run a step on a thread of its own."""
-        self.progress.begin(title)
-        with ThreadPoolExecutor(1) as thread:
-            self._beside.append(future := thread.submit(step, job))
-            yield
-        future.result()
-
     def each(
-        self, title: str, step: Callable[[Job, Site], None], job: Job, sites: Sequence[Site]
+        self,
+        title: str,
+        step: Callable[[Job, SiteGroup], None],
+        job: Job,
+        groups: Sequence[SiteGroup],
     ) -> None:
-        """Run one step for every site. A step that fails beside them ends this one early."""
-        self.progress.begin(title, len(sites))
+        """Run one step for every group of sites. A failure cancels those not yet started."""
+        self.progress.begin(title, len(groups))
         pool = ThreadPoolExecutor(SITES_AT_ONCE)
         try:
-            for _ in pool.map(partial(step, job), sites):
+            for _ in pool.map(partial(step, job), groups):
                 self.progress.advance()
-                for future in filter(Future.done, self._beside):
-                    future.result()
         finally:
             pool.shutdown(cancel_futures=True)
 
     def say(self, message: str) -> None:
-        """Pass a message on to the user."""
+        """Give the user a message."""
         self.progress.say(message)

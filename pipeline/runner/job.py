@@ -1,4 +1,4 @@
-"""One run's orders. Small and plain, so that it can travel to another process."""
+"""Describe one run. A Job holds no tables, so it is cheap to send to another process."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -11,24 +11,41 @@ from schemas.run import Command
 
 @dataclass(frozen=True)
 class Job:
-    """Which study to process, how far, and where to."""
+    """Which study to process, with which command, and where the results go."""
 
     command: Command
     raw: Path
     out: Path
     as_of: date | None = None
     started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
-    is_spread: bool = False
-    """Its steps may run in several processes."""
+    is_distributed: bool = False
+    """Whether the steps may run in several processes, as on a Dask cluster."""
 
     @property
     def store(self) -> Store:
-        """Its results folder."""
+        """The results folder."""
         return Store(self.out)
 
 
 def plan_job(command: Command, raw: Path, out: Path | None, as_of: date | None = None) -> Job:
-    """A job on absolute paths, once it is clear that they make sense."""
+    """Check the study and results folders, and return a job with their absolute paths.
+
+    Parameters
+    ----------
+    command : {"run", "ingest"}
+        Whether to run every stage, or only to store the downloads and check the receivers.
+    raw : Path
+        The folder that holds study.toml.
+    out : Path or None
+        The results folder. The default is `processed`, beside `raw`.
+    as_of : date, optional
+        Use only what had happened by the end of this day.
+
+    Returns
+    -------
+    Job
+        What `run_pipeline` takes.
+    """
     require_study(raw)
     raw = raw.resolve()
     out = raw.parent / "processed" if out is None else out.resolve()
@@ -41,7 +58,7 @@ def plan_job(command: Command, raw: Path, out: Path | None, as_of: date | None =
 
 
 def require_study(raw: Path) -> None:
-    """Refuse a folder that holds no study, pointing to one nearby if there is any."""
+    """Raise InputError if a folder has no study.toml, naming a nearby folder that has one."""
     if (raw / "study.toml").is_file():
         return
     nearby = next((p for p in (raw / "raw", raw.parent) if (p / "study.toml").is_file()), None)

@@ -1,6 +1,6 @@
-"""Staging everything that a run publishes.
+"""Write a run's results to a staging folder, then move them into the results folder.
 
-The end of a run: publish what it staged, and clear away what is no longer needed.
+Nothing that users read is changed until every result has been written.
 """
 
 import shutil
@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from pipeline.report.csv_files import write_csv
 from pipeline.report.results import Results, ingest_tables
+from pipeline.report.write import write_results
 from pipeline.runner.job import Job
 from pipeline.runner.run_record import (
     archive_sheets,
@@ -20,10 +21,10 @@ from pipeline.runner.run_record import (
     estimate_history,
     health_warnings,
     record_run,
-    sum_up,
+    summarize_run,
 )
 from pipeline.runner.season import Season
-from pipeline.runner.workspace import Listing, Receipt, listing_of, receipts_of
+from pipeline.runner.workspace import SitePaths, StudyListing, listing_of, site_paths_of
 from pipeline.store.files import files_under, write_text
 from pipeline.store.results_folder import (
     RUN_RECORD,
@@ -39,12 +40,12 @@ from schemas.site import Site
 from schemas.stages import Fates, Health
 
 
-def stage_results(job: Job, season: Season) -> Outcome:
-    """Write the results, the record of the run, and its entry in the history."""
+def write_to_staging(job: Job, season: Season) -> Outcome:
+    """Write the results, the run's record and its entry in the history to the staging folder."""
     staging, listing = job.store.staging, listing_of(job)
     before = read_run_record(job.store)
     record = record_run(job, season, listing, before)
-    changes = _changes(job, season, before, record)
+    changes = _find_changes(job, season, before, record)
     if job.command == "run":
         history = estimate_history([*read_past_runs(job.store), record])
         _write_season(job, season, record, changes, history)
@@ -54,26 +55,43 @@ def stage_results(job: Job, season: Season) -> Outcome:
     _write_json(job, "changes.json", changes)
     record = record.model_copy(update={"results": tuple(files_under(staging))})
     _write_json(job, RUN_RECORD, record)
-    season.keep("health", staging)
+    season.save(staging, health=season.health)
     if job.command == "run":
+        season.save(staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
         _write_history(job, season, listing, record, history)
-    return sum_up(job, season, record, changes)
+    return summarize_run(job, season, record, changes)
 
 
-def _changes(job: Job, season: Season, before: RunRecord | None, record: RunRecord) -> Changes:
-    """A run is compared with the last full run, and an ingest with whatever came last."""
+def publish_results(job: Job, outcome: Outcome) -> None:
+    """Replace the earlier results with the staged ones, and delete what is out of date."""
+    store, site_paths = job.store, site_paths_of(job)
+    current = {
+        store.detections(site).relative_to(job.out).as_posix(): job.out / paths.detections
+        for site, paths in site_paths.items()
+    }
+    pending = {name: path for name, path in current.items() if path != job.out / name}
+    stored = {f"detections/{name}" for name in files_under(job.out / "detections")}
+    obsolete = {name for name in stored if name.endswith(".parquet")} - current.keys()
+    obsolete |= set(_result_files(store, read_run_record(store))) - set(
+        _result_files(store, outcome.record)
+    )
+    publish(store, pending, obsolete)
+    _prune_cache(store, site_paths)
+
+
+def _find_changes(job: Job, season: Season, before: RunRecord | None, record: RunRecord) -> Changes:
+    """Compare a run with the last full run, or an ingest with the last run or ingest."""
     is_run = job.command == "run"
     changes = compare_runs(before.full_run if before and is_run else before, record)
-    fresh = health_warnings(season.health, since=read_last(job.store, "health", Health))
+    new_warnings = health_warnings(season.health, since=read_last(job.store, "health", Health))
     fates = compare_fates(read_last(job.store, "fates", Fates), season.fates) if is_run else ()
-    return changes.model_copy(update={"new_health_warnings": fresh, "fates": fates})
+    return changes.model_copy(update={"new_health_warnings": new_warnings, "fates": fates})
 
 
 def _write_season(
     job: Job, season: Season, record: RunRecord, changes: Changes, history: pl.DataFrame
 ) -> None:
-    from pipeline.report.write import write_report
-
+    """Write the tables, the workbook and the report of a full run."""
     results = Results(
         study=season.study,
         river=season.river,
@@ -89,12 +107,13 @@ def _write_season(
         changes=changes,
         history=history,
     )
-    write_report(results, job.store.begun, job.store.staging)
+    write_results(results, job.store.staging)
 
 
 def _write_history(
-    job: Job, season: Season, listing: Listing, record: RunRecord, history: pl.DataFrame
+    job: Job, season: Season, listing: StudyListing, record: RunRecord, history: pl.DataFrame
 ) -> None:
+    """Add this run's record, estimate and sheets to the history folder."""
     stamp = f"{job.started_at.astimezone(UTC):%Y%m%dT%H%M%S.%f}Z"
     _write_json(job, f"{RUNS}/{stamp}.json", record)
     path = job.store.staging / "history" / "estimates.csv"
@@ -106,31 +125,17 @@ def _write_json(job: Job, name: str, content: BaseModel) -> None:
     write_text(job.store.staging / name, content.model_dump_json(indent=2) + "\n")
 
 
-def publish_results(job: Job, outcome: Outcome) -> None:
-    """Replace the earlier results with this run's."""
-    store, receipts = job.store, receipts_of(job)
-    current = {
-        store.detections(site).relative_to(job.out).as_posix(): job.out / receipt.detections
-        for site, receipt in receipts.items()
-    }
-    pending = {name: path for name, path in current.items() if path != job.out / name}
-    stored = {f"detections/{name}" for name in files_under(job.out / "detections")}
-    obsolete = {name for name in stored if name.endswith(".parquet")} - current.keys()
-    obsolete |= set(_results(store, read_run_record(store))) - set(_results(store, outcome.record))
-    publish(store, pending, obsolete)
-    _prune_cache(store, receipts)
-
-
-def _results(store: Store, record: RunRecord | None) -> Iterator[str]:
-    """The results that a record vouches for, and never a path outside the folder."""
+def _result_files(store: Store, record: RunRecord | None) -> Iterator[str]:
+    """Yield the result files that a record lists, leaving out any path outside the folder."""
     if record is not None:
         inside = (n for n in record.results if (store.out / n).resolve().is_relative_to(store.out))
         yield from inside
-        yield from _results(store, record.last_run)
+        yield from _result_files(store, record.last_run)
 
 
-def _prune_cache(store: Store, receipts: dict[Site, Receipt]) -> None:
-    caches = {store.cache(site): receipt for site, receipt in receipts.items()}
+def _prune_cache(store: Store, site_paths: dict[Site, SitePaths]) -> None:
+    """Delete the cached files that this run did not use."""
+    caches = {store.cache(site): paths for site, paths in site_paths.items()}
     for cache in (store.home / "sites").glob("*"):
         if cache not in caches:
             shutil.rmtree(cache, ignore_errors=True)

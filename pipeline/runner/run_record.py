@@ -1,8 +1,6 @@
-"""The record that lets a published number be repeated.
+"""Record a run: its inputs and versions, what changed since the last run, and its main figures.
 
-What is different since the last run.
-
-A finished run, summed up for whoever started it.
+The record becomes run.json, which holds what is needed to repeat a published number.
 """
 
 import platform
@@ -15,7 +13,7 @@ from pipeline.health.assess import describe_findings, serious_warnings
 from pipeline.ingest.receivers.read_download import group_file_problems
 from pipeline.runner.job import Job
 from pipeline.runner.season import Season
-from pipeline.runner.workspace import Listing
+from pipeline.runner.workspace import StudyListing
 from pipeline.store.files import UNOPENED, code_hash
 from pipeline.store.results_folder import STORE_FORMAT
 from schemas.problems import Problem
@@ -24,66 +22,16 @@ from schemas.stages import Fates, Health
 from schemas.tables.field_tables import FATES
 from schemas.tables.history_tables import EstimateHistory
 
-
-def compare_runs(before: RunRecord | None, now: RunRecord) -> Changes:
-    """The files that came, changed or went, and the estimate's move."""
-    old = before.inputs if before else {}
-    return Changes(
-        since=before and before.started_at,
-        new_files=tuple(name for name in now.inputs if name not in old),
-        changed_files=tuple(name for name, sha in now.inputs.items() if old.get(name, sha) != sha),
-        removed_files=tuple(name for name in old if name not in now.inputs),
-        abundance_before=_abundance(before) if now.estimate else None,
-        abundance_after=_abundance(now),
-    )
-
-
-def compare_fates(before: Fates | None, now: Fates) -> tuple[FateChange, ...]:
-    """The fish whose fate, reach, censoring or recapture changed, each with its new evidence."""
-    if before is None:
-        return ()
-    old = before.fish.select("fish_id", before=_standing())
-    new = now.fish.select("fish_id", after=_standing(), why="evidence")
-    changed = (
-        old.join(new, on="fish_id", how="full", coalesce=True)
-        .filter(pl.col("before").ne_missing(pl.col("after")))
-        .with_columns(pl.col("why").fill_null("It is no longer a radio-tagged fish of this run."))
-        .sort(pl.col("before").is_null(), "fish_id")
-    )
-    return tuple(FateChange(**row) for row in changed.iter_rows(named=True))
-
-
-def health_warnings(health: Health, since: Health | None = None) -> tuple[str, ...]:
-    """The health findings as lines: all of them, or those that an earlier run did not have."""
-    findings = health.findings
-    if since is not None:
-        findings = findings.join(since.findings, on=["kind", "site", "detail"], how="anti")
-    return describe_findings(findings)
-
-
-def _standing() -> pl.Expr:
-    return pl.concat_str(
-        "fate",
-        "reach",
-        pl.when("is_censored").then(pl.lit("censored")),
-        pl.when("is_recaptured").then(pl.lit("recaptured")),
-        separator=", ",
-        ignore_nulls=True,
-    )
-
-
-def _abundance(record: RunRecord | None) -> float | None:
-    return record.estimate.abundance if record and record.estimate else None
-
-
 _PACKAGES = ("fishfate", "polars", "numpy", "scipy", "shapely", "pyproj", "pandera", "tzdata")
 _SHEET_ENDINGS = (".toml", ".csv", ".xlsx", ".geojson", ".gpkg", ".shp", ".shx", ".dbf", ".prj")
 
 
-def record_run(job: Job, season: Season, listing: Listing, before: RunRecord | None) -> RunRecord:
-    """Describe this run. Its list of results is filled in once they are written."""
+def record_run(
+    job: Job, season: Season, listing: StudyListing, before: RunRecord | None
+) -> RunRecord:
+    """Make the run's record. Its list of result files is filled in after they are written."""
     downloads, settings = season.downloads, season.sheets.settings
-    problems = _problems(job, season, listing)
+    problems = _all_problems(job, season, listing)
     estimate = season.estimation.estimate if job.command == "run" else None
     counts = ("records_read", "duplicates", "rejected", "stored")
     warnings = (
@@ -114,8 +62,8 @@ def record_run(job: Job, season: Season, listing: Listing, before: RunRecord | N
     )
 
 
-def archive_sheets(job: Job, listing: Listing) -> None:
-    """Keep each version of the settings and sheets, which people edit in place all season."""
+def archive_sheets(job: Job, listing: StudyListing) -> None:
+    """Copy each new version of the settings and sheets, since people edit them all season."""
     for name, sha256 in listing.sheets.items():
         copy = f"history/sheets/{sha256[:12]}-{name}"
         is_sheet = name.lower().endswith(_SHEET_ENDINGS) and sha256 != UNOPENED
@@ -125,7 +73,7 @@ def archive_sheets(job: Job, listing: Listing) -> None:
 
 
 def estimate_history(records: list[RunRecord]) -> pl.DataFrame:
-    """The estimate that each run published."""
+    """Make the table of the estimate that each run published."""
     return EstimateHistory.from_rows(
         record.model_dump(include={"started_at", "as_of", "stored"}) | record.estimate.model_dump()
         for record in sorted(records, key=lambda record: record.started_at)
@@ -133,19 +81,8 @@ def estimate_history(records: list[RunRecord]) -> pl.DataFrame:
     )
 
 
-def _problems(job: Job, season: Season, listing: Listing) -> list[Problem]:
-    later = season.stage_problems if job.command == "run" else []
-    found = [
-        *later,
-        *season.sheets.problems,
-        *listing.problems,
-        *group_file_problems(season.file_problems),
-    ]
-    return list(dict.fromkeys(found))
-
-
-def sum_up(job: Job, season: Season, record: RunRecord, changes: Changes) -> Outcome:
-    """The figures for the terminal, and for Prefect's artifacts."""
+def summarize_run(job: Job, season: Season, record: RunRecord, changes: Changes) -> Outcome:
+    """Collect the figures that are shown in the terminal and on Prefect's pages."""
     outcome = Outcome(
         name=season.sheets.settings.name,
         out=str(job.out),
@@ -169,7 +106,56 @@ def sum_up(job: Job, season: Season, record: RunRecord, changes: Changes) -> Out
     )
 
 
+def compare_runs(before: RunRecord | None, now: RunRecord) -> Changes:
+    """List the files that are new, changed or removed, and the estimate before and after."""
+    old = before.inputs if before else {}
+    return Changes(
+        since=before and before.started_at,
+        new_files=tuple(name for name in now.inputs if name not in old),
+        changed_files=tuple(name for name, sha in now.inputs.items() if old.get(name, sha) != sha),
+        removed_files=tuple(name for name in old if name not in now.inputs),
+        abundance_before=_abundance(before) if now.estimate else None,
+        abundance_after=_abundance(now),
+    )
+
+
+def compare_fates(before: Fates | None, now: Fates) -> tuple[FateChange, ...]:
+    """List the fish whose fate, reach, censoring or recapture changed, with the new evidence."""
+    if before is None:
+        return ()
+    old = before.fish.select("fish_id", before=_fate_text())
+    new = now.fish.select("fish_id", after=_fate_text(), why="evidence")
+    changed = (
+        old.join(new, on="fish_id", how="full", coalesce=True)
+        .filter(pl.col("before").ne_missing(pl.col("after")))
+        .with_columns(pl.col("why").fill_null("It is no longer a radio-tagged fish of this run."))
+        .sort(pl.col("before").is_null(), "fish_id")
+    )
+    return tuple(FateChange(**row) for row in changed.iter_rows(named=True))
+
+
+def health_warnings(health: Health, since: Health | None = None) -> tuple[str, ...]:
+    """Describe the health findings in words, leaving out any that `since` already had."""
+    findings = health.findings
+    if since is not None:
+        findings = findings.join(since.findings, on=["kind", "site", "detail"], how="anti")
+    return describe_findings(findings)
+
+
+def _all_problems(job: Job, season: Season, listing: StudyListing) -> list[Problem]:
+    """List the problems of every stage that ran, each once."""
+    later = season.stage_problems if job.command == "run" else []
+    found = [
+        *later,
+        *season.sheets.problems,
+        *listing.problems,
+        *group_file_problems(season.file_problems),
+    ]
+    return list(dict.fromkeys(found))
+
+
 def _station_health(season: Season) -> tuple[StationHealth, ...]:
+    """Total each station's files, records and outages."""
     last = pl.col("last_at").max().dt.convert_time_zone(season.sheets.settings.timezone)
     files = (
         season.downloads.filter(pl.col("source") == "tower")
@@ -187,3 +173,19 @@ def _station_health(season: Season) -> tuple[StationHealth, ...]:
         .sort("station")
     )
     return tuple(StationHealth(**row) for row in table.iter_rows(named=True))
+
+
+def _fate_text() -> pl.Expr:
+    """Describe a fish's fate in a few words, such as "tributary, Cold Creek, recaptured"."""
+    return pl.concat_str(
+        "fate",
+        "reach",
+        pl.when("is_censored").then(pl.lit("censored")),
+        pl.when("is_recaptured").then(pl.lit("recaptured")),
+        separator=", ",
+        ignore_nulls=True,
+    )
+
+
+def _abundance(record: RunRecord | None) -> float | None:
+    return record.estimate.abundance if record and record.estimate else None

@@ -1,6 +1,10 @@
-"""Shrinking one site's records to the small tables that every later stage works on."""
+"""Summarize each site's records into the small tables that the later stages use.
 
-from collections.abc import Iterable
+A site is a tower or a survey. No later stage reads the records themselves, so only a few sites'
+records are ever in memory.
+"""
+
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +13,18 @@ from typing import cast
 import polars as pl
 
 from pipeline.health.site_health import SiteHealth, summarize_health
-from pipeline.ingest.short_frequencies import has_three_digit_frequencies, logged_tags
+from pipeline.ingest.receivers.folders import list_downloads
+from pipeline.ingest.receivers.read_options import read_options_for
+from pipeline.ingest.short_frequencies import (
+    has_three_digit_frequencies,
+    logged_tags,
+    match_short_frequencies,
+)
 from pipeline.ingest.tag_matching import TagMatcher
 from pipeline.localtime import end_of_day
-from pipeline.store.deduplicate import FileAccounts
+from pipeline.store.deduplicate import FileAccounts, Merged, merge_files, read_file
 from pipeline.store.serialize import load_field
+from pipeline.store.uncleared import count_once
 from pipeline.tracks.reduce_site import SiteTracks, reduce_folder
 from schemas.site import Site
 from schemas.study import Study
@@ -21,64 +32,103 @@ from schemas.study import Study
 
 @dataclass(frozen=True)
 class SiteSummary:
-    """All that later stages need of one station or survey."""
+    """All that the later stages need from one tower or survey."""
 
-    ledger: FileAccounts
+    accounts: FileAccounts
     health: SiteHealth
     tracks: list[SiteTracks]
-    """One for a station, and one for each survey in a survey's folder."""
+    """One item for a tower. A survey's folder has one item for each survey in it."""
     logged_tags: pl.DataFrame
     """The frequencies and codes in its records, if the study has three-digit frequencies."""
 
 
 @dataclass(frozen=True)
 class CachedSite:
-    """A summary on disk. Its visits, the largest part, are read when asked for and not kept."""
+    """A SiteSummary saved on disk. Its larger parts are read each time, to save memory."""
 
     path: Path
 
     @property
     def key(self) -> str:
-        """What it was made from: its path names the site, its files and their shrinking."""
+        """A key that changes when the site's downloads, or how they are summarized, change."""
         return f"{self.path.parent.name}/{self.path.name}"
 
     @cached_property
-    def ledger(self) -> FileAccounts:
-        """The account of its files."""
-        return cast(FileAccounts, load_field(self.path, SiteSummary, "ledger"))
+    def accounts(self) -> FileAccounts:
+        """The records read, rejected and stored from each of the site's files."""
+        return cast(FileAccounts, load_field(self.path, SiteSummary, "accounts"))
 
     @property
     def health(self) -> SiteHealth:
-        """What its receiver's health is judged from."""
+        """The figures from which the receiver's health is judged."""
         return cast(SiteHealth, load_field(self.path, SiteSummary, "health"))
 
     @property
     def tracks(self) -> list[SiteTracks]:
-        """Its visits or fixes."""
+        """The site's tower visits or survey fixes."""
         return cast(list[SiteTracks], load_field(self.path, SiteSummary, "tracks"))
 
     @property
     def logged_tags(self) -> pl.DataFrame:
-        """The frequencies and codes in its records, if they were needed."""
+        """The frequencies and codes in its records, if the study has three-digit frequencies."""
         return cast(pl.DataFrame, load_field(self.path, SiteSummary, "logged_tags"))
 
 
-def read_together(sites: Iterable[Site]) -> list[list[Site]]:
-    """Each tower by itself, and then all the surveys, since one may repeat another's records."""
-    sites = list(sites)
-    surveys = [site for site in sites if site.kind == "survey"]
-    return [[site] for site in sites if site.kind == "tower"] + [surveys] * bool(surveys)
+@dataclass(frozen=True)
+class SiteGroup:
+    """Sites whose downloads must be read together: one tower, or all the surveys."""
+
+    name: str
+    sites: tuple[Site, ...]
+
+
+def group_sites(sites: Collection[Site]) -> list[SiteGroup]:
+    """Put each tower in a group of its own, and all the surveys in one last group.
+
+    A survey's log repeats an earlier survey's records if the receiver was not cleared.
+    """
+    groups = [SiteGroup(site.name, (site,)) for site in sites if site.kind == "tower"]
+    if surveys := tuple(site for site in sites if site.kind == "survey"):
+        groups.append(SiteGroup("surveys", surveys))
+    return groups
 
 
 def summarize_site(
-    detections: pl.DataFrame, ledger: FileAccounts, site: Site, study: Study, roster: TagMatcher
+    detections: pl.DataFrame, accounts: FileAccounts, site: Site, study: Study, matcher: TagMatcher
 ) -> SiteSummary:
-    """Match a site's records to fish, and sum them up for health and for tracks."""
+    """Match a site's records to fish, and summarize them for the health and tracks stages."""
     logged = logged_tags(detections if has_three_digit_frequencies(study) else None)
     if study.as_of is not None:
         detections = detections.filter(
             pl.col("time") <= end_of_day(study.as_of, study.settings.zone)
         )
-    identified = roster.identify(detections)
+    identified = matcher.identify(detections)
     health = summarize_health(identified, site, study)
-    return SiteSummary(ledger, health, reduce_folder(identified, site, study), logged)
+    return SiteSummary(accounts, health, reduce_folder(identified, site, study), logged)
+
+
+def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
+    """Read and summarize every site without a cache, holding one group's records at a time."""
+    meanings = {}
+    if has_three_digit_frequencies(study):
+        logged = (logged_tags(merged.detections) for _, merged in _read_records(raw, study))
+        meanings = match_short_frequencies(study, logged).meanings
+    matcher = TagMatcher(study, meanings)
+    summaries = {
+        site: summarize_site(merged.detections, merged.ledger, site, study, matcher)
+        for site, merged in _read_records(raw, study)
+    }
+    return [summaries[site] for site in sorted(summaries)]
+
+
+def _read_records(raw: Path, study: Study) -> Iterator[tuple[Site, Merged]]:
+    """Yield each site with its records, read from the downloads and with duplicates removed."""
+    downloads = list_downloads(raw)[0]
+    for group in group_sites(downloads):
+        options = {site: read_options_for(study, site) for site in group.sites}
+        merged = {}
+        for site in group.sites:
+            names = [path.relative_to(raw).as_posix() for path in downloads[site]]
+            files = (read_file(raw / name, name, "", options[site]) for name in names)
+            merged[site] = merge_files(site, files)
+        yield from count_once(merged, options).items()

@@ -1,6 +1,6 @@
-"""The base of every table model."""
+"""Define `Table`, the pandera model from which every table's model is made."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any
 
@@ -13,21 +13,14 @@ Instant = Annotated[DateTime, False, "UTC", "us"]
 
 INSTANT = pl.Datetime("us", "UTC")
 
-_HOLDS: dict[str | None, Callable[[pl.Expr, dict[str, Any]], pl.Expr]] = {
-    "greater_than": lambda values, given: values.min() > given["min_value"],
-    "greater_than_or_equal_to": lambda values, given: values.min() >= given["min_value"],
-    "less_than_or_equal_to": lambda values, given: values.max() <= given["max_value"],
-    "isin": lambda values, given: values.is_in(list(given["allowed_values"])).all(),
-}
-
 
 def column(description: str, **checks: Any) -> Any:
-    """A column that always has a value."""
+    """Declare a column that always has a value."""
     return pa.Field(description=description, **checks)
 
 
 def optional(description: str, **checks: Any) -> Any:
-    """A column that is always present but may be empty."""
+    """Declare a column that is always present but may have empty cells."""
     return pa.Field(description=description, nullable=True, **checks)
 
 
@@ -36,19 +29,19 @@ class Table(pa.DataFrameModel):
 
     @classmethod
     def dtypes(cls) -> pl.Schema:
-        """The columns in order, with their polars types."""
+        """Return the columns in order, with their polars types."""
         return pl.Schema({name: spec.dtype.type for name, spec in _schema(cls).columns.items()})
 
     @classmethod
     def blank(cls) -> pl.DataFrame:
-        """The table with no rows."""
+        """Return the table with no rows."""
         return _blank(cls).clone()
 
     @classmethod
     def conform(cls, frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
-        """Select and cast the model's columns, fill absent optional ones, and validate.
+        """Select and cast the model's columns, add missing optional ones, and validate.
 
-        The frame is collected first, because pandera skips value checks on a lazy one.
+        The frame is collected first, because pandera does not check the values of a lazy frame.
         """
         schema, present = _schema(cls), frame.collect_schema()
         columns = [
@@ -58,8 +51,7 @@ class Table(pa.DataFrameModel):
             for name, dtype in cls.dtypes().items()
         ]
         table = frame.lazy().select(columns).collect(engine="in-memory")
-        if table.height and not table.select(_is_plainly_valid(cls)).item():
-            schema.validate(table)
+        schema.validate(table)
         return table
 
     @classmethod
@@ -77,27 +69,3 @@ def _schema(model: type[Table]) -> pa.DataFrameSchema:
 @cache
 def _blank(model: type[Table]) -> pl.DataFrame:
     return pl.DataFrame(schema=model.dtypes())
-
-
-@cache
-def _is_plainly_valid(model: type[Table]) -> pl.Expr:
-    """All of a model's checks in one query, where pandera runs several for each column.
-
-    A table that fails it, or has a kind of check that is not known here, is for pandera to judge.
-    """
-    schema = _schema(model)
-    conditions = (holds for spec in schema.columns.values() for holds in _conditions(spec))
-    return pl.all_horizontal(pl.lit(not schema.checks and not schema.unique), *conditions)
-
-
-def _conditions(spec: pa.Column) -> Iterator[pl.Expr]:
-    values = pl.col(spec.name)
-    if not spec.nullable:
-        yield values.null_count() == 0
-    if spec.unique:
-        yield values.n_unique() == pl.len()
-    if spec.dtype.type.is_float():
-        yield ~values.is_nan().any()
-    for check in spec.checks:
-        holds = _HOLDS.get(check.name)
-        yield holds(values, check.statistics).fill_null(True) if holds else pl.lit(False)

@@ -1,3 +1,6 @@
+from unittest import mock
+
+import pandera.polars as pa
 import polars as pl
 import pytest
 from pandera.errors import SchemaError
@@ -18,6 +21,17 @@ class Brood(Table):
 
 
 GOOD = {"fish_id": ["F1", "F2"], "sex": ["F", None], "length_mm": [1, 1500], "scales": [0, None]}
+
+
+def test_pandera_validates_a_valid_table_once():
+    validate = pa.DataFrameSchema.validate
+    with mock.patch.object(pa.DataFrameSchema, "validate", autospec=True, wraps=validate) as spy:
+        table = Catch.conform(pl.LazyFrame(GOOD))
+    (call,) = spy.call_args_list
+    schema, validated = call.args
+    assert list(schema.columns) == list(GOOD)
+    assert isinstance(validated, pl.DataFrame)  # pandera checks no values in a lazy frame.
+    assert validated.equals(table)
 
 
 def test_values_on_the_limits_pass():

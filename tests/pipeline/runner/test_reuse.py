@@ -4,7 +4,6 @@ import shutil
 
 import pytest
 
-from pipeline.tracks import build_tracks
 from tests.camp import Camp, tables_in, visit
 
 TAGS = "fish_id,frequency,code,released_at,reach,rkm\n"
@@ -62,7 +61,7 @@ def from_nothing(camp):
 def test_a_change_after_the_tracks_does_not_build_them_again(first, again, change, monkeypatch):
     AFTER_THE_TRACKS[change](again)
     with monkeypatch.context() as patch:
-        patch.delattr(build_tracks, "build_tracks")
+        patch.delattr("pipeline.runner.season.build_tracks")
         assert again.do("run").status == 0
     assert tables_in(again.out) == from_nothing(again) != tables_in(first.out)
 
