@@ -1,4 +1,7 @@
-"""Writes settings.md and columns.md from the models. Run as `python -m docs.reference`."""
+"""Write the generated pages of the manual. Run it as `python -m docs.reference`.
+
+settings.md and columns.md come from the models in schemas/, and api.md from the docstrings.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -9,54 +12,22 @@ from typing import Any, Literal, get_args, get_origin
 import polars as pl
 from pydantic.fields import FieldInfo
 
+from docs.api_reference import api_page
 from schemas.settings.section import Section
 from schemas.settings.sheet_settings import SheetLayout
 from schemas.settings.study_settings import Settings
-from schemas.tables import (
-    count_tables,
-    estimate_tables,
-    fate_tables,
-    health_tables,
-    history_tables,
-    movement_tables,
-    record_tables,
-    track_tables,
-)
 from schemas.tables.base import Table
+from schemas.tables.record_tables import Detections
+from schemas.tables.result_tables import TABLES_BY_TOPIC
 
-TABLES: dict[str, dict[str, type[Table]]] = {
-    "Fates and tracks": {
-        "fates": fate_tables.FishFates,
-        "tracks": track_tables.Locations,
-        "screened": track_tables.Screened,
-        "traces": track_tables.Traces,
-        "crossings": track_tables.Crossings,
-        "survey_coverage": track_tables.Coverage,
-    },
-    "Movement": movement_tables.RESULT_TABLES,
-    "The estimate": {
-        **count_tables.RESULT_TABLES,
-        **estimate_tables.RESULT_TABLES,
-        "history/estimates": history_tables.EstimateHistory,
-    },
-    "Receivers": {
-        "health": health_tables.Findings,
-        "outages": health_tables.Outages,
-        "daily_records": health_tables.DailyRecords,
-        **health_tables.RESULT_TABLES,
-        "downloads": record_tables.Downloads,
-        "rejects": record_tables.Rejects,
-    },
-}
-
-_MADE = (
+_GENERATED_NOTICE = (
     "<!-- Written by `python -m docs.reference`. Edit the models in schemas/, not this page. -->"
 )
-_KINDS = {pl.Boolean: "boolean", pl.Date: "date", pl.Datetime: "time"}
+_TYPE_NAMES = {pl.Boolean: "boolean", pl.Date: "date", pl.Datetime: "time"}
 
 
 def settings_page() -> str:
-    """Every key of study.toml, with its default."""
+    """List every key of study.toml, with its default."""
     sections = {
         name: field.annotation
         for name, field in Settings.model_fields.items()
@@ -64,7 +35,7 @@ def settings_page() -> str:
     }
     lines = [
         "# Settings",
-        _MADE,
+        _GENERATED_NOTICE,
         "Every key of `study.toml`. Any other key is an error. The thresholds of each fate rule "
         "are in [Fates](fates.md).",
         _settings_table({k: f for k, f in Settings.model_fields.items() if k not in sections}),
@@ -82,21 +53,21 @@ def settings_page() -> str:
 
 
 def columns_page() -> str:
-    """Every result table, column by column."""
+    """Describe every result table, column by column."""
     lines = [
         "# Columns",
-        _MADE,
+        _GENERATED_NOTICE,
         "The tables of a [results folder](results.md). A type with a `?` may be empty.",
     ]
-    for group, tables in TABLES.items():
+    for group, tables in TABLES_BY_TOPIC.items():
         lines.append(f"## {group}")
         for name, model in tables.items():
             lines += _describe_table(f"{name}.csv", model)
-    lines += _describe_table("detections/**/*.parquet", record_tables.Detections)
+    lines += _describe_table("detections/**/*.parquet", Detections)
     return "\n\n".join(lines) + "\n"
 
 
-PAGES = {"settings.md": settings_page, "columns.md": columns_page}
+PAGES = {"settings.md": settings_page, "columns.md": columns_page, "api.md": api_page}
 
 
 def _settings_table(fields: dict[str, FieldInfo]) -> str:
@@ -126,16 +97,16 @@ def _literals(annotation: Any) -> Iterator[object]:
 
 def _describe_table(name: str, model: type[Table]) -> list[str]:
     rows = (
-        (f"`{column}`", _kind(spec.dtype.type) + "?" * spec.nullable, spec.description)
+        (f"`{column}`", _type_name(spec.dtype.type) + "?" * spec.nullable, spec.description)
         for column, spec in model.to_schema().columns.items()
     )
     return [f"### `{name}`", getdoc(model) or "", _table(("Column", "Type", "Meaning"), rows)]
 
 
-def _kind(dtype: pl.DataType) -> str:
+def _type_name(dtype: pl.DataType) -> str:
     if dtype.is_numeric():
         return "integer" if dtype.is_integer() else "number"
-    return _KINDS.get(dtype.base_type(), "text")
+    return _TYPE_NAMES.get(dtype.base_type(), "text")
 
 
 def _table(heading: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:

@@ -2,13 +2,15 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import polars as pl
 import pyarrow.dataset
 import pytest
 
-from docs.reference import PAGES, TABLES
+from docs.reference import PAGES
+from schemas.tables.result_tables import TABLE_MODELS
 from tests.camp import SAMPLE, fishfate
 
 ROOT = Path(__file__).parents[1]
@@ -34,7 +36,7 @@ def test_every_table_that_a_run_writes_is_described(sample_run):
         path.relative_to(out).as_posix().removesuffix(".csv"): pl.read_csv(path, n_rows=0).columns
         for path in (*out.glob("*.csv"), *out.glob("history/*.csv"))
     }
-    described = {name: list(m.dtypes()) for group in TABLES.values() for name, m in group.items()}
+    described = {name: list(model.dtypes()) for name, model in TABLE_MODELS.items()}
     assert written == described
 
 
@@ -42,6 +44,21 @@ def test_the_polars_example_reads_the_results(sample_run, monkeypatch, capsys):
     monkeypatch.chdir(sample_run[0])
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.S)[1])
     assert "tributary" in capsys.readouterr().out
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
+    shutil.copytree(SAMPLE, tmp_path / "data" / "raw")
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/python.md").read_text("utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
+    assert re.search(r"```text\n(.*?)```", page, re.S)[1] in capsys.readouterr().out
+
+
+def test_the_guide_names_only_files_that_exist():
+    guide = (ROOT / "docs/contributing.md").read_text("utf-8")
+    paths = re.findall(r"`((?:schemas|pipeline|flows|tests|docs)/[\w/.-]*)`", guide)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def test_arrow_opens_the_detections_as_one_data_set_as_r_does(sample_run):

@@ -36,7 +36,7 @@ def test_the_practice_season_matches_its_truth(outside_data, tmp_path):
         assert settled[f"{name}_right"].to_list() == settled[name].to_list()
 
 
-def test_the_lemhi_season_finds_its_fish_at_its_stations(outside_data, tmp_path):
+def test_the_lemhi_season_finds_all_49_fish_station_pairs_and_no_others(outside_data, tmp_path):
     study = outside_data / "lemhi-2018"
     record = run(study, tmp_path)
     assert record["records_read"] == 696930
@@ -47,8 +47,7 @@ def test_the_lemhi_season_finds_its_fish_at_its_stations(outside_data, tmp_path)
     visits = pl.read_csv(tmp_path / "tracks.csv").filter(pl.col("source") == "tower")
     found = set(visits.select("fish_id", "site").rows())
     assert len(true) == 49
-    assert len(found & true) >= 48
-    assert len(found - true) <= 2
+    assert found == true
 
 
 def test_the_tanana_season_runs_as_it_came_and_finds_the_biologists_fixes(outside_data, tmp_path):

@@ -1,7 +1,8 @@
 """What a released fishfate stored still opens.
 
-format-1.zip is the tests' small study with its results, as the first release wrote them: F1 passes
-both towers and is recaptured. It must never be written anew.
+Each zip holds the tests' small study with its results: F1 passes both towers and is recaptured.
+release-0.1.0.zip was written by commit 49fb488, and format-1.zip by an earlier commit in the same
+format. Never write either again.
 """
 
 from pathlib import Path
@@ -9,12 +10,13 @@ from zipfile import ZipFile
 
 import pytest
 
+from pipeline import open_results
 from tests.camp import fishfate, tables_in, visit
 
 
-@pytest.fixture
-def released(camp):
-    with ZipFile(Path(__file__).with_name("format-1.zip")) as archive:
+@pytest.fixture(params=["format-1.zip", "release-0.1.0.zip"])
+def released(camp, request):
+    with ZipFile(Path(__file__).with_name(request.param)) as archive:
         archive.extractall(camp.raw.parent)
     return camp
 
@@ -23,6 +25,14 @@ def test_its_fates_are_explained_without_a_new_run(released):
     said = fishfate("explain", "F1", "--out", released.out)
     assert said.out.startswith("F1: tributary, Cold rkm 35")
     assert "towers/T1/week1.csv, lines 8 to 13" in said.out
+
+
+def test_python_opens_its_tables_and_its_estimate(released):
+    results = open_results(released.out)
+    assert results.fates.filter("is_recaptured")["fish_id"].to_list() == ["F1"]
+    assert results.estimate.abundance == 201  # Chapman: 4 × 101 / 2 − 1
+    for path in released.out.glob("*.csv"):
+        assert results.table(path.name).shape == released.csv(path.stem).shape
 
 
 def test_an_ingest_keeps_its_fates_and_its_record(released):

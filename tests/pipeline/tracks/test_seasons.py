@@ -11,16 +11,6 @@ def test_the_practice_seasons_passages_all_match_to_the_minute(practice, outside
     assert sorted(found.rows()) == sorted(truth.rows())
 
 
-def test_the_lemhi_season_has_its_true_fish_at_each_station(lemhi, outside_data):
-    visits = pl.read_csv(outside_data / "lemhi-2018/expected/visits.csv", infer_schema=False)
-    true = {*visits.select(PAIR).rows(), ("5240", "CA")}
-    found = set(lemhi.tracks.locations.filter(source="tower").select("fish_id", "site").rows())
-    assert len(true) == 49
-    assert len(found & true) >= 48
-    assert len(found - true) <= 2
-    assert ("5240", "CA") in found
-
-
 def test_every_location_is_traced_to_as_many_lines_as_it_has_records(practice):
     tracks = practice.tracks
     locations = pl.concat([tracks.locations, tracks.screened.drop("reason")])
