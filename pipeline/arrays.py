@@ -1,4 +1,4 @@
-"""Ragged ranges of numbers, without a loop."""
+"""Helpers for numpy arrays that more than one stage uses."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,10 +7,15 @@ Indices = NDArray[np.int64]
 
 
 def concatenated_ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
-    """Runs of consecutive numbers laid end to end, and which run each number is from.
+    """Join several ranges of integers into one array, without a Python loop.
+
+    Each range is given by its start and its length. The second array says which range each number
+    came from.
 
     >>> [part.tolist() for part in concatenated_ranges(np.array([5, 20]), np.array([2, 3]))]
     [[5, 6, 20, 21, 22], [0, 0, 1, 1, 1]]
     """
-    owner = np.repeat(np.arange(starts.size), lengths)
-    return np.arange(owner.size) + (starts - np.cumsum(lengths) + lengths)[owner], owner
+    range_index = np.repeat(np.arange(starts.size), lengths)
+    return np.arange(range_index.size) + (starts - np.cumsum(lengths) + lengths)[
+        range_index
+    ], range_index

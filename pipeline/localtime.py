@@ -7,15 +7,15 @@ import polars as pl
 
 
 def local_day(column: str, timezone: str) -> pl.Expr:
-    """The local date of each moment in a column."""
+    """Return an expression for the local date of each UTC time in a column."""
     return pl.col(column).dt.convert_time_zone(timezone).dt.date()
 
 
 def start_of_day(day: date, zone: ZoneInfo) -> datetime:
-    """The first instant of a local day."""
+    """Return the UTC time at which a local day starts."""
     return datetime.combine(day, time.min, zone).astimezone(UTC)
 
 
 def end_of_day(day: date, zone: ZoneInfo) -> datetime:
-    """The last instant of a local day."""
+    """Return the UTC time of a local day's last microsecond."""
     return start_of_day(day + timedelta(days=1), zone) - timedelta(microseconds=1)

@@ -1,12 +1,14 @@
-"""Numbers, lists and dates as they read in a sentence."""
+"""Write numbers, lists, dates and values the way they should read in a message."""
 
 from collections.abc import Iterable
 from datetime import date
 from difflib import get_close_matches
 
+_MAX_QUOTED_CHARACTERS = 60
+
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
-    """A number with its noun.
+    """Write a number with its noun, in the singular or the plural.
 
     >>> counted(1, "flight"), counted(1200, "record"), counted(2, "fish", "fish")
     ('1 flight', '1,200 records', '2 fish')
@@ -15,7 +17,7 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 
 
 def listed(names: Iterable[object], most: int = 6, joiner: str = "and") -> str:
-    """Names in a row, cut short when there are many.
+    """Join names with commas. After the first `most`, say only how many more there are.
 
     >>> listed(["T1", "T2", "T3"]), listed("abcde", most=2)
     ('T1, T2 and T3', 'a, b and 3 more')
@@ -27,7 +29,7 @@ def listed(names: Iterable[object], most: int = 6, joiner: str = "and") -> str:
 
 
 def day_name(day: date) -> str:
-    """A day without its year.
+    """Write a date as its day and month.
 
     >>> day_name(date(2024, 7, 6))
     '6 July'
@@ -36,7 +38,7 @@ def day_name(day: date) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The question to ask about a misspelt name, or nothing if no known name is close.
+    """Suggest the known name closest to a misspelt one. Return "" if none is close.
 
     >>> suggestion("timzone", ["name", "timezone"])
     'Did you mean "timezone"?'
@@ -46,10 +48,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f'Did you mean "{spellings[close[0]]}"?' if close else ""
 
 
-_MOST_SHOWN_CHARACTERS = 60
-
-
 def quote_value(text: str) -> str:
-    """A cell in quotation marks, fit for a one-line message."""
+    """Put a value in quotation marks, shortened and on one line, for use in a message."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return f'"{text[:_MOST_SHOWN_CHARACTERS]}{"..." * (len(text) > _MOST_SHOWN_CHARACTERS)}"'
+    return f'"{text[:_MAX_QUOTED_CHARACTERS]}{"..." * (len(text) > _MAX_QUOTED_CHARACTERS)}"'

@@ -1,1 +1,1 @@
-"""What fishfate's data looks like: tables, settings and the bundles that stages exchange."""
+"""The models of fishfate's data: tables, settings, and the output of each stage."""

@@ -1,4 +1,4 @@
-"""What is wrong with a user's input, where, and what to do about it."""
+"""Problems in a user's input: what is wrong, where it is, and what to do about it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,13 +6,28 @@ from typing import Literal
 
 Severity = Literal["error", "warning", "note"]
 
-_MOST_LINES_NAMED = 6
+_MAX_LINES_NAMED = 6
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One finding. An error prevents a result; a warning or a note travels with it.
+    """One error, warning or note about the input.
 
+    Attributes
+    ----------
+    message : str
+        What is wrong.
+    remedy : str
+        What to do about it. It may be empty.
+    file : str or None
+        The file that it is in.
+    lines : tuple of int
+        The lines or spreadsheet rows, counted from 1.
+    severity : {"error", "warning", "note"}
+        An error prevents a result. Warnings and notes are reported with the result.
+
+    Examples
+    --------
     >>> print(Problem("F1 is listed twice.", "Remove one row.", "tags.csv", (4, 9)))
     tags.csv, lines 4 and 9: F1 is listed twice. Remove one row.
     """
@@ -33,19 +48,25 @@ class Problem:
 def warning(
     message: str, remedy: str = "", file: str | None = None, lines: tuple[int, ...] = ()
 ) -> Problem:
-    """A problem that leaves the result standing but deserves a look."""
+    """Make a warning: the run goes on, but the user should look into it."""
     return Problem(message, remedy, file, lines, "warning")
 
 
 def note(
     message: str, remedy: str = "", file: str | None = None, lines: tuple[int, ...] = ()
 ) -> Problem:
-    """Something that was done to the input and needs no action."""
+    """Make a note: it tells the user how the input was handled, and needs no action."""
     return Problem(message, remedy, file, lines, "note")
 
 
 class InputError(ValueError):
-    """The input prevents a result. Carries every problem found, warnings included."""
+    """A `ValueError` raised when the input prevents a result. Its text lists the errors.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        Every problem found, warnings included.
+    """
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
@@ -56,7 +77,7 @@ class InputError(ValueError):
 
 
 def raise_errors(problems: Iterable[Problem]) -> tuple[Problem, ...]:
-    """Raise all the problems at once if any is an error; otherwise hand them back."""
+    """Raise an InputError with all the problems if any is an error. Otherwise return them."""
     found = tuple(problems)
     if any(problem.severity == "error" for problem in found):
         raise InputError(*found)
@@ -68,7 +89,7 @@ def _name_lines(lines: tuple[int, ...]) -> str:
         return ""
     if len(lines) == 1:
         return f", line {lines[0]}"
-    named = [str(line) for line in lines[:_MOST_LINES_NAMED]]
-    if len(lines) > _MOST_LINES_NAMED:
-        named.append(f"{len(lines) - _MOST_LINES_NAMED:,} more")
+    named = [str(line) for line in lines[:_MAX_LINES_NAMED]]
+    if len(lines) > _MAX_LINES_NAMED:
+        named.append(f"{len(lines) - _MAX_LINES_NAMED:,} more")
     return f", lines {', '.join(named[:-1])} and {named[-1]}"

@@ -1,4 +1,4 @@
-"""The account that a run gives of itself."""
+"""The models of run.json and changes.json, and of the summary that a run prints."""
 
 from datetime import date, datetime
 from typing import Any, Literal
@@ -10,14 +10,14 @@ from schemas.estimate import Estimate
 Command = Literal["run", "ingest"]
 
 
-class Record(BaseModel):
-    """A frozen part of that account. Keys that a later release adds are passed over."""
+class RunModel(BaseModel):
+    """The base of these models. They are frozen, and ignore keys that a later release adds."""
 
     model_config = ConfigDict(frozen=True)
 
 
-class Headline(Record):
-    """The figures that a run published."""
+class Headline(RunModel):
+    """The main figures of a run's estimate."""
 
     method: str
     marked: float | None
@@ -30,8 +30,8 @@ class Headline(Record):
     upper: float | None
 
 
-class RunRecord(Record):
-    """run.json: all that is needed to repeat the results beside it."""
+class RunRecord(RunModel):
+    """The contents of run.json: everything needed to repeat a run."""
 
     format: int
     command: Command
@@ -56,12 +56,12 @@ class RunRecord(Record):
 
     @property
     def full_run(self) -> "RunRecord | None":
-        """The run behind the published fates and estimate."""
+        """The record of the run that made the fates and estimate, if there has been one."""
         return self if self.command == "run" else self.last_run
 
 
-class FateChange(Record):
-    """A fish whose fate is not what it was. A fish that is new, or gone, has an empty side."""
+class FateChange(RunModel):
+    """A change in one fish's fate. `before` is None for a new fish, `after` for a removed one."""
 
     fish_id: str
     before: str | None
@@ -69,11 +69,11 @@ class FateChange(Record):
     why: str
 
 
-class Changes(Record):
-    """changes.json: what is different since the last run."""
+class Changes(RunModel):
+    """The contents of changes.json: what has changed since the last run."""
 
     since: datetime | None
-    """When that run started. Empty on a study's first."""
+    """When the last run started. None on a study's first run."""
     new_files: tuple[str, ...] = ()
     changed_files: tuple[str, ...] = ()
     removed_files: tuple[str, ...] = ()
@@ -83,7 +83,7 @@ class Changes(Record):
     abundance_after: float | None = None
 
 
-class StationHealth(Record):
+class StationHealth(RunModel):
     """One line of the health table that an ingest prints."""
 
     station: str
@@ -94,8 +94,8 @@ class StationHealth(Record):
     hours_out: float
 
 
-class Outcome(Record):
-    """What a finished run tells whoever started it."""
+class Outcome(RunModel):
+    """The summary of a finished run, which the command line prints and a Prefect flow returns."""
 
     name: str
     out: str

@@ -1,4 +1,4 @@
-"""The design of a simulated study."""
+"""The options of `fishfate simulate`."""
 
 from typing import Self
 
@@ -6,11 +6,11 @@ from pydantic import Field, model_validator
 
 from schemas.settings.section import Section
 
-_RUN_PER_TAG = 40
+_FISH_PER_TAG = 40
 
 
 class Design(Section):
-    """What the crew puts in the field, and how much goes wrong. The defaults are the sample's."""
+    """The size of a simulated study, and its outages and noise. The defaults give the sample."""
 
     fish: int = Field(150, ge=1, le=50_000, description="Fish given a radio tag.")
     population: int | None = Field(
@@ -38,8 +38,8 @@ class Design(Section):
 
     @property
     def run_size(self) -> int:
-        """Fish that reach the tagging site, tagged or not."""
-        return self.population or _RUN_PER_TAG * self.fish
+        """The number of fish that reach the tagging site, tagged or not."""
+        return self.population or _FISH_PER_TAG * self.fish
 
     @model_validator(mode="after")
     def _has_enough_fish_to_tag(self) -> Self:

@@ -1,4 +1,8 @@
-"""What each stage hands to the next. Each table's model is named beside it."""
+"""The output of each stage. The comment beside a table names its model in `schemas.tables`.
+
+Health, Tracks and Fates are saved in the results folder by field name. Renaming one of their
+fields needs a migration.
+"""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +15,7 @@ from schemas.tables.fate_tables import FateVariants
 
 @dataclass(frozen=True)
 class Download:
-    """One receiver file, read."""
+    """The records and rejected lines of one receiver file."""
 
     layout: str
     records: pl.DataFrame  # Records; an empty column may be left out
@@ -22,7 +26,7 @@ class Download:
 
 @dataclass(frozen=True)
 class Health:
-    """How the receivers did."""
+    """The outages and other receiver problems that the health stage found."""
 
     outages: pl.DataFrame  # Outages
     listening: pl.DataFrame  # Listening
@@ -34,7 +38,7 @@ class Health:
 
 @dataclass(frozen=True)
 class Counted:
-    """The second event's days."""
+    """The daily counts of the second event."""
 
     days: pl.DataFrame  # DailyCounts
     problems: tuple[Problem, ...] = ()
@@ -42,7 +46,7 @@ class Counted:
 
 @dataclass(frozen=True)
 class Tracks:
-    """Where every fish was."""
+    """Each fish's locations and station crossings, and the water that each survey covered."""
 
     locations: pl.DataFrame  # Locations
     screened: pl.DataFrame  # Screened
@@ -54,13 +58,13 @@ class Tracks:
 
 @dataclass(frozen=True)
 class Fates:
-    """What became of every radio-tagged fish."""
+    """The fate of every radio-tagged fish, and the result of each rule tried on it."""
 
     fish: pl.DataFrame  # FishFates
-    trials: pl.DataFrame  # Trials
+    trials: pl.DataFrame  # RuleResults
     problems: tuple[Problem, ...] = ()
     variants: pl.DataFrame = field(default_factory=FateVariants.blank)
-    """For the estimate's sensitivity, so there are none in a study without counts."""
+    """The fates under other rules, for the sensitivity table. Empty in a study without counts."""
 
 
 @dataclass(frozen=True)
@@ -77,3 +81,5 @@ class Estimation:
 
     estimate: Estimate
     tables: dict[str, pl.DataFrame]
+    worksheet_steps: dict[str, float] = field(default_factory=dict)
+    """The fish added or removed by each kind of worksheet step, for the methods paragraph."""

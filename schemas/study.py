@@ -31,5 +31,5 @@ class Study:
     exclusions: pl.DataFrame = field(default_factory=sheets.Exclusions.blank)
     clocks: pl.DataFrame = field(default_factory=sheets.Clocks.blank)
     as_of: date | None = None
-    """The last local day that the sheets and records were cut to, if they were."""
+    """The date given with --as-of. Sheet rows and records after that local day are left out."""
     problems: tuple[Problem, ...] = ()

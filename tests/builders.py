@@ -16,12 +16,12 @@ _DEFAULTS = {"has_release_time": True, "has_time": True}
 
 
 def at(text):
-    """A local time, such as "2024-06-03 09:00"."""
+    """Parse a local time, such as "2024-06-03 09:00"."""
     return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(ZONE))
 
 
 def table(model, rows):
-    """A validated table from dictionaries, whose times may be local ISO text."""
+    """Build a validated table from dictionaries, whose times may be local ISO text."""
     dtypes = model.dtypes()
     return model.from_rows(
         {name: _typed(value, dtypes[name]) for name, value in row.items()} for row in rows
@@ -33,7 +33,7 @@ def make_settings(**values):
 
 
 def make_study(settings=None, **sheets):
-    """A study from settings as a dictionary, and each sheet as a list of dictionaries."""
+    """Build a study from settings as a dictionary, and each sheet as a list of dictionaries."""
     return Study(
         make_settings(**settings or {}), **{name: _sheet(name, sheets[name]) for name in sheets}
     )
@@ -53,5 +53,5 @@ def _typed(value, dtype):
         return value
     if dtype == INSTANT:
         return at(value).astimezone(ZoneInfo("UTC"))
-    reading = datetime.fromisoformat(value)
-    return reading.date() if dtype == pl.Date else reading
+    clock_time = datetime.fromisoformat(value)
+    return clock_time.date() if dtype == pl.Date else clock_time

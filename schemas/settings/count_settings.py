@@ -15,8 +15,8 @@ class CountSettings(Section):
     )
     include_interpolated: bool = Field(
         False,
-        description="Whether a count station's missed days, filled from their neighbours, are "
-        "among the fish examined. The radio tags that passed on those days go the same way.",
+        description="Whether to include a count station's interpolated days in the fish "
+        "examined. Radio tags that passed on those days are included or left out with them.",
     )
     min_counted_share: float = Field(
         0.25,

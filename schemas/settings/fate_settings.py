@@ -24,7 +24,7 @@ PRESETS: tuple[Preset, ...] = get_args(Preset)
 
 
 def read_rule(typed: object) -> Rule:
-    """One rule from its TOML table, as the class that its `when` names."""
+    """Build a rule from its TOML table. The table's `when` key picks the class."""
     if isinstance(typed, Rule):
         return typed
     if not isinstance(typed, Mapping) or not isinstance(when := typed.get("when"), str):
@@ -40,13 +40,13 @@ def read_rule(typed: object) -> Rule:
     try:
         return RULES[when].model_validate(typed)
     except ValidationError as error:
-        faults = (f"{fault['loc'][0]}: {fault['msg'].lower()}." for fault in error.errors())
-        raise ValueError(f'In the rule "{when}", {" ".join(faults)}') from None
+        reasons = (f"{detail['loc'][0]}: {detail['msg'].lower()}." for detail in error.errors())
+        raise ValueError(f'In the rule "{when}", {" ".join(reasons)}') from None
 
 
 @cache
 def preset_rules(preset: Preset) -> tuple[Rule, ...]:
-    """A preset's rules, from the TOML file that a study could copy."""
+    """Read a preset's rules from its TOML file in `presets/`."""
     text = (files("schemas.settings") / "presets" / f"{preset}.toml").read_text(encoding="utf-8")
     return tuple(read_rule(rule) for rule in tomllib.loads(text)["fates"]["rules"])
 
@@ -59,25 +59,35 @@ class FateSettings(Section):
         {}, description="Changes to the preset's rules by name, as [fates.adjust.near_settlement]."
     )
     rules: tuple[Annotated[SerializeAsAny[Rule], BeforeValidator(read_rule)], ...] = Field(
-        (), description="The study's own rules in order, each a [[fates.rules]], for no preset."
+        (),
+        description="The study's own rules in order, each a [[fates.rules]]. They replace the "
+        "preset.",
     )
     same_place_km: float = Field(
-        2, gt=0, description="Locations this near a fish's last one are in one place with it."
+        2, gt=0, description="Locations this near a fish's last location count as the same place."
     )
     earshot_km: float = Field(
         0.5, ge=0, description="A station this near a tributary's mouth hears the fish that enter."
     )
     moving_days: float = Field(
-        14, ge=0, description="In season, a fish that moved this recently is not written off."
+        14,
+        ge=0,
+        description="During the season, a fish that moved within this many days may still be "
+        "migrating.",
     )
     close_km: float = Field(
-        0.5, ge=0, description="A fix this near a station or release is on neither side for sure."
+        0.5,
+        ge=0,
+        description="A fix this near a station or the release site could be on either side of it.",
     )
     close_share: float = Field(
         0.2, ge=0, lt=1, description="A value within this share of its threshold is a close call."
     )
     in_settlement_km: float = Field(
-        0.35, ge=0, description="A suspected harvest on the river beyond this needs review."
+        0.35,
+        ge=0,
+        description="A suspected harvest needs review if the tag is on the river and farther than "
+        "this from the settlement.",
     )
     far_from_water_km: float = Field(
         2, gt=0, description="A tag that ends further than this from the river needs review."
@@ -88,7 +98,7 @@ class FateSettings(Section):
 
     @property
     def in_force(self) -> tuple[Rule, ...]:
-        """The rules to try, in order."""
+        """The rules to try in order: the preset's or the study's own, with `adjust` applied."""
         rules = preset_rules(self.preset) if self.preset else self.rules
         return tuple(
             read_rule(rule.model_dump() | self.adjust.get(rule.title, {})) for rule in rules
@@ -96,13 +106,13 @@ class FateSettings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _own_rules_need_no_preset(cls, typed: Any) -> Any:
+    def _drop_default_preset(cls, typed: Any) -> Any:
         has_rules = isinstance(typed, Mapping) and typed.get("rules")
         return {"preset": None, **typed} if has_rules else typed
 
     @model_validator(mode="before")
     @classmethod
-    def _thresholds_belong_to_rules(cls, typed: Any) -> Any:
+    def _reject_misplaced_thresholds(cls, typed: Any) -> Any:
         for key in typed if isinstance(typed, Mapping) else ():
             owners = [when for when, kind in RULES.items() if key in kind.model_fields]
             if owners and key not in Rule.model_fields:
@@ -112,7 +122,7 @@ class FateSettings(Section):
 
     @field_validator("rules")
     @classmethod
-    def _every_fish_meets_a_rule(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    def _check_rule_list(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
         titles = [rule.title for rule in rules]
         for title in titles:
             if titles.count(title) > 1:
@@ -126,7 +136,7 @@ class FateSettings(Section):
         return rules
 
     @model_validator(mode="after")
-    def _one_list_applies(self) -> Self:
+    def _check_preset_and_adjustments(self) -> Self:
         if bool(self.preset) == bool(self.rules):
             raise ValueError(
                 "Give either a preset or your own rules. To change one of a preset's numbers, "
@@ -147,6 +157,7 @@ class FateSettings(Section):
 
 
 def _choices(typed: str, known: Iterable[str]) -> str:
+    """List the valid names, starting with a suggestion if one is close to what was typed."""
     close = get_close_matches(typed, known, n=1)
     guess = f'Did you mean "{close[0]}"? ' if close else ""
     return f"{guess}The choices are {', '.join(known)}."

@@ -18,7 +18,7 @@ class MovementSettings(Section):
     week_starts: tuple[date, ...] = Field(
         (),
         description="The first day of each statistical week, where they are not all seven days "
-        "long. The last runs to the last release.",
+        "long. The last week ends with the last release.",
     )
     first_week: int = Field(1, ge=0, le=53, description="The number of the first week.")
     areas: dict[str, tuple[str, ...]] = Field(
@@ -48,11 +48,16 @@ class MovementSettings(Section):
         1, ge=0, le=8760, description="A passage this near an outage is marked as touching it."
     )
     level: float = Field(0.95, gt=0, lt=1, description="The confidence level of the intervals.")
-    seed: int = Field(0, ge=0, description="For Fisher's test of a table too large to enumerate.")
+    seed: int = Field(
+        0,
+        ge=0,
+        description="The random seed for Fisher's test, if a table is too large for the exact "
+        "form.",
+    )
 
     @field_validator("week_starts")
     @classmethod
-    def _in_order(cls, starts: tuple[date, ...]) -> tuple[date, ...]:
+    def _check_order(cls, starts: tuple[date, ...]) -> tuple[date, ...]:
         for earlier, later in pairwise(starts):
             if later <= earlier:
                 raise ValueError(f"the days must be in order, but {later} follows {earlier}")

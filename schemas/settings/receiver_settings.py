@@ -48,8 +48,9 @@ class ReceiverSettings(Section):
     mortality_code_offset: int = Field(
         100,
         gt=0,
-        description="What mortality adds to a tag's code. When written, it applies to every file "
-        "with no mortality column; otherwise only where one column is known to hold both.",
+        description="The number that a tag adds to its code in mortality mode. If you set it, it "
+        "applies to every file with no mortality column. Otherwise it applies only to layouts "
+        "known to log the code and mortality in one column.",
     )
     first_day: date | None = Field(
         None,
@@ -65,11 +66,11 @@ class ReceiverSettings(Section):
 
     @property
     def has_mortality_codes(self) -> bool:
-        """Whether the study wrote `mortality_code_offset`, and so says that its tags use one."""
+        """Whether study.toml sets `mortality_code_offset`, which means that the tags use one."""
         return "mortality_code_offset" in self.model_fields_set
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_days_and_columns(self) -> Self:
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ValueError("first_day is later than last_day")
         named = [role for role in self.column_order if role != "other"]

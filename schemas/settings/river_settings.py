@@ -33,7 +33,7 @@ class RiverSettings(Section):
         30,
         ge=0,
         description="A line that leaves a reach and rejoins it is a side channel, if the two "
-        "ways round average no more than this.",
+        "routes have a mean length of no more than this.",
     )
     confluence_km: float = Field(
         0.1,
@@ -45,5 +45,5 @@ class RiverSettings(Section):
         5,
         gt=0,
         description="A station farther than this from every line is an error, and a release "
-        "earns a warning. Other places only keep their distance.",
+        "is a warning. For other places the distance is only recorded.",
     )

@@ -29,13 +29,13 @@ class ScheduleSettings(Section):
 
     @field_validator("nightly", "weekly")
     @classmethod
-    def _is_a_schedule(cls, when: str) -> str:
+    def _check_schedule(cls, when: str) -> str:
         as_cron(when)
         return when
 
 
 def as_cron(when: str) -> str:
-    """A schedule as a cron line.
+    """Convert a time, or a weekday and time, to a cron line. A cron line passes through.
 
     >>> as_cron("03:30"), as_cron("Monday 04:30"), as_cron("0 */6 * * *")
     ('30 3 * * *', '30 4 * * 1', '0 */6 * * *')

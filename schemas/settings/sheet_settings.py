@@ -12,7 +12,7 @@ Stated = bool | int | float | str | datetime | date | time
 
 
 class SheetLayout(Section):
-    """How the study's own file holds one sheet."""
+    """Where to find one sheet, and how to read its headings and values."""
 
     file: str | None = Field(
         None, min_length=1, description="The file's name. It lies beside study.toml."
@@ -33,7 +33,7 @@ class SheetLayout(Section):
 
     @field_validator("values", "defaults", mode="before")
     @classmethod
-    def _holds_single_values(cls, given: object, info: ValidationInfo) -> object:
+    def _check_single_values(cls, given: object, info: ValidationInfo) -> object:
         for name, value in given.items() if isinstance(given, dict) else ():
             if info.field_name == "values" and not isinstance(value, dict):
                 raise ValueError(f'give each code its meaning, as in {name} = {{ A = "meaning" }}')
@@ -44,14 +44,14 @@ class SheetLayout(Section):
 
     @field_validator("file")
     @classmethod
-    def _is_a_bare_name(cls, name: str | None) -> str | None:
+    def _check_file_name(cls, name: str | None) -> str | None:
         if name and ("/" in name or "\\" in name):
             raise ValueError("put the file beside study.toml, and give its name without a folder")
         return name
 
 
 class SheetSettings(Section):
-    """How field sheets are read, where a file cannot settle it."""
+    """How to read field sheets that could be read in more than one way."""
 
     encoding: str | None = Field(
         None, description='The code page of sheets that are not Unicode, such as "cp1252".'
@@ -78,12 +78,12 @@ class SheetSettings(Section):
     clocks: SheetLayout | None = None
 
     def layout(self, sheet: str) -> SheetLayout:
-        """What the study says about a sheet, which may be nothing."""
+        """Return a sheet's [sheets.NAME] settings, or the defaults if study.toml has none."""
         return getattr(self, sheet) or SheetLayout()
 
     @field_validator("encoding")
     @classmethod
-    def _is_a_code_page(cls, name: str | None) -> str | None:
+    def _check_encoding(cls, name: str | None) -> str | None:
         try:
             if name is None or b"a,1".decode(name) == "a,1":
                 return name

@@ -1,4 +1,4 @@
-"""The whole of study.toml."""
+"""The model of study.toml: its top-level keys, and one field for each section."""
 
 import re
 from datetime import date
@@ -37,10 +37,12 @@ class Settings(Section):
         description="The receivers' offset from UTC. Needed when records span a clock change.",
     )
     date_order: DateOrder | None = Field(
-        None, description="Needed only where a file's own dates cannot settle it."
+        None, description="Needed only if a file's dates fit more than one order."
     )
     season_end: date | None = Field(
-        None, description="Until the data reach it, fates that can still change are provisional."
+        None,
+        description="The season's last day. Until the data reach it, fates that can still change "
+        "are provisional.",
     )
     sheets: SheetSettings = SheetSettings()
     receivers: ReceiverSettings = ReceiverSettings()
@@ -61,8 +63,8 @@ class Settings(Section):
 
     @field_validator("timezone")
     @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        """Some systems also find "america/anchorage" or "localtime", which polars does not."""
+    def _check_timezone(cls, name: str) -> str:
+        """Accept only names that polars knows. On some systems ZoneInfo also takes "localtime"."""
         try:
             ZoneInfo(name)
             if all(part[:1].isupper() for part in name.split("/")) and name != "Factory":
@@ -73,13 +75,14 @@ class Settings(Section):
 
     @field_validator("receiver_clock")
     @classmethod
-    def _is_an_offset(cls, offset: str | None) -> str | None:
+    def _check_offset(cls, offset: str | None) -> str | None:
         if offset is None or re.fullmatch(r"[+-](0[0-9]|1[0-4]):[0-5][0-9]", offset):
             return offset
         raise ValueError('write the offset from UTC as "-08:00"')
 
 
 def _suggest_zone(typed: str) -> str:
+    """Suggest the time zone closest to a misspelt one, or say how zones are named."""
     zones = sorted(zone for zone in available_timezones() if "/" in zone)
     spellings = {key.lower(): zone for zone in zones for key in (zone.rpartition("/")[2], zone)}
     if close := get_close_matches(typed.lower().replace(" ", "_"), spellings, n=1, cutoff=0.8):

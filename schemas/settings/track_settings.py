@@ -6,7 +6,7 @@ from schemas.settings.section import Section
 
 
 class TrackSettings(Section):
-    """How records become locations, and which are taken for false."""
+    """How records become locations, and which locations are screened out as false."""
 
     visit_gap_hours: float = Field(
         3, gt=0, le=8760, description="A longer silence at a tower ends a fish's visit."
@@ -18,22 +18,31 @@ class TrackSettings(Section):
         "surveys at its long pauses.",
     )
     min_decodes: int = Field(
-        3, ge=1, le=20, description="Decodes in quick succession that make a tower visit."
+        3, ge=1, le=20, description="A tower visit needs this many decodes in quick succession."
     )
     min_fix_records: int = Field(
-        2, ge=1, description="Records in one pass that make a fix. A handwritten log needs one."
+        2,
+        ge=1,
+        description="A fix needs this many records in one pass. In a handwritten log one is "
+        "enough.",
     )
     sure_decodes: int = Field(
-        10, ge=1, description="A visit with this many is never taken for weak or for a noise burst."
+        10,
+        ge=1,
+        description="A visit with this many decodes is never screened out as weak or as a noise "
+        "burst.",
     )
     min_signal: float | None = Field(
-        None, description="Weaker records support no location. On the receivers' own scale."
+        None,
+        description="Records with a weaker signal do not count towards a location. It is on the "
+        "receivers' own scale.",
     )
     weak_signal_share: float = Field(
         0.25,
         ge=0,
         le=1,
-        description="A signal is weak in this lowest share of what its receiver logs from fish.",
+        description="This share of a receiver's fish records, those with the lowest signals, "
+        "count as weak.",
     )
     burst_tags: int = Field(
         10, ge=2, description="This many tags heard briefly within a minute are a noise burst."

@@ -1,4 +1,4 @@
-"""The second event, day by day."""
+"""The table of daily counts in the second event."""
 
 import polars as pl
 
@@ -6,20 +6,22 @@ from schemas.tables.base import Table, column, optional
 
 
 class DailyCounts(Table):
-    """Each count site's days, from its first row to its last, with partial counts expanded."""
+    """One row for each count site and day of its season. Partial counts are expanded."""
 
     site: pl.String = column("The weir, counting tower or fish wheel.")
     date: pl.Date = column("The local day.")
     count: pl.Float64 = optional("Fish that passed. Empty on a day with no count.")
     observed: pl.Int64 = optional("Fish that the crew saw, before any expansion.")
     is_expanded: pl.Boolean = optional("Only part of the day was counted, and scaled up.")
-    variance: pl.Float64 = optional("Of an expanded or interpolated count; 0 for a census.", ge=0)
+    variance: pl.Float64 = optional(
+        "The variance of an expanded or interpolated count. 0 for a full count.", ge=0
+    )
     is_interpolated: pl.Boolean = column("The day was missed, and filled from its neighbours.")
     is_examined: pl.Boolean = column("Its fish and its recaptures enter the estimate.")
     marked: pl.Int64 = optional("All marks seen. Empty when the crew was not recording them.")
     marked_radio: pl.Int64 = optional("Those of them with a radio tag.")
     tags_lost: pl.Int64 = optional("Fish with a secondary mark but no tag.")
-    group: pl.String = optional("Sites whose crews miss marks alike.")
+    group: pl.String = optional("A name shared by sites whose crews miss marks at the same rate.")
     effort_hours: pl.Float64 = optional("Hours fished or counted.")
 
 

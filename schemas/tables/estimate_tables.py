@@ -1,4 +1,4 @@
-"""The tables behind a season's estimate."""
+"""The result tables of the estimate stage."""
 
 import polars as pl
 
@@ -19,18 +19,18 @@ class Worksheet(Table):
 
 
 class RecaptureSites(Table):
-    """What each site of the second event gave to the estimate."""
+    """The fish examined and recaptured at each site of the second event."""
 
     site: pl.String = column("The weir, counting tower or sampling site.", unique=True)
-    days: pl.Int64 = column("Its days in the estimate.")
+    days: pl.Int64 = column("How many of its days are in the estimate.")
     examined: pl.Float64 = column("Fish examined, marks included.")
-    radio_recaptures: pl.Float64 = column("Radio-tagged fish, known one by one.")
+    radio_recaptures: pl.Float64 = column("Radio-tagged fish recaptured.")
     external_recaptures: pl.Float64 = column("Fish with only an external mark, whose tag was read.")
     unread_recaptures: pl.Float64 = column("Marks that were seen but not read.")
     missed_recaptures: pl.Float64 = column(
         "External marks that the crew is estimated to have missed."
     )
-    marked_share: pl.Float64 = optional("All its recaptures over its fish examined.")
+    marked_share: pl.Float64 = optional("All its recaptures divided by its fish examined.")
 
 
 class Sensitivity(Table):
@@ -42,9 +42,9 @@ class Sensitivity(Table):
     )
     variant: pl.String = column("What was changed.")
     fish_changed: pl.Int64 = optional("Radio-tagged fish that count differently.", ge=0)
-    marked: pl.Float64 = optional("M.")
-    examined: pl.Float64 = optional("C.")
-    recaptured: pl.Float64 = optional("R.")
+    marked: pl.Float64 = optional("Marks, M.")
+    examined: pl.Float64 = optional("Fish examined, C.")
+    recaptured: pl.Float64 = optional("Recaptures, R.")
     abundance: pl.Float64 = optional("Empty where the variant gives no estimate.")
     shift_pct: pl.Float64 = optional("How far it lies from the study's estimate, in percent.")
 
@@ -60,7 +60,7 @@ class Strata(Table):
     marked: pl.Float64 = optional("Marks released.")
     examined: pl.Float64 = optional("Fish examined, marks included.")
     recaptured: pl.Float64 = optional("Marks recaptured.")
-    abundance: pl.Float64 = optional("Its fish.")
+    abundance: pl.Float64 = optional("Its estimated abundance.")
     se: pl.Float64 = optional("The abundance's standard error.")
     capture_probability: pl.Float64 = optional("A fish's chance of capture in that event.")
 
@@ -90,9 +90,9 @@ class Composition(Table):
     sampled: pl.Int64 = column("Sampled fish in the class.", ge=0)
     share: pl.Float64 = column("Its share of the whole run.")
     share_se: pl.Float64 = optional("The share's standard error.")
-    abundance: pl.Float64 = optional("Its fish. Empty without an estimate.")
+    abundance: pl.Float64 = optional("Its estimated abundance. Empty without an estimate.")
     abundance_se: pl.Float64 = optional("Goodman's standard error.")
-    source: pl.String = column("The fish that it rests on, and any strata.")
+    source: pl.String = column("Which fish were sampled, and any strata used.")
 
 
 class MeanLengths(Table):
@@ -116,7 +116,7 @@ class LengthDistributions(Table):
     length_mm: pl.Float64 = column("A length in the sample.")
     sampled: pl.Int64 = column("Fish of that length.", ge=1)
     cumulative_share: pl.Float64 = column(
-        "The share no longer than that, with each site's sample weighted by its fish examined."
+        "The share of fish of that length or shorter. Each site is weighted by its fish examined."
     )
 
 

@@ -1,4 +1,4 @@
-"""Each fish's fate, and how the rules reached it."""
+"""The tables of the fates stage: each fish's fate, and how the rules reached it."""
 
 import polars as pl
 
@@ -47,11 +47,11 @@ class RuleResults(Table):
 
 
 class FateVariants(Table):
-    """Every fish under each other preset, and with each threshold shifted both ways."""
+    """Each fish's fate under every other preset, and with each threshold raised and lowered."""
 
     kind: pl.String = column("preset or threshold.", isin=("preset", "threshold"))
     variant: pl.String = column("The preset, or the threshold and its shifted value.")
     fish_id: pl.String = column("The fish.")
-    fate: pl.String = column("Its fate then.", isin=FATES)
+    fate: pl.String = column("Its fate under that variant.", isin=FATES)
     is_censored: pl.Boolean = column("It would be taken out of the marks.")
     is_recaptured: pl.Boolean = column("It would be among the fish examined.")

@@ -1,4 +1,4 @@
-"""The field sheets of a study, once read."""
+"""The tables that a study's field sheets and river lines are read into."""
 
 from typing import get_args
 
@@ -13,14 +13,17 @@ SEXES = ("F", "M")
 
 
 class Sheet(Table):
-    """Rows that remember where they were typed."""
+    """The base of every field sheet. Each row keeps the file and line that it came from."""
 
     source_file: pl.String = column("The file, relative to the study.")
     source_line: pl.UInt32 = column("The line or spreadsheet row, from 1.")
 
 
-class Placed(Sheet):
-    """Rows with a place. The river stage fills in whichever form was not typed."""
+class SheetWithPosition(Sheet):
+    """The base of sheets with a position: coordinates, or a reach and river kilometre.
+
+    The river stage fills in whichever of the two was not typed.
+    """
 
     latitude: pl.Float64 = optional("Degrees north, WGS 84.", ge=-90, le=90)
     longitude: pl.Float64 = optional("Degrees east, WGS 84.", ge=-180, le=180)
@@ -29,8 +32,8 @@ class Placed(Sheet):
     off_river_km: pl.Float64 = optional("From the typed position to the river line.", ge=0)
 
 
-class Tags(Placed):
-    """One row per marked fish, placed at its release."""
+class Tags(SheetWithPosition):
+    """One row per marked fish. Its position is where it was released."""
 
     fish_id: pl.String = column("The fish's name.", unique=True)
     frequency_khz: pl.Int32 = optional(
@@ -51,7 +54,7 @@ class Tags(Placed):
     bank: pl.String = optional("The bank where it was caught.")
 
 
-class Stations(Placed):
+class Stations(SheetWithPosition):
     """Towers and weirs."""
 
     station: pl.String = column("Its name, and its folder under towers/.", unique=True)
@@ -59,7 +62,7 @@ class Stations(Placed):
 
 
 class Antennas(Sheet):
-    """Which way each antenna looks."""
+    """Which way each antenna points."""
 
     station: pl.String = column("The station.")
     antenna: pl.Int8 = column("The receiver's antenna number.", ge=1)
@@ -67,7 +70,7 @@ class Antennas(Sheet):
 
 
 class Reaches(Sheet):
-    """The river's tree, for a study without lines."""
+    """The reaches and where each joins the next, for a study with no river lines."""
 
     reach: pl.String = column("The river or tributary.", unique=True)
     kind: pl.String = column("mainstem or tributary.", isin=REACH_KINDS)
@@ -75,35 +78,35 @@ class Reaches(Sheet):
     mouth_rkm: pl.Float64 = column("Where it joins.")
 
 
-class Stretches(Sheet):
-    """Rows that name a stretch of one reach."""
+class SheetWithStretch(Sheet):
+    """The base of sheets whose rows each give a stretch of one reach."""
 
     reach: pl.String = column("The river or tributary.")
     from_rkm: pl.Float64 = column("The lower end.")
     to_rkm: pl.Float64 = column("The upper end.")
 
 
-class Sections(Stretches):
+class Sections(SheetWithStretch):
     """The study's own river sections."""
 
     section: pl.String = column("The section's name.")
 
 
-class Surveys(Stretches):
+class Surveys(SheetWithStretch):
     """The water that each survey covered."""
 
     survey: pl.String = column("Its name, and its folder under surveys/.")
     date: pl.Date = optional("When it was made, for a survey that left no log.")
 
 
-class Settlements(Placed):
+class Settlements(SheetWithPosition):
     """Villages, fish camps and canneries."""
 
     name: pl.String = column("The settlement's name.")
 
 
-class Recoveries(Placed):
-    """Marked fish that came to hand again."""
+class Recoveries(SheetWithPosition):
+    """Marked fish that were harvested, recaptured or found dead."""
 
     fish_id: pl.String = optional("Empty for a recaptured mark whose number was not read.")
     recovered_at: Instant = column("The start of the day where only a date was typed.")
@@ -115,7 +118,7 @@ class Recoveries(Placed):
     bank: pl.String = optional("The bank where it was caught.")
 
 
-class Sightings(Placed):
+class Sightings(SheetWithPosition):
     """Locations that a person confirmed."""
 
     fish_id: pl.String = column("The fish.")
@@ -134,7 +137,7 @@ class Counts(Sheet):
     marked: pl.Int64 = optional("All marks seen. Empty when the crew was not recording them.", ge=0)
     marked_radio: pl.Int64 = optional("Those of them with a radio tag.", ge=0)
     tags_lost: pl.Int64 = optional("Fish with a secondary mark but no tag.", ge=0)
-    group: pl.String = optional("Sites whose crews miss marks alike.")
+    group: pl.String = optional("A name shared by sites whose crews miss marks at the same rate.")
     effort_hours: pl.Float64 = optional("Hours fished or counted.", ge=0)
     hour: pl.Int8 = optional("The local hour of a partial count.", ge=0, le=23)
     minutes: pl.Float64 = optional("Minutes counted in that hour.", gt=0, le=60)
@@ -157,7 +160,7 @@ class Overrides(Sheet):
     fate: pl.String = column("Its fate.", isin=FATES)
     reason: pl.String = column("Why.")
     reach: pl.String = optional("Where it ended.")
-    is_censored: pl.Boolean = optional("Whether it leaves the marks.")
+    is_censored: pl.Boolean = optional("Whether it is taken out of the marks.")
     is_recaptured: pl.Boolean = optional("Whether it counts as a recapture.")
     by: pl.String = optional("Who decided.")
 
@@ -173,12 +176,12 @@ class Exclusions(Sheet):
 
 
 class Clocks(Sheet):
-    """Corrections to a receiver's clock. The period is in that clock's own readings."""
+    """Corrections to a receiver's clock. The period is given as that clock showed it."""
 
     station: pl.String = column("The station or survey.")
-    from_reading: pl.Datetime = column("The first reading shifted.")
+    from_reading: pl.Datetime = column("The first clock time to shift.")
     to_reading: pl.Datetime = column("The last one; a bare date runs to the end of that day.")
-    shift_minutes: pl.Float64 = column("Added to each reading.")
+    shift_minutes: pl.Float64 = column("Added to each clock time.")
 
 
 class Lines(Table):

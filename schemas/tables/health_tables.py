@@ -1,4 +1,4 @@
-"""Receiver health."""
+"""The tables of the health stage: outages, daily records and warnings about receivers."""
 
 import polars as pl
 
@@ -25,13 +25,13 @@ class Outages(Table):
     """Times when a station was not listening."""
 
     station: pl.String = column("The station.")
-    from_at: Instant = column("When it went deaf.", alias="from")
-    to_at: Instant = column("When it was heard working again.", alias="to")
+    from_at: Instant = column("When the outage began.", alias="from")
+    to_at: Instant = column("When it was working again.", alias="to")
     evidence: pl.String = column("How that is known.")
 
 
 class Listening(Table):
-    """The span of each station's records. Outside it, the station says nothing about any fish."""
+    """Each station's first and last record. Outside that span, silence says nothing of a fish."""
 
     station: pl.String = column("The station.", unique=True)
     first_at: Instant = column("Its earliest record of any kind.")
@@ -49,7 +49,7 @@ class DailyRecords(Table):
 
 
 class Findings(Table):
-    """Everything about the receivers that deserves a look."""
+    """The warnings about receivers and their downloads."""
 
     kind: pl.String = column("The kind of trouble.", isin=FINDING_KINDS)
     site: pl.String = column("The station or survey, or several.")
@@ -58,7 +58,7 @@ class Findings(Table):
 
 
 class UnknownTags(Table):
-    """Tags that behave like fish but are not in the study, beside the fish that they may be."""
+    """Tags that behave like fish but are not in the study, with any fish that each could be."""
 
     tag: pl.String = column("The frequency and code as logged.")
     sites: pl.String = column("Where it was heard, in order of time.")

@@ -1,4 +1,4 @@
-"""The season's runs."""
+"""The table of estimates from each run of a season."""
 
 import polars as pl
 
@@ -9,7 +9,7 @@ class EstimateHistory(Table):
     """The estimate that each run published, oldest first."""
 
     started_at: Instant = column("When the run started.")
-    as_of: pl.Date = optional("The day that it was cut to, if it was.")
+    as_of: pl.Date = optional("The date given with --as-of, if any.")
     method: pl.String = column("The estimator.")
     marked: pl.Float64 = optional("Marks.")
     examined: pl.Float64 = optional("Fish examined.")
@@ -19,4 +19,4 @@ class EstimateHistory(Table):
     level: pl.Float64 = column("The interval's level.")
     lower: pl.Float64 = optional("The interval's lower end.")
     upper: pl.Float64 = optional("Its upper end.")
-    stored: pl.Int64 = column("Distinct records behind it.")
+    stored: pl.Int64 = column("Distinct records stored at that run.")

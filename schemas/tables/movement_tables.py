@@ -1,4 +1,4 @@
-"""Passages, travel, holding, run timing, spawning distribution and harvest."""
+"""The tables of the movement stage: passages, travel, timing, spawning and harvest."""
 
 import polars as pl
 
@@ -18,14 +18,14 @@ class Passages(Table):
         "The first record on the far side's antenna; without directions, the visit's last record."
     )
     departed_at: Instant = optional("The visit's last record.")
-    holding_hours: pl.Float64 = optional("From arrived_at to passed_at.")
+    holding_hours: pl.Float64 = optional("The time from arrived_at to passed_at.")
     is_inferred: pl.Boolean = column("Missed there but located beyond; its times are empty.")
     direction: pl.String = column("upstream or downstream.", isin=DIRECTIONS)
     tributary: pl.String = optional("The tributary entered or left, at a confluence tower.")
     is_assumed: pl.Boolean = optional(
         "Last heard at a tower that tells no direction, and taken to have gone on past it."
     )
-    migration_hours: pl.Float64 = optional("From its release to arrived_at.")
+    migration_hours: pl.Float64 = optional("The time from its release to arrived_at.")
     fallbacks: pl.Int64 = column("Times that it went back down past it after going up.", ge=0)
     reascents: pl.Int64 = column("Times that it went up past it again after a fallback.", ge=0)
     touches_outage: pl.Boolean = column(
@@ -40,7 +40,7 @@ class TributaryEntries(Table):
     station: pl.String = column("The tower.")
     tributary: pl.String = column("The tributary.")
     entered_at: Instant = column("The last record on that tributary's antenna.")
-    migration_hours: pl.Float64 = optional("From its release to entered_at.")
+    migration_hours: pl.Float64 = optional("The time from its release to entered_at.")
     touches_outage: pl.Boolean = column("The station was out at or near that time.")
 
 
@@ -50,9 +50,9 @@ class TravelTimes(Table):
     fish_id: pl.String = column("The fish.")
     from_site: pl.String = column("The station, or release.")
     to_site: pl.String = column("The station.")
-    distance_km: pl.Float64 = optional("Along the water.", ge=0)
-    days: pl.Float64 = optional("From one to the other. Empty on the day of an untimed release.")
-    km_per_day: pl.Float64 = optional("Distance over time.")
+    distance_km: pl.Float64 = optional("The distance along the water.", ge=0)
+    days: pl.Float64 = optional("The travel time. Empty on the day of an untimed release.")
+    km_per_day: pl.Float64 = optional("distance_km divided by days.")
     direction: pl.String = column("Which way it passed to_site.", isin=DIRECTIONS)
     is_from_release: pl.Boolean = column("It is the fish's first leg.")
     skips_station: pl.Boolean = column("A station between missed it, so no summary counts it.")
@@ -61,11 +61,11 @@ class TravelTimes(Table):
 
 
 class ByDestination(Table):
-    """Rows about one group of fish."""
+    """The base of tables that summarise fish by destination."""
 
     grouping: pl.String = column("all, kind, section, stock, reach or area.", isin=GROUPINGS)
     destination: pl.String = column("The group.")
-    fish: pl.Int64 = column("How many fish the row rests on.", ge=0)
+    fish: pl.Int64 = column("The number of fish in the row.", ge=0)
 
 
 class TravelSummary(ByDestination):
@@ -101,7 +101,7 @@ class MigrationSummary(ByDestination):
 
 
 class DaysSummary(Table):
-    """Rows that describe a number of days."""
+    """The base of tables that summarise a duration in days."""
 
     mean_days: pl.Float64 = optional("The mean.")
     sd_days: pl.Float64 = optional("The sample standard deviation.")
@@ -132,7 +132,7 @@ class DielPassage(Table):
     from_hour: pl.Int8 = column("The block starts at this hour.")
     to_hour: pl.Int8 = column("It ends just before this one.")
     fish: pl.Int64 = column("Fish in the block.", ge=0)
-    share: pl.Float64 = column("Of that station's fish, from 0 to 1.", ge=0, le=1)
+    share: pl.Float64 = column("The share of that station's fish, from 0 to 1.", ge=0, le=1)
 
 
 class RunTiming(ByDestination):
@@ -155,7 +155,7 @@ class StockComposition(ByDestination):
     from_date: pl.Date = column("Its first day.")
     to_date: pl.Date = column("Its last day.")
     week_fish: pl.Int64 = column("That week's fish in the whole grouping.", ge=0)
-    share: pl.Float64 = optional("fish over week_fish.", ge=0, le=1)
+    share: pl.Float64 = optional("fish divided by week_fish.", ge=0, le=1)
 
 
 class MovementTests(Table):
@@ -164,7 +164,7 @@ class MovementTests(Table):
     subject: pl.String = column("run_timing or lower_river_holding.")
     groups: pl.String = column("What was compared.")
     test: pl.String = column("chi_square, fisher_exact, fisher_monte_carlo or welch.")
-    fish: pl.Int64 = column("How many fish it rests on.", ge=0)
+    fish: pl.Int64 = column("The number of fish tested.", ge=0)
     statistic: pl.Float64 = optional("Chi-square, or t for mainstem less tributary.")
     df: pl.Float64 = optional("Degrees of freedom.")
     p_value: pl.Float64 = optional("Two-sided. Empty where there is nothing to test.", ge=0, le=1)
@@ -174,7 +174,9 @@ class MovementTests(Table):
 class SpawningDistribution(ByDestination):
     """Where the radio-tagged spawners ended."""
 
-    share: pl.Float64 = optional("Of the spawners in the grouping, from 0 to 1.", ge=0, le=1)
+    share: pl.Float64 = optional(
+        "The share of the spawners in the grouping, from 0 to 1.", ge=0, le=1
+    )
     share_lower: pl.Float64 = optional("The lower limit of Wilson's interval.")
     share_upper: pl.Float64 = optional("The upper limit.")
     weighted_share: pl.Float64 = optional("With each week weighted by its run strength.")
@@ -232,16 +234,16 @@ class RecoveryTimes(Table):
     is_upriver: pl.Boolean = optional("It was caught above its release.")
     distance_km: pl.Float64 = optional("From its release, along the water.", ge=0)
     days: pl.Float64 = optional("Since its release. A date with no time counts from noon.")
-    km_per_day: pl.Float64 = optional("Distance over time.")
+    km_per_day: pl.Float64 = optional("distance_km divided by days.")
 
 
 class RecoveryGroup(Table):
-    """Rows about the external marks caught again at one site."""
+    """The base of tables that summarise the external marks recovered at one site."""
 
     kind: pl.String = column("recapture or harvest.")
     site: pl.String = optional("Where, as reported.")
     week: pl.Int64 = optional("The statistical week of release. Empty for the whole season.")
-    fish: pl.Int64 = column("How many fish the row rests on.", ge=0)
+    fish: pl.Int64 = column("The number of fish in the row.", ge=0)
 
 
 class RecoverySummary(DaysSummary, RecoveryGroup):
@@ -256,10 +258,10 @@ class ProjectedArrival(Table):
     place: pl.String = column("Its name.")
     kind: pl.String = column("station, settlement or tributary_mouth.")
     distance_km: pl.Float64 = column("From the site where most fish were released.", ge=0)
-    fish: pl.Int64 = column("How many fish the rate rests on.", ge=1)
+    fish: pl.Int64 = column("The number of fish that the rate is from.", ge=1)
     mean_km_per_day: pl.Float64 = column("Their mean rate, each to its farthest recovery.")
     se_km_per_day: pl.Float64 = optional("Its standard error.")
-    days: pl.Float64 = column("Distance over that rate.")
+    days: pl.Float64 = column("The distance divided by that rate.")
     median_date: pl.Date = optional("When a fish released on the median tagging date would arrive.")
 
 

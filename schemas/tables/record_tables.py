@@ -1,4 +1,4 @@
-"""Receiver records, and the account of each file they came from."""
+"""The tables of receiver records, rejected lines and receiver files."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ NOISE_CODE = 999
 """What a Lotek receiver logs for a signal that it could not decode. It is never a tag."""
 
 IS_NOISE = pl.col("code").eq_missing(NOISE_CODE)
-"""Whether a record is such a signal. These are stored, as they show how noisy a receiver was."""
+"""True for a record with that code. These are stored, as they show how noisy a receiver was."""
 
 
 class Records(Table):

@@ -1,4 +1,4 @@
-"""The river as a tree."""
+"""The tables of the river model: its reaches, its lines and its sections."""
 
 import polars as pl
 

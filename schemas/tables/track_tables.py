@@ -1,4 +1,4 @@
-"""Where each fish was, and when it crossed each station."""
+"""The tables of the tracks stage: where each fish was, and when it crossed each station."""
 
 import polars as pl
 
@@ -20,7 +20,7 @@ class Locations(Table):
     rkm: pl.Float64 = optional("Kilometres along the water from the drainage's mouth.")
     latitude: pl.Float64 = optional("Degrees north, WGS 84; a fix is not moved onto the river.")
     longitude: pl.Float64 = optional("Degrees east, WGS 84.")
-    is_mortality: pl.Boolean = column("It ended with a mortality signal that was no blip.")
+    is_mortality: pl.Boolean = column("It ended with a lasting mortality signal.")
     mortality_from: Instant = optional("When that signal began within it.")
     off_river_km: pl.Float64 = optional("From its position to the river line.", ge=0)
     other_reach: pl.String = optional("A second reach that fits a fix as well.")
@@ -30,13 +30,13 @@ class Locations(Table):
     )
     recovery_kind: pl.String = optional("harvest, recapture or carcass.")
     has_time: pl.Boolean = optional(
-        "False where only the day is known; its times then only keep its place in the track."
+        "False if only the day is known. Its times then serve only to put the track in order."
     )
     location_id: pl.UInt32 = column("Its key in traces.csv.", unique=True)
 
 
 class Screened(Locations):
-    """The visits and fixes that were taken for false."""
+    """The visits and fixes that were screened out as false."""
 
     reason: pl.String = column("Why.")
 
@@ -85,7 +85,7 @@ class Coverage(Table):
 
 
 class Stays(Table):
-    """One site's visits or fixes, before they are held against the rest of each track."""
+    """One site's visits or fixes, before they are screened against the rest of each track."""
 
     location_id: pl.UInt32 = column("Its number within the site.")
     fish_id: pl.String = column("The fish.")
@@ -105,24 +105,28 @@ class Stays(Table):
     is_distant: pl.Boolean = optional("No signal was strong: the fish never came by the tower.")
     faint_below: pl.Float32 = optional("A signal far weaker than this visit's strongest.")
     doubt: pl.String = optional(
-        "false whatever the track says; lone or weak until the track bears it out.",
+        "false is always screened out. lone and weak are kept if the track supports them.",
         isin=("false", "lone", "weak"),
     )
     reason: pl.String = optional("Why it is in doubt.")
 
 
 class SidePeriods(Table):
-    """The stretches of each visit that a fish spent on one side of the tower, in time order."""
+    """The periods of each visit that a fish spent on one side of the tower, in time order."""
 
     location_id: pl.UInt32 = column("The visit.")
     side: pl.String = column("downstream, upstream or a tributary's name.")
-    since: Instant = column("The first record on that side's antenna that was not heard backwards.")
+    since: Instant = column(
+        "The first record on that side's antenna, leaving out any heard from behind it."
+    )
     until: Instant = column("The last record on that antenna.")
-    is_firm: pl.Boolean = column("False for a hint that counts only if the track bears it out.")
+    is_firm: pl.Boolean = column(
+        "False if the evidence is weak. It then counts only if the track supports it."
+    )
 
 
 class SurveyPaths(Table):
-    """Where a survey's receivers were."""
+    """The positions of a survey's receivers over time."""
 
     source_file: pl.String = column("The log, relative to the study.")
     time: Instant = column("When.")
