@@ -1,1 +1,1 @@
-"""Tells whether the receivers worked."""
+"""Check whether the receivers worked: outages, clocks, downloads, noise and unknown tags."""

@@ -1,7 +1,4 @@
-"""Receiver health for a whole study, from each site's summary and the account of its files.
-
-Health findings as the lines that a person reads.
-"""
+"""Assess the health of all the receivers in a study, and describe the findings."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -14,7 +11,11 @@ from pipeline.health.findings import Finding
 from pipeline.health.misfiled import report_misfiled
 from pipeline.health.outages import gaps_between_downloads
 from pipeline.health.site_health import SiteHealth
-from pipeline.health.unknown_tags import pair_unknown_tags, report_fixtures, report_unknown_tags
+from pipeline.health.unknown_tags import (
+    pair_unknown_tags,
+    report_stationary_tags,
+    report_unknown_tags,
+)
 from pipeline.wording import listed
 from schemas.stages import Health
 from schemas.study import Study
@@ -27,11 +28,38 @@ from schemas.tables.health_tables import (
     UnknownTags,
 )
 
+_MAX_SEPARATE_FINDINGS = 2
+_SUMMARIES = {
+    "overdue_download": "Downloads are overdue at {}.",
+    "full_memory": "The memory was full at {}, so some of their oldest records may be lost.",
+    "footer_count": "Files at {} do not hold the number of records that their footers count.",
+    "clock_jump": "The clock goes back within a download at {}.",
+    "future_records": "Records at {} are dated after tomorrow.",
+    "noise_surge": "Noise surged on some days at {}.",
+}
+
 
 def assess_health(
     sites: Sequence[SiteHealth], downloads: pl.DataFrame, study: Study, today: date
 ) -> Health:
-    """Find each station's outages, and everything about the receivers that deserves a look."""
+    """Find each station's outages, and anything else about the receivers that needs checking.
+
+    Parameters
+    ----------
+    sites : sequence of SiteHealth
+        The summary of each station and survey, from `summarize_health`.
+    downloads : polars.DataFrame
+        The downloads table, with a row for each receiver file.
+    study : Study
+        The study's sheets and settings.
+    today : date
+        The date used to find overdue downloads and records dated in the future.
+
+    Returns
+    -------
+    Health
+        The outages, listening periods, daily record counts, findings and unknown tags.
+    """
     sites = sorted(sites, key=lambda site: (site.kind, site.name))
     downloads = downloads.sort("file")
     towers = [site for site in sites if site.kind == "tower"]
@@ -41,9 +69,9 @@ def assess_health(
     daily = pl.concat([DailyRecords.blank(), *(tower.daily_records for tower in towers)])
     outages = [_outages(tower, _files_of(tower, downloads), study) for tower in towers]
     unknown = _unknown_tags(sites, study)
-    steady = {tower.name for tower in towers if _is_steady(tower)}
+    steady = {tower.name for tower in towers if _logs_most_days(tower)}
     findings = [
-        *files.report_absent(listening, study),
+        *files.report_no_downloads(listening, study),
         *files.report_overdue(listening, steady, study, today),
         *clocks.report_future(listening, study, today),
         *signals.report_no_study_tags(daily, study),
@@ -61,11 +89,32 @@ def assess_health(
     )
 
 
+def describe_findings(findings: pl.DataFrame) -> tuple[str, ...]:
+    """Write a line for each finding, or one line where several sites have the same problem."""
+    lines = []
+    for same_kind in findings.partition_by("kind", maintain_order=True):
+        kind, _, _, remedy = same_kind.row(0)
+        if kind in _SUMMARIES and same_kind.height > _MAX_SEPARATE_FINDINGS:
+            summary = _SUMMARIES[kind].format(listed(same_kind["site"], most=12))
+            lines.append(f"{summary} {remedy} A run gives the details in health.csv.")
+        else:
+            lines += [
+                f"{site}: {detail} {remedy}" for _, site, detail, remedy in same_kind.iter_rows()
+            ]
+    return tuple(lines)
+
+
+def serious_warnings(findings: pl.DataFrame) -> tuple[str, ...]:
+    """Describe the findings that can make the results wrong. These are shown first."""
+    return describe_findings(findings.filter(kind="misfiled_download"))
+
+
 def _files_of(site: SiteHealth, downloads: pl.DataFrame) -> pl.DataFrame:
     return downloads.filter(pl.col("source") == site.kind, pl.col("site") == site.name)
 
 
 def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Return a tower's outages, from its reference tag or else from gaps between downloads."""
     if tower.has_reference:
         spans, evidence = tower.outages, "reference tag silent"
     else:
@@ -76,8 +125,8 @@ def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.Dat
     )
 
 
-def _is_steady(tower: SiteHealth) -> bool:
-    """Whether it logs something on most days even without fish, so that its silence tells."""
+def _logs_most_days(tower: SiteHealth) -> bool:
+    """Tell whether a tower logs on most days even without fish, so that silence means trouble."""
     noise = tower.daily_records["other_records"]
     return tower.has_reference or 2 * (noise > 0).sum() > len(noise)
 
@@ -85,21 +134,23 @@ def _is_steady(tower: SiteHealth) -> bool:
 def _unknown_tags(sites: Sequence[SiteHealth], study: Study) -> pl.DataFrame:
     if not sites:
         return UnknownTags.blank()
-    strangers = pl.concat(site.strangers for site in sites)
-    return pair_unknown_tags(strangers, pl.concat(site.heard_fish for site in sites), study)
+    unknown_tags = pl.concat(site.unknown_tags for site in sites)
+    return pair_unknown_tags(unknown_tags, pl.concat(site.heard_fish for site in sites), study)
 
 
 def _across_sites(
     sites: Sequence[SiteHealth], downloads: pl.DataFrame, study: Study
 ) -> Iterator[Finding]:
+    """Run the checks that compare sites with each other."""
     if sites:
-        yield from report_misfiled(pl.concat(site.digests for site in sites), downloads)
-        yield from report_fixtures(pl.concat(site.strangers for site in sites), study)
+        yield from report_misfiled(pl.concat(site.checksums for site in sites), downloads)
+        yield from report_stationary_tags(pl.concat(site.unknown_tags for site in sites), study)
         spans = [(site.name, first, last) for site in sites for first, last in site.span.rows()]
         yield from clocks.report_daylight_saving(spans, study)
 
 
 def _at_site(site: SiteHealth, downloads: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """Run the checks that need only one site."""
     yield from files.report_full_memory(site.name, downloads, study)
     yield from files.report_footers(site.name, downloads)
     yield from files.report_copies(site.name, site.copies)
@@ -107,32 +158,3 @@ def _at_site(site: SiteHealth, downloads: pl.DataFrame, study: Study) -> Iterato
     if site.kind == "tower":
         yield from signals.report_lapses(site.name, site.reference_lapses, study)
         yield from signals.report_noise(site.name, site.daily_records, study)
-
-
-_MOST_ALIKE = 2
-_GATHERED = {
-    "overdue_download": "Downloads are overdue at {}.",
-    "full_memory": "The memory was full at {}, so some of their oldest records may be lost.",
-    "footer_count": "Files at {} do not hold the number of records that their footers count.",
-    "clock_jump": "The clock goes back within a download at {}.",
-    "future_records": "Records at {} are dated after tomorrow.",
-    "noise_surge": "Noise surged on some days at {}.",
-}
-
-
-def describe_findings(findings: pl.DataFrame) -> tuple[str, ...]:
-    """A line for each finding, or one for all the sites where several have the same trouble."""
-    lines = []
-    for alike in findings.partition_by("kind", maintain_order=True):
-        kind, _, _, remedy = alike.row(0)
-        if kind in _GATHERED and alike.height > _MOST_ALIKE:
-            summary = _GATHERED[kind].format(listed(alike["site"], most=12))
-            lines.append(f"{summary} {remedy} A run gives the details in health.csv.")
-        else:
-            lines += [f"{site}: {detail} {remedy}" for _, site, detail, remedy in alike.iter_rows()]
-    return tuple(lines)
-
-
-def serious_warnings(findings: pl.DataFrame) -> tuple[str, ...]:
-    """Those of the lines that can make the results wrong, and so go before every other warning."""
-    return describe_findings(findings.filter(kind="misfiled_download"))

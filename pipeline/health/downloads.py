@@ -1,4 +1,4 @@
-"""Downloads that are missing, late, incomplete or exported twice."""
+"""Report downloads that are missing, late, incomplete or exported twice."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
@@ -6,7 +6,7 @@ from statistics import median_high
 
 import polars as pl
 
-from pipeline.health.findings import Finding, name_day
+from pipeline.health.findings import Finding, format_date
 from pipeline.ingest.receivers.formats import layout_named
 from pipeline.wording import counted, listed
 from schemas.study import Study
@@ -14,8 +14,11 @@ from schemas.study import Study
 _SEASON_OVER_AFTER = timedelta(days=45)
 
 
-def report_absent(listening: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """Stations without a single record. A weir may have no receiver, unless it has antennas."""
+def report_no_downloads(listening: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """Report stations that have no records.
+
+    A counting weir is not expected to have a receiver unless the antennas table lists it.
+    """
     is_expected = pl.col("role").ne_missing("count") | pl.col("station").is_in(
         study.antennas["station"].implode()
     )
@@ -33,9 +36,10 @@ def report_absent(listening: pl.DataFrame, study: Study) -> Iterator[Finding]:
 def report_overdue(
     listening: pl.DataFrame, steady: set[str], study: Study, today: date
 ) -> Iterator[Finding]:
-    """Stations whose last record is old.
+    """Report stations whose last record is older than `overdue_days`.
 
-    Once the season is over, only a steadily logging station that stops well before the rest.
+    After the season, a station is reported only if it is in `steady` (it normally logs on most
+    days) and its records end well before those of the other stations.
     """
     zone, season_end = study.settings.zone, study.settings.season_end
     ends: dict[str, datetime] = dict(listening.select("station", "last_at").iter_rows())
@@ -48,16 +52,17 @@ def report_overdue(
     for station, day in days.items():
         is_late = (due - day).days > study.settings.health.overdue_days
         if is_late and (station in steady or not is_over):
+            last_day = format_date(ends[station], study)
             yield Finding(
                 "overdue_download",
                 station,
-                f"A download is overdue: its last record is of {name_day(ends[station], study)}.",
+                f"A download is overdue: its last record is of {last_day}.",
                 "Bring in the later records, or check whether the receiver has stopped.",
             )
 
 
 def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """Downloads as large as the receiver's memory, and whether an earlier one bridges the loss."""
+    """Report downloads that filled the receiver's memory, and whether records may be lost."""
     files = downloads.drop_nulls("first_at").to_dicts()
     full = [
         file
@@ -67,12 +72,12 @@ def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iter
     ]
     if not full:
         return
-    unbridged = sorted(
+    not_covered = sorted(
         file["first_at"]
         for file in full
         if not any(other["first_at"] < file["first_at"] <= other["last_at"] for other in files)
     )
-    days = listed(dict.fromkeys(name_day(first, study) for first in unbridged), most=3)
+    days = listed(dict.fromkeys(format_date(first, study) for first in not_covered), most=3)
     loss = f"Records before {days} may be lost." if days else "Earlier downloads hold the rest."
     yield Finding(
         "full_memory",
@@ -83,28 +88,28 @@ def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iter
 
 
 def report_footers(site: str, downloads: pl.DataFrame) -> Iterator[Finding]:
-    """Files whose own count of their records is not what they hold."""
+    """Report files whose footer states a different number of records than they contain."""
     wrong = downloads.filter(pl.col("footer_records") != pl.col("records_read"))
-    each = [
+    details = [
         f"{file} holds {counted(read, 'record')} but its footer counts {stated:,}"
         for file, read, stated in wrong.select("file", "records_read", "footer_records").iter_rows()
     ]
-    if each:
+    if details:
         remedy = "Lines were lost or added after the download. Look for the original file."
-        yield Finding("footer_count", site, f"{listed(each, most=3)}.", remedy)
+        yield Finding("footer_count", site, f"{listed(details, most=3)}.", remedy)
 
 
 def report_copies(site: str, copies: pl.DataFrame) -> Iterator[Finding]:
-    """Files that repeat another's records an hour later."""
+    """Report files that repeat another file's records one hour later."""
     by_file = copies.group_by("source_file", maintain_order=True).agg("copy_of", pl.sum("records"))
-    each = [
+    details = [
         f"{file} repeats {counted(records, 'record')} of {listed(originals, most=2)} an hour later"
         for file, originals, records in by_file.iter_rows()
     ]
-    if each:
+    if details:
         yield Finding(
             "shifted_copy",
             site,
-            f"{listed(each, most=3)}. Tracks use only the earlier times.",
+            f"{listed(details, most=3)}. Tracks use only the earlier times.",
             "The same records were exported twice. Remove the file whose times are wrong.",
         )

@@ -1,4 +1,4 @@
-"""One thing about the receivers that deserves a look, and the words that findings share."""
+"""Define a receiver health finding, and format the dates and durations in its text."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from schemas.study import Study
 
 
 class Finding(NamedTuple):
-    """A row of the findings table."""
+    """Something about a receiver that needs checking. It is one row of the findings table."""
 
     kind: str
     site: str
@@ -16,16 +16,16 @@ class Finding(NamedTuple):
     remedy: str
 
 
-def name_day(moment: datetime, study: Study) -> str:
-    """The local day of a moment, such as 6 July 2024."""
+def format_date(moment: datetime, study: Study) -> str:
+    """Format the local date of a time, such as 6 July 2024."""
     day = moment.astimezone(study.settings.zone).date()
     return f"{day_name(day)} {day.year}"
 
 
-def name_length(length: timedelta) -> str:
-    """A length of time in the largest unit that suits it.
+def format_duration(length: timedelta) -> str:
+    """Format a duration in minutes, hours or days, whichever suits its length.
 
-    >>> name_length(timedelta(minutes=60)), name_length(timedelta(hours=73))
+    >>> format_duration(timedelta(minutes=60)), format_duration(timedelta(hours=73))
     ('60 minutes', '3 days')
     """
     if length < timedelta(hours=2):

@@ -1,27 +1,27 @@
-"""What the receivers heard: surges of noise, a failing reference tag, or no study tag at all."""
+"""Report surges of noise, a failing reference tag, and towers that heard no study tag."""
 
 from collections.abc import Iterator
 from datetime import timedelta
 
 import polars as pl
 
-from pipeline.health.findings import Finding, name_day, name_length
+from pipeline.health.findings import Finding, format_date, format_duration
 from pipeline.wording import counted, day_name, listed
 from schemas.study import Study
 
-_LEAST_SURGE = 100
-_LONG_LAPSE = timedelta(hours=24)
-_ENOUGH_TO_EXPECT_A_FISH = 1000
+_MIN_SURGE_RECORDS = 100
+_MIN_LAPSE = timedelta(hours=24)
+_MIN_RECORDS_TO_EXPECT_FISH = 1000
 
 
 def report_noise(station: str, daily: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """Days with far more records of unknown tags than the station's usual working day."""
+    """Report days with far more noise and unknown tags than the station's median working day."""
     working = daily.filter(pl.sum_horizontal(pl.col("^.*_records$")) > 0)
     if working.is_empty():
         return
     usual = working["other_records"].sort()[(working.height - 1) // 2]
     noise, factor = pl.col("other_records"), study.settings.health.noise_surge_factor
-    surges = working.filter(noise > factor * usual, noise >= _LEAST_SURGE)
+    surges = working.filter(noise > factor * usual, noise >= _MIN_SURGE_RECORDS)
     if surges.height:
         yield Finding(
             "noise_surge",
@@ -33,27 +33,30 @@ def report_noise(station: str, daily: pl.DataFrame, study: Study) -> Iterator[Fi
 
 
 def report_lapses(station: str, lapses: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """Long silences of the reference tag while the receiver went on logging."""
-    each = [
-        f"{name_length(end - start)} from {name_day(start, study)}"
+    """Report long silences of the reference tag during which the receiver kept logging."""
+    details = [
+        f"{format_duration(end - start)} from {format_date(start, study)}"
         for start, end in lapses.iter_rows()
-        if end - start > _LONG_LAPSE
+        if end - start > _MIN_LAPSE
     ]
-    if each:
+    if details:
         yield Finding(
             "reference_tag",
             station,
-            f"The reference tag was not heard for {listed(each, most=3)}, though the receiver "
+            f"The reference tag was not heard for {listed(details, most=3)}, though the receiver "
             "logged other records.",
             "Check the tag's battery, the antenna and its cable. Short outages then go unseen.",
         )
 
 
 def report_no_study_tags(daily: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """Towers full of records, none of them a study tag's: the two are likely written unalike."""
+    """Report that the towers have many records but none from a study tag.
+
+    The likely cause is that the tags table writes frequencies or codes differently from the files.
+    """
     others = int(daily["other_records"].sum())
     has_tags = study.tags["frequency_khz"].count() > 0
-    if has_tags and others >= _ENOUGH_TO_EXPECT_A_FISH and not daily["fish_records"].sum():
+    if has_tags and others >= _MIN_RECORDS_TO_EXPECT_FISH and not daily["fish_records"].sum():
         yield Finding(
             "no_study_tags",
             listed(daily["station"].unique().sort()),

@@ -1,4 +1,4 @@
-"""One site's records, shrunk to the small tables from which health is judged."""
+"""Reduce one site's records to the small tables that the health checks need."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from pipeline.health.clocks import find_jumps
-from pipeline.health.misfiled import digest_days
-from pipeline.health.outages import find_silences, judge_reference
-from pipeline.health.unknown_tags import list_heard_fish, list_strangers
+from pipeline.health.misfiled import daily_checksums
+from pipeline.health.outages import check_reference_tag, find_silences
+from pipeline.health.unknown_tags import list_heard_fish, list_unknown_tags
 from pipeline.ingest.study_folder import is_excluded
 from pipeline.localtime import start_of_day
 from schemas.site import Site
@@ -20,32 +20,50 @@ from schemas.tables.health_tables import DailyRecords
 
 @dataclass(frozen=True)
 class SiteHealth:
-    """What health needs of one station or survey."""
+    """The summary of one station or survey that the health checks use."""
 
     kind: str
     name: str
     span: pl.DataFrame
-    """The first and last record; no row if there is none."""
+    """The times of the first and last records. It is empty if the site has no records."""
     daily_records: pl.DataFrame
     silences: pl.DataFrame
     """Long gaps between records of any kind."""
     has_reference: bool
-    """Whether a reference tag is heard often enough to judge outages by."""
+    """True if a reference tag is heard often enough to reveal outages."""
     outages: pl.DataFrame
-    """Those that the reference tag shows."""
+    """The outages found from the reference tag."""
     reference_lapses: pl.DataFrame
     """Silences of the reference tag while the receiver logged other things."""
     clock_jumps: pl.DataFrame
-    digests: pl.DataFrame
+    checksums: pl.DataFrame
+    """The record count and checksum of each file and day."""
     copies: pl.DataFrame
-    strangers: pl.DataFrame
+    """The number of records in each file that repeat another file an hour later."""
+    unknown_tags: pl.DataFrame
+    """The tags heard clearly here that are not in the tags table."""
     heard_fish: pl.DataFrame
 
 
 def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> SiteHealth:
-    """Sum up a site's identified records, which are sorted by time.
+    """Summarize one site's records for `assess_health`.
 
-    Excluded and copied records still show that the receiver was running, but are counted nowhere.
+    Excluded and copied records are left out of the daily counts and unknown tags, but they still
+    show that the receiver was running.
+
+    Parameters
+    ----------
+    identified : polars.DataFrame
+        The site's records, matched to tags and sorted by time.
+    site : Site
+        The station or survey.
+    study : Study
+        The study's sheets and settings.
+
+    Returns
+    -------
+    SiteHealth
+        The site's summary.
     """
     settings = study.settings.health
     excluded = identified.select(
@@ -53,7 +71,7 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
     ).to_series()
     kept = identified.filter(~excluded) if excluded.any() else identified
     silences = find_silences(identified["time"], settings)
-    reference = judge_reference(identified, silences, settings)
+    reference = check_reference_tag(identified, silences, settings)
     span = identified.select(first_at=pl.col("time").first(), last_at=pl.col("time").last())
     copies = identified.select("source_file", "copy_of").drop_nulls().cast(pl.String)
     return SiteHealth(
@@ -66,15 +84,15 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
         outages=reference.outages,
         reference_lapses=reference.lapses,
         clock_jumps=find_jumps(identified, settings),
-        digests=digest_days(identified),
+        checksums=daily_checksums(identified),
         copies=copies.group_by(copies.columns).len("records").sort(copies.columns),
-        strangers=list_strangers(kept, site, settings),
+        unknown_tags=list_unknown_tags(kept, site, settings),
         heard_fish=list_heard_fish(identified, site, settings),
     )
 
 
 def _count_days(records: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
-    """Count each local day's records by finding where its midnight falls among them."""
+    """Count a tower's fish, reference and other records for each local day."""
     if records.is_empty() or site.kind != "tower":
         return DailyRecords.blank()
     zone, times = study.settings.zone, records["time"]

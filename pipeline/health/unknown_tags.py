@@ -1,4 +1,7 @@
-"""Tags that behave like fish but are not in the study, and the unheard fish that they may be."""
+"""Find tags that behave like fish but are not in the tags table.
+
+Such a tag may have been mistyped, so it is compared with the tags of fish that were never heard.
+"""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.health.findings import Finding, name_day
+from pipeline.health.findings import Finding, format_date
 from pipeline.ingest.values import SHORT_FORMS, format_tag
 from pipeline.wording import counted, listed
 from schemas.settings.health_settings import HealthSettings
@@ -18,20 +21,22 @@ from schemas.tables.record_tables import IS_NOISE
 
 _TAG = ["frequency_khz", "code"]
 _DECODES = pl.col("count").fill_null(1).cast(pl.Int64)
-_HOUR_US = 3_600_000_000
-_DECODES_FROM_THE_AIR = 4
-_MOST_CODES_IN_A_QUIET_HOUR = 5
-_ABOVE_THE_NOISE = 5
-_BETWEEN_TOWERS = timedelta(minutes=30)
-_TOO_LONG_AT_TWO_SITES = timedelta(days=3)
-_MOST_NAMED = 5
+_MICROSECONDS_PER_HOUR = 3_600_000_000
+_MIN_AERIAL_DECODES = 4
+_MAX_CODES_IN_QUIET_HOUR = 5
+_MIN_RATIO_TO_NOISE = 5
+_MIN_TRAVEL_TIME = timedelta(minutes=30)
+_MAX_TIME_AT_TWO_SITES = timedelta(days=3)
+_MAX_NAMED = 5
 
 
-def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
-    """Each unknown tag that was heard well here: often within an hour, and above the noise."""
+def list_unknown_tags(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
+    """List the unknown tags heard clearly at a site: often within an hour, and above the noise."""
     on_channel = ["hour", "frequency_khz"]
-    is_quiet = pl.len().over(on_channel) <= _MOST_CODES_IN_A_QUIET_HOUR
-    stands_out = pl.col("decodes") >= _ABOVE_THE_NOISE * pl.col("decodes").median().over(on_channel)
+    is_quiet = pl.len().over(on_channel) <= _MAX_CODES_IN_QUIET_HOUR
+    stands_out = pl.col("decodes") >= _MIN_RATIO_TO_NOISE * pl.col("decodes").median().over(
+        on_channel
+    )
     hours = (
         records.lazy()
         .filter(
@@ -40,7 +45,7 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
             ~IS_NOISE,
             pl.col("frequency_khz") >= 0,
         )
-        .group_by(*_TAG, hour=pl.col("time").to_physical() // _HOUR_US)
+        .group_by(*_TAG, hour=pl.col("time").to_physical() // _MICROSECONDS_PER_HOUR)
         .agg(
             records=pl.len(),
             decodes=_DECODES.sum(),
@@ -49,8 +54,8 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
         )
         .collect()
     )
-    is_no_accident = pl.col("code").is_not_null() | (pl.col("records") > 1)
-    is_strong = (pl.col("decodes") >= _least_decodes(site, settings)) & is_no_accident
+    is_coded_or_repeated = pl.col("code").is_not_null() | (pl.col("records") > 1)
+    is_strong = (pl.col("decodes") >= _min_decodes(site, settings)) & is_coded_or_repeated
     return (
         hours.join(hours.filter(is_strong), on=on_channel, how="semi")
         .filter(is_strong, is_quiet | stands_out)
@@ -62,15 +67,17 @@ def list_strangers(records: pl.DataFrame, site: Site, settings: HealthSettings) 
 
 
 def list_heard_fish(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
-    """The fish with more decodes here than a few false hits would give."""
+    """List the fish with more decodes at a site than a few false detections would give."""
     fish = (records["fish_id"].to_physical().cast(pl.UInt32) + 1).fill_null(0)
     decodes = np.bincount(fish.to_numpy(), records["count"].fill_null(1).to_numpy())[1:]
-    numbers = np.flatnonzero(decodes >= _least_decodes(site, settings))
+    numbers = np.flatnonzero(decodes >= _min_decodes(site, settings))
     return pl.DataFrame({"fish": numbers}, schema={"fish": pl.UInt32})
 
 
-def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Unknown tags that moved between sites, or that resemble the tag of a fish never heard."""
+def pair_unknown_tags(
+    unknown_tags: pl.DataFrame, heard: pl.DataFrame, study: Study
+) -> pl.DataFrame:
+    """List unknown tags that moved between sites, or resemble the tag of a fish never heard."""
     unheard = (
         study.tags.with_row_index("fish")
         .join(heard, on="fish", how="anti", maintain_order="left")
@@ -79,36 +86,36 @@ def pair_unknown_tags(strangers: pl.DataFrame, heard: pl.DataFrame, study: Study
         .rows()
     )
     rows: list[dict[str, Any]] = []
-    for tag in _by_tag(strangers).filter(~pl.col("is_fixture")).iter_rows(named=True):
+    for tag in _by_tag(unknown_tags).filter(~pl.col("is_stationary")).iter_rows(named=True):
         frequency, code = tag["frequency_khz"], tag["code"]
         seen = {name: tag[name] for name in ("first_at", "last_at", "records")}
         seen |= {"tag": format_tag(frequency, code), "sites": listed(tag["site"])}
-        alike = [
+        similar = [
             {
                 **seen,
                 "fish_id": fish,
-                "fish_tag": format_tag(its_khz, its_code),
+                "fish_tag": format_tag(fish_khz, fish_code),
                 "likeness": likeness,
             }
-            for fish, its_khz, its_code, released_at in unheard
+            for fish, fish_khz, fish_code, released_at in unheard
             if released_at <= tag["last_at"]
-            and (code == its_code or tag["has_moved"] or study.stations.height < 2)
-            and (likeness := _likeness(frequency, code, its_khz, its_code))
+            and (code == fish_code or tag["has_moved"] or study.stations.height < 2)
+            and (likeness := _describe_typo(frequency, code, fish_khz, fish_code))
         ]
-        rows += alike or [seen] * tag["has_moved"]
+        rows += similar or [seen] * tag["has_moved"]
     return UnknownTags.from_rows(rows)
 
 
 def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """A finding for each of the likeliest mistyped tags, and one for all the others."""
+    """Report each of the most likely mistyped tags, and then all other unknown tags together."""
     paired = unknown.drop_nulls("fish_id").sort("records", descending=True, maintain_order=True)
-    named = paired["tag"].unique(maintain_order=True).head(_MOST_NAMED).to_list()
+    named = paired["tag"].unique(maintain_order=True).head(_MAX_NAMED).to_list()
     for name in named:
         rows = paired.filter(pl.col("tag") == name).to_dicts()
         fish = listed((f"{row['fish_id']} ({row['fish_tag']})" for row in rows), 3, "or")
         detail = (
             f"Tag {name} is not in the tags table, but was heard like a fish from "
-            f"{name_day(rows[0]['first_at'], study)}. It may be {fish}, which was never heard."
+            f"{format_date(rows[0]['first_at'], study)}. It may be {fish}, which was never heard."
         )
         remedy = "Check the tagging sheet. If the tag was mistyped, correct it in the tags table."
         yield Finding("unknown_tag", rows[0]["sites"], detail, remedy)
@@ -123,31 +130,35 @@ def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding
         yield Finding("unknown_tag", sites, detail, remedy)
 
 
-def report_fixtures(strangers: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """In a study that lists no reference tag, unknown tags that stay at several towers at once."""
-    fixtures = _by_tag(strangers).filter("is_fixture")
-    if fixtures.height and not study.settings.tags.reference:
-        names = listed(format_tag(*tag) for tag in fixtures.select(_TAG).iter_rows())
+def report_stationary_tags(unknown_tags: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """Report unknown tags that stay at several towers at once, if no reference tag is listed."""
+    stationary = _by_tag(unknown_tags).filter("is_stationary")
+    if stationary.height and not study.settings.tags.reference:
+        names = listed(format_tag(*tag) for tag in stationary.select(_TAG).iter_rows())
         yield Finding(
             "reference_tag",
-            listed(sorted({site for sites in fixtures["site"] for site in sites})),
+            listed(sorted({site for sites in stationary["site"] for site in sites})),
             f"Heard at several stations at once, for days on end, like a reference tag: {names}.",
             "List any reference tag under [tags] in study.toml, so that outages can be found.",
         )
 
 
-def _least_decodes(site: Site, settings: HealthSettings) -> int:
+def _min_decodes(site: Site, settings: HealthSettings) -> int:
+    """Return the decodes needed to count a tag as heard. Aerial surveys need fewer."""
     decodes = settings.unknown_tag_decodes
-    return decodes if site.kind == "tower" else min(decodes, _DECODES_FROM_THE_AIR)
+    return decodes if site.kind == "tower" else min(decodes, _MIN_AERIAL_DECODES)
 
 
-def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
-    """A fish leaves one site before it reaches another. Interference is everywhere at once."""
-    has_moved = pl.col("first_at").max() > pl.col("last_at").min() + _BETWEEN_TOWERS
-    whole_span = pl.col("last_at").max() - pl.col("first_at").min()
-    at_once = (pl.col("last_at") - pl.col("first_at")).sum() - whole_span
+def _by_tag(unknown_tags: pl.DataFrame) -> pl.DataFrame:
+    """Summarize each unknown tag across sites, and mark whether it moved or stayed in place.
+
+    A fish leaves one site before it reaches another. Interference is heard at several at once.
+    """
+    has_moved = pl.col("first_at").max() > pl.col("last_at").min() + _MIN_TRAVEL_TIME
+    total_span = pl.col("last_at").max() - pl.col("first_at").min()
+    at_once = (pl.col("last_at") - pl.col("first_at")).sum() - total_span
     return (
-        strangers.sort("first_at", "site")
+        unknown_tags.sort("first_at", "site")
         .group_by(_TAG)
         .agg(
             "site",
@@ -155,36 +166,38 @@ def _by_tag(strangers: pl.DataFrame) -> pl.DataFrame:
             pl.col("first_at").min(),
             pl.col("last_at").max(),
             has_moved=has_moved,
-            is_fixture=(at_once > _TOO_LONG_AT_TWO_SITES) & (at_once > whole_span / 2),
+            is_stationary=(at_once > _MAX_TIME_AT_TWO_SITES) & (at_once > total_span / 2),
         )
         .sort(_TAG)
     )
 
 
-def _likeness(frequency: int, code: int | None, its_khz: int, its_code: int | None) -> str | None:
-    """The slip of the pen that would turn one tag into the other, if one would."""
-    is_short = min(frequency, its_khz) < SHORT_FORMS
-    same_frequency = frequency == its_khz or (
-        is_short and frequency % SHORT_FORMS == its_khz % SHORT_FORMS
+def _describe_typo(
+    frequency: int, code: int | None, fish_khz: int, fish_code: int | None
+) -> str | None:
+    """Describe the typing mistake that would turn one tag into the other, or return None."""
+    is_short = min(frequency, fish_khz) < SHORT_FORMS
+    same_frequency = frequency == fish_khz or (
+        is_short and frequency % SHORT_FORMS == fish_khz % SHORT_FORMS
     )
-    if code is None or its_code is None:
+    if code is None or fish_code is None:
         is_near = (
             code is None
-            and its_code is None
-            and _one_slip(frequency % SHORT_FORMS, its_khz % SHORT_FORMS)
+            and fish_code is None
+            and _is_one_typo_apart(frequency % SHORT_FORMS, fish_khz % SHORT_FORMS)
         )
         return "a similar frequency" if is_near else None
-    if code == its_code:
+    if code == fish_code:
         return "the same code on another frequency"
     return (
         "a similar code on the same frequency"
-        if same_frequency and _one_slip(code, its_code)
+        if same_frequency and _is_one_typo_apart(code, fish_code)
         else None
     )
 
 
-def _one_slip(one: int, other: int) -> bool:
-    """One digit wrong, or two swapped."""
+def _is_one_typo_apart(one: int, other: int) -> bool:
+    """Tell whether two numbers differ by one wrong digit or by two swapped digits."""
     a, b = f"{one:06}", f"{other:06}"
     wrong = sum(x != y for x, y in zip(a, b, strict=False))
     return wrong == 1 or (wrong == 2 and sorted(str(one)) == sorted(str(other)))

@@ -1,1 +1,1 @@
-"""Keeps every distinct record, and each stage's output, safely on disk."""
+"""Store the deduplicated records and the output of each stage on disk."""

@@ -1,8 +1,8 @@
-"""Keeping one site's stored records in step with its folder.
+"""Keep each site's stored records up to date with the files in its folder.
 
-A site's Parquet file carries a key made from its files' hashes and the settings they were read
-with. The ledger and the repeats lie in the cache under the same key, so the three can never be
-taken from different runs.
+A site's Parquet file carries a key made from the hashes of its files and the options they were read
+with. Its file accounts and its duplicates are cached under the same key, so the three always come
+from the same run.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,10 +11,10 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.ingest.receivers.read_download import Download
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.store.deduplicate import (
     FileAccounts,
-    FileRead,
     Merged,
     merge_files,
     read_file,
@@ -29,30 +29,37 @@ from schemas.site import Site
 from schemas.tables.record_tables import Detections
 
 _KEY = "fishfate.key"
-_DAMAGE = (FileNotFoundError, pl.exceptions.PolarsError)
+_READ_ERRORS = (FileNotFoundError, pl.exceptions.PolarsError)
 
 
 @dataclass(frozen=True)
 class StoredSite:
-    """A site that is up to date in the store."""
+    """A site whose stored records are up to date."""
 
     key: str
-    ledger: FileAccounts
+    accounts: FileAccounts
     path: Path
-    """Its records: the published file, or one in the cache that waits to be published."""
-    fresh: pl.DataFrame | None = None
+    """The Parquet file of its records. It is in the cache until the results are published."""
+    in_memory: pl.DataFrame | None = None
+
+    @property
+    def ledger(self) -> FileAccounts:
+        """The same as `accounts`."""
+        return self.accounts
 
     def detections(self) -> pl.DataFrame:
-        """Its distinct records, sorted by time."""
+        """Return the site's distinct records, sorted by time."""
         try:
-            return _read_parquet(self.path) if self.fresh is None else self.fresh
-        except _DAMAGE:
+            return _read_parquet(self.path) if self.in_memory is None else self.in_memory
+        except _READ_ERRORS:
             remedy = "Delete it; the next run rebuilds it from the raw files."
             raise InputError(Problem("This file is damaged.", remedy, str(self.path))) from None
 
 
 @dataclass(frozen=True)
-class _Repeats:
+class _Duplicates:
+    """The duplicate records, wrapped in a dataclass so that they can be saved."""
+
     records: pl.DataFrame
 
 
@@ -60,87 +67,113 @@ def update_sites(
     store: Store,
     raw: Path,
     paths: Mapping[Site, Sequence[Path]],
-    readings: Mapping[Site, ReadOptions],
+    options: Mapping[Site, ReadOptions],
 ) -> dict[Site, StoredSite]:
-    """Bring sites up to date, reading only files that are new, changed or to be read anew.
+    """Update the stored records, reading only files that are new, changed or have new options.
 
-    Give one tower, or all the surveys: a record that several of these sites hold is stored once.
+    Parameters
+    ----------
+    store : Store
+        The results folder.
+    raw : Path
+        The study folder.
+    paths : mapping
+        The files of each site. Pass either one tower or all the surveys together, because a record
+        found at several of these sites is stored only once.
+    options : mapping
+        The options for reading each site's files.
+
+    Returns
+    -------
+    dict
+        The `StoredSite` for each site.
     """
     hashes = {s: hash_inputs(raw, paths[s], store.cache(s) / "hashes.json") for s in paths}
-    how = {site: fingerprint(readings[site].model_dump(mode="json"))[:8] for site in paths}
-    keys = _keys(how, hashes)
-    current = {site: found for site in paths if (found := _current(store, site, keys[site]))}
+    options_key = {site: fingerprint(options[site].model_dump(mode="json"))[:8] for site in paths}
+    keys = _keys(options_key, hashes)
+    current = {
+        site: found for site in paths if (found := _load_if_current(store, site, keys[site]))
+    }
     if len(current) == len(paths):
         return current
 
     merged = {
         site: merge_files(
             site,
-            _read_files(raw, hashes[site], readings[site], _stored_files(store, site, how[site])),
+            _read_files(
+                raw, hashes[site], options[site], _stored_files(store, site, options_key[site])
+            ),
         )
         for site in paths
     }
-    read = {s: dict(m.ledger.downloads.select("file", "sha256").rows()) for s, m in merged.items()}
-    keys = _keys(how, read)
-    return {s: _save(store, s, keys[s], m) for s, m in count_once(merged, readings).items()}
+    # A file that could not be opened has lost its hash, so the keys are made again.
+    read = {
+        s: dict(m.accounts.downloads.select("file", "sha256").rows()) for s, m in merged.items()
+    }
+    keys = _keys(options_key, read)
+    return {s: _save(store, s, keys[s], m) for s, m in count_once(merged, options).items()}
 
 
-def _keys(how: dict[Site, str], hashes: dict[Site, dict[str, str]]) -> dict[Site, str]:
-    """Each site's key. It changes with the files of any of these sites."""
-    files = fingerprint([(how[site], hashes[site]) for site in sorted(how)])
-    return {site: f"{how[site]}-{files}" for site in how}
+def _keys(options_key: dict[Site, str], hashes: dict[Site, dict[str, str]]) -> dict[Site, str]:
+    """Return each site's cache key, which changes if any file of any of these sites changes."""
+    files = fingerprint([(options_key[site], hashes[site]) for site in sorted(options_key)])
+    return {site: f"{options_key[site]}-{files}" for site in options_key}
 
 
-def _current(store: Store, site: Site, key: str) -> StoredSite | None:
+def _load_if_current(store: Store, site: Site, key: str) -> StoredSite | None:
+    """Return the stored site if it was saved with this key, and otherwise None."""
     cache = store.cache(site)
-    if ledger := load_dataclass(cache / f"{key}.ledger", FileAccounts):
+    if accounts := load_dataclass(cache / f"{key}.ledger", FileAccounts):
         for path in (store.detections(site), cache / f"{key}.parquet"):
             if _key_of(path) == key:
-                return StoredSite(key, ledger, path)
+                return StoredSite(key, accounts, path)
     return None
 
 
 def _save(store: Store, site: Site, key: str, merged: Merged) -> StoredSite:
+    """Write a site's records, duplicates and file accounts to the cache."""
     cache = store.cache(site)
     pending = cache / f"{key}.parquet"
-    save_dataclass(cache / f"{key}.repeats", _Repeats(merged.duplicates))
-    save_dataclass(cache / f"{key}.ledger", merged.ledger)
-    with replacing(pending) as scratch:
-        stamp = {_KEY: key, "fishfate.format": str(STORE_FORMAT)}
-        merged.detections.write_parquet(scratch, compression="snappy", metadata=stamp)
-    return StoredSite(key, merged.ledger, pending, merged.detections)
+    save_dataclass(cache / f"{key}.repeats", _Duplicates(merged.duplicates))
+    save_dataclass(cache / f"{key}.ledger", merged.accounts)
+    with replacing(pending) as temporary:
+        metadata = {_KEY: key, "fishfate.format": str(STORE_FORMAT)}
+        merged.detections.write_parquet(temporary, compression="snappy", metadata=metadata)
+    return StoredSite(key, merged.accounts, pending, merged.detections)
 
 
 def _read_files(
-    raw: Path, hashes: dict[str, str], reading: ReadOptions, stored: list[FileRead]
-) -> Iterator[FileRead]:
+    raw: Path, hashes: dict[str, str], options: ReadOptions, stored: list[Download]
+) -> Iterator[Download]:
+    """Yield each download, reusing the stored one if the file is unchanged."""
     kept = {(file.name, file.sha256): file for file in stored if file.sha256 != UNOPENED}
     for name, sha256 in hashes.items():
-        yield kept.get((name, sha256)) or read_file(raw / name, name, sha256, reading)
+        yield kept.get((name, sha256)) or read_file(raw / name, name, sha256, options)
 
 
-def _stored_files(store: Store, site: Site, how: str) -> list[FileRead]:
-    """The files behind the published records, if they were read as they would be now."""
+def _stored_files(store: Store, site: Site, options_key: str) -> list[Download]:
+    """Rebuild the downloads from the published records, if their options have not changed."""
     published, cache = store.detections(site), store.cache(site)
     key = _key_of(published)
-    if key is None or not key.startswith(how):
+    if key is None or not key.startswith(options_key):
         return []
-    ledger = load_dataclass(cache / f"{key}.ledger", FileAccounts)
-    repeats = load_dataclass(cache / f"{key}.repeats", _Repeats)
-    if ledger is None or repeats is None:
+    accounts = load_dataclass(cache / f"{key}.ledger", FileAccounts)
+    duplicates = load_dataclass(cache / f"{key}.repeats", _Duplicates)
+    if accounts is None or duplicates is None:
         return []
     try:
-        distinct = _scan(published).select(repeats.records.columns).collect()
-        return split_files(distinct, repeats.records, ledger)
-    except _DAMAGE:
+        distinct = _scan(published).select(duplicates.records.columns).collect()
+        return split_files(distinct, duplicates.records, accounts)
+    except _READ_ERRORS:
         return []
 
 
 def _key_of(path: Path) -> str | None:
+    """Return the key in a Parquet file's metadata, or None if the file is missing or damaged."""
     try:
         with path.open("rb") as file:
             return pl.read_parquet_metadata(file).get(_KEY)
-    except _DAMAGE:
+    except _READ_ERRORS:
         return None
 
 
@@ -149,7 +182,7 @@ def _scan(path: Path) -> pl.LazyFrame:
 
 
 def _read_parquet(path: Path) -> pl.DataFrame:
-    """Empty columns are filled in afterwards, when they take no memory."""
+    """Read stored records. Empty columns are skipped and added afterwards, to save memory."""
     records = _scan(path)
     filled = records.select(pl.all().count()).collect(engine="streaming").row(0, named=True)
     columns = [name for name, values in filled.items() if values]

@@ -1,6 +1,7 @@
-"""Writing files so that a crash or a full disk never leaves half of one.
+"""Write files safely, and hash files and text to detect changes.
 
-Knowing a file, a table or the code itself by its content.
+A file is written under a temporary name and then renamed. So a crash or a full disk never leaves a
+half-written file.
 """
 
 import hashlib
@@ -14,35 +15,40 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
+UNOPENED = ""
+"""The hash recorded for a file that could not be opened."""
+
+_TIMESTAMP_RESOLUTION_NS = 2_000_000_000  # USB sticks (FAT) keep file times to 2 seconds.
+
 
 @contextmanager
 def replacing(path: Path, is_durable: bool = True) -> Iterator[Path]:
-    """Give a scratch path to write, which takes the file's place only once it is whole."""
+    """Yield a temporary path to write to, and rename it to `path` if the writing succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f"{uuid4().hex[:12]}.part")
+    temporary = path.with_name(f"{uuid4().hex[:12]}.part")
     try:
-        yield scratch
+        yield temporary
         if is_durable:
-            flush(scratch)
-        scratch.replace(path)
+            flush(temporary)
+        temporary.replace(path)
     finally:
-        scratch.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace a file with UTF-8 text."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+    """Write UTF-8 text to a file, replacing it in one step."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 def flush(path: Path) -> None:
-    """Wait until the file is on the disk, so that a flat battery cannot empty it."""
+    """Wait until the file is on the disk, so that a power failure cannot leave it empty."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 
 
 def link_or_copy(source: Path, target: Path) -> None:
-    """Give a file that will not change a second name. FAT and some shared drives need a copy."""
+    """Hard-link a file that will not change, or copy it on drives without links, such as FAT."""
     target.parent.mkdir(parents=True, exist_ok=True)
     target.unlink(missing_ok=True)
     try:
@@ -52,36 +58,30 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 def files_under(folder: Path) -> dict[str, Path]:
-    """Every file below a folder, by its name there."""
+    """Return every file in a folder and its subfolders, keyed by relative path."""
     found = (path for path in sorted(folder.rglob("*")) if path.is_file())
     return {path.relative_to(folder).as_posix(): path for path in found}
 
 
-UNOPENED = ""
-"""The hash of a file that may not be opened."""
-
-_COARSEST_CLOCK_NS = 2_000_000_000  # FAT, on the USB sticks that downloads travel on
-
-
 def hash_file(path: Path) -> str:
-    """The SHA-256 of a file's bytes."""
+    """Return the SHA-256 hash of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def hash_text(text: str) -> str:
-    """The SHA-256 of some text."""
+    """Return the SHA-256 hash of some text."""
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
 
 
 def fingerprint(*parts: object) -> str:
-    """A short key that changes when any part, or fishfate's own code, does."""
+    """Return a short cache key that changes if any of the parts, or fishfate's code, changes."""
     return hash_text(json.dumps([code_hash(), *parts], default=str, sort_keys=True))[:20]
 
 
 @cache
 def code_hash() -> str:
-    """The SHA-256 of the installed science, so that no cache outlives a correction to it."""
+    """Return the SHA-256 hash of fishfate's code, so that an upgrade invalidates every cache."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
     for pattern in ("schemas/**/*.py", "pipeline/**/*.py", "pipeline/**/*.toml"):
         for path in sorted(root.glob(pattern), key=Path.as_posix):
@@ -89,29 +89,34 @@ def code_hash() -> str:
     return digest.hexdigest()
 
 
-def hash_inputs(raw: Path, paths: Iterable[Path], memo: Path) -> dict[str, str]:
-    """Hash files by their name in the study, opening only those touched since the memo was made."""
-    known = _read_memo(memo)
-    hashes, settled = {}, {}
+def hash_inputs(raw: Path, paths: Iterable[Path], cache_file: Path) -> dict[str, str]:
+    """Return the hash of each file, keyed by its path within the study folder.
+
+    Hashes are remembered in `cache_file`. A file is opened only if its size or timestamps have
+    changed since then.
+    """
+    known = _read_cached_hashes(cache_file)
+    hashes, to_cache = {}, {}
     for path in paths:
         name = path.relative_to(raw).as_posix()
         try:
             stat = path.stat()
             state = f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {stat.st_ino} {name}"
-            # A file this new could change again without its times showing it.
-            is_fresh = abs(time.time_ns() - stat.st_mtime_ns) < _COARSEST_CLOCK_NS
+            # A file this new could change again without its timestamp changing.
+            is_recent = abs(time.time_ns() - stat.st_mtime_ns) < _TIMESTAMP_RESOLUTION_NS
             hashes[name] = known.get(state) or hash_file(path)
         except (PermissionError, FileNotFoundError):
             hashes[name] = UNOPENED
             continue
-        if not is_fresh:
-            settled[state] = hashes[name]
-    if settled != known:
-        write_text(memo, json.dumps(settled))
+        if not is_recent:
+            to_cache[state] = hashes[name]
+    if to_cache != known:
+        write_text(cache_file, json.dumps(to_cache))
     return hashes
 
 
-def _read_memo(memo: Path) -> dict[str, str]:
+def _read_cached_hashes(cache_file: Path) -> dict[str, str]:
+    """Read the remembered hashes. A missing or damaged file gives none."""
     with suppress(FileNotFoundError, ValueError, TypeError):
-        return dict(json.loads(memo.read_bytes()))
+        return dict(json.loads(cache_file.read_bytes()))
     return {}

@@ -1,11 +1,8 @@
-"""Where everything lies in a results folder, and who may write there.
+"""Lay out and lock a results folder, publish results to it, and read earlier results.
 
-Putting a run's results in place, all or nothing.
-
-Results are written to a staging folder. Renaming that folder is the one step that commits
-them: before it the earlier results stand, and after it any run can finish moving them in.
-
-What earlier runs left: their record, the outputs behind their fates, and past estimates.
+A run publishes all of its results or none. It writes them to a staging folder, and commits them by
+renaming that folder. If the run stops before the rename, the earlier results remain. If it stops
+after the rename, the next run finishes moving the new results into place.
 """
 
 import json
@@ -25,68 +22,73 @@ from schemas.run import RunRecord
 from schemas.site import Site
 
 STORE_FORMAT = 1
-LONGEST_WAIT_MINUTES = 60
+MAX_WAIT_MINUTES = 60
+
+RUN_RECORD = "run.json"
+_PLAN = "plan.json"
+
+T = TypeVar("T")
+
+RUNS = "history/runs"
 
 
 @dataclass(frozen=True)
 class Store:
-    """A results folder. All that users do not read lies in its `.store`."""
+    """A results folder. Files that are not meant for users are kept in its `.store` folder."""
 
     out: Path
 
     @property
     def home(self) -> Path:
-        """The private part."""
+        """The `.store` folder."""
         return self.out / ".store"
 
     @property
     def work(self) -> Path:
-        """The outputs of the current run's stages."""
+        """The folder for the current run's intermediate output."""
         return self.home / "work"
 
     @property
-    def begun(self) -> Path:
-        """The results that the current run writes while its later stages work."""
-        return self.work / "begun"
-
-    @property
     def staging(self) -> Path:
-        """The current run's results, laid out as they will be published."""
+        """The folder where the current run writes its results before publishing them."""
         return self.work / "results"
 
     @property
     def ready(self) -> Path:
-        """Complete results on their way into the folder."""
+        """The folder of committed results that have yet to be moved into place."""
         return self.home / "ready"
 
     @property
     def last(self) -> Path:
-        """The stage outputs behind the published fates."""
+        """The folder of saved stage outputs from the run whose results are published."""
         return self.home / "last"
 
     def cache(self, site: Site) -> Path:
-        """What is kept about one site between runs."""
+        """Return the folder that caches one site's data between runs."""
         return self.home / "sites" / hash_text(site.folder)[:12]
 
     def detections(self, site: Site) -> Path:
-        """A site's published records."""
+        """Return the path of a site's published records."""
         return self.out / "detections" / f"{site.folder}.parquet"
 
     def check_format(self) -> None:
-        """Refuse a folder that a newer fishfate wrote."""
-        stamp = self.home / "format.json"
+        """Raise InputError if a newer version of fishfate wrote this folder."""
+        format_file = self.home / "format.json"
         try:
-            found = int(json.loads(stamp.read_bytes())["format"])
+            found = int(json.loads(format_file.read_bytes())["format"])
         except FileNotFoundError:
             return
         except (ValueError, TypeError, KeyError):
             remedy = f"Delete {self.home}; the next run rebuilds it from the raw files."
-            raise InputError(Problem("This file is damaged.", remedy, str(stamp))) from None
-        refuse_newer_format(found, self.out)
+            raise InputError(Problem("This file is damaged.", remedy, str(format_file))) from None
+        _check_format_version(found, self.out)
 
     @contextmanager
-    def held(self, on_wait: Callable[[str], None]) -> Iterator[None]:
-        """Be the only run in this folder. The system frees the lock if the run is killed."""
+    def locked(self, on_wait: Callable[[str], None]) -> Iterator[None]:
+        """Lock the folder against other runs, and provide an empty work folder.
+
+        The operating system releases the lock if the run is killed.
+        """
         self.check_format()
         self.home.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.home / "lock")
@@ -96,48 +98,35 @@ class Store:
                 write_text(self.home / "format.json", json.dumps({"format": STORE_FORMAT}))
             shutil.rmtree(self.work, ignore_errors=True)
             self.staging.mkdir(parents=True)
-            self.begun.mkdir()
             yield
         finally:
             shutil.rmtree(self.work, ignore_errors=True)
             lock.release()
 
-
-def refuse_newer_format(found: int, out: Path) -> None:
-    """Stop before anything of a newer fishfate's is misread or overwritten."""
-    if found > STORE_FORMAT:
-        raise InputError(
-            Problem(
-                f"These results are in format {found}, from a newer fishfate; "
-                f"this one reads up to format {STORE_FORMAT}.",
-                "Upgrade fishfate, or give another folder with --out.",
-                str(out),
-            )
-        )
-
-
-def _acquire(lock: FileLock, out: Path, on_wait: Callable[[str], None]) -> None:
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        on_wait(f"Another run is writing to {out}. Waiting for it to finish.")
-        try:
-            lock.acquire(timeout=LONGEST_WAIT_MINUTES * 60, poll_interval=0.2)
-        except Timeout:
-            message = f"Another run has held this folder for {LONGEST_WAIT_MINUTES} minutes."
-            raise InputError(Problem(message, "Stop it, then run again.", str(out))) from None
-
-
-RUN_RECORD = "run.json"
-_PLAN = "plan.json"
+    held = locked
 
 
 def publish(store: Store, pending: dict[str, Path], obsolete: Iterable[str]) -> None:
-    """Commit the staged files, with the pending ones from the cache, and drop the obsolete."""
+    """Publish the staged results, all or none.
+
+    Parameters
+    ----------
+    store : Store
+        The results folder, locked by this run.
+    pending : dict
+        Files in the cache to publish as well, keyed by their path in the results folder.
+    obsolete : iterable of str
+        Earlier result files to delete.
+
+    Raises
+    ------
+    InputError
+        If a result file is read-only or open in another program.
+    """
     staged = files_under(store.staging)
     removals = sorted(obsolete)
     raise_errors(
-        _held_open(store.out / name)
+        _file_in_use(store.out / name)
         for name in (*staged, *pending, *removals)
         if not _is_replaceable(store.out / name)
     )
@@ -150,7 +139,7 @@ def publish(store: Store, pending: dict[str, Path], obsolete: Iterable[str]) -> 
 
 
 def finish_publishing(store: Store) -> None:
-    """Move committed results into place, the run's record last. Safe to repeat."""
+    """Move committed results into place, with run.json last. It is safe to call this again."""
     if (store.ready / _PLAN).exists():
         plan = json.loads((store.ready / _PLAN).read_bytes())
         moves = {name: store.out / source for name, source in plan["moves"].items()}
@@ -165,7 +154,64 @@ def finish_publishing(store: Store) -> None:
         shutil.rmtree(store.ready)
 
 
+def read_run_record(store: Store) -> RunRecord | None:
+    """Read run.json of the published results. Return None if it is missing or unreadable."""
+    try:
+        found = json.loads((store.out / RUN_RECORD).read_bytes())
+        version = int(found["format"])
+    except (FileNotFoundError, ValueError, TypeError, KeyError):
+        return None
+    _check_format_version(version, store.out)
+    try:
+        return RunRecord.model_validate(found)
+    except ValueError:
+        return None
+
+
+def read_past_runs(store: Store) -> list[RunRecord]:
+    """Read the record of every full run so far, oldest first."""
+    records = []
+    for path in sorted((store.out / RUNS).glob("*.json")):
+        try:
+            records.append(RunRecord.model_validate_json(path.read_bytes()))
+        except ValueError:
+            continue  # The file is not a run record, so leave it alone.
+    return records
+
+
+def read_last(store: Store, stage: str, kind: type[T]) -> T | None:
+    """Load a stage's output from the run whose results are published."""
+    return load_dataclass(store.last / f"{stage}.bundle", kind)
+
+
+def _check_format_version(found: int, out: Path) -> None:
+    """Raise InputError for a newer format, before anything is misread or overwritten."""
+    if found > STORE_FORMAT:
+        raise InputError(
+            Problem(
+                f"These results are in format {found}, from a newer fishfate; "
+                f"this one reads up to format {STORE_FORMAT}.",
+                "Upgrade fishfate, or give another folder with --out.",
+                str(out),
+            )
+        )
+
+
+def _acquire(lock: FileLock, out: Path, on_wait: Callable[[str], None]) -> None:
+    """Take the lock. If another run has it, say so and wait."""
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        on_wait(f"Another run is writing to {out}. Waiting for it to finish.")
+        try:
+            lock.acquire(timeout=MAX_WAIT_MINUTES * 60, poll_interval=0.2)
+        except Timeout:
+            message = f"Another run has held this folder for {MAX_WAIT_MINUTES} minutes."
+            raise InputError(Problem(message, "Stop it, then run again.", str(out))) from None
+
+
 def _move(source: Path | None, target: Path) -> None:
+    """Move a file to `target`, or delete `target` if `source` is None."""
     try:
         if source is None:
             target.unlink(missing_ok=True)
@@ -173,7 +219,7 @@ def _move(source: Path | None, target: Path) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             source.replace(target)
     except PermissionError:
-        raise InputError(_held_open(target)) from None
+        raise InputError(_file_in_use(target)) from None
 
 
 def _is_replaceable(path: Path) -> bool:
@@ -186,44 +232,9 @@ def _is_replaceable(path: Path) -> bool:
     return True
 
 
-def _held_open(path: Path) -> Problem:
+def _file_in_use(path: Path) -> Problem:
     return Problem(
         "This result cannot be replaced: it is open in Excel or another program, or read-only.",
         "Close it, then run again.",
         str(path),
     )
-
-
-Bundle = TypeVar("Bundle")
-
-RUNS = "history/runs"
-
-
-def read_run_record(store: Store) -> RunRecord | None:
-    """The record of the published results. None if there is none that can be read."""
-    try:
-        found = json.loads((store.out / RUN_RECORD).read_bytes())
-        version = int(found["format"])
-    except (FileNotFoundError, ValueError, TypeError, KeyError):
-        return None
-    refuse_newer_format(version, store.out)
-    try:
-        return RunRecord.model_validate(found)
-    except ValueError:
-        return None
-
-
-def read_past_runs(store: Store) -> list[RunRecord]:
-    """The record of every full run so far, oldest first."""
-    records = []
-    for path in sorted((store.out / RUNS).glob("*.json")):
-        try:
-            records.append(RunRecord.model_validate_json(path.read_bytes()))
-        except ValueError:
-            continue  # Not one of ours. It stays where it is.
-    return records
-
-
-def read_last(store: Store, stage: str, kind: type[Bundle]) -> Bundle | None:
-    """A stage's output from the run whose results are published."""
-    return load_dataclass(store.last / f"{stage}.bundle", kind)

@@ -1,4 +1,4 @@
-"""Records that an earlier survey already holds, because a receiver's memory was not cleared."""
+"""Remove survey records that repeat an earlier survey because the receiver was not cleared."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,17 +12,17 @@ from pipeline.wording import counted, listed
 from schemas.problems import Problem, note, warning
 from schemas.site import Site
 
-_SAME = ["clock", "frequency_khz", "code", "antenna", "signal"]
+_MATCH_COLUMNS = ["clock", "frequency_khz", "code", "antenna", "signal"]
 _POSITION = ["latitude", "longitude"]
 _ROUNDING_DEGREES = 0.001  # A log that was saved again in Excel can lose decimals.
 
 
 def count_once(
-    surveys: Mapping[Site, Merged], readings: Mapping[Site, ReadOptions]
+    surveys: Mapping[Site, Merged], options: Mapping[Site, ReadOptions]
 ) -> dict[Site, Merged]:
-    """Make each record that several surveys hold a duplicate in all but the earliest of them.
+    """Keep each record in the earliest survey that has it, and mark the others as duplicates.
 
-    The earlier of two surveys is the one whose records end first, whatever their names.
+    Surveys are ordered by the time of their last record, not by name.
     """
     result = dict(surveys)
     if len(surveys) < 2:
@@ -30,7 +30,7 @@ def count_once(
     ends = {site: m.detections["time"][-1] for site, m in surveys.items() if m.detections.height}
     earlier: list[pl.DataFrame] = []
     for site in sorted(ends, key=lambda site: (ends[site], site)):
-        records = _as_logged(surveys[site].detections, readings[site])
+        records = _as_logged(surveys[site].detections, options[site])
         if earlier and (repeats := _find_repeats(records, pl.concat(earlier))).height:
             result[site] = _move_to_duplicates(surveys[site], repeats, site)
             records = records.join(repeats, on="row", how="anti")
@@ -38,27 +38,30 @@ def count_once(
     return result
 
 
-def _as_logged(detections: pl.DataFrame, reading: ReadOptions) -> pl.DataFrame:
-    """The values that are compared. A clock correction is undone: only one survey may have it."""
+def _as_logged(detections: pl.DataFrame, options: ReadOptions) -> pl.DataFrame:
+    """Select the values to compare between surveys.
+
+    Clock corrections are undone, because the clocks table may correct only one of the surveys.
+    """
     local = pl.col("time").dt.replace_time_zone(None) + timedelta(
-        minutes=reading.utc_offset_minutes
+        minutes=options.utc_offset_minutes
     )
     undone = []
-    for row in reading.clocks:
+    for row in options.clocks:
         before = local - timedelta(minutes=row.shift_minutes)
         undone.append(pl.when(before.is_between(row.from_reading, row.to_reading)).then(before))
     clock = pl.coalesce(*undone, local)
-    return detections.select(*_SAME[1:], *_POSITION, clock=clock).with_row_index("row")
+    return detections.select(*_MATCH_COLUMNS[1:], *_POSITION, clock=clock).with_row_index("row")
 
 
 def _find_repeats(records: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
-    """The `row` of each repeated record, and the `survey` that holds it first."""
+    """Return the `row` of each repeated record, and the earlier `survey` that has it."""
     is_same_place = [
         ((own - other).abs() <= _ROUNDING_DEGREES).fill_null(own.is_null() & other.is_null())
         for own, other in ((pl.col(name), pl.col(f"{name}_right")) for name in _POSITION)
     ]
     return (
-        records.join(earlier, on=_SAME, nulls_equal=True)
+        records.join(earlier, on=_MATCH_COLUMNS, nulls_equal=True)
         .filter(is_same_place)
         .group_by("row")
         .agg(pl.col("survey").min())
@@ -67,22 +70,24 @@ def _find_repeats(records: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
 
 
 def _move_to_duplicates(merged: Merged, repeats: pl.DataFrame, site: Site) -> Merged:
+    """Move the repeated records to the site's duplicates, and update its file counts."""
     moved = merged.detections[repeats["row"]]
     kept = merged.detections.filter(~pl.int_range(pl.len()).is_in(repeats["row"].implode()))
     by_file = dict(moved["source_file"].value_counts().iter_rows())
     number = pl.col("file").replace_strict(by_file, default=0, return_dtype=pl.Int64)
-    downloads = merged.ledger.downloads.with_columns(
+    downloads = merged.accounts.downloads.with_columns(
         pl.col("duplicates") + number, pl.col("stored") - number
     )
     notes = tuple(_report(site, repeats, has_own_records=not kept.is_empty()))
     return Merged(
         kept,
         pl.concat([merged.duplicates, moved.select(merged.duplicates.columns)]),
-        replace(merged.ledger, downloads=downloads, folder_problems=notes),
+        replace(merged.accounts, downloads=downloads, folder_problems=notes),
     )
 
 
 def _report(site: Site, repeats: pl.DataFrame, has_own_records: bool) -> Iterator[Problem]:
+    """Note the repeated records, or warn if the survey has no other records."""
     others = listed(repeats["survey"].unique().sort())
     if has_own_records:
         yield note(

@@ -1,1 +1,1 @@
-"""Receiver files: finding them, recognising their layouts and reading their records."""
+"""Find a study's receiver files, recognise their formats and read their records."""

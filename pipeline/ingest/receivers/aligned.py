@@ -1,4 +1,4 @@
-"""Splitting tables whose columns are lined up with spaces, as Orion and Lotek files are.
+"""Split tables whose columns are lined up with spaces, as in Orion and Lotek files.
 
 A spreadsheet saves such a table with tabs, commas or semicolons in place of the spaces, and may
 split a two-word heading over two cells. So every line is first reduced to its words.
@@ -46,8 +46,8 @@ class Header:
     """The columns of one table, in order."""
 
     columns: tuple[AlignedColumn, ...]
-    has_more: bool
-    """Whether someone added columns of their own at the end."""
+    has_extra_columns: bool
+    """True if someone added columns of their own at the end."""
 
     @property
     def roles(self) -> set[str]:
@@ -86,7 +86,7 @@ def read_header(line: str, known: Sequence[AlignedColumn]) -> Header | None:
             break
         columns.append(column)
         rest = rest[heading.end() :]
-    header = Header(tuple(columns), has_more=bool(rest))
+    header = Header(tuple(columns), has_extra_columns=bool(rest))
     return header if {"date", "time"} <= header.roles else None
 
 
@@ -118,33 +118,35 @@ def likely_headers(lines: pl.DataFrame) -> list[str]:
 
 
 def split_table(rows: pl.DataFrame, header: Header) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the cells of the rows that fit the header, and the faults of those that do not."""
+    """Return the cells of the rows that fit the header, and the rejected rows that do not."""
     roles = [column.role for column in header.columns]
-    if not header.has_more and all(c.cell == r"\S+" and not c.may_be_blank for c in header.columns):
+    if not header.has_extra_columns and all(
+        c.cell == r"\S+" and not c.may_be_blank for c in header.columns
+    ):
         # Splitting is several times quicker than a regular expression.
         cells = TEXT.str.split_exact(" ", len(roles)).struct.rename_fields([*roles, _REST])
         fits = pl.col(roles[-1]).is_not_null() & pl.col(_REST).is_null()
     else:
         cells, fits = TEXT.str.extract_groups(_row_pattern(header)), pl.col("date").is_not_null()
     table = rows.select("source_line", cells.alias("cells")).unnest("cells")
-    misfits = reject(table.filter(~fits), "the line's fields do not fit the header above it")
-    return table.filter(fits).select(pl.exclude("^_.*$")), misfits
+    rejected = reject(table.filter(~fits), "the line's fields do not fit the header above it")
+    return table.filter(fits).select(pl.exclude("^_.*$")), rejected
 
 
-def reject_strays(outside: pl.DataFrame) -> pl.DataFrame:
-    """Return as faults the lines that look like records, though they are in no table."""
+def reject_outside_tables(outside: pl.DataFrame) -> pl.DataFrame:
+    """Reject the lines that look like records but are not under any header."""
     return reject(outside.filter(TEXT.str.contains(_LOOKS_LIKE_A_RECORD)), NO_HEADER)
 
 
-def in_megahertz() -> pl.Expr:
-    """Write out the `frequency` where a spreadsheet has trimmed 150.000 to 150."""
+def restore_decimals() -> pl.Expr:
+    """Restore the decimals of `frequency` where a spreadsheet has trimmed 150.000 to 150."""
     cell = pl.col("frequency")
     return pl.when(cell.str.len_bytes() <= 3).then(cell + ".000").otherwise(cell)
 
 
-def is_last_line_whole(source: Source) -> bool:
-    """Tell whether a last line without an ending is as complete as the records above it."""
-    if source.is_whole:
+def is_last_line_complete(source: Source) -> bool:
+    """Tell whether the last line ends in a newline, or is as long as the records above it."""
+    if source.ends_in_newline:
         return True
     *lines, last = source.data[-_TAIL_BYTES:].decode(errors="ignore").splitlines() or [""]
     above: list[str] = []
@@ -167,5 +169,5 @@ def _row_pattern(header: Header) -> str:
     for number, column in enumerate(header.columns):
         part = f"{' ' if number else ''}(?<{column.role}>{column.cell})"
         parts.append(f"(?:{part})?" if column.may_be_blank else part)
-    more = f"(?: (?<{_REST}>.*))?" if header.has_more else ""
+    more = f"(?: (?<{_REST}>.*))?" if header.has_extra_columns else ""
     return f"^{''.join(parts)}{more}$"

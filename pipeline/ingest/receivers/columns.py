@@ -1,4 +1,7 @@
-"""What a receiver file's columns hold, by their names."""
+"""Work out what each column of a receiver file holds, from the column's name.
+
+What a column holds is called its role, such as "time", "frequency" or "signal".
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,7 +13,7 @@ from schemas.settings.receiver_settings import Role
 ColumnRole = Role | Literal["receiver_site"]
 
 Columns = tuple[ColumnRole | None, ...]
-"""The role of each field of a line. None is a field that says nothing new."""
+"""The role of each field of a line. None marks a field that is ignored, such as a row number."""
 
 _ALIASES: dict[ColumnRole, str] = {
     "year": "year yr yy yyyy",
@@ -39,25 +42,29 @@ _ALIASES: dict[ColumnRole, str] = {
     "gps_age": "gpsage gpsages age fixage",
     "receiver_site": "receiversite",
 }
-_SAYS_NOTHING = {"", "index"}
-_LEGEND_PICTURE = re.compile(r"^\s*(?:\(\w+\))?([A-Za-z])\1*-(?=\w)")
+_IGNORED_NAMES = {"", "index"}
+_DIGIT_PLACEHOLDERS = re.compile(r"^\s*(?:\(\w+\))?([A-Za-z])\1*-(?=\w)")
 _UNIT = re.compile(r"\s*[(\[][^()]*[)\]]\s*$")
 _UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])")
 
 
 def column_key(name: str) -> str:
-    """A column's name without case, punctuation, unit or a legend's picture of its digits.
+    """Simplify a column name by removing case, punctuation, units and digit placeholders.
 
     >>> column_key("Lat (deg)"), column_key("(FF)FFFF-Frequency")
     ('lat', 'frequency')
     """
-    bare = _LEGEND_PICTURE.sub("", name)
-    # A time in UTC must not pass for the receiver's own clock.
+    bare = _DIGIT_PLACEHOLDERS.sub("", name)
+    # Keep a unit of "(UTC)", so that the column is not mistaken for the receiver's own clock.
     return header_key(bare if _UTC.search(bare) else _UNIT.sub("", bare))
 
 
 def name_columns(header: Sequence[str], named: Mapping[Role, str]) -> Columns:
-    """The role of each column. The study's own names come first, then the likeliest alias."""
+    """Return the role of each column in a header.
+
+    Names given in study.toml are matched first. Each remaining role then takes the first of its
+    aliases that the header has.
+    """
     typed, keys = [header_key(name) for name in header], [column_key(name) for name in header]
     roles: dict[int, ColumnRole] = {
         typed.index(key): role for role in named if (key := header_key(named[role])) in typed
@@ -68,20 +75,20 @@ def name_columns(header: Sequence[str], named: Mapping[Role, str]) -> Columns:
         if free and role not in roles.values():
             roles[free[0]] = role
     columns = [
-        roles.get(n, None if key in _SAYS_NOTHING else "other") for n, key in enumerate(keys)
+        roles.get(n, None if key in _IGNORED_NAMES else "other") for n, key in enumerate(keys)
     ]
     while columns and not keys[len(columns) - 1]:
         columns.pop()
     return tuple(columns)
 
 
-def is_enough(columns: Columns) -> bool:
-    """Whether such columns give a time and a frequency."""
+def has_time_and_frequency(columns: Columns) -> bool:
+    """Tell whether the columns include both a time and a frequency."""
     has_date = "time" in columns or "date" in columns or {"year", "day"} <= set(columns)
     return has_date and "frequency" in columns
 
 
 def with_standard_dates(columns: Columns) -> Columns:
-    """The same columns as exported with one date and time in place of year, day, hour, minute."""
+    """Replace the year, day, hour, minute and second columns with one date-and-time column."""
     parts = {"day", "hour", "minute", "second"}
     return tuple("time" if role == "year" else role for role in columns if role not in parts)

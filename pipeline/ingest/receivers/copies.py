@@ -1,4 +1,7 @@
-"""The same records exported twice, an hour apart, as when a computer's clock changes between."""
+"""Find records that were exported twice, with times one hour apart.
+
+This happens when the computer's clock changes for daylight saving between two exports.
+"""
 
 from datetime import timedelta
 
@@ -8,15 +11,16 @@ import polars as pl
 SHIFT = timedelta(hours=1)
 
 _VALUES = ["frequency_khz", "code", "antenna", "signal", "count", "latitude", "longitude"]
-_LEAST_RECORDS = 3
-_LEAST_SHARE = 0.8
+_MIN_RECORDS = 3
+_MIN_COPIED_FRACTION = 0.8
 
 
 def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl.Series:
-    """For each record, the file that holds it an hour earlier, where that is no coincidence.
+    """Return, for each record, the file that it was copied from, or null if it is not a copy.
 
-    Two files are copies when nearly every record of one, in the hours that they share, is in the
-    other an hour earlier. Tags that log the same values hour after hour prove nothing.
+    One file is a copy of another if, during the hours that they share, nearly all of its records
+    are in the other file one hour earlier. Reference tags, and other tags that log the same values
+    every hour, are not counted as evidence.
     """
     copy_of = pl.repeat(None, detections.height, dtype=pl.Categorical, eager=True)
     if "source_file" not in detections or detections.is_empty():
@@ -30,17 +34,18 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
     )
     pairs = _pairs_an_hour_apart(records)
     across = pairs.filter(pl.col("file") != pl.col("of"))
-    if across.height < _LEAST_RECORDS:
+    if across.height < _MIN_RECORDS:
         return copy_of
     within = pairs.filter(pl.col("file") == pl.col("of"))
-    steady = pl.concat([within["row"], within["original_row"]]).implode()
-    telling = records.filter(~pl.col("row").is_in(steady))
-    proven = _systematic(across, telling)
-    if proven.is_empty():
+    hourly_rows = pl.concat([within["row"], within["original_row"]]).implode()
+    evidence = records.filter(~pl.col("row").is_in(hourly_rows))
+    confirmed = _confirm_copies(across, evidence)
+    if confirmed.is_empty():
         return copy_of
     # Where downloads overlap, a few of the same records are credited to a neighbouring file.
     copied = across.filter(
-        pl.col("file").is_in(proven["file"].implode()) | pl.col("of").is_in(proven["of"].implode())
+        pl.col("file").is_in(confirmed["file"].implode())
+        | pl.col("of").is_in(confirmed["of"].implode())
     )
     named = copied.sort("row", "original_row").unique("row", keep="first").select("row", "of")
     rows = pl.int_range(detections.height, dtype=pl.UInt32, eager=True).to_frame("row")
@@ -48,46 +53,49 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
 
 
 def _rows_near_other_files(detections: pl.DataFrame) -> pl.Series:
-    """The rows within two hours of where time passes from one file's records to another's."""
+    """Return the rows within two hours of a change from one file's records to another's."""
     if not detections["time"].is_sorted():
         return pl.int_range(detections.height, dtype=pl.UInt32, eager=True)
     times, file = (detections[name].to_physical().to_numpy() for name in ("time", "source_file"))
-    seams = np.unique(times[1:][file[1:] != file[:-1]])
-    reach = 2 * SHIFT // timedelta(microseconds=1)
-    starts = pl.Series(times.searchsorted(seams - reach, "left"))
-    ends = pl.Series(times.searchsorted(seams + reach, "right"))
+    boundaries = np.unique(times[1:][file[1:] != file[:-1]])
+    window = 2 * SHIFT // timedelta(microseconds=1)
+    starts = pl.Series(times.searchsorted(boundaries - window, "left"))
+    ends = pl.Series(times.searchsorted(boundaries + window, "right"))
     starts = starts.clip(ends.shift(fill_value=0))
     rows = pl.int_ranges(starts, ends, dtype=pl.UInt32, eager=True)
     return rows.list.explode(empty_as_null=False).drop_nulls()
 
 
 def _pairs_an_hour_apart(records: pl.DataFrame) -> pl.DataFrame:
-    """Records that are also held an hour earlier, and whether that one repeats in turn."""
+    """Pair each record with any identical record one hour earlier.
+
+    `repeats_hourly` is true if the earlier record also has such a match.
+    """
     earlier = records.select(*_VALUES, pl.col("time") + SHIFT, of="source_file", original_row="row")
     pairs = records.rename({"source_file": "file"}).join(
         earlier, on=["time", *_VALUES], nulls_equal=True
     )
-    is_steady = pl.col("original_row").is_in(pairs["row"].implode())
-    return pairs.with_columns(is_steady=is_steady)
+    repeats_hourly = pl.col("original_row").is_in(pairs["row"].implode())
+    return pairs.with_columns(repeats_hourly=repeats_hourly)
 
 
-def _systematic(across: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
-    """Each `file`, and the one that it is a copy `of`.
+def _confirm_copies(across: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """Return each `file` and the file that it is a copy `of`, ignoring chance matches.
 
-    `records` leaves out those that repeat within their own file.
+    `records` must not include records that repeat within their own file.
     """
     is_own = pl.col("row").is_in(records["row"].implode())
-    suspects = (
-        across.with_columns(is_own=is_own, is_telling=is_own & ~pl.col("is_steady"))
+    candidates = (
+        across.with_columns(is_own=is_own, is_evidence=is_own & ~pl.col("repeats_hourly"))
         .group_by("file", "of")
         .agg(
-            telling=pl.col("row").filter("is_telling").n_unique(),
-            kinds=pl.struct(_VALUES).filter("is_telling").n_unique(),
+            evidence=pl.col("row").filter("is_evidence").n_unique(),
+            kinds=pl.struct(_VALUES).filter("is_evidence").n_unique(),
             copied=pl.col("row").filter("is_own").n_unique(),
             first=pl.col("time").min(),
             last=pl.col("time").max(),
         )
-        .filter(pl.col("telling") >= _LEAST_RECORDS, pl.col("kinds") >= 2)
+        .filter(pl.col("evidence") >= _MIN_RECORDS, pl.col("kinds") >= 2)
     )
     later = pl.col("time") + SHIFT
     spans = records.group_by(of="source_file").agg(start=later.min(), end=later.max())
@@ -95,9 +103,9 @@ def _systematic(across: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
         pl.min_horizontal("first", "start"), pl.max_horizontal("last", "end")
     )
     return (
-        suspects.join(spans, on="of", how="left")
+        candidates.join(spans, on="of", how="left")
         .join(records.select("time", file="source_file"), on="file")
         .group_by("file", "of", "copied")
         .agg(shared=shared_hours.sum())
-        .filter(pl.col("copied") >= _LEAST_SHARE * pl.col("shared"))
+        .filter(pl.col("copied") >= _MIN_COPIED_FRACTION * pl.col("shared"))
     )

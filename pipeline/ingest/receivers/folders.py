@@ -1,4 +1,4 @@
-"""Finding a study's receiver files, and telling them from what else lands in those folders."""
+"""Find the receiver files in a study's towers/ and surveys/ folders."""
 
 import os
 from pathlib import Path
@@ -9,8 +9,8 @@ from schemas.site import Site
 
 _KINDS: tuple[Literal["tower", "survey"], ...] = ("tower", "survey")
 _SYSTEM_NAMES = {"thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "icon\r"}
-_UNFINISHED = {".tmp", ".part", ".partial", ".crdownload", ".swp", ".lnk"}
-_NOT_LOGS = {
+_TEMPORARY_SUFFIXES = {".tmp", ".part", ".partial", ".crdownload", ".swp", ".lnk"}
+_DOCUMENT_SUFFIXES = {
     *(".jpg", ".jpeg", ".png", ".gif", ".bmp", ".tif", ".tiff", ".heic", ".webp"),
     *(".mp4", ".mov", ".avi", ".wav", ".mp3", ".m4a"),
     *(".pdf", ".doc", ".docx", ".rtf", ".odt", ".ppt", ".pptx", ".md", ".htm", ".html"),
@@ -20,10 +20,22 @@ _NOTES = {"readme", "read me", "notes"}
 
 
 def list_downloads(raw: Path) -> tuple[dict[Site, list[Path]], tuple[Problem, ...]]:
-    """Each station's and survey's files in order of name, subfolders included.
+    """List the files of each station and survey, including those in subfolders.
 
-    What operating systems and editors leave behind is passed over. Photos and documents are
-    named in one note. Anything else is listed, so that a file which cannot be read is reported.
+    Files left by operating systems and editors are ignored. Photos and documents are skipped and
+    named in one note. Every other file is listed, so that an unreadable one gets reported.
+
+    Parameters
+    ----------
+    raw : Path
+        The study folder.
+
+    Returns
+    -------
+    files : dict
+        The paths of each site's files, sorted by name.
+    problems : tuple of Problem
+        Notes and warnings about files and folders that were skipped.
     """
     sites: dict[Site, list[Path]] = {}
     problems: list[Problem] = []
@@ -32,12 +44,12 @@ def list_downloads(raw: Path) -> tuple[dict[Site, list[Path]], tuple[Problem, ..
         for entry in _site_entries(raw, f"{kind}s", problems):
             is_folder = entry.is_dir()
             found = _files_under(entry, raw, problems) if is_folder else [entry]
-            logs = [path for path in found if _may_be_log(path)]
-            others += [path for path in found if not _may_be_log(path)]
+            downloads = [path for path in found if _may_be_download(path)]
+            others += [path for path in found if not _may_be_download(path)]
             if is_folder:
-                sites[Site(kind, entry.name)] = logs
-            elif logs:
-                problems.append(_loose(entry.relative_to(raw).as_posix(), kind))
+                sites[Site(kind, entry.name)] = downloads
+            elif downloads:
+                problems.append(_warn_outside_site_folder(entry.relative_to(raw).as_posix(), kind))
     if others:
         names = ", ".join(path.relative_to(raw).as_posix() for path in others[:6])
         more = f" and {len(others) - 6:,} more" if len(others) > 6 else ""
@@ -46,12 +58,13 @@ def list_downloads(raw: Path) -> tuple[dict[Site, list[Path]], tuple[Problem, ..
 
 
 def _site_entries(raw: Path, name: str, problems: list[Problem]) -> list[Path]:
-    """What lies in towers/ or surveys/, however the folder's name is capitalised."""
+    """List the contents of towers/ or surveys/, however the folder's name is capitalised."""
     folders = [path for path in _entries(raw, raw, []) if path.name.casefold() == name]
     return [entry for top in folders if top.is_dir() for entry in _entries(top, raw, problems)]
 
 
 def _files_under(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]:
+    """List the files in a folder and its subfolders, visiting a linked folder only once."""
     files: list[Path] = []
     waiting, seen = [folder], set()
     while waiting:
@@ -65,8 +78,9 @@ def _files_under(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]
 
 
 def _entries(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]:
+    """List a folder's contents, and warn about anything that cannot be opened or named."""
     try:
-        entries = sorted((path for path in folder.iterdir() if not _is_litter(path)), key=str)
+        entries = sorted((path for path in folder.iterdir() if not _is_system_file(path)), key=str)
     except OSError as error:
         message = f"The folder cannot be opened ({error.strerror}), so its records are missing."
         name = folder.relative_to(raw).as_posix()
@@ -80,21 +94,29 @@ def _entries(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]:
 
 
 def has_text_name(path: Path) -> bool:
-    """False for what a zip made on Windows can unpack to elsewhere: a name that is not Unicode."""
+    """Tell whether a file name is valid Unicode.
+
+    It may not be if a zip made on Windows was unpacked on another system.
+    """
     return not any("\ud800" <= letter <= "\udfff" for letter in path.name)
 
 
-def _is_litter(path: Path) -> bool:
+def _is_system_file(path: Path) -> bool:
+    """Tell whether this is a hidden, backup or operating system file."""
     name = path.name.casefold()
     return name.startswith((".", "~$")) or name in _SYSTEM_NAMES or name.endswith("~")
 
 
-def _may_be_log(path: Path) -> bool:
-    ending = path.suffix.casefold()
-    return ending not in _NOT_LOGS | _UNFINISHED and path.stem.casefold() not in _NOTES
+def _may_be_download(path: Path) -> bool:
+    suffix = path.suffix.casefold()
+    return (
+        suffix not in _DOCUMENT_SUFFIXES | _TEMPORARY_SUFFIXES
+        and path.stem.casefold() not in _NOTES
+    )
 
 
-def _loose(name: str, kind: str) -> Problem:
+def _warn_outside_site_folder(name: str, kind: str) -> Problem:
+    """Warn about a file that is not inside a station's or survey's folder."""
     owner = "station" if kind == "tower" else "survey"
     return warning(
         f"The file lies in no {owner}'s folder, so it was not read.",

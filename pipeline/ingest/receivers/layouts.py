@@ -1,7 +1,7 @@
-"""What every receiver format provides: its layouts, and a file's lines split into cells.
+"""Define what a receiver format must provide, and the containers that it uses.
 
-The formats themselves are in `formats/`. Reading times and values, rejecting lines, correcting
-clocks and matching tags are the same for all of them.
+The formats themselves are in `formats/`. A format only splits lines into cells. Parsing times and
+values, correcting clocks and matching tags are done the same way for all formats.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from schemas.settings.receiver_settings import ReceiverSettings
 
 @dataclass(frozen=True)
 class Layout:
-    """One way of laying out records, and what is known about the receiver that writes it."""
+    """One arrangement of columns, with facts about the receiver that writes it."""
 
     name: str
     is_month_first: bool = False
@@ -29,9 +29,9 @@ class Layout:
     resets_to_new_year: bool = False
     """The clock falls back to 1 January when the receiver loses power."""
     has_several_tables: bool = False
-    """Records are sorted into tables by kind, so time steps back from one table to the next."""
+    """Each kind of record has its own table, so times restart from one table to the next."""
     memory: Mapping[str, int] | None = field(default=None, compare=False)
-    """The records that a "tower" and a "survey" receiver hold before they overwrite the oldest."""
+    """How many records a "tower" and a "survey" receiver hold before overwriting the oldest."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Source:
     """Its lines end in a line feed, perhaps after a carriage return."""
     head: list[str]
     """Its first lines."""
-    is_whole: bool = True
-    """False if the last line had no ending, and so may have been cut off."""
+    ends_in_newline: bool = True
+    """False if the file did not end in a newline, so its last line may have been cut off."""
     problems: tuple[Problem, ...] = ()
 
     def lines(self) -> pl.DataFrame:
@@ -56,10 +56,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Block:
-    """Lines of one kind: `source_line`, and a column of numbers or of text for each role.
+    """Lines of one kind, as a table with `source_line` and a column for each role.
 
-    The roles are those of `columns.py`. Further values go in `other_1`, `other_2` and so on. A
-    format that has already read its times gives them as `reading`.
+    The roles are listed in `columns.py`, and their columns may hold numbers or text. Any further
+    values go in `other_1`, `other_2` and so on. A format that parses its own times puts them in
+    `clock_time`.
     """
 
     layout: Layout
@@ -69,16 +70,16 @@ class Block:
 
 @dataclass(frozen=True)
 class Split:
-    """A file's data lines. Every one is in a block or among the faults."""
+    """A file split into cells. Every data line is in a block or in `bad_lines`."""
 
     layout: Layout
     blocks: list[Block]
-    faults: list[pl.DataFrame] = field(default_factory=list)
-    """`source_line` and `reason`."""
+    bad_lines: list[pl.DataFrame] = field(default_factory=list)
+    """The `source_line` and `reason` of each rejected line."""
     footer_records: int | None = None
     problems: tuple[Problem, ...] = ()
-    is_last_line_whole: bool = False
-    """True if a last line without an ending can be trusted. Otherwise it is rejected."""
+    is_last_line_complete: bool = False
+    """True if a last line with no newline can be trusted. Otherwise that line is rejected."""
 
 
 class ReceiverFormat(Protocol):
@@ -86,15 +87,15 @@ class ReceiverFormat(Protocol):
 
     @property
     def LAYOUTS(self) -> Sequence[Layout]:  # noqa: N802 - a module's constant
-        """The layouts that it reads."""
+        """The layouts that this format reads."""
 
     def matches(self, head: list[str], settings: ReceiverSettings) -> bool:
         """Tell whether a file that starts with these lines is in this format."""
 
-    def split(self, source: Source, reading: ReadOptions) -> Split:
+    def split(self, source: Source, options: ReadOptions) -> Split:
         """Split the file into cells. Raise InputError if none of it can be read."""
 
 
 def reject(lines: pl.DataFrame, reason: str) -> pl.DataFrame:
-    """Return these lines as faults, all for one reason."""
+    """Mark these lines as rejected, all for the same reason."""
     return lines.select("source_line", reason=pl.lit(reason))

@@ -1,4 +1,4 @@
-"""Tags that signal mortality by adding a fixed number to their code."""
+"""Decode tags that signal mortality by adding a fixed offset to their code."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ Tag = tuple[int, int]
 
 
 def high_codes(study: Study) -> tuple[Tag, ...]:
-    """The study's tags whose own code is as high as a mortality code."""
+    """Return the study's tags whose live code is high enough to look like a mortality code."""
     offset = study.settings.receivers.mortality_code_offset
     return tuple(sorted(tag for tag in _coded_tags(study) if tag[1] >= offset))
 
@@ -24,14 +24,15 @@ def high_codes(study: Study) -> tuple[Tag, ...]:
 def split_mortality_codes(
     records: pl.DataFrame, offset: int, live_tags: tuple[Tag, ...]
 ) -> pl.DataFrame:
-    """Take the offset off each mortality code, and set `mortality_count`.
+    """Subtract the offset from each mortality code, and set `mortality_count`.
 
-    The code of one of `live_tags` is that tag, alive. Code 999 is no tag's, so it stays.
+    A code that belongs to one of `live_tags` is read as that tag, alive. Code 999 means noise, and
+    is left unchanged.
     """
     code = pl.col("code")
     is_dead = (code >= offset) & ~IS_NOISE
-    if live := _logged_as(records, offset, live_tags):
-        is_dead &= ~_as_one_number().is_in(live)
+    if live := _matching_tag_keys(records, offset, live_tags):
+        is_dead &= ~_tag_key().is_in(live)
     decodes = pl.col("count").fill_null(1) if "count" in records else pl.lit(1, pl.Int32)
     dead = is_dead.cast(pl.Int32)
     return records.with_columns(code=code - offset * dead, mortality_count=decodes * dead)
@@ -59,12 +60,13 @@ def report_shared_codes(study: Study) -> Iterator[Problem]:
 
 
 def _coded_tags(study: Study) -> set[Tag]:
+    """Return the study's coded tags, including its reference tags."""
     tags = [*study.tags["frequency_khz", "code"].rows(), *parse_tags(study.settings.tags.reference)]
     return {(khz, code) for khz, code in tags if khz is not None and code is not None}
 
 
-def _logged_as(records: pl.DataFrame, offset: int, tags: tuple[Tag, ...]) -> list[int]:
-    """Each logged frequency and code that is one of these tags. Either may be a short form."""
+def _matching_tag_keys(records: pl.DataFrame, offset: int, tags: tuple[Tag, ...]) -> list[int]:
+    """Return the keys of the logged tags that match `tags`, allowing for short frequencies."""
     if not tags:
         return []
     logged, typed = pl.col("frequency_khz"), pl.col("typed_khz")
@@ -74,11 +76,12 @@ def _logged_as(records: pl.DataFrame, offset: int, tags: tuple[Tag, ...]) -> lis
         heard.cast(pl.Int32)
         .join(known, on="code")
         .filter((khz_apart(logged, typed) == 0) | (logged % 1000 == typed))
-        .select(_as_one_number())
+        .select(_tag_key())
         .to_series()
         .to_list()
     )
 
 
-def _as_one_number() -> pl.Expr:
+def _tag_key() -> pl.Expr:
+    """Combine frequency and code into one integer."""
     return pl.col("frequency_khz").cast(pl.Int64) * 2**32 + pl.col("code")

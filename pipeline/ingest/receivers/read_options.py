@@ -1,4 +1,4 @@
-"""Everything besides its bytes that decides how a receiver file is read."""
+"""Collect the study's settings that affect how a receiver file is read."""
 
 from datetime import UTC, date, datetime, timedelta
 from typing import cast
@@ -28,7 +28,7 @@ class ClockShift(Section):
 
 
 class ReadOptions(Section):
-    """How one site's files are read. The defaults read a file that belongs to no study."""
+    """The options for reading one site's files. The defaults are for a file with no study."""
 
     utc_offset_minutes: int = 0
     date_order: DateOrder | None = None
@@ -43,12 +43,16 @@ class ReadOptions(Section):
 
 
 def read_options_for(study: Study, site: Site) -> ReadOptions:
-    """What a study says about reading one site's files. It seldom changes as fish are added."""
+    """Build the options for reading one site's files.
+
+    A site's files are read again whenever its options change. So the options hold only values that
+    seldom change as fish are added to the study.
+    """
     settings = study.settings
     frequencies = set(study.tags["frequency_khz"].drop_nulls())
     frequencies |= {frequency for frequency, _ in parse_tags(settings.tags.reference)}
     clocks = study.clocks.filter(pl.col("station") == site.name).select(*ClockShift.model_fields)
-    first_day, last_day = _believable_days(study)
+    first_day, last_day = _accepted_dates(study)
     return ReadOptions(
         utc_offset_minutes=clock_offset(study) // timedelta(minutes=1),
         date_order=settings.date_order,
@@ -64,10 +68,11 @@ def read_options_for(study: Study, site: Site) -> ReadOptions:
 
 
 def clock_offset(study: Study) -> timedelta:
-    """The receivers' offset from UTC: as set, or else the study's own at its first release.
+    """Return the offset of the receivers' clocks from UTC.
 
-    Receivers ignore daylight saving. One offset for the whole study keeps every record, in order,
-    however the downloads were cut.
+    This is `receiver_clock` if it is set, and otherwise the local offset at the first release.
+    Receivers ignore daylight saving. Using one offset for the whole study keeps every record, and
+    keeps them in order, however they were divided among downloads.
     """
     if stated := study.settings.receiver_clock:
         size = timedelta(hours=int(stated[1:3]), minutes=int(stated[4:]))
@@ -81,17 +86,18 @@ def _first_release(study: Study) -> datetime | None:
 
 
 def _last_field_day(study: Study) -> date:
-    """The latest day in the sheets of a study that has released a fish."""
+    """Return the latest date in the study's sheets. At least one fish must have been released."""
     events = study.tags["released_at"], study.recoveries["recovered_at"], study.sightings["seen_at"]
     last_event = cast(datetime, pl.concat(events).max()).astimezone(study.settings.zone).date()
     last_day = cast(date | None, pl.concat([study.counts["date"], study.surveys["date"]]).max())
     return max(last_event, last_day or date.min)
 
 
-def _believable_days(study: Study) -> tuple[date | None, date | None]:
-    """Wide enough for a tower set up months early, narrow enough to leave other years out.
+def _accepted_dates(study: Study) -> tuple[date | None, date | None]:
+    """Return the first and last dates on which a record is accepted.
 
-    The end moves on a month at a time while the sheets show that field work goes on.
+    The range allows for a tower that was set up months early, but excludes other years. Its end
+    moves later, a month at a time, while the sheets show that field work is continuing.
     """
     if not (first_release := _first_release(study)):
         return None, None

@@ -6,8 +6,9 @@ import polars as pl
 
 from pipeline.health.assess import assess_health
 from pipeline.health.site_health import summarize_health
+from pipeline.ingest.receivers.read_download import Download
 from pipeline.ingest.tag_matching import TagMatcher
-from pipeline.store.deduplicate import FileRead, merge_files
+from pipeline.store.deduplicate import merge_files
 from schemas.site import Site
 from schemas.tables.record_tables import Downloads, Records, Rejects
 from tests.builders import at, make_study
@@ -63,12 +64,12 @@ def merged(station, files):
         rows = [record | {"source_line": line} for line, record in enumerate(records, 8)]
         table, path = pl.DataFrame(rows, Records.dtypes()), f"towers/{station}/{name}"
         digest = str(table.hash_rows().sum())
-        read.append(FileRead(path, digest, "ATS coded", table, Rejects.blank(), None, ()))
+        read.append(Download(path, "ATS coded", table, Rejects.blank(), sha256=digest))
     return merge_files(Site("tower", station), read)
 
 
 def health_of(study=None, today=LONG_AFTER, account=None, **stations):
-    """Each station is its records, or its files' records by name. `account` alters the ledger."""
+    """Give each station its records, or its records by file. `account` alters the downloads."""
     study = study or study_of()
     sites, downloads = [], [Downloads.blank()]
     for station, files in stations.items():
@@ -78,7 +79,7 @@ def health_of(study=None, today=LONG_AFTER, account=None, **stations):
                 TagMatcher(study).identify(found.detections), Site("tower", station), study
             )
         )
-        downloads.append(found.ledger.downloads)
+        downloads.append(found.accounts.downloads)
     return assess_health(sites, pl.concat(downloads).with_columns(**account or {}), study, today)
 
 

@@ -104,7 +104,7 @@ def test_two_runs_at_once_take_turns(rerun):
 def camp_is_busy(camp):
     from pipeline.store.results_folder import Store
 
-    return Store(camp.out).held(on_wait=print)
+    return Store(camp.out).locked(on_wait=print)
 
 
 def test_bad_input_leaves_the_earlier_results_untouched(rerun):

@@ -1,1 +1,1 @@
-"""Splitting files whose fields are separated by commas, semicolons, tabs or bars."""
+"""Split files whose fields are separated by commas, semicolons, tabs or vertical bars."""

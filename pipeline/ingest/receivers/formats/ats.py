@@ -1,7 +1,7 @@
-"""Advanced Telemetry Systems R4500 downloads, as ATSWinRec and the phone app write them.
+"""Read Advanced Telemetry Systems R4500 downloads from ATSWinRec and the phone app.
 
-Three layouts have twelve fields, with code and signal in either order, so a layout is known by
-its heading and never by its width.
+Three layouts have twelve fields, with code and signal in either order. So a layout is recognised by
+its heading, never by its number of fields.
 """
 
 import re
@@ -20,11 +20,11 @@ _layout = partial(
     logs_positions_alone=True,
     resets_to_new_year=True,
     memory={"tower": 98_304, "survey": 49_152},
-    writes_whole_lines=True,
+    writes_complete_lines=True,
     banner="Advanced Telemetry Systems",
 )
-_WHEN: Columns = ("year", "day", "hour", "minute")
-_TAG: Columns = ("frequency", "code_and_mortality", "signal")
+_TIME_COLUMNS: Columns = ("year", "day", "hour", "minute")
+_TAG_COLUMNS: Columns = ("frequency", "code_and_mortality", "signal")
 
 LAYOUTS = (
     _layout("ATS phone app", names="julianday freq ss"),
@@ -37,15 +37,15 @@ LAYOUTS = (
         "ATS older coded",
         marker=re.compile(r"(?i)Generated\s+By\W+ATSWinRec_C\b"),
         kinds=(
-            (*_WHEN, "antenna", *_TAG, "count"),
-            (*_WHEN, "second", *_TAG, "latitude", "longitude", "gps_age"),
-            (*_WHEN, "second", *_TAG, "easting", "northing", "zone", "gps_age"),
+            (*_TIME_COLUMNS, "antenna", *_TAG_COLUMNS, "count"),
+            (*_TIME_COLUMNS, "second", *_TAG_COLUMNS, "latitude", "longitude", "gps_age"),
+            (*_TIME_COLUMNS, "second", *_TAG_COLUMNS, "easting", "northing", "zone", "gps_age"),
         ),
         heading_lines=5,
         footer=re.compile(r"(?i)This file contains\s+(\d{1,9})\s+(?:Aerial|Stationary)\s+targets"),
     ),
 )
-"""The first that fits a heading is taken."""
+"""A file has the first of these layouts that fits its heading."""
 
 
 def matches(head: list[str], settings: ReceiverSettings) -> bool:
@@ -54,6 +54,6 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     return heading is not None and heading.shape.layout in LAYOUTS
 
 
-def split(source: Source, reading: ReadOptions) -> Split:
-    """Split each line as the heading above it says."""
-    return split_delimited(source, reading.receivers, LAYOUTS)
+def split(source: Source, options: ReadOptions) -> Split:
+    """Split each line according to the heading above it."""
+    return split_delimited(source, options.receivers, LAYOUTS)

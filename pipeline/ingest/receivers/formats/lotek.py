@@ -1,9 +1,9 @@
-"""What Lotek's two text formats share: their dates, antenna names and positions."""
+"""Read the dates, antenna names and positions that Lotek's two text formats have in common."""
 
 import polars as pl
 
 from pipeline.ingest.dates import parse_times
-from pipeline.ingest.receivers.aligned import AlignedColumn, in_megahertz
+from pipeline.ingest.receivers.aligned import AlignedColumn, restore_decimals
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.ingest.receivers.times import choose_order
 from schemas.problems import Problem
@@ -18,34 +18,35 @@ POSITION = AlignedColumn(
     "Latitude Longitude", "position", r"[-+]?\d\S* [-+]?\d\S*", may_be_blank=True
 )
 
-_AS_LOTEK_WRITES = r"^(?:\d\d/\d\d/\d\d|\d{5})$"
+_LOTEK_DATE = r"^(?:\d\d/\d\d/\d\d|\d{5})$"
 
 
-def read_clock(
-    cells: pl.DataFrame, name: str, reading: ReadOptions
+def parse_clock_times(
+    cells: pl.DataFrame, name: str, options: ReadOptions
 ) -> tuple[pl.Series, list[Problem]]:
-    """Read `date` and `time`, and warn if the order of day and month had to be inferred.
+    """Parse `date` and `time`, and warn if the order of day and month had to be inferred.
 
-    Lotek writes MM/DD/YY, or a day number. Any other spelling comes from a spreadsheet, which may
-    have turned the day and the month round.
+    Lotek writes MM/DD/YY, or a day number. Any other form comes from a spreadsheet, which may have
+    swapped the day and the month.
     """
     if cells.is_empty():
-        return pl.Series("reading", dtype=pl.Datetime("us")), []
+        return pl.Series("clock_time", dtype=pl.Datetime("us")), []
     order: DateOrder | None = "mdy"
     problems: list[Problem] = []
-    if 2 * cells["date"].str.contains(_AS_LOTEK_WRITES).sum() <= cells.height:
-        order, problems = choose_order(cells["date"], True, name, reading)
-    return parse_times(cells["date"], name, order, cells["time"])["reading"], problems
+    if 2 * cells["date"].str.contains(_LOTEK_DATE).sum() <= cells.height:
+        order, problems = choose_order(cells["date"], True, name, options)
+    parsed = parse_times(cells["date"], name, order, cells["time"])
+    return parsed["reading"].alias("clock_time"), problems
 
 
-def in_shared_terms(cells: pl.DataFrame) -> pl.DataFrame:
+def standardize_columns(cells: pl.DataFrame) -> pl.DataFrame:
     """Turn Lotek's antenna names into numbers, and a `position` into its two coordinates."""
     if "antenna" in cells:
         number = pl.col("antenna").str.replace(r"(?i)^(?:AH?|Antenna ?)(\d+)$", "${1}")
         is_all = pl.col("antenna").str.contains(r"(?i)^ma(?:in|ster)|\+")
         cells = cells.with_columns(antenna=pl.when(is_all).then(pl.lit("0")).otherwise(number))
     if "frequency" in cells and cells["frequency"].dtype == pl.String:
-        cells = cells.with_columns(frequency=in_megahertz())
+        cells = cells.with_columns(frequency=restore_decimals())
     if "position" in cells:
         halves = pl.col("position").str.split_exact(" ", 1)
         cells = cells.with_columns(halves.struct.rename_fields(["latitude", "longitude"]))

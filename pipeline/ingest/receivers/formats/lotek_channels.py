@@ -1,4 +1,7 @@
-"""The frequency of each Lotek channel, from the channel table in force at a record's time."""
+"""Convert Lotek channel numbers to frequencies.
+
+A file may have several channel tables. Each record uses the one in effect when it was logged.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -9,19 +12,19 @@ import polars as pl
 
 from pipeline.ingest.values import SHORT_FORMS, parse_frequency
 
-STAMP = r"(?i)^changed: (?<date>\S+) (?<time>\S+)"
-"""The line that dates a set-up block or an event."""
+TIMESTAMP_LINE = r"(?i)^changed: (?<date>\S+) (?<time>\S+)"
+"""Matches the line that gives the time of a set-up block or an event."""
 
 _TABLE = re.compile(r"(?i)Active scan[_ ]table:")
 _TABLE_ROW = re.compile(r"(\d{1,4}) (\d{2,3}(?:[.,]\d+)?)(?: .*)?", re.ASCII)
 _CHANNEL_CHANGE = re.compile(r"(?i)Channel: (\d{1,4}) Freq: (\d{2,3}(?:[.,]\d+)?)", re.ASCII)
-_DISPUTED = -1
-_IN_FORCE = pl.Schema({"period": pl.UInt32(), "channel": pl.Int32(), "frequency": pl.Int32()})
+_CONFLICT = -1
+_LOOKUP_SCHEMA = pl.Schema({"period": pl.UInt32(), "channel": pl.Int32(), "frequency": pl.Int32()})
 
 
 @dataclass
 class ChannelTable:
-    """Kilohertz by channel number, from `start` until just before `end`."""
+    """The frequency of each channel in kilohertz, in effect from `start` until `end`."""
 
     start: datetime
     end: datetime = datetime.max
@@ -29,15 +32,15 @@ class ChannelTable:
 
 
 def read_channel_tables(setup: pl.DataFrame) -> list[ChannelTable]:
-    """Read the tables from the `text` of the lines that are not records.
+    """Read the channel tables from the `text` of the set-up lines.
 
-    Each line that gives a time has it as its `reading`. A table ends at the first later time that
-    is given after the next table begins. If the clock was set back in between, the two overlap.
+    Lines that state a time have it in `clock_time`. A table ends at the first later time that
+    appears once the next table has begun. If the clock was set back, two tables can overlap.
     """
     tables: list[ChannelTable] = []
     replaced: list[ChannelTable] = []
     now, is_in_table = datetime.min, False
-    for text, stamp in setup.select("text", "reading").iter_rows():
+    for text, stamp in setup.select("text", "clock_time").iter_rows():
         now = stamp or now
         row = _TABLE_ROW.fullmatch(text) if is_in_table else None
         change = _CHANNEL_CHANGE.match(text)
@@ -62,44 +65,46 @@ def read_channel_tables(setup: pl.DataFrame) -> list[ChannelTable]:
 def look_up_frequencies(
     cells: pl.DataFrame, tables: list[ChannelTable]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Replace each record's `channel` with its `frequency`. Return those records, and the faults.
+    """Replace `channel` with `frequency`. Return those records, and the rejected lines.
 
-    Receivers sometimes log a channel that the table in force does not list. The file's other
-    tables then give its frequency. A record is rejected if the tables that apply to it disagree.
+    Receivers sometimes log a channel that the current table does not list. Its frequency then comes
+    from the file's other tables. A record is rejected if the tables that apply disagree.
     """
     edges = sorted({datetime.min, datetime.max, *(t for x in tables for t in (x.start, x.end))})
-    at_any_time, rows = _agreed(tables), []
+    at_any_time, rows = _merge_tables(tables), []
     for period, (start, end) in enumerate(pairwise(edges), 1):
-        in_force = _agreed([table for table in tables if table.start <= start and end <= table.end])
+        in_force = _merge_tables(
+            [table for table in tables if table.start <= start and end <= table.end]
+        )
         rows += [(period, channel, khz) for channel, khz in (at_any_time | in_force).items()]
     periods = pl.Series(edges[:-1], dtype=pl.Datetime("us")).search_sorted(
-        cells["reading"].fill_null(datetime.min), "right"
+        cells["clock_time"].fill_null(datetime.min), "right"
     )
     found = cells.with_columns(
         period=periods, written="channel", channel=pl.col("channel").cast(pl.Int32, strict=False)
     ).join(
-        pl.DataFrame(rows, _IN_FORCE, orient="row"),
+        pl.DataFrame(rows, _LOOKUP_SCHEMA, orient="row"),
         on=["period", "channel"],
         how="left",
         maintain_order="left",
     )
     # A record without a time is rejected for that reason later.
-    is_read = (pl.col("frequency") != _DISPUTED).fill_null(False) | pl.col("reading").is_null()
+    is_read = (pl.col("frequency") != _CONFLICT).fill_null(False) | pl.col("clock_time").is_null()
     why = (
         pl.when(pl.col("frequency").is_null())
         .then(pl.lit("is in none of the file's channel tables"))
         .otherwise(pl.lit("could be either of two frequencies at that time"))
     )
-    faults = found.filter(~is_read).select(
+    bad_lines = found.filter(~is_read).select(
         "source_line", reason=pl.format("channel {} {}", pl.col("written").str.head(10), why)
     )
-    return found.filter(is_read).drop("period", "channel", "written"), faults
+    return found.filter(is_read).drop("period", "channel", "written"), bad_lines
 
 
-def _agreed(tables: list[ChannelTable]) -> dict[int, int]:
-    """Return the frequency of each channel that any of these tables lists."""
-    agreed: dict[int, int] = {}
+def _merge_tables(tables: list[ChannelTable]) -> dict[int, int]:
+    """Merge channel tables into one, marking the channels on which they disagree."""
+    merged: dict[int, int] = {}
     for table in tables:
         for channel, khz in table.khz.items():
-            agreed[channel] = khz if agreed.get(channel, khz) == khz else _DISPUTED
-    return agreed
+            merged[channel] = khz if merged.get(channel, khz) == khz else _CONFLICT
+    return merged

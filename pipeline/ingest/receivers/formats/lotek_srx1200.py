@@ -1,7 +1,8 @@
-"""The Lotek SRX1200's own export: settings, the detections, then battery and event tables.
+"""Read the Lotek SRX1200's own export format.
 
-The frequency is on every row, so the settings are not needed. The antenna's name may be two words,
-and the sensor and position cells are blank on many rows.
+The file has settings, then detections, then battery and event tables. Every detection gives its
+frequency, so the settings are not needed. An antenna's name may be two words, and the sensor and
+position cells are often blank.
 """
 
 import re
@@ -46,54 +47,64 @@ _NOT_DETECTIONS = re.compile(r"(?i)Main \[V\]|Event Description")
 def matches(head: list[str], settings: ReceiverSettings) -> bool:
     """Tell whether this is an export, whole or trimmed to its table of detections."""
     headers = aligned.find_headers(head, _COLUMNS)
-    return any(map(_FIRST_LINE.match, head[:5])) or any(map(_is_of_detections, headers))
+    return any(map(_FIRST_LINE.match, head[:5])) or any(map(_is_detection_header, headers))
 
 
-def split(source: Source, reading: ReadOptions) -> Split:
-    """Split the detections. Rows of the battery and event tables are passed over."""
+def split(source: Source, options: ReadOptions) -> Split:
+    """Split the detections into cells, and ignore the battery and event tables."""
     lines = aligned.read_words(source).filter(~TEXT.str.contains(_UNDERLINE))
     likely = aligned.likely_headers(lines)
     headers = {
         text: header
         for text in likely
-        if (header := aligned.read_header(text, _COLUMNS)) and _is_of_detections(header)
+        if (header := aligned.read_header(text, _COLUMNS)) and _is_detection_header(header)
     }
     if not headers:
         remedy = "Export it again with its detection records, or remove it if there were none."
         raise refusal(source.name, "This Lotek export has no known table of detections.", remedy)
     others = list(filter(_NOT_DETECTIONS.search, likely))
     tables, outside = aligned.group_by_header(lines, [*headers, *others], TEXT.str.contains(_TITLE))
-    blocks, faults, problems = [], [aligned.reject_strays(outside)], []
+    blocks, bad_lines, problems = [], [aligned.reject_outside_tables(outside)], []
     for text in (text for text in tables if text in headers):
-        cells, misfits = aligned.split_table(tables[text], headers[text])
-        readings, inferred = lotek.read_clock(cells, source.name, reading)
-        cells = _with_fractions(lotek.in_shared_terms(cells).with_columns(readings))
+        cells, rejected = aligned.split_table(tables[text], headers[text])
+        clock_times, inferred = lotek.parse_clock_times(cells, source.name, options)
+        cells = _add_microseconds(lotek.standardize_columns(cells).with_columns(clock_times))
         blocks.append(Block(_SRX1200, cells))
-        faults.append(misfits)
+        bad_lines.append(rejected)
         problems += [*inferred, *_warn_of_inactive_tags(cells, source.name)]
-    is_whole = aligned.is_last_line_whole(source)
-    return Split(_SRX1200, blocks, faults, problems=tuple(problems), is_last_line_whole=is_whole)
+    is_complete = aligned.is_last_line_complete(source)
+    return Split(
+        _SRX1200, blocks, bad_lines, problems=tuple(problems), is_last_line_complete=is_complete
+    )
 
 
-def _is_of_detections(header: Header) -> bool:
+def _is_detection_header(header: Header) -> bool:
     return {"code", "frequency"} <= header.roles
 
 
-def _with_fractions(cells: pl.DataFrame) -> pl.DataFrame:
+def _add_microseconds(cells: pl.DataFrame) -> pl.DataFrame:
+    """Add the microseconds column, if there is one, to the time."""
     if "microseconds" not in cells:
         return cells
     fraction = pl.duration(microseconds=pl.col("microseconds").cast(pl.Int64, strict=False))
-    return cells.with_columns(pl.col("reading") + fraction).drop("microseconds")
+    return cells.with_columns(pl.col("clock_time") + fraction).drop("microseconds")
 
 
 def _warn_of_inactive_tags(cells: pl.DataFrame, name: str) -> list[Problem]:
-    """How a motion sensor reports a dead fish is not known, so none is taken for dead."""
+    """Warn about motion sensor values other than "Active".
+
+    We do not know which value means that a fish is dead, so none is read as mortality.
+    """
     if "other_sensor" not in cells:
         return []
     sensors = cells["other_sensor"].drop_nulls()
-    still = sensors.filter(sensors.str.contains("(?i)^Motion") & ~sensors.str.contains(" Active$"))
-    if still.is_empty():
+    inactive = sensors.filter(
+        sensors.str.contains("(?i)^Motion") & ~sensors.str.contains(" Active$")
+    )
+    if inactive.is_empty():
         return []
-    message = f'Some records have the sensor value "{still[0]}", which was not read as mortality.'
+    message = (
+        f'Some records have the sensor value "{inactive[0]}", which was not read as mortality.'
+    )
     remedy = "If it means that the fish is dead, enter that in the sightings table."
     return [warning(message, remedy, name)]

@@ -1,4 +1,4 @@
-"""Lotek SRX600 and SRX800 text files, and SRX1200 files that were saved in that form.
+"""Read Lotek SRX600 and SRX800 text files, and SRX1200 files saved in that format.
 
 Set-up blocks and events come first, each with the time at which it `changed:`. Then there is a
 table for each kind of record: with or without a position, and with or without a sensor value.
@@ -14,7 +14,7 @@ from pipeline.ingest.receivers import aligned
 from pipeline.ingest.receivers.aligned import TEXT, WORDS, AlignedColumn, Header
 from pipeline.ingest.receivers.formats import lotek
 from pipeline.ingest.receivers.formats.lotek_channels import (
-    STAMP,
+    TIMESTAMP_LINE,
     look_up_frequencies,
     read_channel_tables,
 )
@@ -54,25 +54,25 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     if _SETUP.search(start):
         return not _SRX400.search(start)
     headers = aligned.find_headers(head, _COLUMNS)
-    return any(_is_of_records(h) and not h.has_more for h in headers) and bool(
+    return any(_is_record_header(h) and not h.has_extra_columns for h in headers) and bool(
         _TAG_ID.search(start)
     )
 
 
-def split(source: Source, reading: ReadOptions) -> Split:
+def split(source: Source, options: ReadOptions) -> Split:
     """Split the records. Downloads that were pasted together each keep their own channels."""
     lines = aligned.read_words(source)
     headers = {
         text: header
         for text in aligned.likely_headers(lines)
-        if (header := aligned.read_header(text, _COLUMNS)) and _is_of_records(header)
+        if (header := aligned.read_header(text, _COLUMNS)) and _is_record_header(header)
     }
     downloads = lines.with_columns(download=_END.cum_sum() - _END).partition_by(
         "download", include_key=False
     )
-    parts = [_split_download(download, headers, source.name, reading) for download in downloads]
-    faults = [fault for part in parts for fault in part.faults]
-    if not headers and any(fault.height for fault in faults):
+    parts = [_split_download(download, headers, source.name, options) for download in downloads]
+    bad_lines = [table for part in parts for table in part.bad_lines]
+    if not headers and any(table.height for table in bad_lines):
         message = "This Lotek file has records, but no known header above them."
         remedy = "Use the file as the receiver's program wrote it."
         raise refusal(source.name, message, remedy)
@@ -80,44 +80,49 @@ def split(source: Source, reading: ReadOptions) -> Split:
     return Split(
         _SRX800,
         [block for part in parts for block in part.blocks],
-        faults,
+        bad_lines,
         problems=(*dict.fromkeys(problems), *_warn_if_cut(downloads[-1], source.name)),
-        is_last_line_whole=aligned.is_last_line_whole(source),
+        is_last_line_complete=aligned.is_last_line_complete(source),
     )
 
 
-def _is_of_records(header: Header) -> bool:
+def _is_record_header(header: Header) -> bool:
     return "code" in header.roles and len({"channel", "frequency"} & header.roles) == 1
 
 
 def _split_download(
-    lines: pl.DataFrame, headers: dict[str, Header], name: str, reading: ReadOptions
+    lines: pl.DataFrame, headers: dict[str, Header], name: str, options: ReadOptions
 ) -> Split:
+    """Split the tables of one download, and convert its channels to frequencies."""
     tables, setup = aligned.group_by_header(lines, list(headers), TEXT.str.contains(_TITLE))
     split_tables = [aligned.split_table(rows, headers[text]) for text, rows in tables.items()]
-    faults = [aligned.reject_strays(setup), *(misfits for _, misfits in split_tables)]
+    bad_lines = [aligned.reject_outside_tables(setup), *(rejected for _, rejected in split_tables)]
 
-    # The set-up's dates and the records' are read together, so that both take one order.
-    stamps = setup.select("source_line", TEXT.str.extract_groups(STAMP)).unnest("text").drop_nulls()
+    # Parse the set-up and record dates together, so both get the same order of day and month.
+    stamps = (
+        setup.select("source_line", TEXT.str.extract_groups(TIMESTAMP_LINE))
+        .unnest("text")
+        .drop_nulls()
+    )
     dated = pl.concat([stamps, *(cells.select(stamps.columns) for cells, _ in split_tables)])
-    readings, problems = lotek.read_clock(dated, name, reading)
-    times = dated.select("source_line", readings)
+    clock_times, problems = lotek.parse_clock_times(dated, name, options)
+    times = dated.select("source_line", clock_times)
 
     def with_times(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(times, on="source_line", how="left", maintain_order="left")
 
     channel_tables = read_channel_tables(with_times(setup))
-    blocks, bare_channels = [], set[str]()
-    for cells in (lotek.in_shared_terms(with_times(cells)) for cells, _ in split_tables):
+    blocks, unmapped_channels = [], set[str]()
+    for cells in (lotek.standardize_columns(with_times(cells)) for cells, _ in split_tables):
         if "channel" in cells and channel_tables:
             cells, unknown = look_up_frequencies(cells, channel_tables)
-            faults.append(unknown)
+            bad_lines.append(unknown)
         elif "channel" in cells:
-            bare_channels |= set(cells["channel"].unique())
+            unmapped_channels |= set(cells["channel"].unique())
             cells = cells.rename({"channel": "frequency"})
         blocks.append(Block(_SRX800, _with_sensor_named_first(cells)))
-    problems += _warn_of_bare_channels(bare_channels, name, reading)
-    return Split(_SRX800, blocks, faults, problems=tuple(problems))
+    problems += _warn_of_missing_channel_table(unmapped_channels, name, options)
+    return Split(_SRX800, blocks, bad_lines, problems=tuple(problems))
 
 
 def _with_sensor_named_first(cells: pl.DataFrame) -> pl.DataFrame:
@@ -128,11 +133,11 @@ def _with_sensor_named_first(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(trimmed.str.replace(r"^(\S+) (.*)$", "${2} ${1}"))
 
 
-def _warn_of_bare_channels(
-    channels: set[str], name: str, reading: ReadOptions
+def _warn_of_missing_channel_table(
+    channels: set[str], name: str, options: ReadOptions
 ) -> Iterator[Problem]:
-    """Channel numbers can stand for frequencies, if the tags table uses them too."""
-    if channels and channels.isdisjoint(map(str, reading.frequencies)):
+    """Warn that there is no channel table, unless the tags table also uses channel numbers."""
+    if channels and channels.isdisjoint(map(str, options.frequencies)):
         yield warning(
             "It has no channel table, so its channel numbers "
             f"({listed(sorted(channels), most=4)}) were read in place of frequencies.",
@@ -143,6 +148,7 @@ def _warn_of_bare_channels(
 
 
 def _warn_if_cut(download: pl.DataFrame, name: str) -> Iterator[Problem]:
+    """Warn if a file has its set-up block but no "End of Data" line."""
     has_setup = TEXT.str.contains("^Environment History:").any()
     if download.select(has_setup & ~_END.any()).item():
         message = 'Its last line, "End of Data", is missing, so the file may be cut off.'

@@ -1,4 +1,4 @@
-"""Sigma Eight Orion downloads: one header, then a line for each decode.
+"""Read Sigma Eight Orion downloads, which have one header and then a line for each decode.
 
 Date         Time       Site   Ant   Freq     Type     Code  Power
 2022-07-03   13:00:05     3     1   151.240   LOTEK     21    -97
@@ -44,7 +44,7 @@ def matches(head: list[str], settings: ReceiverSettings) -> bool:
     return is_mostly_aligned or all(_ROW.fullmatch(aligned.as_words(row)) for row in separated)
 
 
-def split(source: Source, reading: ReadOptions) -> Split:
+def split(source: Source, options: ReadOptions) -> Split:
     """Split the detections. The receiver's status lines are neither records nor rejects."""
     lines = aligned.read_words(source).filter(~TEXT.str.contains(" STATUS(?: |$)"))
     headers = {
@@ -53,18 +53,20 @@ def split(source: Source, reading: ReadOptions) -> Split:
         if (header := aligned.read_header(text, _COLUMNS)) and _is_orion(header)
     }
     tables, outside = aligned.group_by_header(lines, list(headers), is_title=pl.lit(False))
-    blocks, faults = [], [aligned.reject_strays(outside)]
+    blocks, bad_lines = [], [aligned.reject_outside_tables(outside)]
     for text, rows in tables.items():
-        cells, misfits = aligned.split_table(rows, headers[text])
+        cells, rejected = aligned.split_table(rows, headers[text])
         time = pl.concat_str("date", "time", separator=" ")
-        cells = cells.with_columns(time=time, frequency=aligned.in_megahertz()).drop("date")
+        cells = cells.with_columns(time=time, frequency=aligned.restore_decimals()).drop("date")
         blocks.append(Block(_ORION, cells))
-        faults.append(misfits)
-    return Split(_ORION, blocks, faults, is_last_line_whole=aligned.is_last_line_whole(source))
+        bad_lines.append(rejected)
+    return Split(
+        _ORION, blocks, bad_lines, is_last_line_complete=aligned.is_last_line_complete(source)
+    )
 
 
 def _is_orion(header: Header) -> bool:
-    """Some firmware writes no Type column."""
+    """Tell whether a header has Orion's columns in order. Some firmware leaves out Type."""
     in_order = [column for column in _COLUMNS if column.role in header.roles | {"_type"}]
-    is_complete = len(in_order) == len(_COLUMNS) and not header.has_more
+    is_complete = len(in_order) == len(_COLUMNS) and not header.has_extra_columns
     return is_complete and list(header.columns) == [c for c in in_order if c in header.columns]

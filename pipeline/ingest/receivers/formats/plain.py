@@ -1,4 +1,4 @@
-"""Any table whose header names a time and a frequency, or whose columns study.toml lists."""
+"""Read any table whose header names a time and a frequency, or whose columns study.toml lists."""
 
 from pipeline.ingest.receivers.columns import column_key
 from pipeline.ingest.receivers.delimited.headings import FROM_SETTINGS, PLAIN, first_heading
@@ -23,6 +23,6 @@ def is_named_in_settings(head: list[str], settings: ReceiverSettings) -> bool:
     return heading is not None and heading.shape.layout is PLAIN and named <= {*heading.shape.names}
 
 
-def split(source: Source, reading: ReadOptions) -> Split:
+def split(source: Source, options: ReadOptions) -> Split:
     """Split the table, and any ATS download that was pasted below it."""
-    return split_delimited(source, reading.receivers, ats.LAYOUTS)
+    return split_delimited(source, options.receivers, ats.LAYOUTS)

@@ -128,15 +128,15 @@ def as_bytes(lines):
     return "".join(f"{line}\r\n" for line in lines).encode()
 
 
-def reading_of(settings=None, **sheets):
+def options_of(settings=None, **sheets):
     return read_options_for(make_study(settings, **{"tags": TAGS, **sheets}), Site("tower", "T1"))
 
 
-def read(folder, content, reading=None, name="week2.csv"):
+def read(folder, content, options=None, name="week2.csv"):
     """Read lines or bytes as one of tower T1's downloads."""
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else as_bytes(content))
-    download = read_download(path, f"towers/T1/{name}", reading or USUAL)
+    download = read_download(path, f"towers/T1/{name}", options or USUAL)
     assert download.records.schema.items() <= Records.dtypes().items()
     return replace(download, records=Records.conform(download.records))
 
@@ -156,4 +156,4 @@ def said(download):
     return "\n".join(map(str, download.problems))
 
 
-USUAL = reading_of()
+USUAL = options_of()

@@ -11,8 +11,8 @@ from tests.pipeline.ingest.receivers.files import (
     clock_times,
     hits,
     lines_of,
+    options_of,
     read,
-    reading_of,
     said,
 )
 
@@ -37,21 +37,21 @@ def test_a_clock_set_to_next_year_is_set_aside(tmp_path):
 def test_a_study_that_runs_for_years_says_so(tmp_path):
     later = coded(hits(2, "2026-06-14 10:00"))
     for settings in ({"season_end": "2026-10-01"}, {"receivers": {"last_day": "2026-06-14"}}):
-        assert read(tmp_path, later, reading_of(settings)).records.height == 2
+        assert read(tmp_path, later, options_of(settings)).records.height == 2
 
 
 @pytest.mark.parametrize(
     ("released", "heard"), [("2024-09-15", "2025-07-30"), ("2024-12-28", "2025-10-01")]
 )
 def test_fish_that_overwinter_are_followed_through_the_next_summer(tmp_path, released, heard):
-    reading = reading_of(tags=[{**files.TAGS[0], "released_at": released}])
+    options = options_of(tags=[{**files.TAGS[0], "released_at": released}])
     lines = coded(hits(4, "2024-12-31 23:40"), hits(1, heard))
-    assert read(tmp_path, lines, reading).records.height == 5
+    assert read(tmp_path, lines, options).records.height == 5
 
 
 def test_field_work_in_a_second_year_extends_the_season(tmp_path):
-    reading = reading_of(sightings=[{"fish_id": "F1", "seen_at": "2025-05-20"}])
-    download = read(tmp_path, coded(hits(2, "2025-11-30 23:50")), reading)
+    options = options_of(sightings=[{"fish_id": "F1", "seen_at": "2025-05-20"}])
+    download = read(tmp_path, coded(hits(2, "2025-11-30 23:50")), options)
     assert clock_times(download) == [datetime(2025, 11, 30, 23, 50)]
 
 
@@ -67,9 +67,9 @@ def test_a_clock_reset_in_mid_file(tmp_path):
 
 
 def test_a_reset_to_this_new_year_is_caught_though_the_season_reaches_back_to_it(tmp_path):
-    reading = reading_of(tags=[{**files.TAGS[0], "released_at": "2024-03-01"}])
+    options = options_of(tags=[{**files.TAGS[0], "released_at": "2024-03-01"}])
     lines = coded(hits(2, "2024-03-05"), hits(3, "2024-01-01", 1440), hits(1, "2024-03-09"))
-    download = read(tmp_path, lines, reading)
+    download = read(tmp_path, lines, options)
     assert download.rejects["reason"].to_list() == ["the clock was reset to 1 January"] * 3
     assert download.records.height == 3
 
@@ -81,10 +81,10 @@ def test_the_year_turning_inside_a_file_is_no_reset(tmp_path):
 def test_the_clocks_table_brings_misdated_records_back(tmp_path):
     minutes = (datetime(2024, 6, 15) - datetime(2000, 1, 1)) / timedelta(minutes=1)
     row = {"from_reading": "2000-01-01", "to_reading": "2000-01-01 00:10", "shift_minutes": minutes}
-    reading = reading_of(
+    options = options_of(
         clocks=[{"station": "T1", **row}, {**row, "station": "T2", "shift_minutes": 1}]
     )
-    download = read(tmp_path, coded(hits(1), hits(3, "2000-01-01 00:00")), reading)
+    download = read(tmp_path, coded(hits(1), hits(3, "2000-01-01 00:00")), options)
     assert clock_times(download)[1:] == [datetime(2024, 6, 15), datetime(2024, 6, 15, 0, 10)]
     assert download.rejects.height == 1
 
@@ -98,7 +98,7 @@ def test_daylight_saving_loses_and_reorders_nothing_however_downloads_are_split(
 
 
 def test_the_receiver_clock_setting_fixes_the_offset(tmp_path):
-    download = read(tmp_path, coded(hits(1)), reading_of({"receiver_clock": "-09:30"}))
+    download = read(tmp_path, coded(hits(1)), options_of({"receiver_clock": "-09:30"}))
     assert download.records["time"][0] == datetime(2024, 6, 14, 19, 30, tzinfo=UTC)
 
 
@@ -116,13 +116,13 @@ def test_a_log_of_dates_alone_is_read_with_a_warning(tmp_path):
 
 def test_tagging_more_fish_does_not_make_files_be_read_again():
     later = {**files.TAGS[0], "fish_id": "F3", "code": 13, "released_at": "2024-08-20"}
-    assert reading_of(tags=[*files.TAGS, later]) == files.USUAL
+    assert options_of(tags=[*files.TAGS, later]) == files.USUAL
 
 
 def test_every_line_of_a_real_season_is_a_record_or_a_reject(outside_data):
     raw = outside_data / "lemhi-2018" / "raw"
-    reading = read_options_for(load_study(raw), Site("tower", "LH"))
-    downloads = [read_download(path, path.name, reading) for path in raw.glob("towers/*/*")]
+    options = read_options_for(load_study(raw), Site("tower", "LH"))
+    downloads = [read_download(path, path.name, options) for path in raw.glob("towers/*/*")]
     rejected = sum(download.rejects.height for download in downloads)
     assert sum(download.records.height for download in downloads) + rejected == 696_930
     assert rejected == 235 + 52  # Without a readable time; dated 2001, 2004 and 2012.

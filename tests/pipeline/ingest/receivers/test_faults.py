@@ -73,8 +73,8 @@ def test_a_spreadsheet_respells_the_dates_of_early_june(tmp_path, spelling):
 
 def test_ats_dates_are_month_first_whatever_the_sheets_use(tmp_path):
     day = hits(2, "2024-06-07 10:00")
-    reading = files.reading_of({"date_order": "dmy"})
-    download = read(tmp_path, lines_of("ATS standard dates", day), reading)
+    options = files.options_of({"date_order": "dmy"})
+    download = read(tmp_path, lines_of("ATS standard dates", day), options)
     assert files.clock_times(download)[0] == datetime(2024, 6, 7, 10)
 
 
@@ -82,7 +82,7 @@ def test_a_plain_table_s_ambiguous_date_needs_the_setting(tmp_path):
     lines = ["date,time,frequency,code", "06/07/2024,10:00,150.123,12"]
     with pytest.raises(InputError, match="date_order"):
         read(tmp_path, lines)
-    download = read(tmp_path, lines, files.reading_of({"date_order": "dmy"}))
+    download = read(tmp_path, lines, files.options_of({"date_order": "dmy"}))
     assert files.clock_times(download) == [datetime(2024, 7, 6, 10)]
 
 

@@ -18,7 +18,7 @@ from pipeline.report.csv_files import as_csv
 from schemas.problems import InputError
 from tests.pipeline.ingest.receivers import aligned_files as aligned
 from tests.pipeline.ingest.receivers.aligned_files import WRITERS, Decode, decodes, expected, found
-from tests.pipeline.ingest.receivers.files import as_bytes, read, reading_of, said
+from tests.pipeline.ingest.receivers.files import as_bytes, options_of, read, said
 
 EVERY_FORMAT = pytest.mark.parametrize("kind", WRITERS)
 ANY_DECODE = st.builds(
@@ -128,8 +128,8 @@ def test_downloads_pasted_together(tmp_path, kind):
 def test_the_mortality_offset_applies_once_it_is_set_but_not_to_noise(tmp_path, kind):
     lines = WRITERS[kind]([*decodes(1, code=12), *decodes(1, code=112), *decodes(1, code=999)])
     assert read(tmp_path, lines).records["code"].to_list() == [12, 112, 999]
-    reading = reading_of({"receivers": {"mortality_code_offset": 100}})
-    records = read(tmp_path, lines, reading).records
+    options = options_of({"receivers": {"mortality_code_offset": 100}})
+    records = read(tmp_path, lines, options).records
     assert records.select("code", "mortality_count").rows() == [(12, 0), (12, 1), (999, 0)]
 
 
@@ -152,8 +152,8 @@ def test_a_typed_table_with_orions_header_is_still_a_plain_table(tmp_path):
 
 
 def test_columns_that_the_study_names_are_read_as_it_says(tmp_path):
-    reading = reading_of({"receivers": {"columns": {"code_and_mortality": "Code"}}})
-    download = read(tmp_path, aligned.resaved(aligned.orion(decodes(1, code=112)), ","), reading)
+    options = options_of({"receivers": {"columns": {"code_and_mortality": "Code"}}})
+    download = read(tmp_path, aligned.resaved(aligned.orion(decodes(1, code=112)), ","), options)
     assert download.records.select("code", "mortality_count").rows() == [(12, 1)]
 
 
@@ -162,7 +162,7 @@ def test_a_format_with_sections_needs_only_its_module_and_a_place_in_the_list(
 ):
     layout = Layout("Toy")
 
-    def split(source, reading):
+    def split(source, options):
         text = pl.col("text")
         cells = source.lines().select(
             "source_line",

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from schemas.problems import InputError
 from schemas.tables.record_tables import Records
 from tests.pipeline.ingest.receivers import files
-from tests.pipeline.ingest.receivers.files import Hit, lines_of, read, reading_of, said, values
+from tests.pipeline.ingest.receivers.files import Hit, lines_of, options_of, read, said, values
 
 ANY_HIT = st.builds(
     Hit,
@@ -111,8 +111,8 @@ def test_an_older_file_exported_with_standard_dates(tmp_path):
 
 
 def test_the_mortality_offset_is_a_setting(tmp_path):
-    reading = reading_of({"receivers": {"mortality_code_offset": 128}})
-    records = read(tmp_path, [*files.OLDER, "24,166,10,0,2,150123,140,97,21"], reading).records
+    options = options_of({"receivers": {"mortality_code_offset": 128}})
+    records = read(tmp_path, [*files.OLDER, "24,166,10,0,2,150123,140,97,21"], options).records
     assert records.select("code", "mortality_count").row(0) == (12, 21)
 
 
@@ -142,14 +142,14 @@ def test_the_phone_app_may_leave_out_its_index(tmp_path):
 def test_the_study_names_the_columns_of_an_unseen_layout(tmp_path):
     lines = ["Zeit;Kanal;Sender", "2024-06-14 10:00;150,123;12"]
     columns = {"time": "Zeit", "frequency": "kanal", "code": "Sender"}
-    records = read(tmp_path, lines, reading_of({"receivers": {"columns": columns}})).records
+    records = read(tmp_path, lines, options_of({"receivers": {"columns": columns}})).records
     assert records.select("frequency_khz", "code").row(0) == (150123, 12)
 
 
 def test_the_study_orders_the_columns_of_a_file_without_a_header(tmp_path):
     order = ["year", "month", "day", "hour", "minute", "code", "other", "frequency"]
-    reading = reading_of({"receivers": {"column_order": order}})
-    download = read(tmp_path, ["Logger 7", "2024,6,14,10,0,12,x,123"], reading)
+    options = options_of({"receivers": {"column_order": order}})
+    download = read(tmp_path, ["Logger 7", "2024,6,14,10,0,12,x,123"], options)
     assert values(download) == [(datetime(2024, 6, 14, 10), 150123, 12, None, None, None, None)]
 
 
@@ -179,12 +179,12 @@ def test_frequencies_in_any_form(tmp_path, typed, khz):
 
 def test_a_short_frequency_that_fits_two_bands_is_not_guessed(tmp_path):
     twin = {**files.TAGS[0], "fish_id": "F3", "frequency_khz": 160123, "code": 13}
-    reading = reading_of(tags=[*files.TAGS, twin])
-    download = read(tmp_path, lines_of("ATS coded", files.hits(1)), reading)
+    options = options_of(tags=[*files.TAGS, twin])
+    download = read(tmp_path, lines_of("ATS coded", files.hits(1)), options)
     assert download.records["frequency_khz"].to_list() == [123]
 
 
 def test_a_reference_tag_s_short_frequency_is_written_out(tmp_path):
-    reading = reading_of({"tags": {"reference": ["151.99-75"]}})
-    download = read(tmp_path, [*files.CODED, "24,166,0,0,1,1990,120,75,20,20,NA,NA"], reading)
+    options = options_of({"tags": {"reference": ["151.99-75"]}})
+    download = read(tmp_path, [*files.CODED, "24,166,0,0,1,1990,120,75,20,20,NA,NA"], options)
     assert download.records["frequency_khz"].to_list() == [151990]

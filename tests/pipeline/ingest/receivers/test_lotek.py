@@ -5,7 +5,7 @@ import pytest
 from schemas.problems import InputError
 from tests.pipeline.ingest.receivers import aligned_files as aligned
 from tests.pipeline.ingest.receivers.aligned_files import decodes, setup, srx800
-from tests.pipeline.ingest.receivers.files import clock_times, read, reading_of, said
+from tests.pipeline.ingest.receivers.files import clock_times, options_of, read, said
 
 MORNING = setup("06/14/24  09:00:00", {7: 150123, 30: 149963})
 NOON = setup("06/14/24  12:00:00", {7: 151240})
@@ -57,13 +57,13 @@ def test_a_file_trimmed_of_its_channel_table_says_so_unless_tags_use_channels(tm
     assert frequencies(download) == [7]
     assert "no channel table" in said(download)
     tag = {"fish_id": "F1", "frequency_khz": 7, "code": 12, "released_at": "2024-06-01 09:00"}
-    assert not said(read(tmp_path, lines, reading_of(tags=[tag])))
+    assert not said(read(tmp_path, lines, options_of(tags=[tag])))
 
 
 def test_dates_are_month_first_whatever_the_study_says(tmp_path):
     monthly = [decodes(1, f"2024-{month:02}-07 10:00")[0] for month in (6, 7, 8)]
     for write in (srx800, aligned.srx1200):
-        download = read(tmp_path, write(monthly), reading_of({"date_order": "dmy"}))
+        download = read(tmp_path, write(monthly), options_of({"date_order": "dmy"}))
         assert (clock_times(download), said(download)) == ([d.at for d in monthly], "")
 
 
