@@ -1,1 +1,1 @@
-"""Reads a study's files: settings, field sheets and receiver downloads."""
+"""Read a study's files: settings, field sheets, river lines and receiver downloads."""

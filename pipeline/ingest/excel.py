@@ -1,4 +1,8 @@
-"""The worksheets of an .xlsx file, as the text that a person sees in their cells."""
+"""Read the worksheets of an .xlsx file as the text that Excel displays.
+
+fastexcel reads the values. This module adds what it leaves out: leading zeros such as 007, dates
+shown without a time, error cells, and formulas that were never calculated.
+"""
 
 import re
 import zipfile
@@ -14,11 +18,16 @@ from pipeline.ingest.csv_text import ROWS
 from pipeline.ingest.text_files import check_size, refusal
 from schemas.problems import InputError
 
-_MOST_CELLS = 30_000_000
+_MAX_CELLS = 30_000_000
 _CHUNK_BYTES = 1024**2
 _BUILT_IN_FORMATS = {"2": "0.00", "14": "m/d/yy", "15": "d-mmm-yy", "16": "d-mmm", "17": "mmm-yy"}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, EOFError, OSError)
-_UNSUPPORTED = (RuntimeError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_DAMAGED_FILE_ERRORS = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, EOFError, OSError)
+_UNSUPPORTED_FILE_ERRORS = (
+    RuntimeError,
+    ValueError,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
 
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c( [^<>]*)(?<!/)>(?=<(?!/))")
 _UNCALCULATED = re.compile(
@@ -29,15 +38,15 @@ _UNCALCULATED = re.compile(
 
 @dataclass(frozen=True)
 class ExcelSheet:
-    """One tab: its `source_line` and list of `cells` for each row."""
+    """A worksheet's title and rows. Each row has a `source_line` and a list of `cells`."""
 
     title: str
     rows: pl.DataFrame
 
 
 def read_worksheets(path: Path, name: str) -> list[ExcelSheet]:
-    """Every visible worksheet. Raises InputError for a damaged or oversized workbook."""
-    import fastexcel
+    """Read every visible worksheet. Raises InputError if the file is damaged or too large."""
+    import fastexcel  # Loaded only for studies that have a workbook.
 
     try:
         with zipfile.ZipFile(path) as archive:
@@ -47,7 +56,7 @@ def read_worksheets(path: Path, name: str) -> list[ExcelSheet]:
             _check_limits(archive, name)
             formats = _number_formats(archive)
             styled = {
-                title: _survey_cells(archive, part, formats, name)
+                title: _find_formatted_cells(archive, part, formats, name)
                 for title, part in _visible_parts(archive).items()
             }
         reader = fastexcel.read_excel(path.read_bytes())
@@ -55,17 +64,20 @@ def read_worksheets(path: Path, name: str) -> list[ExcelSheet]:
         for title, cells in styled.items():
             sheet = reader.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             numbers = [column.absolute_index for column in sheet.selected_columns]
-            worksheets.append(ExcelSheet(title, _as_shown(sheet.to_polars(), numbers, cells)))
+            worksheets.append(ExcelSheet(title, _as_displayed(sheet.to_polars(), numbers, cells)))
     except InputError:
         raise
-    except (*_DAMAGE, *_UNSUPPORTED, fastexcel.FastExcelError) as error:
+    except (*_DAMAGED_FILE_ERRORS, *_UNSUPPORTED_FILE_ERRORS, fastexcel.FastExcelError) as error:
         remedy = "Open it in Excel and save it again as .xlsx or CSV."
         raise refusal(name, "This is not a workbook that can be read.", remedy) from error
     return worksheets
 
 
 def _check_limits(archive: zipfile.ZipFile, name: str) -> None:
-    """Reading each part through also proves that it is no larger than it says."""
+    """Raise InputError if the unpacked workbook, or one cell in it, is too large.
+
+    Reading each XML file to its end also verifies the size that the archive claims for it.
+    """
     check_size(sum(part.file_size for part in archive.infolist()), name)
     for part in archive.namelist():
         if part.endswith((".xml", ".rels")):
@@ -80,7 +92,7 @@ def _chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
 
 
 def _visible_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file inside the archive that holds each tab."""
+    """Map each visible worksheet's title to its XML file in the archive."""
     targets = {
         link.get("Id"): str(PurePosixPath("/xl", link.attrib["Target"])).lstrip("/")
         for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -95,7 +107,7 @@ def _visible_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _number_formats(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The cell styles that change what is seen: zeros that pad, and a date without its time."""
+    """Find the cell styles that pad a number with zeros or show a date without its time."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -113,12 +125,13 @@ def _number_formats(archive: zipfile.ZipFile) -> dict[str, str]:
     return formats
 
 
-def _survey_cells(
+def _find_formatted_cells(
     archive: zipfile.ZipFile, part: str, formats: dict[str, str], name: str
 ) -> pl.DataFrame:
-    """The `column`, `source_line` and `look` of each cell that its value alone does not describe.
+    """List the cells that are displayed differently from their stored values.
 
-    The reader lays out the whole rectangle in use, so one far-off cell is refused here.
+    Returns their `column`, `source_line` and `display`. A worksheet that spans too many cells is
+    refused here, because fastexcel allocates the whole rectangle out to the farthest cell.
     """
     found, rest, height, width = [], b"", 0, 0
     for chunk in _chunks(archive, part):
@@ -127,15 +140,16 @@ def _survey_cells(
         cells = _describe_cells(text, formats)
         height = max([height, *cells["source_line"].top_k(1)])
         width = max([width, *map(_column_number, cells["column"].unique())])
-        if height * (width + 1) > _MOST_CELLS:
+        if height * (width + 1) > _MAX_CELLS:
             remedy = "Delete any stray cell far from the table, or save it as CSV."
-            raise refusal(name, f"A worksheet spans more than {_MOST_CELLS:,} cells.", remedy)
+            raise refusal(name, f"A worksheet spans more than {_MAX_CELLS:,} cells.", remedy)
         uncalculated = [(c.decode(), int(r), "#FORMULA!") for c, r in _UNCALCULATED.findall(text)]
         found += [cells.drop_nulls(), pl.DataFrame(uncalculated, cells.schema, orient="row")]
     return pl.concat(found).unique(["column", "source_line"], keep="last", maintain_order=True)
 
 
 def _describe_cells(xml: bytes, formats: dict[str, str]) -> pl.DataFrame:
+    """List the position and display format of each filled cell in a piece of XML."""
     tag = pl.col("tag").cast(pl.String)
     style = tag.str.extract(r' s="(\d+)"').replace_strict(formats, default=None)
     return (
@@ -143,7 +157,7 @@ def _describe_cells(xml: bytes, formats: dict[str, str]) -> pl.DataFrame:
         .select(
             column=tag.str.extract(r' r="([A-Z]{1,7})\d'),
             source_line=tag.str.extract(r' r="[A-Z]+(\d{1,9})"').cast(pl.UInt32),
-            look=pl.when(tag.str.contains(' t="e"'))
+            display=pl.when(tag.str.contains(' t="e"'))
             .then(pl.lit("#ERROR!"))
             .when(~tag.str.contains(' t="(s|str|inlineStr|b)"'))
             .then(style.cast(pl.String)),
@@ -153,33 +167,37 @@ def _describe_cells(xml: bytes, formats: dict[str, str]) -> pl.DataFrame:
 
 
 def _column_number(letters: str) -> int:
+    """Convert a column's letters to its index, with A as 0."""
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
 
 
-def _as_shown(values: pl.DataFrame, numbers: list[int], styled: pl.DataFrame) -> pl.DataFrame:
+def _as_displayed(values: pl.DataFrame, numbers: list[int], styled: pl.DataFrame) -> pl.DataFrame:
+    """Apply the display formats to a worksheet's values, and gather each row into a list."""
     if values.is_empty():
         return pl.DataFrame(schema=ROWS)
     names = dict(zip(numbers, values.columns, strict=True))
     line = pl.col("source_line")
     table = values.with_row_index("source_line", 1)
-    for (letters, look), cells in styled.group_by("column", "look"):
+    for (letters, display), cells in styled.group_by("column", "display"):
         if column := names.get(_column_number(letters)):
             is_styled = line.is_in(cells["source_line"].implode())
-            shown = pl.when(is_styled).then(_show(pl.col(column), look)).otherwise(column)
+            shown = (
+                pl.when(is_styled).then(_apply_format(pl.col(column), display)).otherwise(column)
+            )
             table = table.with_columns(shown.alias(column))
-    time_alone = r"^(?:1899-12-3[01]|1904-01-01) (\d\d:)"
-    text = pl.col(values.columns).str.replace(time_alone, "$1").fill_null("")
+    time_only = r"^(?:1899-12-3[01]|1904-01-01) (\d\d:)"
+    text = pl.col(values.columns).str.replace(time_only, "$1").fill_null("")
     return table.select(line, cells=pl.concat_list(text))
 
 
-def _show(value: pl.Expr, look: str) -> pl.Expr:
-    """Pad as the format does, but never round or hide a value."""
-    if look.startswith("#"):
-        return pl.lit(look)
-    if look == "date":
+def _apply_format(value: pl.Expr, display: str) -> pl.Expr:
+    """Format values as Excel displays them, but never round or hide a digit."""
+    if display.startswith("#"):
+        return pl.lit(display)
+    if display == "date":
         return value.str.strip_suffix(" 00:00:00")
-    whole, _, decimals = look.partition(".")
+    integer_part, _, decimals = display.partition(".")
     parts = value.str.split_exact(".", 1)
     fraction = parts.struct[1].fill_null("").str.pad_end(len(decimals), "0")
-    padded = pl.concat_str(parts.struct[0].str.zfill(len(whole)), fraction, separator=".")
+    padded = pl.concat_str(parts.struct[0].str.zfill(len(integer_part)), fraction, separator=".")
     return padded.str.strip_suffix(".")

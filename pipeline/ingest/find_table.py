@@ -1,4 +1,8 @@
-"""Find the table in a CSV file or a workbook, and hand it over as text."""
+"""Find the table in a CSV file or a workbook, and return its cells as text.
+
+Field sheets often have titles above the column names, and workbooks have several worksheets. The
+header is taken to be the row with the most column names that the caller recognizes.
+"""
 
 import re
 import unicodedata
@@ -17,58 +21,37 @@ from schemas.problems import Problem, warning
 
 IsKnown = Callable[[str], bool]
 
-_MOST_TITLE_ROWS = 100
-_MOST_COLUMNS = 1000
+_MAX_TITLE_ROWS = 100
+_MAX_COLUMNS = 1000
 _HEAD_BYTES = 256 * 1024
-_REMARK, _LONE_REMARK = re.compile(r"#\s|```"), re.compile("#|```")
+_COMMENT, _ONE_CELL_COMMENT = re.compile(r"#\s|```"), re.compile("#|```")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows below a table's header, without the empty ones."""
+    """A table as text: its header and the non-empty rows below it."""
 
     header: tuple[str, ...]
-    """The column names as typed. A column may have none."""
+    """The column names as typed. A name may be empty."""
     header_line: int
     rows: pl.DataFrame
-    """`source_line`, and the row's list of `cells`, untrimmed and of any length."""
+    """Each row's `source_line` and list of `cells`. Cells are untrimmed and rows vary in length."""
     separator: str | None
-    """None for a workbook."""
+    """The character between cells, or None for a workbook."""
     problems: tuple[Problem, ...] = ()
 
     def column(self, position: int) -> pl.Series:
-        """One column's cells, trimmed; null where empty."""
+        """Return one column's trimmed cells, with null for the empty ones."""
         cells = self.rows["cells"].list.get(position, null_on_oob=True)
         return cells.str.strip_chars().replace("", None)
 
 
 @dataclass(frozen=True)
 class SheetChoice:
-    """The field sheet to look for in a workbook, and its worksheet if study.toml names one."""
+    """The field sheet to find in a workbook, and its worksheet's title if study.toml gives one."""
 
     sheet: str
     title: str | None
-
-
-@lru_cache(maxsize=1024)
-def header_key(name: str) -> str:
-    """A column name without its case, accents, spacing and punctuation.
-
-    >>> header_key(" Length (mm) "), header_key("FishID"), header_key("Fréquence")
-    ('lengthmm', 'fishid', 'frequence')
-    """
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
-
-
-def is_workbook(path: Path, name: str) -> bool:
-    """Whether the file is an .xlsx, whatever it is called."""
-    return first_bytes(path, name).startswith(b"PK\x03\x04")
-
-
-def is_comment(cells: Sequence[str]) -> bool:
-    """A row that starts with "# ", or is nothing but a remark after "#". "#12" may be a fish."""
-    filled = list(filter(None, map(str.strip, cells)))
-    return bool(filled and (_REMARK if filled[1:] else _LONE_REMARK).match(filled[0]))
 
 
 def read_grid(
@@ -78,9 +61,30 @@ def read_grid(
     encoding: str | None = None,
     wanted: SheetChoice | None = None,
 ) -> Grid:
-    """Read a table whose header is the early row with the most names that the caller knows.
+    """Read the table in a CSV file or workbook.
 
-    `is_known` is given each name's `header_key`. Raises InputError if the file is unreadable.
+    Parameters
+    ----------
+    path : Path
+        The file.
+    name : str
+        The file's name, for messages.
+    is_known : IsKnown
+        Says whether a `header_key` is the name of a column that the caller expects.
+    encoding : str | None
+        The encoding to use if the file is not Unicode.
+    wanted : SheetChoice | None
+        The sheet to look for, if the file is a workbook.
+
+    Returns
+    -------
+    Grid
+        The header, the rows below it and any warnings.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
     """
     if is_workbook(path, name):
         return _workbook_grid(path, name, is_known, wanted)
@@ -90,35 +94,64 @@ def read_grid(
 
 
 def text_grid(data: bytes, name: str, is_known: IsKnown) -> Grid:
-    """The table in text that `read_text` has already read."""
-    head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_MOST_TITLE_ROWS]
+    """Find the separator and the table in text from `read_text`."""
+    head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_MAX_TITLE_ROWS]
 
-    def fit(separator: str) -> tuple[int, int]:
+    def separator_score(separator: str) -> tuple[int, int]:
         rows = (split_line(line, separator) for line in head if separator in line)
-        return max(((_score(row, is_known), len(row)) for row in rows), default=(0, 0))
+        return max(((_count_known_names(row, is_known), len(row)) for row in rows), default=(0, 0))
 
     if not data or data.isspace():
         raise refusal(name, "The file is empty.", "Save or copy it again, or remove it.")
-    separator = max(SEPARATORS, key=fit)
-    return _below_header(split_rows(data, separator), separator, name, is_known)
+    separator = max(SEPARATORS, key=separator_score)
+    return _split_at_header(split_rows(data, separator), separator, name, is_known)
+
+
+@lru_cache(maxsize=1024)
+def header_key(name: str) -> str:
+    """Normalize a column name by removing case, accents, spaces and punctuation.
+
+    >>> header_key(" Length (mm) "), header_key("FishID"), header_key("Fréquence")
+    ('lengthmm', 'fishid', 'frequence')
+    """
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def is_workbook(path: Path, name: str) -> bool:
+    """Return whether the file is an .xlsx workbook, judging by its content and not its name."""
+    return first_bytes(path, name).startswith(b"PK\x03\x04")
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Return whether a row is a comment.
+
+    A comment starts with "# ", or is a single cell that starts with "#". The row "#12,F,727" is
+    data, because "#12" may be a fish.
+    """
+    filled = list(filter(None, map(str.strip, cells)))
+    return bool(filled and (_COMMENT if filled[1:] else _ONE_CELL_COMMENT).match(filled[0]))
 
 
 def _workbook_grid(path: Path, name: str, is_known: IsKnown, wanted: SheetChoice | None) -> Grid:
-    """The stated tab, or the only one with the table, or one named like the file or the sheet."""
-    tabs = {sheet.title: sheet.rows for sheet in read_worksheets(path, name)}
+    """Choose a workbook's worksheet and find the table on it.
+
+    The worksheet named in study.toml comes first. Otherwise it is the only one with the expected
+    columns or, if several have them, the one named after the file or the sheet.
+    """
+    worksheets = {sheet.title: sheet.rows for sheet in read_worksheets(path, name)}
     setting = f"worksheet under [sheets.{wanted.sheet}] in study.toml" if wanted else ""
-    if wanted and wanted.title and tabs:
-        for title, rows in tabs.items():
+    if wanted and wanted.title and worksheets:
+        for title, rows in worksheets.items():
             if title.strip().casefold() == wanted.title.strip().casefold():
-                return _below_header(rows, None, name, is_known)
-        message = f'There is no worksheet "{wanted.title}" among {_quoted(tabs)}.'
+                return _split_at_header(rows, None, name, is_known)
+        message = f'There is no worksheet "{wanted.title}" among {_quoted(worksheets)}.'
         raise refusal(name, message, f"Correct {setting}.")
-    scores = {title: _find_header(rows, is_known)[0] for title, rows in tabs.items()}
+    scores = {title: _find_header(rows, is_known)[0] for title, rows in worksheets.items()}
     if not scores:
         raise refusal(name, "The workbook has no visible worksheet.", "Unhide the table.")
     best = max(scores.values())
     grids = {
-        title: _below_header(tabs[title], None, name, is_known)
+        title: _split_at_header(worksheets[title], None, name, is_known)
         for title, score in scores.items()
         if score == best or score >= max(3, best - 2)
     }
@@ -144,17 +177,21 @@ def _quoted(titles: Iterable[str]) -> str:
     return listed(f'"{title}"' for title in titles)
 
 
-def _score(cells: Sequence[str], is_known: IsKnown) -> int:
+def _count_known_names(cells: Sequence[str], is_known: IsKnown) -> int:
+    """Count the distinct cells in a row that are expected column names."""
     if is_comment(cells):
         return 0
-    return sum(map(is_known, {header_key(cell) for cell in set(cells[:_MOST_COLUMNS])}))
+    return sum(map(is_known, {header_key(cell) for cell in set(cells[:_MAX_COLUMNS])}))
 
 
 def _find_header(rows: pl.DataFrame, is_known: IsKnown) -> tuple[int, int]:
-    """The best score and its row's index. With no known name, the first row that is no remark."""
-    head = rows["cells"].head(_MOST_TITLE_ROWS).to_list()
+    """Return the number of known names in the likeliest header row, and that row's index.
+
+    If no row has a known name, the header is the first row that is not empty or a comment.
+    """
+    head = rows["cells"].head(_MAX_TITLE_ROWS).to_list()
     ranked = [
-        (_score(cells, is_known), -index)
+        (_count_known_names(cells, is_known), -index)
         for index, cells in enumerate(head)
         if "".join(cells).strip() and not is_comment(cells)
     ]
@@ -162,25 +199,34 @@ def _find_header(rows: pl.DataFrame, is_known: IsKnown) -> tuple[int, int]:
     return score, -index
 
 
-def _below_header(rows: pl.DataFrame, separator: str | None, name: str, is_known: IsKnown) -> Grid:
+def _split_at_header(
+    rows: pl.DataFrame, separator: str | None, name: str, is_known: IsKnown
+) -> Grid:
+    """Separate the header from the rows below it, and drop empty rows."""
     if rows.is_empty():
         return Grid((), 1, rows, separator)
     index = _find_header(rows, is_known)[1]
     line, cells = rows.row(index)
-    header = tuple(cell.strip() for cell in cells[:_MOST_COLUMNS])
+    header = tuple(cell.strip() for cell in cells[:_MAX_COLUMNS])
     is_filled = pl.col("cells").list.join("").str.contains(r"[^\s\x00]")
-    problems = _rows_above(rows.head(index), header, name)
+    problems = _check_rows_above(rows.head(index), header, name)
     return Grid(header, line, rows.slice(index + 1).filter(is_filled), separator, problems)
 
 
-def _rows_above(rows: pl.DataFrame, header: tuple[str, ...], name: str) -> tuple[Problem, ...]:
-    """Sorting a sheet can carry its header down among the data, which would pass for titles."""
-    least = max(2, 0.6 * sum(map(bool, header)))
+def _check_rows_above(
+    rows: pl.DataFrame, header: tuple[str, ...], name: str
+) -> tuple[Problem, ...]:
+    """Warn if the rows above the header look like data.
+
+    Sorting a sheet can move its header down among the data. The rows above it would then be skipped
+    as titles.
+    """
+    min_filled = max(2, 0.6 * sum(map(bool, header)))
     lines = tuple(
         line
         for line, cells in rows.iter_rows()
         if not is_comment(cells)
-        and sum(bool(cell.strip()) for cell in cells) >= least
+        and sum(bool(cell.strip()) for cell in cells) >= min_filled
         and any(re.match(r"\s*-?\d", cell) for cell in cells)
     )
     message = "Rows above the column names look like data, and were not read."

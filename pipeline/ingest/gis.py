@@ -1,6 +1,7 @@
-"""The lines in a map file, as they were drawn.
+"""Read the river's centre lines from GeoJSON, a shapefile or a GeoPackage.
 
-The river's centre lines, from GeoJSON, a shapefile or a GeoPackage.
+The libraries for shapefiles, GeoPackages and projections are slow to load, so they are imported
+only when a file needs them.
 """
 
 import json
@@ -20,30 +21,94 @@ from schemas.settings.river_settings import RiverSettings
 from schemas.tables.field_tables import REACH_KINDS, Lines
 
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
-_DEGREES = ("CRS84", ":4326")
+_WGS84_NAMES = ("CRS84", ":4326")
 _EXPORT_AGAIN = "Export it again from your GIS."
+
+_SUFFIXES = (".geojson", ".shp", ".gpkg")
+_NAME_COLUMNS = ("reach", "name", "gnis_name")
+_KIND_SPELLINGS = {"main": "mainstem", "trib": "tributary", "sidechannel": ""}
+_MAX_HEIGHT = 9_999
+"""A Z value this far from sea level, such as -9999, means that the height is missing."""
 
 
 @dataclass(frozen=True)
-class Drawing:
-    """Every part of every line feature, without measures."""
+class MapFeatures:
+    """The lines in a map file, in the file's own coordinates and without M values."""
 
     xy: NDArray[np.float64]
     height: NDArray[np.float64]
     """The Z value of each vertex, or NaN."""
     line: NDArray[np.int64]
-    """The line of each vertex."""
+    """The index of the line that each vertex belongs to."""
     feature: NDArray[np.int64]
-    """The feature of each line."""
+    """The index of the feature that each line belongs to."""
     attributes: dict[str, Sequence[object]]
     """Each attribute's value for each feature."""
     crs: str | None
-    """None for plain longitude and latitude."""
+    """The coordinate system, or None for plain longitude and latitude."""
     other_shapes: int
 
 
-def read_drawing(path: Path, name: str, layer: str | None) -> Drawing:
-    """Read a map file. GeoJSON is read directly, which spares it the start-up time of GDAL."""
+def read_lines(raw: Path, settings: RiverSettings) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
+    """Read the study's river lines.
+
+    Parameters
+    ----------
+    raw : Path
+        The folder that holds study.toml.
+    settings : RiverSettings
+        The [river] settings.
+
+    Returns
+    -------
+    tuple[pl.DataFrame, tuple[Problem, ...]]
+        The vertices in WGS 84, and any problems. The table is empty if the study has no river file
+        or the file is unusable.
+    """
+    try:
+        path = _find_river_file(raw, settings.file)
+        if path is None:
+            return Lines.blank(), _unused_maps(raw)
+        name = path.relative_to(raw).as_posix()
+        features = read_map_file(path, name, settings.layer)
+        labels, problems = _read_labels(features, name, settings.name_column)
+        vertices = _to_degrees(features, name).join(labels, on="line", maintain_order="left")
+    except InputError as error:
+        return Lines.blank(), error.problems
+    lines = Lines.conform(vertices.with_columns(source_file=pl.lit(name)))
+    return lines, (*_warn_of_other_shapes(features, name), *problems)
+
+
+def _find_river_file(raw: Path, named: str | None) -> Path | None:
+    """Find the map named in study.toml, or else the one called "river"."""
+    if named is not None:
+        path = raw / named.replace("\\", "/")
+        is_inside = path.is_relative_to(raw) and ".." not in path.relative_to(raw).parts
+        if is_inside and path.is_file() and path.suffix.lower() in (*_SUFFIXES, ".json"):
+            return path
+        message = f'[river] file is "{named}", but the study folder holds no such map.'
+        remedy = f"Name a {listed(_SUFFIXES, joiner='or')} file inside that folder."
+        raise InputError(Problem(message, remedy, "study.toml"))
+    found = [path for path in _list_maps(raw) if path.stem.lower() == "river"]
+    if len(found) > 1:
+        message = f"The river is drawn in {listed(path.name for path in found)}."
+        raise InputError(Problem(message, "Keep one, or name it as [river] file in study.toml."))
+    return found[0] if found else None
+
+
+def _list_maps(raw: Path) -> list[Path]:
+    maps = (path for path in raw.glob("*") if path.suffix.lower() in _SUFFIXES)
+    return sorted(path for path in maps if path.is_file() and not path.name.startswith("."))
+
+
+def _unused_maps(raw: Path) -> tuple[Problem, ...]:
+    """Warn of each map file in a study that has no river file."""
+    remedy = "If it holds the river's lines, name it as [river] file in study.toml."
+    return tuple(warning("This map was not read.", remedy, path.name) for path in _list_maps(raw))
+
+
+def read_map_file(path: Path, name: str, layer: str | None) -> MapFeatures:
+    """Read a map file. GeoJSON is read without GDAL, to save its start-up time."""
     try:
         if path.suffix.lower() in _SIGNATURES:
             return _read_with_gdal(path, name, layer)
@@ -53,7 +118,7 @@ def read_drawing(path: Path, name: str, layer: str | None) -> Drawing:
         raise InputError(Problem(f"It cannot be read: {error.strerror}.", remedy, name)) from error
 
 
-def _read_geojson(path: Path, name: str) -> Drawing:
+def _read_geojson(path: Path, name: str) -> MapFeatures:
     content = path.read_bytes()
     try:
         try:
@@ -69,7 +134,8 @@ def _read_geojson(path: Path, name: str) -> Drawing:
         raise InputError(Problem(message, _EXPORT_AGAIN, name)) from e
 
 
-def _from_geojson(document: Any) -> Drawing:
+def _from_geojson(document: Any) -> MapFeatures:
+    """Collect the lines and attributes of a parsed GeoJSON document."""
     features = document["features"] if document["type"] == "FeatureCollection" else [document]
     parts = [
         (number, part)
@@ -81,13 +147,13 @@ def _from_geojson(document: Any) -> Drawing:
     keys = dict.fromkeys(key for values in properties for key in values)
     crs = str(document["crs"]["properties"]["name"]) if document.get("crs") else None
     xy = [(vertex[0], vertex[1]) for _, part in lines for vertex in part]
-    return Drawing(
+    return MapFeatures(
         xy=np.array(xy, np.float64).reshape(len(xy), 2),
         height=np.array([_height(vertex) for _, part in lines for vertex in part], np.float64),
         line=np.repeat(np.arange(len(lines)), np.array([len(part) for _, part in lines], np.int64)),
         feature=np.array([number for number, _ in lines], np.int64),
         attributes={key: [values.get(key) for values in properties] for key in keys},
-        crs=None if crs is None or crs.endswith(_DEGREES) else crs,
+        crs=None if crs is None or crs.endswith(_WGS84_NAMES) else crs,
         other_shapes=len(parts) - len(lines),
     )
 
@@ -97,7 +163,7 @@ def _height(vertex: list[Any]) -> float:
 
 
 def _parts(geometry: Any) -> Iterator[list[Any]]:
-    """Each line's vertices, and an empty list for a shape that is no line."""
+    """Yield the vertices of each line in a geometry, or an empty list for any other shape."""
     match geometry and geometry["type"]:
         case "LineString":
             yield geometry["coordinates"]
@@ -110,175 +176,137 @@ def _parts(geometry: Any) -> Iterator[list[Any]]:
             yield []
 
 
-def _read_with_gdal(path: Path, name: str, layer: str | None) -> Drawing:
+def _read_with_gdal(path: Path, name: str, layer: str | None) -> MapFeatures:
+    """Read the lines and attributes of a shapefile or GeoPackage."""
     import shapely
     from pyogrio import errors, list_layers, raw
 
-    _check_whole(path, name)
+    _check_file_type(path, name)
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL announces that it drops M values.
             chosen = _choose_layer(list_layers(path).tolist(), name, layer)
-            about, _, shapes, values = raw.read(path, layer=chosen)
+            metadata, _, shapes, values = raw.read(path, layer=chosen)
             geometries = shapely.from_wkb(shapes, on_invalid="ignore")
     except (errors.DataSourceError, errors.DataLayerError, UnicodeError) as error:
         raise InputError(Problem("It is damaged.", _EXPORT_AGAIN, name)) from error
-    members, owner = shapely.get_parts(geometries, return_index=True)
+    members, feature_of_member = shapely.get_parts(geometries, return_index=True)
     parts, member = shapely.get_parts(members, return_index=True)
     is_line = shapely.get_num_points(parts) > 1
     xyz, line = shapely.get_coordinates(parts[is_line], include_z=True, return_index=True)
-    return Drawing(
+    return MapFeatures(
         xy=xyz[:, :2],
         height=xyz[:, 2],
         line=line,
-        feature=owner[member][is_line],
-        attributes={key: each.tolist() for key, each in zip(about["fields"], values, strict=True)},
-        crs=about["crs"],
-        other_shapes=int((~is_line).sum()) + len(geometries) - np.unique(owner).size,
+        feature=feature_of_member[member][is_line],
+        attributes={
+            key: each.tolist() for key, each in zip(metadata["fields"], values, strict=True)
+        },
+        crs=metadata["crs"],
+        other_shapes=int((~is_line).sum()) + len(geometries) - np.unique(feature_of_member).size,
     )
 
 
-def _check_whole(path: Path, name: str) -> None:
-    """GDAL goes by a file's content, so it is only given files that are what their names say."""
-    ending = path.suffix.lower()
+def _check_file_type(path: Path, name: str) -> None:
+    """Check that a file's content matches its suffix, and that a shapefile has its .shx file.
+
+    GDAL picks its driver from the content, so it would otherwise open other formats too.
+    """
+    suffix = path.suffix.lower()
     with path.open("rb") as file:
-        if not file.read(16).startswith(_SIGNATURES[ending]):
-            raise InputError(Problem(f"It is not a {ending} file inside.", _EXPORT_AGAIN, name))
-    if ending == ".shp" and not any(path.with_suffix(end).is_file() for end in (".shx", ".SHX")):
+        if not file.read(16).startswith(_SIGNATURES[suffix]):
+            raise InputError(Problem(f"It is not a {suffix} file inside.", _EXPORT_AGAIN, name))
+    if suffix == ".shp" and not any(path.with_suffix(end).is_file() for end in (".shx", ".SHX")):
         remedy = "Copy the .shx, .dbf and .prj files with it, all under the same name."
         raise InputError(Problem(f"Its companion {path.stem}.shx is missing.", remedy, name))
 
 
 def _choose_layer(layers: list[list[str | None]], name: str, wanted: str | None) -> str | None:
-    drawn = {str(layer): shape for layer, shape in layers if shape is not None}
-    lines = [layer for layer, shape in drawn.items() if "Line" in shape or "Curve" in shape]
-    choices = lines or list(drawn)
-    if (wanted or "river") in drawn:
+    """Choose the layer named in study.toml, or else "river", or else the only line layer."""
+    spatial = {str(layer): shape for layer, shape in layers if shape is not None}
+    lines = [layer for layer, shape in spatial.items() if "Line" in shape or "Curve" in shape]
+    choices = lines or list(spatial)
+    if (wanted or "river") in spatial:
         return wanted or "river"
     if wanted is None and len(choices) == 1:
         return choices[0]
-    message = f"Its layers are {listed(drawn)}." if drawn else "It holds no lines."
+    message = f"Its layers are {listed(spatial)}." if spatial else "It holds no lines."
     raise InputError(Problem(message, "Name the river's as [river] layer in study.toml.", name))
 
 
-_ENDINGS = (".geojson", ".shp", ".gpkg")
-_NAME_COLUMNS = ("reach", "name", "gnis_name")
-_KIND_SPELLINGS = {"main": "mainstem", "trib": "tributary", "sidechannel": ""}
-_HIGHEST = 9_999
-"""A Z value this far from sea level, such as -9999, stands for no value."""
-
-
-def read_lines(raw: Path, settings: RiverSettings) -> tuple[pl.DataFrame, tuple[Problem, ...]]:
-    """The lines' vertices in WGS 84: none if the study has no river file, or an unusable one."""
-    try:
-        path = _find(raw, settings.file)
-        if path is None:
-            return Lines.blank(), _unused_maps(raw)
-        name = path.relative_to(raw).as_posix()
-        drawing = read_drawing(path, name, settings.layer)
-        labels, problems = _labels(drawing, name, settings.name_column)
-        vertices = _in_degrees(drawing, name).join(labels, on="line", maintain_order="left")
-    except InputError as error:
-        return Lines.blank(), error.problems
-    lines = Lines.conform(vertices.with_columns(source_file=pl.lit(name)))
-    return lines, (*_left_out(drawing, name), *problems)
-
-
-def _find(raw: Path, named: str | None) -> Path | None:
-    if named is not None:
-        path = raw / named.replace("\\", "/")
-        is_inside = path.is_relative_to(raw) and ".." not in path.relative_to(raw).parts
-        if is_inside and path.is_file() and path.suffix.lower() in (*_ENDINGS, ".json"):
-            return path
-        message = f'[river] file is "{named}", but the study folder holds no such map.'
-        remedy = f"Name a {listed(_ENDINGS, joiner='or')} file inside that folder."
-        raise InputError(Problem(message, remedy, "study.toml"))
-    found = [path for path in _maps(raw) if path.stem.lower() == "river"]
-    if len(found) > 1:
-        message = f"The river is drawn in {listed(path.name for path in found)}."
-        raise InputError(Problem(message, "Keep one, or name it as [river] file in study.toml."))
-    return found[0] if found else None
-
-
-def _maps(raw: Path) -> list[Path]:
-    maps = (path for path in raw.glob("*") if path.suffix.lower() in _ENDINGS)
-    return sorted(path for path in maps if path.is_file() and not path.name.startswith("."))
-
-
-def _unused_maps(raw: Path) -> tuple[Problem, ...]:
-    remedy = "If it holds the river's lines, name it as [river] file in study.toml."
-    return tuple(warning("This map was not read.", remedy, path.name) for path in _maps(raw))
-
-
-def _left_out(drawing: Drawing, name: str) -> list[Problem]:
-    if not drawing.other_shapes:
+def _warn_of_other_shapes(features: MapFeatures, name: str) -> list[Problem]:
+    if not features.other_shapes:
         return []
-    message = f"Left out {counted(drawing.other_shapes, 'shape')} with no line to follow."
+    message = f"Left out {counted(features.other_shapes, 'shape')} with no line to follow."
     return [warning(message, "Only centre lines make the river: not points or polygons.", name)]
 
 
-def _in_degrees(drawing: Drawing, name: str) -> pl.DataFrame:
-    """The vertices as latitude and longitude, whatever system they were drawn in."""
-    if not drawing.line.size:
+def _to_degrees(features: MapFeatures, name: str) -> pl.DataFrame:
+    """Convert the vertices to latitude and longitude, and check that they are on the globe."""
+    if not features.line.size:
         remedy = "Draw the river as centre lines, not as points or polygons."
         raise InputError(Problem("It holds no lines.", remedy, name))
-    x, y = drawing.xy.T
-    if drawing.crs is not None:
-        x, y = _transformed(drawing, name)
+    x, y = features.xy.T
+    if features.crs is not None:
+        x, y = _project_to_wgs84(features, name)
     x = np.where((x > 180) & (x <= 360), x - 360, x)
     is_wrong = ~((np.abs(x) <= 180) & (np.abs(y) <= 90))
     if not is_wrong.any():
-        is_height = np.abs(drawing.height) < _HIGHEST
-        height = pl.Series(np.where(is_height, drawing.height, np.nan), nan_to_null=True)
-        return pl.DataFrame({"line": drawing.line, "latitude": y, "longitude": x, "height": height})
-    first_x, first_y = drawing.xy[is_wrong.argmax()]
+        is_height = np.abs(features.height) < _MAX_HEIGHT
+        height = pl.Series(np.where(is_height, features.height, np.nan), nan_to_null=True)
+        return pl.DataFrame(
+            {"line": features.line, "latitude": y, "longitude": x, "height": height}
+        )
+    first_x, first_y = features.xy[is_wrong.argmax()]
     message = f"The vertex ({first_x:.10g}, {first_y:.10g}) is not a place on Earth"
     if abs(first_x) <= 90 and abs(first_y) <= 180:
         message += ": latitude and longitude look swapped."
         raise InputError(Problem(message, "In a map file, longitude comes first.", name))
-    message += " in the file's coordinate system." if drawing.crs else " in degrees."
+    message += " in the file's coordinate system." if features.crs else " in degrees."
     remedy = "Export it again with its coordinate system; a shapefile keeps that in its .prj file."
     raise InputError(Problem(message, remedy, name))
 
 
-def _transformed(drawing: Drawing, name: str) -> np.ndarray:
+def _project_to_wgs84(features: MapFeatures, name: str) -> np.ndarray:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
     try:
-        to_degrees = Transformer.from_crs(drawing.crs, "EPSG:4326", always_xy=True)
+        to_degrees = Transformer.from_crs(features.crs, "EPSG:4326", always_xy=True)
     except ProjError as error:
-        message = f'Its coordinate system, "{str(drawing.crs)[:60]}", is not a known one.'
+        message = f'Its coordinate system, "{str(features.crs)[:60]}", is not a known one.'
         raise InputError(Problem(message, "Export it again in WGS 84.", name)) from error
-    return np.array(to_degrees.transform(*drawing.xy.T))
+    return np.array(to_degrees.transform(*features.xy.T))
 
 
-def _labels(drawing: Drawing, name: str, wanted: str | None) -> tuple[pl.DataFrame, list[Problem]]:
-    """Each line's reach and kind."""
-    columns = {column.strip().casefold(): column for column in drawing.attributes}
+def _read_labels(
+    features: MapFeatures, name: str, wanted: str | None
+) -> tuple[pl.DataFrame, list[Problem]]:
+    """Read each line's reach name and kind from its attributes."""
+    columns = {column.strip().casefold(): column for column in features.attributes}
     if wanted is not None and wanted.casefold() not in columns:
         message = f'It has no attribute "{wanted}", which [river] name_column asks for.'
-        remedy = suggestion(wanted, drawing.attributes) or "Correct that setting."
+        remedy = suggestion(wanted, features.attributes) or "Correct that setting."
         raise InputError(Problem(message, remedy, name))
     choices = _NAME_COLUMNS if wanted is None else (wanted.casefold(),)
-    naming = next((choice for choice in choices if choice in columns), "reach")
+    name_column = next((choice for choice in choices if choice in columns), "reach")
 
     def values(key: str) -> pl.Series:
         if key not in columns:
-            return pl.Series([None] * drawing.feature.size, dtype=pl.String)
+            return pl.Series([None] * features.feature.size, dtype=pl.String)
         texts = pl.Series(
-            [_text(value) for value in drawing.attributes[columns[key]]], dtype=pl.String
+            [_attribute_text(value) for value in features.attributes[columns[key]]], dtype=pl.String
         )
-        return texts.gather(drawing.feature)
+        return texts.gather(features.feature)
 
     plain = pl.col("typed").str.to_lowercase().str.replace_all("[^a-z0-9]", "")
     labels = (
-        pl.DataFrame({"reach": values(naming), "typed": values("kind")})
+        pl.DataFrame({"reach": values(name_column), "typed": values("kind")})
         .with_columns(line=pl.int_range(pl.len()), kind=plain.replace(_KIND_SPELLINGS))
         .with_columns(is_known=pl.col("kind").is_in([*REACH_KINDS, ""]))
     )
     problems = []
-    if naming != "reach" and wanted is None:
-        problems.append(note(f'Reaches take their names from "{columns[naming]}".', file=name))
+    if name_column != "reach" and wanted is None:
+        problems.append(note(f'Reaches take their names from "{columns[name_column]}".', file=name))
     if unknown := labels.filter(~pl.col("is_known"))["typed"].unique().sort().to_list():
         message = f"""Lines of kind {listed(f'"{kind}"' for kind in unknown)} were given no kind."""
         problems.append(warning(message, "Use mainstem or tributary.", name))
@@ -286,8 +314,8 @@ def _labels(drawing: Drawing, name: str, wanted: str | None) -> tuple[pl.DataFra
     return labels.select("line", "reach", kind), problems
 
 
-def _text(value: object) -> str | None:
-    """An attribute as a name. A number stored as 7.0 is the name 7."""
+def _attribute_text(value: object) -> str | None:
+    """Convert an attribute to trimmed text. A number stored as 7.0 becomes "7"."""
     if isinstance(value, float):
         return f"{value:.15g}" if np.isfinite(value) else None
     if value is None:

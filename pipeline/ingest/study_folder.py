@@ -1,8 +1,7 @@
-"""Read a study's folder: its settings, its field sheets and its river lines.
+"""Read a study's folder: its settings, field sheets and river lines.
 
-A study's sheets as they stood on an earlier day.
-
-The records that the analyst rejects.
+`load_study` is the entry point. This module also limits a study to an earlier date, and applies the
+exclusions sheet to receiver records.
 """
 
 from dataclasses import replace
@@ -13,20 +12,22 @@ import polars as pl
 
 from pipeline.ingest.gis import read_lines
 from pipeline.ingest.settings import inspect_settings
-from pipeline.ingest.sheets.definitions import FORMS
+from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
 from pipeline.ingest.sheets.find_sheets import find_sheets, site_folders
 from pipeline.ingest.sheets.fish_ids import check_fish_columns, find_fish, name_fish
 from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.locations import check_locations
 from pipeline.ingest.sheets.names import (
+    drop_orphan_rows,
     match_names,
     match_tower_folders,
     restore_dated_names,
-    set_aside_orphans,
 )
 from pipeline.ingest.sheets.read_sheet import as_table, read_sheet
 from pipeline.ingest.sheets.sheet_problems import SheetProblems, Sheets
-from pipeline.ingest.sheets.tags import read_radios
-from pipeline.ingest.sheets.validate import check_periods, check_places, check_rows, drop_repeats
+from pipeline.ingest.sheets.tag_periods import check_periods
+from pipeline.ingest.sheets.tags import read_radio_tags
+from pipeline.ingest.sheets.validate import check_rows, drop_duplicates
 from pipeline.localtime import end_of_day, local_day
 from schemas.problems import InputError, Problem, warning
 from schemas.settings.study_settings import Settings
@@ -36,7 +37,23 @@ from schemas.tables.field_tables import Lines
 
 
 def load_study(raw: Path) -> Study:
-    """The study, with its warnings and notes. Raises InputError with every problem at once."""
+    """Read and check a study's settings, field sheets and river lines.
+
+    Parameters
+    ----------
+    raw : Path
+        The folder that holds study.toml.
+
+    Returns
+    -------
+    Study
+        The study, with its warnings and notes in `problems`.
+
+    Raises
+    ------
+    InputError
+        If there is any error. It lists all the problems at once.
+    """
     study, problems = inspect_study(raw)
     if study is None or any(problem.severity == "error" for problem in problems):
         raise InputError(*problems)
@@ -44,50 +61,62 @@ def load_study(raw: Path) -> Study:
 
 
 def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
-    """Every problem, and the study without its faulty rows, so that checking can go on.
+    """Read a study, and return its problems instead of raising them.
 
-    There is no study if its settings or its tags sheet cannot be read.
+    Parameters
+    ----------
+    raw : Path
+        The folder that holds study.toml.
+
+    Returns
+    -------
+    tuple[Study | None, tuple[Problem, ...]]
+        The study without its invalid rows, so that checking can continue, and every problem found.
+        The study is None if its settings or tags sheet cannot be read.
     """
-    findings = SheetProblems()
+    log = SheetProblems()
     try:
-        settings, first = inspect_settings(raw)
-        if any(problem.severity == "error" and "[sheets" in problem.message for problem in first):
-            return None, first  # Read in any other way, the sheets would show faults they lack.
-        sheets, headings = _read_sheets(raw, settings, findings)
-        sheets = _check_sheets(sheets, headings, raw, settings, findings)
+        settings, setting_problems = inspect_settings(raw)
+        if any(
+            problem.severity == "error" and "[sheets" in problem.message
+            for problem in setting_problems
+        ):
+            # With invalid [sheets] settings, reading the sheets would report false errors.
+            return None, setting_problems
+        sheets, headings = _read_sheets(raw, settings, log)
+        sheets = _check_sheets(sheets, headings, raw, settings, log)
     except InputError as error:
         return None, error.problems
     try:
-        lines, last = read_lines(raw, settings.river)
+        lines, river_problems = read_lines(raw, settings.river)
     except InputError as error:
-        lines, last = Lines.blank(), error.problems
-    problems = (*first, *findings.problems, *last)
-    if "tags" not in sheets or any(problem.severity == "error" for problem in first):
+        lines, river_problems = Lines.blank(), error.problems
+    problems = (*setting_problems, *log.problems, *river_problems)
+    if "tags" not in sheets or any(problem.severity == "error" for problem in setting_problems):
         return None, problems
-    tables = {name: as_table(rows, FORMS[name]) for name, rows in sheets.items()}
+    tables = {name: as_table(rows, SHEET_DEFINITIONS[name]) for name, rows in sheets.items()}
     return Study(settings, lines=lines, as_of=None, problems=problems, **tables), problems
 
 
 def _read_sheets(
-    raw: Path, settings: Settings, findings: SheetProblems
+    raw: Path, settings: Settings, log: SheetProblems
 ) -> tuple[Sheets, dict[str, Headings]]:
+    """Read the rows and headings of each sheet. An unreadable sheet is reported and left out."""
     sheets: Sheets = {}
     headings = {}
-    for name, paths in find_sheets(raw, settings.sheets, findings).items():
+    for name, paths in find_sheets(raw, settings.sheets, log).items():
         fish = {row["fish_id"] for row in sheets.get("tags", [])} - {None}
         try:
             if paths:
                 sheets[name], headings[name] = read_sheet(
-                    paths, FORMS[name], settings, fish, findings
+                    paths, SHEET_DEFINITIONS[name], settings, fish, log
                 )
             elif name != "tags":
                 sheets[name] = []
         except InputError as error:
-            findings.add(*error.problems)
+            log.add(*error.problems)
     if sheets.get("tags") == []:
-        findings.add(
-            warning("The tags sheet lists no fish yet.", "Add a row for each marked fish.")
-        )
+        log.add(warning("The tags sheet lists no fish yet.", "Add a row for each marked fish."))
     return sheets, headings
 
 
@@ -96,27 +125,34 @@ def _check_sheets(
     headings: dict[str, Headings],
     raw: Path,
     settings: Settings,
-    findings: SheetProblems,
+    log: SheetProblems,
 ) -> Sheets:
+    """Resolve the tags and names in the sheets, drop duplicate rows, and run every check."""
     surveys = site_folders(raw, "surveys")
-    read_radios(sheets.get("tags", []), settings, findings)
+    read_radio_tags(sheets.get("tags", []), settings, log)
     if "tags" in sheets:
-        find_fish(sheets, name_fish(sheets["tags"], findings), findings)
-    restore_dated_names(sheets, surveys, settings.date_order, findings)
-    match_names(sheets, surveys, findings)
+        find_fish(sheets, name_fish(sheets["tags"], log), log)
+    restore_dated_names(sheets, surveys, settings.date_order, log)
+    match_names(sheets, surveys, log)
     if "tags" in sheets:
-        check_fish_columns(sheets, headings, settings.sheets, findings)
-    match_tower_folders(sheets, site_folders(raw, "towers"), findings)
-    sheets = {name: drop_repeats(rows, FORMS[name], findings) for name, rows in sheets.items()}
-    check_rows(sheets, findings)
-    check_periods(sheets, settings, findings)
-    check_places(sheets, headings, settings.sheets, findings)
-    set_aside_orphans(sheets)
+        check_fish_columns(sheets, headings, settings.sheets, log)
+    match_tower_folders(sheets, site_folders(raw, "towers"), log)
+    sheets = {
+        name: drop_duplicates(rows, SHEET_DEFINITIONS[name], log) for name, rows in sheets.items()
+    }
+    check_rows(sheets, log)
+    check_periods(sheets, settings, log)
+    check_locations(sheets, headings, settings.sheets, log)
+    drop_orphan_rows(sheets)
     return sheets
 
 
 def cut_study(study: Study, day: date) -> Study:
-    """Leave out whatever is dated after that local day. Undated decisions, as overrides, stay."""
+    """Return the study as it stood at the end of a local day.
+
+    Rows dated later are left out. Undated rows, such as overrides, are kept unless their fish had
+    not yet been released.
+    """
     last = end_of_day(min(max(day, date(1900, 1, 1)), date(2200, 1, 1)), study.settings.zone)
     tags = study.tags.filter(pl.col("released_at") <= last).with_columns(
         ends_at=pl.when(pl.col("ends_at") <= last).then("ends_at")
@@ -137,7 +173,7 @@ def cut_study(study: Study, day: date) -> Study:
 
 
 def _survey_day(study: Study) -> pl.Expr:
-    """As typed, or else in its name, or else that of its first sighting."""
+    """Take each survey's date from its date column, or its name, or its first sighting."""
     seen = study.sightings.drop_nulls("survey").group_by("survey").agg(pl.col("seen_at").min())
     days = seen.select(local_day("seen_at", study.settings.timezone)).to_series()
     survey = pl.col("survey")
@@ -149,17 +185,20 @@ def _survey_day(study: Study) -> pl.Expr:
 
 
 def is_excluded(study: Study, site: Site) -> pl.Expr:
-    """True for each of a site's identified records that a row of the exclusions table covers."""
+    """Build an expression that is true for a site's records that the exclusions sheet covers.
+
+    The records must already have a `fish_id`.
+    """
     rows = study.exclusions.filter(pl.col("site") == site.name)
     if rows.is_empty():
         return pl.repeat(False, pl.len())
     periods = rows.group_by("from_at", "to_at", maintain_order=True).agg("fish_id")
     known = set(study.tags["fish_id"])
-    covered = []
+    conditions = []
     for from_at, to_at, fish in periods.iter_rows():
         in_period = pl.col("time").is_between(from_at, to_at)
         if None not in fish:
             named = [fish_id for fish_id in fish if fish_id in known]
             in_period &= pl.col("fish_id").is_in(named).fill_null(False)
-        covered.append(in_period)
-    return pl.any_horizontal(covered)
+        conditions.append(in_period)
+    return pl.any_horizontal(conditions)

@@ -1,9 +1,10 @@
-"""A blank study, whose files say how to fill them in."""
+"""Write a blank study, with comments in each file that say how to fill it in."""
 
 from pathlib import Path
 
 from pipeline.ingest.settings import FILE
-from pipeline.ingest.sheets.definitions import FORMS, Column, Form
+from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS, SheetDefinition
+from pipeline.ingest.sheets.shared_columns import Column
 from pipeline.ingest.text_files import refusal
 from schemas.settings.study_settings import STUDY_FORMAT
 
@@ -52,9 +53,14 @@ preset = "basic"
 
 
 def write_blank_study(folder: Path) -> None:
-    """Write `folder`/raw. Raises InputError, and changes nothing, if that already holds files."""
+    """Write study.toml, the blank sheets and the download folders into `folder`/raw.
+
+    Raises InputError, and changes nothing, if the folder already holds a study or other files.
+    """
     raw = folder / "raw"
-    files = {FILE: _SETTINGS} | {f"{name}.csv": _template(form) for name, form in FORMS.items()}
+    files = {FILE: _SETTINGS} | {
+        f"{name}.csv": _template(definition) for name, definition in SHEET_DEFINITIONS.items()
+    }
     try:
         if (folder / FILE).exists() or (raw.is_dir() and any(raw.iterdir())):
             message = "It already holds a study or other files, which were left as they are."
@@ -69,18 +75,23 @@ def write_blank_study(folder: Path) -> None:
         raise refusal(folder.as_posix(), message, "Give another folder.") from error
 
 
-def _is_required(column: Column, form: Form) -> bool:
-    return column.needs == "value" and (form.name, column.name) != ("tags", "fish_id")
+def _is_required(column: Column, definition: SheetDefinition) -> bool:
+    """Return whether every row needs a value. The tags sheet may leave fish_id empty."""
+    return column.needs == "value" and (definition.name, column.name) != ("tags", "fish_id")
 
 
-def _template(form: Form) -> str:
-    """Remarks hold no commas or quotation marks, so that Excel keeps each in one cell."""
-    columns = [column for column in form.columns if column.about]
+def _template(definition: SheetDefinition) -> str:
+    """Build the text of a blank sheet.
+
+    The descriptions have no commas or quotation marks, so that Excel keeps each in one cell.
+    """
+    columns = [column for column in definition.columns if column.description]
     lines = [
-        f"# {form.about}",
+        f"# {definition.description}",
         "# Type your rows below the column names. Rows that start with # are not read.",
         *(
-            f"# {column.name}{' (required)' * (_is_required(column, form))}: {column.about}"
+            f"# {column.name}{' (required)' * _is_required(column, definition)}: "
+            f"{column.description}"
             for column in columns
         ),
         "# An example:",

@@ -1,1 +1,1 @@
-"""The field sheets: finding them, reading them, and checking them against each other."""
+"""Find the field sheets, read them, and check them against each other."""

@@ -1,6 +1,7 @@
-"""What a column can hold, and how one of its cells is read.
+"""Define the types of column in a field sheet, and how a cell of each type is read.
 
-Tell a sheet's decimal mark from its thousands mark, in cells such as 1,234.
+This module also decides whether the comma in a cell such as 1,234 is a decimal mark or a thousands
+mark.
 """
 
 import re
@@ -11,12 +12,12 @@ from typing import Literal
 
 from pipeline.ingest.find_table import header_key
 from pipeline.ingest.values import (
-    Axis,
+    CoordinateAxis,
     DecimalMark,
+    is_ambiguous_number,
+    normalize_text,
     parse_degrees,
     parse_number,
-    plain_form,
-    reads_either_way,
 )
 from pipeline.wording import listed, suggestion
 
@@ -31,65 +32,67 @@ _OTHER_UNITS = {
 }
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
 
+_DECIMAL_MARKS: tuple[DecimalMark, ...] = (".", ",")
+
 
 class UnreadableError(ValueError):
-    """A cell that does not hold what its column should."""
+    """A cell that is not valid for its column, with the reason and a remedy."""
 
-    def __init__(self, fault: str, remedy: str) -> None:
-        super().__init__(fault, remedy)
-        self.fault, self.remedy = fault, remedy
+    def __init__(self, reason: str, remedy: str) -> None:
+        super().__init__(reason, remedy)
+        self.reason, self.remedy = reason, remedy
 
 
-def tidy(cell: str) -> str:
-    """A cell without invisible characters, and with single spaces and whole accented letters."""
+def clean_cell(cell: str) -> str:
+    """Remove invisible characters and extra spaces, and normalize accented letters."""
     if not (cell.isascii() and cell.isprintable()):
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
     return " ".join(cell.split())
 
 
 def is_placeholder(cell: str) -> bool:
-    """Whether it is one of the things that people type for "no value"."""
+    """Return whether a cell is a way of typing "no value", such as NA or a dash."""
     return bool(_PLACEHOLDER.fullmatch(cell.replace("–", "-").replace("\u2014", "-")))
 
 
 @dataclass(frozen=True)
-class Words:
-    """Text, kept as typed."""
+class FreeText:
+    """Text that is kept as typed."""
 
     def read(self, cell: str) -> str:
-        """The cell itself."""
+        """Return the cell unchanged."""
         return cell
 
 
 @dataclass(frozen=True)
 class Age:
-    """An age such as 1.3, which is a name and not a number."""
+    """A salmon age such as 1.3, which is a label and not a number."""
 
     def read(self, cell: str) -> str:
-        """As typed, but for the decimal comma or exponent that a spreadsheet may have put in."""
-        found = re.fullmatch(r"(\d)[.,](\d+)(?:e\+0+)?", plain_form(cell))
+        """Return the age as typed, undoing any decimal comma or exponent from a spreadsheet."""
+        found = re.fullmatch(r"(\d)[.,](\d+)(?:e\+0+)?", normalize_text(cell))
         return f"{found[1]}.{found[2]}" if found else cell
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One of a few values, each with the other words that mean it."""
+    """One of a few values. `words` maps each value to its synonyms, separated by spaces."""
 
     words: Mapping[str, str]
-    is_open: bool = False
+    allows_other: bool = False
     """Whether any other text is kept as typed."""
-    nothing: str = ""
-    """Words that mean an empty cell."""
+    empty_words: str = ""
+    """Words that are read as an empty cell, separated by spaces."""
 
     def read(self, cell: str) -> object:
-        """The value, whatever its case and punctuation."""
+        """Return the value that the cell names, ignoring case and punctuation."""
         key = header_key(cell)
         for value, others in self.words.items():
             if key == header_key(value) or key in others.split():
                 return value
-        if self.is_open:
+        if self.allows_other:
             return cell
-        if key in self.nothing.split():
+        if key in self.empty_words.split():
             return None
         choices = listed(self.words, most=len(self.words), joiner="or")
         raise UnreadableError(
@@ -102,8 +105,8 @@ class YesOrNo:
     """True or false."""
 
     def read(self, cell: str) -> bool:
-        """The value, from any usual word for it."""
-        key = re.sub(r"(\.0+|\.)$", "", plain_form(cell))
+        """Read any of the usual English or French words for yes and no."""
+        key = re.sub(r"(\.0+|\.)$", "", normalize_text(cell))
         if key in ("true", "t", "yes", "y", "1", "x", "vrai", "oui"):
             return True
         if key in ("false", "f", "no", "n", "0", "faux", "non"):
@@ -113,20 +116,20 @@ class YesOrNo:
 
 @dataclass(frozen=True)
 class Number:
-    """A number in a believable range, with or without its unit."""
+    """A number within a plausible range, typed with or without its unit."""
 
-    least: float
-    most: float
-    is_whole: bool = False
+    minimum: float
+    maximum: float
+    is_integer: bool = False
     unit: str = ""
-    """A pattern for what may follow the number."""
+    """A regular expression for the unit that may follow the number."""
     scales: Mapping[str, float] = field(default_factory=dict)
     """Column names that mean another unit, each with the factor that converts it."""
 
     def scale(self, heading: str) -> float:
-        """The factor for the unit that a heading names, as in Fork length (cm).
+        """Return the conversion factor for the unit in a heading, as in "Fork length (cm)".
 
-        A bare "in" may be a word, so it counts only at the end and in brackets.
+        "in" may be an ordinary word, so it means inches only as a final "(in)" or "_in".
         """
         key = header_key(heading)
         for ending, name in _OTHER_UNITS.items():
@@ -134,35 +137,35 @@ class Number:
                 key = name
         return self.scales.get(key, 1)
 
-    def bare(self, cell: str) -> str:
-        """The cell without its unit, and with any minus sign in front."""
-        text = plain_form(cell)
+    def strip_unit(self, cell: str) -> str:
+        """Remove the cell's unit, and move a trailing minus sign to the front."""
+        text = normalize_text(cell)
         if self.unit and not text.isdigit():
             text = re.sub(rf" ?(?:{self.unit})\.?$", "", text)
         return f"-{text[:-1]}" if text.endswith("-") else text
 
     def read(self, cell: str, mark: DecimalMark = ".", scale: float = 1) -> float | int:
-        """The value, taking `mark` as the decimal mark where the cell reads either way."""
-        number = parse_number(self.bare(cell), mark)
+        """Read the number and check its range. `mark` is used only if the cell is ambiguous."""
+        number = parse_number(self.strip_unit(cell), mark)
         if number is None:
             raise UnreadableError("is not a number", "Type the number alone.")
         number = number if scale == 1 else round(number * scale, 6)
-        if not self.least <= number <= self.most:
-            bounds = f"{self.least:,.10g} and {self.most:,.10g}"
+        if not self.minimum <= number <= self.maximum:
+            bounds = f"{self.minimum:,.10g} and {self.maximum:,.10g}"
             raise UnreadableError(f"is not between {bounds}", "Check the number and its unit.")
-        if self.is_whole and not number.is_integer():
+        if self.is_integer and not number.is_integer():
             raise UnreadableError("is not a whole number", "Correct it.")
-        return int(number) if self.is_whole else number
+        return int(number) if self.is_integer else number
 
 
 @dataclass(frozen=True)
 class Degrees:
-    """A latitude or a longitude. Its range is checked with its partner, to tell a swap."""
+    """A latitude or longitude. The pair's ranges are checked later, so that a swap can be seen."""
 
-    axis: Axis
+    axis: CoordinateAxis
 
     def read(self, cell: str) -> float:
-        """Decimal degrees."""
+        """Read the cell as decimal degrees."""
         degrees = parse_degrees(cell, self.axis)
         if degrees is not None:
             return degrees
@@ -175,55 +178,61 @@ class Degrees:
 
 
 @dataclass(frozen=True)
-class When:
-    """A date, perhaps with a time. A file's dates are all read together."""
+class DateOrTime:
+    """A date with an optional time. It has no `read`, because a file's dates are read together."""
 
     gives: Literal["day", "instant", "reading"]
     is_end: bool = False
-    """Whether a bare date runs to the end of its day."""
+    """Whether a date with no time means the end of that day."""
 
 
-Kind = Words | Age | Choice | YesOrNo | Number | Degrees | When
+ColumnType = FreeText | Age | Choice | YesOrNo | Number | Degrees | DateOrTime
 
 
-_MARKS: tuple[DecimalMark, ...] = (".", ",")
-
-
-def marks_in_use(cells: Iterable[str]) -> set[DecimalMark]:
-    """The decimal marks that some cell uses beyond doubt."""
+def find_decimal_marks(cells: Iterable[str]) -> set[DecimalMark]:
+    """Return the decimal marks that at least one cell uses unambiguously."""
     marks: set[DecimalMark] = set()
-    for cell in map(plain_form, cells):
-        last = max(_MARKS, key=cell.rfind)
-        if cell.count(last) == 1 and not reads_either_way(cell) and parse_number(cell) is not None:
+    for cell in map(normalize_text, cells):
+        last = max(_DECIMAL_MARKS, key=cell.rfind)
+        if (
+            cell.count(last) == 1
+            and not is_ambiguous_number(cell)
+            and parse_number(cell) is not None
+        ):
             marks.add(last)
     return marks
 
 
-def settle_mark(
-    cells: set[str], kind: Number, scale: float, in_use: set[DecimalMark], is_point_usual: bool
+def choose_decimal_mark(
+    cells: set[str], kind: Number, scale: float, marks_used: set[DecimalMark], is_point_usual: bool
 ) -> DecimalMark | None:
-    """A column's decimal mark, or None if both would give believable but different numbers.
+    """Choose a column's decimal mark, or return None if both give plausible numbers.
 
-    The point is usual in a comma-separated file and in a workbook.
+    `is_point_usual` is true for a comma-separated file or a workbook, where the decimal mark is a
+    point unless the cells show otherwise.
     """
-    doubtful = [cell for cell in cells if reads_either_way(kind.bare(cell))]
-    # Beside a plain 12, "1.000" is no way to write 1.
-    is_grouped = kind.is_whole and any(cell.isdigit() for cell in cells)
-    if not doubtful:
+    ambiguous = [cell for cell in cells if is_ambiguous_number(kind.strip_unit(cell))]
+    # In a column of integers such as 12, "1.000" is unlikely to mean 1.
+    is_grouped = kind.is_integer and any(cell.isdigit() for cell in cells)
+    if not ambiguous:
         return "."
-    if is_point_usual and "," not in in_use:
-        return None if is_grouped and any(c.endswith(".000") for c in doubtful) else "."
-    if len(in_use) == 1:
-        return next(iter(in_use))
-    believable = [mark for mark in _MARKS if all(_fits(c, kind, mark, scale) for c in doubtful)]
-    if len(believable) < 2:
-        return believable[0] if believable else "."
+    if is_point_usual and "," not in marks_used:
+        return None if is_grouped and any(c.endswith(".000") for c in ambiguous) else "."
+    if len(marks_used) == 1:
+        return next(iter(marks_used))
+    plausible = [
+        mark
+        for mark in _DECIMAL_MARKS
+        if all(_is_readable(c, kind, mark, scale) for c in ambiguous)
+    ]
+    if len(plausible) < 2:
+        return plausible[0] if plausible else "."
     if is_grouped:
-        return "," if "." in min(doubtful) else "."
+        return "," if "." in min(ambiguous) else "."
     return None
 
 
-def _fits(cell: str, kind: Number, mark: DecimalMark, scale: float) -> bool:
+def _is_readable(cell: str, kind: Number, mark: DecimalMark, scale: float) -> bool:
     try:
         kind.read(cell, mark, scale)
     except UnreadableError:

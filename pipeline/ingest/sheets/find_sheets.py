@@ -1,25 +1,59 @@
-"""Which file in a study's folder is which sheet."""
+"""Work out which file in a study's folder holds each field sheet."""
 
 import re
 from difflib import get_close_matches
 from pathlib import Path
 
 from pipeline.ingest.find_table import header_key, is_comment, read_grid
-from pipeline.ingest.sheets.column_types import tidy
-from pipeline.ingest.sheets.definitions import FORMS
-from pipeline.ingest.sheets.described import lines_to_paste
+from pipeline.ingest.sheets.column_types import clean_cell
+from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
+from pipeline.ingest.sheets.layout_settings import lines_to_paste
 from pipeline.ingest.sheets.sheet_problems import SheetProblems
 from pipeline.ingest.text_files import refusal
 from pipeline.wording import suggestion
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.sheet_settings import SheetSettings
 
-_READABLE = (".csv", ".xlsx")
-_OTHER_TABLES = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".txt", ".gz", "")
+_READABLE_SUFFIXES = (".csv", ".xlsx")
+_OTHER_TABLE_SUFFIXES = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".txt", ".gz", "")
+
+
+def find_sheets(raw: Path, settings: SheetSettings, log: SheetProblems) -> dict[str, list[Path]]:
+    """Find the files of each sheet, and report other tables in case one is misnamed.
+
+    A sheet is left out of the result if study.toml names a file for it that does not exist.
+    """
+    files = [path for path in list_folder(raw) if not path.is_dir()]
+    stated = {name: file for name in SHEET_DEFINITIONS if (file := settings.layout(name).file)}
+    found: dict[str, list[Path]] = {name: [] for name in SHEET_DEFINITIONS}
+    for name, file in stated.items():
+        found[name] = _files_named(file, files)
+    unrecognized = []
+    for path in (path for path in files if not any(path in found[name] for name in stated)):
+        name = header_key(path.stem)
+        if path.suffix.lower() not in _READABLE_SUFFIXES or name not in SHEET_DEFINITIONS:
+            unrecognized.append(path)
+        elif name not in stated:
+            found[name].append(path)
+        elif not _is_template(path, name):
+            message = f"This was not read: study.toml says that {name} is in {stated[name]}."
+            log.add(warning(message, "Move it out of the folder.", path.name))
+    log.add(*filter(None, (_explain_unrecognized(path, found, settings) for path in unrecognized)))
+    if not found["tags"] and "tags" not in stated:
+        log.add(_missing_tags_error(unrecognized, settings))
+    for name, file in stated.items():
+        if not found[name]:
+            message = (
+                f'file under [sheets.{name}] is "{file}", which is not in the study\'s folder.'
+            )
+            remedy = suggestion(file, (path.name for path in files)) or "Put it beside study.toml."
+            log.add(Problem(message, remedy, "study.toml"))
+            del found[name]
+    return found
 
 
 def list_folder(raw: Path) -> list[Path]:
-    """What a folder holds, without hidden files and Excel's lock files."""
+    """List a folder's contents, without hidden files and Excel's lock files."""
     try:
         return sorted(path for path in raw.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
@@ -28,64 +62,32 @@ def list_folder(raw: Path) -> list[Path]:
 
 
 def site_folders(raw: Path, parent_name: str) -> frozenset[str]:
-    """The names of the folders in towers/ or surveys/."""
+    """Return the names of the folders in towers/ or surveys/."""
     parents = [path for path in list_folder(raw) if path.name.lower() == parent_name]
     inside = [path for parent in parents if parent.is_dir() for path in list_folder(parent)]
     return frozenset(path.name for path in inside if path.is_dir())
 
 
-def find_sheets(
-    raw: Path, settings: SheetSettings, findings: SheetProblems
-) -> dict[str, list[Path]]:
-    """The files of each sheet. Tables that are no sheet are reported, since one may be misnamed.
-
-    A sheet whose file is named in study.toml but is not there is left out.
-    """
-    files = [path for path in list_folder(raw) if not path.is_dir()]
-    stated = {name: file for name in FORMS if (file := settings.layout(name).file)}
-    found: dict[str, list[Path]] = {name: [] for name in FORMS}
-    for name, file in stated.items():
-        found[name] = _called(file, files)
-    strays = []
-    for path in (path for path in files if not any(path in found[name] for name in stated)):
-        name = header_key(path.stem)
-        if path.suffix.lower() not in _READABLE or name not in FORMS:
-            strays.append(path)
-        elif name not in stated:
-            found[name].append(path)
-        elif not _is_template(path, name):
-            message = f"This was not read: study.toml says that {name} is in {stated[name]}."
-            findings.add(warning(message, "Move it out of the folder.", path.name))
-    findings.add(*filter(None, (_explain_stray(path, found, settings) for path in strays)))
-    if not found["tags"] and "tags" not in stated:
-        findings.add(_no_tags(strays, settings))
-    for name, file in stated.items():
-        if not found[name]:
-            message = (
-                f'file under [sheets.{name}] is "{file}", which is not in the study\'s folder.'
-            )
-            remedy = suggestion(file, (path.name for path in files)) or "Put it beside study.toml."
-            findings.add(Problem(message, remedy, "study.toml"))
-            del found[name]
-    return found
-
-
-def _called(name: str, files: list[Path]) -> list[Path]:
-    """A study made on Windows must open where capitals matter too."""
-    alike = [path for path in files if tidy(path.name).casefold() == tidy(name).casefold()]
-    return [path for path in alike if path.name == name] or alike[:1]
+def _files_named(name: str, files: list[Path]) -> list[Path]:
+    """Find a file by name, ignoring case as Windows does if there is no exact match."""
+    matches = [
+        path for path in files if clean_cell(path.name).casefold() == clean_cell(name).casefold()
+    ]
+    return [path for path in matches if path.name == name] or matches[:1]
 
 
 def _is_template(path: Path, sheet: str) -> bool:
+    """Return whether a file is a blank template, with no rows but comments."""
     try:
-        grid = read_grid(path, path.name, FORMS[sheet].by_key.__contains__)
+        grid = read_grid(path, path.name, SHEET_DEFINITIONS[sheet].by_key.__contains__)
     except InputError:
         return False
     return all(map(is_comment, grid.rows["cells"]))
 
 
-def _no_tags(strays: list[Path], settings: SheetSettings) -> Problem:
-    tables = [path.name for path in strays if path.suffix.lower() in _READABLE]
+def _missing_tags_error(unrecognized: list[Path], settings: SheetSettings) -> Problem:
+    """Build the error for a missing tags sheet, suggesting a file that may be it."""
+    tables = [path.name for path in unrecognized if path.suffix.lower() in _READABLE_SUFFIXES]
     likely = [name for name in tables if re.search("tag|mark|release|deploy", name.lower())]
     remedy = "Add one, with a row for each marked fish."
     if names := likely or tables:
@@ -94,20 +96,23 @@ def _no_tags(strays: list[Path], settings: SheetSettings) -> Problem:
     return Problem("The study has no tags.csv or tags.xlsx.", remedy)
 
 
-def _explain_stray(
+def _explain_unrecognized(
     path: Path, found: dict[str, list[Path]], settings: SheetSettings
 ) -> Problem | None:
+    """Say why a file was not read and which sheet it may be. Return None if it is no table."""
     suffix, stem = path.suffix.lower(), header_key(path.name.partition(".")[0])
-    if suffix not in _READABLE + _OTHER_TABLES or stem in ("study", "river"):
+    if suffix not in _READABLE_SUFFIXES + _OTHER_TABLE_SUFFIXES or stem in ("study", "river"):
         return None
-    if stem in FORMS and not found[stem]:
+    if stem in SHEET_DEFINITIONS and not found[stem]:
         message = f"The {stem} sheet cannot be read under this name or in this format."
         return Problem(message, f"Save it as {stem}.csv or {stem}.xlsx.", path.name)
-    if suffix not in _READABLE and stem not in FORMS:
+    if suffix not in _READABLE_SUFFIXES and stem not in SHEET_DEFINITIONS:
         return None
     message = "This is not one of the study's sheets, and was not read."
-    likely = [name for name in FORMS if name.removesuffix("s") in stem] or [
-        name for name in FORMS if name[0] == stem[:1] and get_close_matches(stem, [name], 1, 0.75)
+    likely = [name for name in SHEET_DEFINITIONS if name.removesuffix("s") in stem] or [
+        name
+        for name in SHEET_DEFINITIONS
+        if name[0] == stem[:1] and get_close_matches(stem, [name], 1, 0.75)
     ]
     if not likely or (likely[0] == "tags" and not found["tags"]):
         return note(message, "", path.name)

@@ -1,108 +1,44 @@
-"""Match a sheet's headings to the columns that the study knows.
+"""Match a sheet's headings to the columns in its definition.
 
-Which of a sheet's unknown headings is likeliest to be a given column.
+When a column is missing, the unknown headings are scored by their spelling and their cells, so that
+the error can suggest the likeliest one.
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from difflib import SequenceMatcher
 from typing import Any
 
-from pipeline.ingest.dates import parse_day
 from pipeline.ingest.find_table import Grid, header_key
 from pipeline.ingest.sheets.column_types import (
-    Age,
-    UnreadableError,
-    When,
-    Words,
+    clean_cell,
     is_placeholder,
-    tidy,
 )
-from pipeline.ingest.sheets.definitions import Column, Form
-from pipeline.ingest.sheets.described import as_toml, lines_to_paste
+from pipeline.ingest.sheets.definitions import SheetDefinition
+from pipeline.ingest.sheets.heading_guesses import (
+    MAYBE_MISSPELLED,
+    SURELY_MISSPELLED,
+    can_hold,
+    match_score,
+    name_similarity,
+)
+from pipeline.ingest.sheets.layout_settings import as_toml, lines_to_paste
+from pipeline.ingest.sheets.shared_columns import Column
 from pipeline.ingest.sheets.sheet_problems import SheetProblems
 from pipeline.ingest.values import parse_frequency, parse_number, split_tag
 from pipeline.wording import listed, quote_value, suggestion
 from schemas.problems import Problem, Severity, raise_errors
 from schemas.settings.sheet_settings import SheetSettings
 
-SURELY_MISSPELT, PERHAPS_MISSPELT = 0.85, 0.75
-_SHORT_NAME = 4
-_CELLS_TRIED = 30
-
-
-def heading_words(heading: str) -> list[str]:
-    """The words of a heading, in lower case.
-
-    >>> heading_words("RecapTag# (new)")
-    ['recap', 'tag', 'new']
-    """
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
-
-
-def misspelling(heading: str, column: Column) -> float:
-    """How like a slip of the column's name a heading is, from 0 to 1.
-
-    Another first letter makes another word, such as Page or Beach. So does a changed letter in a
-    short name, such as Size for site.
-    """
-    typed, key = header_key(heading)[:60], column.keys[0]
-    if typed[:1] != key[0]:
-        return 0
-    if sorted(typed) == sorted(key):
-        return SURELY_MISSPELT
-    if len(key) <= _SHORT_NAME and len(typed) == len(key):
-        return 0
-    likeness = SequenceMatcher(None, typed, key).ratio()
-    may_be_another = len(typed) > len(key) + 1 or len(key) <= _SHORT_NAME
-    return min(likeness, PERHAPS_MISSPELT) if may_be_another else likeness
-
-
-def can_hold(column: Column, cell: str) -> bool:
-    """Whether a cell reads as a value of the column."""
-    if isinstance(column.kind, When):
-        day = re.sub(r"[ T]\d{1,2}:\d\d.*", "", cell)
-        return any(parse_day(day, order) for order in ("ymd", "mdy", "dmy"))
-    try:
-        column.kind.read(cell)
-    except UnreadableError:
-        return is_placeholder(cell)
-    return True
-
-
-def likelihood(heading: str, cells: Sequence[str], column: Column, names: Collection[str]) -> float:
-    """How well a heading and its cells suit a column that the sheet lacks. 0 rules it out.
-
-    `names` are the values that the column is expected to hold, where another sheet lists them.
-    """
-    spelling = misspelling(heading, column)
-    words = [word for word in heading_words(heading) if len(word) > 2]
-    is_named = any(word in (*column.keys, *column.name.split("_")) for word in words)
-    score = is_named + 2 * (spelling >= PERHAPS_MISSPELT)
-    tried = cells[:_CELLS_TRIED]
-    if not tried:
-        return score
-    if isinstance(column.kind, Words | Age):
-        if known := sum(cell in names for cell in tried):
-            return score + 3 * known / len(tried)
-        has_letters = all(re.search(r"[^\W\d]", cell) for cell in tried)
-        return score + 0.5 * (has_letters and not names)
-    fit = sum(can_hold(column, cell) for cell in tried) / len(tried)
-    if isinstance(column.kind, When) and fit < 0.5 and spelling < PERHAPS_MISSPELT:
-        return 0
-    return score + (1.5 * fit if fit >= 0.5 else 0)
-
-
 _TAG_NUMBER = ("tagnumber", "tagno", "tagnum", "tagnbr", "tagid")
-_HIGHEST_CODE = 999
-_PLACES = (("latitude", "longitude"), ("reach", "rkm"))
+_MAX_CODE = 999
+_LOCATION_PAIRS = (("latitude", "longitude"), ("reach", "rkm"))
 _TAG_COLUMNS = ("frequency", "tag", "code", "external_tag")
 
 
 @dataclass
 class Headings:
-    """Where a sheet's columns are in its file."""
+    """A file's headings as typed, and the position of each column that was recognized."""
 
     typed: tuple[str, ...]
     positions: dict[str, int] = field(default_factory=dict)
@@ -111,11 +47,11 @@ class Headings:
     ignored: set[int] = field(default_factory=set)
 
     def of(self, column: str) -> str:
-        """A column's heading as typed, or nothing if the file lacks it."""
+        """Return a column's heading as typed, or an empty string if the file lacks it."""
         return self.typed[self.positions[column]] if column in self.positions else ""
 
     def is_certain(self, column: str) -> bool:
-        """Whether the column has its own name, or study.toml says which it is."""
+        """Return whether the column has its standard name, or is named in study.toml."""
         return column in self.stated or header_key(self.of(column)) == header_key(column)
 
     @property
@@ -125,136 +61,151 @@ class Headings:
 
     @property
     def unknown(self) -> list[int]:
-        """Those of them that study.toml does not say to ignore."""
-        return [place for place in self.others if place not in self.ignored]
+        """The positions of the unread columns that study.toml does not say to ignore."""
+        return [position for position in self.others if position not in self.ignored]
 
 
 def match_columns(
     grid: Grid,
-    form: Form,
+    definition: SheetDefinition,
     file: str,
     settings: SheetSettings,
     fish: Collection[str],
-    findings: SheetProblems,
+    log: SheetProblems,
 ) -> Headings:
-    """Find each column. Raises InputError if the sheet cannot be read.
+    """Find each column's position. Raises InputError if the sheet cannot be read.
 
-    What study.toml says comes first, then a column's own name, then its other names.
+    A heading given in study.toml comes first, then the column's own name, then its other names.
     """
-    matcher = _Matcher(grid, form, file, settings, Headings(grid.header))
-    matcher.take_stated()
+    matcher = _Matcher(grid, definition, file, settings, Headings(grid.header))
+    matcher.match_from_settings()
     raise_errors(matcher.problems)
-    matcher.take_known()
-    matcher.take_usual()
-    matcher.take_tag_number()
+    matcher.match_known_names()
+    matcher.match_probable_names()
+    matcher.match_tag_number()
     matcher.report_missing(fish)
     matcher.report_unread()
-    findings.add(*raise_errors(matcher.problems))
+    log.add(*raise_errors(matcher.problems))
     return matcher.headings
 
 
 @dataclass
 class _Matcher:
+    """The steps of `match_columns`, with the headings matched and problems found so far."""
+
     grid: Grid
-    form: Form
+    definition: SheetDefinition
     file: str
     settings: SheetSettings
     headings: Headings
     problems: list[Problem] = field(default_factory=list)
 
-    def take_stated(self) -> None:
-        layout = self.settings.layout(self.form.name)
-        self.headings.ignored = {place for name in layout.ignore for place in self._find(name)}
+    def match_from_settings(self) -> None:
+        """Match the columns whose headings study.toml gives."""
+        layout = self.settings.layout(self.definition.name)
+        self.headings.ignored = {
+            position for name in layout.ignore for position in self._find_heading(name)
+        }
         for key, heading in layout.columns.items():
-            column, places = self.form.named(key, in_any_unit=True), self._find(heading)
-            if column and places and not self._differ(places):
-                self.headings.positions[column.name] = places[0]
+            column = self.definition.find_column(key, in_any_unit=True)
+            matches = self._find_heading(heading)
+            if column and matches and not self._differ(matches):
+                self.headings.positions[column.name] = matches[0]
                 self.headings.stated[column.name] = key
             elif column:
-                fault = "more than one column has" if places else "no column has"
+                fault = "more than one column has" if matches else "no column has"
                 message = (
                     f"study.toml says that {key} is {quote_value(heading)}, but {fault} that name."
                 )
-                guess = suggestion(heading, self.grid.header) or f"There are {self._all()}."
-                remedy = f"{guess} Correct columns under [sheets.{self.form.name}]."
-                self._say(message, "Rename all but one." if places else remedy)
+                guess = (
+                    suggestion(heading, self.grid.header) or f"There are {self._list_headings()}."
+                )
+                remedy = f"{guess} Correct columns under [sheets.{self.definition.name}]."
+                self._report(message, "Rename all but one." if matches else remedy)
 
-    def take_known(self) -> None:
+    def match_known_names(self) -> None:
+        """Match the columns that have their own name or one of their aliases."""
         positions = self.headings.positions
-        for column in self.form.columns:
-            if not self._is_wanted(column):
+        for column in self.definition.columns:
+            if not self._is_unmatched(column):
                 continue
-            places = self._best(self._free(column.keys), column)
-            if places:
-                positions[column.name] = places[0]
-            if self._differ(places):
-                names = [self.grid.header[place] for place in places]
+            matches = self._prefer(self._unknown_named(column.keys), column)
+            if matches:
+                positions[column.name] = matches[0]
+            if self._differ(matches):
+                names = [self.grid.header[position] for position in matches]
                 remedy = f'Name one "{column.name}" and rename the rest.'
-                if len(self._find(names[0])) == 1:
-                    lines = self._lines(columns={column.setting: names[0]})
+                if len(self._find_heading(names[0])) == 1:
+                    lines = self._lines_to_paste(columns={column.setting: names[0]})
                     remedy = f"If it is {quote_value(names[0])}, {lines}"
-                said = f"Columns {listed(map(quote_value, names))} could each be {column.name}."
-                self._say(said, remedy)
-        for column in self.form.columns:
+                message = f"Columns {listed(map(quote_value, names))} could each be {column.name}."
+                self._report(message, remedy)
+        for column in self.definition.columns:
             is_alone = column.name in positions and column.time_of not in positions
             if column.time_of and is_alone and not self._has_default(column.time_of):
                 positions[column.time_of] = positions.pop(column.name)
         if "fish_id" in positions and not self.headings.is_certain("fish_id"):
-            self._say_taken("fish_id")
+            self._note_match("fish_id")
 
-    def take_usual(self) -> None:
-        """A heading that usually means a column is read as it only if its cells agree."""
-        has_place = any({a, b} <= self.headings.positions.keys() for a, b in _PLACES)
-        spare = [name for place in _PLACES for name in place] if has_place else []
-        for column in filter(self._is_wanted, self.form.columns):
-            places = self._best(self._free(column.usual.split()), column)
-            if not places or column.name in spare:
+    def match_probable_names(self) -> None:
+        """Match headings that probably mean a column. An optional column's cells must fit too."""
+        has_location = any({a, b} <= self.headings.positions.keys() for a, b in _LOCATION_PAIRS)
+        redundant = [name for pair in _LOCATION_PAIRS for name in pair] if has_location else []
+        for column in filter(self._is_unmatched, self.definition.columns):
+            matches = self._prefer(self._unknown_named(column.probable_names.split()), column)
+            if not matches or column.name in redundant:
                 continue
             is_needed = column.needs != "nothing"
-            is_coded = any(map(column.is_named, self.settings.layout(self.form.name).values))
-            if not self._differ(places) and (
-                is_needed or is_coded or self._suits(column, places[0])
+            is_coded = any(map(column.is_named, self.settings.layout(self.definition.name).values))
+            if not self._differ(matches) and (
+                is_needed or is_coded or self._all_cells_fit(column, matches[0])
             ):
-                self.headings.positions[column.name] = places[0]
-                self._say_taken(column.name)
+                self.headings.positions[column.name] = matches[0]
+                self._note_match(column.name)
             elif not is_needed:
-                name = self.grid.header[places[0]]
-                why = "another could be too" if self._differ(places) else "its values do not fit"
+                name = self.grid.header[matches[0]]
+                why = "another could be too" if self._differ(matches) else "its values do not fit"
                 message = (
                     f"Column {quote_value(name)} may be {column.name}, but {why}. It was not read."
                 )
-                self._say(message, self._either(name, column), "warning")
+                self._report(message, self._ignore_or_use(name, column), "warning")
 
-    def take_tag_number(self) -> None:
-        """A Tag Number is a radio tag's code beside a bare frequency, or else an external tag."""
-        positions, places = self.headings.positions, self._free(_TAG_NUMBER)
-        by_name = {column.name: column for column in self.form.columns}
-        if "code" not in by_name or len(places) != 1 or not self._cells(places[0]):
+    def match_tag_number(self) -> None:
+        """Read "Tag Number" as the code if the frequencies lack one, or else as external_tag."""
+        positions, matches = self.headings.positions, self._unknown_named(_TAG_NUMBER)
+        by_name = {column.name: column for column in self.definition.columns}
+        if "code" not in by_name or len(matches) != 1 or not self._cells(matches[0]):
             return
         frequencies = self._cells(positions["frequency"]) if "frequency" in positions else []
         is_code = (
             any(split_tag(cell)[1] is None for cell in frequencies)
             and not {"code", "pulse_rate_ppm"} & set(positions)
-            and _look_like_codes(self._cells(places[0]))
+            and _look_like_codes(self._cells(matches[0]))
         )
         are_distinct = len(set(map(parse_frequency, frequencies))) == len(frequencies)
         if is_code and "fish_id" in positions and are_distinct:
-            name = self.grid.header[places[0]]
+            name = self.grid.header[matches[0]]
             message = (
                 f"Column {quote_value(name)} may be code, but each fish has its "
                 "own frequency, as pulse "
                 "tags do. It was not read."
             )
-            self._say(message, self._either(name, by_name["code"]), "warning")
-        elif self._is_wanted(column := by_name["code" if is_code else "external_tag"]):
-            positions[column.name] = places[0]
-            self._say_taken(column.name)
+            self._report(message, self._ignore_or_use(name, by_name["code"]), "warning")
+        elif self._is_unmatched(column := by_name["code" if is_code else "external_tag"]):
+            positions[column.name] = matches[0]
+            self._note_match(column.name)
 
     def report_missing(self, fish: Collection[str]) -> None:
-        """All the missing columns share one message, so that there is one thing to paste."""
-        missing = [c for c in self.form.columns if self._is_needed(c) and self._is_wanted(c)]
+        """Report all missing columns in one message, so that the user has one thing to paste."""
+        missing = [
+            c for c in self.definition.columns if self._is_needed(c) and self._is_unmatched(c)
+        ]
         scores = [
-            (likelihood(name, self._cells(at), c, fish if c.name == "fish_id" else ()), -at, c.name)
+            (
+                match_score(name, self._cells(at), c, fish if c.name == "fish_id" else ()),
+                -at,
+                c.name,
+            )
             for at in self.headings.unknown
             if (name := self.grid.header[at]) and re.search(r"[^\W\d]|#", name)
             for c in missing
@@ -265,36 +216,44 @@ class _Matcher:
                 guesses[name] = self.grid.header[-at]
         has_data_for_names = any(re.fullmatch(r"[\d\W]{2,}", name) for name in self.grid.header)
         if missing and not self.headings.positions and (has_data_for_names or not guesses):
-            usual = ", ".join([column.name for column in self.form.columns if column.about][:4])
+            usual = ", ".join(
+                [column.name for column in self.definition.columns if column.description][:4]
+            )
             remedy = f"Start it with a row of column names, such as {usual}."
-            self._say(f"No column of the {self.form.name} sheet was found.", remedy)
+            self._report(f"No column of the {self.definition.name} sheet was found.", remedy)
         elif missing:
             names = listed((f'"{column.name}"' for column in missing), joiner="or")
-            message = f"There is no column {names} among {self._all()}."
-            self._say(message, self._remedy_for_missing(missing, guesses))
+            message = f"There is no column {names} among {self._list_headings()}."
+            self._report(message, self._remedy_for_missing(missing, guesses))
 
     def report_unread(self) -> None:
+        """List the unread columns, and point out any that looks like a misspelled name."""
         header = self.grid.header
-        for column in filter(self._is_wanted, self.form.columns):
-            if not column.about or self._is_needed(column):
+        for column in filter(self._is_unmatched, self.definition.columns):
+            if not column.description or self._is_needed(column):
                 continue
-            scores = ((misspelling(header[at], column), header[at]) for at in self.headings.unknown)
-            likeness, name = max(scores, default=(0, ""))
+            scores = (
+                (name_similarity(header[at], column), header[at]) for at in self.headings.unknown
+            )
+            similarity, name = max(scores, default=(0, ""))
             is_reported = any(
                 p.message.startswith(f"Column {quote_value(name)}") for p in self.problems
             )
-            if likeness >= PERHAPS_MISSPELT and not is_reported:
+            if similarity >= MAYBE_MISSPELLED and not is_reported:
                 message = f"Column {quote_value(name)} is not known, and was not read."
-                remedy = f'Did you mean "{column.name}"? {self._either(name, column)}'
-                self._say(message, remedy, "error" if likeness >= SURELY_MISSPELT else "warning")
+                remedy = f'Did you mean "{column.name}"? {self._ignore_or_use(name, column)}'
+                self._report(
+                    message, remedy, "error" if similarity >= SURELY_MISSPELLED else "warning"
+                )
         if unread := [at for at in self.headings.others if header[at] or self._cells(at)]:
             names = [quote_value(header[at]) if header[at] else f"number {at + 1}" for at in unread]
-            self._say(f"Columns that are not used: {listed(names, len(names))}.", "", "note")
+            self._report(f"Columns that are not used: {listed(names, len(names))}.", "", "note")
 
     def _remedy_for_missing(self, missing: list[Column], guesses: dict[str, str]) -> str:
+        """Say how to add each missing column, or how to use the heading guessed for it."""
         sentences = [
-            f"Add {column.name}, or name its heading in columns under [sheets.{self.form.name}] in "
-            "study.toml." + _default_hint(column)
+            f"Add {column.name}, or name its heading in columns under "
+            f"[sheets.{self.definition.name}] in study.toml." + _default_hint(column)
             for column in missing
             if column.name not in guesses
         ]
@@ -302,25 +261,30 @@ class _Matcher:
             sentences += [
                 f'Did you mean "{column.name}"?'
                 for column in missing
-                if misspelling(guesses.get(column.name, ""), column) >= PERHAPS_MISSPELT
+                if name_similarity(guesses.get(column.name, ""), column) >= MAYBE_MISSPELLED
             ]
             pairs = listed(f"{quote_value(heading)} is {name}" for name, heading in guesses.items())
-            sentences.append(f"If {pairs}, {self._lines(columns=guesses)}")
+            sentences.append(f"If {pairs}, {self._lines_to_paste(columns=guesses)}")
         return " ".join(sentences)
 
-    def _either(self, heading: str, column: Column) -> str:
+    def _ignore_or_use(self, heading: str, column: Column) -> str:
+        """Write a remedy that says how to ignore a heading, and how to read it as `column`."""
         return (
-            f"If it is something else, add it to ignore under [sheets.{self.form.name}]. "
-            f"If it is {column.name}, {self._lines(columns={column.setting: heading})}"
+            f"If it is something else, add it to ignore under [sheets.{self.definition.name}]. "
+            f"If it is {column.name}, {self._lines_to_paste(columns={column.setting: heading})}"
         )
 
-    def _is_wanted(self, column: Column) -> bool:
-        """A sheet that names its fish has no need of their tags, unless it is the tags sheet."""
+    def _is_unmatched(self, column: Column) -> bool:
+        """Return whether a column is still to be found.
+
+        Tag columns are not looked for in a sheet that has a fish_id, except in the tags sheet.
+        """
         positions = self.headings.positions
-        is_spare = self.form.name != "tags" and column.name in _TAG_COLUMNS
-        return column.name not in positions and not (is_spare and "fish_id" in positions)
+        is_redundant = self.definition.name != "tags" and column.name in _TAG_COLUMNS
+        return column.name not in positions and not (is_redundant and "fish_id" in positions)
 
     def _is_needed(self, column: Column) -> bool:
+        """Return whether a column is required and has no default. A tag can replace fish_id."""
         if column.name == "fish_id" and {"frequency", "tag", "external_tag"} & set(
             self.headings.positions
         ):
@@ -328,58 +292,63 @@ class _Matcher:
         return column.needs != "nothing" and not self._has_default(column.name)
 
     def _has_default(self, name: str) -> bool:
-        return header_key(name) in map(header_key, self.settings.layout(self.form.name).defaults)
+        return header_key(name) in map(
+            header_key, self.settings.layout(self.definition.name).defaults
+        )
 
-    def _suits(self, column: Column, place: int) -> bool:
-        return all(can_hold(column, cell) for cell in set(self._cells(place)))
+    def _all_cells_fit(self, column: Column, position: int) -> bool:
+        return all(can_hold(column, cell) for cell in set(self._cells(position)))
 
-    def _find(self, heading: str) -> list[int]:
-        """The columns of exactly that name, or else those like it in all but case and marks."""
+    def _find_heading(self, heading: str) -> list[int]:
+        """Find the columns with exactly this heading, or else ignoring case and punctuation."""
         header, key = self.grid.header, header_key(heading)
-        exact = [at for at, name in enumerate(header) if tidy(name) == tidy(heading)]
+        exact = [at for at, name in enumerate(header) if clean_cell(name) == clean_cell(heading)]
         return exact or [at for at, name in enumerate(header) if key and header_key(name) == key]
 
-    def _free(self, keys: Collection[str]) -> list[int]:
+    def _unknown_named(self, keys: Collection[str]) -> list[int]:
+        """Return the positions of the unmatched headings whose keys are among `keys`."""
         return [at for at in self.headings.unknown if header_key(self.grid.header[at]) in keys]
 
-    def _best(self, places: list[int], column: Column) -> list[int]:
-        """A column's own name comes before its other names, and a filled column before an empty."""
-        if len(places) < 2:
-            return places
-        places = [place for place in places if self._cells(place)] or places[:1]
-        return [at for at in places if column.is_named(self.grid.header[at])] or places
+    def _prefer(self, matches: list[int], column: Column) -> list[int]:
+        """Prefer filled columns to empty ones, and then a column's own name to its aliases."""
+        if len(matches) < 2:
+            return matches
+        matches = [position for position in matches if self._cells(position)] or matches[:1]
+        return [at for at in matches if column.is_named(self.grid.header[at])] or matches
 
-    def _differ(self, places: list[int]) -> bool:
+    def _differ(self, matches: list[int]) -> bool:
+        """Return whether these columns hold different values."""
         column = self.grid.column
-        return any(not column(place).equals(column(places[0])) for place in places[1:])
+        return any(not column(position).equals(column(matches[0])) for position in matches[1:])
 
-    def _cells(self, place: int) -> list[str]:
-        return self.grid.column(place).drop_nulls().to_list()
+    def _cells(self, position: int) -> list[str]:
+        return self.grid.column(position).drop_nulls().to_list()
 
-    def _all(self) -> str:
+    def _list_headings(self) -> str:
         return listed(map(quote_value, filter(None, self.grid.header)), most=len(self.grid.header))
 
-    def _lines(self, **added: Any) -> str:
-        return lines_to_paste(self.settings, {self.form.name: added})
+    def _lines_to_paste(self, **added: Any) -> str:
+        return lines_to_paste(self.settings, {self.definition.name: added})
 
-    def _say_taken(self, column: str) -> None:
-        self._say(
+    def _note_match(self, column: str) -> None:
+        self._report(
             f"Column {quote_value(self.headings.of(column))} was read as {column}.", "", "note"
         )
 
-    def _say(self, message: str, remedy: str, severity: Severity = "error") -> None:
+    def _report(self, message: str, remedy: str, severity: Severity = "error") -> None:
         self.problems.append(
             Problem(message, remedy, self.file, (self.grid.header_line,), severity)
         )
 
 
 def _look_like_codes(cells: list[str]) -> bool:
-    """Most cells decide, so that one slip is reported as a slip."""
+    """Return whether most cells could be tag codes, so that one typo does not hide the column."""
     numbers = [parse_number(cell) for cell in cells if not is_placeholder(cell)]
-    return sum(n is not None and 0 <= n <= _HIGHEST_CODE for n in numbers) > len(numbers) / 2
+    return sum(n is not None and 0 <= n <= _MAX_CODE for n in numbers) > len(numbers) / 2
 
 
 def _default_hint(column: Column) -> str:
+    """Suggest a default for a required column, in case every row has the same value."""
     if column.needs != "value" or column.name == "fish_id":
         return ""
     example = as_toml({column.name: column.example})

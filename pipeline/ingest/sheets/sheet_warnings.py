@@ -1,12 +1,15 @@
-"""Warn where a sheet can be read, but may not mean what it was read as."""
+"""Warn when a sheet is readable but may have been misunderstood."""
 
 import re
 from statistics import median
 
 from pipeline.ingest.find_table import header_key
 from pipeline.ingest.sheets.column_types import is_placeholder
-from pipeline.ingest.sheets.described import as_toml, lines_to_paste
-from pipeline.ingest.sheets.headers import Headings, heading_words
+from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.heading_guesses import (
+    heading_words,
+)
+from pipeline.ingest.sheets.layout_settings import as_toml, lines_to_paste
 from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems
 from pipeline.wording import listed, quote_value
 from schemas.settings.sheet_settings import SheetSettings
@@ -17,7 +20,7 @@ _UNIT = re.compile(r"(mm|cm|inches|millimet(er|re)s?|centimet(er|re)s?)$|^length
 _STATUS = re.compile(r"fate|status|morts?|mortality|mortalities|dead|death|died|alive|live")
 _DEAD = ("dead", "died", "mort", "mortality", "carcass")
 _ALIVE = ("a", "l", "alive", "live", "active", "ok", "good", "released")
-_MOST_CODES = 12
+_MAX_CODES = 12
 
 
 def check_length_unit(
@@ -25,9 +28,9 @@ def check_length_unit(
     rows: list[Row],
     headings: Headings,
     settings: SheetSettings,
-    findings: SheetProblems,
+    log: SheetProblems,
 ) -> None:
-    """Lengths under a heading with no unit are read as millimetres. Small ones may not be."""
+    """Warn if lengths with no unit, which are read as millimetres, look like centimetres."""
     heading, measured = headings.of("length_mm"), [row for row in rows if row["length_mm"]]
     is_stated = "length_mm" in headings.stated or _UNIT.search(header_key(heading))
     if not heading or not measured or is_stated:
@@ -41,7 +44,7 @@ def check_length_unit(
         )
         lines = lines_to_paste(settings, {sheet: {"columns": {"length_cm": heading}}})
         remedy = f"Use length_mm or length_in below for those units. For centimetres, {lines}"
-        findings.warning("length unit", measured, message, remedy)
+        log.warning("length unit", measured, message, remedy)
 
 
 def check_unread_status(
@@ -49,34 +52,35 @@ def check_unread_status(
     rows: list[Row],
     headings: Headings,
     settings: SheetSettings,
-    findings: SheetProblems,
+    log: SheetProblems,
 ) -> None:
-    """A column that is not read may say that a fish is dead."""
+    """Warn if a column that is not read seems to say that a fish is dead."""
     if sheet not in ("tags", "sightings", "recoveries"):
         return
     living = [r for r in rows if not r["is_mortality"] and r["kind"] in (None, "recapture")]
-    for place in headings.unknown:
-        heading = headings.typed[place]
+    for position in headings.unknown:
+        heading = headings.typed[position]
         words = heading_words(heading)
         is_status = any(map(_STATUS.fullmatch, words))
         if is_status and "is_mortality" not in headings.positions:
-            doubtful = [r for r in living if _may_be_dead(r.other_cells[place], words)]
+            maybe_dead = [r for r in living if _may_be_dead(r.other_cells[position], words)]
         else:
-            doubtful = [r for r in living if r.other_cells[place].casefold() in _DEAD]
-        if not heading or not doubtful:
+            maybe_dead = [r for r in living if r.other_cells[position].casefold() in _DEAD]
+        if not heading or not maybe_dead:
             continue
-        cells = sorted({row.other_cells[place] for row in rows} - {""})
-        said = listed(map(quote_value, sorted({row.other_cells[place] for row in doubtful})))
+        cells = sorted({row.other_cells[position] for row in rows} - {""})
+        quoted = listed(map(quote_value, sorted({row.other_cells[position] for row in maybe_dead})))
         message = (
-            f"Column {quote_value(heading)} was not read, and may say that a fish is dead: {said}."
+            f"Column {quote_value(heading)} was not read, "
+            f"and may say that a fish is dead: {quoted}."
         )
         can_be_read = sheet == "sightings" and "is_mortality" not in headings.positions
-        if can_be_read and is_status and len(cells) <= _MOST_CODES:
-            remedy = _read_as_mortality(heading, cells, settings)
+        if can_be_read and is_status and len(cells) <= _MAX_CODES:
+            remedy = _mortality_remedy(heading, cells, settings)
         else:
             lines = lines_to_paste(settings, {sheet: {"ignore": [heading]}})
             remedy = f"Give each dead fish its fate in the overrides sheet. Then {lines}"
-        findings.warning(f"status {place}", doubtful, message, remedy)
+        log.warning(f"status {position}", maybe_dead, message, remedy)
 
 
 def _may_be_dead(cell: str, words: list[str]) -> bool:
@@ -84,7 +88,7 @@ def _may_be_dead(cell: str, words: list[str]) -> bool:
 
 
 def _means_dead(cell: str, words: list[str]) -> bool | None:
-    """Whether a code under a heading with those words means dead. None if it is unclear."""
+    """Return whether a code means dead, given the words of its heading, or None if unclear."""
     code = cell.casefold()
     if code in (*_DEAD, "m", "d", *_ALIVE):
         return code not in _ALIVE
@@ -97,13 +101,14 @@ def _means_dead(cell: str, words: list[str]) -> bool | None:
     return is_yes != asks_alive
 
 
-def _read_as_mortality(heading: str, cells: list[str], settings: SheetSettings) -> str:
+def _mortality_remedy(heading: str, cells: list[str], settings: SheetSettings) -> str:
+    """Write a remedy that shows how to read a status column as is_mortality."""
     words = heading_words(heading)
     codes = {cell: _means_dead(cell, words) for cell in cells if not is_placeholder(cell)}
     known = {cell: is_dead for cell, is_dead in codes.items() if is_dead is not None}
     added = {"columns": {"is_mortality": heading}, "values": {"is_mortality": known}}
     remedy = "If it says no such thing, add it to ignore under [sheets.sightings]. "
     if unclear := [as_toml(cell) for cell in codes if cell not in known]:
-        remedy += f"Add {listed(unclear, _MOST_CODES)} to values below, each as true or false. "
+        remedy += f"Add {listed(unclear, _MAX_CODES)} to values below, each as true or false. "
     lines = lines_to_paste(settings, {"sightings": added})
     return f"{remedy}To read it, check that true stands for dead, and {lines}"

@@ -44,7 +44,7 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_it_fills_the_memory(fo
 
 
 def test_a_workbook_that_unpacks_past_the_limit(folder, monkeypatch):
-    monkeypatch.setattr(text_files, "MOST_FILE_BYTES", 20_000)
+    monkeypatch.setattr(text_files, "MAX_FILE_BYTES", 20_000)
     assert "2 GB" in folder.workbook("counts", Sheet1=[HEADER, *[ROW] * 300]).errors()
 
 

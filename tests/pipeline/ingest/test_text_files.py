@@ -77,14 +77,14 @@ def test_a_line_may_be_64_kb_and_no_more(read, monkeypatch, chunk):
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(text_files, "MOST_FILE_BYTES", 10)
+    monkeypatch.setattr(text_files, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="2 GB"):
         read(b"a,b\n" * 3)
 
 
 @pytest.mark.parametrize("parts", [1, 5])
 def test_a_file_that_unpacks_past_the_limit_is_refused_without_being_held(read, monkeypatch, parts):
-    monkeypatch.setattr(text_files, "MOST_FILE_BYTES", 8_000_000)
+    monkeypatch.setattr(text_files, "MAX_FILE_BYTES", 8_000_000)
     monkeypatch.setattr(text_files, "_CHUNK_BYTES", 100_000)
     packed = gzip.compress(b"1,2\n" * (2_500_000 // parts), 1) * parts
     tracemalloc.start()
