@@ -1,1 +1,1 @@
-"""Gives each radio-tagged fish a fate, with the reason."""
+"""Assign a fate to each radio-tagged fish, and give the reason. Start reading at assign.py."""

@@ -1,4 +1,9 @@
-"""From each fish's track to its fate, with the reasons."""
+"""Assign a fate to each radio-tagged fish from its track.
+
+The steps are: summarize each track as a `Fish`, find the recaptures, try the rules in order, flag
+the close calls for review, apply the overrides, and repeat under other rules for the sensitivity
+table.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,14 +13,14 @@ import polars as pl
 
 from pipeline.fates.engine import (
     Decision,
-    Doubt,
-    Rulebook,
+    ReviewReason,
+    RuleList,
     RuleOutcome,
     Verdict,
     can_change,
     decide,
 )
-from pipeline.fates.facts import gather_facts, standing_cases
+from pipeline.fates.facts import base_cases, gather_facts
 from pipeline.fates.fate_checks import (
     check_listening,
     check_overrides,
@@ -28,130 +33,174 @@ from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
 from pipeline.fates.positions import season_so_far
 from pipeline.fates.recaptures import Recapture, find_recaptures
-from pipeline.fates.review import Review, Reviewer, ReviewImpact, pool_doubts
+from pipeline.fates.review import Review, Reviewer, ReviewImpact, common_reasons
 from pipeline.fates.what_ifs import with_what_ifs
 from pipeline.river.model import River
 from pipeline.wording import listed
 from schemas.problems import Problem, raise_errors, warning
-from schemas.settings.rule_settings import NearSettlement
 from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
 from schemas.tables.fate_tables import FateVariants, FishFates, RuleResults
 
 
 @dataclass
-class _Ruling:
-    """All that was found and decided for one fish."""
+class _Assignment:
+    """One fish's rule outcomes, automatic and final decisions, and reasons for review."""
 
     fish: Fish
-    trials: list[RuleOutcome]
+    outcomes: list[RuleOutcome]
     recapture: Recapture
     automatic: Decision
     final: Decision
-    doubts: list[Doubt]
+    review_reasons: list[ReviewReason]
     override: Override | None = None
 
 
 def assign_fates(
     study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
 ) -> Fates:
-    """Give every radio-tagged fish a fate, and mark the close calls."""
-    rulebook = Rulebook(study.settings.fates.in_force, study.settings.fates)
-    problems = [*raise_errors(check_rules(rulebook.rules, study, river, tracks))]
-    unchanged = standing_cases(study, river, tracks)
+    """Give every radio-tagged fish a fate, and flag the close calls for review.
+
+    Parameters
+    ----------
+    study : Study
+        The field sheets and settings, including the rules and overrides.
+    river : River
+        The reaches and how they join.
+    tracks : Tracks
+        Each fish's locations and station crossings, and the water that each survey covered.
+    health : Health
+        When each station was listening, and its outages.
+    counted : Counted
+        The daily counts, which say on which days fish were examined.
+
+    Returns
+    -------
+    Fates
+        One row per fish, the rules tried on each, any warnings, and the fates under other rules.
+        The last is empty if the study has no counts.
+    """
+    rule_list = RuleList(study.settings.fates.in_force, study.settings.fates)
+    problems = [*raise_errors(check_rules(rule_list.rules, study, river, tracks))]
+    unchanged = base_cases(study, river, tracks)
     cases = with_what_ifs(*unchanged, study, river, tracks)
     versions = defaultdict(list)
     for fish in gather_facts(*cases, study, river, tracks, health):
         versions[fish.fish_id].append(fish)
     recaptures = find_recaptures(study, river, tracks, health, counted)
-    school = [standing for standing, *_ in versions.values()]
-    reviewer = Reviewer(study, rulebook, school)
-    rulings = {
-        fish_id: _rule_on(fish, what_ifs, recaptures.get(fish_id, Recapture()), rulebook, reviewer)
+    all_fish = [fish for fish, *_ in versions.values()]
+    reviewer = Reviewer(study, rule_list, all_fish)
+    assignments = {
+        fish_id: _assign_by_rules(
+            fish, what_ifs, recaptures.get(fish_id, Recapture()), rule_list, reviewer
+        )
         for fish_id, (fish, *what_ifs) in versions.items()
     }
     for fish_id, override in read_overrides(study, river).items():
-        if fish_id in rulings:
-            problems += _overrule(rulings[fish_id], override, rulebook)
+        if fish_id in assignments:
+            problems += _override(assignments[fish_id], override, rule_list)
     problems += check_overrides(study)
-    problems += _warn_of_shared_doubts(rulings)
-    problems += check_weirs([name for name in rulings if _is_assumed(rulings[name])], study, tracks)
-    silenced = [name for name in rulings if _is_silenced(rulings[name])]
-    problems += [*check_silence(silenced, study), *check_listening(silenced, study, health)]
+    problems += _warn_of_common_reasons(assignments)
+    problems += check_weirs(
+        [name for name in assignments if _is_assumed(assignments[name])], study, tracks
+    )
+    silent_fish = [name for name in assignments if _is_censored_for_silence(assignments[name])]
+    problems += [*check_silence(silent_fish, study), *check_listening(silent_fish, study, health)]
     is_in_season = season_so_far(study, tracks, health) is not None
-    table = _fates_table(list(rulings.values()), study, is_in_season)
+    table = _fates_table(list(assignments.values()), study, is_in_season)
     variants = FateVariants.blank()
     if counted.days.height:
-        standing = BaseCase(*unchanged, school, recaptures)
-        variants = fate_variants(standing, study, river, tracks, health)
-    return Fates(table, _trials_table(list(rulings.values())), tuple(problems), variants)
+        base_case = BaseCase(*unchanged, all_fish, recaptures)
+        variants = fate_variants(base_case, study, river, tracks, health)
+    return Fates(table, _rule_results_table(list(assignments.values())), tuple(problems), variants)
 
 
-def _rule_on(
-    fish: Fish, what_ifs: list[Fish], recapture: Recapture, rulebook: Rulebook, reviewer: Reviewer
-) -> _Ruling:
-    trials = rulebook.try_on(fish)
-    decision = decide(fish, trials[-1], recapture)
-    doubts = reviewer.doubts(fish, trials, decision, recapture, what_ifs)
-    return _Ruling(fish, trials, recapture, decision, decision, doubts)
+def _assign_by_rules(
+    fish: Fish, what_ifs: list[Fish], recapture: Recapture, rule_list: RuleList, reviewer: Reviewer
+) -> _Assignment:
+    """Decide one fish's fate by the rules, and collect any reasons to review it."""
+    outcomes = rule_list.try_rules(fish)
+    decision = decide(fish, outcomes[-1], recapture)
+    review_reasons = reviewer.review_reasons(fish, outcomes, decision, recapture, what_ifs)
+    return _Assignment(fish, outcomes, recapture, decision, decision, review_reasons)
 
 
-def _overrule(ruling: _Ruling, override: Override, rulebook: Rulebook) -> list[Problem]:
-    """An override settles the fish's doubts, unless firm evidence goes against it."""
-    fish, automatic = ruling.fish, ruling.automatic
-    ruling.override, ruling.doubts = override, []
-    ruling.final = apply_override(override, fish, automatic, rulebook.rules)
-    against = contradiction(override, fish, automatic, ruling.recapture)
-    if not against:
+def _override(assignment: _Assignment, override: Override, rule_list: RuleList) -> list[Problem]:
+    """Apply an override to a fish, and return a warning if firm evidence contradicts it.
+
+    An override clears the fish's other reasons for review.
+    """
+    fish, automatic = assignment.fish, assignment.automatic
+    assignment.override, assignment.review_reasons = override, []
+    assignment.final = apply_override(override, fish, automatic, rule_list.rules)
+    conflict = contradiction(override, fish, automatic, assignment.recapture)
+    if not conflict:
         return []
     verdict = Verdict(automatic.fate, automatic.is_censored)
-    reason = f"The data contradict its override: {against}"
-    ruling.doubts = [Doubt(reason, verdict, automatic.is_recaptured)]
-    message = f"The data contradict the override of {fish.fish_id} as {override.fate}: {against}."
+    reason = f"The data contradict its override: {conflict}"
+    assignment.review_reasons = [ReviewReason(reason, verdict, automatic.is_recaptured)]
+    message = f"The data contradict the override of {fish.fish_id} as {override.fate}: {conflict}."
     remedy = "The override stands. Remove or correct it if it was made before these data came in."
     return [warning(message, remedy, override.source_file, (override.source_line,))]
 
 
-def _warn_of_shared_doubts(rulings: dict[str, _Ruling]) -> list[Problem]:
-    """A doubt that many fish share is one warning, so that it does not bury the close calls."""
-    pooled = pool_doubts({fish_id: ruling.doubts for fish_id, ruling in rulings.items()})
-    for ruling in rulings.values():
-        ruling.doubts = [doubt for doubt in ruling.doubts if doubt.shared not in pooled]
+def _warn_of_common_reasons(assignments: dict[str, _Assignment]) -> list[Problem]:
+    """Replace each review reason that many fish share with one warning.
+
+    Otherwise those fish would crowd the real close calls out of the review list.
+    """
+    common = common_reasons(
+        {fish_id: assignment.review_reasons for fish_id, assignment in assignments.items()}
+    )
+    for assignment in assignments.values():
+        assignment.review_reasons = [
+            review_reason
+            for review_reason in assignment.review_reasons
+            if review_reason.group_reason not in common
+        ]
     return [
         warning(
-            f"{len(fish):,} fish ({listed(fish)}) {shared}. Their fates rest on what is known, "
+            f"{len(fish):,} fish ({listed(fish)}) {group_reason}. Their fates rest on what is known, "
             "and they are too many to mark for review.",
             "Weigh this in the report, or decide them in overrides.",
         )
-        for shared, fish in pooled.items()
+        for group_reason, fish in common.items()
     ]
 
 
-def _is_assumed(ruling: _Ruling) -> bool:
-    return ruling.recapture.is_assumed and not ruling.recapture.doubt and not ruling.override
-
-
-def _is_silenced(ruling: _Ruling) -> bool:
-    is_for_silence = ruling.trials[-1].finding.rests_on == "silence"
-    return is_for_silence and ruling.final.is_censored and ruling.override is None
-
-
-def _fates_table(rulings: Sequence[_Ruling], study: Study, is_in_season: bool) -> pl.DataFrame:
-    stakes = ReviewImpact.of([ruling.final for ruling in rulings], study)
-    rules = study.settings.fates.in_force
-    near_km = max(
-        (rule.within_km for rule in rules if isinstance(rule, NearSettlement)), default=-1
+def _is_assumed(assignment: _Assignment) -> bool:
+    """Return whether a fish's recapture is assumed, and neither flagged nor overridden."""
+    return (
+        assignment.recapture.is_assumed
+        and not assignment.recapture.review_reason
+        and not assignment.override
     )
+
+
+def _is_censored_for_silence(assignment: _Assignment) -> bool:
+    """Return whether the rules censored a fish because it was not heard."""
+    is_for_silence = assignment.outcomes[-1].result.rests_on == "silence"
+    return is_for_silence and assignment.final.is_censored and assignment.override is None
+
+
+def _fates_table(
+    assignments: Sequence[_Assignment], study: Study, is_in_season: bool
+) -> pl.DataFrame:
+    """Build the table for fates.csv, ranking close calls by their effect on the estimate."""
+    impact = ReviewImpact.of([assignment.final for assignment in assignments], study)
+    rules = study.settings.fates.in_force
+    radii = [rule.settlement_radius_km for rule in rules]
+    near_km = max((radius for radius in radii if radius is not None), default=-1)
     names = (
         *("fish_id", *Decision._fields, *Review._fields, "recapture_site", "recapture_date"),
         *("automatic_fate", "automatic_rule", "override_by", "override_reason", "is_provisional"),
     )
     rows = []
-    for one in rulings:
+    for one in assignments:
         is_open = is_in_season and not one.override
         rows.append(
             (
-                *(one.fish.fish_id, *one.final, *stakes.review(one.final, one.doubts)),
+                *(one.fish.fish_id, *one.final, *impact.review(one.final, one.review_reasons)),
                 *(
                     (one.recapture.site, one.recapture.day)
                     if one.final.is_recaptured
@@ -159,7 +208,7 @@ def _fates_table(rulings: Sequence[_Ruling], study: Study, is_in_season: bool) -
                 ),
                 *(one.automatic.fate, one.automatic.rule),
                 *((one.override.by, one.override.reason) if one.override else (None, None)),
-                is_open and can_change(one.fish, one.trials[-1], one.recapture, near_km),
+                is_open and can_change(one.fish, one.outcomes[-1], one.recapture, near_km),
             )
         )
     dtypes = FishFates.dtypes()
@@ -172,10 +221,11 @@ def _fates_table(rulings: Sequence[_Ruling], study: Study, is_in_season: bool) -
     )
 
 
-def _trials_table(rulings: Sequence[_Ruling]) -> pl.DataFrame:
+def _rule_results_table(assignments: Sequence[_Assignment]) -> pl.DataFrame:
+    """Build the table of every rule that was tried on every fish."""
     rows = [
-        (ruling.fish.fish_id, rule.title, finding.holds, finding.why)
-        for ruling in rulings
-        for rule, finding in ruling.trials
+        (assignment.fish.fish_id, rule.title, result.holds, result.why)
+        for assignment in assignments
+        for rule, result in assignment.outcomes
     ]
     return RuleResults.conform(pl.DataFrame(rows, schema=RuleResults.dtypes(), orient="row"))

@@ -1,7 +1,4 @@
-"""The first rule that holds decides.
-
-What is decided for one fish: by the rules, or by the analyst.
-"""
+"""Try a study's rules on one fish, and turn the first rule that holds into a decision."""
 
 from collections.abc import Iterator, Sequence
 from math import inf
@@ -9,109 +6,27 @@ from typing import NamedTuple
 
 from pipeline.fates.fish import Fish, lowered, relative_to
 from pipeline.fates.recaptures import Recapture
-from pipeline.fates.rules import death, migration, silence  # noqa: F401 - they register
+from pipeline.fates.rules import death, migration, silence  # noqa: F401 - importing them registers the rules
 from pipeline.fates.rules.result import RuleResult, evaluate
 from schemas.settings.fate_settings import FateSettings
 from schemas.settings.rule_settings import Rule
 
 STILL_MOVING = "still_moving"
+"""The rule name given in season to a fish whose fate is deferred."""
 
 
 class RuleOutcome(NamedTuple):
-    """One rule, tried on one fish."""
+    """A rule and its result for one fish."""
 
     rule: Rule
-    finding: RuleResult
+    result: RuleResult
 
 
 class Verdict(NamedTuple):
-    """What a decision means for the estimate and the summary."""
+    """A fate, and whether the fish is censored from the marks."""
 
     fate: str
     is_censored: bool
-
-
-class Doubt(NamedTuple):
-    """Why a decision is a close call, and what the other decision is."""
-
-    reason: str
-    verdict: Verdict | None = None
-    """Empty where only the recapture is in doubt."""
-    is_recaptured: bool | None = None
-    """Empty where only the fate is in doubt."""
-    shared: str = ""
-    """The same, as said of many fish at once, if it comes of how the study was made."""
-
-
-class Rulebook:
-    """An ordered list of rules, ready to try."""
-
-    def __init__(self, rules: Sequence[Rule], settings: FateSettings) -> None:
-        self.rules, self.settings = rules, settings
-        self._questions = [(rule, evaluate.dispatch(type(rule))) for rule in rules]
-
-    def try_on(self, fish: Fish, start: int = 0) -> list[RuleOutcome]:
-        """Try each rule in order, up to the one that holds."""
-        trials = []
-        for rule, question in self._questions[start:]:
-            finding = question(rule, fish, self.settings)
-            trials.append(RuleOutcome(rule, finding))
-            if finding.holds:
-                break
-        return trials
-
-    def judge(self, fish: Fish, start: int = 0) -> Verdict:
-        """The verdict of the first rule that holds."""
-        return verdict_of(fish, self.try_on(fish, start)[-1])
-
-    def doubts(self, fish: Fish, trials: Sequence[RuleOutcome]) -> Iterator[Doubt]:
-        """Each close call among the rules tried, with the verdict had it gone the other way."""
-        standing = verdict_of(fish, trials[-1])
-        for place, trial in enumerate(trials):
-            finding = trial.finding
-            if finding.doubt:
-                other = self.judge(fish, place + 1) if finding.holds else verdict_of(fish, trial)
-                if not finding.is_minor or other.is_censored != standing.is_censored:
-                    yield Doubt(finding.doubt, other, shared=finding.shared)
-        if trials[-1].rule.censor == "below_release" and (reason := self._unsure_of_release(fish)):
-            yield Doubt(reason, standing._replace(is_censored=not standing.is_censored))
-
-    def _unsure_of_release(self, fish: Fish) -> str:
-        height = _taken_above_release_km(fish)
-        if height is None:
-            was_above = (fish.end_above_release_km or 0) > self.settings.close_km
-            return (
-                "" if was_above else "It may have been taken below its release: no place is given"
-            )
-        if abs(height) <= self.settings.close_km:
-            return f"It ended {relative_to(height, 'its release')}, too near to be sure of the side"
-        return ""
-
-
-def verdict_of(fish: Fish, trial: RuleOutcome) -> Verdict:
-    """The fate and censoring that a rule gives a fish."""
-    if is_deferred(fish, trial):
-        return Verdict(fish.kind or "unknown", False)
-    fate = (fish.kind or "unknown") if trial.rule.fate == "reach_kind" else trial.rule.fate
-    return Verdict(fate, is_censored_by(trial.rule, fish))
-
-
-def is_deferred(fish: Fish, trial: RuleOutcome) -> bool:
-    """Whether the rule would write off a fish that may yet go on."""
-    return fish.is_moving_yet and trial.finding.rests_on != "evidence"
-
-
-def is_censored_by(rule: Rule, fish: Fish) -> bool:
-    """Whether a rule that holds takes this fish out of the marks."""
-    if rule.censor == "below_release":
-        return (_taken_above_release_km(fish) or 0) < 0
-    if rule.censor == "with_entry_station":
-        return fish.entry is not None
-    return rule.censor == "always"
-
-
-def _taken_above_release_km(fish: Fish) -> float | None:
-    return fish.harvest_above_release_km if fish.harvested_on else fish.end_above_release_km
 
 
 class Decision(NamedTuple):
@@ -128,32 +43,131 @@ class Decision(NamedTuple):
     evidence: str
 
 
-def decide(fish: Fish, decisive: RuleOutcome, recapture: Recapture) -> Decision:
-    """Spell out what the rule that held means for a fish."""
-    rule, finding = decisive
-    fate, is_censored = verdict_of(fish, decisive)
-    is_told = finding.why == fish.whereabouts and fish.recovery_kind == "recapture"
-    is_told = is_told and recapture.day == fish.ended_on
-    second_event = f"; {recapture.why}" if recapture.why and not is_told else ""
+class ReviewReason(NamedTuple):
+    """A reason to review a decision, with the alternative decision."""
+
+    reason: str
+    verdict: Verdict | None = None
+    """The alternative fate, or None if only the recapture is uncertain."""
+    is_recaptured: bool | None = None
+    """The alternative recapture status, or None if only the fate is uncertain."""
+    group_reason: str = ""
+    """The reason worded for many fish, if it comes from the study's design."""
+
+
+class RuleList:
+    """An ordered list of rules, each with the function that evaluates it."""
+
+    def __init__(self, rules: Sequence[Rule], settings: FateSettings) -> None:
+        self.rules, self.settings = rules, settings
+        self._evaluators = [(rule, evaluate.dispatch(type(rule))) for rule in rules]
+
+    def try_rules(self, fish: Fish, start: int = 0) -> list[RuleOutcome]:
+        """Try the rules in order from index `start`, and stop at the first that holds."""
+        outcomes = []
+        for rule, evaluator in self._evaluators[start:]:
+            result = evaluator(rule, fish, self.settings)
+            outcomes.append(RuleOutcome(rule, result))
+            if result.holds:
+                break
+        return outcomes
+
+    def verdict(self, fish: Fish, start: int = 0) -> Verdict:
+        """Return the fate and censoring given by the first rule that holds."""
+        return verdict_of(fish, self.try_rules(fish, start)[-1])
+
+    def review_reasons(self, fish: Fish, outcomes: Sequence[RuleOutcome]) -> Iterator[ReviewReason]:
+        """Yield each close call among the rules tried, with the alternative fate."""
+        current = verdict_of(fish, outcomes[-1])
+        for index, outcome in enumerate(outcomes):
+            result = outcome.result
+            if result.review_reason:
+                other = self.verdict(fish, index + 1) if result.holds else verdict_of(fish, outcome)
+                if not result.is_minor or other.is_censored != current.is_censored:
+                    yield ReviewReason(
+                        result.review_reason, other, group_reason=result.group_reason
+                    )
+        if outcomes[-1].rule.censor == "below_release" and (
+            reason := self._release_side_reason(fish)
+        ):
+            yield ReviewReason(reason, current._replace(is_censored=not current.is_censored))
+
+    def _release_side_reason(self, fish: Fish) -> str:
+        """Return a reason for review if the fish may be on either side of its release site."""
+        above_km = _taken_above_release_km(fish)
+        if above_km is None:
+            was_above = (fish.end_above_release_km or 0) > self.settings.close_km
+            return (
+                "" if was_above else "It may have been taken below its release: no place is given"
+            )
+        if abs(above_km) <= self.settings.close_km:
+            return (
+                f"It ended {relative_to(above_km, 'its release')}, too near to be sure of the side"
+            )
+        return ""
+
+
+def decide(fish: Fish, deciding_outcome: RuleOutcome, recapture: Recapture) -> Decision:
+    """Build a fish's decision from the rule that held and its recapture status."""
+    rule, result = deciding_outcome
+    fate, is_censored = verdict_of(fish, deciding_outcome)
+    is_already_said = result.why == fish.whereabouts and fish.recovery_kind == "recapture"
+    is_already_said = is_already_said and recapture.day == fish.ended_on
+    second_event = f"; {recapture.why}" if recapture.why and not is_already_said else ""
     decision = Decision(
         *(fate, fish.reach, fish.section, fish.rkm, is_censored, recapture.is_recaptured),
-        *(rule.title, rule.label, finding.why + second_event),
+        *(rule.title, rule.label, result.why + second_event),
     )
-    if is_deferred(fish, decisive):
+    if is_deferred(fish, deciding_outcome):
         evidence = f"Too early to say, as it may yet go on: {lowered(decision.evidence)}"
         return decision._replace(rule=STILL_MOVING, label=None, evidence=evidence)
-    return decision._replace(reach=finding.reach, rkm=None) if finding.is_lost else decision
+    return decision._replace(reach=result.reach, rkm=None) if result.is_lost else decision
 
 
-def can_change(fish: Fish, decisive: RuleOutcome, recapture: Recapture, near_km: float) -> bool:
-    """In season, only a fish that is surely dead, with nothing more to learn of it, is settled.
+def can_change(
+    fish: Fish, deciding_outcome: RuleOutcome, recapture: Recapture, near_km: float
+) -> bool:
+    """Return whether a fish's fate can still change later in the season.
 
-    More flights can still tell against a tag that lies within `near_km` of a settlement.
+    A fate is final only when the fish is certainly dead and no more data can affect it. A tag
+    within `near_km` of a settlement is not final, because more flights may show it was harvested.
     """
     if recapture.is_awaiting_count:
         return True
     if fish.is_in_hand:
         return False
-    is_unreported = verdict_of(fish, decisive).fate != "suspected_harvest"
+    is_unreported = verdict_of(fish, deciding_outcome).fate != "suspected_harvest"
     may_be_harvest = is_unreported and min(fish.settlement_km, default=inf) <= near_km
-    return fish.times_found_dead < 2 or may_be_harvest or decisive.finding.rests_on == "silence"
+    return (
+        fish.times_found_dead < 2 or may_be_harvest or deciding_outcome.result.rests_on == "silence"
+    )
+
+
+def verdict_of(fish: Fish, outcome: RuleOutcome) -> Verdict:
+    """Return the fate and censoring that a rule gives a fish."""
+    if is_deferred(fish, outcome):
+        return Verdict(fish.kind or "unknown", False)
+    fate = (fish.kind or "unknown") if outcome.rule.fate == "reach_kind" else outcome.rule.fate
+    return Verdict(fate, is_censored_by(outcome.rule, fish))
+
+
+def is_deferred(fish: Fish, outcome: RuleOutcome) -> bool:
+    """Return whether to defer the fate because the fish is still moving.
+
+    A rule that holds only because a fish is late or silent may stop holding later in the season.
+    """
+    return fish.is_still_moving and outcome.result.rests_on != "evidence"
+
+
+def is_censored_by(rule: Rule, fish: Fish) -> bool:
+    """Return whether a rule that holds removes this fish from the marks."""
+    if rule.censor == "below_release":
+        return (_taken_above_release_km(fish) or 0) < 0
+    if rule.censor == "with_entry_station":
+        return fish.entry is not None
+    return rule.censor == "always"
+
+
+def _taken_above_release_km(fish: Fish) -> float | None:
+    """Return how far above its release the fish was harvested, or else how far it ended."""
+    return fish.harvest_above_release_km if fish.harvested_on else fish.end_above_release_km

@@ -1,4 +1,4 @@
-"""One fish's story in plain text: its fate, its track, the rules tried, and the lines behind it."""
+"""Write the text of `fishfate explain`: a fish's fate, track, source lines and rules tried."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -18,27 +18,46 @@ _WIDTH = 100
 
 
 def explain_fish(fish_id: str, study: Study, tracks: Tracks, fates: Fates) -> str:
-    """Everything behind one fish's fate. A fish with an external mark only has just its track."""
+    """Explain one fish's fate in plain text.
+
+    Parameters
+    ----------
+    fish_id : str
+        A fish in the tags sheet. Any other name raises `InputError`.
+    study : Study
+        The field sheets and settings.
+    tracks : Tracks
+        The tracks from the same run.
+    fates : Fates
+        The fates from the same run.
+
+    Returns
+    -------
+    str
+        The fate, the track and the rules tried. A fish with only an external mark has no fate, so
+        only its track is given.
+    """
     if fish_id not in study.tags["fish_id"]:
         remedy = suggestion(fish_id, study.tags["fish_id"]) or "Use a fish_id from the tags sheet."
         raise InputError(Problem(f'No fish is called "{fish_id}".', remedy))
-    track = ["", f"Track ({study.settings.timezone})", *_track(fish_id, study, tracks)]
+    track = ["", f"Track ({study.settings.timezone})", *_track_lines(fish_id, study, tracks)]
     for fate in fates.fish.filter(fish_id=fish_id).iter_rows(named=True):
-        lines = [*_verdict(fate), *track, "", "Rules tried", *_rules(fate, study, fates)]
+        lines = [*_fate_lines(fate), *track, "", "Rules tried", *_rule_lines(fate, study, fates)]
         return "\n".join(lines)
     return "\n".join([f"{fish_id} has no radio tag, and so no fate.", *track])
 
 
-def _verdict(fate: _Row) -> Iterator[str]:
+def _fate_lines(fate: _Row) -> Iterator[str]:
+    """Yield the opening lines: the fate, its evidence, and any need for review."""
     label = f' ("{fate["label"]}")' if fate["label"] else ""
-    place = f", {_place(fate)}" if fate["reach"] else ""
+    place = f", {_format_place(fate)}" if fate["reach"] else ""
     yield f"{fate['fish_id']}: {fate['fate']}{label}{place}"
     yield _wrapped(f"{fate['evidence']}.", "  ")
-    yield f"  It is {_standing(fate['is_censored'], fate['is_recaptured'])}."
+    yield f"  It is {_mark_status(fate['is_censored'], fate['is_recaptured'])}."
     if fate["is_provisional"]:
         yield "  Provisional: the season is not over, and this can still change."
     if fate["needs_review"]:
-        other = _standing(fate["could_be_censored"], fate["could_be_recaptured"])
+        other = _mark_status(fate["could_be_censored"], fate["could_be_recaptured"])
         shift = fate["review_shift_pct"]
         effect = f"move the estimate by about {shift:+.1f}%" if shift else "not move the estimate"
         yield _wrapped(
@@ -48,13 +67,14 @@ def _verdict(fate: _Row) -> Iterator[str]:
         )
 
 
-def _standing(is_censored: bool, is_recaptured: bool) -> str:
+def _mark_status(is_censored: bool, is_recaptured: bool) -> str:
+    """Say whether a fish is a valid mark and whether it was recaptured."""
     mark = "censored" if is_censored else "a valid mark"
     return f"{mark} and {'recaptured' if is_recaptured else 'not recaptured'}"
 
 
-def _track(fish_id: str, study: Study, tracks: Tracks) -> Iterator[str]:
-    """Locations, screened hits and unheard passages in time order, each over its source lines."""
+def _track_lines(fish_id: str, study: Study, tracks: Tracks) -> Iterator[str]:
+    """Yield the fish's locations, screened records and unheard passages in time order."""
     zone = study.settings.timezone
     places = pl.concat(
         [table.filter(fish_id=fish_id) for table in (tracks.locations, tracks.screened)],
@@ -62,25 +82,29 @@ def _track(fish_id: str, study: Study, tracks: Tracks) -> Iterator[str]:
     ).with_columns(pl.col("first_at", "last_at").dt.convert_time_zone(zone))
     traces = tracks.traces.join(places, on="location_id", how="semi", maintain_order="left")
     events = [
-        (place["first_at"], list(_location(place, traces)))
+        (place["first_at"], list(_location_lines(place, traces)))
         for place in places.iter_rows(named=True)
     ]
     missed = tracks.crossings.filter(fish_id=fish_id, is_inferred=True).select(
         "station", "direction", pl.col("not_before", "not_after").dt.convert_time_zone(zone)
     )
     events[:0] = [
-        (latest, [f"  {'':16}  passed {station} unheard, going {way}, {_span(earliest, latest)}"])
+        (
+            latest,
+            [f"  {'':16}  passed {station} unheard, going {way}, {_format_span(earliest, latest)}"],
+        )
         for station, way, earliest, latest in missed.iter_rows()
     ]
     for _, lines in sorted(events, key=lambda event: event[0].timestamp()):
         yield from lines
 
 
-def _location(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
+def _location_lines(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
+    """Yield a line for one location, then the files and lines that it came from."""
     what = " ".join(filter(None, (place["recovery_kind"] or place["source"], place["site"])))
-    notes = [what, _place(place)]
+    notes = [what, _format_place(place)]
     if place["source"] in ("tower", "survey"):
-        until = f" until {_moment(place['last_at'])}" if place["source"] == "tower" else ""
+        until = f" until {_format_time(place['last_at'])}" if place["source"] == "tower" else ""
         notes.append(counted(place["records"], "record") + until)
     if side := place["left_toward"]:
         notes.append(f"left {side}" if side in ("upstream", "downstream") else f"left up {side}")
@@ -90,7 +114,7 @@ def _location(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
         notes.append(f"or {place['other_reach']}")
     if place["is_mortality"]:
         notes.append("mortality signal")
-    yield f"  {_moment(place['first_at'])}  {', '.join(notes)}"
+    yield f"  {_format_time(place['first_at'])}  {', '.join(notes)}"
     if place["reason"]:
         yield _wrapped(f"SCREENED OUT: {place['reason']}", " " * 22)
     for trace in traces.filter(location_id=place["location_id"]).iter_rows(named=True):
@@ -99,7 +123,8 @@ def _location(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
         yield f"{'':22}{trace['source_file']}, {lines}"
 
 
-def _rules(fate: _Row, study: Study, fates: Fates) -> Iterator[str]:
+def _rule_lines(fate: _Row, study: Study, fates: Fates) -> Iterator[str]:
+    """Yield any override, then each rule that was tried and its result."""
     for file, line in (
         study.overrides.filter(fish_id=fate["fish_id"]).select("source_file", "source_line").rows()
     ):
@@ -112,17 +137,17 @@ def _rules(fate: _Row, study: Study, fates: Fates) -> Iterator[str]:
         yield _wrapped(f"{why}.", " " * 5)
 
 
-def _place(row: _Row) -> str:
+def _format_place(row: _Row) -> str:
     rkm = "" if row["rkm"] is None else f" rkm {km(row['rkm'], '')}"
     return f"{row['reach']}{rkm}" if row["reach"] else "no place on the river"
 
 
-def _moment(time: datetime) -> str:
+def _format_time(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M}"
 
 
-def _span(first: datetime, last: datetime) -> str:
-    return f"between {_moment(first)} and {_moment(last)}"
+def _format_span(first: datetime, last: datetime) -> str:
+    return f"between {_format_time(first)} and {_format_time(last)}"
 
 
 def _wrapped(text: str, indent: str) -> str:

@@ -1,4 +1,9 @@
-"""The table of facts: one row for each fish, from its locations."""
+"""Summarize each fish's locations as the `Fish` record that the rules read.
+
+The work is done in polars for all fish at once. A *case* is one version of a fish's track: either
+the real track, or a copy changed to test whether the fate depends on one location. `Fish` defines
+*end*, *stay* and *flight*.
+"""
 
 from dataclasses import fields
 
@@ -12,14 +17,14 @@ from pipeline.fates.positions import (
     entry_stations,
     is_above,
     km_apart,
+    locations_with_direction,
     measure,
     radio_tagged,
     season_so_far,
     seconds,
     seconds_into_day,
-    sided_locations,
 )
-from pipeline.fates.searches import Searches, Trail
+from pipeline.fates.searches import LastLocation, Searches
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from pipeline.wording import listed
@@ -27,9 +32,10 @@ from schemas.stages import Health, Tracks
 from schemas.study import Study
 
 CASE = ["fish_id", "what_if"]
-"""The table's key. A fish may come again with its track changed, to see whether that matters."""
+"""The columns that identify a case."""
 
-AS_IT_STANDS = ""
+REAL_TRACK = ""
+"""The `what_if` value of a fish's real track."""
 
 _PLACE = ["latitude", "longitude", "reach", "rkm"]
 _has_place = pl.col("reach").is_not_null() | pl.col("latitude").is_not_null()
@@ -38,12 +44,12 @@ _is_harvest = pl.col("recovery_kind").eq_missing("harvest")
 _is_carcass = pl.col("recovery_kind").eq_missing("carcass")
 
 
-def standing_cases(study: Study, river: River, tracks: Tracks) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Every radio-tagged fish as its track stands, and those tracks' locations."""
-    unchanged = pl.lit(AS_IT_STANDS).alias("what_if")
+def base_cases(study: Study, river: River, tracks: Tracks) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return one case for each radio-tagged fish's real track, and those tracks' locations."""
+    unchanged = pl.lit(REAL_TRACK).alias("what_if")
     return (
         radio_tagged(study).select("fish_id").with_columns(unchanged),
-        sided_locations(study, river, tracks).with_columns(unchanged),
+        locations_with_direction(study, river, tracks).with_columns(unchanged),
     )
 
 
@@ -55,25 +61,27 @@ def gather_facts(
     tracks: Tracks,
     health: Health,
 ) -> list[Fish]:
-    """The facts for each case, in order, from locations that name their case."""
-    track = measure(_numbered(locations, cases, study), study, river)
-    ends = _ends(track, study, river)
-    stay = _stays(track, ends, study, river)
+    """Build a `Fish` for each case, in order. Each location must have the `CASE` columns."""
+    track = measure(_number_cases(locations, cases, study), study, river)
+    ends = _find_ends(track, study, river)
+    stay = _find_stays(track, ends, study, river)
     tags = radio_tagged(study).select("fish_id", "released_at", "ends_at")
     facts = cases.with_row_index("case").join(tags, on="fish_id", maintain_order="left")
-    for part in (ends, _whole_tracks(track, ends, study), _deaths(track), stay):
+    for part in (ends, _summarize_tracks(track, ends, study), _find_deaths(track), stay):
         facts = facts.join(part, on="case", how="left", maintain_order="left")
-    facts = _finish(facts, study, tracks, health)
+    facts = _add_dates_and_defaults(facts, study, tracks, health)
     searches = Searches(study, river, tracks, health)
     columns = [field.name for field in fields(Fish) if field.init]
     fish = [Fish(*row) for row in facts.select(columns).iter_rows()]
-    for one, trail in zip(fish, facts.select(Trail._fields).iter_rows(), strict=True):
+    for one, last_location in zip(
+        fish, facts.select(LastLocation._fields).iter_rows(), strict=True
+    ):
         if one.could_have_left and one.reach:
-            one.search = searches.after(Trail(*trail))
+            one.search = searches.after(LastLocation(*last_location))
     return fish
 
 
-def _numbered(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.DataFrame:
+def _number_cases(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Number the cases and the rows, and name the flight of each fix and sighting."""
     day = local_day("first_at", study.settings.timezone).cast(pl.String)
     return (
@@ -83,8 +91,12 @@ def _numbered(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.
     )
 
 
-def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """Each case's last location that has a place, or failing that its last of all."""
+def _find_ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
+    """Find each case's end, and the stations and reaches below it.
+
+    The end is a harvest or carcass that has a place, or else the last location that has a place, or
+    else the last location.
+    """
     precedence = _has_place.cast(pl.Int8) * (1 + (_is_harvest | _is_carcass).cast(pl.Int8))
     ends = (
         track.sort(precedence, maintain_order=True)
@@ -113,8 +125,12 @@ def _ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     return ends.join(passed, on="case", how="left").join(reaches, on="reach", how="left")
 
 
-def _whole_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """A location with only a date lasts all day, so that no survey of that day missed the fish."""
+def _summarize_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Count each case's locations, and find the furthest point that it reached.
+
+    A location with a date but no time is taken to last all day, so that a survey on the same day
+    does not count as having missed the fish.
+    """
     rest_of_day = SECONDS_A_DAY - 1 - seconds_into_day("last_at", study)
     until_s = seconds("last_at") + pl.when(has_time=False).then(rest_of_day).otherwise(0)
     is_in_end_area = pl.col("area") == pl.col("end_area")
@@ -133,20 +149,25 @@ def _whole_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.D
     )
 
 
-def _deaths(track: pl.DataFrame) -> pl.DataFrame:
-    """Reported harvests, and deaths: a mortality signal that lasted to the end, or a carcass."""
+def _find_deaths(track: pl.DataFrame) -> pl.DataFrame:
+    """Find each case's reported harvest and time of death.
+
+    A death is shown by a carcass, or by a mortality signal with no later sign of life.
+    """
     is_alive = ~pl.col("is_mortality") & (pl.col("source") != "recovery")
     is_alive |= pl.col("recovery_kind").eq_missing("recapture")
     last_alive_row = pl.when(is_alive).then("row").max().over("case")
     is_signal = pl.col("is_mortality").fill_null(False) & ~_is_harvest & ~_is_carcass
     is_lasting = is_signal & (pl.col("row") > last_alive_row).fill_null(True)
     onset = pl.coalesce("mortality_from", "first_at")
-    dying_visit = pl.when(pl.col("mortality_from") > pl.col("first_at")).then("mortality_from")
+    died_during_visit = pl.when(pl.col("mortality_from") > pl.col("first_at")).then(
+        "mortality_from"
+    )
     return (
         track.with_columns(is_lasting=is_lasting)
         .with_columns(
             died_at=pl.when(pl.col("is_lasting") | _is_carcass).then(onset),
-            alive_at=pl.when(is_alive).then("last_at").when("is_lasting").then(dying_visit),
+            alive_at=pl.when(is_alive).then("last_at").when("is_lasting").then(died_during_visit),
         )
         .group_by("case")
         .agg(
@@ -161,8 +182,10 @@ def _deaths(track: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _stays(track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """The unbroken run of locations in one place with the end, and its flights."""
+def _find_stays(
+    track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River
+) -> pl.DataFrame:
+    """Find each case's stay at its end, and summarize the flights that found it there."""
     is_end = pl.col("row") == pl.col("end_row")
     is_away = pl.col("apart_km") > study.settings.fates.same_place_km
     is_away = is_away.fill_null(pl.col("reach").is_not_null()) & ~is_end
@@ -207,6 +230,7 @@ def _stays(track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River) 
 
 
 def _nearest_settlements(ends: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
+    """Find the settlement nearest to each case's end."""
     settlements = study.settlements.select(*_PLACE, settlement="name")
     return (
         settlements.join(ends.select("case", *_PLACE), how="cross", suffix="_end")
@@ -218,8 +242,10 @@ def _nearest_settlements(ends: pl.DataFrame, study: Study, river: River) -> pl.D
     )
 
 
-def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -> pl.DataFrame:
-    """Turn moments into local dates and days from release, and fill in the silent fish."""
+def _add_dates_and_defaults(
+    facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health
+) -> pl.DataFrame:
+    """Convert times to local dates and days from release, and fill in fish never located."""
     dates = ("released", "harvested", "died", "first_flight", "last_flight")
     entries = entry_stations(study)["station"]
     return facts.with_columns(
@@ -238,10 +264,11 @@ def _finish(facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health) -
         died_days=days_since("released_at", pl.col("died_at")),
         last_alive_days=days_since("released_at", pl.col("alive_at")).fill_null(0),
         entry=pl.lit(listed(entries, joiner="or") or None, pl.String),
-    ).with_columns(is_moving_yet=_is_moving_yet(study, tracks, health))
+    ).with_columns(is_still_moving=_is_still_moving(study, tracks, health))
 
 
 def _reaches_below(ends: pl.DataFrame, river: River) -> pl.DataFrame:
+    """List the reaches that each end's water flows through, including its own."""
     return (
         ends.select(pl.col("reach").unique())
         .join(river.tree.select(below="reach"), how="cross", maintain_order="left_right")
@@ -251,7 +278,8 @@ def _reaches_below(ends: pl.DataFrame, river: River) -> pl.DataFrame:
     )
 
 
-def _is_moving_yet(study: Study, tracks: Tracks, health: Health) -> pl.Expr:
+def _is_still_moving(study: Study, tracks: Tracks, health: Health) -> pl.Expr:
+    """Test whether the season is still open and the fish moved within `moving_days`."""
     now = season_so_far(study, tracks, health)
     if now is None:
         return pl.lit(False)

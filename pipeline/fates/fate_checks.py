@@ -1,4 +1,4 @@
-"""What can be wrong between a study's rules and its sheets."""
+"""Check that a study has the data its rules need, and warn of fates that may bias the estimate."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -9,16 +9,7 @@ from pipeline.fates.positions import entry_stations, radio_tagged
 from pipeline.river.model import River
 from pipeline.wording import counted, listed, suggestion
 from schemas.problems import Problem, warning
-from schemas.settings.rule_settings import (
-    AboveStation,
-    BelowEntry,
-    DiedMigrating,
-    InReach,
-    NearRelease,
-    NearSettlement,
-    Rule,
-    Vanished,
-)
+from schemas.settings.rule_settings import Rule
 from schemas.stages import Health, Tracks
 from schemas.study import Study
 
@@ -28,26 +19,23 @@ _SETTINGS_FILE = "study.toml"
 def check_rules(
     rules: Sequence[Rule], study: Study, river: River, tracks: Tracks
 ) -> Iterator[Problem]:
-    """Names that the study does not have, and rules that lack what they need."""
+    """Report unknown reach or station names in the rules, and data that they need but lack."""
     for rule in rules:
-        if isinstance(rule, InReach):
-            yield from _unknown(rule, "reach", rule.reaches, river.tree["reach"].to_list())
-        if isinstance(rule, AboveStation):
-            yield from _unknown(
-                rule, "station", [rule.station], study.stations["station"].to_list()
-            )
+        yield from _check_names(rule, "reach", rule.named_reaches, river.tree["reach"].to_list())
+        yield from _check_names(
+            rule, "station", rule.named_stations, study.stations["station"].to_list()
+        )
     if radio_tagged(study).is_empty():
         return
-    if blind := rules_without_river(rules, study, river):
+    if unusable := rules_without_river(rules, study, river):
         yield Problem(
-            f"The {'rule' if len(blind) == 1 else 'rules'} {listed(blind)} cannot tell where fish "
+            f"The {'rule' if len(unusable) == 1 else 'rules'} {listed(unusable)} cannot tell where fish "
             "are along the river: the study's places have coordinates, but no river kilometres.",
             "Add river.geojson, type reach and rkm in tags and stations, "
             'or use the preset "basic".',
             _SETTINGS_FILE,
         )
-    kinds = {type(rule) for rule in rules}
-    if BelowEntry in kinds and entry_stations(study).is_empty():
+    if any(rule.needs_entry_station for rule in rules) and entry_stations(study).is_empty():
         yield warning(
             "The rules ask whether each fish got above the entry station, but there is none, "
             "so each fish's release stands in for it.",
@@ -55,18 +43,14 @@ def check_rules(
             _SETTINGS_FILE,
         )
     has_fixes = tracks.locations["source"].is_in(["survey", "sighting"]).any()
-    if NearSettlement in kinds and has_fixes and study.settlements.is_empty():
+    if any(rule.needs_settlements for rule in rules) and has_fixes and study.settlements.is_empty():
         yield warning(
             "The rules look for tags near settlements, but the study lists none, "
             "so a tag that was carried home is not noticed.",
             "List villages and fish camps in the settlements sheet.",
             _SETTINGS_FILE,
         )
-    if (
-        any(issubclass(kind, Vanished) for kind in kinds)
-        and has_fixes
-        and tracks.coverage.is_empty()
-    ):
+    if any(rule.needs_coverage for rule in rules) and has_fixes and tracks.coverage.is_empty():
         yield warning(
             "The rules ask which surveys missed a fish, but no survey's coverage is known, "
             "so every fish is taken to have ended where it was last located.",
@@ -76,25 +60,25 @@ def check_rules(
 
 
 def rules_without_river(rules: Sequence[Rule], study: Study, river: River) -> list[str]:
-    """The rules that measure from a landmark which has no river kilometre."""
+    """Return the names of the rules that need river kilometres which the study lacks."""
     has_release = radio_tagged(study)["rkm"].count() > 0
     entries = entry_stations(study)
     unplaced = study.stations.filter(pl.col("rkm").is_null())["station"]
 
-    def is_blind(rule: Rule) -> bool:
-        if isinstance(rule, BelowEntry) and entries.height:
+    def lacks_rkm(rule: Rule) -> bool:
+        if any(station in unplaced for station in rule.named_stations):
+            return True
+        if rule.needs_rkm == "entry" and entries.height:
             return entries["rkm"].has_nulls()
-        if isinstance(rule, AboveStation):
-            return rule.station in unplaced
-        if isinstance(rule, DiedMigrating):
+        if rule.needs_rkm == "mainstem":
             return not has_release and river.tree.height == 1
-        return isinstance(rule, BelowEntry | NearRelease) and not has_release
+        return rule.needs_rkm is not None and not has_release
 
-    return [rule.title for rule in rules if is_blind(rule)]
+    return [rule.title for rule in rules if lacks_rkm(rule)]
 
 
 def check_weirs(assumed: Sequence[str], study: Study, tracks: Tracks) -> Iterator[Problem]:
-    """What can make the recaptures too few or too many, for every fish at a count station."""
+    """Warn where a count station may give too few or too many recaptures."""
     weirs = study.stations.filter(role="count")
     unplaced = weirs.filter(pl.col("rkm").is_null())
     if unplaced.height and (tracks.locations["source"] != "release").any():
@@ -115,22 +99,25 @@ def check_weirs(assumed: Sequence[str], study: Study, tracks: Tracks) -> Iterato
 
 
 def check_overrides(study: Study) -> Iterator[Problem]:
-    """Overrides of fish that have no fate to override."""
-    idle = study.overrides.join(
+    """Warn of overrides for fish that have no radio tag, and so no fate."""
+    unused = study.overrides.join(
         radio_tagged(study), on="fish_id", how="anti", maintain_order="left"
     )
-    if idle.height:
+    if unused.height:
         yield warning(
-            f"The override of {listed(idle['fish_id'])} has no effect: "
+            f"The override of {listed(unused['fish_id'])} has no effect: "
             "only a fish with a radio tag has a fate.",
             "Remove the row, or give the fish its frequency in the tags sheet.",
-            idle["source_file"][0],
-            tuple(idle["source_line"]),
+            unused["source_file"][0],
+            tuple(unused["source_line"]),
         )
 
 
 def check_silence(censored_for_silence: Sequence[str], study: Study) -> Iterator[Problem]:
-    """Censoring the unheard is fair only where every fish that stayed would have been heard."""
+    """Warn if fish are censored for silence in a study with no entry station.
+
+    Such censoring is valid only if every fish that stayed in the river would have been heard.
+    """
     if censored_for_silence and entry_stations(study).is_empty():
         yield warning(
             f"The rules censor {counted(len(censored_for_silence), 'fish', 'fish')} for silence "
@@ -146,7 +133,10 @@ def check_silence(censored_for_silence: Sequence[str], study: Study) -> Iterator
 def check_listening(
     censored_for_silence: Sequence[str], study: Study, health: Health
 ) -> Iterator[Problem]:
-    """Silence is no evidence while the entry station's downloads stop short of a fish's time."""
+    """Warn if fish are censored for silence before the entry station could have heard them.
+
+    The station's downloads must run for at least `moving_days` after the fish's release.
+    """
     entries = entry_stations(study)["station"]
     if entries.is_empty():
         return
@@ -163,7 +153,10 @@ def check_listening(
         )
 
 
-def _unknown(rule: Rule, noun: str, names: Sequence[str], known: list[str]) -> Iterator[Problem]:
+def _check_names(
+    rule: Rule, noun: str, names: Sequence[str], known: list[str]
+) -> Iterator[Problem]:
+    """Yield an error for each reach or station that a rule names but the study lacks."""
     for name in names:
         if name not in known:
             yield Problem(

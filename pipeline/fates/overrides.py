@@ -1,4 +1,4 @@
-"""The analyst's decisions, which come before every rule."""
+"""Apply the overrides sheet, in which an analyst sets a fish's fate in place of the rules."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from schemas.tables.field_tables import REACH_KINDS
 OVERRIDE = "override"
 
 _OUT_OF_THE_RUN = ("harvested", "suspected_harvest", "dead", "dropped_out")
-_CENSORED_UNLESS_A_RULE_SAYS = ("harvested", "dead", "dropped_out")
+_CENSORED_BY_DEFAULT = ("harvested", "dead", "dropped_out")
 
 
 class Override(NamedTuple):
@@ -35,7 +35,7 @@ class Override(NamedTuple):
 
 
 def read_overrides(study: Study, river: River) -> dict[str, Override]:
-    """The overrides by fish, each with the section of the reach that it names."""
+    """Return the overrides by fish, each with the section of the reach that it names."""
     rows = study.overrides.with_columns(
         section=river.section(PositionColumns("reach", pl.lit(None)))
     )
@@ -48,13 +48,15 @@ def read_overrides(study: Study, river: River) -> dict[str, Override]:
 def apply_override(
     override: Override, fish: Fish, automatic: Decision, rules: Sequence[Rule]
 ) -> Decision:
-    """Put the analyst's decision in place, filling what the row leaves empty from the rules."""
-    reach, section, rkm = _place(override, fish, automatic)
+    """Return the overridden decision. Cells left empty are filled in from the rules."""
+    reach, section, rkm = _overridden_place(override, fish, automatic)
     is_censored, is_recaptured = override.is_censored, override.is_recaptured
     by = f" by {override.by}" if override.by else ""
     return Decision(
         *(override.fate, reach, section, rkm),
-        _usual_censoring(override, fish, automatic, rules) if is_censored is None else is_censored,
+        _default_censoring(override, fish, automatic, rules)
+        if is_censored is None
+        else is_censored,
         automatic.is_recaptured if is_recaptured is None else is_recaptured,
         OVERRIDE,
         None,
@@ -64,14 +66,14 @@ def apply_override(
 
 
 def contradiction(override: Override, fish: Fish, automatic: Decision, recapture: Recapture) -> str:
-    """Firm evidence against an override, or nothing.
+    """Describe any firm evidence against an override, or return an empty string.
 
-    An override is there to differ from the rules, so their close calls and guesses do not count.
+    An override is expected to differ from the rules, so close calls and inferences do not count.
     """
     if fish.harvested_on:
         said = f"it was reported harvested on {day_name(fish.harvested_on)}"
         return said if override.fate not in ("harvested", "suspected_harvest") else ""
-    if override.is_recaptured is False and recapture.is_recaptured and not recapture.doubt:
+    if override.is_recaptured is False and recapture.is_recaptured and not recapture.review_reason:
         return f"it {'was ' if recapture.why.startswith('re') else ''}{recapture.why}"
     is_where_located = automatic.fate in REACH_KINDS and automatic.reach == fish.reach
     if not is_where_located or not fish.times_located:
@@ -82,21 +84,22 @@ def contradiction(override: Override, fish: Fish, automatic: Decision, recapture
         override.fate != fish.kind or override.reach not in (None, *fish.reaches_below)
     )
     is_firm = fish.flights > 1 or (fish.is_placed_by_tower and fish.kind == "tributary")
-    is_running = went_on and (has_arrived or _is_climbing(fish))
-    if (override.fate in _OUT_OF_THE_RUN and is_running) or (is_elsewhere and is_firm):
+    is_migrating = went_on and (has_arrived or _was_heading_upstream(fish))
+    if (override.fate in _OUT_OF_THE_RUN and is_migrating) or (is_elsewhere and is_firm):
         return f"it was {lowered(fish.whereabouts)}"
     return ""
 
 
-def _is_climbing(fish: Fish) -> bool:
-    """It was alive and no lower than ever before when last located, or it lay there alive."""
+def _was_heading_upstream(fish: Fish) -> bool:
+    """Return whether the fish ended above its release, at its furthest point or alive there."""
     top, end = fish.top_above_release_km, fish.end_above_release_km
     return end is not None and end > 0 and (end == top or fish.was_alive_in_stay)
 
 
-def _place(
+def _overridden_place(
     override: Override, fish: Fish, automatic: Decision
 ) -> tuple[str | None, str | None, float | None]:
+    """Choose the reach, section and river kilometre of an overridden fish."""
     if override.reach and override.reach != fish.reach:
         return override.reach, override.section, None
     if not override.reach and override.fate == automatic.fate:
@@ -106,13 +109,17 @@ def _place(
     return fish.reach, fish.section, fish.rkm
 
 
-def _usual_censoring(
+def _default_censoring(
     override: Override, fish: Fish, automatic: Decision, rules: Sequence[Rule]
 ) -> bool:
-    """As the rules decided if the fate is theirs, else as the first rule with that fate would."""
+    """Decide the censoring of an override that leaves `is_censored` empty.
+
+    Keep the automatic censoring if the fate is unchanged. Otherwise follow the first rule that
+    gives the new fate. If no rule does, censor harvested, dead and dropped-out fish.
+    """
     if override.fate == automatic.fate:
         return automatic.is_censored
     for rule in rules:
         if rule.fate == override.fate:
             return is_censored_by(rule, fish)
-    return override.fate in _CENSORED_UNLESS_A_RULE_SAYS
+    return override.fate in _CENSORED_BY_DEFAULT

@@ -1,7 +1,4 @@
-"""Each location as the rules see it: which side of a tower, and how far above the landmarks.
-
-Local days, and how far the season has got.
-"""
+"""Measure locations against towers, release sites and entry stations, and date the season."""
 
 from datetime import date, datetime, time, timedelta
 
@@ -14,37 +11,46 @@ from schemas.stages import Health, Tracks
 from schemas.study import Study
 
 STEP_KM = 0.001
-"""A fish that passed a station is put this far beyond it, so that it counts as beyond."""
+"""A fish that passed a station is placed this far beyond it, so comparisons put it past."""
 
 SPOT = PositionColumns("reach", "spot_rkm")
-"""A location's position for comparisons, which are the only use of `spot_rkm`."""
+"""A location's position after that step. `spot_rkm` is used only for comparisons."""
 
-_DECIMALS = 6  # So that 30.1 - 20.1 is on a threshold of 10, not over it.
+
+SECONDS_A_DAY = 86_400
+
+_DECIMALS = 6  # Rounding makes 30.1 - 20.1 equal a threshold of 10 instead of exceeding it.
 
 
 def radio_tagged(study: Study) -> pl.DataFrame:
-    """The fish that have a fate, in the order of the tags sheet."""
+    """Return the fish that have a radio tag, in the order of the tags sheet."""
     return study.tags.filter(pl.col("frequency_khz").is_not_null())
 
 
-def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
-    """The radio-tagged fish's locations after release, with the side of each tower they left by.
+def entry_stations(study: Study) -> pl.DataFrame:
+    """Return the stations that a fish must pass to join the experiment."""
+    return study.stations.filter(role="entry")
 
-    Where the antennas tell no direction, a crossing worked out from the track does. A sighting
-    that leaves `is_mortality` empty says nothing of life or death, and has it null here.
+
+def locations_with_direction(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
+    """Return the radio-tagged fish's locations after release, with the way they left each tower.
+
+    Where the antennas give no direction, it is taken from the crossing inferred from the track.
+    `is_mortality` is null for a sighting that left it empty, since that shows neither life nor
+    death.
     """
-    unsaid = study.sightings.filter(pl.col("is_mortality").is_null()).join(
+    no_mortality_noted = study.sightings.filter(pl.col("is_mortality").is_null()).join(
         tracks.traces,
         left_on=["source_file", "source_line"],
         right_on=["source_file", "first_line"],
     )
-    is_unsaid = pl.col("location_id").is_in(unsaid["location_id"].implode())
+    is_not_noted = pl.col("location_id").is_in(no_mortality_noted["location_id"].implode())
     crossed = tracks.crossings.drop_nulls("location_id").select(
         "location_id", crossed_toward=pl.coalesce("tributary", "direction"), way="direction"
     )
     crossed_toward = pl.when(way="upstream").then("crossed_toward").otherwise("way")
     side = pl.coalesce("left_toward", crossed_toward)
-    is_turned_off = side.is_in(river.tree["reach"].implode()).fill_null(False)
+    entered_tributary = side.is_in(river.tree["reach"].implode()).fill_null(False)
     return (
         tracks.locations.filter(pl.col("source") != "release")
         .join(radio_tagged(study), on="fish_id", how="semi", maintain_order="left")
@@ -54,16 +60,18 @@ def sided_locations(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
             how="left",
             maintain_order="left",
         )
-        .with_columns(left_toward=side, reach=pl.when(is_turned_off).then(side).otherwise("reach"))
         .with_columns(
-            is_mortality=pl.when(~is_unsaid | pl.col("is_mortality")).then("is_mortality")
+            left_toward=side, reach=pl.when(entered_tributary).then(side).otherwise("reach")
+        )
+        .with_columns(
+            is_mortality=pl.when(~is_not_noted | pl.col("is_mortality")).then("is_mortality")
         )
         .drop("crossed_toward", "way")
     )
 
 
 def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """Add each location's kind of reach, and its height above its release and the entry."""
+    """Add each location's kind of reach, section, and distance above release and entry station."""
     release = PositionColumns("release_reach", "release_rkm")
     releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
     placed = (
@@ -81,20 +89,18 @@ def measure(locations: pl.DataFrame, study: Study, river: River) -> pl.DataFrame
     )
 
 
-def entry_stations(study: Study) -> pl.DataFrame:
-    """The stations where fish join the experiment."""
-    return study.stations.filter(role="entry")
-
-
 def is_above(river: River, landmark: PositionColumns) -> pl.Expr:
-    """Whether a location is above a landmark; null where that cannot be known."""
-    return pl.when(~_shares_only_a_name(landmark)).then(river.is_above(SPOT, landmark))
+    """Test whether a location is above a landmark. The result is null if that is unknown."""
+    return pl.when(~_is_side_unknown(landmark)).then(river.is_above(SPOT, landmark))
 
 
 def km_above(river: River, landmark: PositionColumns) -> pl.Expr:
-    """How far a location is above a landmark. Off its water, how far below it the ways part."""
+    """Measure how far a location is above a landmark. The result is negative below it.
+
+    A location on another branch is measured at the confluence where the two branches meet.
+    """
     level = (
-        pl.when(_shares_only_a_name(landmark))
+        pl.when(_is_side_unknown(landmark))
         .then(None)
         .when(river.is_above(SPOT, landmark))
         .then(as_expr(SPOT.rkm))
@@ -103,16 +109,11 @@ def km_above(river: River, landmark: PositionColumns) -> pl.Expr:
     return (level - as_expr(landmark.rkm)).round(_DECIMALS)
 
 
-def _shares_only_a_name(landmark: PositionColumns) -> pl.Expr:
-    """Somewhere in the landmark's own reach, a fish may be on either side of it."""
-    return pl.col("rkm").is_null() & pl.col("reach").eq_missing(as_expr(landmark.reach))
-
-
 def km_apart(river: River, other: str) -> pl.Expr:
-    """From a row's place to the one in the columns ending in `other`.
+    """Measure the distance from a row's place to the place in the columns ending in `other`.
 
-    Over the ground where both have coordinates, since a village is not on the water, and two
-    fixes of one tag may have been put on different bends.
+    Use the straight line if both have coordinates, because a village is not on the water and two
+    fixes of one tag may be snapped to different bends. Otherwise measure along the river.
     """
     over_ground = straight_km("latitude", "longitude", f"latitude{other}", f"longitude{other}")
     along_water = river.distance_km(
@@ -121,7 +122,48 @@ def km_apart(river: River, other: str) -> pl.Expr:
     return pl.coalesce(over_ground, along_water).round(_DECIMALS)
 
 
+def season_so_far(study: Study, tracks: Tracks, health: Health) -> datetime | None:
+    """Return the end of the latest day of an open season, or None if the season is over.
+
+    A study with no `season_end` is open only in a run for a given day, and only if the data reach
+    to within `moving_days` of that day.
+    """
+    latest = _latest_day(study, tracks, health)
+    today, season_end = study.as_of or latest, study.settings.season_end
+    if today is None or latest is None:
+        return None
+    if season_end is None:
+        quiet_days = (today - latest).days
+        is_in_season = study.as_of is not None and quiet_days <= study.settings.fates.moving_days
+    else:
+        is_in_season = today < season_end
+    midnight = datetime.combine(today + timedelta(days=1), time(), study.settings.zone)
+    return midnight if is_in_season else None
+
+
+def seconds(column: str) -> pl.Expr:
+    """Convert a time column to seconds since 1970, for arithmetic outside polars."""
+    return pl.col(column).dt.epoch("s")
+
+
+def seconds_into_day(column: str, study: Study) -> pl.Expr:
+    """Convert a time column to seconds since local midnight."""
+    local = pl.col(column).dt.convert_time_zone(study.settings.timezone)
+    return local.dt.time().cast(pl.Duration("ns")).dt.total_seconds()
+
+
+def days_since(start: str, moment: pl.Expr) -> pl.Expr:
+    """Measure the time since the column `start`, in days of 24 hours."""
+    return (moment - pl.col(start)).dt.total_seconds() / SECONDS_A_DAY
+
+
+def _is_side_unknown(landmark: PositionColumns) -> pl.Expr:
+    """Test whether a location is in the landmark's reach but has no river kilometre."""
+    return pl.col("rkm").is_null() & pl.col("reach").eq_missing(as_expr(landmark.reach))
+
+
 def _spot_rkm(river: River) -> pl.Expr:
+    """Move each location `STEP_KM` past the tower or tributary mouth that the fish passed."""
     mouth = pl.col("reach").replace_strict(
         river.tree["reach"], river.tree["mouth_rkm"], default=None
     )
@@ -140,45 +182,8 @@ def _spot_rkm(river: River) -> pl.Expr:
     )
 
 
-SECONDS_A_DAY = 86_400
-
-
-def seconds(column: str) -> pl.Expr:
-    """A moment as a plain number, for sums outside polars."""
-    return pl.col(column).dt.epoch("s")
-
-
-def seconds_into_day(column: str, study: Study) -> pl.Expr:
-    """How long after local midnight a moment is."""
-    local = pl.col(column).dt.convert_time_zone(study.settings.timezone)
-    return local.dt.time().cast(pl.Duration("ns")).dt.total_seconds()
-
-
-def days_since(start: str, moment: pl.Expr) -> pl.Expr:
-    """Elapsed time in days of 24 hours."""
-    return (moment - pl.col(start)).dt.total_seconds() / SECONDS_A_DAY
-
-
-def season_so_far(study: Study, tracks: Tracks, health: Health) -> datetime | None:
-    """The end of the last day that the data reach, or None once the season is over.
-
-    Without a `season_end`, only a run for a given day is in season, and only if the data had not
-    long since stopped by then.
-    """
-    latest = _latest_day(study, tracks, health)
-    today, season_end = study.as_of or latest, study.settings.season_end
-    if today is None or latest is None:
-        return None
-    if season_end is None:
-        quiet_days = (today - latest).days
-        is_in_season = study.as_of is not None and quiet_days <= study.settings.fates.moving_days
-    else:
-        is_in_season = today < season_end
-    midnight = datetime.combine(today + timedelta(days=1), time(), study.settings.zone)
-    return midnight if is_in_season else None
-
-
 def _latest_day(study: Study, tracks: Tracks, health: Health) -> date | None:
+    """Return the last local day with a location, survey, tower record or count."""
     moments = pl.concat(
         table.select("last_at") for table in (tracks.locations, tracks.coverage, health.listening)
     )

@@ -1,4 +1,4 @@
-"""The close calls, and how far each could move the estimate."""
+"""Find the close calls among the fates, and work out how far each could move the estimate."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,18 +6,28 @@ from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
-from pipeline.fates.engine import Decision, Doubt, Rulebook, RuleOutcome, Verdict, is_censored_by
+from pipeline.fates.engine import (
+    Decision,
+    ReviewReason,
+    RuleList,
+    RuleOutcome,
+    Verdict,
+    is_censored_by,
+)
 from pipeline.fates.fish import Fish, km
 from pipeline.fates.recaptures import Recapture
 from pipeline.fates.searches import SEARCHED_SHARE
 from schemas.study import Study
 
 _RARE_SHARE = 0.05
-"""Where more fish than this are never heard, silence says nothing special about one tag.
-Nor does any other doubt that so many share."""
+"""The largest share of the fish that counts as rare.
 
-_FEW_FISH = 10
-"""So many can always be reviewed one by one."""
+If more fish than this are never heard, silence does not suggest that one tag failed. Likewise, a
+review reason that more fish share becomes a single warning.
+"""
+
+_ALWAYS_REVIEWED = 10
+"""Up to this many fish with the same reason are always reviewed one by one."""
 
 
 class Review(NamedTuple):
@@ -31,40 +41,41 @@ class Review(NamedTuple):
 
 
 class Reviewer:
-    """Finds what could have been decided otherwise."""
+    """A finder of the reasons to review each fish's decision."""
 
-    def __init__(self, study: Study, rulebook: Rulebook, school: Sequence[Fish]) -> None:
-        unheard = sum(not fish.times_located for fish in school)
-        self._is_silence_rare = unheard <= _RARE_SHARE * len(school)
-        self._rulebook, self._settings = rulebook, study.settings.fates
+    def __init__(self, study: Study, rule_list: RuleList, all_fish: Sequence[Fish]) -> None:
+        unheard = sum(not fish.times_located for fish in all_fish)
+        self._is_silence_rare = unheard <= _RARE_SHARE * len(all_fish)
+        self._rule_list, self._settings = rule_list, study.settings.fates
         weirs = study.stations.filter(role="count").drop_nulls("rkm")
         self._weirs: list[tuple[str, str, float]] = weirs.select("station", "reach", "rkm").rows()
 
-    def doubts(
+    def review_reasons(
         self,
         fish: Fish,
-        trials: Sequence[RuleOutcome],
+        outcomes: Sequence[RuleOutcome],
         decision: Decision,
         recapture: Recapture,
         what_ifs: Sequence[Fish],
-    ) -> list[Doubt]:
-        """Every doubt that could change a fish's fate, its censoring or its recapture."""
-        standing = Verdict(decision.fate, decision.is_censored)
+    ) -> list[ReviewReason]:
+        """Return every reason that could change a fish's fate, censoring or recapture."""
+        current = Verdict(decision.fate, decision.is_censored)
         found = [
-            *self._rulebook.doubts(fish, trials),
-            *(self._had_track_differed(fish, other, recapture) for other in what_ifs),
-            *self._about_recapture(fish, decision, recapture),
-            *self._about_dry_land(fish, decision),
-            *self._about_disappearance(fish, decision),
+            *self._rule_list.review_reasons(fish, outcomes),
+            *(self._changed_track_reason(fish, other, recapture) for other in what_ifs),
+            *self._recapture_reasons(fish, decision, recapture),
+            *self._off_river_reasons(fish, decision),
+            *self._disappearance_reasons(fish, decision),
         ]
         return [
-            doubt
-            for doubt in found
-            if doubt.verdict not in (None, standing)
-            or doubt.is_recaptured not in (None, decision.is_recaptured)
+            review_reason
+            for review_reason in found
+            if review_reason.verdict not in (None, current)
+            or review_reason.is_recaptured not in (None, decision.is_recaptured)
         ]
 
-    def _had_track_differed(self, fish: Fish, other: Fish, recapture: Recapture) -> Doubt:
+    def _changed_track_reason(self, fish: Fish, other: Fish, recapture: Recapture) -> ReviewReason:
+        """Work out the fate and recapture that a changed copy of the track would give."""
         gained = set(other.stations_below).difference(fish.stations_below)
         lost = set(fish.stations_below).difference(other.stations_below)
         is_recaptured = None
@@ -72,64 +83,79 @@ class Reviewer:
             is_recaptured = False
         elif any(station in gained for station, _, _ in self._weirs):
             is_recaptured = True
-        return Doubt(other.what_if, self._rulebook.judge(other), is_recaptured)
+        return ReviewReason(other.what_if, self._rule_list.verdict(other), is_recaptured)
 
-    def _about_recapture(
+    def _recapture_reasons(
         self, fish: Fish, decision: Decision, recapture: Recapture
-    ) -> Iterator[Doubt]:
-        if recapture.doubt:
-            yield Doubt(recapture.doubt, is_recaptured=not recapture.is_recaptured)
+    ) -> Iterator[ReviewReason]:
+        """Yield reasons to question whether the fish is a recapture."""
+        if recapture.review_reason:
+            yield ReviewReason(recapture.review_reason, is_recaptured=not recapture.is_recaptured)
         if decision.is_recaptured and decision.is_censored:
             reason = f"It is censored, yet among the fish examined: {recapture.why}"
-            yield Doubt(reason, Verdict(decision.fate, False))
-        if recapture.day or fish.is_placed_by_tower or fish.is_moving_yet:
+            yield ReviewReason(reason, Verdict(decision.fate, False))
+        if recapture.day or fish.is_placed_by_tower or fish.is_still_moving:
             return
         for station, reach, rkm in self._weirs:
             if reach != fish.reach or (recapture.is_recaptured and recapture.site != station):
                 continue
             if fish.rkm is None:
                 reason = f"Its last location has no river kilometre to compare with {station}"
-                shared = f"have no river kilometre at their last location to compare with {station}"
-                yield Doubt(reason, is_recaptured=True, shared=shared)
+                group_reason = (
+                    f"have no river kilometre at their last location to compare with {station}"
+                )
+                yield ReviewReason(reason, is_recaptured=True, group_reason=group_reason)
             elif round(abs(fish.rkm - rkm), 6) <= self._settings.close_km:
                 reason = f"It ended too near {station} to be sure whether it passed"
-                yield Doubt(reason, is_recaptured=not recapture.is_recaptured)
+                yield ReviewReason(reason, is_recaptured=not recapture.is_recaptured)
 
-    def _about_disappearance(self, fish: Fish, decision: Decision) -> Iterator[Doubt]:
-        """A fish censored as having left or stalled should have been heard doing so."""
+    def _disappearance_reasons(self, fish: Fish, decision: Decision) -> Iterator[ReviewReason]:
+        """Yield reasons to question the censoring of a fish that was not heard leaving."""
         if not decision.is_censored or fish.is_in_hand:
             return
         if not fish.times_located and self._is_silence_rare:
             reason = "Nearly every other fish was heard, so its tag may have failed"
-            yield Doubt(reason, Verdict("unknown", False))
-        was_climbing = (fish.end_above_release_km or 0) > 0 and fish.left_toward != "downstream"
-        if was_climbing and fish.is_on_the_move and fish.search.sweep.times(SEARCHED_SHARE) > 1:
+            yield ReviewReason(reason, Verdict("unknown", False))
+        was_heading_upstream = (
+            fish.end_above_release_km or 0
+        ) > 0 and fish.left_toward != "downstream"
+        if (
+            was_heading_upstream
+            and fish.is_on_the_move
+            and fish.search.coverage.times(SEARCHED_SHARE) > 1
+        ):
             reason = "It vanished above its release, from surveyed water: it may have been caught"
-            yield Doubt(reason, Verdict("suspected_harvest", False))
+            yield ReviewReason(reason, Verdict("suspected_harvest", False))
 
-    def _about_dry_land(self, fish: Fish, decision: Decision) -> Iterator[Doubt]:
+    def _off_river_reasons(self, fish: Fish, decision: Decision) -> Iterator[ReviewReason]:
+        """Yield a reason if the tag lay far from the river but no harvest is suspected."""
         if not fish.off_river_km or fish.is_in_hand or decision.fate == "suspected_harvest":
             return
         if (distance := median(fish.off_river_km)) > self._settings.far_from_water_km:
-            rules = [rule for rule in self._rulebook.rules if "harvest" in rule.fate]
+            rules = [rule for rule in self._rule_list.rules if "harvest" in rule.fate]
             is_censored = is_censored_by(rules[-1], fish) if rules else decision.is_censored
             reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
-            yield Doubt(reason, Verdict("suspected_harvest", is_censored))
+            yield ReviewReason(reason, Verdict("suspected_harvest", is_censored))
 
 
-def pool_doubts(doubts: Mapping[str, Sequence[Doubt]]) -> dict[str, list[str]]:
-    """The doubts that too many fish share to be close calls, each with those fish."""
+def common_reasons(review_reasons: Mapping[str, Sequence[ReviewReason]]) -> dict[str, list[str]]:
+    """Return the reasons that too many fish share to be reviewed, each with its fish."""
     sharing = defaultdict(list)
-    for fish_id, found in doubts.items():
-        for shared in dict.fromkeys(doubt.shared for doubt in found if doubt.shared):
-            sharing[shared].append(fish_id)
-    most = max(_FEW_FISH, _RARE_SHARE * len(doubts))
-    return {shared: fish for shared, fish in sharing.items() if len(fish) > most}
+    for fish_id, found in review_reasons.items():
+        for group_reason in dict.fromkeys(
+            review_reason.group_reason for review_reason in found if review_reason.group_reason
+        ):
+            sharing[group_reason].append(fish_id)
+    limit = max(_ALWAYS_REVIEWED, _RARE_SHARE * len(review_reasons))
+    return {group_reason: fish for group_reason, fish in sharing.items() if len(fish) > limit}
 
 
 @dataclass(frozen=True)
 class ReviewImpact:
-    """The radio tags' marks and recaptures. The estimate goes as (marks + 1) / (recaptures + 1)."""
+    """The totals of radio-tagged marks and recaptures, for weighing a changed decision.
+
+    The estimate is proportional to (marks + 1) / (recaptures + 1).
+    """
 
     marks: int
     recaptures: int
@@ -137,23 +163,24 @@ class ReviewImpact:
 
     @classmethod
     def of(cls, decisions: Sequence[Decision], study: Study) -> "ReviewImpact":
-        """Tally the decisions as the estimate will."""
+        """Count the marks and recaptures as the estimate will."""
         keeps_all = study.settings.estimate.marks == "all"
         marks = [one for one in decisions if keeps_all or not one.is_censored]
         return cls(len(marks), sum(one.is_recaptured for one in marks), keeps_all)
 
-    def review(self, decision: Decision, doubts: Sequence[Doubt]) -> Review:
-        """All of a fish's reasons, and the other decision that would move the estimate most."""
-        if not doubts:
+    def review(self, decision: Decision, review_reasons: Sequence[ReviewReason]) -> Review:
+        """Join a fish's reasons, and pick the alternative that would move the estimate most."""
+        if not review_reasons:
             return Review()
-        options = [self._weigh(decision, doubt) for doubt in doubts]
+        options = [self._impact_of(decision, review_reason) for review_reason in review_reasons]
         options.sort(key=lambda option: -abs(option.review_shift_pct or 0))
         reasons = dict.fromkeys(str(option.review_reason) for option in options)
         return options[0]._replace(review_reason=". ".join(reasons))
 
-    def _weigh(self, decision: Decision, doubt: Doubt) -> Review:
-        fate, is_censored = doubt.verdict or (decision.fate, decision.is_censored)
-        is_recaptured = doubt.is_recaptured
+    def _impact_of(self, decision: Decision, review_reason: ReviewReason) -> Review:
+        """Work out the percent change in the estimate if the alternative were chosen."""
+        fate, is_censored = review_reason.verdict or (decision.fate, decision.is_censored)
+        is_recaptured = review_reason.is_recaptured
         if is_recaptured is None:
             is_recaptured = decision.is_recaptured
         was_mark, is_mark = (
@@ -163,4 +190,6 @@ class ReviewImpact:
         recaptures = self.recaptures - (was_mark and decision.is_recaptured)
         recaptures += is_mark and is_recaptured
         ratio = (marks + 1) / (recaptures + 1) * (self.recaptures + 1) / (self.marks + 1)
-        return Review(doubt.reason, round(100 * (ratio - 1), 3), fate, is_censored, is_recaptured)
+        return Review(
+            review_reason.reason, round(100 * (ratio - 1), 3), fate, is_censored, is_recaptured
+        )

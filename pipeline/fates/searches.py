@@ -1,4 +1,7 @@
-"""What the silence after a fish's last location means: who looked, and where else it could be."""
+"""Work out which surveys looked for a fish after its last location, and where else it may be.
+
+The rules use this to tell a fish that left from one that nobody looked for.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
@@ -16,6 +19,9 @@ from pipeline.river.model import PositionColumns, River
 from schemas.stages import Health, Tracks
 from schemas.study import Study
 
+SEARCHED_SHARE = 0.9
+"""The share of a tributary that must be flown to rule it out, since fish spawn far up."""
+
 
 class Stretch(NamedTuple):
     """Part of one reach."""
@@ -26,34 +32,34 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """How well some surveys covered some water."""
+class SearchCoverage:
+    """How thoroughly a set of surveys covered some water."""
 
     shares: tuple[float, ...] = ()
-    """The share of it covered at least once, at least twice, and so on."""
+    """The share of the water covered at least once, at least twice, and so on."""
     first_on: date | None = None
     last_on: date | None = None
     begun_s: float = inf
 
     def times(self, covered_share: float) -> int:
-        """How often that much of it was searched. Surveys of its parts add up to one search."""
+        """Count how often this share of the water was searched. Partial surveys add up."""
         return sum(share >= covered_share for share in self.shares)
 
 
 @dataclass(frozen=True)
 class Search:
-    """The later surveys of the water where a fish was last on the move."""
+    """The surveys of the water where a fish ended, flown after it was last located."""
 
     water: str = ""
-    sweep: Sweep = Sweep()
-    refuges: tuple[str, ...] = ()
+    coverage: SearchCoverage = SearchCoverage()
+    reachable: tuple[str, ...] = ()
     """The tributaries that it could have reached without a working station hearing it."""
     unsearched: tuple[str, ...] = ()
-    """Those of them that later surveys did not cover."""
+    """Those of these tributaries that later surveys did not cover."""
 
 
-class Trail(NamedTuple):
-    """Where and when a fish's track goes cold."""
+class LastLocation(NamedTuple):
+    """Where and when a fish was last located. Times are in seconds since 1970."""
 
     reach: str
     spot_rkm: float | None
@@ -65,7 +71,9 @@ class Trail(NamedTuple):
     tag_ends_s: float | None
 
 
-class _Pass(NamedTuple):
+class _SurveyedStretch(NamedTuple):
+    """One survey's coverage of one stretch."""
+
     begun_s: float
     stretch: Stretch
     survey: str
@@ -73,22 +81,18 @@ class _Pass(NamedTuple):
 
 
 class _Mouth(NamedTuple):
-    """What stands between a tributary and the rest of the river."""
+    """The stations below a tributary's mouth, those that can hear it, and those facing it."""
 
     stations_below: frozenset[str]
-    guards: frozenset[str]
+    in_range: frozenset[str]
     facing: frozenset[str]
 
 
-SEARCHED_SHARE = 0.9
-"""A tributary is ruled out only when nearly all of it was flown: fish spawn far up."""
-
-
 class Searches:
-    """Answers for each cold trail, sharing the work between fish that ended alike."""
+    """The season's survey coverage. Results are cached for fish that ended in the same water."""
 
     def __init__(self, study: Study, river: River, tracks: Tracks, health: Health) -> None:
-        self._passes: dict[str, list[_Pass]] = {}
+        self._passes: dict[str, list[_SurveyedStretch]] = {}
         flown = tracks.coverage.sort("first_at", "survey", "from_rkm").select(
             seconds("first_at"),
             *Stretch._fields,
@@ -97,7 +101,7 @@ class Searches:
         )
         for begun, reach, low, high, survey, day in flown.iter_rows():
             stretch = Stretch(reach, low, high)
-            self._passes.setdefault(reach, []).append(_Pass(begun, stretch, survey, day))
+            self._passes.setdefault(reach, []).append(_SurveyedStretch(begun, stretch, survey, day))
         self._starts = flown["first_at"].unique(maintain_order=True).to_list()
         self._reaches = {
             reach: self._stretch(reach, low, high)
@@ -107,61 +111,70 @@ class Searches:
         for name, *ends in river.sections.select("section", *Stretch._fields).iter_rows():
             self._sections.setdefault(name, []).append(self._stretch(*ends))
         self._mouths = _mouths(study, river)
-        self._twins = _twins(study, river)
+        self._close_pairs = _close_pairs(study, river)
         self._outages = health.outages.select("station", seconds("from"), seconds("to")).rows()
-        self._sweeps: dict[tuple[tuple[Stretch, ...], int, int], Sweep] = {}
+        self._coverage_cache: dict[tuple[tuple[Stretch, ...], int, int], SearchCoverage] = {}
 
-    def after(self, trail: Trail) -> Search:
-        """The search for a fish, by the surveys begun after it was last located."""
+    def after(self, last: LastLocation) -> Search:
+        """Summarize the surveys begun after a fish was last located and before its tag expired."""
         later = (
-            bisect_right(self._starts, trail.end_s),
-            bisect_left(self._starts, inf if trail.tag_ends_s is None else trail.tag_ends_s),
+            bisect_right(self._starts, last.end_s),
+            bisect_left(self._starts, inf if last.tag_ends_s is None else last.tag_ends_s),
         )
-        whole = self._reaches[trail.reach]
-        if trail.kind == "tributary":
-            onward = whole._replace(from_rkm=trail.spot_rkm or whole.from_rkm)
+        whole = self._reaches[last.reach]
+        if last.kind == "tributary":
+            onward = whole._replace(from_rkm=last.spot_rkm or whole.from_rkm)
             water = onward if onward.to_rkm > onward.from_rkm else whole
-            return Search(trail.reach, self._sweep([water], *later))
-        sweep = self._sweep(self._sections.get(trail.section, [whole]), *later)
-        refuges = self._refuges(trail, until_s=sweep.begun_s) if sweep.shares else []
+            return Search(last.reach, self._coverage([water], *later))
+        coverage = self._coverage(self._sections.get(last.section, [whole]), *later)
+        reachable = (
+            self._reachable_tributaries(last, until_s=coverage.begun_s) if coverage.shares else []
+        )
         return Search(
-            f"the mainstem of {trail.section}" if trail.section else trail.reach,
-            sweep,
-            tuple(refuges),
-            tuple(name for name in refuges if not self._is_searched(name, *later)),
+            f"the mainstem of {last.section}" if last.section else last.reach,
+            coverage,
+            tuple(reachable),
+            tuple(name for name in reachable if not self._is_searched(name, *later)),
         )
 
-    def _refuges(self, trail: Trail, until_s: float) -> list[str]:
-        deaf = {name for name, low, high in self._outages if low < until_s and high > trail.end_s}
-        deaf |= self._twins_around(trail)
+    def _reachable_tributaries(self, last: LastLocation, until_s: float) -> list[str]:
+        """List the tributaries that the fish could have entered without being heard."""
+        not_listening = {
+            name for name, low, high in self._outages if low < until_s and high > last.end_s
+        }
+        not_listening |= self._close_pairs_around(last)
         found = []
         for mouth, tributaries in self._mouths.items():
             # A tower with no antenna on a tributary cannot tell that the fish it heard turned in.
-            guards = mouth.guards - ({trail.site} - mouth.facing)
-            between = mouth.stations_below.symmetric_difference(trail.stations_below)
-            if (between - mouth.guards) | guards <= deaf:
+            in_range = mouth.in_range - ({last.site} - mouth.facing)
+            between = mouth.stations_below.symmetric_difference(last.stations_below)
+            if (between - mouth.in_range) | in_range <= not_listening:
                 found += tributaries
         return sorted(found, key=lambda name: (self._reaches[name].from_rkm, name))
 
-    def _twins_around(self, trail: Trail) -> set[str]:
-        """Two stations within earshot cannot tell which way a fish lost between them went."""
-        pairs = [pair for pair in self._twins if trail.site in pair]
-        return {name for pair in pairs if len(pair - {*trail.stations_below}) == 1 for name in pair}
+    def _close_pairs_around(self, last: LastLocation) -> set[str]:
+        """Return the stations of any close pair that the fish was last heard between.
+
+        Two stations within `[tracks] earshot_km` of each other cannot tell which way it went.
+        """
+        pairs = [pair for pair in self._close_pairs if last.site in pair]
+        return {name for pair in pairs if len(pair - {*last.stations_below}) == 1 for name in pair}
 
     def _is_searched(self, tributary: str, first: int, stop: int) -> bool:
         stretch = self._reaches[tributary]
-        return self._sweep([stretch], first, stop).times(SEARCHED_SHARE) > 0
+        return self._coverage([stretch], first, stop).times(SEARCHED_SHARE) > 0
 
     def _stretch(self, reach: str, from_rkm: float, to_rkm: float | None) -> Stretch:
-        """Water with no known top is taken to end where the furthest survey turned back."""
+        """Make a stretch. If its top is unknown, use the furthest point that was surveyed."""
         if to_rkm is None:
             flown = self._passes.get(reach, [])
             to_rkm = max([from_rkm, *(one.stretch.to_rkm for one in flown)])
         return Stretch(reach, from_rkm, to_rkm)
 
-    def _sweep(self, water: list[Stretch], first: int, stop: int) -> Sweep:
+    def _coverage(self, water: list[Stretch], first: int, stop: int) -> SearchCoverage:
+        """Measure the coverage of some water by the surveys from index `first` up to `stop`."""
         key = (tuple(water), first, stop)
-        if key not in self._sweeps:
+        if key not in self._coverage_cache:
             starts = set(self._starts[first:stop])
             passes = [
                 one
@@ -169,8 +182,8 @@ class Searches:
                 for one in self._passes.get(reach, [])
                 if one.begun_s in starts and any(_overlap(one.stretch, part) for part in water)
             ]
-            self._sweeps[key] = _sweep_of(water, passes)
-        return self._sweeps[key]
+            self._coverage_cache[key] = _measure_coverage(water, passes)
+        return self._coverage_cache[key]
 
 
 def _overlap(one: Stretch, other: Stretch) -> bool:
@@ -178,21 +191,22 @@ def _overlap(one: Stretch, other: Stretch) -> bool:
     return one.reach == other.reach and is_shared
 
 
-def _sweep_of(water: list[Stretch], passes: list[_Pass]) -> Sweep:
+def _measure_coverage(water: list[Stretch], passes: list[_SurveyedStretch]) -> SearchCoverage:
+    """Work out the share of the water that these passes covered once, twice, and so on."""
     if not passes:
-        return Sweep()
-    pieces = [piece for stretch in water for piece in _depths(stretch, passes)]
+        return SearchCoverage()
+    pieces = [piece for stretch in water for piece in _survey_counts(stretch, passes)]
     length = sum(piece_km for piece_km, _ in pieces)
     shares = [
-        round(sum(piece_km for piece_km, depth in pieces if depth >= times) / length, 6)
-        for times in range(1, max(depth for _, depth in pieces) + 1)
+        round(sum(piece_km for piece_km, surveys in pieces if surveys >= times) / length, 6)
+        for times in range(1, max(surveys for _, surveys in pieces) + 1)
     ]
     first, last = min(passes), max(passes)
-    return Sweep(tuple(shares), first.day, last.day, first.begun_s)
+    return SearchCoverage(tuple(shares), first.day, last.day, first.begun_s)
 
 
-def _depths(stretch: Stretch, passes: list[_Pass]) -> Iterable[tuple[float, int]]:
-    """Cut a stretch wherever a survey began or ended: each piece's length, and its surveys."""
+def _survey_counts(stretch: Stretch, passes: list[_SurveyedStretch]) -> Iterable[tuple[float, int]]:
+    """Cut a stretch where surveys began or ended. Yield each piece's length and survey count."""
     ends = {rkm for one in passes for rkm in one.stretch[1:]}
     cuts = sorted({*stretch[1:], *(rkm for rkm in ends if stretch.from_rkm < rkm < stretch.to_rkm)})
     for low, high in pairwise(cuts):
@@ -200,7 +214,8 @@ def _depths(stretch: Stretch, passes: list[_Pass]) -> Iterable[tuple[float, int]
         yield high - low, len({one.survey for one in passes if _overlap(one.stretch, piece)})
 
 
-def _twins(study: Study, river: River) -> list[set[str]]:
+def _close_pairs(study: Study, river: River) -> list[set[str]]:
+    """List the pairs of stations within `[tracks] earshot_km` of each other."""
     pairs = study.stations.join(study.stations, how="cross").filter(
         pl.col("station") < pl.col("station_right"),
         river.distance_km(PositionColumns(), PositionColumns("reach_right", "rkm_right"))
@@ -210,7 +225,7 @@ def _twins(study: Study, river: River) -> list[set[str]]:
 
 
 def _mouths(study: Study, river: River) -> dict[_Mouth, list[str]]:
-    """The mainstem's tributaries, gathered by the stations that stand in their way."""
+    """Group the mainstem's tributaries by the stations that a fish passes to enter them."""
     earshot_km = study.settings.fates.earshot_km
     station, inside = (
         PositionColumns("reach_station", "rkm"),

@@ -1,10 +1,10 @@
-"""The rules that a study can list, each with its thresholds.
+"""The kinds of fate rule that a study can list, with their thresholds.
 
-A rule here is only its settings. What it asks of a fish is the function for its class in
-pipeline/fates/conditions/.
+Each class holds one rule's settings and declares what the rule needs from the study. The function
+that tests a fish against the rule is in pipeline/fates/rules/.
 """
 
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -16,9 +16,29 @@ Fate = Literal[
 RuleFate = Literal[Fate, "reach_kind"]
 Censoring = Literal["always", "never", "below_release", "with_entry_station"]
 
+RULES: dict[str, type["Rule"]] = {}
+"""Every kind of rule, by its `when`. Each subclass of `Rule` is added when it is defined."""
+
 
 class Rule(Section):
-    """What every rule says: when it holds, and what becomes of the fish."""
+    """The settings that every rule has: when it holds, and the fate that it gives."""
+
+    needs_rkm: ClassVar[Literal["release", "entry", "mainstem"] | None] = None
+    """The river kilometres that the rule needs. The run stops if the study lacks them.
+
+    "release" is those of the releases. "entry" is those of the entry stations, or of the releases
+    if there is no entry station. "mainstem" is enough to tell the mainstem from a tributary.
+    """
+    needs_entry_station: ClassVar[bool] = False
+    """Whether to warn if no station has the role entry."""
+    needs_settlements: ClassVar[bool] = False
+    """Whether to warn if the study has fixes but lists no settlements."""
+    needs_coverage: ClassVar[bool] = False
+    """Whether to warn if the study has fixes but no survey's coverage is known."""
+    depends_on_stay: ClassVar[bool] = False
+    """Whether `same_place_km` affects the rule, so that the sensitivity table should vary it."""
+    matches_every_fish: ClassVar[bool] = False
+    """Whether the rule always holds. Every list of rules ends with one that does."""
 
     when: str = Field(description="The question that the rule asks.")
     fate: RuleFate = Field(
@@ -32,8 +52,32 @@ class Rule(Section):
 
     @property
     def title(self) -> str:
-        """The name that the results and [fates.adjust] know it by."""
+        """The rule's name in the results and in [fates.adjust]."""
         return self.name or self.when
+
+    @property
+    def named_reaches(self) -> tuple[str, ...]:
+        """The reaches that this rule names. Each must be in the study."""
+        return ()
+
+    @property
+    def named_stations(self) -> tuple[str, ...]:
+        """The stations that this rule names. Each must be in the study, with a river kilometre."""
+        return ()
+
+    @property
+    def settlement_radius_km(self) -> float | None:
+        """The distance from a settlement within which this rule suspects a harvest, if any."""
+        return None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Add a new kind of rule to `RULES`, so that study.toml can use it."""
+        super().__pydantic_init_subclass__(**kwargs)
+        when = cls.model_fields["when"].default
+        if not isinstance(when, str) or when in RULES:
+            raise TypeError(f"Give {cls.__name__} a default `when` that no other rule has.")
+        RULES[when] = cls
 
 
 class ReportedHarvest(Rule):
@@ -51,6 +95,9 @@ class Died(Rule):
 
 class DiedMigrating(Rule):
     """It died in the mainstem, early or without being found alive where it stopped."""
+
+    needs_rkm = "mainstem"
+    depends_on_stay = True
 
     when: str = "died_migrating"
     within_days: float = Field(14, gt=0, description="No migration is done this soon.")
@@ -79,13 +126,23 @@ class SeldomFixed(Rule):
 class NearSettlement(Rule):
     """It ended in one place near a settlement."""
 
+    needs_settlements = True
+    depends_on_stay = True
+
     when: str = "near_settlement"
     within_km: float = Field(1, gt=0, description="In a straight line, that distance included.")
     flights: int = Field(3, ge=1, description="The fewest surveys that found it so near.")
 
+    @property
+    def settlement_radius_km(self) -> float | None:
+        """The distance from a settlement within which this rule suspects a harvest."""
+        return self.within_km
+
 
 class FarFromWater(Rule):
     """It ended in one place far from the river's lines."""
+
+    depends_on_stay = True
 
     when: str = "far_from_water"
     beyond_km: float = Field(2, gt=0, description="It must be further than this.")
@@ -95,11 +152,16 @@ class FarFromWater(Rule):
 class BelowEntry(Rule):
     """It was never located above the entry station, or ended below it."""
 
+    needs_rkm = "entry"
+    needs_entry_station = True
+
     when: str = "below_entry"
 
 
 class NearRelease(Rule):
     """It never got far above its release, or ended below it."""
+
+    needs_rkm = "release"
 
     when: str = "near_release"
     within_km: float = Field(10, gt=0, description="It must get further than this to go on.")
@@ -117,6 +179,11 @@ class InReach(Rule):
     when: str = "in_reach"
     reaches: tuple[str, ...] = Field(min_length=1, description="Their names.")
 
+    @property
+    def named_reaches(self) -> tuple[str, ...]:
+        """The reaches that this rule names."""
+        return self.reaches
+
 
 class AboveStation(Rule):
     """It ended above the named station."""
@@ -124,9 +191,17 @@ class AboveStation(Rule):
     when: str = "above_station"
     station: str = Field(description="Its name.")
 
+    @property
+    def named_stations(self) -> tuple[str, ...]:
+        """The stations that this rule names."""
+        return (self.station,)
+
 
 class Vanished(Rule):
     """It was last located on the move, and later surveys of that water did not find it."""
+
+    needs_coverage = True
+    depends_on_stay = True
 
     when: str = "vanished"
     after_days: float = Field(0, ge=0, description="The least time from release to last location.")
@@ -145,12 +220,6 @@ class Eliminated(Vanished):
 class Otherwise(Rule):
     """Holds for every fish, and so ends a list."""
 
+    matches_every_fish = True
+
     when: str = "otherwise"
-
-
-def _kinds_of(rule: type[Rule]) -> list[type[Rule]]:
-    return [kind for child in rule.__subclasses__() for kind in (child, *_kinds_of(child))]
-
-
-RULES: dict[str, type[Rule]] = {kind.model_fields["when"].default: kind for kind in _kinds_of(Rule)}
-"""Every kind of rule, by its `when`."""

@@ -1,1 +1,1 @@
-"""What each kind of rule asks of a fish, one function to a kind."""
+"""The functions that test a fish against a rule, one for each class in rule_settings.py."""

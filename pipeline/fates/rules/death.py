@@ -16,64 +16,71 @@ _ALIVE = RuleResult(False, "No lasting mortality signal, and no carcass")
 def reported_harvest(
     rule: rule_settings.ReportedHarvest, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Its harvest was reported."""
+    """Test whether the fish was reported harvested."""
     if fish.harvested_on is None:
         return RuleResult(False, "No harvest was reported")
     site = f" at {fish.harvest_site}" if fish.harvest_site else ""
-    height = fish.harvest_above_release_km
-    where = "place unknown" if height is None else relative_to(height, "its release")
+    above_km = fish.harvest_above_release_km
+    where = "place unknown" if above_km is None else relative_to(above_km, "its release")
     return RuleResult(True, f"Reported harvested{site} on {day_name(fish.harvested_on)}, {where}")
 
 
 @evaluate.register
 def died(rule: rule_settings.Died, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It was first known to be dead no later than the limit."""
+    """Test whether the fish was known to be dead within `within_days` of its release."""
     if fish.died_days is None:
         return _ALIVE
     holds = fish.died_days <= rule.within_days
-    why = f"{_death(fish)}, {'within' if holds else 'past'} the limit of {days(rule.within_days)}"
+    why = f"{_describe_death(fish)}, {'within' if holds else 'past'} the limit of {days(rule.within_days)}"
     if holds:
         is_thin = fish.times_found_dead == 1 and not fish.is_in_hand
-        doubt = "Its mortality signal was heard at one location only" if is_thin else ""
+        review_reason = "Its mortality signal was heard at one location only" if is_thin else ""
         if fish.last_alive_days and is_close(fish.last_alive_days, rule.within_days, settings):
-            doubt = f"It was alive {days(fish.last_alive_days)} after release, near the limit"
-        return RuleResult(True, why, doubt, is_minor=True)
-    doubt = _died_near(rule.within_days, fish.died_days, settings)
-    if doubt or fish.last_alive_days >= rule.within_days:
-        return RuleResult(False, why, doubt, is_minor=True)
+            review_reason = (
+                f"It was alive {days(fish.last_alive_days)} after release, near the limit"
+            )
+        return RuleResult(True, why, review_reason, is_minor=True)
+    review_reason = _near_limit_reason(rule.within_days, fish.died_days, settings)
+    if review_reason or fish.last_alive_days >= rule.within_days:
+        return RuleResult(False, why, review_reason, is_minor=True)
     span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
-    doubt = f"It died between {span}, perhaps within the limit"
-    shared = f"may have died within {days(rule.within_days)}, but were not heard until later"
-    return RuleResult(False, why, doubt, is_minor=True, shared=shared)
+    review_reason = f"It died between {span}, perhaps within the limit"
+    group_reason = f"may have died within {days(rule.within_days)}, but were not heard until later"
+    return RuleResult(False, why, review_reason, is_minor=True, group_reason=group_reason)
 
 
 @evaluate.register
 def died_migrating(
     rule: rule_settings.DiedMigrating, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Spawners die too, so a death counts only in the mainstem, and early or on the way."""
+    """Test whether the fish died in the mainstem before it finished migrating.
+
+    Spawners die too, so the death must be early, or at a place where it was never found alive.
+    """
     if fish.died_days is None:
         return _ALIVE
-    death = _death(fish)
+    death = _describe_death(fish)
     if fish.kind == "tributary":
         return RuleResult(False, f"{death}, but it had reached {fish.area}")
     if fish.kind is None:
         return cannot_tell(fish, "whether it is in the mainstem")
-    doubt = _died_near(rule.within_days, fish.died_days, settings)
+    review_reason = _near_limit_reason(rule.within_days, fish.died_days, settings)
     if fish.died_days <= rule.within_days:
         why = f"{death}, within the limit of {days(rule.within_days)}"
-        return RuleResult(True, why, doubt if fish.was_alive_in_stay else "")
+        return RuleResult(True, why, review_reason if fish.was_alive_in_stay else "")
     if fish.was_alive_in_stay:
-        return RuleResult(False, f"{death}, but it had been fixed alive in the same place", doubt)
-    doubt = "It may have stopped, spawned and died between two surveys"
-    return RuleResult(True, f"{death}, and it was never fixed alive there", doubt)
+        return RuleResult(
+            False, f"{death}, but it had been fixed alive in the same place", review_reason
+        )
+    review_reason = "It may have stopped, spawned and died between two surveys"
+    return RuleResult(True, f"{death}, and it was never fixed alive there", review_reason)
 
 
 @evaluate.register
 def near_settlement(
     rule: rule_settings.NearSettlement, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Enough of the flights that found it in its last place put it near a settlement."""
+    """Test whether enough flights found the fish near a settlement at its last place."""
     if not fish.settlement_km:
         return RuleResult(False, "No fix of its last place could be measured to a settlement")
     ranked = sorted(fish.settlement_km)
@@ -89,60 +96,68 @@ def near_settlement(
         why = fish.nearest_settlement
     if not holds:
         why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
-    doubt = _unsure_of_settlement(rule, fish, len(near), settings)
-    if holds and not doubt and _lies_among_dropouts(fish):
+    review_reason = _settlement_reason(rule, fish, len(near), settings)
+    if holds and not review_reason and _lies_among_dropouts(fish):
         place = f"by the water below {fish.entry}, where dropouts lie too"
-        shared = f"ended near a settlement, but {place}"
-        return RuleResult(True, why, f"Its fixes lie {place}", "delay", shared=shared)
-    return RuleResult(holds, why, doubt, "delay")
+        group_reason = f"ended near a settlement, but {place}"
+        return RuleResult(True, why, f"Its fixes lie {place}", "delay", group_reason=group_reason)
+    return RuleResult(holds, why, review_reason, "delay")
 
 
 @evaluate.register
 def far_from_water(
     rule: rule_settings.FarFromWater, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Enough of the flights that found it in its last place put it far from the river."""
+    """Test whether enough flights found the fish far from the river at its last place."""
     if not fish.off_river_km:
         return RuleResult(False, "No fix of its last place could be measured to the river")
     far = sum(distance > rule.beyond_km for distance in fish.off_river_km)
-    middle = median(fish.off_river_km)
+    median_km = median(fish.off_river_km)
     why = f"Fixed more than {km(rule.beyond_km)} from the river on {far} of {fish.flown}"
-    is_near = is_close(middle, rule.beyond_km, settings)
-    doubt = f"Its fixes lie about {km(middle)} from the river, near the limit" if is_near else ""
-    return RuleResult(far >= rule.flights, why, doubt)
+    is_near = is_close(median_km, rule.beyond_km, settings)
+    review_reason = (
+        f"Its fixes lie about {km(median_km)} from the river, near the limit" if is_near else ""
+    )
+    return RuleResult(far >= rule.flights, why, review_reason)
 
 
-def _unsure_of_settlement(
+def _settlement_reason(
     rule: rule_settings.NearSettlement, fish: Fish, flights_near: int, settings: FateSettings
 ) -> str:
-    middle = median(fish.settlement_km)
-    about = f"about {km(middle)} from {fish.settlement}"
-    if is_close(middle, rule.within_km, settings) and fish.flights >= rule.flights:
+    """Return a reason for review if the settlement rule was a close call."""
+    median_km = median(fish.settlement_km)
+    about = f"about {km(median_km)} from {fish.settlement}"
+    if is_close(median_km, rule.within_km, settings) and fish.flights >= rule.flights:
         return f"Its fixes lie {about}, near the limit"
     if flights_near < rule.flights:
-        is_one_short = flights_near == rule.flights - 1 and middle <= rule.within_km
+        is_one_short = flights_near == rule.flights - 1 and median_km <= rule.within_km
         return f"It ended {about}, one flight short of the rule" if is_one_short else ""
-    if middle > rule.within_km or flights_near == 1:
+    if median_km > rule.within_km or flights_near == 1:
         return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}"
     if fish.times_found_dead and fish.live_flights > 1:
         return f"It lay {about} for {fish.live_flights} flights before its mortality signal began"
-    if median(fish.off_river_km or [inf]) < middle / 2 and middle > settings.in_settlement_km:
+    if median(fish.off_river_km or [inf]) < median_km / 2 and median_km > settings.in_settlement_km:
         return f"Its fixes lie on the river, {about}: it may have spawned or died there"
     return ""
 
 
 def _lies_among_dropouts(fish: Fish) -> bool:
-    """Shed tags and fish that died of handling lie below the entry station, villages or not."""
+    """Return whether the tag lies by the water below the entry station.
+
+    Shed tags and fish that died of handling lie there too, whether or not a village is near.
+    """
     is_by_water = median(fish.off_river_km or [inf]) < median(fish.settlement_km)
     return is_by_water and fish.entry is not None and (fish.end_above_entry_km or 0) < 0
 
 
-def _died_near(limit_days: float, died_days: float, settings: FateSettings) -> str:
+def _near_limit_reason(limit_days: float, died_days: float, settings: FateSettings) -> str:
+    """Return a reason for review if the day of death is near the limit."""
     is_near = is_close(died_days, limit_days, settings)
     return f"It died {days(died_days)} after release, near the limit" if is_near else ""
 
 
-def _death(fish: Fish) -> str:
+def _describe_death(fish: Fish) -> str:
+    """Describe when and where the fish died."""
     assert fish.died_on
     sign = "Gave the mortality signal from" if fish.times_found_dead else "Found dead on"
     when = f"{day_name(fish.died_on)}, {days(fish.died_days or 0)} after release"

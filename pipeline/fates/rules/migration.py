@@ -8,26 +8,29 @@ from schemas.settings.fate_settings import FateSettings
 
 @evaluate.register
 def below_entry(rule: rule_settings.BelowEntry, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It never got above the entry station, or ended below it. With none, its release stands in."""
+    """Test whether the fish never got above the entry station, or ended below it.
+
+    If the study has no entry station, the fish's release site is used instead.
+    """
     entry = fish.entry or "its release"
     top, end = fish.top_above_entry_km, fish.end_above_entry_km
     if not fish.times_located:
         return RuleResult(True, fish.whereabouts, rests_on="silence")
     if top is None or end is None or (_has_moved_on(fish) and (top <= 0 or end < 0)):
         return cannot_tell(fish, f"which side of {entry} it is on")
-    doubt = _unsure_side(fish, end, entry, settings)
+    review_reason = _side_reason(fish, end, entry, settings)
     if top <= 0:
         why = f"Never located above {entry}; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, doubt, "delay")
+        return RuleResult(True, why, review_reason, "delay")
     if end < 0:
         why = f"Got above {entry} but ended below it; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, doubt, "delay")
-    return RuleResult(False, f"Ended {relative_to(end, entry)}", doubt)
+        return RuleResult(True, why, review_reason, "delay")
+    return RuleResult(False, f"Ended {relative_to(end, entry)}", review_reason)
 
 
 @evaluate.register
 def near_release(rule: rule_settings.NearRelease, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It never got more than the limit above its release, or ended below its release."""
+    """Test whether the fish stayed within `within_km` above its release, or ended below it."""
     top, end = fish.top_above_release_km, fish.end_above_release_km
     if not fish.times_located:
         return RuleResult(True, fish.whereabouts, rests_on="silence")
@@ -36,29 +39,29 @@ def near_release(rule: rule_settings.NearRelease, fish: Fish, settings: FateSett
     if top <= rule.within_km:
         got = f"at best {relative_to(top, 'it')}"
         why = f"Never located more than {km(rule.within_km)} above its release ({got})"
-        doubt = _unsure_top(top, rule.within_km, settings)
-        return RuleResult(True, f"{why}; {lowered(fish.whereabouts)}", doubt, "delay")
+        review_reason = _furthest_point_reason(top, rule.within_km, settings)
+        return RuleResult(True, f"{why}; {lowered(fish.whereabouts)}", review_reason, "delay")
     got = f"Got {relative_to(top, 'its release')}"
-    doubt = _unsure_side(fish, end, "its release", settings)
+    review_reason = _side_reason(fish, end, "its release", settings)
     if end < 0:
         why = f"{got} but ended below it; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, doubt, "delay")
+        return RuleResult(True, why, review_reason, "delay")
     if fish.rkm is not None:
-        doubt = doubt or _unsure_top(top, rule.within_km, settings)
+        review_reason = review_reason or _furthest_point_reason(top, rule.within_km, settings)
     return RuleResult(
-        False, f"{got}, more than {km(rule.within_km)}, and did not end below it", doubt
+        False, f"{got}, more than {km(rule.within_km)}, and did not end below it", review_reason
     )
 
 
 @evaluate.register
 def in_tributary(rule: rule_settings.InTributary, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It ended in a tributary."""
+    """Test whether the fish ended in a tributary."""
     return RuleResult(fish.kind == "tributary", fish.whereabouts)
 
 
 @evaluate.register
 def in_reach(rule: rule_settings.InReach, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It ended in a named reach, or in water that drains through one."""
+    """Test whether the fish ended in a named reach, or in water that drains through one."""
     return RuleResult(any(reach in rule.reaches for reach in fish.reaches_below), fish.whereabouts)
 
 
@@ -66,7 +69,7 @@ def in_reach(rule: rule_settings.InReach, fish: Fish, settings: FateSettings) ->
 def above_station(
     rule: rule_settings.AboveStation, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """It ended above the named station."""
+    """Test whether the fish ended above the named station."""
     holds = rule.station in fish.stations_below
     if rule.station in fish.stations_unplaced:
         return cannot_tell(fish, f"which side of {rule.station} it is on")
@@ -75,29 +78,34 @@ def above_station(
 
 @evaluate.register
 def otherwise(rule: rule_settings.Otherwise, fish: Fish, settings: FateSettings) -> RuleResult:
-    """Holds for every fish."""
+    """Match every fish."""
     return RuleResult(True, fish.whereabouts)
 
 
 def _has_moved_on(fish: Fish) -> bool:
-    """It was on the move at its end, and then turned up at no known place."""
+    """Return whether the fish was moving at its end and was later found at an unknown place."""
     return fish.is_located_since and fish.is_on_the_move
 
 
 def _may_be_further(fish: Fish, is_short: bool, is_below: bool) -> bool:
-    """A fish known only by its tributary is measured at the mouth, and may be far up it."""
+    """Return whether the fish may have gone further than was measured.
+
+    A fish known only by its tributary is measured at the mouth, but may be far up it.
+    """
     is_up_a_tributary = fish.rkm is None and not is_below
     return (is_short and is_up_a_tributary) or (_has_moved_on(fish) and (is_short or is_below))
 
 
-def _unsure_side(fish: Fish, end_km: float, landmark: str, settings: FateSettings) -> str:
+def _side_reason(fish: Fish, end_km: float, landmark: str, settings: FateSettings) -> str:
+    """Return a reason for review if the last fix is within `close_km` of the landmark."""
     is_fixed = fish.rkm is not None and not fish.is_placed_by_tower
     if is_fixed and abs(end_km) <= settings.close_km:
         return f"It ended {relative_to(end_km, landmark)}, too near to be sure of the side"
     return ""
 
 
-def _unsure_top(top_km: float, limit_km: float, settings: FateSettings) -> str:
+def _furthest_point_reason(top_km: float, limit_km: float, settings: FateSettings) -> str:
+    """Return a reason for review if the furthest point reached is near the limit."""
     if is_close(top_km, limit_km, settings):
         return f"It got {relative_to(top_km, 'its release')}, near the limit of {km(limit_km)}"
     return ""

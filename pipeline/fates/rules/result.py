@@ -1,4 +1,4 @@
-"""A rule's answer for one fish."""
+"""The result of testing one fish against one rule, and the `evaluate` registry of rules."""
 
 from functools import singledispatch
 from typing import Literal, NamedTuple
@@ -9,41 +9,45 @@ from schemas.settings.rule_settings import Rule
 
 
 class RuleResult(NamedTuple):
-    """Whether a rule holds, and why, with the numbers."""
+    """Whether a rule holds for a fish, and a sentence that says why."""
 
     holds: bool
     why: str
-    doubt: str = ""
-    """Why it might have gone the other way. The review asks whether that would matter."""
+    review_reason: str = ""
+    """Why this is a close call, if it is. The fish is flagged only if its decision could change."""
     rests_on: Literal["evidence", "delay", "silence"] = "evidence"
-    """Delay and silence can end, so they write off no fish that is still moving."""
+    """What the result is based on. In season, "delay" and "silence" wait for a moving fish."""
     is_lost: bool = False
-    """The fish is not where it was last located."""
+    """Whether the fish is no longer where it was last located."""
     reach: str | None = None
-    """Where a lost fish must be, if only one place is possible."""
+    """The reach where a lost fish must be, if only one is possible."""
     is_minor: bool = False
-    """The doubt is worth a review only if it could change the censoring."""
-    shared: str = ""
-    """The doubt as said of many fish at once, if it comes of how the study was made."""
+    """Whether to flag the close call only if it could change the censoring."""
+    group_reason: str = ""
+    """The review reason worded for many fish, if it comes from the study's design."""
 
 
 @singledispatch
 def evaluate(rule: Rule, fish: Fish, settings: FateSettings) -> RuleResult:
-    """Put a rule's question to a fish. Each kind of rule registers its own function."""
-    raise NotImplementedError(f"No condition is registered for {rule.when}")
+    """Test a fish against a rule.
+
+    Each kind of rule adds its own function with `@evaluate.register`. The type annotation of the
+    function's first argument says which kind it handles.
+    """
+    raise NotImplementedError(f'The rule "{rule.when}" needs a function under @evaluate.register.')
 
 
 def cannot_tell(fish: Fish, question: str) -> RuleResult:
-    """A rule does not hold, and so censors no fish, for a position that cannot be known."""
+    """Return the result for a fish whose position is unknown: the rule does not hold."""
     why = f"{fish.whereabouts}; no river kilometre says {question}"
     return RuleResult(
         False,
         why,
         f"Its last location has no river kilometre to say {question}",
-        shared=f"have no river kilometre at their last location to say {question}",
+        group_reason=f"have no river kilometre at their last location to say {question}",
     )
 
 
 def is_close(value: float, threshold: float, settings: FateSettings) -> bool:
-    """Whether a measurement is near enough to its threshold to be a close call."""
+    """Return whether a measurement is within `close_share` of its threshold."""
     return round(abs(value - threshold), 6) <= round(settings.close_share * threshold, 6)

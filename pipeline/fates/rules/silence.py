@@ -1,4 +1,4 @@
-"""Rules about fish that were heard too little, or no more."""
+"""Rules about fish that were seldom located, or that disappeared."""
 
 from pipeline.fates.fish import Fish, between, days, lowered, times
 from pipeline.fates.rules.result import RuleResult, evaluate, is_close
@@ -11,7 +11,7 @@ from schemas.settings.fate_settings import FateSettings
 def never_located(
     rule: rule_settings.NeverLocated, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """It has no location and no recovery."""
+    """Test whether the fish has no location and no recovery."""
     if fish.times_located:
         return RuleResult(False, f"Located {times(fish.times_located)}")
     return RuleResult(True, fish.whereabouts, rests_on="silence")
@@ -21,7 +21,7 @@ def never_located(
 def seldom_located(
     rule: rule_settings.SeldomLocated, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """It has fewer locations than the limit."""
+    """Test whether the fish has fewer locations than the limit."""
     located = f"Located {times(fish.times_located)}"
     if fish.times_located >= rule.fewer_than:
         return RuleResult(False, located)
@@ -31,13 +31,13 @@ def seldom_located(
         f"{located}, where the rule needs {rule.fewer_than} locations; {lowered(fish.whereabouts)}"
     )
     is_near = fish.times_located == rule.fewer_than - 1
-    doubt = "It is one location short of the rule" if is_near else ""
-    return RuleResult(True, why, doubt, "silence", is_minor=True)
+    review_reason = "It is one location short of the rule" if is_near else ""
+    return RuleResult(True, why, review_reason, "silence", is_minor=True)
 
 
 @evaluate.register
 def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It has fewer fixes than the limit in the section or tributary where it ended."""
+    """Test whether the fish has too few fixes in the section or tributary where it ended."""
     if fish.area is None:
         return RuleResult(True, fish.whereabouts, rests_on="silence")
     fixed = f"{counted(fish.flights_in_area, 'fix', 'fixes')} in {fish.area}"
@@ -50,44 +50,52 @@ def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSett
 
 @evaluate.register
 def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It was last located on the move, and enough later surveys of that water missed it."""
+    """Test whether the fish was last located moving, and enough later surveys missed it."""
     if not fish.is_on_the_move or fish.end_days is None:
         return RuleResult(False, _why_not_moving(fish), _missed_since(rule, fish))
-    sweep, water = fish.search.sweep, fish.search.water or "that water"
-    searches = sweep.times(rule.covered_share)
-    if searches < rule.surveys or sweep.first_on is None or sweep.last_on is None:
+    coverage, water = fish.search.coverage, fish.search.water or "that water"
+    searches = coverage.times(rule.covered_share)
+    if searches < rule.surveys or coverage.first_on is None or coverage.last_on is None:
         return _too_little_searched(rule, fish, settings)
     missed = f"{counted(searches, 'later search', 'later searches')} of {water}"
-    why = f"{fish.whereabouts}; not found by {missed}, {between(sweep.first_on, sweep.last_on)}"
-    doubt = ""
+    why = (
+        f"{fish.whereabouts}; not found by {missed}, {between(coverage.first_on, coverage.last_on)}"
+    )
+    review_reason = ""
     if rule.after_days:
         why += f", after {days(fish.end_days)} on the move"
         if is_close(fish.end_days, rule.after_days, settings):
-            doubt = f"It was tracked for {days(fish.end_days)}, near the limit"
+            review_reason = f"It was tracked for {days(fish.end_days)}, near the limit"
         if fish.end_days < rule.after_days:
-            return RuleResult(False, f"{why}, less than {days(rule.after_days)}", doubt)
+            return RuleResult(False, f"{why}, less than {days(rule.after_days)}", review_reason)
     if searches == 1 and fish.flights == 1:
-        doubt = "One survey found it and only one more missed it: it may be there still"
-    return RuleResult(True, why, doubt, "silence", is_lost=True)
+        review_reason = "One survey found it and only one more missed it: it may be there still"
+    return RuleResult(True, why, review_reason, "silence", is_lost=True)
 
 
 @evaluate.register
 def eliminated(rule: rule_settings.Eliminated, fish: Fish, settings: FateSettings) -> RuleResult:
-    """It vanished from the mainstem, and could have reached a tributary unheard."""
+    """Test whether the fish vanished from the mainstem and could be in a tributary unheard."""
     if fish.kind == "tributary":
         return RuleResult(False, f"It ended {fish.place}, not in the mainstem")
-    gone, refuges = vanished(rule, fish, settings), fish.search.refuges
+    gone, reachable = vanished(rule, fish, settings), fish.search.reachable
     if not gone.holds:
-        return gone if refuges else gone._replace(doubt="")
-    if not refuges:
-        doubt = "It is nowhere that it could have reached unheard, so a tower may have missed it"
-        return RuleResult(False, f"{gone.why}; it could have reached no tributary unheard", doubt)
-    likely = fish.search.unsearched or refuges
+        return gone if reachable else gone._replace(review_reason="")
+    if not reachable:
+        review_reason = (
+            "It is nowhere that it could have reached unheard, so a tower may have missed it"
+        )
+        return RuleResult(
+            False, f"{gone.why}; it could have reached no tributary unheard", review_reason
+        )
+    likely = fish.search.unsearched or reachable
     why = f"{gone.why}; it could have reached {listed(likely, joiner='or')} unheard"
-    doubt = gone.doubt
+    review_reason = gone.review_reason
     if not fish.search.unsearched:
-        doubt = f"Later surveys did not find it in {listed(refuges, joiner='or')} either"
-    return RuleResult(True, why, doubt, is_lost=True, reach=likely[0] if len(likely) == 1 else None)
+        review_reason = f"Later surveys did not find it in {listed(reachable, joiner='or')} either"
+    return RuleResult(
+        True, why, review_reason, is_lost=True, reach=likely[0] if len(likely) == 1 else None
+    )
 
 
 def _why_not_moving(fish: Fish) -> str:
@@ -99,8 +107,8 @@ def _why_not_moving(fish: Fish) -> str:
 
 
 def _missed_since(rule: rule_settings.Vanished, fish: Fish) -> str:
-    """A tag that had stopped should be found there again. One search can miss it, but not all."""
-    searches = fish.search.sweep.times(rule.covered_share)
+    """Return a reason for review if a tag that had stopped was then missed repeatedly."""
+    searches = fish.search.coverage.times(rule.covered_share)
     if searches <= rule.surveys + 1 or (fish.end_days or 0) < rule.after_days:
         return ""
     return f"It seemed to have stopped, but {searches} later searches did not find it there"
@@ -109,7 +117,8 @@ def _missed_since(rule: rule_settings.Vanished, fish: Fish) -> str:
 def _too_little_searched(
     rule: rule_settings.Vanished, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    shares, water = fish.search.sweep.shares, fish.search.water or "that water"
+    """Return the result for a fish whose water was not searched enough for the rule to hold."""
+    shares, water = fish.search.coverage.shares, fish.search.water or "that water"
     if not shares:
         return RuleResult(False, f"No later survey covered {water}")
     share = shares[rule.surveys - 1] if len(shares) >= rule.surveys else 0
