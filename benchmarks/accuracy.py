@@ -1,4 +1,4 @@
-"""How often fates are right, and how good the estimate is, from raw logs of simulated seasons.
+"""Measure the accuracy of fates and estimates on simulated seasons, starting from raw logs.
 
 python -m benchmarks.accuracy --first-seed 1000
 """
@@ -22,24 +22,24 @@ from pipeline.simulate.simulate_season import simulate_season
 from schemas.simulation import Design
 
 STUDY = Design(fish=300, towers=6, flights=10, store_minutes=10, download_days=14, outages=3)
-"""A study of middling size."""
+"""The default design: a medium-sized study."""
 
 _COMPARED = ("fate", "reach", "is_censored", "is_recaptured")
 _TOTALS = ("abundance", "marked", "examined", "recaptured")
 
 
-def try_season(design: Design, seed: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Simulate and run one season. Gives a row per fish and a row for the estimate."""
+def run_season(design: Design, seed: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Simulate and run one season. Return a row per fish, and one row for the estimate."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         simulate_season(folder, design, seed)
         season = run_in_memory(folder / "raw")
-        given, estimate = season.fates.fish, season.estimation.estimate
+        assigned, estimate = season.fates.fish, season.estimation.estimate
         texts = dict.fromkeys(("why_unsettled", "events"), pl.String)
         truth = pl.read_csv((folder / "truth" / "fates.csv").read_bytes(), schema_overrides=texts)
         totals = json.loads((folder / "truth" / "totals.json").read_text(encoding="utf-8"))
     fish = truth.rename({name: f"true_{name}" for name in (*_COMPARED, "rkm")}).join(
-        given.select("fish_id", *_COMPARED, "needs_review", "rule", "evidence"),
+        assigned.select("fish_id", *_COMPARED, "needs_review", "rule", "evidence"),
         on="fish_id",
         maintain_order="left",
     )
@@ -76,10 +76,10 @@ def main() -> None:
 
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        trials = pool.map(partial(try_season, design), seeds)
-        shown = Console(stderr=True)
-        tried = list(track(trials, "Seasons", len(seeds), console=shown, transient=True))
-    fish, seasons = (pl.concat(frames) for frames in zip(*tried, strict=True))
+        pending = pool.map(partial(run_season, design), seeds)
+        console = Console(stderr=True)
+        results = list(track(pending, "Seasons", len(seeds), console=console, transient=True))
+    fish, seasons = (pl.concat(frames) for frames in zip(*results, strict=True))
     settings = ", ".join(f"{name} {value}" for name, value in design if value is not None)
     print(f"Simulated seasons {seeds[0]} to {seeds[-1]}: {settings}.\n")
     print(scoring.fate_scores(fish), scoring.confusion(fish), sep="\n")

@@ -1,4 +1,4 @@
-"""Just enough about the tower layouts for the two scripts that fishfate is timed against."""
+"""List the columns of the simulated tower downloads, for floor.py and pandas_script.py."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ _BY_HEADING = {
 
 
 def columns_of(path: Path) -> tuple[list[str], list[str]]:
-    """A download's columns in order, and those of them that hold something."""
+    """Return all of a download's columns in order, and then those that hold data."""
     with path.open("rb") as file:
         heading = file.read(1000)
     names = next(names for mark, names in _BY_HEADING.items() if mark in heading)
@@ -22,5 +22,5 @@ def columns_of(path: Path) -> tuple[list[str], list[str]]:
 
 
 def towers_in(raw: Path) -> dict[str, list[Path]]:
-    """Each station's downloads."""
+    """Return the paths of each station's downloads."""
     return {folder.name: sorted(folder.iterdir()) for folder in sorted((raw / "towers").iterdir())}

@@ -1,4 +1,4 @@
-"""The floor: polars reads the numbers in every tower download, and does nothing with them."""
+"""Read every tower download with polars and do nothing else, as a lower bound on run time."""
 
 import sys
 from pathlib import Path
@@ -9,7 +9,7 @@ from benchmarks.columns import HEADING_LINES, columns_of, towers_in
 
 
 def scan(path: Path) -> pl.LazyFrame:
-    """One download. A written date stays text."""
+    """Scan one download. Dates are left as text."""
     names, wanted = columns_of(path)
     schema = {name: pl.Int32 if name in wanted and name != "date" else pl.String for name in names}
     return pl.scan_csv(
@@ -18,7 +18,7 @@ def scan(path: Path) -> pl.LazyFrame:
 
 
 def count_records(raw: Path) -> int:
-    """Read station by station."""
+    """Read the downloads one station at a time, and count their records."""
     stations = (pl.collect_all(map(scan, paths)) for paths in towers_in(raw).values())
     return sum(frame.height for frames in stations for frame in frames)
 

@@ -1,4 +1,4 @@
-"""Results as Markdown, ready for the manual."""
+"""Format benchmark results as Markdown for the manual."""
 
 import os
 import platform
@@ -10,18 +10,18 @@ import psutil
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table, with a blank line after it."""
+    """Format a header and rows as a Markdown table."""
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(str(cell) for cell in line)} |\n" for line in lines)
 
 
 def verdict(is_met: bool | None) -> str:
-    """Whether a goal was met, or None if there was nothing to measure it on."""
+    """Say whether a goal was met. None means that it could not be measured."""
     return "not measured" if is_met is None else "met" if is_met else "**missed**"
 
 
 def hardware() -> str:
-    """The machine and the libraries that most affect a timing."""
+    """Describe the machine, and the versions of the libraries that most affect timings."""
     memory_gb = psutil.virtual_memory().total / 1e9
     libraries = ", ".join(f"{name} {version(name)}" for name in ("polars", "pandas", "prefect"))
     return (

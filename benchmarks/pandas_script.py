@@ -1,7 +1,8 @@
-"""What a good data manager would write: read, dedupe, order and cut visits, all vectorised.
+"""A vectorised pandas script such as a data manager might write, to time fishfate against.
 
-It works station by station in narrow integers. It checks nothing, keeps no store, and leaves out
-the flights, the river, the fates, the estimate and the report.
+It reads the downloads one station at a time, removes duplicates, sorts the records and groups them
+into visits. It checks nothing, keeps no store, and leaves out the flights, the river, the fates,
+the estimate and the report.
 """
 
 import sys
@@ -11,12 +12,12 @@ import pandas as pd
 
 from benchmarks.columns import HEADING_LINES, columns_of, towers_in
 
-_LONGEST_GAP = pd.Timedelta(hours=2)
+_MAX_GAP = pd.Timedelta(hours=2)
 _VALUES = ["frequency", "code", "antenna", "signal", "count", "mortality"]
 
 
 def read_download(path: Path) -> pd.DataFrame:
-    """One file's records with their times, and frequencies as four digits."""
+    """Read one download, parse its times, and keep the last four digits of each frequency."""
     names, wanted = columns_of(path)
     records = pd.read_csv(
         path,
@@ -40,11 +41,11 @@ def read_download(path: Path) -> pd.DataFrame:
     return records[_VALUES].astype("int16").assign(time=time)
 
 
-def cut_visits(paths: list[Path], tags: pd.DataFrame) -> pd.DataFrame:
-    """One station's stays by tagged fish."""
+def find_visits(paths: list[Path], tags: pd.DataFrame) -> pd.DataFrame:
+    """Group one station's records of tagged fish into visits."""
     records = pd.concat(map(read_download, paths), ignore_index=True).drop_duplicates()
     records = records.merge(tags, on=["frequency", "code"]).sort_values(["tag", "time"])
-    is_new = records["tag"].diff().ne(0) | records["time"].diff().gt(_LONGEST_GAP)
+    is_new = records["tag"].diff().ne(0) | records["time"].diff().gt(_MAX_GAP)
     return records.groupby(is_new.cumsum()).agg(
         frequency=("frequency", "first"),
         code=("code", "first"),
@@ -56,11 +57,11 @@ def cut_visits(paths: list[Path], tags: pd.DataFrame) -> pd.DataFrame:
 
 
 def all_visits(raw: Path) -> pd.DataFrame:
-    """Every station's."""
+    """Find the visits at every station."""
     tags = pd.read_csv(raw / "tags.csv", usecols=["frequency", "code"]).drop_duplicates()
     tags["frequency"] = (tags["frequency"] * 1000).round() % 10_000
     tags = tags.astype("int16").reset_index(names="tag")
-    visits = {station: cut_visits(paths, tags) for station, paths in towers_in(raw).items()}
+    visits = {station: find_visits(paths, tags) for station, paths in towers_in(raw).items()}
     return pd.concat(visits, names=["station", "visit"])
 
 

@@ -1,4 +1,4 @@
-"""Fates and estimates against the truth of simulated seasons."""
+"""Score assigned fates and estimates against the truth of simulated seasons."""
 
 import polars as pl
 
@@ -17,7 +17,7 @@ _SETTLED, _FLAGGED = pl.col("is_settled"), pl.col("needs_review")
 
 
 def confusion(fish: pl.DataFrame) -> str:
-    """True fates down the side, assigned ones across."""
+    """Tabulate the true fates (rows) against the assigned fates (columns)."""
     cells = {(true, given): n for true, given, n in fish.group_by("true_fate", "fate").len().rows()}
     true_fates = [fate for fate in FATES if any(true == fate for true, _ in cells)]
     fates = [fate for fate in FATES if any(fate in pair for pair in cells)]
@@ -26,10 +26,10 @@ def confusion(fish: pl.DataFrame) -> str:
 
 
 def fate_scores(fish: pl.DataFrame) -> str:
-    """Each share with its counts, and its goal where there is one."""
+    """Tabulate the shares of fish that are right and flagged, with counts and goals."""
 
     def share(name: str, test: pl.Expr, among: pl.Expr, goal: float = 0) -> list[str]:
-        """A positive goal is a floor, and a negative one a ceiling."""
+        """Build one row. A positive goal is a minimum, and a negative goal is a maximum."""
         group = fish.filter(among)
         hits = group.filter(test).height
         value = hits / group.height if group.height else None
@@ -56,7 +56,7 @@ def fate_scores(fish: pl.DataFrame) -> str:
 
 
 def estimate_scores(seasons: pl.DataFrame) -> str:
-    """Bias with its Monte Carlo error, and how often the interval held the truth."""
+    """Tabulate the estimate's bias and interval coverage, with their Monte Carlo errors."""
     made = seasons.drop_nulls("estimate")
     if made.height < 2:
         return "Too few seasons gave an estimate to measure its bias.\n"
@@ -72,10 +72,10 @@ def estimate_scores(seasons: pl.DataFrame) -> str:
         covered=truth.is_between("lower", "upper").fill_null(False).cast(pl.Float64),
     )
     mean = errors.mean().row(0, named=True)
-    spread = errors.select(pl.all().std() / pl.len().sqrt()).row(0, named=True)
+    standard_error = errors.select(pl.all().std() / pl.len().sqrt()).row(0, named=True)
 
     def row(name: str, column: str, sign: str = "", goal: str = "") -> list[str]:
-        return [name, f"{mean[column]:{sign}.2%}", f"{spread[column]:.2%}", goal]
+        return [name, f"{mean[column]:{sign}.2%}", f"{standard_error[column]:.2%}", goal]
 
     rows = [
         row("Bias from raw logs", "raw", "+", f"under 2%: {verdict(abs(mean['raw']) < 0.02)}"),
@@ -89,7 +89,7 @@ def estimate_scores(seasons: pl.DataFrame) -> str:
 
 
 def wrong_fish(fish: pl.DataFrame) -> str:
-    """Each fish with anything wrong: what it did, and what the rules made of it."""
+    """List each fish with a wrong result: what it did, and what the rules decided."""
     wrong = fish.filter(IS_WRONG | IS_MISCOUNTED | IS_MISPLACED)
     return "".join(
         f"- Seed {row['seed']}, {row['fish_id']}: {row['story']} at rkm {row['true_rkm']}"

@@ -33,7 +33,7 @@ from pipeline.fates.fish import Fish
 from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
 from pipeline.fates.positions import season_so_far
 from pipeline.fates.recaptures import Recapture, find_recaptures
-from pipeline.fates.review import Review, Reviewer, ReviewImpact, common_reasons
+from pipeline.fates.review import Reviewer, ReviewImpact, common_reasons
 from pipeline.fates.what_ifs import with_what_ifs
 from pipeline.river.model import River
 from pipeline.wording import listed
@@ -101,9 +101,8 @@ def assign_fates(
             problems += _override(assignments[fish_id], override, rule_list)
     problems += check_overrides(study)
     problems += _warn_of_common_reasons(assignments)
-    problems += check_weirs(
-        [name for name in assignments if _is_assumed(assignments[name])], study, tracks
-    )
+    assumed = [name for name in assignments if _is_assumed(assignments[name])]
+    problems += check_weirs(assumed, study, tracks)
     silent_fish = [name for name in assignments if _is_censored_for_silence(assignments[name])]
     problems += [*check_silence(silent_fish, study), *check_listening(silent_fish, study, health)]
     is_in_season = season_so_far(study, tracks, health) is not None
@@ -154,14 +153,12 @@ def _warn_of_common_reasons(assignments: dict[str, _Assignment]) -> list[Problem
     )
     for assignment in assignments.values():
         assignment.review_reasons = [
-            review_reason
-            for review_reason in assignment.review_reasons
-            if review_reason.group_reason not in common
+            reason for reason in assignment.review_reasons if reason.group_reason not in common
         ]
     return [
         warning(
-            f"{len(fish):,} fish ({listed(fish)}) {group_reason}. Their fates rest on what is known, "
-            "and they are too many to mark for review.",
+            f"{len(fish):,} fish ({listed(fish)}) {group_reason}. Their fates rest on what is "
+            "known, and they are too many to mark for review.",
             "Weigh this in the report, or decide them in overrides.",
         )
         for group_reason, fish in common.items()
@@ -191,28 +188,26 @@ def _fates_table(
     rules = study.settings.fates.in_force
     radii = [rule.settlement_radius_km for rule in rules]
     near_km = max((radius for radius in radii if radius is not None), default=-1)
-    names = (
-        *("fish_id", *Decision._fields, *Review._fields, "recapture_site", "recapture_date"),
-        *("automatic_fate", "automatic_rule", "override_by", "override_reason", "is_provisional"),
-    )
     rows = []
     for one in assignments:
-        is_open = is_in_season and not one.override
+        is_recaptured, override = one.final.is_recaptured, one.override
+        is_open = is_in_season and not override
+        may_change = is_open and can_change(one.fish, one.outcomes[-1], one.recapture, near_km)
         rows.append(
-            (
-                *(one.fish.fish_id, *one.final, *impact.review(one.final, one.review_reasons)),
-                *(
-                    (one.recapture.site, one.recapture.day)
-                    if one.final.is_recaptured
-                    else (None,) * 2
-                ),
-                *(one.automatic.fate, one.automatic.rule),
-                *((one.override.by, one.override.reason) if one.override else (None, None)),
-                is_open and can_change(one.fish, one.outcomes[-1], one.recapture, near_km),
-            )
+            {
+                "fish_id": one.fish.fish_id,
+                **one.final._asdict(),
+                **impact.review(one.final, one.review_reasons)._asdict(),
+                "recapture_site": one.recapture.site if is_recaptured else None,
+                "recapture_date": one.recapture.day if is_recaptured else None,
+                "automatic_fate": one.automatic.fate,
+                "automatic_rule": one.automatic.rule,
+                "override_by": override.by if override else None,
+                "override_reason": override.reason if override else None,
+                "is_provisional": may_change,
+            }
         )
-    dtypes = FishFates.dtypes()
-    table = pl.DataFrame(rows, schema={name: dtypes[name] for name in names}, orient="row")
+    table = pl.DataFrame(rows, schema=FishFates.dtypes())
     return FishFates.conform(
         table.with_columns(
             needs_review=pl.col("review_reason").is_not_null(),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pipeline.fates.fish import Fish, lowered, relative_to
 from pipeline.fates.recaptures import Recapture
-from pipeline.fates.rules import death, migration, silence  # noqa: F401 - importing them registers the rules
+from pipeline.fates.rules import death, migration, silence  # noqa: F401 - registers the rules
 from pipeline.fates.rules.result import RuleResult, evaluate
 from schemas.settings.fate_settings import FateSettings
 from schemas.settings.rule_settings import Rule
@@ -87,9 +87,8 @@ class RuleList:
                     yield ReviewReason(
                         result.review_reason, other, group_reason=result.group_reason
                     )
-        if outcomes[-1].rule.censor == "below_release" and (
-            reason := self._release_side_reason(fish)
-        ):
+        depends_on_side = outcomes[-1].rule.censor == "below_release"
+        if depends_on_side and (reason := self._release_side_reason(fish)):
             yield ReviewReason(reason, current._replace(is_censored=not current.is_censored))
 
     def _release_side_reason(self, fish: Fish) -> str:
@@ -107,26 +106,31 @@ class RuleList:
         return ""
 
 
-def decide(fish: Fish, deciding_outcome: RuleOutcome, recapture: Recapture) -> Decision:
+def decide(fish: Fish, outcome: RuleOutcome, recapture: Recapture) -> Decision:
     """Build a fish's decision from the rule that held and its recapture status."""
-    rule, result = deciding_outcome
-    fate, is_censored = verdict_of(fish, deciding_outcome)
+    rule, result = outcome
+    fate, is_censored = verdict_of(fish, outcome)
     is_already_said = result.why == fish.whereabouts and fish.recovery_kind == "recapture"
     is_already_said = is_already_said and recapture.day == fish.ended_on
     second_event = f"; {recapture.why}" if recapture.why and not is_already_said else ""
     decision = Decision(
-        *(fate, fish.reach, fish.section, fish.rkm, is_censored, recapture.is_recaptured),
-        *(rule.title, rule.label, result.why + second_event),
+        fate=fate,
+        reach=fish.reach,
+        section=fish.section,
+        rkm=fish.rkm,
+        is_censored=is_censored,
+        is_recaptured=recapture.is_recaptured,
+        rule=rule.title,
+        label=rule.label,
+        evidence=result.why + second_event,
     )
-    if is_deferred(fish, deciding_outcome):
+    if is_deferred(fish, outcome):
         evidence = f"Too early to say, as it may yet go on: {lowered(decision.evidence)}"
         return decision._replace(rule=STILL_MOVING, label=None, evidence=evidence)
     return decision._replace(reach=result.reach, rkm=None) if result.is_lost else decision
 
 
-def can_change(
-    fish: Fish, deciding_outcome: RuleOutcome, recapture: Recapture, near_km: float
-) -> bool:
+def can_change(fish: Fish, outcome: RuleOutcome, recapture: Recapture, near_km: float) -> bool:
     """Return whether a fish's fate can still change later in the season.
 
     A fate is final only when the fish is certainly dead and no more data can affect it. A tag
@@ -136,11 +140,9 @@ def can_change(
         return True
     if fish.is_in_hand:
         return False
-    is_unreported = verdict_of(fish, deciding_outcome).fate != "suspected_harvest"
+    is_unreported = verdict_of(fish, outcome).fate != "suspected_harvest"
     may_be_harvest = is_unreported and min(fish.settlement_km, default=inf) <= near_km
-    return (
-        fish.times_found_dead < 2 or may_be_harvest or deciding_outcome.result.rests_on == "silence"
-    )
+    return fish.times_found_dead < 2 or may_be_harvest or outcome.result.rests_on == "silence"
 
 
 def verdict_of(fish: Fish, outcome: RuleOutcome) -> Verdict:

@@ -29,8 +29,9 @@ def check_rules(
         return
     if unusable := rules_without_river(rules, study, river):
         yield Problem(
-            f"The {'rule' if len(unusable) == 1 else 'rules'} {listed(unusable)} cannot tell where fish "
-            "are along the river: the study's places have coordinates, but no river kilometres.",
+            f"The {'rule' if len(unusable) == 1 else 'rules'} {listed(unusable)} cannot tell "
+            "where fish are along the river: the study's places have coordinates, but no river "
+            "kilometres.",
             "Add river.geojson, type reach and rkm in tags and stations, "
             'or use the preset "basic".',
             _SETTINGS_FILE,

@@ -51,16 +51,19 @@ def apply_override(
     """Return the overridden decision. Cells left empty are filled in from the rules."""
     reach, section, rkm = _overridden_place(override, fish, automatic)
     is_censored, is_recaptured = override.is_censored, override.is_recaptured
+    if is_censored is None:
+        is_censored = _default_censoring(override, fish, automatic, rules)
     by = f" by {override.by}" if override.by else ""
     return Decision(
-        *(override.fate, reach, section, rkm),
-        _default_censoring(override, fish, automatic, rules)
-        if is_censored is None
-        else is_censored,
-        automatic.is_recaptured if is_recaptured is None else is_recaptured,
-        OVERRIDE,
-        None,
-        f"Overridden{by}: {override.reason.rstrip('.')}. "
+        fate=override.fate,
+        reach=reach,
+        section=section,
+        rkm=rkm,
+        is_censored=is_censored,
+        is_recaptured=automatic.is_recaptured if is_recaptured is None else is_recaptured,
+        rule=OVERRIDE,
+        label=None,
+        evidence=f"Overridden{by}: {override.reason.rstrip('.')}. "
         f"The rules say {automatic.fate}: {lowered(automatic.evidence)}",
     )
 

@@ -143,7 +143,7 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
             "station",
             *(
                 local_day(name, study.settings.timezone)
-                for name in ("passed_at", *_Passage._fields[3:7])
+                for name in ("passed_at", "earliest", "latest", "outage_from", "outage_to")
             ),
             is_assumed,
             is_unusual=is_assumed.mean().over("station") <= 0.5,

@@ -1,6 +1,6 @@
-"""Array types and the two array idioms that the simulator leans on.
+"""The simulator's array types, random number streams and calendar.
 
-The simulated season's time: minutes since its first local midnight.
+Time in the simulator is a number of minutes since local midnight on the season's first day.
 """
 
 from datetime import date, datetime, timedelta
@@ -12,20 +12,33 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Points = NDArray[np.complex128]
-"""Longitude + latitude × i in degrees, or for an offset, east + north × i in kilometres."""
+"""Map points as complex numbers: longitude + latitude × i, or for offsets, km east + north × i."""
 
 Random = np.random.Generator
 
 
-def stream(seed: int, *part: int) -> Random:
-    """Each part of a season draws from its own stream, so more flights leave the fish alone."""
+TIMEZONE = "America/Anchorage"
+UTC_OFFSET = "-08:00"
+SEASON_START = datetime(2024, 6, 1)
+
+HOUR = 60
+DAY = 24 * HOUR
+SEASON_DAYS = 76
+SEASON_MINUTES = SEASON_DAYS * DAY
+
+
+def random_stream(seed: int, *part: int) -> Random:
+    """Make the random number generator for one part of a season.
+
+    Each part has its own, so that adding flights, for example, does not change the fish.
+    """
     return np.random.default_rng([*part, seed])
 
 
-def unroll(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every whole number of many ranges, each beside the index of its range.
+def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Expand many ranges at once. Return each value's range index, and the values.
 
-    >>> [part.tolist() for part in unroll(np.array([5, 9, 1]), np.array([7, 8, 2]))]
+    >>> [part.tolist() for part in expand_ranges(np.array([5, 9, 1]), np.array([7, 8, 2]))]
     [[0, 0, 2], [5, 6, 1]]
     """
     sizes = np.maximum(stop - first, 0)
@@ -33,31 +46,21 @@ def unroll(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) + (first - (np.cumsum(sizes) - sizes))[owner]
 
 
-TIMEZONE = "America/Anchorage"
-UTC_OFFSET = "-08:00"
-OPENING = datetime(2024, 6, 1)
-
-HOUR = 60
-DAY = 24 * HOUR
-SEASON_DAYS = 76
-SEASON = SEASON_DAYS * DAY
-
-
 def day_of(minute: float) -> date:
-    """The local day that holds a minute of the season."""
-    return (OPENING + timedelta(minutes=float(minute))).date()
+    """Return the local date of a minute of the season."""
+    return (SEASON_START + timedelta(minutes=float(minute))).date()
 
 
-def clock(minute: str) -> pl.Expr:
-    """A column of the season's minutes as local clock readings, to the second."""
-    return pl.lit(OPENING) + pl.duration(seconds=(pl.col(minute) * 60).floor().cast(pl.Int64))
+def local_time(minute: str) -> pl.Expr:
+    """Convert a column of minutes to local times, to the second."""
+    return pl.lit(SEASON_START) + pl.duration(seconds=(pl.col(minute) * 60).floor().cast(pl.Int64))
 
 
-def typed(minute: str) -> pl.Expr:
-    """A column of the season's minutes as a crew types them."""
-    return clock(minute).dt.strftime("%Y-%m-%d %H:%M")
+def sheet_time(minute: str) -> pl.Expr:
+    """Format a column of minutes as a crew would type them in a sheet."""
+    return local_time(minute).dt.strftime("%Y-%m-%d %H:%M")
 
 
-def stamped(minute: str) -> pl.Expr:
-    """A column of the season's minutes in ISO 8601, with the offset."""
-    return clock(minute).dt.strftime(f"%Y-%m-%dT%H:%M:%S{UTC_OFFSET}")
+def iso_time(minute: str) -> pl.Expr:
+    """Format a column of minutes in ISO 8601, with the UTC offset."""
+    return local_time(minute).dt.strftime(f"%Y-%m-%dT%H:%M:%S{UTC_OFFSET}")

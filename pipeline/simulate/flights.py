@@ -1,4 +1,4 @@
-"""Survey flights: the aircraft's track, the tags that it hears, and a GPS that drops out."""
+"""Simulate survey flights: the aircraft's track, the tags that it hears, and GPS dropouts."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.simulate.basics import DAY, HOUR, SEASON_DAYS, Floats, Points, Random, day_of
 from pipeline.simulate.drainage import MAINSTEM, REACHES, Drainage, moved, offset_km
-from pipeline.simulate.radio import EARSHOT_KM, false_hits, hear
+from pipeline.simulate.radio import MAX_RANGE_KM, false_hits, hear
 from pipeline.simulate.tagged_fish import TaggedFish
 
 _FIRST_DAY = 18
@@ -17,11 +17,11 @@ _HEIGHT_KM, _WANDER_KM, _ANTENNA_GAIN = 0.2, 0.12, 8
 _SCANS_PER_MINUTE = 6
 _MISSED_SHARE = 0.06
 _FALSE_HITS_PER_MINUTE = 0.08
-_DROPOUTS, _LONGEST_DROPOUT_MINUTES = 1.5, 6
+_DROPOUTS, _MAX_DROPOUT_MINUTES = 1.5, 6
 
 
 class Pass(NamedTuple):
-    """One reach flown from its mouth up to `to_km`."""
+    """One reach, flown from its mouth up to `to_km`, beginning at minute `start`."""
 
     reach: int
     to_km: float
@@ -34,23 +34,23 @@ class Pass(NamedTuple):
 
 
 class Flight(NamedTuple):
-    """A day's passes, the mainstem's first."""
+    """One day's survey. The mainstem is flown first."""
 
     passes: list[Pass]
 
     @property
     def name(self) -> str:
-        """Its folder under surveys/."""
+        """The date of the flight, which names its folder under surveys/."""
         return day_of(self.passes[0].start).isoformat()
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         """Whether it covered all the mainstem."""
         return self.passes[0].to_km == REACHES[MAINSTEM].head_km
 
 
 def plan_flights(planned: int, drainage: Drainage, random: Random) -> list[Flight]:
-    """Evenly spaced to the season's end. Weather cancels some, and turns others back."""
+    """Space the flights evenly up to the season's end. Weather cancels or shortens some."""
     flights = []
     for day in np.linspace(SEASON_DAYS - 1, _FIRST_DAY, planned).round()[::-1]:
         weather, turn_km = random.random(), round(random.uniform(70, 190))
@@ -58,19 +58,22 @@ def plan_flights(planned: int, drainage: Drainage, random: Random) -> list[Fligh
         if weather >= _CANCELLED_SHARE:
             is_cut_short = weather < _CANCELLED_SHARE + _CUT_SHORT_SHARE
             top_km = turn_km if is_cut_short else REACHES[MAINSTEM].head_km
-            flights.append(_route(start, top_km, drainage))
+            flights.append(_plan_route(start, top_km, drainage))
     return flights
 
 
-def fly(flight: Flight, school: TaggedFish, random: Random) -> pl.DataFrame:
-    """The log of one flight. `leg` is null on all but true records with a good position."""
-    loss = np.where(random.random(school.fish.height) < _MISSED_SHARE, 70.0, 0.0)
-    log = pl.concat([_survey(each, school, loss, random) for each in flight.passes])
-    return _drop_gps(log.sort("minute", maintain_order=True), random)
+def fly(flight: Flight, tagged_fish: TaggedFish, random: Random) -> pl.DataFrame:
+    """Simulate one flight's log. `leg` is set only on real detections with a good position."""
+    loss = np.where(random.random(tagged_fish.fish.height) < _MISSED_SHARE, 70.0, 0.0)
+    log = pl.concat([_log_pass(each, tagged_fish, loss, random) for each in flight.passes])
+    return _add_gps_dropouts(log.sort("minute", maintain_order=True), random)
 
 
-def _route(start: float, top_km: float, drainage: Drainage) -> Flight:
-    """Up the mainstem, then each tributary on the way home. Nothing is logged in between."""
+def _plan_route(start: float, top_km: float, drainage: Drainage) -> Flight:
+    """Plan a flight up the mainstem, then up each tributary on the way home.
+
+    Nothing is logged while the aircraft travels between reaches.
+    """
     passes = [Pass(MAINSTEM, top_km, start)]
     for number, reach in reversed(list(enumerate(REACHES))):
         if number != MAINSTEM and reach.is_flown and reach.mouth_km < top_km:
@@ -81,39 +84,43 @@ def _route(start: float, top_km: float, drainage: Drainage) -> Flight:
     return Flight(passes)
 
 
-def _aircraft(flown: Pass, minute: Floats, drainage: Drainage) -> Points:
-    """The pilot follows the river, but not exactly."""
+def _aircraft_position(flown: Pass, minute: Floats, drainage: Drainage) -> Points:
+    """Return the aircraft's position at each minute. It wanders a little from the river."""
     km = REACHES[flown.reach].mouth_km + (minute - flown.start) * _KM_PER_MINUTE
     wander_km = _WANDER_KM * (np.sin(2.3 * minute) + 1j * np.sin(3.1 * minute))
     return moved(drainage.point(flown.reach, np.minimum(km, flown.to_km)), wander_km)
 
 
-def _survey(flown: Pass, school: TaggedFish, loss: Floats, random: Random) -> pl.DataFrame:
-    """A position each minute, the tags heard, and some noise."""
+def _log_pass(flown: Pass, tagged_fish: TaggedFish, loss: Floats, random: Random) -> pl.DataFrame:
+    """Log one pass: a position each minute, the tags heard, and some false detections."""
     minutes = np.arange(flown.start, flown.stop)
     noise_size = random.poisson(_FALSE_HITS_PER_MINUTE * len(minutes))
-    noise = false_hits(noise_size, school, random).with_columns(
+    noise = false_hits(noise_size, tagged_fish, random).with_columns(
         minute=pl.Series(random.uniform(flown.start, flown.stop, noise_size))
     )
     positions = pl.DataFrame({"minute": np.unique([*minutes, flown.stop])})
-    log = pl.concat([positions, _scan(flown, minutes, school, loss, random), noise], how="diagonal")
-    point = _aircraft(flown, log["minute"].to_numpy(), school.drainage)
+    log = pl.concat(
+        [positions, _scan(flown, minutes, tagged_fish, loss, random), noise], how="diagonal"
+    )
+    point = _aircraft_position(flown, log["minute"].to_numpy(), tagged_fish.drainage)
     return log.with_columns(latitude=pl.Series(point.imag), longitude=pl.Series(point.real))
 
 
 def _scan(
-    flown: Pass, minutes: Floats, school: TaggedFish, loss: Floats, random: Random
+    flown: Pass, minutes: Floats, tagged_fish: TaggedFish, loss: Floats, random: Random
 ) -> pl.DataFrame:
-    """Find the fish near each minute of the track, then listen for those scan by scan."""
+    """Find the fish near each minute of the track, then listen for them scan by scan."""
     middles = minutes[:, None] + 0.5
-    everyone = school.at(np.arange(school.fish.height), middles)
-    apart_km = abs(offset_km(everyone.point, _aircraft(flown, middles, school.drainage)))
-    when, fish = np.nonzero(apart_km < EARSHOT_KM + _KM_PER_MINUTE / 2)
-    turn = random.random(school.fish.height)[fish, None] + np.arange(_SCANS_PER_MINUTE)
+    all_tags = tagged_fish.at(np.arange(tagged_fish.fish.height), middles)
+    apart_km = abs(
+        offset_km(all_tags.point, _aircraft_position(flown, middles, tagged_fish.drainage))
+    )
+    when, fish = np.nonzero(apart_km < MAX_RANGE_KM + _KM_PER_MINUTE / 2)
+    turn = random.random(tagged_fish.fish.height)[fish, None] + np.arange(_SCANS_PER_MINUTE)
     minute = (minutes[when, None] + turn / _SCANS_PER_MINUTE).ravel()
     fish = fish.repeat(_SCANS_PER_MINUTE)
-    tags = school.at(fish, minute)
-    ground_km = abs(offset_km(tags.point, _aircraft(flown, minute, school.drainage)))
+    tags = tagged_fish.at(fish, minute)
+    ground_km = abs(offset_km(tags.point, _aircraft_position(flown, minute, tagged_fish.drainage)))
     signal, decodes = hear(
         np.hypot(ground_km, _HEIGHT_KM), tags.loss + loss[fish] - _ANTENNA_GAIN, random
     )
@@ -125,17 +132,17 @@ def _scan(
             "mortality": decodes * tags.is_mortality,
             "leg": tags.leg,
         }
-    ).with_columns(**school.tags_of(fish))
+    ).with_columns(**tagged_fish.tags_of(fish))
     return scans.filter(pl.col("count") > 0, pl.col("minute") < flown.stop)
 
 
-def _drop_gps(log: pl.DataFrame, random: Random) -> pl.DataFrame:
-    """For minutes on end the position reads zero, or sticks while its age grows."""
+def _add_gps_dropouts(log: pl.DataFrame, random: Random) -> pl.DataFrame:
+    """Add GPS dropouts, in which the position reads zero or repeats the last good fix."""
     minute = log["minute"].to_numpy()
     is_lost, is_zero = np.zeros((2, log.height), bool)
     for _ in range(random.poisson(_DROPOUTS)):
         start = random.uniform(minute[0], minute[-1])
-        span = (minute > start) & (minute < start + random.uniform(1, _LONGEST_DROPOUT_MINUTES))
+        span = (minute > start) & (minute < start + random.uniform(1, _MAX_DROPOUT_MINUTES))
         is_lost |= span
         is_zero |= span & (random.random() < 0.5)
     last_fix = np.maximum.accumulate(np.where(is_lost, 0, np.arange(log.height)))

@@ -1,4 +1,4 @@
-"""The whole run: when each fish reaches the tagging site, and how far it would get untagged."""
+"""Simulate the whole run: when each fish reaches the tagging site, and where it would end."""
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from pipeline.simulate.drainage import (
     REACHES,
     RELEASE_KM,
     SETTLEMENT_KM,
-    lineage,
+    reaches_to,
 )
 
 _CONFLUENCE_SHARE = 0.04
@@ -23,13 +23,13 @@ _AGES = {"1.2": (0.25, 590), "1.3": (0.45, 740), "1.4": (0.30, 850)}
 
 
 def draw_population(size: int, random: Random) -> pl.DataFrame:
-    """One row per fish, in random order, so that the first rows are a fair sample to tag.
+    """Draw one row per fish, in random order, so that the first rows are a fair sample to tag.
 
     `ending` is spawned, caught or died, and `reach` and `km` say where.
     """
     reach, km = _spawning_grounds(size, random)
     day = np.clip(random.normal(20 - km / 60, 6.5), 2, 38).astype(int)
-    ending, reach, km = _cut_short(reach, km, random)
+    ending, reach, km = _apply_deaths_and_harvest(reach, km, random)
     shares, lengths = zip(*_AGES.values(), strict=True)
     age = random.choice(len(_AGES), size, p=shares)
     return pl.DataFrame(
@@ -46,7 +46,7 @@ def draw_population(size: int, random: Random) -> pl.DataFrame:
 
 
 def _spawning_grounds(size: int, random: Random) -> tuple[Ints, Floats]:
-    """Anywhere along a reach, and for a few, within a kilometre of a confluence."""
+    """Draw each fish's spawning reach and kilometre. A few are within 1 km of a confluence."""
     reach = random.choice(len(REACHES), size, p=[reach.spawner_share for reach in REACHES])
     km = random.uniform(np.maximum(MOUTH_KM[reach] + 1, ENTRY_KM + 8), HEAD_KM[reach] - 1)
     junction = np.where(reach == MAINSTEM, random.choice(MOUTH_KM[1:], size), MOUTH_KM[reach])
@@ -55,10 +55,13 @@ def _spawning_grounds(size: int, random: Random) -> tuple[Ints, Floats]:
     return reach, np.where(random.random(size) < _CONFLUENCE_SHARE, beside, km)
 
 
-def _cut_short(reach: Ints, km: Floats, random: Random) -> tuple[Ints, Ints, Floats]:
-    """Some fish die in the mainstem, and each settlement's nets take a share of those passing."""
+def _apply_deaths_and_harvest(reach: Ints, km: Floats, random: Random) -> tuple[Ints, Ints, Floats]:
+    """Let some fish die in the mainstem, and let each settlement catch some that pass.
+
+    Return each fish's ending (0 spawned, 1 caught, 2 died), reach and kilometre.
+    """
     size = len(km)
-    turnoff = np.array([MOUTH_KM[lineage(number)[:2][-1]] for number in range(len(REACHES))])
+    turnoff = np.array([MOUTH_KM[reaches_to(number)[:2][-1]] for number in range(len(REACHES))])
     mainstem_km = np.where(reach == MAINSTEM, km, turnoff[reach])
     dies = random.random(size) < _DEATH_RATE
     mainstem_km = np.where(dies, random.uniform(ENTRY_KM + 4, mainstem_km), mainstem_km)

@@ -1,4 +1,4 @@
-"""A whole simulated season: the study in `raw`, and what really happened in `truth`."""
+"""Write a simulated season: the study's files in `raw`, and what really happened in `truth`."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.simulate import truth, write_sheets
-from pipeline.simulate.basics import day_of, stream
+from pipeline.simulate.basics import day_of, random_stream
 from pipeline.simulate.drainage import Station, draw_drainage, place_stations
 from pipeline.simulate.flights import Flight, fly, plan_flights
 from pipeline.simulate.population import draw_population
@@ -15,7 +15,7 @@ from pipeline.simulate.towers import Tower
 from pipeline.simulate.weir_counts import count_fish
 from pipeline.simulate.write_downloads import (
     TOWER_LAYOUTS,
-    Downloaded,
+    DownloadSummary,
     Outage,
     plan_outages,
     write_aerial,
@@ -25,37 +25,56 @@ from schemas.problems import InputError, Problem
 from schemas.simulation import Design
 
 _RIVER, _RUN, _TAGGING, _OUTAGES, _TOWERS, _WEATHER, _FLIGHTS, _WEIRS = range(8)
+"""The number of the random stream for each part of the season."""
 
 
 def simulate_season(folder: Path, design: Design, seed: int) -> None:
-    """Write `folder`/raw and `folder`/truth. The same design and seed give the same bytes."""
-    raw, true = _make_folders(folder)
-    drainage, stations = draw_drainage(stream(seed, _RIVER)), place_stations(design)
-    run = draw_population(design.run_size, stream(seed, _RUN))
-    school = tag_fish(run.head(design.fish), drainage, stations, design, stream(seed, _TAGGING))
-    outages = plan_outages(stations, design, stream(seed, _OUTAGES))
-    flights = plan_flights(design.flights, drainage, stream(seed, _WEATHER))
+    """Write a simulated study and its true fates and abundance.
 
-    logs = _run_towers(raw, school, stations, outages, design, seed)
-    logs |= _fly_surveys(raw, school, flights, seed)
+    The same design and seed always give the same bytes.
+
+    Parameters
+    ----------
+    folder : Path
+        Where to write `raw` and `truth`. `InputError` is raised if either already has files.
+    design : Design
+        The numbers of fish, towers, weirs, flights and outages, and the other options.
+    seed : int
+        The seed for all random numbers.
+    """
+    raw, truth_folder = _make_folders(folder)
+    drainage, stations = draw_drainage(random_stream(seed, _RIVER)), place_stations(design)
+    run = draw_population(design.run_size, random_stream(seed, _RUN))
+    tagged_fish = tag_fish(
+        run.head(design.fish), drainage, stations, design, random_stream(seed, _TAGGING)
+    )
+    outages = plan_outages(stations, design, random_stream(seed, _OUTAGES))
+    flights = plan_flights(design.flights, drainage, random_stream(seed, _WEATHER))
+
+    logs = _run_towers(raw, tagged_fish, stations, outages, design, seed)
+    logs |= _fly_surveys(raw, tagged_fish, flights, seed)
     heard = pl.concat(log.heard.with_columns(site=pl.lit(site)) for site, log in logs.items())
-    crossings = truth.find_crossings(school, stations, heard)
-    shed = school.fish.filter(pl.col("story").is_in(["regurgitated", "shed_its_tag"]))
+    crossings = truth.find_crossings(tagged_fish, stations, heard)
+    shed = tagged_fish.fish.filter(pl.col("story").is_in(["regurgitated", "shed_its_tag"]))
     untagged = pl.concat([run.slice(design.fish), shed.select(run.columns)])
-    second = count_fish(untagged, school, crossings, stations, design, stream(seed, _WEIRS))
+    weir_counts = count_fish(
+        untagged, tagged_fish, crossings, stations, design, random_stream(seed, _WEIRS)
+    )
 
     write_sheets.write_river(raw, drainage)
-    field = write_sheets.place_sheets(drainage, stations) | write_sheets.fish_sheets(school, second)
+    field = write_sheets.place_sheets(drainage, stations) | write_sheets.fish_sheets(
+        tagged_fish, weir_counts
+    )
     field |= write_sheets.logbook_sheets(flights, outages)
     _write_tables(raw, {name: sheet for name, sheet in field.items() if sheet.height})
     write_sheets.write_settings(raw, seed)
 
-    fates = truth.true_fates(school, crossings, second.days, heard, stations, flights)
-    passages = truth.true_passages(school, crossings)
+    fates = truth.true_fates(tagged_fish, crossings, weir_counts.days, heard, stations, flights)
+    passages = truth.true_passages(tagged_fish, crossings)
     _write_tables(
-        true, {"fates": fates, "passages": passages, "outages": truth.true_outages(outages)}
+        truth_folder, {"fates": fates, "passages": passages, "outages": truth.true_outages(outages)}
     )
-    totals = truth.true_totals(fates, second.days, untagged.height) | {
+    totals = truth.true_totals(fates, weir_counts.days, untagged.height) | {
         "records_written": sum(log.written for log in logs.values()),
         "records_repeated": sum(log.repeated for log in logs.values()),
         "station_rkm": {station.name: round(station.km, 2) for station in stations},
@@ -63,11 +82,11 @@ def simulate_season(folder: Path, design: Design, seed: int) -> None:
         "design": design.model_dump(),
     }
     text = json.dumps(totals, indent=2) + "\n"
-    (true / "totals.json").write_text(text, encoding="utf-8", newline="\n")
+    (truth_folder / "totals.json").write_text(text, encoding="utf-8", newline="\n")
 
 
 def _make_folders(folder: Path) -> tuple[Path, Path]:
-    """Never write among files that are already there: they may be a real study."""
+    """Create `raw` and `truth`. Refuse if they have files, which may be a real study."""
     folders = folder / "raw", folder / "truth"
     remedy = "Name a new or empty folder."
     try:
@@ -87,16 +106,17 @@ def _make_folders(folder: Path) -> tuple[Path, Path]:
 
 def _run_towers(
     raw: Path,
-    school: TaggedFish,
+    tagged_fish: TaggedFish,
     stations: tuple[Station, ...],
     outages: list[Outage],
     design: Design,
     seed: int,
-) -> dict[str, Downloaded]:
+) -> dict[str, DownloadSummary]:
+    """Write every station's downloads, giving the file layouts to the stations in turn."""
     return {
         station.name: write_downloads(
             raw / "towers" / station.name,
-            Tower(station, school, design, stream(seed, _TOWERS, number)),
+            Tower(station, tagged_fish, design, random_stream(seed, _TOWERS, number)),
             [outage for outage in outages if outage.station == station.name],
             TOWER_LAYOUTS[number % len(TOWER_LAYOUTS)],
         )
@@ -105,14 +125,15 @@ def _run_towers(
 
 
 def _fly_surveys(
-    raw: Path, school: TaggedFish, flights: list[Flight], seed: int
-) -> dict[str, Downloaded]:
+    raw: Path, tagged_fish: TaggedFish, flights: list[Flight], seed: int
+) -> dict[str, DownloadSummary]:
+    """Write the aerial log of every flight."""
     logs = {}
     for number, flight in enumerate(flights):
-        log = fly(flight, school, stream(seed, _FLIGHTS, number))
+        log = fly(flight, tagged_fish, random_stream(seed, _FLIGHTS, number))
         write_aerial(raw / "surveys" / flight.name / "aerial", log, day_of(flight.passes[0].start))
         heard = log.drop_nulls("leg").group_by("leg").agg(records=pl.len())
-        logs[flight.name] = Downloaded(log.height, 0, heard)
+        logs[flight.name] = DownloadSummary(log.height, 0, heard)
     return logs
 
 

@@ -1,22 +1,22 @@
-"""What one tower logs: fish on each antenna, the reference tag, and noise."""
+"""Simulate what one tower logs: fish on each antenna, the reference tag, and noise."""
 
 import math
 
 import numpy as np
 import polars as pl
 
-from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random, unroll
+from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random, expand_ranges
 from pipeline.simulate.behavior import SILENT
 from pipeline.simulate.drainage import Station, offset_km, vertex_km
-from pipeline.simulate.radio import EARSHOT_KM, false_hits, hear
+from pipeline.simulate.radio import MAX_RANGE_KM, false_hits, hear
 from pipeline.simulate.tagged_fish import CODES, REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
 from schemas.simulation import Design
 
 BANK_KM = 0.04
-"""From a tower to the middle of the river."""
+"""The distance from a tower to the middle of the river."""
 
-_RANGE_KM = 0.7 * EARSHOT_KM
-_LONGEST_SCAN_MINUTES = 5
+_RANGE_KM = 0.7 * MAX_RANGE_KM
+_MAX_SCAN_MINUTES = 5
 _SCANS_AT_ONCE = 500_000
 _STRAY_MORTALITY_SHARE = 1 / 40
 _MISREAD_SHARE = 0.002
@@ -27,27 +27,27 @@ class Tower:
     """A receiver that scans all the time and stores each tag's best signal once a period."""
 
     def __init__(
-        self, station: Station, school: TaggedFish, design: Design, random: Random
+        self, station: Station, tagged_fish: TaggedFish, design: Design, random: Random
     ) -> None:
-        self.school, self.design, self.random = school, design, random
-        self.point = school.drainage.bank(station.reach, station.km, BANK_KM)
-        targets = [school.drainage.point(reach, km) for _, reach, km in station.antennas]
+        self.tagged_fish, self.design, self.random = tagged_fish, design, random
+        self.point = tagged_fish.drainage.bank(station.reach, station.km, BANK_KM)
+        targets = [tagged_fish.drainage.point(reach, km) for _, reach, km in station.antennas]
         aims = offset_km(targets, self.point)
         self.aims = aims / abs(aims)
         self.back_loss = random.uniform(20, 42, len(aims))
         self.fish, self.first_period, self.stop_period = self._periods_in_range()
 
     def log(self, start: int, stop: int) -> pl.DataFrame:
-        """The records between two minutes, in time order. `leg` is null on all but true ones."""
+        """Return the records between two minutes, in time order. Only real fish have a `leg`."""
         period = self.design.store_minutes
-        owner, periods = unroll(
+        range_index, periods = expand_ranges(
             np.maximum(self.first_period, start // period),
             np.minimum(self.stop_period, stop // period),
         )
-        pieces = 1 + len(owner) * len(self._scan_minutes) // _SCANS_AT_ONCE
+        pieces = 1 + len(range_index) * len(self._scan_minutes) // _SCANS_AT_ONCE
         heard = pl.concat(
-            self._listen(self.fish[owner[piece]], periods[piece])
-            for piece in np.array_split(np.arange(len(owner)), pieces)
+            self._listen(self.fish[range_index[piece]], periods[piece])
+            for piece in np.array_split(np.arange(len(range_index)), pieces)
         )
         parts = [heard, self._misreads(heard), self._noise(start, stop)]
         parts.append(self._reference(start, stop))
@@ -55,13 +55,13 @@ class Tower:
 
     @property
     def _scan_minutes(self) -> Floats:
-        """When the receiver listens within a store period."""
-        scans = math.ceil(self.design.store_minutes / _LONGEST_SCAN_MINUTES)
+        """The minutes within a store period at which the receiver listens."""
+        scans = math.ceil(self.design.store_minutes / _MAX_SCAN_MINUTES)
         return (np.arange(scans) + 0.5) * self.design.store_minutes / scans
 
     def _periods_in_range(self) -> tuple[Ints, Ints, Ints]:
-        """Ranges of store periods in which a fish may be heard, none counted twice."""
-        legs, lines = self.school.leg, self.school.drainage.lines
+        """Find the ranges of store periods in which each fish may be heard, without overlaps."""
+        legs, lines = self.tagged_fish.leg, self.tagged_fish.drainage.lines
         near = [
             vertex_km(reach)[abs(offset_km(line, self.point)) < _RANGE_KM]
             for reach, line in enumerate(lines)
@@ -79,9 +79,9 @@ class Tower:
         return fish, first, last + 1
 
     def _listen(self, fish: Ints, periods: Ints) -> pl.DataFrame:
-        """One record for each fish, period and antenna that heard anything."""
+        """Make one record for each fish, store period and antenna with at least one decode."""
         minutes = periods[:, None] * self.design.store_minutes + self._scan_minutes
-        tags = self.school.at(fish[:, None], minutes)
+        tags = self.tagged_fish.at(fish[:, None], minutes)
         offset = offset_km(tags.point, self.point)
         distance_km = np.maximum(abs(offset), 1e-6)
         records = []
@@ -101,31 +101,33 @@ class Tower:
                 "mortality": np.maximum((decodes * tags.is_mortality[row]).sum(axis=1), stray),
                 "leg": tags.leg[row, best],
             }
-            records.append(pl.DataFrame(columns).with_columns(**self.school.tags_of(fish[row])))
+            records.append(
+                pl.DataFrame(columns).with_columns(**self.tagged_fish.tags_of(fish[row]))
+            )
         return pl.concat(records)
 
     def _misreads(self, heard: pl.DataFrame) -> pl.DataFrame:
-        """Now and then a real tag is also decoded, once and at full strength, as another code."""
-        ghosts = heard.filter(self.random.random(heard.height) < _MISREAD_SHARE).drop("leg")
-        return ghosts.with_columns(
-            code=pl.Series(self.random.integers(0, CODES, ghosts.height)),
+        """Copy a few real records with a wrong code, as one decode at the same signal strength."""
+        misread = heard.filter(self.random.random(heard.height) < _MISREAD_SHARE).drop("leg")
+        return misread.with_columns(
+            code=pl.Series(self.random.integers(0, CODES, misread.height)),
             count=pl.lit(1, pl.Int64),
             mortality=pl.lit(0, pl.Int64),
         )
 
     def _noise(self, start: int, stop: int) -> pl.DataFrame:
-        """Lone false hits, and bursts of them as from a passing outboard motor."""
+        """Draw single false detections, and bursts like those from a passing outboard motor."""
         random, days = self.random, (stop - start) / DAY
         lone = random.uniform(start, stop, random.poisson(self.design.noise_per_day * days))
         bursts = random.poisson(_BURSTS_PER_DAY * days) if self.design.noise_per_day else 0
         minutes = np.concatenate([lone, random.uniform(start, stop, bursts).repeat(_BURST_SIZE)])
-        return false_hits(len(minutes), self.school, random).with_columns(
+        return false_hits(len(minutes), self.tagged_fish, random).with_columns(
             minute=pl.Series(minutes.astype(np.int64)),
             antenna=pl.Series(random.integers(1, len(self.aims) + 1, len(minutes))),
         )
 
     def _reference(self, start: int, stop: int) -> pl.DataFrame:
-        """The test tag sends hourly, with the mortality signal on."""
+        """Log the reference tag, which transmits hourly with the mortality signal on."""
         every = max(HOUR, self.design.store_minutes)
         minutes = np.arange(-(-start // every) * every, stop, every, dtype=np.int64)
         same = {"antenna": 1, "khz": REFERENCE_KHZ, "code": REFERENCE_CODE}

@@ -1,4 +1,4 @@
-"""The second event: every fish that passes a weir is counted, unless high water has it out."""
+"""Simulate the second event. Weirs count every fish that passes, except during high water."""
 
 from typing import NamedTuple
 
@@ -7,18 +7,18 @@ import polars as pl
 
 from pipeline.simulate.basics import DAY, SEASON_DAYS, Floats, Random
 from pipeline.simulate.behavior import Journey
-from pipeline.simulate.drainage import REACHES, Station, lineage, weirs_of
+from pipeline.simulate.drainage import REACHES, Station, reaches_to, weirs_of
 from pipeline.simulate.tagged_fish import TaggedFish
 from schemas.simulation import Design
 
 _TIMED_JOURNEYS = 200
 _FLOOD_SHARE = 0.6
 _SAMPLED_SHARE = 0.12
-_BODY = ("sex", "length_mm", "age")
+_MEASUREMENTS = ("sex", "length_mm", "age")
 
 
 class WeirCounts(NamedTuple):
-    """`days` has site, day and count (null when out); `samples` has the fish measured."""
+    """The daily counts (null while a weir is out), and the fish that were measured."""
 
     days: pl.DataFrame
     samples: pl.DataFrame
@@ -26,28 +26,30 @@ class WeirCounts(NamedTuple):
 
 def count_fish(
     untagged: pl.DataFrame,
-    school: TaggedFish,
+    tagged_fish: TaggedFish,
     crossings: pl.DataFrame,
     stations: tuple[Station, ...],
     design: Design,
     random: Random,
 ) -> WeirCounts:
-    """Each weir's daily count of tagged and untagged fish alike."""
+    """Count the tagged and untagged fish at each weir by day, and sample some of them."""
     days = [pl.DataFrame(schema={"site": pl.String, "day": pl.Int64, "count": pl.Int64})]
-    samples = [untagged.clear().select(*_BODY).with_columns(days[0].select("site", "day"))]
+    samples = [untagged.clear().select(*_MEASUREMENTS).with_columns(days[0].select("site", "day"))]
     for weir in weirs_of(stations):
-        above = [reach for reach in range(len(REACHES)) if weir.reach in lineage(reach)]
-        bound = untagged.filter(pl.col("reach").is_in(above), pl.col("km") > weir.km)
-        travel = random.choice(_travel_minutes(weir, stations, design, random), bound.height)
+        above = [reach for reach in range(len(REACHES)) if weir.reach in reaches_to(reach)]
+        headed_above = untagged.filter(pl.col("reach").is_in(above), pl.col("km") > weir.km)
+        travel = random.choice(_travel_minutes(weir, stations, design, random), headed_above.height)
         tagged = crossings.filter(station=weir.name).join(
-            school.fish, on="fish", maintain_order="left"
+            tagged_fish.fish, on="fish", maintain_order="left"
         )
         passed = pl.concat(
             [
-                bound.select(*_BODY, minute=pl.col("start") + pl.Series(travel)),
-                tagged.select(*_BODY, "minute"),
+                headed_above.select(*_MEASUREMENTS, minute=pl.col("start") + pl.Series(travel)),
+                tagged.select(*_MEASUREMENTS, "minute"),
             ]
-        ).select(*_BODY, site=pl.lit(weir.name), day=(pl.col("minute") // DAY).cast(pl.Int64))
+        ).select(
+            *_MEASUREMENTS, site=pl.lit(weir.name), day=(pl.col("minute") // DAY).cast(pl.Int64)
+        )
         days.append(_daily_counts(weir, passed, random))
         seen = passed.filter(pl.col("day").is_in(days[-1].drop_nulls()["day"].implode()))
         measured = seen.filter(random.random(seen.height) < _SAMPLED_SHARE)
@@ -58,7 +60,7 @@ def count_fish(
 def _travel_minutes(
     weir: Station, stations: tuple[Station, ...], design: Design, random: Random
 ) -> Floats:
-    """Times from the tagging site to a weir, of fish that swim by the tagged ones' habits."""
+    """Simulate travel times from the tagging site to a weir, for the untagged fish to use."""
     journeys = [Journey(0, stations, design.hold_hours, random) for _ in range(_TIMED_JOURNEYS)]
     for journey in journeys:
         journey.migrate(weir.reach, weir.km)
@@ -66,6 +68,7 @@ def _travel_minutes(
 
 
 def _daily_counts(weir: Station, passed: pl.DataFrame, random: Random) -> pl.DataFrame:
+    """Total one weir's fish by day. A flood may leave a few days without a count."""
     day = np.arange(SEASON_DAYS, dtype=np.int64)
     count = np.bincount(passed["day"].to_numpy(), minlength=SEASON_DAYS)[:SEASON_DAYS]
     flood, length = random.integers(15, 45), random.integers(2, 6)

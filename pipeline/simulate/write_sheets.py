@@ -1,4 +1,4 @@
-"""The field sheets, the river's lines and study.toml, as a crew would hand them in."""
+"""Write a simulated study's field sheets, river lines and study.toml, as a crew would."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pipeline.simulate.basics import DAY, SEASON, TIMEZONE, clock, day_of, typed
+from pipeline.simulate.basics import DAY, SEASON_MINUTES, TIMEZONE, day_of, local_time, sheet_time
 from pipeline.simulate.drainage import MAINSTEM, REACHES, RELEASE_KM, Drainage, Station
 from pipeline.simulate.flights import Flight
 from pipeline.simulate.tagged_fish import REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
@@ -17,14 +17,14 @@ from pipeline.simulate.write_downloads import Outage
 
 
 def write_settings(raw: Path, seed: int) -> None:
-    """study.toml, which says that none of this is real."""
+    """Write study.toml, with a comment that says the study is simulated."""
     text = f"""\
 # A simulated study, from `fishfate simulate` with seed {seed}. No river or fish in it is real.
 format = 1
 name = "Sample River Chinook 2024 (simulated)"
 timezone = "{TIMEZONE}"
 date_order = "mdy"
-season_end = {day_of(SEASON - 1)}
+season_end = {day_of(SEASON_MINUTES - 1)}
 
 [tags]
 reference = ["{REFERENCE_KHZ / 1000:.3f}-{REFERENCE_CODE}"]
@@ -36,7 +36,7 @@ preset = "kuskokwim"
 
 
 def write_river(raw: Path, drainage: Drainage) -> None:
-    """One line per reach, each drawn from its mouth."""
+    """Write river.geojson, with one line per reach, each drawn from its mouth."""
     features = [
         {
             "type": "Feature",
@@ -56,7 +56,7 @@ def write_river(raw: Path, drainage: Drainage) -> None:
 
 
 def place_sheets(drainage: Drainage, stations: tuple[Station, ...]) -> dict[str, pl.DataFrame]:
-    """What stands along the river."""
+    """Build the stations, antennas and settlements sheets."""
     banks = [drainage.bank(station.reach, station.km, BANK_KM) for station in stations]
     antennas = [
         (station.name, number, faces)
@@ -67,48 +67,52 @@ def place_sheets(drainage: Drainage, stations: tuple[Station, ...]) -> dict[str,
         "stations": pl.DataFrame(
             {
                 "station": [station.name for station in stations],
-                **_place(banks),
+                **_coordinates(banks),
                 "role": [station.role for station in stations],
             }
         ),
         "antennas": pl.DataFrame(antennas, ["station", "antenna", "faces"], orient="row"),
         "settlements": pl.DataFrame(
-            {"name": list(drainage.settlements), **_place(list(drainage.settlements.values()))}
+            {
+                "name": list(drainage.settlements),
+                **_coordinates(list(drainage.settlements.values())),
+            }
         ),
     }
 
 
-def fish_sheets(school: TaggedFish, second: WeirCounts) -> dict[str, pl.DataFrame]:
-    """The fish tagged, handed in, counted and measured."""
-    fish, drainage = school.fish, school.drainage
+def fish_sheets(tagged_fish: TaggedFish, weir_counts: WeirCounts) -> dict[str, pl.DataFrame]:
+    """Build the tags, recoveries, counts and samples sheets."""
+    fish, drainage = tagged_fish.fish, tagged_fish.drainage
     recovered = fish.drop_nulls("recovery").sort("recovered", "fish")
-    date = pl.col("day").mul(DAY).alias("minute"), clock("minute").dt.date().alias("date")
+    minute = pl.col("day").mul(DAY).alias("minute")
+    date = local_time("minute").dt.date().alias("date")
     return {
         "tags": fish.select(
             "fish_id",
             frequency=pl.Series([f"{khz / 1000:.3f}" for khz in fish["khz"]]),
             code="code",
-            released_at=typed("start"),
-            **_place(drainage.point(MAINSTEM, np.full(fish.height, RELEASE_KM))),
+            released_at=sheet_time("start"),
+            **_coordinates(drainage.point(MAINSTEM, np.full(fish.height, RELEASE_KM))),
             sex="sex",
             length_mm="length_mm",
             age="age",
         ),
         "recoveries": recovered.select(
             "fish_id",
-            recovered_at=typed("recovered"),
+            recovered_at=sheet_time("recovered"),
             kind="recovery",
-            **_place(drainage.point(recovered["end_reach"], recovered["end_km"])),
+            **_coordinates(drainage.point(recovered["end_reach"], recovered["end_km"])),
         ),
-        "counts": second.days.with_columns(date[0]).select("site", date[1], "count"),
-        "samples": second.samples.with_columns(date[0]).select(
-            "site", date[1], "sex", "length_mm", "age"
+        "counts": weir_counts.days.with_columns(minute).select("site", date, "count"),
+        "samples": weir_counts.samples.with_columns(minute).select(
+            "site", date, "sex", "length_mm", "age"
         ),
     }
 
 
 def logbook_sheets(flights: list[Flight], outages: list[Outage]) -> dict[str, pl.DataFrame]:
-    """The water flown, and the readings that a slow clock gave."""
+    """Build the surveys sheet, and the clocks sheet that corrects any slow clock."""
     flown = [
         (flight.name, REACHES[each.reach].name, REACHES[each.reach].mouth_km, each.to_km)
         for flight in flights
@@ -119,11 +123,11 @@ def logbook_sheets(flights: list[Flight], outages: list[Outage]) -> dict[str, pl
     return {
         "surveys": pl.DataFrame(flown, ["survey", "reach", "from_rkm", "to_rkm"], orient="row"),
         "clocks": pl.DataFrame(slow, readings, orient="row").with_columns(
-            typed("from").alias("from"), typed("to").alias("to")
+            sheet_time("from").alias("from"), sheet_time("to").alias("to")
         ),
     }
 
 
-def _place(points: ArrayLike) -> dict[str, pl.Series]:
+def _coordinates(points: ArrayLike) -> dict[str, pl.Series]:
     degrees = np.asarray(points, dtype=complex).round(5)
     return {"latitude": pl.Series(degrees.imag), "longitude": pl.Series(degrees.real)}

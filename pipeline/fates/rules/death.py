@@ -31,7 +31,8 @@ def died(rule: rule_settings.Died, fish: Fish, settings: FateSettings) -> RuleRe
     if fish.died_days is None:
         return _ALIVE
     holds = fish.died_days <= rule.within_days
-    why = f"{_describe_death(fish)}, {'within' if holds else 'past'} the limit of {days(rule.within_days)}"
+    side = "within" if holds else "past"
+    why = f"{_describe_death(fish)}, {side} the limit of {days(rule.within_days)}"
     if holds:
         is_thin = fish.times_found_dead == 1 and not fish.is_in_hand
         review_reason = "Its mortality signal was heard at one location only" if is_thin else ""
@@ -100,8 +101,10 @@ def near_settlement(
     if holds and not review_reason and _lies_among_dropouts(fish):
         place = f"by the water below {fish.entry}, where dropouts lie too"
         group_reason = f"ended near a settlement, but {place}"
-        return RuleResult(True, why, f"Its fixes lie {place}", "delay", group_reason=group_reason)
-    return RuleResult(holds, why, review_reason, "delay")
+        return RuleResult(
+            True, why, f"Its fixes lie {place}", rests_on="delay", group_reason=group_reason
+        )
+    return RuleResult(holds, why, review_reason, rests_on="delay")
 
 
 @evaluate.register

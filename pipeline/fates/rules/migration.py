@@ -21,10 +21,10 @@ def below_entry(rule: rule_settings.BelowEntry, fish: Fish, settings: FateSettin
     review_reason = _side_reason(fish, end, entry, settings)
     if top <= 0:
         why = f"Never located above {entry}; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, review_reason, "delay")
+        return RuleResult(True, why, review_reason, rests_on="delay")
     if end < 0:
         why = f"Got above {entry} but ended below it; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, review_reason, "delay")
+        return RuleResult(True, why, review_reason, rests_on="delay")
     return RuleResult(False, f"Ended {relative_to(end, entry)}", review_reason)
 
 
@@ -40,12 +40,14 @@ def near_release(rule: rule_settings.NearRelease, fish: Fish, settings: FateSett
         got = f"at best {relative_to(top, 'it')}"
         why = f"Never located more than {km(rule.within_km)} above its release ({got})"
         review_reason = _furthest_point_reason(top, rule.within_km, settings)
-        return RuleResult(True, f"{why}; {lowered(fish.whereabouts)}", review_reason, "delay")
+        return RuleResult(
+            True, f"{why}; {lowered(fish.whereabouts)}", review_reason, rests_on="delay"
+        )
     got = f"Got {relative_to(top, 'its release')}"
     review_reason = _side_reason(fish, end, "its release", settings)
     if end < 0:
         why = f"{got} but ended below it; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, review_reason, "delay")
+        return RuleResult(True, why, review_reason, rests_on="delay")
     if fish.rkm is not None:
         review_reason = review_reason or _furthest_point_reason(top, rule.within_km, settings)
     return RuleResult(

@@ -32,7 +32,7 @@ def seldom_located(
     )
     is_near = fish.times_located == rule.fewer_than - 1
     review_reason = "It is one location short of the rule" if is_near else ""
-    return RuleResult(True, why, review_reason, "silence", is_minor=True)
+    return RuleResult(True, why, review_reason, rests_on="silence", is_minor=True)
 
 
 @evaluate.register
@@ -45,7 +45,9 @@ def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSett
         return RuleResult(False, f"It has {fixed}")
     why = f"It has {fixed}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
     is_near = fish.flights_in_area == rule.fewer_than - 1
-    return RuleResult(True, why, "It is one fix short of the rule" if is_near else "", "silence")
+    return RuleResult(
+        True, why, "It is one fix short of the rule" if is_near else "", rests_on="silence"
+    )
 
 
 @evaluate.register
@@ -70,7 +72,7 @@ def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -
             return RuleResult(False, f"{why}, less than {days(rule.after_days)}", review_reason)
     if searches == 1 and fish.flights == 1:
         review_reason = "One survey found it and only one more missed it: it may be there still"
-    return RuleResult(True, why, review_reason, "silence", is_lost=True)
+    return RuleResult(True, why, review_reason, rests_on="silence", is_lost=True)
 
 
 @evaluate.register
