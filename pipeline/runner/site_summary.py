@@ -115,7 +115,7 @@ def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
         meanings = match_short_frequencies(study, logged).meanings
     matcher = TagMatcher(study, meanings)
     summaries = {
-        site: summarize_site(merged.detections, merged.ledger, site, study, matcher)
+        site: summarize_site(merged.detections, merged.accounts, site, study, matcher)
         for site, merged in _read_records(raw, study)
     }
     return [summaries[site] for site in sorted(summaries)]

@@ -79,7 +79,7 @@ def run_pipeline(job: Job, runner: Runner) -> Outcome:
     Outcome
         The run's record, what changed since the last run, and the main figures.
     """
-    with job.store.held(on_wait=runner.say):
+    with job.store.locked(on_wait=runner.say):
         finish_publishing(job.store)
         groups = runner.call("Reading the study", read_study, job)
         runner.each("Reading downloads", ingest_sites, job, groups)
@@ -119,7 +119,7 @@ def ingest_sites(job: Job, group: SiteGroup) -> None:
             path = job.store.cache(site) / f"{stored.key}.{key}"
             if not is_intact(path):
                 matcher = matcher_of(job)
-                summary = summarize_site(stored.detections(), stored.ledger, site, study, matcher)
+                summary = summarize_site(stored.detections(), stored.accounts, site, study, matcher)
                 save_dataclass(path, summary)
             save_site_paths(job, site, stored, path)
 
