@@ -48,11 +48,6 @@ class Merged:
     duplicates: pl.DataFrame  # The columns of Records that any file fills, and source_file
     accounts: FileAccounts
 
-    @property
-    def ledger(self) -> FileAccounts:
-        """The same as `accounts`."""
-        return self.accounts
-
 
 def read_file(path: Path, name: str, sha256: str, options: ReadOptions) -> Download:
     """Read one download. An unreadable file gives a warning and no records, not an error."""

@@ -42,11 +42,6 @@ class StoredSite:
     """The Parquet file of its records. It is in the cache until the results are published."""
     in_memory: pl.DataFrame | None = None
 
-    @property
-    def ledger(self) -> FileAccounts:
-        """The same as `accounts`."""
-        return self.accounts
-
     def detections(self) -> pl.DataFrame:
         """Return the site's distinct records, sorted by time."""
         try:

@@ -103,8 +103,6 @@ class Store:
             shutil.rmtree(self.work, ignore_errors=True)
             lock.release()
 
-    held = locked
-
 
 def publish(store: Store, pending: dict[str, Path], obsolete: Iterable[str]) -> None:
     """Publish the staged results, all or none.
