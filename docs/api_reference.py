@@ -33,7 +33,7 @@ def api_page() -> str:
     blocks = [
         "# Python reference",
         "<!-- Written by `python -m docs.reference`. Edit the docstrings, not this page. -->",
-        "Every public function and class, under the module to import it from. "
+        "Every public function and class, under the module to import it from.\n"
         "[Python](python.md) shows them in use.",
     ]
     for module, names in modules.items():

@@ -4,12 +4,16 @@ import json
 import re
 import shutil
 from pathlib import Path
+from textwrap import dedent
+from types import ModuleType
 
 import polars as pl
 import pyarrow.dataset
 import pytest
 
 from docs.reference import PAGES
+from pipeline import read_detections
+from pipeline.ingest.receivers import formats
 from schemas.tables.result_tables import TABLE_MODELS
 from tests.camp import SAMPLE, fishfate
 
@@ -59,6 +63,21 @@ def test_the_guide_names_only_files_that_exist():
     paths = re.findall(r"`((?:schemas|pipeline|flows|tests|docs)/[\w/.-]*)`", guide)
     assert paths
     assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_guides_steps_add_a_receiver_format(tmp_path, monkeypatch):
+    section = (ROOT / "docs/contributing.md").read_text("utf-8").split("## Add a receiver")[1]
+    toy = ModuleType("toy")
+    exec(dedent(re.search(r"```python\n(.*?)```", section, re.S)[1]), vars(toy))
+    *others, plain = formats.FORMATS
+    monkeypatch.setattr(formats, "FORMATS", [*others, toy, plain])
+
+    lines = ["TOY", "[150.123]", "2024-06-14T10:00 heard 12", "2024-06-14T10:05 heard ??"]
+    lines += ["battery low", "[149.963]", "2024-06-14T11:00 heard 45"]
+    (tmp_path / "toy.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="lines 4 and 5"):
+        records = read_detections(tmp_path / "toy.txt")
+    assert records.select("frequency", "code").rows() == [(150.123, 12), (149.963, 45)]
 
 
 def test_arrow_opens_the_detections_as_one_data_set_as_r_does(sample_run):
