@@ -14,17 +14,6 @@ from schemas.tables.fate_tables import FateVariants
 
 
 @dataclass(frozen=True)
-class Download:
-    """The records and rejected lines of one receiver file."""
-
-    layout: str
-    records: pl.DataFrame  # Records; an empty column may be left out
-    rejects: pl.DataFrame  # Rejects
-    footer_records: int | None = None
-    problems: tuple[Problem, ...] = ()
-
-
-@dataclass(frozen=True)
 class Health:
     """The outages and other receiver problems that the health stage found."""
 

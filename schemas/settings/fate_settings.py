@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from schemas.settings.rule_settings import RULES, Otherwise, Rule
+from schemas.settings.rule_settings import RULES, Rule
 from schemas.settings.section import Section
 
 Preset = Literal["basic", "kuskokwim", "fish-river", "togiak", "situk"]
@@ -127,11 +127,11 @@ class FateSettings(Section):
         for title in titles:
             if titles.count(title) > 1:
                 raise ValueError(f'Two rules are called "{title}". Give one of them a `name`.')
-        if rules and not isinstance(rules[-1], Otherwise):
+        if rules and not rules[-1].matches_every_fish:
             raise ValueError(
                 'Some fish may match no rule. End the list with one that has when = "otherwise".'
             )
-        if any(isinstance(rule, Otherwise) for rule in rules[:-1]):
+        if any(rule.matches_every_fish for rule in rules[:-1]):
             raise ValueError('No fish gets past an "otherwise" rule. Keep one, at the end.')
         return rules
 
