@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-PooledMethod = Literal["chapman", "petersen", "bailey"]
+from schemas.estimator_names import PooledMethod as PooledMethod
+
 Interval = Literal[
     "bayes",
     "normal",

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.estimate import DarrochFit, Interval, PooledMethod, Unrecorded
+from schemas.estimate import DarrochFit, Interval, Unrecorded
+from schemas.estimator_names import Method
 from schemas.settings.estimate_settings import OtherYear
 from schemas.settings.section import Section
 
@@ -191,7 +192,7 @@ class Summary(Section):
     name: str = ""
     source: str = ""
     population: str = ""
-    method: Literal[PooledMethod, "darroch"] | None = None
+    method: Method | None = None
     interval: Interval | None = None
     level: float = Field(0.95, gt=0, lt=1)
     seed: int = Field(0, ge=0, strict=True)

@@ -1,45 +1,42 @@
-"""Abundance from marks and recaptures, and tests of its assumptions.
+"""Mark-recapture estimates of abundance, and tests of their assumptions.
 
-The names here are the public Python API. Each is imported on first use, to keep start-up quick.
+The names in `__all__` are public. They take plain numbers and need no study folder. The `season`
+subpackage applies them to a study's fates and counts.
 
 >>> from pipeline.estimate import chapman
 >>> chapman(marked=290, examined=241, recaptured=9).abundance
 7041.2
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pipeline.estimate.assumptions.consistency import (
-        check_equal_marking,
-        check_equal_recapture,
-        check_mixing,
-        judge_consistency,
-    )
-    from pipeline.estimate.assumptions.handling import (
-        check_bank_mixing,
-        check_catch_per_effort,
-        check_marked_share_by_distance,
-        check_repeat_capture,
-        check_tag_loss,
-    )
-    from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
-    from pipeline.estimate.assumptions.selectivity import check_lengths, check_sexes
-    from pipeline.estimate.composition import mean_length, sample_share, stratified_share
-    from pipeline.estimate.indices import (
-        compare_tower_shares,
-        expansion_factor,
-        mean_expansion_factor,
-        tower_share,
-    )
-    from pipeline.estimate.planning import robson_regier, tortora
-    from pipeline.estimate.pooled import bailey, chapman, petersen, pooled_estimate, summed_estimate
-    from pipeline.estimate.stratified.estimator import darroch
-    from pipeline.estimate.stratified.pooling import PoolingNeededError
-    from pipeline.estimate.tally import Tally
-    from pipeline.estimate.tower import expand_tower
-    from pipeline.estimate.weirs import WeirGroup
+from pipeline.estimate.assumptions.consistency import (
+    check_equal_marking,
+    check_equal_recapture,
+    check_mixing,
+    judge_consistency,
+)
+from pipeline.estimate.assumptions.handling import (
+    check_bank_mixing,
+    check_catch_per_effort,
+    check_marked_share_by_distance,
+    check_repeat_capture,
+    check_tag_loss,
+)
+from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
+from pipeline.estimate.assumptions.selectivity import check_lengths, check_sexes
+from pipeline.estimate.composition import mean_length, sample_share, stratified_share
+from pipeline.estimate.indices import (
+    compare_tower_shares,
+    expansion_factor,
+    mean_expansion_factor,
+    tower_share,
+)
+from pipeline.estimate.planning import robson_regier, tortora
+from pipeline.estimate.pooled import bailey, chapman, petersen, pooled_estimate, summed_estimate
+from pipeline.estimate.stratified.estimator import darroch
+from pipeline.estimate.stratified.pooling import PoolingNeededError
+from pipeline.estimate.tally import Tally
+from pipeline.estimate.tower import expand_tower
+from pipeline.estimate.weirs import WeirGroup
 
 __all__ = [
     "PoolingNeededError",
@@ -74,30 +71,3 @@ __all__ = [
     "tortora",
     "tower_share",
 ]
-
-_MODULES = (
-    "pooled",
-    "tally",
-    "weirs",
-    "planning",
-    "composition",
-    "stratified.estimator",
-    "stratified.pooling",
-    "tower",
-    "assumptions.consistency",
-    "assumptions.handling",
-    "assumptions.logit",
-    "assumptions.selectivity",
-    "indices",
-)
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        modules = (import_module(f"{__name__}.{module}") for module in _MODULES)
-        return next(getattr(module, name) for module in modules if hasattr(module, name))
-
-    def __dir__() -> list[str]:
-        return __all__

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from statistics import fmean, variance
 
+from scipy.special import chdtrc
+
 from pipeline.estimate.assumptions.chi_square import ALPHA, Question
 from pipeline.estimate.checks import MOST_FISH, check_counts, format_count
 from schemas.estimate import Diagnostic, Estimate, Figure
@@ -50,8 +52,6 @@ def compare_tower_shares(shares: Sequence[Figure], *, alpha: float = ALPHA) -> D
     >>> round(compare_tower_shares([first, second]).p_value, 2)
     0.49
     """
-    from scipy.special import chdtrc
-
     _check_years(shares)
     if len(shares) < 2 or not all(share.se for share in shares):
         return _STEADY_SHARE.unanswered("it needs two years, each with a standard error")

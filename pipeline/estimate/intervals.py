@@ -17,6 +17,7 @@ from typing import Protocol, TypedDict, get_args
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import betaln
 
 from pipeline.estimate.checks import check_choice, check_counts, check_share
 from pipeline.estimate.formulas import Floats, abundance, point_estimate
@@ -53,8 +54,6 @@ class Request:
 
 def resolve_options(options: IntervalOptions, offered: Sequence[Interval], draws: int) -> Request:
     """Check the options. The first interval offered is the default."""
-    if unknown := sorted(set(options) - set(IntervalOptions.__annotations__)):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     asked = options.get("draws")
     request = Request(
         options.get("interval") or offered[0],
@@ -201,8 +200,6 @@ def exact_posterior(totals: Totals) -> Posterior:
 
 
 def _log_density(totals: Totals, unmarked: Floats) -> Floats:
-    from scipy.special import betaln
-
     caught = totals.examined - totals.recaptured
     uncaught = np.maximum(unmarked - caught, 0)
     ways = -np.log1p(unmarked) - betaln(caught + 1, uncaught + 1)

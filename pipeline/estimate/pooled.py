@@ -3,11 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack, get_args
 
 import numpy as np
 
-from pipeline.estimate.checks import check_choice
 from pipeline.estimate.formulas import point_estimate, variance
 from pipeline.estimate.intervals import (
     INTERVALS,
@@ -33,7 +31,15 @@ _DRAWS = 100_000
 
 
 def chapman(
-    *, marked: float, examined: float, recaptured: float, **options: Unpack[IntervalOptions]
+    *,
+    marked: float,
+    examined: float,
+    recaptured: float,
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """Chapman's estimate. `examined` is every fish in the second event, marks included.
 
@@ -42,11 +48,21 @@ def chapman(
     (7041.2, 4230.0, 0.84)
     """
     tally = Tally(marked=marked, examined=examined, recaptured=recaptured)
-    return pooled_estimate(tally, method="chapman", **options)
+    return pooled_estimate(
+        tally, method="chapman", interval=interval, level=level, seed=seed, draws=draws, goals=goals
+    )
 
 
 def petersen(
-    *, marked: float, examined: float, recaptured: float, **options: Unpack[IntervalOptions]
+    *,
+    marked: float,
+    examined: float,
+    recaptured: float,
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """Petersen's estimate, which runs high when recaptures are few.
 
@@ -54,11 +70,27 @@ def petersen(
     4000.0
     """
     tally = Tally(marked=marked, examined=examined, recaptured=recaptured)
-    return pooled_estimate(tally, method="petersen", **options)
+    return pooled_estimate(
+        tally,
+        method="petersen",
+        interval=interval,
+        level=level,
+        seed=seed,
+        draws=draws,
+        goals=goals,
+    )
 
 
 def bailey(
-    *, marked: float, examined: float, recaptured: float, **options: Unpack[IntervalOptions]
+    *,
+    marked: float,
+    examined: float,
+    recaptured: float,
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """Bailey's estimate, for a second event that may examine a fish more than once.
 
@@ -66,11 +98,20 @@ def bailey(
     4000.0
     """
     tally = Tally(marked=marked, examined=examined, recaptured=recaptured)
-    return pooled_estimate(tally, method="bailey", **options)
+    return pooled_estimate(
+        tally, method="bailey", interval=interval, level=level, seed=seed, draws=draws, goals=goals
+    )
 
 
 def pooled_estimate(
-    tally: Tally, *, method: PooledMethod = "chapman", **options: Unpack[IntervalOptions]
+    tally: Tally,
+    *,
+    method: PooledMethod = "chapman",
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """An estimate from a tally, whose marks may be scaled and recaptures corrected.
 
@@ -78,6 +119,7 @@ def pooled_estimate(
     >>> round(pooled_estimate(tally).abundance, 2)
     35079.11
     """
+    options = IntervalOptions(interval=interval, level=level, seed=seed, draws=draws, goals=goals)
     request = resolve_options(options, INTERVALS, _DRAWS)
     totals = correct(tally)
     return _estimate(method, [totals], request, totals.warnings)
@@ -87,7 +129,11 @@ def summed_estimate(
     strata: Mapping[str, Tally],
     *,
     method: PooledMethod = "chapman",
-    **options: Unpack[IntervalOptions],
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """The sum of independent estimates, one for each stratum of length, sex or time.
 
@@ -96,6 +142,7 @@ def summed_estimate(
     >>> summed_estimate({"small": small, "large": large}).abundance
     3998.0
     """
+    options = IntervalOptions(interval=interval, level=level, seed=seed, draws=draws, goals=goals)
     request = resolve_options(options, INTERVALS, _DRAWS)
     parts = _correct_each(strata)
     warnings = [f"Stratum {name}: {text}" for name, part in parts.items() for text in part.warnings]
@@ -132,7 +179,6 @@ def _stratum(name: str, method: PooledMethod, totals: Totals) -> Stratum:
 def _estimate(
     method: PooledMethod, parts: Sequence[Totals], request: Request, warnings: Sequence[str]
 ) -> Estimate:
-    raise_errors(check_choice("The method", method, get_args(PooledMethod)))
     size = sum(point_estimate(method, part) for part in parts)
     se = math.sqrt(sum(variance(method, part) for part in parts))
     seen = sum(part.seen for part in parts)

@@ -4,6 +4,10 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
+import polars as pl
+
+from pipeline.counts.daily import fill_gaps
+from pipeline.counts.hourly import expand_hours
 from pipeline.estimate.checks import check_counts
 from schemas.estimate import Figure
 from schemas.problems import InputError, Problem, raise_errors
@@ -24,11 +28,6 @@ def expand_tower(*, hourly_counts: Sequence[Sequence[float]], minutes: float) ->
     >>> passage.value
     648.0
     """
-    import polars as pl
-
-    from pipeline.counts.daily import fill_gaps
-    from pipeline.counts.hourly import expand_hours
-
     _check(hourly_counts, minutes)
     place = pl.int_range(pl.len())
     hours = pl.DataFrame(

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from schemas.estimate import Interval, Unrecorded
+from schemas.estimator_names import Method
 from schemas.settings.section import Section
 
 Trait = Literal["sex", "length"]
@@ -36,9 +37,7 @@ class OtherYear(Section):
 class EstimateSettings(Section):
     """How abundance is estimated."""
 
-    method: Literal["chapman", "petersen", "bailey", "darroch"] = Field(
-        "chapman", description="The estimator."
-    )
+    method: Method = Field("chapman", description="The estimator.")
     marks: Literal["valid", "all"] = Field(
         "valid",
         description="valid: the uncensored fish, with external marks scaled by the radio-tagged "

@@ -50,8 +50,9 @@ def estimate_season(
         sensitivity = tabulate_sensitivity(experiment, fates, gather)
     makeup = CompositionSampler(experiment, selectivity)
     composition, biases = age_sex_length.tabulate_composition(makeup, experiment, estimate)
+    worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
     tables = {
-        "worksheet": worksheet.tabulate_worksheet(study, counted, experiment, estimate),
+        "worksheet": worksheet_table,
         "recapture_sites": worksheet.tabulate_sites(experiment),
         "assumptions": Assumptions.from_rows(test.model_dump() for test in estimate.diagnostics),
         "sensitivity": sensitivity,
@@ -62,7 +63,7 @@ def estimate_season(
         "length_distributions": age_sex_length.tabulate_length_distributions(experiment),
     }
     warnings = (*estimate.warnings, *biases)
-    return Estimation(estimate.model_copy(update={"warnings": warnings}), tables)
+    return Estimation(estimate.model_copy(update={"warnings": warnings}), tables, steps)
 
 
 def assess(

@@ -3,7 +3,7 @@
 from pipeline.estimate.formulas import abundance
 from pipeline.estimate.intervals import IntervalOptions
 from pipeline.estimate.pooled import pooled_estimate
-from pipeline.estimate.season.darroch import build_matrix
+from pipeline.estimate.season.darroch import build_matrix, estimate_darroch, fit_classes
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.strata import NoEstimateError, estimate_summed, split_experiment
 from pipeline.estimate.tally import correct
@@ -42,8 +42,6 @@ def abundance_only(experiment: Experiment) -> float | None:
         return None
     try:
         if method == "darroch":
-            from pipeline.estimate.season.darroch import fit_classes
-
             parts = fit_classes(experiment, build_matrix(experiment), {"interval": "normal"})
             return sum(part.abundance or 0 for part in parts.values())
         if experiment.settings.stratify_by:
@@ -63,8 +61,6 @@ def _estimate(experiment: Experiment) -> Estimate:
         goals=settings.goals,
     )
     if settings.method == "darroch":
-        from pipeline.estimate.season.darroch import estimate_darroch
-
         estimate = estimate_darroch(experiment, options)
     elif settings.stratify_by:
         try:

@@ -1,20 +1,16 @@
 """A methods paragraph for a report, from the settings and the tables that were really used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from pipeline.estimate.formulas import find_estimator
+from pipeline.estimate.season.worksheet import Step
 from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
 from schemas.stages import Estimation
 from schemas.study import Study
 
-_ESTIMATORS = {
-    "chapman": "Chapman's modification of the Petersen estimator",
-    "petersen": "the Petersen estimator",
-    "bailey": "Bailey's modification of the Petersen estimator",
-    "darroch": "Darroch's stratified estimator",
-}
 _INTERVALS = {
     "bayes": "the equal-tailed interval of the Bayesian posterior",
     "normal": "a normal interval",
@@ -29,10 +25,10 @@ _INTERVALS = {
 
 def describe_methods(study: Study, estimation: Estimation) -> str:
     """How the estimate was made, in the past tense."""
-    estimate, tables = estimation.estimate, estimation.tables
-    sentences = [*_marks(study, estimate, tables["worksheet"])]
+    estimate, tables, steps = estimation.estimate, estimation.tables, estimation.worksheet_steps
+    sentences = [*_marks(study, estimate, steps)]
     if tables["recapture_sites"].height:
-        sentences += _second_event(study, estimate, tables)
+        sentences += _second_event(study, estimate, tables["recapture_sites"], steps)
     if estimate.abundance is None:
         sentences.append("The data did not allow an estimate of abundance.")
     else:
@@ -47,11 +43,7 @@ def describe_methods(study: Study, estimation: Estimation) -> str:
     return " ".join(sentences)
 
 
-def _has_step(worksheet: pl.DataFrame, start: str) -> bool:
-    return bool(worksheet["step"].str.starts_with(start).any())
-
-
-def _marks(study: Study, estimate: Estimate, worksheet: pl.DataFrame) -> Iterator[str]:
+def _marks(study: Study, estimate: Estimate, steps: Mapping[str, float]) -> Iterator[str]:
     released, radio = study.tags.height, study.tags["frequency_khz"].count()
     kinds = {0: "none", released: "all"}.get(radio, f"{radio:,}")
     yield f"{counted(released, 'fish was', 'fish were')} marked, {kinds} with a radio tag."
@@ -66,28 +58,27 @@ def _marks(study: Study, estimate: Estimate, worksheet: pl.DataFrame) -> Iterato
     yield f"Fates were assigned by {rules}{decided}."
     if study.settings.estimate.marks == "all":
         yield "No mark was censored from the estimate."
-    if _has_step(worksheet, "External marks that this"):
+    if Step.UNUSED_EXTERNAL_MARKS in steps:
         yield "Fish with only an external mark were treated as unmarked."
-    if censored := worksheet.filter(pl.col("step").str.starts_with("Censored"))["fish"].sum():
+    if censored := steps.get(Step.CENSORED):
         scaled = ", and the external marks were scaled by the radio-tagged share that stayed"
         yield (
             f"{counted(round(-censored), 'fish was', 'fish were')} censored"
-            f"{scaled * _has_step(worksheet, 'External marks taken')}, leaving "
+            f"{scaled * (Step.SCALED_EXTERNAL_MARKS in steps)}, leaving "
             f"{estimate.marked or 0:,.0f} marks."
         )
 
 
 def _second_event(
-    study: Study, estimate: Estimate, tables: dict[str, pl.DataFrame]
+    study: Study, estimate: Estimate, sites: pl.DataFrame, steps: Mapping[str, float]
 ) -> Iterator[str]:
-    sites, worksheet = tables["recapture_sites"], tables["worksheet"]
     yield (
         f"At {listed(sites['site'], most=10)}, {estimate.examined or 0:,.0f} fish were examined "
         f"and {estimate.recaptured or 0:,.0f} were recaptures."
     )
-    if _has_step(worksheet, "Added by expanding"):
+    if Step.EXPANDED_COUNTS in steps:
         yield "Partial counts were expanded to whole days, and their variance is in the interval."
-    if _has_step(worksheet, "Added for missed"):
+    if Step.MISSED_DAYS in steps:
         yield "Missed days were interpolated, and are in both the fish examined and the recaptures."
     else:
         yield "Days without a count are in neither figure."
@@ -97,16 +88,16 @@ def _second_event(
             "External recaptures were corrected by the share of passing radio tags that the crews "
             f"saw{' while they were recording marks' * ignored}."
         )
-    if _has_step(worksheet, "Repeat"):
+    if Step.REPEAT_CAPTURES in steps:
         yield "The catch was cut to first-time captures by the marked fish's share of them."
-    if _has_step(worksheet, "Adjusted"):
+    if Step.ADJUSTED_ENDS in steps:
         yield "Both ends of the season were adjusted for the recaptures' travel times."
 
 
 def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterator[str]:
     settings = study.settings.estimate
-    design = ""
     if settings.method == "darroch":
+        title = "Darroch's stratified estimator"
         fit = "in closed form" if estimate.fit == "closed-form" else "by maximum likelihood"
         design = (
             f", fitted {fit} to a {matrix['row'].n_unique()} × {matrix['column'].n_unique()} table "
@@ -114,9 +105,11 @@ def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterat
         )
         pooled = {"rows": settings.pool_rows, "columns": settings.pool_columns}
         design += "".join(f", with {what} pooled as {how}" for what, how in pooled.items() if how)
+    else:
+        title, design = find_estimator(settings.method).title, ""
     if settings.stratify_by:
         design += f", and summed over strata of {listed(settings.stratify_by)}"
-    yield f"Abundance was estimated with {_ESTIMATORS[estimate.method]}{design}."
+    yield f"Abundance was estimated with {title}{design}."
     drawn = f" ({estimate.draws:,} draws, seed {estimate.seed})" if estimate.draws else ""
     form = _INTERVALS.get(estimate.interval or "", estimate.interval)
     yield f"Its {100 * estimate.level:g}% limits come from {form}{drawn}."

@@ -1,6 +1,7 @@
 """The arithmetic of the estimate, laid out so that a reader can repeat it."""
 
 from collections.abc import Iterator
+from enum import StrEnum, auto
 
 import polars as pl
 
@@ -10,7 +11,25 @@ from schemas.stages import Counted
 from schemas.study import Study
 from schemas.tables.estimate_tables import RecaptureSites, Strata, Worksheet
 
-Steps = Iterator[tuple[str, float]]
+
+class Step(StrEnum):
+    """The kinds of step in the worksheet. Code uses these keys; only readers see the labels."""
+
+    RELEASED = auto()
+    UNUSED_EXTERNAL_MARKS = auto()
+    CENSORED = auto()
+    SCALED_EXTERNAL_MARKS = auto()
+    COUNTED = auto()
+    EXCLUDED_COUNTS = auto()
+    EXPANDED_COUNTS = auto()
+    MISSED_DAYS = auto()
+    REPEAT_CAPTURES = auto()
+    ADJUSTED_ENDS = auto()
+    RECAPTURED = auto()
+
+
+Steps = Iterator[tuple[Step, str, float]]
+"""Each step's kind, its label, and the fish that it adds (or removes, if negative)."""
 
 _NOTHING = 1e-6
 _ENDS = "Adjusted for travel time at the season's ends"
@@ -30,7 +49,7 @@ _KINDS = {
 
 def tabulate_worksheet(
     study: Study, counts: Counted, experiment: Experiment, estimate: Estimate
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, dict[str, float]]:
     """Each part's first step, the later ones that change it, and its total."""
     parts = {
         "marked": (_marked(study, experiment, estimate), "Marks in the experiment (M)"),
@@ -38,48 +57,74 @@ def tabulate_worksheet(
         "recaptured": (_recaptured(experiment), "Recaptures (R)"),
     }
     rows: list[tuple[str, str, float | None, bool]] = []
+    fish_by_step: dict[str, float] = {}
     for part, (steps, total) in parts.items():
-        rows += [(part, step, fish, False) for step, fish in steps if abs(fish) > _NOTHING]
+        for step, label, fish in steps:
+            if abs(fish) > _NOTHING:
+                rows.append((part, label, fish, False))
+                fish_by_step[step.value] = fish_by_step.get(step, 0.0) + fish
         rows.append((part, total, getattr(estimate, part), True))
     rows.append(
         ("abundance", f"{estimate.method.title()}'s estimate (N)", estimate.abundance, True)
     )
-    return Worksheet.conform(pl.DataFrame(rows, schema=Worksheet.dtypes(), orient="row"))
+    table = pl.DataFrame(rows, schema=Worksheet.dtypes(), orient="row")
+    return Worksheet.conform(table), fish_by_step
 
 
 def _marked(study: Study, experiment: Experiment, estimate: Estimate) -> Steps:
     marks = experiment.marks
     radio = marks.filter("is_radio")
-    yield "Released with a radio tag", radio.height
-    yield "Released with only an external mark", study.tags.height - radio.height
-    yield "External marks that this estimate does not use", marks.height - study.tags.height
+    yield Step.RELEASED, "Released with a radio tag", radio.height
+    yield Step.RELEASED, "Released with only an external mark", study.tags.height - radio.height
+    yield (
+        Step.UNUSED_EXTERNAL_MARKS,
+        "External marks that this estimate does not use",
+        marks.height - study.tags.height,
+    )
     censored = marks.filter(~pl.col("is_valid"))["fate"].fill_null("by override")
     for fate, fish in censored.value_counts().sort("fate").iter_rows():
-        yield f"Censored: {fate.replace('_', ' ')}", -fish
+        yield Step.CENSORED, f"Censored: {fate.replace('_', ' ')}", -fish
     yield (
+        Step.SCALED_EXTERNAL_MARKS,
         f"External marks taken to have left, as {radio['is_valid'].sum():,} of {radio.height:,} "
         "radio tags stayed",
         experiment.marked - float(marks["is_valid"].sum()),
     )
-    yield _ENDS, (estimate.marked or 0) - experiment.marked
+    yield Step.ADJUSTED_ENDS, _ENDS, (estimate.marked or 0) - experiment.marked
 
 
 def _examined(counts: Counted, experiment: Experiment, estimate: Estimate) -> Steps:
     days, kept = counts.days, experiment.event.days
     seen = kept.filter(~pl.col("is_interpolated"))
     for site, fish in days.group_by("site").agg(pl.col("observed").sum()).sort("site").iter_rows():
-        yield f"Counted at {site}", fish
+        yield Step.COUNTED, f"Counted at {site}", fish
     observed = float(seen["observed"].sum())
-    yield "Counted on days or at sites that are left out", observed - float(days["observed"].sum())
-    yield "Added by expanding partial counts", float(seen["examined"].sum()) - observed
-    yield "Added for missed days", float(kept.filter("is_interpolated")["examined"].sum())
-    yield "Repeat captures", experiment.examined - float(kept["examined"].sum())
-    yield _ENDS, (estimate.examined or 0) - experiment.examined
+    yield (
+        Step.EXCLUDED_COUNTS,
+        "Counted on days or at sites that are left out",
+        observed - float(days["observed"].sum()),
+    )
+    yield (
+        Step.EXPANDED_COUNTS,
+        "Added by expanding partial counts",
+        float(seen["examined"].sum()) - observed,
+    )
+    yield (
+        Step.MISSED_DAYS,
+        "Added for missed days",
+        float(kept.filter("is_interpolated")["examined"].sum()),
+    )
+    yield (
+        Step.REPEAT_CAPTURES,
+        "Repeat captures",
+        experiment.examined - float(kept["examined"].sum()),
+    )
+    yield Step.ADJUSTED_ENDS, _ENDS, (estimate.examined or 0) - experiment.examined
 
 
 def _recaptured(experiment: Experiment) -> Steps:
-    for step, is_kind in _KINDS.values():
-        yield step, float(experiment.recaptures.filter(is_kind)["fish"].sum())
+    for label, is_kind in _KINDS.values():
+        yield Step.RECAPTURED, label, float(experiment.recaptures.filter(is_kind)["fish"].sum())
 
 
 def tabulate_sites(experiment: Experiment) -> pl.DataFrame:

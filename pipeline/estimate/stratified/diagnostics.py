@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
+from scipy.special import chdtrc
 
 from pipeline.estimate.checks import FEW_RECAPTURES
 from pipeline.estimate.stratified.likelihood import Flags, TableFit, closed_form
@@ -92,8 +93,6 @@ def _square_faults(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
 
 def _may_be_singular(table: RecoveryTable) -> bool:
     """Bartlett's test of the smallest canonical correlation of release with recovery strata."""
-    from scipy.special import chdtrc
-
     counts = table.recaptured[:, table.recaptured.sum(axis=0) > 0]
     rows, columns = counts.shape
     if rows == 1:
@@ -105,8 +104,6 @@ def _may_be_singular(table: RecoveryTable) -> bool:
 
 def goodness_of_fit(table: RecoveryTable, fit: TableFit) -> tuple[Diagnostic, ...]:
     """The G² test of the fit, where spare recovery strata leave something to test."""
-    from scipy.special import chdtrc
-
     df = len(table.columns) - len(table.rows)
     if df == 0:
         return ()

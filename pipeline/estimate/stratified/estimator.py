@@ -5,7 +5,7 @@ The capture-history bootstrap of a stratified estimate.
 
 import math
 from collections.abc import Sequence
-from typing import NoReturn, Unpack, get_args
+from typing import NoReturn, get_args
 
 import numpy as np
 from numpy.random import Generator
@@ -97,7 +97,11 @@ def darroch(
     pool_rows: str | None = None,
     pool_columns: str | None = None,
     fit: DarrochFit | None = None,
-    **options: Unpack[IntervalOptions],
+    interval: Interval | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    draws: int | None = None,
+    goals: Sequence[float] = (),
 ) -> Estimate:
     """A stratified estimate. `unmarked` is each recovery stratum's catch without its marks.
 
@@ -112,6 +116,7 @@ def darroch(
     >>> round(darroch(released=[250, 400], recaptured=recaptured, unmarked=[180, 805]).abundance)
     10500
     """
+    options = IntervalOptions(interval=interval, level=level, seed=seed, draws=draws, goals=goals)
     request = resolve_options(options, DARROCH_INTERVALS, _DRAWS)
     whole = build_table(released, recaptured, unmarked, release_strata, recovery_strata)
     whole = adjust_table(whole, unread, first_capture_shares)
