@@ -23,14 +23,14 @@ DRAWS = 1_000
 
 
 class Analysis(Protocol):
-    """One simulated season, waiting to be estimated."""
+    """A function that estimates abundance from one simulated season."""
 
     def __call__(self, *, interval: Interval | None, draws: int, seed: int) -> Estimate: ...
 
 
 @dataclass(frozen=True)
 class Design:
-    """A true abundance, and a way to draw a season from it."""
+    """A true abundance, and a function that simulates a season from it."""
 
     name: str
     abundance: int
@@ -38,19 +38,19 @@ class Design:
 
 
 def counted(rng: Generator, size: int, *, marked: int, examined: int) -> Tally:
-    """Each fish is marked, and examined, independently of the others."""
+    """Simulate totals, with each fish marked and examined independently of the others."""
     marks = rng.binomial(size, marked / size)
     found, others = rng.binomial([marks, size - marks], examined / size)
     return Tally(marked=marks, examined=found + others, recaptured=found)
 
 
 def plain(rng: Generator, size: int, *, marked: int, examined: int) -> Analysis:
-    """M, C and R are all counted."""
+    """Simulate a season in which M, C and R are all counted."""
     return partial(pooled_estimate, counted(rng, size, marked=marked, examined=examined))
 
 
 def tower(rng: Generator, size: int, *, marked: int, examined: int, cv: float) -> Analysis:
-    """C is estimated, with a known variance."""
+    """Simulate a season in which C is estimated, with a known variance."""
     true = counted(rng, size, marked=marked, examined=examined)
     se = cv * true.examined
     tally = Tally(
@@ -65,7 +65,7 @@ def tower(rng: Generator, size: int, *, marked: int, examined: int, cv: float) -
 def scaled(
     rng: Generator, size: int, *, marked: int, radio: int, stay: float, examined: int
 ) -> Analysis:
-    """Some marked fish leave, and only the radio-tagged ones show it."""
+    """Simulate a season in which some marked fish leave, and only radio tags show it."""
     valid, external = rng.binomial([radio, marked - radio], stay)
     found, others = rng.binomial([valid + external, size - valid - external], examined / size)
     tally = Tally(
@@ -81,7 +81,7 @@ def scaled(
 def weirs(
     rng: Generator, size: int, *, marked: int, radio: int, off_duty: float, unrecorded: Unrecorded
 ) -> Analysis:
-    """Three weir groups miss marks, and the last records none for part of the run."""
+    """Simulate three weir groups that miss marks. The last records none for part of the run."""
     shares, detections = [0.077, 0.123, 0.058], [0.84, 0.90, 0.79]
     valid, external = rng.binomial([radio, marked - radio], 0.87)
     kinds = [valid, external, size - valid - external]
@@ -110,7 +110,7 @@ def weirs(
 
 
 def summed(rng: Generator, size: int, *, marked: Sequence[int], examined: int) -> Analysis:
-    """Strata of equal size, marked at different rates."""
+    """Simulate strata of equal size that are marked at different rates."""
     part = size // len(marked)
     strata = {
         str(number): counted(rng, part, marked=marks, examined=examined)
@@ -122,7 +122,10 @@ def summed(rng: Generator, size: int, *, marked: Sequence[int], examined: int) -
 def stratified(
     rng: Generator, size: int, *, rows: int, moves: Sequence[float], rate: float, is_square: bool
 ) -> Analysis:
-    """A bell-shaped run whose capture probabilities vary twofold, and whose fish lag by `moves`."""
+    """Simulate a bell-shaped run whose capture probabilities vary twofold.
+
+    `moves` gives the share of fish that arrive 0, 1, 2... strata after their release.
+    """
     run = np.sin(np.pi * np.arange(1, rows + 1) / (rows + 1)) + 0.5
     fish = rng.multinomial(size, run / run.sum())
     released = rng.binomial(fish, rate * np.resize([0.5, 0.7, 1.0], rows))
@@ -190,7 +193,7 @@ FAMILIES: dict[str, tuple[Sequence[Interval], Sequence[Design]]] = {
 def estimates(
     design: Design, interval: Interval | None, seasons: int, seed: int
 ) -> Iterator[Estimate]:
-    """The estimate of each season that has one. Every interval meets the same seasons."""
+    """Estimate each season that allows it. Every interval is tried on the same seasons."""
     rng = np.random.default_rng(seed)
     for season in range(seasons):
         analysis = design.draw(rng, design.abundance)
@@ -201,19 +204,19 @@ def estimates(
 
 
 def coverage(design: Design, found: Sequence[Estimate]) -> float:
-    """The share of intervals that hold the truth."""
+    """Calculate the share of intervals that contain the true abundance."""
     return float(np.mean([(e.lower or 0) <= design.abundance <= (e.upper or 0) for e in found]))
 
 
 def bias(design: Design, found: Sequence[Estimate]) -> float:
-    """The mean estimate's relative error."""
+    """Calculate the relative error of the mean estimate."""
     return float(np.mean([e.abundance or 0 for e in found])) / design.abundance - 1
 
 
 def table_row(design: Design, intervals: Sequence[Interval], seasons: int, seed: int) -> str:
-    """One design's bias, and each interval's coverage with the default's in bold.
+    """Format a design's bias and each interval's coverage, with the default interval in bold.
 
-    Darroch's bootstrap refits every replay, so it meets only a quarter of the seasons.
+    Darroch's bootstrap refits every replicate, so it is run on only a quarter of the seasons.
     """
     default = next(estimates(design, None, seasons, seed))
     cells, error = [], 0.0

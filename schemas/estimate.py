@@ -1,4 +1,4 @@
-"""An abundance estimate, as estimate.json and --json give it."""
+"""The result of an abundance estimate, as written to estimate.json and printed by --json."""
 
 from typing import Literal
 
@@ -22,13 +22,13 @@ DarrochFit = Literal["closed-form", "likelihood"]
 
 
 class Result(BaseModel):
-    """A frozen part of a result."""
+    """The base class of results. They cannot be changed once made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Stratum(Result):
-    """One stratum's share of a stratified estimate."""
+    """One stratum of a stratified estimate."""
 
     stratum: str
     marked: float | None = None
@@ -40,7 +40,7 @@ class Stratum(Result):
 
 
 class Diagnostic(Result):
-    """A test of one assumption."""
+    """The result of testing one assumption."""
 
     name: str
     question: str = Field(description="What it asks, in plain words.")
@@ -53,7 +53,7 @@ class Diagnostic(Result):
 
 
 class Figure(Result):
-    """A quantity that follows from the estimate, such as a survey's expansion factor."""
+    """A quantity derived from the estimate, such as a survey's expansion factor."""
 
     name: str
     value: float
@@ -61,7 +61,7 @@ class Figure(Result):
 
 
 class GoalChance(Result):
-    """How likely it is that the run fell short of a goal."""
+    """The probability that the run was below a goal."""
 
     goal: float
     probability_below: float
@@ -78,7 +78,7 @@ class Pooling(Result):
 
 
 class Estimate(Result):
-    """An abundance with its uncertainty. Without a second event, a warning says why it is null."""
+    """An abundance with its uncertainty. If `abundance` is None, a warning gives the reason."""
 
     method: str
     marked: float | None = None

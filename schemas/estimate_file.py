@@ -1,4 +1,4 @@
-"""A summary file: one estimate and its tests, from printed totals."""
+"""The layout of a summary file, which gives the totals for one estimate and its tests."""
 
 from typing import Annotated, Literal
 
@@ -22,7 +22,7 @@ Sexes = tuple[Count, Count]
 
 
 class Weirs(Section):
-    """Weirs whose crews are alike at spotting marks."""
+    """A group of weirs whose crews are equally likely to see a mark."""
 
     name: str
     external_seen: Whole
@@ -91,7 +91,7 @@ class RecapturedShares(Section):
 
 
 class RecapturedByStratum(RecapturedShares):
-    """The same, where the groups are release strata."""
+    """The marks recaptured and not recaptured from each release stratum."""
 
     strata: Names = None
 
@@ -171,7 +171,7 @@ class Tests(Section):
 
 
 class TowerCount(Section):
-    """The second event was a tower's count, whose share of the run is wanted."""
+    """A tower count that served as the second event, for calculating its share of the run."""
 
     hourly_counts: tuple[tuple[CountOrMissed, ...], ...] = ()
     minutes: Count | None = None
@@ -179,7 +179,7 @@ class TowerCount(Section):
 
 
 class Survey(Section):
-    """A peak survey count, whose expansion factor is wanted."""
+    """A peak survey count, for calculating its expansion factor."""
 
     peak_count: Count
     other_years: tuple[OtherYear, ...] = ()

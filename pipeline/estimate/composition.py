@@ -1,4 +1,4 @@
-"""Shares of a run, and the fish in them, from samples that may be weighted and stratified."""
+"""Estimate the composition of a run from samples, which may be weighted or stratified."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from schemas.problems import InputError, Problem, raise_errors
 
 @dataclass(frozen=True)
 class Share:
-    """A class's share of the run. Its variance is NaN where a sample has only one fish."""
+    """The proportion of the run in one class. The variance is NaN if a sample has one fish."""
 
     value: float
     variance: float
@@ -26,7 +26,7 @@ class Share:
         return math.sqrt(self.variance)
 
     def of(self, abundance: float, se: float) -> tuple[float, float]:
-        """The fish in the class, and Goodman's (1960) standard error of that product.
+        """Return the number of fish in the class, and its standard error (Goodman 1960).
 
         >>> [round(figure) for figure in Share(0.57, 0.028**2).of(6876.47, se=986)]
         [3920, 593]
@@ -36,10 +36,38 @@ class Share:
 
 
 def sample_share(fish: float, sampled: float) -> Share:
-    """The share of a simple random sample, with the variance p(1 − p)/(n − 1).
+    """Estimate a class's share of the run from a simple random sample.
 
-    >>> sample_share(25, 101).value
-    0.24752475247524752
+    The variance is p(1 − p) / (n − 1).
+
+    Parameters
+    ----------
+    fish : float
+        The sampled fish that were in the class.
+    sampled : float
+        All fish sampled, including those in the class.
+
+    Returns
+    -------
+    Share
+        The proportion and its variance. Its `of` method converts it to a number of fish.
+
+    Raises
+    ------
+    InputError
+        If nothing was sampled, or `fish` is negative or more than `sampled`.
+
+    References
+    ----------
+    Cochran, W. G. 1977. Sampling techniques, 3rd edition.
+
+    Goodman, L. A. 1960. Journal of the American Statistical Association 55:708–713.
+
+    Examples
+    --------
+    >>> share = sample_share(25, 101)
+    >>> round(share.value, 3), round(share.se, 3)
+    (0.248, 0.043)
     """
     raise_errors(check_counts({"The fish in the class": fish, "sampled": sampled}))
     if fish > sampled or not sampled:
@@ -51,8 +79,35 @@ def sample_share(fish: float, sampled: float) -> Share:
 def stratified_share(
     shares: ArrayLike, sampled: ArrayLike, abundances: ArrayLike, variances: ArrayLike
 ) -> Share:
-    """Combine each stratum's share, weighted by its estimated abundance.
+    """Estimate a class's share of the run, weighting each stratum by its abundance.
 
+    Parameters
+    ----------
+    shares : array_like
+        The class's share of the sample in each stratum.
+    sampled : array_like
+        The number of fish sampled in each stratum.
+    abundances : array_like
+        The estimated abundance of each stratum.
+    variances : array_like
+        The variance of each abundance.
+
+    Returns
+    -------
+    Share
+        The proportion and its variance. Its `of` method converts it to a number of fish.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, a share is outside 0 to 1, or no stratum has fish.
+
+    References
+    ----------
+    Cochran, W. G. 1977. Sampling techniques, 3rd edition.
+
+    Examples
+    --------
     >>> stratified_share([0.2, 0.6], [50, 50], [3000, 1000], [0, 0]).value
     0.3
     """
@@ -67,8 +122,33 @@ def stratified_share(
 
 
 def mean_length(lengths_mm: ArrayLike, *, weights: ArrayLike | None = None) -> Figure:
-    """The mean of one class's lengths. A weight is the number of fish that one stands for.
+    """Estimate the mean length of a class of fish.
 
+    Parameters
+    ----------
+    lengths_mm : array_like
+        The length of each fish sampled.
+    weights : array_like, optional
+        The number of fish that each sampled fish represents. By default all are equal.
+
+    Returns
+    -------
+    Figure
+        The mean and its standard error, which is None for a single fish.
+
+    Raises
+    ------
+    InputError
+        If there are no lengths, or a length or weight is negative or missing.
+
+    References
+    ----------
+    Cochran, W. G. 1977. Sampling techniques, 3rd edition.
+
+    Kish, L. 1965. Survey sampling.
+
+    Examples
+    --------
     >>> mean = mean_length([580, 600, 620, 640])
     >>> mean.value, round(mean.se, 2)
     (610.0, 12.91)
@@ -80,6 +160,6 @@ def mean_length(lengths_mm: ArrayLike, *, weights: ArrayLike | None = None) -> F
     if not weight.any():
         raise InputError(Problem("There are no lengths to average.", "Give at least one fish."))
     mean, size = float(np.average(lengths, weights=weight)), effective_size(weight)
-    spread = np.average((lengths - mean) ** 2, weights=weight)
-    se = math.sqrt(spread / (size - 1)) if size > 1 + 1e-9 else None
+    length_variance = np.average((lengths - mean) ** 2, weights=weight)
+    se = math.sqrt(length_variance / (size - 1)) if size > 1 + 1e-9 else None
     return Figure(name="mean length in mm", value=mean, se=se)

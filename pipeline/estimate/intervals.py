@@ -1,11 +1,12 @@
-"""What is asked of an interval, and the ways of reading one off a distribution.
+"""Confidence intervals: the options, the distributions, the posterior and the bootstraps.
 
-The Bayesian posterior of abundance.
+Every interval is read from a `Distribution` of abundance by `confidence_limits`.
 
-Marked and unmarked fish are caught with one probability p, which is uniform beforehand; the
-logarithm of the number unmarked, U, is uniform too, with no ceiling; and N = U + M.
+The Bayesian model assumes that marked and unmarked fish are caught with the same probability p,
+which has a uniform prior. The logarithm of the number of unmarked fish, U, has a uniform prior with
+no upper limit. Then N = U + M.
 
-Bootstraps of a pooled estimate: each replays the experiment as if the estimate were true.
+The bootstraps simulate the experiment many times, treating the estimate as the true abundance.
 """
 
 import math
@@ -26,14 +27,22 @@ from schemas.estimate import GoalChance, Interval, PooledMethod
 from schemas.problems import Problem, raise_errors
 
 INTERVALS: tuple[Interval, ...] = get_args(Interval)
-_FEWEST_DRAWS, _MOST_DRAWS = 100, 10_000_000
+_MIN_DRAWS, _MAX_DRAWS = 100, 10_000_000
+_GRID_POINTS = 10_000
+_COARSE_GRID_POINTS = 2_000
+_NEGLIGIBLE = 23.0
+"""The grid ends where the log density is this far below its peak."""
+_JEFFREYS = 0.5
+Replicates = tuple[Floats, Floats, Floats]
+"""Marked, examined and recaptured in each bootstrap replicate."""
+_MAX_HYPERGEOMETRIC_SIZE = 10**9
 
 
 class IntervalOptions(TypedDict, total=False):
-    """The keywords that every estimator takes."""
+    """The interval arguments of an estimator, collected so that they can be passed on together."""
 
     interval: Interval | None
-    """Default: the one whose coverage holds for the design."""
+    """None chooses the design's default, which has the best coverage in simulation."""
     level: float
     seed: int
     draws: int | None
@@ -42,8 +51,8 @@ class IntervalOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Request:
-    """The options, checked and with the design's defaults filled in."""
+class ResolvedOptions:
+    """Interval options that have been checked, with the design's defaults filled in."""
 
     interval: Interval
     level: float
@@ -52,47 +61,19 @@ class Request:
     goals: tuple[float, ...]
 
 
-def resolve_options(options: IntervalOptions, offered: Sequence[Interval], draws: int) -> Request:
-    """Check the options. The first interval offered is the default."""
-    asked = options.get("draws")
-    request = Request(
-        options.get("interval") or offered[0],
-        options.get("level", 0.95),
-        options.get("seed", 0),
-        draws if asked is None else asked,
-        tuple(options.get("goals", ())),
-    )
-    raise_errors(_check(request, offered))
-    return request
-
-
-def _check(request: Request, offered: Sequence[Interval]) -> Iterator[Problem]:
-    yield from check_choice("The interval", request.interval, offered)
-    yield from check_share("level", request.level, "0.95")
-    if not isinstance(request.seed, Integral) or request.seed < 0:
-        yield Problem(f"seed is {request.seed}.", "Give a whole number of 0 or more.")
-    if not isinstance(request.draws, Integral) or not _FEWEST_DRAWS <= request.draws <= _MOST_DRAWS:
-        yield Problem(
-            f"draws is {request.draws}.",
-            f"Give a whole number from {_FEWEST_DRAWS} to {_MOST_DRAWS:,}.",
-        )
-    for goal in request.goals:
-        yield from check_counts({"A goal": goal})
-
-
 class Distribution(Protocol):
-    """A distribution of what the abundance may be."""
+    """A probability distribution of the abundance."""
 
     def quantile(self, share: float) -> float:
-        """The abundance with this share of the distribution below it."""
+        """Return the abundance that has this share of the distribution below it."""
 
     def below(self, goal: float) -> float:
-        """P(N < goal)."""
+        """Return the probability that the abundance is below the goal."""
 
 
 @dataclass(frozen=True)
 class Normal:
-    """The estimate, give or take its standard error."""
+    """A normal distribution centred on the estimate."""
 
     abundance: float
     se: float
@@ -108,7 +89,10 @@ class Normal:
 
 @dataclass(frozen=True)
 class LogNormal:
-    """The fish never seen as log-normal, which leans upward as abundance estimates do."""
+    """A log-normal distribution of the fish never seen, added to the fish that were seen.
+
+    It is skewed to the right, as abundance estimates are.
+    """
 
     abundance: float
     se: float
@@ -117,8 +101,8 @@ class LogNormal:
     @property
     def _log_unseen(self) -> Normal:
         unseen = max(self.abundance - self.seen, 1e-9)
-        spread = math.sqrt(math.log1p((self.se / max(unseen, 1)) ** 2))
-        return Normal(math.log(unseen), spread)
+        log_se = math.sqrt(math.log1p((self.se / max(unseen, 1)) ** 2))
+        return Normal(math.log(unseen), log_se)
 
     def quantile(self, share: float) -> float:
         return self.seen + math.exp(self._log_unseen.quantile(share))
@@ -129,7 +113,7 @@ class LogNormal:
 
 @dataclass(frozen=True)
 class Simulated:
-    """Simulated abundances."""
+    """A distribution given by simulated abundances."""
 
     values: Floats
 
@@ -144,54 +128,94 @@ class Simulated:
         return float(self.values.std(ddof=1))
 
 
-def limits(
-    spread: Distribution, level: float, abundance: float, seen: float
-) -> tuple[float, float]:
-    """Equal tails, widened to hold the estimate, and never below the fish that were seen."""
-    tail = max((1 - level) / 2, 1e-15)
-    lower = max(spread.quantile(tail), seen)
-    return min(lower, abundance), max(spread.quantile(1 - tail), abundance, lower)
-
-
-def chances(spread: Distribution, goals: Sequence[float]) -> tuple[GoalChance, ...]:
-    """P(N < x) for each goal."""
-    return tuple(GoalChance(goal=goal, probability_below=spread.below(goal)) for goal in goals)
-
-
-_GRID_POINTS = 10_000
-_SCOUTING_POINTS = 2_000
-_NEGLIGIBLE = 23.0
-"""How far the log density falls, from its peak, before the rest is left off the grid."""
-_JEFFREYS = 0.5
-
-
 @dataclass(frozen=True)
 class Posterior:
-    """P(N ≤ x) at every whole U, or at a fine grid of them where there are too many."""
+    """The cumulative posterior distribution of N.
+
+    It is tabulated at every whole number of unmarked fish, or on a fine grid if there are too many.
+    """
 
     abundances: Floats
     cumulative: Floats
 
     def quantile(self, share: float) -> float:
-        fewest = float(self.abundances[0])
-        return fewest + math.ceil(np.interp(share, self.cumulative, self.abundances) - fewest)
+        minimum = float(self.abundances[0])
+        return minimum + math.ceil(np.interp(share, self.cumulative, self.abundances) - minimum)
 
     def below(self, goal: float) -> float:
-        last_short = self.abundances[0] + math.ceil(goal - self.abundances[0]) - 1
-        return float(np.interp(last_short, self.abundances, self.cumulative, left=0))
+        last_below = self.abundances[0] + math.ceil(goal - self.abundances[0]) - 1
+        return float(np.interp(last_below, self.abundances, self.cumulative, left=0))
+
+
+def resolve_options(
+    options: IntervalOptions, offered: Sequence[Interval], draws: int
+) -> ResolvedOptions:
+    """Check the options and fill in defaults. The first interval in `offered` is the default."""
+    requested_draws = options.get("draws")
+    resolved = ResolvedOptions(
+        options.get("interval") or offered[0],
+        options.get("level", 0.95),
+        options.get("seed", 0),
+        draws if requested_draws is None else requested_draws,
+        tuple(options.get("goals", ())),
+    )
+    raise_errors(_check(resolved, offered))
+    return resolved
+
+
+def _check(resolved: ResolvedOptions, offered: Sequence[Interval]) -> Iterator[Problem]:
+    yield from check_choice("The interval", resolved.interval, offered)
+    yield from check_share("level", resolved.level, "0.95")
+    if not isinstance(resolved.seed, Integral) or resolved.seed < 0:
+        yield Problem(f"seed is {resolved.seed}.", "Give a whole number of 0 or more.")
+    if not isinstance(resolved.draws, Integral) or not _MIN_DRAWS <= resolved.draws <= _MAX_DRAWS:
+        yield Problem(
+            f"draws is {resolved.draws}.",
+            f"Give a whole number from {_MIN_DRAWS} to {_MAX_DRAWS:,}.",
+        )
+    for goal in resolved.goals:
+        yield from check_counts({"A goal": goal})
+
+
+def confidence_limits(
+    distribution: Distribution, level: float, abundance: float, seen: float
+) -> tuple[float, float]:
+    """Return equal-tailed confidence limits.
+
+    They are widened if needed to include the estimate. The lower limit is raised to the number of
+    distinct fish seen.
+    """
+    tail = max((1 - level) / 2, 1e-15)
+    lower = max(distribution.quantile(tail), seen)
+    return min(lower, abundance), max(distribution.quantile(1 - tail), abundance, lower)
+
+
+def goal_probabilities(
+    distribution: Distribution, goals: Sequence[float]
+) -> tuple[GoalChance, ...]:
+    """Return the probability that the abundance is below each goal."""
+    return tuple(
+        GoalChance(goal=goal, probability_below=distribution.below(goal)) for goal in goals
+    )
 
 
 def exact_posterior(totals: Totals) -> Posterior:
-    """Integrate p out, and sum over U. For totals that were all counted."""
-    fewest = max(totals.examined - totals.recaptured, 1.0)
-    low, high = fewest, 1e6 * (totals.examined + 1) * (totals.marked + 1) / totals.recaptured
+    """Calculate the posterior by integrating over p and summing over U.
+
+    This applies only when M, C and R were all counted, not estimated.
+    """
+    minimum = max(totals.examined - totals.recaptured, 1.0)
+    low, high = minimum, 1e6 * (totals.examined + 1) * (totals.marked + 1) / totals.recaptured
     for _ in range(2):
-        scouted = np.geomspace(low, high, _SCOUTING_POINTS)
-        mass = _log_density(totals, scouted) + np.log(scouted)
+        coarse_grid = np.geomspace(low, high, _COARSE_GRID_POINTS)
+        mass = _log_density(totals, coarse_grid) + np.log(coarse_grid)
         held = np.flatnonzero(mass > mass.max() - _NEGLIGIBLE)
-        low, high = scouted[max(held[0] - 1, 0)], scouted[min(held[-1] + 1, len(scouted) - 1)]
-    steps = np.unique(np.round(np.geomspace(low, high + 1, _GRID_POINTS) - fewest))
-    unmarked = fewest + steps
+        low, high = (
+            coarse_grid[max(held[0] - 1, 0)],
+            coarse_grid[min(held[-1] + 1, len(coarse_grid) - 1)],
+        )
+    steps = np.unique(np.round(np.geomspace(low, high + 1, _GRID_POINTS) - minimum))
+    unmarked = minimum + steps
     log_density = _log_density(totals, unmarked)
     density = np.exp(log_density - log_density.max())
     skipped = (np.diff(steps) - 1) * (density[1:] + density[:-1]) / 2
@@ -200,32 +224,35 @@ def exact_posterior(totals: Totals) -> Posterior:
 
 
 def _log_density(totals: Totals, unmarked: Floats) -> Floats:
+    """Return the log posterior density of U, up to a constant."""
     caught = totals.examined - totals.recaptured
     uncaught = np.maximum(unmarked - caught, 0)
-    ways = -np.log1p(unmarked) - betaln(caught + 1, uncaught + 1)
-    luck = betaln(totals.examined + 1, totals.marked - totals.recaptured + uncaught + 1)
-    return np.asarray(ways + luck - np.log(unmarked))
+    log_combinations = -np.log1p(unmarked) - betaln(caught + 1, uncaught + 1)
+    log_integral = betaln(totals.examined + 1, totals.marked - totals.recaptured + uncaught + 1)
+    return np.asarray(log_combinations + log_integral - np.log(unmarked))
 
 
 def draw_posterior(totals: Totals, rng: Generator, draws: int, share: float = 1.0) -> Floats:
-    """Independent draws from the same posterior, with each estimated total drawn first.
+    """Draw independent abundances from the posterior, drawing any estimated total first.
 
-    Given the totals, p is beta and the unmarked fish not caught are negative binomial.
+    Given the totals, p has a beta distribution, and the number of unmarked fish not caught is
+    negative binomial.
 
-    A posterior's mean lies about N/R above Chapman's estimate, and in a sum those leans would add
-    up. So a stratum with this `share` of the sum's variance keeps that share of its lean: its
-    prior for p is beta(2 − share, 1).
+    The posterior mean is about N/R above Chapman's estimate, and this bias would add up in a sum
+    over strata. So each stratum uses the prior beta(2 − share, 1) for p, where `share` is its share
+    of the sum's variance. It then keeps only that share of its bias.
     """
     recaptured = _draw_recaptured(totals, rng, draws)
     marked = np.maximum(_draw_marked(totals, rng, draws), totals.recaptured)
     recaptured = np.minimum(recaptured, marked)
     examined = rng.normal(totals.examined, totals.tally.examined_variance**0.5, draws)
     caught = np.maximum(examined - recaptured, 0)
-    chance = rng.beta(recaptured + 2 - share, marked - recaptured + 1)
-    return np.asarray(marked + caught + _draw_failures(rng, caught, chance))
+    probability = rng.beta(recaptured + 2 - share, marked - recaptured + 1)
+    return np.asarray(marked + caught + _draw_failures(rng, caught, probability))
 
 
 def _draw_marked(totals: Totals, rng: Generator, draws: int) -> Floats:
+    """Draw the number of valid marks, given the share of radio tags that stayed."""
     if totals.subsample is None:
         return np.full(draws, totals.marked)
     tagged, valid = totals.subsample
@@ -234,6 +261,7 @@ def _draw_marked(totals: Totals, rng: Generator, draws: int) -> Floats:
 
 
 def _draw_recaptured(totals: Totals, rng: Generator, draws: int) -> Floats:
+    """Draw the number of recaptures, including the marks that weir crews missed."""
     recaptured = np.full(draws, totals.recaptured)
     for crew in totals.crews:
         if crew.radio_trials:
@@ -244,23 +272,23 @@ def _draw_recaptured(totals: Totals, rng: Generator, draws: int) -> Floats:
     return recaptured
 
 
-def _draw_failures(rng: Generator, successes: Floats, chance: Floats) -> Floats:
-    """Negative binomial draws as a gamma mixture, which also takes no successes or vast means."""
-    mean = rng.standard_gamma(successes) * (1 - chance) / chance
-    modest = np.minimum(mean, 1e15)
-    return np.asarray(rng.poisson(modest) + (mean - modest))
+def _draw_failures(rng: Generator, successes: Floats, probability: Floats) -> Floats:
+    """Draw from a negative binomial distribution, as a gamma mixture of Poissons.
 
-
-Replays = tuple[Floats, Floats, Floats]
-"""Marked, examined and recaptured in each replay."""
-
-_LARGEST_URN = 10**9
+    Unlike numpy's own sampler, this accepts zero successes and very large means.
+    """
+    mean = rng.standard_gamma(successes) * (1 - probability) / probability
+    capped = np.minimum(mean, 1e15)
+    return np.asarray(rng.poisson(capped) + (mean - capped))
 
 
 def resample(
     interval: Interval, method: PooledMethod, totals: Totals, rng: Generator, draws: int
 ) -> Floats:
-    """The estimate in each replay. A replay without recaptures gives Petersen's no number."""
+    """Return the estimate from each bootstrap replicate.
+
+    Petersen's estimate is not finite for a replicate with no recaptures.
+    """
     if interval in ("parametric", "parametric-fixed"):
         marked, examined, recaptured = _by_weir(totals, rng, draws, interval == "parametric")
     else:
@@ -275,41 +303,41 @@ def resample(
         return abundance(method, marked, examined, recaptured)
 
 
-def _capture_histories(totals: Totals, size: float, rng: Generator, draws: int) -> Replays:
-    """Redraw every fish's history: seen in the first event, the second, both or neither."""
+def _capture_histories(totals: Totals, size: float, rng: Generator, draws: int) -> Replicates:
+    """Resample capture histories: seen in the first event, the second, both or neither."""
     both = totals.recaptured
     histories = np.array([totals.marked - both, totals.examined - both, both, size - totals.seen])
     first, second, twice, _ = rng.multinomial(round(size), histories / size, draws).T.astype(float)
     return first + twice, second + twice, twice
 
 
-def _hypergeometric(totals: Totals, size: float, rng: Generator, draws: int) -> Replays:
-    """Redraw the second sample from an urn that holds the marks."""
+def _hypergeometric(totals: Totals, size: float, rng: Generator, draws: int) -> Replicates:
+    """Resample the second event without replacement from a population that holds the marks."""
     marks, sample = round(totals.marked), round(totals.examined)
-    if size < _LARGEST_URN:
+    if size < _MAX_HYPERGEOMETRIC_SIZE:
         found = rng.hypergeometric(marks, max(round(size), sample) - marks, sample, draws)
     else:
         found = rng.binomial(min(marks, sample), max(marks, sample) / size, draws)
     return np.full(draws, totals.marked), np.full(draws, totals.examined), found.astype(float)
 
 
-def _binomial(totals: Totals, size: float, rng: Generator, draws: int) -> Replays:
-    """Let each mark pass the counting site again with the observed probability."""
+def _binomial(totals: Totals, size: float, rng: Generator, draws: int) -> Replicates:
+    """Resample the recaptures, giving each mark the observed probability of recapture."""
     found = rng.binomial(round(totals.marked), totals.recaptured / totals.marked, draws)
     return np.full(draws, totals.marked), np.full(draws, totals.examined), found.astype(float)
 
 
-_SAMPLERS: dict[Interval, Callable[[Totals, float, Generator, int], Replays]] = {
+_SAMPLERS: dict[Interval, Callable[[Totals, float, Generator, int], Replicates]] = {
     "bootstrap": _capture_histories,
     "hypergeometric": _hypergeometric,
     "binomial": _binomial,
 }
 
 
-def _by_weir(totals: Totals, rng: Generator, draws: int, external_varies: bool) -> Replays:
-    """Redraw the valid marks, the radio tags that pass, and each crew's detection.
+def _by_weir(totals: Totals, rng: Generator, draws: int, external_varies: bool) -> Replicates:
+    """Resample the valid marks, the radio tags that pass, and each crew's detection rate.
 
-    The form published for the Kuskokwim holds the external marks that were seen fixed.
+    The version published for the Kuskokwim River holds the number of external marks seen fixed.
     """
     tally = totals.tally
     marked = np.full(draws, totals.marked)
@@ -325,7 +353,7 @@ def _by_weir(totals: Totals, rng: Generator, draws: int, external_varies: bool) 
 
 
 def _scaling_error(totals: Totals, rng: Generator, draws: int) -> Floats | float:
-    """How far off the radio-tagged share that stayed may be, as a factor."""
+    """Draw the error in the share of radio tags that stayed, as a multiplier of M."""
     if totals.subsample is None:
         return 1.0
     tagged, valid = totals.subsample
@@ -333,7 +361,7 @@ def _scaling_error(totals: Totals, rng: Generator, draws: int) -> Floats | float
 
 
 def _correction_error(totals: Totals, rng: Generator, draws: int) -> Floats:
-    """How far off the correction for missed marks may be, as a factor."""
+    """Draw the error in the correction for missed marks, as a multiplier of R."""
     error = np.zeros(draws)
     for crew in totals.crews:
         passed = round(crew.external_passed)
@@ -343,7 +371,7 @@ def _correction_error(totals: Totals, rng: Generator, draws: int) -> Floats:
 
 
 def _redraw_share(hits: int, trials: int, rng: Generator, draws: int) -> Floats:
-    """A binomial share, kept above zero because it divides or scales."""
+    """Resample a binomial proportion. It is kept above zero because callers divide by it."""
     if not trials:
         return np.ones(draws)
     return np.maximum(rng.binomial(trials, hits / trials, draws), 1) / trials

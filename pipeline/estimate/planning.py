@@ -16,11 +16,36 @@ def robson_regier(
     accuracy: float = 0.25,
     confidence: float = 0.95,
 ) -> int:
-    """Fish to examine for an estimate within `accuracy` of the truth (Robson and Regier 1964).
+    """Calculate how many fish to examine for an abundance estimate of a given accuracy.
 
-    `abundance` is a guess at the run. Without `marked`, it gives the number both to mark and to
-    examine, which handles the fewest fish.
+    Parameters
+    ----------
+    abundance : float
+        A guess at the size of the run.
+    marked : float, optional
+        The number of fish that will be marked. If it is left out, the result is the number both to
+        mark and to examine, which handles the fewest fish.
+    accuracy : float, default 0.25
+        The largest acceptable error, as a share of the true abundance.
+    confidence : float, default 0.95
+        The probability of achieving that accuracy.
 
+    Returns
+    -------
+    int
+        The number of fish to examine in the second event.
+
+    Raises
+    ------
+    InputError
+        If `marked` is not from 1 to below `abundance`, or a share is not between 0 and 1.
+
+    References
+    ----------
+    Robson, D. S. and H. A. Regier. 1964. Transactions of the American Fisheries Society 93:215–226.
+
+    Examples
+    --------
     >>> robson_regier(abundance=10_000, marked=500)
     1172
     """
@@ -44,13 +69,15 @@ def robson_regier(
 
 
 def _precision(accuracy: float, confidence: float) -> float:
-    """Robson and Regier's D, by bisection on log D."""
+    """Solve for Robson and Regier's D by bisection on log D."""
     low, high = -100.0, 100.0
     for _ in range(60):
         middle = (low + high) / 2
-        reach = accuracy * math.exp(middle / 2)
-        chance = _NORMAL.cdf(reach / (1 - accuracy)) - _NORMAL.cdf(-reach / (1 + accuracy))
-        low, high = (middle, high) if chance < confidence else (low, middle)
+        scaled_accuracy = accuracy * math.exp(middle / 2)
+        probability = _NORMAL.cdf(scaled_accuracy / (1 - accuracy)) - _NORMAL.cdf(
+            -scaled_accuracy / (1 + accuracy)
+        )
+        low, high = (middle, high) if probability < confidence else (low, middle)
     return math.exp(high)
 
 
@@ -61,10 +88,35 @@ def tortora(
     confidence: float = 0.95,
     abundance: float | None = None,
 ) -> int:
-    """Fish to sample so that every category's share is within `precision` at once (Tortora 1978).
+    """Calculate how many fish to sample to estimate the shares of several categories at once.
 
-    Without `abundance`, the run is taken to be too large to matter.
+    Parameters
+    ----------
+    categories : int, default 1
+        The number of categories, such as age classes.
+    precision : float, default 0.1
+        The largest acceptable error in any share. 0.1 is 10 percentage points.
+    confidence : float, default 0.95
+        The probability of achieving that precision.
+    abundance : float, optional
+        The size of the run, for the finite population correction. By default none is made.
 
+    Returns
+    -------
+    int
+        The number of fish to sample.
+
+    Raises
+    ------
+    InputError
+        If there is not at least one category and one fish, or a share is not between 0 and 1.
+
+    References
+    ----------
+    Tortora, R. D. 1978. The American Statistician 32:100–102.
+
+    Examples
+    --------
     >>> tortora(categories=4)
     156
     """
@@ -79,9 +131,9 @@ def tortora(
     raise_errors(check_whole({"categories": categories}))
     if min(counts.values()) < 1:
         raise InputError(Problem("A plan needs at least one category and one fish."))
-    spread = 0.25 * _NORMAL.inv_cdf((1 - confidence) / (2 * categories)) ** 2
+    scaled_variance = 0.25 * _NORMAL.inv_cdf((1 - confidence) / (2 * categories)) ** 2
     allowed = max(precision**2, 1e-30)
     if abundance is None:
-        return 1 + int(spread / allowed)
-    needed = 1 + int(abundance * spread / ((abundance - 1) * allowed + spread))
+        return 1 + int(scaled_variance / allowed)
+    needed = 1 + int(abundance * scaled_variance / ((abundance - 1) * allowed + scaled_variance))
     return min(needed, math.ceil(abundance))

@@ -1,7 +1,4 @@
-"""An estimate, its tests and what follows from it, from a summary of printed totals.
-
-The tests of assumptions that a summary's tables allow.
-"""
+"""Make an estimate, and test its assumptions, from the totals in a summary file."""
 
 from collections.abc import Iterator, Sequence
 
@@ -34,8 +31,98 @@ from schemas.estimate_file import (
 from schemas.problems import InputError, Problem
 
 
+def estimate_summary(summary: Summary) -> Estimate:
+    """Estimate abundance by the design in a summary file, and run the tests it has tables for.
+
+    Parameters
+    ----------
+    summary : Summary
+        The contents of the file.
+
+    Returns
+    -------
+    Estimate
+        The estimate, with warnings where a test rejects an assumption of the design.
+    """
+    summary = _with_tower_passage(summary)
+    estimate = _estimate(summary)
+    diagnostics = [*estimate.diagnostics, *run_tests(summary, estimate)]
+    shares = _tower_shares(summary, estimate)
+    if len(shares) > 1:
+        diagnostics.append(compare_tower_shares(shares, alpha=summary.tests.alpha))
+    survey = summary.survey
+    factors = expansion_factors(survey.peak_count, estimate, survey.other_years) if survey else ()
+    lengths = (
+        mean_length(values).model_copy(update={"name": f"mean length in mm of {name}"})
+        for name, values in summary.lengths_mm.items()
+    )
+    return estimate.model_copy(
+        update={
+            "population": summary.population or estimate.population,
+            "diagnostics": tuple(diagnostics),
+            "warnings": (*estimate.warnings, *rejected_assumptions(summary, diagnostics)),
+            "figures": (*shares, *factors, *_composition(summary, estimate), *lengths),
+        }
+    )
+
+
+def _with_tower_passage(summary: Summary) -> Summary:
+    """Fill in the fish examined, and their variance, from a tower's hourly counts if given."""
+    tower, totals = summary.tower, summary.totals
+    if tower is None or not tower.hourly_counts:
+        return summary
+    if (
+        totals is None
+        or totals.examined is not None
+        or totals.examined_variance
+        or not tower.minutes
+    ):
+        raise InputError(
+            Problem(
+                "The tower's hourly_counts cannot stand for the fish examined.",
+                "Give the minutes counted in each hour, and a [totals] that has neither examined "
+                "nor examined_variance.",
+            )
+        )
+    passage = expand_tower(hourly_counts=tower.hourly_counts, minutes=tower.minutes)
+    found = {"examined": passage.value, "examined_variance": (passage.se or 0) ** 2}
+    return summary.model_copy(update={"totals": totals.model_copy(update=found)})
+
+
+def _estimate(summary: Summary) -> Estimate:
+    options = IntervalOptions(
+        interval=summary.interval,
+        level=summary.level,
+        seed=summary.seed,
+        draws=summary.draws,
+        goals=summary.goals,
+    )
+    method = summary.method or ("darroch" if summary.darroch else "chapman")
+    match method, summary.totals, summary.strata, summary.darroch:
+        case "darroch", None, None, table if table is not None:
+            return darroch(**table.model_dump(exclude={"table"}), **options)
+        case _, totals, None, None if totals is not None and method != "darroch":
+            return pooled_estimate(_tally(totals), method=method, **options)
+        case _, None, strata, None if strata is not None and method != "darroch":
+            tallies = {name: _tally(totals) for name, totals in strata.items()}
+            return summed_estimate(tallies, method=method, **options)
+    raise InputError(
+        Problem(
+            f'The summary does not hold one design that method "{method}" can estimate.',
+            'Give [darroch] for "darroch"; for the others, either [totals] or [strata.NAME].',
+        )
+    )
+
+
+def _tally(totals: ExperimentTotals) -> Tally:
+    if totals.examined is None:
+        raise InputError(Problem("examined is missing.", "Give all fish examined, marks included."))
+    weirs = [WeirGroup(**group.model_dump()) for group in totals.weirs]
+    return Tally(**totals.model_dump(exclude={"weirs", "composition"}), weirs=weirs)
+
+
 def run_tests(summary: Summary, estimate: Estimate) -> list[Diagnostic]:
-    """Every test that has a table. A Darroch table supplies the three consistency tests."""
+    """Run each test that has a table. A Darroch table also supplies the consistency tests."""
     tests = summary.tests
     if summary.darroch:
         implied = _implied_tables(summary.darroch)
@@ -46,8 +133,8 @@ def run_tests(summary: Summary, estimate: Estimate) -> list[Diagnostic]:
     return [*found, *_selectivity(tests), *_handling(tests), *_effort(tests, estimate)]
 
 
-def objections(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]:
-    """The verdicts that go against the estimator used. Nothing is switched."""
+def rejected_assumptions(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]:
+    """List the verdicts that count against the chosen estimator. The estimator is not changed."""
     watched = {"tag_loss", "bank_mixing", "repeat_capture", "marked_share_by_distance"}
     if summary.totals:
         watched.add("consistency")
@@ -57,7 +144,10 @@ def objections(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]
 
 
 def _implied_tables(table: Darroch) -> dict[str, object]:
-    """The tests need whole fish, so they take the table as typed, before any adjustment."""
+    """Build the consistency tables from a Darroch table.
+
+    The tests need whole fish, so they use the table as it was typed, before any adjustment.
+    """
     recaptures = np.array(table.recaptured)
     by_row, by_column = recaptures.sum(axis=1).tolist(), recaptures.sum(axis=0).tolist()
     lost = tuple(max(marks - found, 0) for marks, found in zip(table.released, by_row, strict=True))
@@ -76,18 +166,26 @@ def _implied_tables(table: Darroch) -> dict[str, object]:
 
 
 def _consistency(tests: Tests) -> Iterator[Diagnostic]:
-    alpha, least = tests.alpha, tests.min_expected
+    alpha, min_expected = tests.alpha, tests.min_expected
     if mix := tests.mixing:
         yield consistency.check_mixing(
-            mix.recaptured, mix.not_recaptured, names=mix.strata, alpha=alpha, min_expected=least
+            mix.recaptured,
+            mix.not_recaptured,
+            names=mix.strata,
+            alpha=alpha,
+            min_expected=min_expected,
         )
     if first := tests.equal_marking:
         yield consistency.check_equal_marking(
-            first.marked, first.unmarked, names=first.strata, alpha=alpha, min_expected=least
+            first.marked, first.unmarked, names=first.strata, alpha=alpha, min_expected=min_expected
         )
     if last := tests.equal_recapture:
         yield consistency.check_equal_recapture(
-            last.recaptured, last.not_recaptured, names=last.strata, alpha=alpha, min_expected=least
+            last.recaptured,
+            last.not_recaptured,
+            names=last.strata,
+            alpha=alpha,
+            min_expected=min_expected,
         )
 
 
@@ -144,85 +242,6 @@ def _effort(tests: Tests, estimate: Estimate) -> Iterator[Diagnostic]:
         )
 
 
-def estimate_summary(summary: Summary) -> Estimate:
-    """Estimate by the summary's design, and warn where its tests go against that design."""
-    summary = _with_tower_passage(summary)
-    estimate = _estimate(summary)
-    diagnostics = [*estimate.diagnostics, *run_tests(summary, estimate)]
-    shares = _tower_shares(summary, estimate)
-    if len(shares) > 1:
-        diagnostics.append(compare_tower_shares(shares, alpha=summary.tests.alpha))
-    survey = summary.survey
-    factors = expansion_factors(survey.peak_count, estimate, survey.other_years) if survey else ()
-    lengths = (
-        mean_length(values).model_copy(update={"name": f"mean length in mm of {name}"})
-        for name, values in summary.lengths_mm.items()
-    )
-    return estimate.model_copy(
-        update={
-            "population": summary.population or estimate.population,
-            "diagnostics": tuple(diagnostics),
-            "warnings": (*estimate.warnings, *objections(summary, diagnostics)),
-            "figures": (*shares, *factors, *_composition(summary, estimate), *lengths),
-        }
-    )
-
-
-def _with_tower_passage(summary: Summary) -> Summary:
-    """Take the fish examined, and their variance, from a tower's hourly counts if there are any."""
-    tower, totals = summary.tower, summary.totals
-    if tower is None or not tower.hourly_counts:
-        return summary
-    if (
-        totals is None
-        or totals.examined is not None
-        or totals.examined_variance
-        or not tower.minutes
-    ):
-        raise InputError(
-            Problem(
-                "The tower's hourly_counts cannot stand for the fish examined.",
-                "Give the minutes counted in each hour, and a [totals] that has neither examined "
-                "nor examined_variance.",
-            )
-        )
-    passage = expand_tower(hourly_counts=tower.hourly_counts, minutes=tower.minutes)
-    found = {"examined": passage.value, "examined_variance": (passage.se or 0) ** 2}
-    return summary.model_copy(update={"totals": totals.model_copy(update=found)})
-
-
-def _estimate(summary: Summary) -> Estimate:
-    options = IntervalOptions(
-        interval=summary.interval,
-        level=summary.level,
-        seed=summary.seed,
-        draws=summary.draws,
-        goals=summary.goals,
-    )
-    method = summary.method or ("darroch" if summary.darroch else "chapman")
-    match method, summary.totals, summary.strata, summary.darroch:
-        case "darroch", None, None, table if table is not None:
-            return darroch(**table.model_dump(exclude={"table"}), **options)
-        case _, totals, None, None if totals is not None and method != "darroch":
-            return pooled_estimate(_tally(totals), method=method, **options)
-        case _, None, strata, None if strata is not None and method != "darroch":
-            tallies = {name: _tally(totals) for name, totals in strata.items()}
-            return summed_estimate(tallies, method=method, **options)
-    raise InputError(
-        Problem(
-            f'The summary does not hold one design that method "{method}" can estimate.',
-            'Give [darroch] for "darroch"; for the others, either [totals] or [strata.NAME].',
-        )
-    )
-
-
-def _tally(totals: ExperimentTotals) -> Tally:
-    if totals.examined is None:
-        raise InputError(Problem("examined is missing.", "Give all fish examined, marks included."))
-    weirs = [WeirGroup(**group.model_dump()) for group in totals.weirs]
-    return Tally(**totals.model_dump(exclude={"weirs", "composition"}), weirs=weirs)
-
-
 def _tower_shares(summary: Summary, estimate: Estimate) -> Sequence[Figure]:
     if summary.tower is None:
         return ()
@@ -237,6 +256,7 @@ def _tower_shares(summary: Summary, estimate: Estimate) -> Sequence[Figure]:
 
 
 def _composition(summary: Summary, estimate: Estimate) -> Iterator[Figure]:
+    """Calculate the share and the number of fish in each sampled class."""
     strata = summary.strata or {}
     by_stratum = dict.fromkeys(trait for part in strata.values() for trait in part.composition)
     for trait in summary.composition | by_stratum:

@@ -1,4 +1,4 @@
-"""The totals of a two-event experiment, and what radio tags say about marks lost and missed."""
+"""The totals of a two-event experiment, and their correction for lost and missed marks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,47 +6,73 @@ from typing import get_args
 
 from pipeline.estimate.checks import (
     FEW_RECAPTURES,
-    MOST_FISH,
+    MAX_FISH,
     check_choice,
     check_counts,
     check_whole,
     format_count,
 )
-from pipeline.estimate.weirs import Crew, WeirGroup, check_groups, crews_of
+from pipeline.estimate.weirs import Crew, WeirGroup, check_groups, prepare_crews
 from schemas.estimate import Unrecorded
 from schemas.problems import Problem, raise_errors
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
-    """The totals of one experiment, or of one stratum of it.
+    """The totals of one experiment, or of one stratum, for `pooled_estimate`.
+
+    The numbers are checked when the estimate is made.
+
+    Parameters
+    ----------
+    marked : float
+        All fish released with a mark, including the radio-tagged ones.
+    examined : float
+        All fish examined in the second event, marks included.
+    recaptured : float, optional
+        The marks among the fish examined. Leave it out when `weirs` give the recaptures.
+    examined_variance : float, default 0
+        The variance of `examined`, if it was estimated from tower counts.
+    radio_tagged : int, optional
+        How many of `marked` had a radio tag. Give it with `radio_valid` to scale the marks.
+    radio_valid : int, optional
+        How many of `radio_tagged` stayed in the experiment.
+    weirs : sequence of WeirGroup, optional
+        What weir crews saw. These recaptures are corrected for missed marks.
+    other_recaptures : float, default 0
+        Recaptures in addition to those in `weirs`. They are not corrected.
+    unrecorded : str, default "missed"
+        How to treat radio tags that passed while a crew was not recording marks. "missed" counts
+        them as missed by the crew. "ignored" does not, which biases the estimate upward.
+
+    References
+    ----------
+    Eggers and Tracy. 2007. ADF&G Fishery Data Series 07-70 (Situk River).
+
+    Smith and Liller. 2017. ADF&G Fishery Data Series 17-22 (Kuskokwim River).
+
+    Examples
+    --------
+    Situk River coho salmon, 2005:
 
     >>> Tally(marked=355, radio_tagged=9, radio_valid=8, examined=1218, recaptured=10).marked
     355
     """
 
     marked: float
-    """Every fish released with a mark, the radio-tagged ones included."""
     examined: float
-    """Every fish examined in the second event, marks included."""
     recaptured: float | None = None
-    """The marks among them. Leave it out when `weirs` give the recaptures."""
     examined_variance: float = 0.0
-    """The variance of `examined`, where a counting tower estimates it."""
     radio_tagged: int | None = None
-    """How many of `marked` carried a radio tag, when these stand for the rest."""
     radio_valid: int | None = None
-    """How many of `radio_tagged` stayed in the experiment."""
     weirs: Sequence[WeirGroup] = ()
-    """What weir crews saw, to be corrected for the marks that they missed."""
     other_recaptures: float = 0.0
-    """Recaptures beside those of `weirs` that need no correction."""
     unrecorded: Unrecorded = "missed"
 
 
 @dataclass(frozen=True)
 class Totals:
-    """A sound tally, corrected: M, C and R as the formulas take them."""
+    """M, C and R after checking and correction, ready for the formulas."""
 
     tally: Tally
     marked: float
@@ -54,22 +80,22 @@ class Totals:
     recaptured: float
     crews: tuple[Crew, ...]
     subsample: tuple[int, int] | None
-    """Radio tags (released, valid), where they stand for other marks as well."""
+    """Radio tags (released, valid), if they are used to scale the external marks."""
     warnings: tuple[str, ...]
 
     @property
     def seen(self) -> float:
-        """The distinct fish handled or counted, below which no abundance can lie."""
+        """The number of distinct fish handled or counted. The abundance cannot be lower."""
         return self.marked + self.examined - self.recaptured
 
     @property
-    def is_plain(self) -> bool:
+    def is_all_counted(self) -> bool:
         """Whether M, C and R were all counted, and none estimated."""
         return not (self.subsample or self.crews or self.tally.examined_variance)
 
     @property
     def marked_variance(self) -> float:
-        """The error of scaling: only the marks without a radio tag are in doubt."""
+        """The variance of the scaled M. Only the marks without a radio tag are uncertain."""
         if self.subsample is None:
             return 0.0
         tagged, valid = self.subsample
@@ -78,7 +104,7 @@ class Totals:
 
     @property
     def relative_variance(self) -> float:
-        """What scaled marks, expanded counts and missed marks add to Var(N) / N²."""
+        """The amount that scaled marks, expanded counts and missed marks add to Var(N) / N²."""
         return (
             self.marked_variance / self.marked**2
             + self.tally.examined_variance / self.examined**2
@@ -86,8 +112,8 @@ class Totals:
         )
 
 
-def correct(tally: Tally) -> Totals:
-    """Scale the marks and correct the recaptures, or refuse numbers that give no estimate."""
+def correct_totals(tally: Tally) -> Totals:
+    """Scale the marks and correct the recaptures. Raise InputError if no estimate is possible."""
     raise_errors(_check_numbers(tally))
     raise_errors(_check_design(tally))
     marked, subsample = float(tally.marked), None
@@ -95,12 +121,12 @@ def correct(tally: Tally) -> Totals:
         marked = marked * tally.radio_valid / tally.radio_tagged
         if tally.radio_tagged < tally.marked:
             subsample = (int(tally.radio_tagged), int(tally.radio_valid))
-    crews, notes = crews_of(tally.weirs, tally.unrecorded)
+    crews, notes = prepare_crews(tally.weirs, tally.unrecorded)
     recaptured = float(tally.recaptured or 0) + tally.other_recaptures
     recaptured += sum(crew.radio_passed + crew.external_passed for crew in crews)
     examined = float(tally.examined)
     raise_errors(_check_totals(marked, examined, recaptured))
-    warnings = (*notes, *_doubts(marked, examined, recaptured))
+    warnings = (*notes, *_warnings(marked, examined, recaptured))
     return Totals(tally, marked, examined, recaptured, crews, subsample, warnings)
 
 
@@ -108,7 +134,7 @@ def _check_numbers(tally: Tally) -> Iterator[Problem]:
     yield from check_counts({"marked": tally.marked, "examined": tally.examined})
     optional = ("recaptured", "radio_tagged", "radio_valid", "other_recaptures")
     yield from check_counts({n: v for n in optional if (v := getattr(tally, n)) is not None})
-    yield from check_counts({"examined_variance": tally.examined_variance}, most=MOST_FISH**2)
+    yield from check_counts({"examined_variance": tally.examined_variance}, most=MAX_FISH**2)
     yield from check_choice("unrecorded", tally.unrecorded, get_args(Unrecorded))
     yield from check_groups(tally.weirs)
 
@@ -166,7 +192,8 @@ def _check_totals(marked: float, examined: float, recaptured: float) -> Iterator
         )
 
 
-def _doubts(marked: float, examined: float, recaptured: float) -> Iterator[str]:
+def _warnings(marked: float, examined: float, recaptured: float) -> Iterator[str]:
+    """Warn about totals that give an unreliable estimate."""
     if recaptured < FEW_RECAPTURES:
         yield (
             f"With fewer than {FEW_RECAPTURES} recaptures "

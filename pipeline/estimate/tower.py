@@ -1,4 +1,4 @@
-"""A counting tower's passage from plain numbers, by the rules that a run applies to `counts`."""
+"""Expand a counting tower's hourly counts, by the same rules that a run applies to `counts`."""
 
 import math
 from collections.abc import Sequence
@@ -18,25 +18,47 @@ _SITE = "tower"
 
 
 def expand_tower(*, hourly_counts: Sequence[Sequence[float]], minutes: float) -> Figure:
-    """The season's passage, with missed hours and missed days filled in.
+    """Estimate a season's passage from partial hourly counts, filling in missed hours and days.
 
-    `hourly_counts` has a row of 24 for each day in turn: the net fish going up in the `minutes`
-    counted of that hour, or NaN where the hour was missed. Days before the first that can be
-    expanded, and after the last, add nothing.
+    Days before the first day that can be expanded, and after the last, add nothing.
 
+    Parameters
+    ----------
+    hourly_counts : sequence of sequences of float
+        One row of 24 for each consecutive day. Each is the net upstream count in that hour's
+        counted minutes, or NaN if the hour was missed.
+    minutes : float
+        The minutes counted in each hour, from 1 to 60.
+
+    Returns
+    -------
+    Figure
+        The passage and its standard error.
+
+    Raises
+    ------
+    InputError
+        If a day does not have 24 values, no day is complete, or `minutes` is out of range.
+
+    References
+    ----------
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Examples
+    --------
     >>> passage = expand_tower(hourly_counts=[[2] * 24, [math.nan] * 24, [4] * 24], minutes=20)
     >>> passage.value
     648.0
     """
     _check(hourly_counts, minutes)
-    place = pl.int_range(pl.len())
+    index = pl.int_range(pl.len())
     hours = pl.DataFrame(
         {"count": [float(count) for day in hourly_counts for count in day]}
     ).select(
         pl.col("count").fill_nan(None),
         site=pl.lit(_SITE),
-        date=pl.lit(date(2000, 1, 1)) + pl.duration(days=place // _HOURS),
-        hour=place % _HOURS,
+        date=pl.lit(date(2000, 1, 1)) + pl.duration(days=index // _HOURS),
+        hour=index % _HOURS,
         minutes=pl.lit(float(minutes)),
         source_file=pl.lit(""),
     )

@@ -1,4 +1,4 @@
-"""Marks that weir crews miss, measured by the radio tags that they miss."""
+"""Correct weir recaptures for missed marks, using the share of radio tags that crews missed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,32 +13,54 @@ _COUNTS = ("external_seen", "radio_seen", "radio_passed", "radio_unrecorded")
 
 @dataclass(frozen=True, kw_only=True)
 class WeirGroup:
-    """Weirs whose crews are alike at spotting marks.
+    """The marks seen at a group of weirs whose crews are equally likely to see a mark.
 
-    >>> WeirGroup(name="video", external_seen=40, radio_seen=32, radio_passed=38).radio_unrecorded
-    0
+    The share of passing radio tags that the crews saw is used to estimate how many external marks
+    they missed.
+
+    Parameters
+    ----------
+    name : str
+        The group's name, for messages.
+    external_seen : int
+        Marks that the crews saw on fish without a radio tag.
+    radio_seen : int
+        Radio-tagged fish that the crews saw.
+    radio_passed : int
+        Radio-tagged fish that passed, according to telemetry, while crews were recording marks.
+    radio_unrecorded : int, default 0
+        Other radio-tagged fish, which passed while fish were counted but marks were not recorded.
+
+    References
+    ----------
+    Smith and Liller. 2017. ADF&G Fishery Data Series 17-22 (Kuskokwim River).
+
+    Examples
+    --------
+    The crews saw 30 of 40 radio tags, so the 60 external marks that they saw represent 80:
+
+    >>> from pipeline.estimate import Tally, pooled_estimate
+    >>> weir = WeirGroup(name="video", external_seen=60, radio_seen=30, radio_passed=40)
+    >>> pooled_estimate(Tally(marked=1200, examined=9000, weirs=[weir])).recaptured
+    120.0
     """
 
     name: str
     external_seen: int
-    """Marks that the crews saw on fish without a radio tag."""
     radio_seen: int
-    """Radio-tagged fish that the crews saw."""
     radio_passed: int
-    """Radio-tagged fish that passed, by telemetry, while the crews were recording marks."""
     radio_unrecorded: int = 0
-    """Further radio-tagged fish that passed while fish were counted but marks not recorded."""
 
 
 @dataclass(frozen=True)
 class Crew:
-    """A weir group as it enters the estimate."""
+    """A weir group's counts, after the `unrecorded` setting has been applied."""
 
     name: str
     external_seen: int
     radio_seen: int
     radio_trials: int
-    """The radio tags that the crew is held to have had a chance to see."""
+    """The radio tags that the crew is assumed to have had a chance to see."""
     radio_passed: int
     """Every radio tag that passed among the fish examined."""
 
@@ -49,18 +71,18 @@ class Crew:
 
     @property
     def external_passed(self) -> float:
-        """External marks that passed, seen or not."""
+        """The estimated number of external marks that passed, seen or not."""
         return self.external_seen / self.detection
 
     @property
     def variance(self) -> float:
-        """The error of `external_passed`: luck in what was seen, and in the measured detection."""
+        """The variance of `external_passed`, from both the marks seen and the detection rate."""
         odds = (1 - self.detection) / self.detection
         return self.external_passed * odds * (1 + self.external_passed / max(self.radio_trials, 1))
 
 
 def check_groups(groups: Sequence[WeirGroup]) -> Iterator[Problem]:
-    """Each group's counts must be whole, and its crew cannot see more than passed."""
+    """Report counts that are not whole, and crews that saw more radio tags than passed."""
     for group in groups:
         counts = {f"{field} of {group.name}": getattr(group, field) for field in _COUNTS}
         if problems := list(check_counts(counts)) or list(check_whole(counts)):
@@ -73,10 +95,14 @@ def check_groups(groups: Sequence[WeirGroup]) -> Iterator[Problem]:
             )
 
 
-def crews_of(
+def prepare_crews(
     groups: Sequence[WeirGroup], unrecorded: Unrecorded
 ) -> tuple[tuple[Crew, ...], tuple[str, ...]]:
-    """The groups ready for correction, and warnings about how they were treated."""
+    """Prepare the weir groups for the correction, and return warnings about them.
+
+    A group that saw no radio tag has no detection rate, so it is pooled with the group that saw
+    most.
+    """
     crews = [_crew(group, unrecorded) for group in groups]
     warnings = []
     if unrecorded == "ignored" and (left := sum(group.radio_unrecorded for group in groups)):
@@ -86,16 +112,16 @@ def crews_of(
             'the estimate upward; unrecorded = "missed" allows for them.'
         )
     crews = [crew for crew in crews if crew.external_seen or crew.radio_passed]
-    blind = [crew for crew in crews if not crew.radio_seen]
-    sighted = sorted((crew for crew in crews if crew.radio_seen), key=lambda c: c.radio_seen)
-    names = listed(crew.name for crew in blind)
-    if blind and sighted:
+    saw_none = [crew for crew in crews if not crew.radio_seen]
+    saw_some = sorted((crew for crew in crews if crew.radio_seen), key=lambda c: c.radio_seen)
+    names = listed(crew.name for crew in saw_none)
+    if saw_none and saw_some:
         warnings.append(
             f"No radio tag was seen at {names}, so the share of marks missed there comes from "
-            f"pooling with {sighted[-1].name}."
+            f"pooling with {saw_some[-1].name}."
         )
-        crews = [*sighted[:-1], _merge([sighted[-1], *blind])]
-    elif any(crew.radio_trials for crew in blind):
+        crews = [*saw_some[:-1], _merge([saw_some[-1], *saw_none])]
+    elif any(crew.radio_trials for crew in saw_none):
         raise InputError(
             Problem(
                 f"Radio tags passed {names} but the crews saw none of them, so the external marks "
@@ -103,7 +129,7 @@ def crews_of(
                 "Estimate from the radio tags alone.",
             )
         )
-    elif blind:
+    elif saw_none:
         warnings.append(
             f"No radio tag passed {names} while marks were recorded, so nothing shows how many "
             "marks were missed. None are allowed for, and the estimate may be too high."

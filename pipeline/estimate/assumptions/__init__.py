@@ -1,1 +1,1 @@
-"""Tests of what a mark-recapture estimate assumes. They take numbers, and give verdicts."""
+"""Tests of mark-recapture assumptions. Each takes numbers and returns a verdict in words."""

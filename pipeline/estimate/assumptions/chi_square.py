@@ -1,7 +1,4 @@
-"""How a test's numbers become a plain verdict.
-
-Chi-square tests of tables, with small cells pooled.
-"""
+"""Chi-square tests with small cells pooled, and the wording of every test's verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,11 +13,15 @@ from schemas.estimate import Diagnostic
 from schemas.problems import InputError, Problem
 
 ALPHA = 0.05
+MIN_EXPECTED = 5.0
+_MIN_USABLE_EXPECTED = 1.0
+"""Cochran's floor: below one expected fish in a cell, the chi-square p-value means nothing."""
+Groups = list[list[int]]
 
 
 @dataclass(frozen=True)
 class Question:
-    """What a test asks, and what to say for each answer."""
+    """The question that a test asks, and the wording of each possible verdict."""
 
     name: str
     question: str
@@ -36,7 +37,7 @@ class Question:
         df: int | None = None,
         remark: str = "",
     ) -> Diagnostic:
-        """The verdict. A p-value equal to alpha does not reject."""
+        """Return the test's result. A p-value equal to alpha does not reject."""
         holds = float(p_value) >= alpha
         return Diagnostic(
             name=self.name,
@@ -50,58 +51,50 @@ class Question:
         )
 
     def unanswered(self, why: str) -> Diagnostic:
-        """The verdict where the data cannot tell."""
+        """Return a result that says why the test could not be run."""
         return Diagnostic(name=self.name, question=self.question, verdict=f"Not tested: {why}.")
 
 
-def as_counts(values: ArrayLike | Sequence[ArrayLike], what: str, dimensions: int = 2) -> Floats:
-    """A list or table of fish as an array, refused if it is ragged or has a negative cell."""
-    try:
-        counts = np.array(values, dtype=float)
-    except ValueError:
-        counts = None
-    if counts is None or counts.ndim != dimensions:
-        raise InputError(
-            Problem(f"The numbers of {what} do not line up.", "Give one for every stratum.")
-        )
-    if not (np.isfinite(counts) & (counts >= 0)).all():
-        raise InputError(
-            Problem(
-                f"The numbers of {what} include one that is negative or missing.",
-                "Check that no stratum has more recaptures than fish.",
-            )
-        )
-    return counts
-
-
-def stratum_names(names: Sequence[str] | None, number: int) -> list[str]:
-    """The strata's names, or their numbers from 1."""
-    if names is not None and len(names) != number:
-        raise InputError(
-            Problem(f"There are {len(names)} names for {number} strata.", "Give one for each.")
-        )
-    return [str(name) for name in names or range(1, number + 1)]
-
-
-MIN_EXPECTED = 5.0
-_LEAST_USABLE = 1.0
-"""Cochran's floor: below one expected fish in a cell, the chi-square p-value means nothing."""
-
-Groups = list[list[int]]
-
-
-def expected_counts(table: Floats) -> Floats:
-    """Each cell's expectation if rows and columns are independent."""
-    return np.asarray(np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum())
+def compare_strata(
+    question: Question,
+    table: Floats,
+    names: Sequence[str],
+    alpha: float,
+    min_expected: float,
+    *,
+    spare_last_column: bool = False,
+) -> Diagnostic:
+    """Test whether all rows of a table have the same proportions. Each row is a stratum."""
+    has_fish = table.sum(axis=1) > 0
+    names = [name for name, is_kept in zip(names, has_fish, strict=True) if is_kept]
+    is_used = table.sum(axis=0) > 0
+    table = table[has_fish][:, is_used]
+    if min(table.shape) < 2:
+        return question.unanswered("there is nothing to compare")
+    table, rows, columns = pool_small_cells(
+        table, min_expected, spare_last_column=spare_last_column and is_used[-1]
+    )
+    smallest_expected = expected_counts(table).min()
+    if smallest_expected < min(_MIN_USABLE_EXPECTED, min_expected):
+        return question.unanswered("there are too few fish, even with strata pooled")
+    remarks = [_name_pooled(rows, names)]
+    if len(columns) < is_used.sum():
+        remarks.append(f"Recovery strata were pooled into {len(columns) - spare_last_column}.")
+    if smallest_expected < MIN_EXPECTED:
+        remarks.append("Some cells expect fewer than 5 fish, so the test is weak.")
+    test = chi_square(table)
+    return question.answer(
+        "chi-square", test.statistic, test.p_value, alpha, test.df, " ".join(filter(None, remarks))
+    )
 
 
 def pool_small_cells(
     table: Floats, min_expected: float = MIN_EXPECTED, *, spare_last_column: bool = False
 ) -> tuple[Floats, Groups, Groups]:
-    """Join neighbouring strata until every cell expects enough fish, or two of each remain.
+    """Pool neighbouring strata until every expected count is large enough, or the table is 2 × 2.
 
-    The stratum with the least share of the fish joins the one before it; the first joins the
-    next. Returns the pooled table, and the original rows and columns in each of its own.
+    The stratum with the smallest share of the fish joins the one before it; the first joins the
+    next. Returns the pooled table, and the original rows and columns in each pooled row and column.
 
     >>> pool_small_cells(np.array([[20.0, 1, 30], [80, 9, 70]]))[2]
     [[0, 1], [2]]
@@ -125,40 +118,42 @@ def pool_small_cells(
     return table, groups[0], groups[1]
 
 
-def compare_strata(
-    question: Question,
-    table: Floats,
-    names: Sequence[str],
-    alpha: float,
-    min_expected: float,
-    *,
-    spare_last_column: bool = False,
-) -> Diagnostic:
-    """Test whether the rows of a table, one for each named stratum, are in the same proportions."""
-    has_fish = table.sum(axis=1) > 0
-    names = [name for name, is_kept in zip(names, has_fish, strict=True) if is_kept]
-    is_used = table.sum(axis=0) > 0
-    table = table[has_fish][:, is_used]
-    if min(table.shape) < 2:
-        return question.unanswered("there is nothing to compare")
-    table, rows, columns = pool_small_cells(
-        table, min_expected, spare_last_column=spare_last_column and is_used[-1]
-    )
-    least = expected_counts(table).min()
-    if least < min(_LEAST_USABLE, min_expected):
-        return question.unanswered("there are too few fish, even with strata pooled")
-    remarks = [_name_pooled(rows, names)]
-    if len(columns) < is_used.sum():
-        remarks.append(f"Recovery strata were pooled into {len(columns) - spare_last_column}.")
-    if least < MIN_EXPECTED:
-        remarks.append("Some cells expect fewer than 5 fish, so the test is weak.")
-    test = chi_square(table)
-    return question.answer(
-        "chi-square", test.statistic, test.p_value, alpha, test.df, " ".join(filter(None, remarks))
-    )
+def expected_counts(table: Floats) -> Floats:
+    """Calculate each cell's expected count if rows and columns are independent."""
+    return np.asarray(np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum())
+
+
+def as_counts(values: ArrayLike | Sequence[ArrayLike], what: str, dimensions: int = 2) -> Floats:
+    """Convert counts to an array. Raise InputError if they are ragged, negative or missing."""
+    try:
+        counts = np.array(values, dtype=float)
+    except ValueError:
+        counts = None
+    if counts is None or counts.ndim != dimensions:
+        raise InputError(
+            Problem(f"The numbers of {what} do not line up.", "Give one for every stratum.")
+        )
+    if not (np.isfinite(counts) & (counts >= 0)).all():
+        raise InputError(
+            Problem(
+                f"The numbers of {what} include one that is negative or missing.",
+                "Check that no stratum has more recaptures than fish.",
+            )
+        )
+    return counts
+
+
+def stratum_names(names: Sequence[str] | None, number: int) -> list[str]:
+    """Return the names of the strata, or number them from 1 if none are given."""
+    if names is not None and len(names) != number:
+        raise InputError(
+            Problem(f"There are {len(names)} names for {number} strata.", "Give one for each.")
+        )
+    return [str(name) for name in names or range(1, number + 1)]
 
 
 def _name_pooled(groups: Groups, names: Sequence[str]) -> str:
+    """Write a sentence that names the strata that were pooled."""
     pooled = [
         f"{names[group[0]]} {'with' if len(group) == 2 else 'through'} {names[group[-1]]}"
         for group in groups

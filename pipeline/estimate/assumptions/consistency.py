@@ -51,16 +51,49 @@ def check_mixing(
     alpha: float = ALPHA,
     min_expected: float = MIN_EXPECTED,
 ) -> Diagnostic:
-    """Test I. `recaptures` has a row for each release stratum and a column for each recovery one.
+    """Test whether marked fish mixed completely between the events (consistency test I).
 
-    `by` says what the strata are, such as "site", where a study runs a test in several ways.
-    A `min_expected` of 0 pools nothing.
+    Parameters
+    ----------
+    recaptures : array_like
+        A row for each release stratum and a column for each recovery stratum.
+    not_recaptured : array_like
+        The marks from each release stratum that were not recaptured.
+    names : sequence of str, optional
+        The names of the release strata, for the verdict.
+    by : str, optional
+        The kind of strata, such as "site". It tells apart several runs of the same test.
+    alpha : float, default 0.05
+        The significance level.
+    min_expected : float, default 5
+        Neighbouring strata are pooled until each cell expects this many fish. 0 pools nothing.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Seber, G. A. F. 1982. The estimation of animal abundance and related parameters, 2nd edition.
+
+    Examples
+    --------
+    Fish that were mostly recaptured in their own week did not mix:
+
+    >>> check_mixing([[30, 8], [9, 28]], [100, 120]).holds
+    False
     """
     columns = [*as_counts(recaptures, "recaptures").T, not_recaptured]
     table = as_counts(columns, "recaptures and marks not recaptured").T
     names = stratum_names(names, len(table))
     return compare_strata(
-        _asked(MIXING, by), table, names, alpha, min_expected, spare_last_column=True
+        _question_by(MIXING, by), table, names, alpha, min_expected, spare_last_column=True
     )
 
 
@@ -73,10 +106,50 @@ def check_equal_marking(
     alpha: float = ALPHA,
     min_expected: float = MIN_EXPECTED,
 ) -> Diagnostic:
-    """Test II, on the marked and unmarked fish examined in each recovery stratum."""
+    """Test whether all fish had the same chance of being marked (consistency test II).
+
+    Parameters
+    ----------
+    marked : array_like
+        The marked fish examined in each recovery stratum.
+    unmarked : array_like
+        The unmarked fish examined in each recovery stratum.
+    names : sequence of str, optional
+        The names of the recovery strata, for the verdict.
+    by : str, optional
+        The kind of strata, such as "site". It tells apart several runs of the same test.
+    alpha : float, default 0.05
+        The significance level.
+    min_expected : float, default 5
+        Neighbouring strata are pooled until each cell expects this many fish. 0 pools nothing.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Seber, G. A. F. 1982. The estimation of animal abundance and related parameters, 2nd edition.
+
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Examples
+    --------
+    Fish River coho salmon, 2005:
+
+    >>> test = check_equal_marking([1, 1, 5, 8, 18], [620, 586, 478, 520, 490])
+    >>> round(test.statistic, 2), test.holds
+    (34.69, False)
+    """
     table = as_counts([marked, unmarked], "marked and unmarked fish").T
     names = stratum_names(names, len(table))
-    return compare_strata(_asked(EQUAL_MARKING, by), table, names, alpha, min_expected)
+    return compare_strata(_question_by(EQUAL_MARKING, by), table, names, alpha, min_expected)
 
 
 def check_equal_recapture(
@@ -88,18 +161,82 @@ def check_equal_recapture(
     alpha: float = ALPHA,
     min_expected: float = MIN_EXPECTED,
 ) -> Diagnostic:
-    """Test III, on the marks recaptured and not recaptured from each release stratum.
+    """Test whether all fish had the same chance of being examined (consistency test III).
 
-    >>> round(check_equal_recapture([7, 4, 7, 10, 5], [10, 11, 15, 6, 10]).statistic, 4)
-    5.3943
+    Parameters
+    ----------
+    recaptured : array_like
+        The marks recaptured from each release stratum.
+    not_recaptured : array_like
+        The marks not recaptured from each release stratum.
+    names : sequence of str, optional
+        The names of the release strata, for the verdict.
+    by : str, optional
+        The kind of strata, such as "site". It tells apart several runs of the same test.
+    alpha : float, default 0.05
+        The significance level.
+    min_expected : float, default 5
+        Neighbouring strata are pooled until each cell expects this many fish. 0 pools nothing.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Seber, G. A. F. 1982. The estimation of animal abundance and related parameters, 2nd edition.
+
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Examples
+    --------
+    Fish River coho salmon, 2005:
+
+    >>> test = check_equal_recapture([7, 4, 7, 10, 5], [10, 11, 15, 6, 10])
+    >>> round(test.statistic, 2), test.holds
+    (5.39, True)
     """
     table = as_counts([recaptured, not_recaptured], "marks recaptured and not recaptured").T
     names = stratum_names(names, len(table))
-    return compare_strata(_asked(EQUAL_RECAPTURE, by), table, names, alpha, min_expected)
+    return compare_strata(_question_by(EQUAL_RECAPTURE, by), table, names, alpha, min_expected)
 
 
 def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
-    """Whether pooling is justified. A condition tested in several ways must pass in each."""
+    """Decide whether a pooled estimate is justified, which needs one of the three conditions.
+
+    A condition that was tested in several ways must pass each of those tests.
+
+    Parameters
+    ----------
+    tests : iterable of Diagnostic
+        Results from `check_mixing`, `check_equal_marking` and `check_equal_recapture`.
+
+    Returns
+    -------
+    Diagnostic
+        The joint verdict. `holds` is None if no test could be run.
+
+    References
+    ----------
+    Seber, G. A. F. 1982. The estimation of animal abundance and related parameters, 2nd edition.
+
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Examples
+    --------
+    Fish River coho salmon, 2005, failed test II but passed test III:
+
+    >>> marking = check_equal_marking([1, 1, 5, 8, 18], [620, 586, 478, 520, 490])
+    >>> recapture = check_equal_recapture([7, 4, 7, 10, 5], [10, 11, 15, 6, 10])
+    >>> judge_consistency([marking, recapture]).holds
+    True
+    """
     answered = [test for test in tests if test.holds is not None]
     results = {
         words: np.all(answers)
@@ -124,7 +261,8 @@ def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
     )
 
 
-def _asked(question: Question, by: str) -> Question:
+def _question_by(question: Question, by: str) -> Question:
+    """Add the kind of strata, such as "site", to a test's name and question."""
     if not by:
         return replace(question, question=f"{question.question}?")
     return replace(

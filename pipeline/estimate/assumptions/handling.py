@@ -1,4 +1,4 @@
-"""Checks of what happened to the marks between the events."""
+"""Tests of what happened to marked fish between the two events."""
 
 from collections.abc import Sequence
 
@@ -53,15 +53,47 @@ _EFFORT = Question(
 
 
 def check_tag_loss(kept: int, lost: int, *, alpha: float = ALPHA) -> Diagnostic:
-    """Among fish known by a secondary mark, the share that had lost the tag."""
+    """Estimate the rate of tag loss among fish recognised by a secondary mark.
+
+    Parameters
+    ----------
+    kept : int
+        The fish that still had their tag.
+    lost : int
+        The fish that had lost it.
+    alpha : float, default 0.05
+        The verdict gives an upper limit for the rate, with confidence 1 − alpha.
+
+    Returns
+    -------
+    Diagnostic
+        The share lost. `holds` is True only if none was lost, and None if no fish was checked.
+
+    Raises
+    ------
+    InputError
+        If a count is negative or missing.
+
+    References
+    ----------
+    Clopper, C. J. and E. S. Pearson. 1934. Biometrika 26:404–413.
+
+    Seber, G. A. F. 1982. The estimation of animal abundance and related parameters, 2nd edition.
+
+    Examples
+    --------
+    >>> test = check_tag_loss(kept=80, lost=20)
+    >>> test.statistic, test.holds
+    (0.2, False)
+    """
     total = as_counts([kept, lost], "tags kept and lost", 1).sum()
     if not total:
         return _TAG_LOSS.unanswered("no marked fish was checked")
-    most = betaincinv(lost + 1, kept, 1 - alpha) if kept else 1.0
+    upper_limit = betaincinv(lost + 1, kept, 1 - alpha) if kept else 1.0
     verdict = f"None of {kept:,} marked fish had lost its tag"
     if lost:
         verdict = f"{lost:,} of {total:,.0f} marked fish had lost the tag"
-    verdict += f"; the rate of loss is below {most:.1%} with {1 - alpha:.0%} confidence."
+    verdict += f"; the rate of loss is below {upper_limit:.1%} with {1 - alpha:.0%} confidence."
     if lost and kept:
         verdict += f" Left uncounted, they make the estimate about {lost / kept:.1%} too high."
     return Diagnostic(
@@ -75,9 +107,41 @@ def check_tag_loss(kept: int, lost: int, *, alpha: float = ALPHA) -> Diagnostic:
 
 
 def check_bank_mixing(tables: ArrayLike, *, alpha: float = ALPHA) -> Diagnostic:
-    """The likelihood-ratio test that the two banks are independent within every release stratum.
+    """Test whether the bank of recapture was independent of the bank of marking.
 
-    Each table has a row for each bank of marking and a column for each bank of recapture.
+    This is a likelihood-ratio (G²) test, summed over the release strata.
+
+    Parameters
+    ----------
+    tables : array_like
+        A table of recaptures for each release stratum. Rows are the bank of marking and columns are
+        the bank of recapture.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the tables differ in shape, or a count is negative or missing.
+
+    References
+    ----------
+    Agresti, A. 2002. Categorical data analysis, 2nd edition.
+
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    The first two weeks of Yukon River fall chum salmon, 1997:
+
+    >>> check_bank_mixing([[[28, 19], [25, 19]], [[29, 11], [60, 33]]]).holds
+    True
     """
     statistic, df = 0.0, 0
     for table in as_counts(tables, "recaptures by bank", 3):
@@ -97,7 +161,42 @@ def check_repeat_capture(
     alpha: float = ALPHA,
     min_expected: float = MIN_EXPECTED,
 ) -> Diagnostic:
-    """Compare fish that had been caught once, twice, and so on, before the second event."""
+    """Test whether the chance of recapture depended on how often a fish had been handled.
+
+    Parameters
+    ----------
+    recaptured : array_like
+        The recaptures of fish that were caught once, twice and so on before the second event.
+    not_recaptured : array_like
+        The fish not recaptured, in the same groups.
+    alpha : float, default 0.05
+        The significance level.
+    min_expected : float, default 5
+        Neighbouring strata are pooled until each cell expects this many fish. 0 pools nothing.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    Yukon River fall chum salmon, 1997:
+
+    >>> test = check_repeat_capture([1793, 155, 12, 3], [15054, 1471, 137, 7], min_expected=0)
+    >>> round(test.statistic, 3), test.holds
+    (6.934, True)
+    """
     table = as_counts([recaptured, not_recaptured], "fish by times caught").T
     names = [f"{times}×" for times in range(1, len(table) + 1)]
     return compare_strata(_REPEATS, table, names, alpha, min_expected)
@@ -114,7 +213,44 @@ def check_mark_types(
 def check_marked_share_by_distance(
     distance_km: ArrayLike, examined: ArrayLike, marked: ArrayLike, *, alpha: float = ALPHA
 ) -> Diagnostic:
-    """The Cochran-Armitage test for a trend in the marked share over three or more sites."""
+    """Test for a trend in the marked share with distance, by the Cochran-Armitage test.
+
+    Parameters
+    ----------
+    distance_km : array_like
+        Each site's distance from the release. The test needs at least three distances.
+    examined : array_like
+        The fish examined at each site, marks included.
+    marked : array_like
+        The marks found at each site.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, a number is negative, or a site has more marks than fish.
+
+    References
+    ----------
+    Armitage, P. 1955. Biometrics 11:375–386.
+
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    Yukon River fall chum salmon, 1997, whose marked share fell upriver:
+
+    >>> km, examined = [52, 474, 795, 1402], [39685, 1414, 3522, 26620]
+    >>> check_marked_share_by_distance(km, examined, [1984, 43, 36, 168]).holds
+    False
+    """
     distance, fish, marks = as_counts([distance_km, examined, marked], "fish by site")
     as_counts(fish - marks, "unmarked fish by site", 1)
     if np.unique(distance[fish > 0]).size < 3 or not 0 < marks.sum() < fish.sum():
@@ -136,7 +272,43 @@ def check_marked_share_by_distance(
 def check_catch_per_effort(
     catch: ArrayLike, effort: ArrayLike, abundance: ArrayLike, *, alpha: float = ALPHA
 ) -> Diagnostic:
-    """The correlation over strata. It is an index's check, so here a small p-value is a pass."""
+    """Test whether catch per effort is positively correlated with the estimated abundance.
+
+    Unlike in the other tests, a small p-value is a pass: it shows that catch per effort is a useful
+    index.
+
+    Parameters
+    ----------
+    catch : array_like
+        The catch in each stratum.
+    effort : array_like
+        The effort in each stratum. The test needs at least four strata with some effort.
+    abundance : array_like
+        The estimated abundance of each stratum.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    >>> catch, hours = [10, 44, 45, 38, 9], [8, 16, 8, 8, 8]
+    >>> check_catch_per_effort(catch, hours, [1000, 3000, 6000, 4000, 2000]).holds
+    True
+    """
     table = as_counts([catch, effort, abundance], "catch, effort and abundance")
     fish, hours, passage = table[:, table[1] > 0]
     if fish.size < 4 or not np.ptp(fish / hours) or not np.ptp(passage):

@@ -1,4 +1,4 @@
-"""Recapture as a function of sex and length: a multinomial logit in each release stratum."""
+"""Test whether sex and length predict recapture, with a multinomial logit model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,52 +20,23 @@ _QUESTION = Question(
     "No sign that sex or length predicted recapture.",
     "Sex or length predicted recapture. Compare the estimate with a sum over such strata.",
 )
-_FEWEST_IN_OUTCOME = 10
-_MOST_STEPS = 50
-_SETTLED = 1e-8
+_MIN_FISH_PER_OUTCOME = 10
+_MAX_STEPS = 50
+_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted logit. Each column of coefficients is one outcome against the first."""
+    """A fitted logit model. Each column of coefficients compares one outcome with the first."""
 
     coefficients: Floats
     deviance: float
 
     def against(self, simpler: "Fit") -> tuple[float, int, float]:
-        """G-square, its degrees of freedom and its p-value."""
+        """Run the likelihood-ratio test against a simpler model. Return G², df and the p-value."""
         statistic = max(simpler.deviance - self.deviance, 0.0)
         df = self.coefficients.size - simpler.coefficients.size
         return statistic, df, float(chdtrc(df, statistic))
-
-
-def fit_logit(outcomes: NDArray[np.intp], terms: Floats) -> Fit:
-    """Maximise the likelihood by Newton's method. `terms` has a row per fish, and no intercept."""
-    design = np.column_stack([np.ones(len(outcomes)), terms])
-    seen = (outcomes[:, None] == np.unique(outcomes)).astype(float)
-    others = seen.shape[1] - 1
-
-    def log_chances(coefficients: Floats) -> Floats:
-        return np.asarray(log_softmax(np.pad(design @ coefficients, [(0, 0), (1, 0)]), axis=1))
-
-    def fit_at(coefficients: Floats) -> Fit:
-        return Fit(coefficients, float(-2 * (seen * log_chances(coefficients)).sum()))
-
-    fit = fit_at(np.zeros((design.shape[1], others)))
-    for _ in range(_MOST_STEPS):
-        chance = np.exp(log_chances(fit.coefficients))[:, 1:]
-        spread = chance[:, :, None] * (np.eye(others) - chance[:, None, :])
-        hessian = np.einsum("ia,ib,ijk->ajbk", design, design, spread)
-        slope = design.T @ (seen[:, 1:] - chance)
-        step = np.linalg.lstsq(hessian.reshape(slope.size, -1), slope.ravel())[0]
-        if step @ slope.ravel() < _SETTLED:
-            break
-        trials = (fit_at(fit.coefficients + step.reshape(slope.shape) / 2**n) for n in range(10))
-        better = next((trial for trial in trials if trial.deviance < fit.deviance), None)
-        if better is None:
-            break
-        fit = better
-    return fit
 
 
 def check_recapture_by_sex_and_length(
@@ -76,17 +47,56 @@ def check_recapture_by_sex_and_length(
     strata: ArrayLike | None = None,
     alpha: float = ALPHA,
 ) -> Diagnostic:
-    """Compare the model of sex, length and their interaction with the intercept alone.
+    """Test whether a marked fish's sex and length predicted its recapture.
 
-    There is one value for each marked fish. Its outcome is 0 if it was not recaptured, 1 if it
-    was in its own stratum, and 2 if later. The strata's statistics are added into one test, so
-    that a long season does not fail by chance.
+    A logit model with sex, length and their interaction is compared with the intercept alone. The
+    statistics of all strata are added into one test, so that a season with many strata does not
+    fail by chance.
+
+    Parameters
+    ----------
+    outcomes : array_like
+        For each marked fish: 0 if not recaptured, 1 if recaptured in its own stratum, 2 if later.
+    is_female : array_like
+        Whether each fish was female.
+    lengths : array_like
+        Each fish's length.
+    strata : array_like, optional
+        Each fish's release stratum. By default all fish are in one.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Diagnostic
+        The test and its verdict. `holds` is None if the data are too few.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Agresti, A. 2002. Categorical data analysis, 2nd edition.
+
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    Here 10% of small fish and 50% of large fish were recaptured:
+
+    >>> outcomes = [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
+    >>> lengths = [550] * 100 + [650] * 100
+    >>> check_recapture_by_sex_and_length(outcomes, [True, False] * 100, lengths).holds
+    False
     """
     outcome, female, length = as_counts([outcomes, is_female, lengths], "outcomes and traits")
     labels = np.full(len(outcome), "") if strata is None else np.asarray(strata)
     if labels.shape != outcome.shape:
         raise InputError(Problem("The strata do not line up.", "Give one for every marked fish."))
-    statistic, df, standing_out = 0.0, 0, []
+    statistic, df, significant = 0.0, 0, []
     for label in dict.fromkeys(labels.tolist()):
         here = labels == label
         fits = _fit_models(_merge_rare(outcome[here].astype(np.intp)), female[here], length[here])
@@ -95,23 +105,56 @@ def check_recapture_by_sex_and_length(
         stratum_statistic, stratum_df, p_value = list(fits.values())[-1].against(fits[""])
         statistic, df = statistic + stratum_statistic, df + stratum_df
         if p_value < alpha:
-            standing_out.append(_choose_model(fits, alpha) + (f" in {label}" if label else ""))
+            significant.append(_choose_model(fits, alpha) + (f" in {label}" if label else ""))
     if not df:
         return _QUESTION.unanswered("too few recaptures have a sex and a length")
-    remark = f"The effects that stand out: {listed(standing_out)}." if standing_out else ""
+    remark = f"The effects that stand out: {listed(significant)}." if significant else ""
     return _QUESTION.answer("G-square", statistic, chdtrc(df, statistic), alpha, df, remark)
 
 
+def fit_logit(outcomes: NDArray[np.intp], terms: Floats) -> Fit:
+    """Maximise the likelihood by Newton's method. `terms` has a row per fish, and no intercept."""
+    design = np.column_stack([np.ones(len(outcomes)), terms])
+    seen = (outcomes[:, None] == np.unique(outcomes)).astype(float)
+    others = seen.shape[1] - 1
+
+    def log_probabilities(coefficients: Floats) -> Floats:
+        return np.asarray(log_softmax(np.pad(design @ coefficients, [(0, 0), (1, 0)]), axis=1))
+
+    def fit_at(coefficients: Floats) -> Fit:
+        return Fit(coefficients, float(-2 * (seen * log_probabilities(coefficients)).sum()))
+
+    fit = fit_at(np.zeros((design.shape[1], others)))
+    for _ in range(_MAX_STEPS):
+        probability = np.exp(log_probabilities(fit.coefficients))[:, 1:]
+        covariance = probability[:, :, None] * (np.eye(others) - probability[:, None, :])
+        hessian = np.einsum("ia,ib,ijk->ajbk", design, design, covariance)
+        gradient = design.T @ (seen[:, 1:] - probability)
+        step = np.linalg.lstsq(hessian.reshape(gradient.size, -1), gradient.ravel())[0]
+        if step @ gradient.ravel() < _TOLERANCE:
+            break
+        candidates = (
+            fit_at(fit.coefficients + step.reshape(gradient.shape) / 2**n) for n in range(10)
+        )
+        better = next(
+            (candidate for candidate in candidates if candidate.deviance < fit.deviance), None
+        )
+        if better is None:
+            break
+        fit = better
+    return fit
+
+
 def _merge_rare(outcomes: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Count all recaptures as one outcome where any kind is too rare to have its own slopes."""
+    """Merge all recaptures into one outcome if any kind is too rare to model separately."""
     sizes = np.unique(outcomes[outcomes > 0], return_counts=True)[1]
-    return np.minimum(outcomes, 1) if (sizes < _FEWEST_IN_OUTCOME).any() else outcomes
+    return np.minimum(outcomes, 1) if (sizes < _MIN_FISH_PER_OUTCOME).any() else outcomes
 
 
 def _fit_models(outcomes: NDArray[np.intp], female: Floats, length: Floats) -> dict[str, Fit]:
-    """Every model that these fish can support, from the intercept to the fullest."""
+    """Fit every model that the data can support, from the intercept alone to the full model."""
     sizes = np.unique(outcomes, return_counts=True)[1]
-    if sizes.size < 2 or sizes.min() < _FEWEST_IN_OUTCOME:
+    if sizes.size < 2 or sizes.min() < _MIN_FISH_PER_OUTCOME:
         return {}
     scaled = (length - length.mean()) / (length.std() or 1)
     terms = np.column_stack([np.ones_like(female), female, scaled, female * scaled])
@@ -125,10 +168,12 @@ def _fit_models(outcomes: NDArray[np.intp], female: Floats, length: Floats) -> d
 
 
 def _choose_model(fits: Mapping[str, Fit], alpha: float) -> str:
-    """Drop terms from the fullest model for as long as the loss is not significant."""
+    """Drop terms from the full model until dropping another would significantly worsen the fit."""
     single = min(fits.keys() & {"sex", "length"}, key=lambda name: (fits[name].deviance, name))
-    ladder = [name for name in ("sex by length", "sex and length") if name in fits] + [single]
-    for fuller, simpler in pairwise(ladder):
+    nested_models = [name for name in ("sex by length", "sex and length") if name in fits] + [
+        single
+    ]
+    for fuller, simpler in pairwise(nested_models):
         if fits[fuller].against(fits[simpler])[2] < alpha:
             return fuller
     return single

@@ -1,6 +1,6 @@
-"""Whether either event caught fish selectively by length or sex, and what follows from it.
+"""Test whether either event caught fish selectively by length or sex.
 
-The three samples are M, the marked fish; C, the fish examined; and R, the recaptures.
+The tests compare three samples: the marked fish (M), the fish examined (C) and the recaptures (R).
 """
 
 from dataclasses import dataclass
@@ -15,11 +15,10 @@ from pipeline.estimate.formulas import Floats
 from schemas.estimate import Diagnostic
 
 Case = Literal["I", "II", "III", "IV"]
-
 _PAIRS = (("marked", "recaptured"), ("examined", "recaptured"), ("marked", "examined"))
 _FEW_RECAPTURES, _FEW_FISH = 30, 100
 _SUSPECT_P, _CLEAR_P = 0.2, 0.3
-_FEWEST_COMPARED = 2
+_MIN_SAMPLE_SIZE = 2
 _VERDICTS: dict[Case | None, str] = {
     "I": "Case I: no sign that either event was selective by {}. The estimate needs no such "
     "strata, and composition can pool both events.",
@@ -35,7 +34,11 @@ _VERDICTS: dict[Case | None, str] = {
 
 @dataclass(frozen=True)
 class Selectivity:
-    """The tests of M against R, C against R and M against C, and the case that they make."""
+    """The tests of M against R, C against R and M against C, and the resulting case.
+
+    In case I neither event was selective, in II only the second, in III only the first, and in IV
+    both. `case` is None if the data cannot tell.
+    """
 
     case: Case | None
     tests: tuple[Diagnostic, ...]
@@ -47,27 +50,6 @@ class Selectivity:
         return (*self.tests, self.decision)
 
 
-def ks_p_value(d: float, first_size: float, second_size: float) -> float:
-    """The two-sample Kolmogorov-Smirnov p-value, in its limiting form.
-
-    >>> round(ks_p_value(0.0425, 1192, 198), 3)
-    0.919
-    """
-    return float(kolmogorov(d * np.sqrt(first_size * second_size / (first_size + second_size))))
-
-
-def effective_size(weights: Floats) -> float:
-    """Kish's effective size: how many equally weighted fish a weighted sample is worth."""
-    return float(weights.sum() ** 2 / (weights**2).sum()) if weights.any() else 0.0
-
-
-def cumulative_share(lengths: Floats, weights: Floats, at: Floats) -> Floats:
-    """The weighted share of fish no longer than each length in `at`."""
-    order = np.argsort(lengths, kind="stable")
-    running = np.concatenate([[0.0], np.cumsum(weights[order])])
-    return np.asarray(running[np.searchsorted(lengths[order], at, side="right")] / running[-1])
-
-
 def check_lengths(
     marked: ArrayLike,
     examined: ArrayLike,
@@ -76,7 +58,42 @@ def check_lengths(
     examined_weights: ArrayLike | None = None,
     alpha: float = ALPHA,
 ) -> Selectivity:
-    """Compare the three samples' lengths. A weight is the number of fish that one stands for."""
+    """Test whether either event was selective by length, with Kolmogorov-Smirnov tests.
+
+    Parameters
+    ----------
+    marked, examined, recaptured : array_like
+        The lengths of the fish measured in each sample.
+    examined_weights : array_like, optional
+        The number of fish examined that each measured fish represents.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Selectivity
+        The three `tests`, the `decision`, and the `case`: I if neither event was selective, II if
+        only the second, III if only the first, IV if both, or None if the data cannot tell.
+
+    Raises
+    ------
+    InputError
+        If a length or weight is negative or missing, or there is not one weight for each length.
+
+    References
+    ----------
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Smith and Liller. 2017. ADF&G Fishery Data Series 17-22 (Kuskokwim River).
+
+    Examples
+    --------
+    The first event marked only large fish, and the second caught all sizes:
+
+    >>> marked, examined = range(600, 800), range(400, 800)
+    >>> check_lengths(marked, examined, recaptured=range(600, 800, 4)).case
+    'III'
+    """
     samples = {"marked": marked, "examined": examined, "recaptured": recaptured}
     lengths = {
         name: as_counts(values, f"lengths of {name} fish", 1) for name, values in samples.items()
@@ -87,7 +104,7 @@ def check_lengths(
     sizes = {name: effective_size(values) for name, values in weights.items()}
 
     def distance(first: str, second: str) -> float | None:
-        if min(sizes[first], sizes[second]) < _FEWEST_COMPARED:
+        if min(sizes[first], sizes[second]) < _MIN_SAMPLE_SIZE:
             return None
         at = np.union1d(lengths[first], lengths[second])
         one, other = (cumulative_share(lengths[n], weights[n], at) for n in (first, second))
@@ -113,7 +130,7 @@ def check_length_statistics(
     recaptured: float,
     alpha: float = ALPHA,
 ) -> Selectivity:
-    """The same from printed values of D, and the number of fish measured in each sample."""
+    """Test length selectivity from published values of D and the three sample sizes."""
     sizes = {"marked": marked, "examined": examined, "recaptured": recaptured}
     distances = (marked_vs_recaptured, examined_vs_recaptured, marked_vs_examined)
     tests = []
@@ -129,7 +146,37 @@ def check_length_statistics(
 def check_sexes(
     marked: ArrayLike, examined: ArrayLike, recaptured: ArrayLike, *, alpha: float = ALPHA
 ) -> Selectivity:
-    """Compare the three samples' sexes. Each is given as its numbers of females and males."""
+    """Test whether either event was selective by sex, with chi-square tests.
+
+    Parameters
+    ----------
+    marked, examined, recaptured : array_like
+        The numbers of females and males in each sample.
+    alpha : float, default 0.05
+        The significance level.
+
+    Returns
+    -------
+    Selectivity
+        The three `tests`, the `decision`, and the `case`: I if neither event was selective, II if
+        only the second, III if only the first, IV if both, or None if the data cannot tell.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+
+    Examples
+    --------
+    The first event marked mostly males, and the second caught both sexes equally:
+
+    >>> check_sexes(marked=[100, 300], examined=[500, 500], recaptured=[20, 60]).case
+    'III'
+    """
     table = as_counts([marked, examined, recaptured], "females and males")
     sexes = dict(zip(("marked", "examined", "recaptured"), table, strict=True))
     tests = [
@@ -137,6 +184,27 @@ def check_sexes(
         for pair in _PAIRS
     ]
     return _decide("sex", tests, {name: counts.sum() for name, counts in sexes.items()})
+
+
+def ks_p_value(d: float, first_size: float, second_size: float) -> float:
+    """Calculate the asymptotic p-value of the two-sample Kolmogorov-Smirnov test.
+
+    >>> round(ks_p_value(0.0425, 1192, 198), 3)
+    0.919
+    """
+    return float(kolmogorov(d * np.sqrt(first_size * second_size / (first_size + second_size))))
+
+
+def effective_size(weights: Floats) -> float:
+    """Calculate Kish's effective sample size: the size of an equally precise unweighted sample."""
+    return float(weights.sum() ** 2 / (weights**2).sum()) if weights.any() else 0.0
+
+
+def cumulative_share(lengths: Floats, weights: Floats, at: Floats) -> Floats:
+    """Calculate the weighted share of fish at or below each length in `at`."""
+    order = np.argsort(lengths, kind="stable")
+    running = np.concatenate([[0.0], np.cumsum(weights[order])])
+    return np.asarray(running[np.searchsorted(lengths[order], at, side="right")] / running[-1])
 
 
 def _question(trait: str, first: str, second: str) -> Question:
@@ -149,6 +217,7 @@ def _question(trait: str, first: str, second: str) -> Question:
 
 
 def _decide(trait: str, tests: list[Diagnostic], sizes: dict[str, float]) -> Selectivity:
+    """Choose the case from the three tests, and write the verdict."""
     second_event, first_event, between = tests
     case: Case | None
     verdict = ""
@@ -159,7 +228,7 @@ def _decide(trait: str, tests: list[Diagnostic], sizes: dict[str, float]) -> Sel
     elif not first_event.holds:
         case = "III"
     elif between.holds is False:
-        case = _weigh_power(second_event.p_value or 0, first_event.p_value or 0, sizes)
+        case = _case_from_sample_sizes(second_event.p_value or 0, first_event.p_value or 0, sizes)
         verdict = " Only the marked and the examined fish differ, so this rests on sample sizes."
     else:
         case = "I"
@@ -182,8 +251,13 @@ def _decide(trait: str, tests: list[Diagnostic], sizes: dict[str, float]) -> Sel
     return Selectivity(case, tuple(tests), decision)
 
 
-def _weigh_power(second_p: float, first_p: float, sizes: dict[str, float]) -> Case | None:
-    """Where only M and C differ, blame the event whose own test was too weak to show it."""
+def _case_from_sample_sizes(
+    second_p: float, first_p: float, sizes: dict[str, float]
+) -> Case | None:
+    """Choose the case when only M and C differ.
+
+    An event is taken to be selective if its own test had small samples and a fairly low p-value.
+    """
     are_few = sizes["recaptured"] < _FEW_RECAPTURES
     is_second_weak = are_few or sizes["marked"] < _FEW_FISH
     is_first_weak = are_few or sizes["examined"] < _FEW_FISH

@@ -1,1 +1,1 @@
-"""From a season's tables to its estimate."""
+"""Estimate abundance from a season's fates and counts. Start reading at `estimate_season`."""

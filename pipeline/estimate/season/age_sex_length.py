@@ -1,6 +1,7 @@
-"""Which fish stand for the run in its composition: whichever the selectivity tests allow.
+"""Estimate the age, sex and length composition of the run.
 
-The run by sex, age and length, as tables.
+The selectivity tests decide which event's fish represent the run. If both events were selective,
+the sample is weighted by the estimated abundance of each stratum.
 """
 
 from collections.abc import Iterator, Mapping
@@ -18,9 +19,9 @@ from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.strata import (
     Classes,
     NoEstimateError,
-    classes_of,
     estimate_summed,
     length_classes,
+    make_classes,
     weigh_samples,
 )
 from pipeline.wording import listed
@@ -30,11 +31,18 @@ from schemas.settings.estimate_settings import Trait
 from schemas.tables.estimate_tables import Composition, LengthDistributions, MeanLengths
 
 _SOURCES = {"marked": "the marked fish", "examined": "the fish examined"}
+_GROUPINGS = {
+    "sex": ["sex"],
+    "age": ["age"],
+    "sex and age": ["sex", "age"],
+    "length": ["length_class"],
+}
+_CLASS_WIDTH_MM = 50
 
 
 @dataclass(frozen=True)
 class SamplingStrata:
-    """Classes within which an event took fish alike, with each one's abundance."""
+    """Classes within which an event was not selective, with the abundance of each."""
 
     classes: Classes
     sizes: Floats
@@ -47,7 +55,7 @@ _WHOLE_RUN = SamplingStrata(length_classes(()), np.ones(1), np.zeros(1))
 
 @dataclass(frozen=True)
 class Sample:
-    """The fish that one grouping rests on, with `weight` and `stratum`."""
+    """The fish used for one grouping, each with a `weight` and a `stratum`."""
 
     fish: pl.DataFrame
     strata: SamplingStrata
@@ -56,7 +64,7 @@ class Sample:
 
 
 class CompositionSampler:
-    """Chooses each grouping's sample: a fair event if one has the data, or else strata."""
+    """Chooses the sample for each grouping: an unselective event, or else a stratified sample."""
 
     def __init__(self, experiment: Experiment, tests: Mapping[Trait, Selectivity]) -> None:
         self._experiment = experiment
@@ -71,7 +79,7 @@ class CompositionSampler:
         self._strata: dict[tuple[Trait, ...], SamplingStrata | None] = {}
 
     def sample(self, columns: list[str]) -> Sample | None:
-        """The fish to use for these columns, or None if no fish has them."""
+        """Choose the fish to use for these columns. Return None if no fish has them."""
         events = {name: fish for name in _SOURCES if (fish := self._fish(name, columns)).height}
         if not events:
             return None
@@ -86,7 +94,7 @@ class CompositionSampler:
         return Sample(events[name].with_columns(stratum=0), _WHOLE_RUN, _SOURCES[name], True)
 
     def _fish(self, event: str, columns: list[str]) -> pl.DataFrame:
-        """One event's fish, with weights that add up to what the sample is worth."""
+        """Select one event's fish, with weights that sum to the effective sample size."""
         has_values = pl.all_horizontal(pl.col(columns).is_not_null())
         if event == "marked":
             fish = self._experiment.marks.filter("is_valid", has_values).with_columns(weight=1.0)
@@ -103,13 +111,68 @@ class CompositionSampler:
         return self._strata[traits]
 
 
+def tabulate_composition(
+    sampler: CompositionSampler, experiment: Experiment, estimate: Estimate
+) -> tuple[pl.DataFrame, list[str]]:
+    """Tabulate each class's share and number of fish, and warn of uncorrected selectivity."""
+    rows: list[dict[str, Any]] = []
+    biased = []
+    for grouping, columns in _GROUPINGS.items():
+        sample = sampler.sample(["length_mm"] if grouping == "length" else columns)
+        if sample is None:
+            continue
+        if grouping == "length":
+            sample = _with_length_classes(sample, experiment)
+        rows += ({"grouping": grouping, **row} for row in _shares(sample, columns, estimate))
+        biased += [grouping] * sample.is_biased
+    warning = (
+        f"The composition by {listed(biased)} may be biased: its sample was selective, and the "
+        "data are too few for strata."
+    )
+    table = pl.DataFrame(rows, schema=Composition.dtypes()).fill_nan(None)
+    return Composition.conform(table), [warning] if biased else []
+
+
+def tabulate_mean_lengths(sampler: CompositionSampler) -> pl.DataFrame:
+    """Tabulate mean length overall, by sex, by age, and by sex and age."""
+    weight, rows = pl.col("weight"), []
+    for columns in ([], ["sex"], ["age"], ["sex", "age"]):
+        if sample := sampler.sample([*columns, "length_mm"]):
+            stands_for = pl.lit(pl.Series(sample.strata.sizes)).gather("stratum")
+            fish = sample.fish.with_columns(
+                weight * stands_for / weight.sum().over("stratum"), run=0
+            )
+            groups = fish.group_by("run", *columns).agg("length_mm", "weight").sort("run", *columns)
+            for group in groups.drop("run").iter_rows(named=True):
+                lengths = group.pop("length_mm")
+                mean = mean_length(lengths, weights=group.pop("weight"))
+                extent = {"sampled": len(lengths), "min_mm": min(lengths), "max_mm": max(lengths)}
+                rows.append({**group, **extent, "mean_mm": mean.value, "se_mm": mean.se})
+    return MeanLengths.conform(pl.DataFrame(rows, schema=MeanLengths.dtypes()))
+
+
+def tabulate_length_distributions(experiment: Experiment) -> pl.DataFrame:
+    """Tabulate the cumulative length distributions that the selectivity tests compare."""
+    tables = [LengthDistributions.blank()]
+    for name, fish in three_samples(experiment, "length_mm").items():
+        if fish.height:
+            steps = fish.group_by("length_mm").agg(sampled=pl.len()).sort("length_mm")
+            arrays = (fish["length_mm"], fish["weight"], steps["length_mm"])
+            shares = cumulative_share(*(values.to_numpy() for values in arrays))
+            tables.append(steps.with_columns(sample=pl.lit(name), cumulative_share=shares))
+    return LengthDistributions.conform(pl.concat(tables, how="diagonal_relaxed"))
+
+
 def _estimate_strata(experiment: Experiment, traits: tuple[Trait, ...]) -> SamplingStrata | None:
-    """Chapman's estimate by class: the study's own classes, or split at the recaptures' median."""
+    """Make Chapman's estimate for each class, or return None if the data are too few.
+
+    Lengths are split at the study's breaks, or else at the median length of the recaptures.
+    """
     settings = experiment.settings
     breaks = settings.length_breaks_mm or (experiment.recaptures["length_mm"].median() or 1.0,)
     update = {"stratify_by": (*traits, *settings.traits), "length_breaks_mm": breaks}
     settings = settings.model_copy(update=update)
-    classes = classes_of(settings)
+    classes = make_classes(settings)
     try:
         rows = estimate_summed(
             replace(experiment, settings=settings), "chapman", {"interval": "normal"}
@@ -123,37 +186,6 @@ def _estimate_strata(experiment: Experiment, traits: tuple[Trait, ...]) -> Sampl
     return SamplingStrata(
         Classes(tuple(names), number), sizes, errors**2, listed(names, most=len(names))
     )
-
-
-_GROUPINGS = {
-    "sex": ["sex"],
-    "age": ["age"],
-    "sex and age": ["sex", "age"],
-    "length": ["length_class"],
-}
-_CLASS_WIDTH_MM = 50
-
-
-def tabulate_composition(
-    makeup: CompositionSampler, experiment: Experiment, estimate: Estimate
-) -> tuple[pl.DataFrame, list[str]]:
-    """Each class's share and fish, and a warning if selectivity could not be allowed for."""
-    rows: list[dict[str, Any]] = []
-    biased = []
-    for grouping, columns in _GROUPINGS.items():
-        sample = makeup.sample(["length_mm"] if grouping == "length" else columns)
-        if sample is None:
-            continue
-        if grouping == "length":
-            sample = _with_length_classes(sample, experiment)
-        rows += ({"grouping": grouping, **row} for row in _shares(sample, columns, estimate))
-        biased += [grouping] * sample.is_biased
-    warning = (
-        f"The composition by {listed(biased)} may be biased: its sample was selective, and the "
-        "data are too few for strata."
-    )
-    table = pl.DataFrame(rows, schema=Composition.dtypes()).fill_nan(None)
-    return Composition.conform(table), [warning] if biased else []
 
 
 def _with_length_classes(sample: Sample, experiment: Experiment) -> Sample:
@@ -177,33 +209,3 @@ def _shares(sample: Sample, columns: list[str], estimate: Estimate) -> Iterator[
         if estimate.abundance is not None:
             row["abundance"], row["abundance_se"] = share.of(estimate.abundance, estimate.se or 0)
         yield {**row, "source": sample.source}
-
-
-def tabulate_mean_lengths(makeup: CompositionSampler) -> pl.DataFrame:
-    """Mean length of all fish, and by sex, age and both."""
-    weight, rows = pl.col("weight"), []
-    for columns in ([], ["sex"], ["age"], ["sex", "age"]):
-        if sample := makeup.sample([*columns, "length_mm"]):
-            stands_for = pl.lit(pl.Series(sample.strata.sizes)).gather("stratum")
-            fish = sample.fish.with_columns(
-                weight * stands_for / weight.sum().over("stratum"), run=0
-            )
-            groups = fish.group_by("run", *columns).agg("length_mm", "weight").sort("run", *columns)
-            for group in groups.drop("run").iter_rows(named=True):
-                lengths = group.pop("length_mm")
-                mean = mean_length(lengths, weights=group.pop("weight"))
-                extent = {"sampled": len(lengths), "min_mm": min(lengths), "max_mm": max(lengths)}
-                rows.append({**group, **extent, "mean_mm": mean.value, "se_mm": mean.se})
-    return MeanLengths.conform(pl.DataFrame(rows, schema=MeanLengths.dtypes()))
-
-
-def tabulate_length_distributions(experiment: Experiment) -> pl.DataFrame:
-    """The three samples' cumulative lengths, as the tests compare them."""
-    tables = [LengthDistributions.blank()]
-    for name, fish in three_samples(experiment, "length_mm").items():
-        if fish.height:
-            steps = fish.group_by("length_mm").agg(sampled=pl.len()).sort("length_mm")
-            arrays = (fish["length_mm"], fish["weight"], steps["length_mm"])
-            shares = cumulative_share(*(values.to_numpy() for values in arrays))
-            tables.append(steps.with_columns(sample=pl.lit(name), cumulative_share=shares))
-    return LengthDistributions.conform(pl.concat(tables, how="diagonal_relaxed"))

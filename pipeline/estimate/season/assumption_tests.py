@@ -1,7 +1,4 @@
-"""Every test of an assumption that the season's data allow.
-
-The season's checks of what happened to its marks between the events.
-"""
+"""Build the tables for the assumption tests from a season's data, and run the tests."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,10 +27,10 @@ from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.second_event import DAY, on_days
 from pipeline.estimate.season.strata import (
     EventStrata,
-    calendar_axis,
-    named_axis,
-    recovery_axis,
-    release_axis,
+    stratify_by_calendar,
+    stratify_by_name,
+    stratify_recoveries,
+    stratify_releases,
     weigh_samples,
 )
 from pipeline.river.model import PositionColumns, River
@@ -43,14 +40,15 @@ from schemas.stages import Counted
 from schemas.study import Study
 
 TRAIT_COLUMNS: dict[Trait, str] = {"length": "length_mm", "sex": "sex"}
+_RELEASE = PositionColumns("release_reach", "release_rkm")
 
 
 @dataclass(frozen=True)
-class Traceable:
-    """The marks whose recaptures can be told apart, and the days on which they can.
+class TestableMarks:
+    """The marks, recaptures and days that the assumption tests can use.
 
-    The tests need whole fish. Where crews saw or missed external marks that nobody read, only
-    the radio tags past the towers are such.
+    The tests need individually identified fish. If tower sites have unread or missed external
+    marks, only the radio tags and the tower sites are used.
     """
 
     marks: pl.DataFrame
@@ -58,41 +56,51 @@ class Traceable:
     days: pl.DataFrame
 
 
-def trace_marks(experiment: Experiment) -> Traceable:
+def select_testable_marks(experiment: Experiment) -> TestableMarks:
     """Choose the marks that the tests compare."""
     marks, recaptures = experiment.marks.filter(pl.col("weight") > 0), experiment.recaptures
     at_tower = pl.col("site").is_in(experiment.event.towers)
-    if experiment.unnamed.filter(at_tower).is_empty():
-        return Traceable(marks, recaptures, experiment.days)
+    if experiment.unidentified.filter(at_tower).is_empty():
+        return TestableMarks(marks, recaptures, experiment.days)
     days = experiment.days.filter(at_tower)
-    return Traceable(marks.filter("is_radio"), recaptures.filter("is_radio", at_tower), days)
+    return TestableMarks(marks.filter("is_radio"), recaptures.filter("is_radio", at_tower), days)
 
 
-def check_consistency(experiment: Experiment, traceable: Traceable) -> list[Diagnostic]:
-    """The three tests in each way that the strata allow, then their joint verdict."""
+def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[Diagnostic]:
+    """Run the three consistency tests for each kind of strata, and add their joint verdict."""
     settings = experiment.settings
-    releases = {str(by): release_axis(experiment, by) for by in ("time", settings.release_strata)}
-    recoveries = {"site": recovery_axis(experiment, "site"), "time": calendar_axis(experiment)}
+    releases = {
+        str(by): stratify_releases(experiment, by) for by in ("time", settings.release_strata)
+    }
+    recoveries = {
+        "site": stratify_recoveries(experiment, "site"),
+        "time": stratify_by_calendar(experiment),
+    }
     tests = list(
-        _consistency_tests(traceable, _several(releases), _several(recoveries), settings.alpha)
+        _consistency_tests(
+            testable,
+            _with_several_strata(releases),
+            _with_several_strata(recoveries),
+            settings.alpha,
+        )
     )
     return [*tests, judge_consistency(tests)]
 
 
-def _several(axes: dict[str, EventStrata]) -> dict[str, EventStrata]:
+def _with_several_strata(axes: dict[str, EventStrata]) -> dict[str, EventStrata]:
     return {by: axis for by, axis in axes.items() if len(axis.names) > 1}
 
 
 def _consistency_tests(
-    traceable: Traceable,
+    testable: TestableMarks,
     releases: dict[str, EventStrata],
     recoveries: dict[str, EventStrata],
     alpha: float,
 ) -> Iterator[Diagnostic]:
-    fish, read = pl.col("fish"), traceable.recaptures.drop_nulls("fish_id")
+    fish, read = pl.col("fish"), testable.recaptures.drop_nulls("fish_id")
 
     def not_recaptured(rows: EventStrata) -> Floats:
-        released = cross_tabulate(traceable.marks, pl.col("weight"), rows)
+        released = cross_tabulate(testable.marks, pl.col("weight"), rows)
         return (released - cross_tabulate(read, fish, rows)).clip(min=0)
 
     for rows in list(releases.values())[-1:]:
@@ -100,10 +108,8 @@ def _consistency_tests(
             matrix = cross_tabulate(read, fish, rows, columns)
             yield check_mixing(matrix, not_recaptured(rows), names=rows.names, by=by, alpha=alpha)
     for by, columns in recoveries.items():
-        marked = cross_tabulate(traceable.recaptures, fish, columns)
-        unmarked = (cross_tabulate(traceable.days, pl.col("examined"), columns) - marked).clip(
-            min=0
-        )
+        marked = cross_tabulate(testable.recaptures, fish, columns)
+        unmarked = (cross_tabulate(testable.days, pl.col("examined"), columns) - marked).clip(min=0)
         yield check_equal_marking(marked, unmarked, names=columns.names, by=by, alpha=alpha)
     for by, rows in releases.items():
         recaptured = cross_tabulate(read, fish, rows)
@@ -113,7 +119,7 @@ def _consistency_tests(
 
 
 def three_samples(experiment: Experiment, column: str) -> dict[str, pl.DataFrame]:
-    """The marked, examined and recaptured fish that have a value in the column, with weights."""
+    """Return the marked, examined and recaptured fish that have a value in the column."""
     marks = (
         experiment.marks.filter(pl.col("weight") > 0).drop_nulls(column).with_columns(weight=1.0)
     )
@@ -125,7 +131,7 @@ def three_samples(experiment: Experiment, column: str) -> dict[str, pl.DataFrame
 
 
 def check_selectivity(experiment: Experiment) -> dict[Trait, Selectivity]:
-    """The tests of length and of sex, for each that was recorded on the marked fish."""
+    """Test selectivity by length and by sex, if these were recorded for the marked fish."""
     alpha = experiment.settings.alpha
     found: dict[Trait, Selectivity] = {}
     marked, examined, recaptured = three_samples(experiment, "length_mm").values()
@@ -140,13 +146,10 @@ def check_selectivity(experiment: Experiment) -> dict[Trait, Selectivity]:
 
 
 def _count_sexes(sample: pl.DataFrame) -> Floats:
-    """Females and males, scaled to the number of fish that a weighted sample is worth."""
+    """Count females and males, scaled to the effective sample size."""
     weights = sample["weight"].to_numpy()
     sexes = np.bincount((sample["sex"] == "M").to_numpy(), weights, 2)
     return np.asarray(sexes * effective_size(weights) / (weights.sum() or 1))
-
-
-_RELEASE = PositionColumns("release_reach", "release_rkm")
 
 
 def check_handling(
@@ -154,16 +157,16 @@ def check_handling(
     river: River,
     counts: Counted,
     experiment: Experiment,
-    traceable: Traceable,
+    testable: TestableMarks,
     estimate: Estimate,
 ) -> list[Diagnostic]:
-    """Each check whose data the study recorded."""
+    """Run each test of tag loss, handling and mixing that the study has data for."""
     return [
         *_tag_loss(counts, experiment),
         *_mark_types(experiment),
-        *_sex_and_length(experiment, traceable),
+        *_sex_and_length(experiment, testable),
         *_banks(experiment),
-        *_repeat_capture(counts, experiment, traceable),
+        *_repeat_capture(counts, experiment, testable),
         *_distance(study, river, counts, experiment),
         *_effort(experiment, estimate),
     ]
@@ -179,13 +182,17 @@ def _tag_loss(counts: Counted, experiment: Experiment) -> Iterator[Diagnostic]:
 
 
 def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
-    """Unread marks are external ones at a tower. Elsewhere they could be either, so none is run."""
+    """Compare the recapture rates of radio tags and external marks.
+
+    Unread marks at a tower must be external. Elsewhere they could be either kind, so the test is
+    skipped if there are any.
+    """
     kinds = experiment.marks.group_by("is_radio").agg(pl.col("weight").sum())
     is_untyped = ~pl.col("site").is_in(experiment.event.towers)
-    if kinds.height == 2 and experiment.unnamed.filter(is_untyped).is_empty():
+    if kinds.height == 2 and experiment.unidentified.filter(is_untyped).is_empty():
         seen = experiment.recaptures.filter(~pl.col("is_missed"))
         radio = float(seen["is_radio"].sum())
-        # Where crews miss marks, only the radio tags that they saw are a fair match.
+        # Where crews miss marks, compare only with the radio tags that they saw.
         found = [
             radio - sum(experiment.crews.overlooked.values()),
             float(seen["fish"].sum()) - radio,
@@ -194,16 +201,16 @@ def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
         yield handling.check_mark_types(found, rest.tolist(), alpha=experiment.settings.alpha)
 
 
-def _sex_and_length(experiment: Experiment, traceable: Traceable) -> Iterator[Diagnostic]:
-    """Within each release stratum for a design by time, and otherwise over the whole season."""
+def _sex_and_length(experiment: Experiment, testable: TestableMarks) -> Iterator[Diagnostic]:
+    """Test sex and length effects, by release stratum in a Darroch design by time."""
     settings, periods = experiment.settings, experiment.periods
-    marks = traceable.marks.drop_nulls(["sex", "length_mm"])
+    marks = testable.marks.drop_nulls(["sex", "length_mm"])
     if marks.is_empty():
         return
     outcome, strata = IS_COUNTED_RECAPTURE.cast(pl.Int64), None
     if settings.method == "darroch" and settings.release_strata == settings.recovery_strata:
         outcome *= 1 + (periods.of_recovery() > periods.of_release()).fill_null(False)
-        rows = release_axis(experiment, "time")
+        rows = stratify_releases(experiment, "time")
         marks = marks.sort("released", maintain_order=True)
         strata = np.array(rows.names)[marks.select(rows.number).to_series()]
     yield check_recapture_by_sex_and_length(
@@ -216,6 +223,7 @@ def _sex_and_length(experiment: Experiment, traceable: Traceable) -> Iterator[Di
 
 
 def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
+    """Test whether the bank of recapture depends on the bank of marking."""
     captures = experiment.event.captures.select("fish_id", *DAY, other_bank="bank")
     fish = (
         experiment.marks.filter(IS_COUNTED_RECAPTURE)
@@ -224,18 +232,22 @@ def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
         .unique("fish_id", keep="first", maintain_order=True)
     )
     if fish.height:
-        banks = (named_axis(fish, pl.col(name)) for name in ("bank", "other_bank"))
-        tables = cross_tabulate(fish, pl.lit(1.0), release_axis(experiment, "time"), *banks)
+        banks = (stratify_by_name(fish, pl.col(name)) for name in ("bank", "other_bank"))
+        tables = cross_tabulate(fish, pl.lit(1.0), stratify_releases(experiment, "time"), *banks)
         yield handling.check_bank_mixing(tables, alpha=experiment.settings.alpha)
 
 
 def _repeat_capture(
-    counts: Counted, experiment: Experiment, traceable: Traceable
+    counts: Counted, experiment: Experiment, testable: TestableMarks
 ) -> Iterator[Diagnostic]:
-    """Captures in the marking gear: away from the counts, at the release or with no place."""
+    """Test whether being caught again in the marking gear changed the chance of recapture.
+
+    Such captures are those away from the count sites, and either at the release or with no
+    position.
+    """
     again = (
         experiment.event.captures.join(counts.days, on="site", how="anti")
-        .join(traceable.marks.select("fish_id", found="date"), on="fish_id")
+        .join(testable.marks.select("fish_id", found="date"), on="fish_id")
         .filter(
             pl.col("is_at_release").fill_null(True),
             (pl.col("date") <= pl.col("found")).fill_null(True),
@@ -243,7 +255,7 @@ def _repeat_capture(
     )
     if again.height:
         times = again.group_by("fish_id").agg(again=pl.len().cast(pl.Int64))
-        marks = traceable.marks.join(times, on="fish_id", how="left")
+        marks = testable.marks.join(times, on="fish_id", how="left")
         handled = EventStrata(
             ("1", "2", "3", "4"), pl.col("again").fill_null(0).clip(upper_bound=3)
         )
@@ -255,7 +267,10 @@ def _repeat_capture(
 def _distance(
     study: Study, river: River, counts: Counted, experiment: Experiment
 ) -> Iterator[Diagnostic]:
-    """Sites in the estimate, and any others whose crews tallied marks, if stations places them."""
+    """Test for a trend in the marked share with distance from the release.
+
+    It uses the sites in the estimate and any others that tallied marks, if they are in stations.
+    """
     inside = (
         experiment.days.group_by("site")
         .agg(pl.col("examined").sum())
@@ -288,7 +303,7 @@ def _distance(
 
 
 def _effort(experiment: Experiment, estimate: Estimate) -> Iterator[Diagnostic]:
-    """Catch per hour against each time stratum's abundance, where the estimate has those."""
+    """Compare catch per hour with abundance, if the estimate has time strata."""
     settings, days = experiment.settings, experiment.days.drop_nulls("effort_hours")
     is_by_time = settings.stratify_by == ("time",) or (
         settings.method == "darroch"
@@ -297,7 +312,7 @@ def _effort(experiment: Experiment, estimate: Estimate) -> Iterator[Diagnostic]:
     )
     if not is_by_time or days.is_empty():
         return
-    columns = recovery_axis(experiment, "time")
+    columns = stratify_recoveries(experiment, "time")
     if len(columns.names) == len(estimate.strata):
         catch, hours = (
             cross_tabulate(days, pl.col(n), columns) for n in ("observed", "effort_hours")

@@ -1,8 +1,11 @@
-"""Darroch's estimate of a season: of all fish, or of each sex and length class, added up.
+"""Build Darroch's matrix from a season's fish, and estimate abundance from it.
 
-Darroch's table, built from the fish: one for each class of sex or length.
+If the study is stratified by sex or length, each class has its own matrix and the estimates are
+added.
 
-The season's ends, where travel time leaves one event with fish that the other never had.
+At the ends of the season, some fish examined passed the marking site when nobody was marking, and
+some marks arrive when nobody is examining. The `adjust_ends` setting removes both, using the travel
+times of the recaptures.
 """
 
 import math
@@ -14,7 +17,13 @@ import polars as pl
 
 from pipeline.estimate.checks import check_choice
 from pipeline.estimate.formulas import Floats
-from pipeline.estimate.intervals import IntervalOptions, LogNormal, Normal, chances, limits
+from pipeline.estimate.intervals import (
+    IntervalOptions,
+    LogNormal,
+    Normal,
+    confidence_limits,
+    goal_probabilities,
+)
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.periods import TRAVEL_DAYS
@@ -22,10 +31,10 @@ from pipeline.estimate.season.strata import (
     Classes,
     EventStrata,
     NoEstimateError,
-    classes_of,
-    recovery_axis,
-    release_axis,
+    make_classes,
     share_uncertainty,
+    stratify_recoveries,
+    stratify_releases,
     subsampling_variance,
     weigh_samples,
 )
@@ -37,68 +46,14 @@ from schemas.estimate import Estimate, Pooling, Stratum
 from schemas.problems import InputError, raise_errors
 from schemas.tables.estimate_tables import RecaptureMatrix
 
-_FEWEST_TRIPS = 30
-_SLOWEST = 0.95
-
-
-def passed_while_marking(experiment: Experiment) -> pl.Expr:
-    """For a day of the second event, the share of its fish that could have been marked."""
-    early, late = _travel_times(experiment)
-    first, last = _span(experiment.marks["released"])
-    return (
-        _share_within(early, _days(pl.col("date"), pl.lit(first)))
-        - _share_within(late, _days(pl.col("date"), pl.lit(last)) - 1)
-    ).clip(0, 1)
-
-
-def arrived_while_examining(experiment: Experiment) -> pl.Expr:
-    """For a release day, the share of its marks that came by while fish were being examined."""
-    early, late = _travel_times(experiment)
-    first, last = _span(experiment.days["date"])
-    return (
-        _share_within(late, _days(pl.lit(last), pl.col("released")))
-        - _share_within(early, _days(pl.lit(first), pl.col("released")) - 1)
-    ).clip(0, 1)
-
-
-def _travel_times(experiment: Experiment) -> tuple[pl.Series, pl.Series]:
-    """The days taken by the earliest third of the recaptures, and by the latest third.
-
-    Near either end only the fast or only the slow can be recaptured, so those are left out.
-    """
-    trips = (
-        experiment.marks.filter(IS_COUNTED_RECAPTURE, pl.col("date").is_not_null())
-        .select("released", days=TRAVEL_DAYS)
-        .sort("released", maintain_order=True)
-    )
-    first, last = _span(experiment.days["date"])
-    slow, fast = (timedelta(trips["days"].quantile(q) or 0) for q in (_SLOWEST, 1 - _SLOWEST))
-    unhurried = trips.filter(pl.col("released").is_between(first - fast, last - slow))
-    trips = unhurried if unhurried.height else trips
-    part, released = max(trips.height // 3, _FEWEST_TRIPS), pl.col("released")
-    early = trips.filter(released <= released.head(part).max())
-    late = trips.filter(released >= released.tail(part).min())
-    return early["days"].sort(), late["days"].sort()
-
-
-def _span(days: pl.Series) -> tuple[date, date]:
-    ordered = days.sort()
-    return ordered[0], ordered[-1]
-
-
-def _days(later: pl.Expr, earlier: pl.Expr) -> pl.Expr:
-    return (later - earlier).dt.total_days()
-
-
-def _share_within(trips: pl.Series, days: pl.Expr) -> pl.Expr:
-    if trips.is_empty():
-        return (days >= 0).cast(pl.Float64)
-    return pl.lit(trips).search_sorted(days, side="right") / len(trips)
+_MIN_TRAVEL_TIMES = 30
+_SLOW_QUANTILE = 0.95
+_MAX_SHARE_OUTSIDE_SEASON = 0.05
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Releases, recaptures and unmarked catch. Each array's first axis is the class."""
+    """Releases, recaptures and unmarked catch. The first axis is the sex or length class."""
 
     classes: tuple[str, ...]
     rows: tuple[str, ...]
@@ -109,7 +64,7 @@ class Matrix:
     warnings: tuple[str, ...]
 
     def as_table(self) -> pl.DataFrame:
-        """One row for each cell."""
+        """Convert the matrix to a table with one row for each cell."""
         k, i, j = np.indices(self.recaptured.shape).reshape(3, -1)
         cells = {
             "fish_class": np.array(self.classes)[k],
@@ -124,98 +79,11 @@ class Matrix:
         return RecaptureMatrix.conform(pl.DataFrame(cells))
 
 
-def cross_tabulate(fish: pl.DataFrame, weight: pl.Expr, *axes: EventStrata | Classes) -> Floats:
-    """Sum a weight over every combination of strata. Rows in an unknown stratum are left out."""
-    numbers = (axis.number.alias(str(place)) for place, axis in enumerate(axes))
-    rows = fish.with_columns(*numbers, amount=weight)
-    *places, amounts = rows.select(*map(str, range(len(axes))), "amount").drop_nulls()
-    totals = np.zeros([len(axis.names) for axis in axes])
-    np.add.at(totals, tuple(place.to_numpy() for place in places), amounts.to_numpy())
-    return totals
-
-
-def build_matrix(experiment: Experiment) -> Matrix:
-    """Tabulate the season, sharing out the fish whose stratum or class is unknown."""
-    settings = experiment.settings
-    classes = classes_of(settings)
-    rows = release_axis(experiment, settings.release_strata)
-    columns = recovery_axis(experiment, settings.recovery_strata)
-    weight = pl.col("weight")
-    arrived = arrived_while_examining(experiment) if settings.adjust_ends else 1.0
-    released = _divide(
-        cross_tabulate(experiment.marks, weight * arrived, rows),
-        cross_tabulate(experiment.marks, weight, classes, rows),
-        classes.shares(experiment.marks, "weight", "marked fish")[:, None],
-    )
-    recaptured, warnings = _recaptures(experiment, classes, rows, columns, released)
-    unmarked, more = _unmarked(experiment, classes, columns)
-    return Matrix(
-        classes.names, rows.names, columns.names, released, recaptured, unmarked, (*warnings, *more)
-    )
-
-
-def _divide(totals: Floats, known: Floats, otherwise: Floats) -> Floats:
-    """Divide each total along the first axis as its known part is, or else as `otherwise` says."""
-    sums = known.sum(axis=0)
-    return np.asarray(totals * np.where(sums > 0, known / np.where(sums > 0, sums, 1), otherwise))
-
-
-def _recaptures(
-    experiment: Experiment,
-    classes: Classes,
-    rows: EventStrata,
-    columns: EventStrata,
-    released: Floats,
-) -> tuple[Floats, list[str]]:
-    """Unread tags are prorated among the releases by the tags read in the same column."""
-    recaptures, fish = experiment.recaptures, pl.col("fish")
-    read = recaptures.drop_nulls("fish_id")
-    if read.is_empty():
-        raise NoEstimateError("No recaptured tag was read, so none has a release stratum.")
-    by_release = _divide(
-        cross_tabulate(read, fish, rows, columns),
-        cross_tabulate(read, fish, classes, rows, columns),
-        classes.shares(read, "fish", "recaptures")[:, None, None],
-    )
-    totals, known = cross_tabulate(recaptures, fish, columns), by_release.sum(axis=(0, 1))
-    cells = by_release.reshape(-1, len(totals))
-    # A column with no tag read borrows the releases of the nearest one that has some.
-    with_tags = np.flatnonzero(known)
-    nearest = with_tags[np.abs(np.arange(len(totals))[:, None] - with_tags).argmin(axis=1)]
-    shared = totals * cells[:, nearest] / known[nearest]
-    blind = [name for name, n, r in zip(columns.names, totals, known, strict=True) if n and not r]
-    warning = (
-        f"No tag was read in {listed(blind)}, so the marks seen there were shared among the "
-        "releases as in the nearest recovery stratum. Pool the two."
-    )
-    return shared.reshape(*released.shape, -1), [warning] if blind else []
-
-
-def _unmarked(
-    experiment: Experiment, classes: Classes, columns: EventStrata
-) -> tuple[Floats, list[str]]:
-    """Each column's unmarked catch, divided among the classes by its own samples."""
-    kept = passed_while_marking(experiment) if experiment.settings.adjust_ends else 1.0
-    catch = cross_tabulate(experiment.days, pl.col("examined") * kept, columns)
-    catch -= cross_tabulate(experiment.recaptures, pl.col("fish") * kept, columns)
-    if (catch < -1e-9).any():
-        name = columns.names[int(catch.argmin())]
-        raise NoEstimateError(f"{name} has more recaptures than fish examined. Use wider strata.")
-    if len(classes.names) == 1:
-        return catch.clip(min=0)[None], []
-    samples = weigh_samples(experiment, classes.number.is_not_null())
-    season = classes.shares(samples, "weight", "fish in samples")
-    sampled = cross_tabulate(samples, pl.col("weight"), classes, columns)
-    bare = [n for n, c, s in zip(columns.names, catch, sampled.T, strict=True) if c and not s.any()]
-    warning = f"{listed(bare)} had no samples, so the whole season's divided the catch there."
-    return _divide(catch.clip(min=0), sampled, season[:, None]), [warning] if bare else []
-
-
-_MOST_OUTSIDE = 0.05
-
-
 def estimate_darroch(experiment: Experiment, options: IntervalOptions) -> Estimate:
-    """Build the matrices and fit each. Errors outside the matrix widen the interval."""
+    """Build and fit the matrix of each class, and add up the estimates.
+
+    The interval is widened for errors that the matrix does not include, such as scaled marks.
+    """
     interval = options.get("interval") or DARROCH_INTERVALS[0]
     raise_errors(check_choice("For darroch, [estimate] interval", interval, DARROCH_INTERVALS))
     matrix = build_matrix(experiment)
@@ -224,30 +92,30 @@ def estimate_darroch(experiment: Experiment, options: IntervalOptions) -> Estima
     sizes = np.array([part.abundance for part in parts.values()], dtype=float)
     extra = experiment.relative_variance * sizes.sum() ** 2
     if len(parts) > 1:
-        samples = weigh_samples(experiment, classes_of(experiment.settings).number.is_not_null())
+        samples = weigh_samples(experiment, make_classes(experiment.settings).number.is_not_null())
         examined = np.array([part.examined for part in parts.values()], dtype=float)
         uncertainty = share_uncertainty(samples, experiment.examined)
         extra += subsampling_variance(sizes, examined / examined.sum(), uncertainty)
     if extra or len(parts) > 1:
         estimate = _widen(estimate, extra, options)
-    warnings = (*matrix.warnings, *estimate.warnings, *_doubt_ends(experiment))
+    warnings = (*matrix.warnings, *estimate.warnings, *_warn_about_ends(experiment))
     return estimate.model_copy(update={"warnings": warnings})
 
 
 def fit_classes(
     experiment: Experiment, matrix: Matrix, options: IntervalOptions
 ) -> dict[str, Estimate]:
-    """An estimate for each class that has fish."""
+    """Make a Darroch estimate for each class that has fish."""
     settings, parts, shared = experiment.settings, {}, None
-    for place, name in enumerate(matrix.classes):
-        if not matrix.released[place].any() and not matrix.unmarked[place].any():
+    for index, name in enumerate(matrix.classes):
+        if not matrix.released[index].any() and not matrix.unmarked[index].any():
             continue
         prefix = f"For {name}: " if len(matrix.classes) > 1 else ""
         try:
             part = darroch(
-                released=matrix.released[place],
-                recaptured=matrix.recaptured[place],
-                unmarked=matrix.unmarked[place],
+                released=matrix.released[index],
+                recaptured=matrix.recaptured[index],
+                unmarked=matrix.unmarked[index],
                 release_strata=matrix.rows,
                 recovery_strata=matrix.columns,
                 pool_rows=settings.pool_rows,
@@ -269,7 +137,7 @@ def fit_classes(
 
 
 def _for_every_class(matrix: Matrix, pooling: Pooling | None) -> Pooling | None:
-    """One setting pools every class's table, so merge on until it suits them all."""
+    """Extend a pooling until it suits every class, because one setting pools all their tables."""
     if pooling is None or len(matrix.classes) == 1:
         return pooling
     tables = [
@@ -289,7 +157,7 @@ def _for_every_class(matrix: Matrix, pooling: Pooling | None) -> Pooling | None:
 
 
 def _as_settings(text: str, own: Pooling | None, pooling: Pooling | None) -> str:
-    """A study takes its pooling from study.toml, not from the command line."""
+    """Reword a message's command-line pooling options as study.toml settings."""
     if own and pooling:
         keys = f'[estimate] pool_rows = "{pooling.rows}" and pool_columns = "{pooling.columns}".'
         text = text.replace(str(own), keys)
@@ -297,6 +165,8 @@ def _as_settings(text: str, own: Pooling | None, pooling: Pooling | None) -> str
 
 
 def _add_up(parts: dict[str, Estimate]) -> Estimate:
+    """Add the independent estimates of the classes."""
+
     def total(field: str) -> float:
         return float(sum(getattr(part, field) for part in parts.values()))
 
@@ -330,12 +200,15 @@ def _add_up(parts: dict[str, Estimate]) -> Estimate:
 
 
 def _widen(estimate: Estimate, extra: float, options: IntervalOptions) -> Estimate:
-    """Remake the interval from the whole variance. A bootstrap gives its standard error to it."""
+    """Add `extra` to the variance and recalculate the interval.
+
+    A bootstrap interval is replaced by a log-normal one that uses the bootstrap's standard error.
+    """
     size, se = estimate.abundance or 0, math.sqrt((estimate.se or 0) ** 2 + extra)
     seen = (estimate.marked or 0) + (estimate.examined or 0) - (estimate.recaptured or 0)
     is_normal = estimate.interval == "normal"
-    spread = Normal(size, se) if is_normal else LogNormal(size, se, seen)
-    lower, upper = limits(spread, estimate.level, size, seen)
+    distribution = Normal(size, se) if is_normal else LogNormal(size, se, seen)
+    lower, upper = confidence_limits(distribution, estimate.level, size, seen)
     warnings = estimate.warnings
     if options.get("interval") not in (None, "normal", "lognormal"):
         warnings += (
@@ -348,20 +221,172 @@ def _widen(estimate: Estimate, extra: float, options: IntervalOptions) -> Estima
             "lower": lower,
             "upper": upper,
             "interval": "normal" if is_normal else "lognormal",
-            "goals": chances(spread, options.get("goals", ())),
+            "goals": goal_probabilities(distribution, options.get("goals", ())),
             "warnings": warnings,
         }
     )
 
 
-def _doubt_ends(experiment: Experiment) -> list[str]:
+def _warn_about_ends(experiment: Experiment) -> list[str]:
+    """Warn if many of the fish examined passed the marking site outside the marking season."""
     if experiment.settings.adjust_ends:
         return []
     inside = experiment.days.select((pl.col("examined") * passed_while_marking(experiment)).sum())
     outside = 1 - inside.item() / experiment.examined
-    if outside <= _MOST_OUTSIDE:
+    if outside <= _MAX_SHARE_OUTSIDE_SEASON:
         return []
     return [
         f"By the recaptures' travel times, about {outside:.0%} of the fish examined passed the "
         "marking site before or after the marking season. adjust_ends = true leaves them out."
     ]
+
+
+def build_matrix(experiment: Experiment) -> Matrix:
+    """Build Darroch's matrix. Fish of unknown stratum or class are prorated."""
+    settings = experiment.settings
+    classes = make_classes(settings)
+    rows = stratify_releases(experiment, settings.release_strata)
+    columns = stratify_recoveries(experiment, settings.recovery_strata)
+    weight = pl.col("weight")
+    arrived = arrived_while_examining(experiment) if settings.adjust_ends else 1.0
+    released = _divide(
+        cross_tabulate(experiment.marks, weight * arrived, rows),
+        cross_tabulate(experiment.marks, weight, classes, rows),
+        classes.shares(experiment.marks, "weight", "marked fish")[:, None],
+    )
+    recaptured, warnings = _recaptures(experiment, classes, rows, columns, released)
+    unmarked, more = _unmarked(experiment, classes, columns)
+    return Matrix(
+        classes.names, rows.names, columns.names, released, recaptured, unmarked, (*warnings, *more)
+    )
+
+
+def cross_tabulate(fish: pl.DataFrame, weight: pl.Expr, *axes: EventStrata | Classes) -> Floats:
+    """Sum a weight over every combination of strata. Rows in an unknown stratum are left out."""
+    numbers = (axis.number.alias(str(index)) for index, axis in enumerate(axes))
+    rows = fish.with_columns(*numbers, amount=weight)
+    *indices, amounts = rows.select(*map(str, range(len(axes))), "amount").drop_nulls()
+    totals = np.zeros([len(axis.names) for axis in axes])
+    np.add.at(totals, tuple(index.to_numpy() for index in indices), amounts.to_numpy())
+    return totals
+
+
+def _divide(totals: Floats, known: Floats, otherwise: Floats) -> Floats:
+    """Prorate each total like the `known` fish, or by `otherwise` if there are none."""
+    sums = known.sum(axis=0)
+    return np.asarray(totals * np.where(sums > 0, known / np.where(sums > 0, sums, 1), otherwise))
+
+
+def _recaptures(
+    experiment: Experiment,
+    classes: Classes,
+    rows: EventStrata,
+    columns: EventStrata,
+    released: Floats,
+) -> tuple[Floats, list[str]]:
+    """Tabulate the recaptures. Unread tags are prorated by the tags read in the same column."""
+    recaptures, fish = experiment.recaptures, pl.col("fish")
+    read = recaptures.drop_nulls("fish_id")
+    if read.is_empty():
+        raise NoEstimateError("No recaptured tag was read, so none has a release stratum.")
+    by_release = _divide(
+        cross_tabulate(read, fish, rows, columns),
+        cross_tabulate(read, fish, classes, rows, columns),
+        classes.shares(read, "fish", "recaptures")[:, None, None],
+    )
+    totals, known = cross_tabulate(recaptures, fish, columns), by_release.sum(axis=(0, 1))
+    cells = by_release.reshape(-1, len(totals))
+    # A column with no tag read borrows the releases of the nearest one that has some.
+    with_tags = np.flatnonzero(known)
+    nearest = with_tags[np.abs(np.arange(len(totals))[:, None] - with_tags).argmin(axis=1)]
+    shared = totals * cells[:, nearest] / known[nearest]
+    none_read = [
+        name for name, n, r in zip(columns.names, totals, known, strict=True) if n and not r
+    ]
+    warning = (
+        f"No tag was read in {listed(none_read)}, so the marks seen there were shared among the "
+        "releases as in the nearest recovery stratum. Pool the two."
+    )
+    return shared.reshape(*released.shape, -1), [warning] if none_read else []
+
+
+def _unmarked(
+    experiment: Experiment, classes: Classes, columns: EventStrata
+) -> tuple[Floats, list[str]]:
+    """Tabulate each column's unmarked catch, divided among classes by that column's samples."""
+    kept = passed_while_marking(experiment) if experiment.settings.adjust_ends else 1.0
+    catch = cross_tabulate(experiment.days, pl.col("examined") * kept, columns)
+    catch -= cross_tabulate(experiment.recaptures, pl.col("fish") * kept, columns)
+    if (catch < -1e-9).any():
+        name = columns.names[int(catch.argmin())]
+        raise NoEstimateError(f"{name} has more recaptures than fish examined. Use wider strata.")
+    if len(classes.names) == 1:
+        return catch.clip(min=0)[None], []
+    samples = weigh_samples(experiment, classes.number.is_not_null())
+    season = classes.shares(samples, "weight", "fish in samples")
+    sampled = cross_tabulate(samples, pl.col("weight"), classes, columns)
+    unsampled = [
+        n for n, c, s in zip(columns.names, catch, sampled.T, strict=True) if c and not s.any()
+    ]
+    warning = f"{listed(unsampled)} had no samples, so the whole season's divided the catch there."
+    return _divide(catch.clip(min=0), sampled, season[:, None]), [warning] if unsampled else []
+
+
+def passed_while_marking(experiment: Experiment) -> pl.Expr:
+    """Estimate the share of each day's fish examined that passed during the marking season."""
+    early, late = _travel_times(experiment)
+    first, last = _span(experiment.marks["released"])
+    return (
+        _share_within(early, _days(pl.col("date"), pl.lit(first)))
+        - _share_within(late, _days(pl.col("date"), pl.lit(last)) - 1)
+    ).clip(0, 1)
+
+
+def arrived_while_examining(experiment: Experiment) -> pl.Expr:
+    """Estimate the share of each day's marks that arrived while fish were being examined."""
+    early, late = _travel_times(experiment)
+    first, last = _span(experiment.days["date"])
+    return (
+        _share_within(late, _days(pl.lit(last), pl.col("released")))
+        - _share_within(early, _days(pl.lit(first), pl.col("released")) - 1)
+    ).clip(0, 1)
+
+
+def _travel_times(experiment: Experiment) -> tuple[pl.Series, pl.Series]:
+    """Return the travel days of the earliest third and the latest third of the recaptures.
+
+    Releases near either end of the season are left out, because only their fast or only their slow
+    fish could be recaptured.
+    """
+    travel_times = (
+        experiment.marks.filter(IS_COUNTED_RECAPTURE, pl.col("date").is_not_null())
+        .select("released", days=TRAVEL_DAYS)
+        .sort("released", maintain_order=True)
+    )
+    first, last = _span(experiment.days["date"])
+    slow, fast = (
+        timedelta(travel_times["days"].quantile(q) or 0)
+        for q in (_SLOW_QUANTILE, 1 - _SLOW_QUANTILE)
+    )
+    mid_season = travel_times.filter(pl.col("released").is_between(first - fast, last - slow))
+    travel_times = mid_season if mid_season.height else travel_times
+    part, released = max(travel_times.height // 3, _MIN_TRAVEL_TIMES), pl.col("released")
+    early = travel_times.filter(released <= released.head(part).max())
+    late = travel_times.filter(released >= released.tail(part).min())
+    return early["days"].sort(), late["days"].sort()
+
+
+def _span(days: pl.Series) -> tuple[date, date]:
+    ordered = days.sort()
+    return ordered[0], ordered[-1]
+
+
+def _days(later: pl.Expr, earlier: pl.Expr) -> pl.Expr:
+    return (later - earlier).dt.total_days()
+
+
+def _share_within(travel_times: pl.Series, days: pl.Expr) -> pl.Expr:
+    """Calculate the share of travel times that are no longer than `days`."""
+    if travel_times.is_empty():
+        return (days >= 0).cast(pl.Float64)
+    return pl.lit(travel_times).search_sorted(days, side="right") / len(travel_times)

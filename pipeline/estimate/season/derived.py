@@ -1,24 +1,28 @@
-"""What the abundance refers to, and the figures that follow from it."""
+"""Describe the population that was estimated, and calculate figures derived from the estimate."""
 
 import math
 
 import polars as pl
 
-from pipeline.estimate.checks import MOST_FISH
+from pipeline.estimate.checks import MAX_FISH
 from pipeline.estimate.indices import compare_tower_shares, earlier_shares, expansion_factors
 from pipeline.estimate.planning import robson_regier
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.periods import span_name
-from pipeline.estimate.season.strata import release_axis
+from pipeline.estimate.season.strata import stratify_releases
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic, Estimate, Figure
 from schemas.stages import Counted
 
 
 def name_population(experiment: Experiment) -> str:
-    """Marks and unmarked fish are lost alike upriver, so the estimate is of the marking site."""
+    """Say which fish the abundance refers to.
+
+    Marked and unmarked fish are assumed to be lost at the same rate upriver, so the estimate is of
+    the run at the marking site.
+    """
     places = [
-        name for name in release_axis(experiment, "place").names if "not recorded" not in name
+        name for name in stratify_releases(experiment, "place").names if "not recorded" not in name
     ]
     where = f" ({'; '.join(places)})" if 0 < len(places) <= 3 else ""
     kept = ", whatever became of them later"
@@ -28,7 +32,7 @@ def name_population(experiment: Experiment) -> str:
 
 
 def qualify_population(experiment: Experiment) -> str:
-    """When marks went out, and which losses the abundance leaves out."""
+    """Say when marks were released, and which losses the abundance excludes."""
     marks = experiment.marks
     if marks.is_empty():
         return ""
@@ -56,7 +60,7 @@ def qualify_population(experiment: Experiment) -> str:
 def derive_figures(
     counts: Counted, experiment: Experiment, estimate: Estimate
 ) -> tuple[Figure, ...]:
-    """Each tower's share of the run, the survey's expansion factor, and a plan for next time."""
+    """Calculate each tower's share of the run, the survey expansion factor and a sample size."""
     size, settings = estimate.abundance, experiment.settings
     if size is None:
         return ()
@@ -64,7 +68,7 @@ def derive_figures(
     figures = [*filter(None, shares), *earlier_shares(settings.tower_years)]
     if settings.peak_survey_count:
         figures += expansion_factors(settings.peak_survey_count, estimate, settings.survey_years)
-    if 1 <= experiment.marked < size <= MOST_FISH:
+    if 1 <= experiment.marked < size <= MAX_FISH:
         needed = robson_regier(abundance=size, marked=experiment.marked)
         name = (
             "fish to examine, with as many marks, to come within 25% of such a run 95% of the time"
@@ -74,7 +78,7 @@ def derive_figures(
 
 
 def compare_years(counts: Counted, experiment: Experiment, estimate: Estimate) -> list[Diagnostic]:
-    """The test of the count stations' joint share of the run against other years', if given."""
+    """Test whether the towers' combined share of the run differs from other years, if given."""
     settings = experiment.settings
     if settings.tower_years and (
         own := _share(experiment.event.towers, counts, experiment, estimate)
@@ -87,13 +91,14 @@ def compare_years(counts: Counted, experiment: Experiment, estimate: Estimate) -
 def _share(
     sites: list[str], counts: Counted, experiment: Experiment, estimate: Estimate
 ) -> Figure | None:
+    """Calculate the share of the run counted at these sites, or None if it is not a valid share."""
     size, days = estimate.abundance or 0, counts.days.filter(pl.col("site").is_in(sites))
     count, variance, shared = days.select(
         pl.col("count", "variance").sum(), shared=pl.col("variance").filter("is_examined").sum()
     ).row(0)
     if not 0 < count <= size:
         return None
-    # The count's error is in the abundance too, and to that extent cancels from the share.
+    # The count is part of the abundance, so some of its error cancels out of the ratio.
     cancelled = 2 * shared / (count * experiment.examined)
     relative = max(((estimate.se or 0) / size) ** 2 + variance / count**2 - cancelled, 0)
     name, share = f"share of the run counted at {listed(sites)}", count / size

@@ -1,4 +1,4 @@
-"""From a season's fates and counts to its estimate, with the tests and tables behind it."""
+"""The estimate stage: the abundance, its assumption tests and its result tables."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from pipeline.estimate.season.assumption_tests import (
     check_consistency,
     check_handling,
     check_selectivity,
-    trace_marks,
+    select_testable_marks,
 )
 from pipeline.estimate.season.darroch import build_matrix
 from pipeline.estimate.season.derived import (
@@ -20,11 +20,11 @@ from pipeline.estimate.season.derived import (
     name_population,
     qualify_population,
 )
-from pipeline.estimate.season.experiment import Experiment, gather_experiment
+from pipeline.estimate.season.experiment import Experiment, build_experiment
 from pipeline.estimate.season.methods import estimate_design
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.strata import NoEstimateError
-from pipeline.estimate.season.warnings import doubt_data, doubt_method
+from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
 from pipeline.health.assess import serious_warnings
 from pipeline.river.model import River
 from schemas.estimate import Estimate
@@ -37,19 +37,41 @@ from schemas.tables.estimate_tables import Assumptions, RecaptureMatrix, Sensiti
 def estimate_season(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counted: Counted
 ) -> Estimation:
-    """Estimate as the settings ask, test the assumptions, and show how far the answer can move."""
+    """Estimate a season's abundance by the method in its settings, and test the assumptions.
 
-    def gather(settings: EstimateSettings) -> Experiment:
+    Parameters
+    ----------
+    study : Study
+        The sheets and settings.
+    river : River
+        The river network, for distances between sites.
+    tracks : Tracks
+        The fish's tracks, for the days on which they passed the towers.
+    fates : Fates
+        Each radio-tagged fish's fate, which says whether it is censored or recaptured.
+    health : Health
+        When each receiver was working.
+    counted : Counted
+        The daily counts of the second event.
+
+    Returns
+    -------
+    Estimation
+        The estimate and its tables. With too few data, the abundance is None and a warning says
+        why.
+    """
+
+    def rebuild(settings: EstimateSettings) -> Experiment:
         varied = replace(study, settings=study.settings.model_copy(update={"estimate": settings}))
-        return gather_experiment(varied, river, tracks, fates, health, counted)
+        return build_experiment(varied, river, tracks, fates, health, counted)
 
-    experiment = gather(study.settings.estimate)
+    experiment = rebuild(study.settings.estimate)
     estimate, selectivity = assess(study, river, fates, health, counted, experiment)
     sensitivity = Sensitivity.blank()
     if experiment.has_recaptures:
-        sensitivity = tabulate_sensitivity(experiment, fates, gather)
-    makeup = CompositionSampler(experiment, selectivity)
-    composition, biases = age_sex_length.tabulate_composition(makeup, experiment, estimate)
+        sensitivity = tabulate_sensitivity(experiment, fates, rebuild)
+    sampler = CompositionSampler(experiment, selectivity)
+    composition, biases = age_sex_length.tabulate_composition(sampler, experiment, estimate)
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
     tables = {
         "worksheet": worksheet_table,
@@ -59,7 +81,7 @@ def estimate_season(
         "strata": worksheet.tabulate_strata(estimate),
         "recapture_matrix": _tabulate_matrix(experiment),
         "composition": composition,
-        "mean_lengths": age_sex_length.tabulate_mean_lengths(makeup),
+        "mean_lengths": age_sex_length.tabulate_mean_lengths(sampler),
         "length_distributions": age_sex_length.tabulate_length_distributions(experiment),
     }
     warnings = (*estimate.warnings, *biases)
@@ -74,24 +96,27 @@ def assess(
     counted: Counted,
     experiment: Experiment,
 ) -> tuple[Estimate, dict[Trait, Selectivity]]:
-    """The estimate with its tests and warnings, and the cases that guide its composition."""
+    """Make the estimate and attach its tests and warnings.
+
+    Also return the selectivity results, which decide the samples used for composition.
+    """
     estimate = estimate_design(experiment)
     tests, selectivity = [], {}
     if experiment.has_recaptures:
-        traceable, selectivity = trace_marks(experiment), check_selectivity(experiment)
+        testable, selectivity = select_testable_marks(experiment), check_selectivity(experiment)
         tests = [
-            *check_consistency(experiment, traceable),
+            *check_consistency(experiment, testable),
             *(test for trait in selectivity.values() for test in trait.diagnostics),
-            *check_handling(study, river, counted, experiment, traceable, estimate),
+            *check_handling(study, river, counted, experiment, testable, estimate),
             *estimate.diagnostics,
             *compare_years(counted, experiment, estimate),
         ]
     warnings = (
         *serious_warnings(health.findings),
         *estimate.warnings,
-        *doubt_data(study, river, fates, health, experiment),
+        *warn_about_data(study, river, fates, health, experiment),
         *(str(problem) for problem in fates.problems if problem.severity == "warning"),
-        *doubt_method(experiment, tests),
+        *warn_about_method(experiment, tests),
     )
     findings = {
         "population": name_population(experiment),
@@ -104,7 +129,7 @@ def assess(
 
 
 def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:
-    """Darroch's table is shown for a pooled design too: it is what the mixing test looks at."""
+    """Tabulate Darroch's matrix. Pooled designs show it too, because the mixing test uses it."""
     try:
         if experiment.has_recaptures:
             return build_matrix(experiment).as_table()

@@ -1,15 +1,20 @@
-"""A season as a two-event experiment: its marks, its fish examined and its recaptures."""
+"""Assemble a season's marks, fish examined and recaptures into a two-event experiment."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
 
-from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE, CrewRecords, list_marks, read_crews
-from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, cut_periods
-from pipeline.estimate.season.second_event import DAY, SecondEvent, on_days, settle_second_event
-from pipeline.estimate.tally import Tally, correct
-from pipeline.estimate.weirs import crews_of
+from pipeline.estimate.season.marks import (
+    IS_COUNTED_RECAPTURE,
+    CrewRecords,
+    list_marks,
+    reconcile_crew_records,
+)
+from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, make_periods
+from pipeline.estimate.season.second_event import DAY, SecondEvent, define_second_event, on_days
+from pipeline.estimate.tally import Tally, correct_totals
+from pipeline.estimate.weirs import prepare_crews
 from pipeline.fates.positions import season_so_far
 from pipeline.river.model import River
 from schemas.problems import InputError
@@ -20,17 +25,17 @@ from schemas.study import Study
 
 @dataclass(frozen=True)
 class Experiment:
-    """Everything that the designs take. The three events cover the same days and marks."""
+    """The data that every estimator starts from. M, C and R cover the same days and marks."""
 
     settings: EstimateSettings
     event: SecondEvent
     crews: CrewRecords
     periods: Periods
     marks: pl.DataFrame
-    """One row for each marked fish; `weight` is its part of M."""
+    """One row for each marked fish; `weight` is its contribution to M."""
     days: pl.DataFrame
-    """One row for each site and day; `examined` is its part of C."""
-    unnamed: pl.DataFrame
+    """One row for each site and day; `examined` is its contribution to C."""
+    unidentified: pl.DataFrame
     """Recaptures of unknown fish: site, date, how many `fish`, and `is_missed` if estimated."""
     samples: pl.DataFrame
     """The fish sampled at the sites examined."""
@@ -38,9 +43,10 @@ class Experiment:
 
     @cached_property
     def recaptures(self) -> pl.DataFrame:
-        """Every recapture, with `fish` its part of R. Unknown fish have no `fish_id`.
+        """Every recapture. `fish` is its contribution to R; `fish_id` is null if unknown.
 
-        One without a site or day gets the likeliest, so that strata lose none.
+        A recapture without a site or day is given the most likely one, so that it falls in a
+        stratum.
         """
         travel = pl.coalesce(TRAVEL_DAYS.median().over("site"), TRAVEL_DAYS.median(), 0)
         spans = self.days.group_by("site").agg(
@@ -59,23 +65,23 @@ class Experiment:
             )
             .drop("first", "last")
         )
-        return pl.concat([known, self.unnamed], how="diagonal")
+        return pl.concat([known, self.unidentified], how="diagonal")
 
     @property
     def marked(self) -> float:
-        """M."""
+        """M, the number of marks in the experiment."""
         return float(self.marks["weight"].sum())
 
     @property
     def examined(self) -> float:
-        """C."""
+        """C, the number of fish examined, marks included."""
         return float(self.days["examined"].sum())
 
     @property
     def recaptured(self) -> float:
-        """R."""
+        """R, the number of recaptures."""
         known = self.marks.select(IS_COUNTED_RECAPTURE.sum()).item()
-        return round(float(known + self.unnamed["fish"].sum()), 9)
+        return round(float(known + self.unidentified["fish"].sum()), 9)
 
     @property
     def has_recaptures(self) -> bool:
@@ -84,14 +90,14 @@ class Experiment:
 
     @property
     def tally(self) -> Tally:
-        """The totals as the pooled estimators take them, before scaling and correction."""
+        """The totals for the pooled estimators, before scaling and correction."""
         radio = self.marks.filter("is_radio")
         valid = int(radio["is_valid"].sum())
         external = int(self.marks["is_valid"].sum()) - valid
         is_scaled = external > 0 and valid < radio.height
         weirs = self.crews.weirs
         at_weirs = sum(w.external_seen + w.radio_passed + w.radio_unrecorded for w in weirs)
-        seen = round(self.recaptured - float(self.unnamed.filter("is_missed")["fish"].sum()))
+        seen = round(self.recaptured - float(self.unidentified.filter("is_missed")["fish"].sum()))
         return Tally(
             marked=external + (radio.height if is_scaled else valid),
             radio_tagged=radio.height if is_scaled else None,
@@ -106,8 +112,8 @@ class Experiment:
 
     @cached_property
     def relative_variance(self) -> float:
-        """What scaled marks, expanded counts and missed marks add to Var(N) / N²."""
-        return correct(self.tally).relative_variance
+        """The amount that scaled marks, expanded counts and missed marks add to Var(N) / N²."""
+        return correct_totals(self.tally).relative_variance
 
     @cached_property
     def repeats(self) -> pl.DataFrame:
@@ -119,45 +125,45 @@ class Experiment:
         ).select(DAY)
 
     @property
-    def cuts_repeats(self) -> bool:
-        """Whether the catch is cut to first-time captures."""
+    def first_captures_only(self) -> bool:
+        """Whether the catch is reduced to fish caught for the first time."""
         chosen = self.settings.first_captures_only
         return self.settings.method == "darroch" if chosen is None else chosen
 
 
-def gather_experiment(
+def build_experiment(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counts: Counted
 ) -> Experiment:
-    """The experiment that the study's tables describe."""
-    event = settle_second_event(study, river, fates, health, counts)
+    """Build the experiment from the study's sheets, fates and counts."""
+    event = define_second_event(study, river, fates, health, counts)
     try:
-        return _gather(study, tracks, fates, health, event)
+        return _build(study, tracks, fates, health, event)
     except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
-        event = settle_second_event(study, river, fates, health, counts, event.towers)
-        return _gather(study, tracks, fates, health, event)
+        event = define_second_event(study, river, fates, health, counts, event.towers)
+        return _build(study, tracks, fates, health, event)
 
 
-def _gather(
+def _build(
     study: Study, tracks: Tracks, fates: Fates, health: Health, event: SecondEvent
 ) -> Experiment:
     settings = study.settings.estimate
     marks = list_marks(study, tracks, fates, event)
-    crews = read_crews(event, marks)
-    unnamed = pl.concat(
+    crews = reconcile_crew_records(event, marks)
+    unidentified = pl.concat(
         [crews.unread.with_columns(is_missed=False), _missed_marks(crews, marks, event, settings)]
     )
     experiment = Experiment(
-        *(settings, event, crews, cut_periods(marks, settings), marks, event.days, unnamed),
+        *(settings, event, crews, make_periods(marks, settings), marks, event.days, unidentified),
         samples=_usable_samples(study, event),
         is_in_season=season_so_far(study, tracks, health) is not None,
     )
-    if experiment.cuts_repeats and experiment.repeats.height:
+    if experiment.first_captures_only and experiment.repeats.height:
         return replace(experiment, days=_first_captures(experiment))
     return experiment
 
 
 def _usable_samples(study: Study, event: SecondEvent) -> pl.DataFrame:
-    """The samples of the sites examined; failing those, any taken where no fish were counted.
+    """Select the samples from the sites examined, or else those from sites without counts.
 
     A tower handles no fish, so a seine beside it may be the only sample of the second event.
     """
@@ -171,8 +177,11 @@ def _usable_samples(study: Study, event: SecondEvent) -> pl.DataFrame:
 def _missed_marks(
     crews: CrewRecords, marks: pl.DataFrame, event: SecondEvent, settings: EstimateSettings
 ) -> pl.DataFrame:
-    """The external marks that crews missed, put where and when they missed radio tags."""
-    groups = crews_of(crews.weirs, settings.unrecorded)[0]
+    """Assign the external marks that crews missed to sites and days.
+
+    They are placed at the sites where radio tags were missed, on the days that radio tags passed.
+    """
+    groups = prepare_crews(crews.weirs, settings.unrecorded)[0]
     missed = sum(crew.external_passed - crew.external_seen for crew in groups)
     middle_days = event.days.group_by("site").agg(middle=pl.col("date").median().cast(pl.Date))
     overlooked = pl.col("site").replace_strict(crews.overlooked, default=0, return_dtype=pl.Float64)
@@ -191,7 +200,10 @@ def _missed_marks(
 
 
 def _first_captures(experiment: Experiment) -> pl.DataFrame:
-    """Take the share of marked fish that were caught for the first time to hold for all fish."""
+    """Reduce each day's catch to fish caught for the first time.
+
+    The share of first captures among marked fish is assumed to hold for all fish.
+    """
     settings, days = experiment.settings, experiment.days
     is_by_time = "time" in settings.stratify_by or settings.method == "darroch"
     stratum = experiment.periods.of_recovery() if is_by_time else pl.lit(0, pl.Int64)

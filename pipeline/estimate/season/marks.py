@@ -1,6 +1,7 @@
-"""One row for each marked fish: whether it counts, and where it was recaptured.
+"""List the marked fish and their recaptures, and reconcile them with the crews' records.
 
-What the crews saw beyond the fish known one by one: marks unread, and marks missed.
+`list_marks` handles the fish that are known individually. `read_crews` finds the marks that crews
+saw but did not read, and the radio tags that they missed.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,39 @@ from schemas.stages import Fates, Tracks
 from schemas.study import Study
 
 IS_COUNTED_RECAPTURE = pl.col("is_recaptured") & pl.col("is_valid")
+_MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
+_READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
+"""A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
+_IS_OVERRIDE_ONLY = ~pl.col("is_radio") & pl.col("date").is_null()
+"""An external mark that is a recapture by override alone."""
+_UNGROUPED = "the weirs without a group"
+
+
+class _Weir(NamedTuple):
+    """One site's contribution to the WeirGroup called `name`."""
+
+    site: str
+    name: str
+    external_seen: int
+    radio_seen: int
+    radio_passed: int
+    radio_unrecorded: int
+
+
+@dataclass(frozen=True)
+class CrewRecords:
+    """The crews' records, reconciled so that no mark is counted twice."""
+
+    unread: pl.DataFrame
+    """site, date, and how many `fish` had a mark that belongs to no known recapture."""
+    weirs: tuple[WeirGroup, ...]
+    overlooked: dict[str, int]
+    """Radio tags that passed each site in `weirs` without its crew recording them."""
+    warnings: tuple[str, ...]
 
 
 def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -> pl.DataFrame:
-    """The marked fish that the second event can find, each with its first recapture."""
+    """List the marked fish that the second event can detect, each with its first recapture."""
     decided = study.overrides.select(
         "fish_id", said_censored="is_censored", said_recaptured="is_recaptured"
     )
@@ -53,7 +83,10 @@ def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -
 
 
 def weigh_marks(marks: pl.DataFrame) -> pl.DataFrame:
-    """Each fish's part of M. An external mark counts as the radio-tagged share that stayed."""
+    """Add `weight`, each fish's contribution to M.
+
+    An external mark is weighted by the share of radio tags that stayed in the experiment.
+    """
     stayed = pl.col("is_valid").filter("is_radio").mean().fill_null(1.0)
     return marks.with_columns(
         weight=pl.col("is_valid") * pl.when("is_radio").then(1.0).otherwise(stayed)
@@ -63,14 +96,15 @@ def weigh_marks(marks: pl.DataFrame) -> pl.DataFrame:
 def _place_overridden(
     marks: pl.DataFrame, study: Study, fates: Fates, event: SecondEvent
 ) -> pl.DataFrame:
-    """Give a site to each recapture that only an override vouches for, so that it counts once.
+    """Assign a site to each recapture known only from an override, so that it counts once.
 
-    It is where the fish was heard or taken, or the site on the override's reach, or the busiest.
+    The first choice is where the fish was detected or caught, then a site on the override's reach,
+    then the site that examined most fish.
     """
     is_unplaced = pl.col("is_recaptured") & pl.col("site").is_null()
     if marks.filter(is_unplaced).is_empty():
         return marks
-    clues = pl.concat(
+    candidates = pl.concat(
         [
             fates.fish.select("fish_id", site="recapture_site"),
             event.captures.drop_nulls("fish_id").select("fish_id", "site"),
@@ -79,16 +113,16 @@ def _place_overridden(
             ),
         ]
     )
-    clues = clues.filter(pl.col("site").is_in(event.days["site"].implode()))
-    clues = clues.unique("fish_id", keep="first", maintain_order=True)
-    likely = pl.col("fish_id").replace_strict(*clues, default=event.busiest_site)
+    candidates = candidates.filter(pl.col("site").is_in(event.days["site"].implode()))
+    candidates = candidates.unique("fish_id", keep="first", maintain_order=True)
+    likely = pl.col("fish_id").replace_strict(*candidates, default=event.busiest_site)
     return marks.with_columns(site=pl.when(is_unplaced).then(likely).otherwise("site"))
 
 
 def _first_recaptures(
     study: Study, tracks: Tracks, fates: Fates, event: SecondEvent
 ) -> pl.DataFrame:
-    """Each fish's earliest recapture on a day that was examined. An inferred one has no date."""
+    """Find each fish's first recapture on a day examined. An inferred recapture has no date."""
     fated = fates.fish.filter("is_recaptured").select(
         "fish_id", site="recapture_site", date="recapture_date"
     )
@@ -114,38 +148,7 @@ def _first_recaptures(
     )
 
 
-_MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
-_READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
-"""A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
-_IS_VOUCHED_FOR = ~pl.col("is_radio") & pl.col("date").is_null()
-"""An external mark that is a recapture by override alone."""
-_UNGROUPED = "the weirs without a group"
-
-
-class _Weir(NamedTuple):
-    """One site's part of the WeirGroup called `name`."""
-
-    site: str
-    name: str
-    external_seen: int
-    radio_seen: int
-    radio_passed: int
-    radio_unrecorded: int
-
-
-@dataclass(frozen=True)
-class CrewRecords:
-    """The crews' records, with no mark in them twice."""
-
-    unread: pl.DataFrame
-    """site, date, and how many `fish` had a mark that belongs to no known recapture."""
-    weirs: tuple[WeirGroup, ...]
-    overlooked: dict[str, int]
-    """Radio tags that passed each site in `weirs` without its crew recording them."""
-    warnings: tuple[str, ...]
-
-
-def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
+def reconcile_crew_records(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
     """Reconcile the tallies in counts with the recoveries and the towers, site by site.
 
     A tally and the recoveries describe the same marks, so the larger is taken and never their
@@ -162,7 +165,7 @@ def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
         if not site["has_tower"][0]:
             unread.append(_unread_by_hand(site, here))
             continue
-        warnings += _doubt_at_tower(site, radio, event.uses_external)
+        warnings += _warn_at_tower(site, radio, event.uses_external)
         if event.uses_external:
             rows, weir = _at_tower(site, here, is_any_checked)
             unread.append(rows)
@@ -176,6 +179,7 @@ def read_crews(event: SecondEvent, marks: pl.DataFrame) -> CrewRecords:
 
 
 def _daily_records(event: SecondEvent, marks: pl.DataFrame) -> pl.DataFrame:
+    """Add the number of recoveries of each kind, and of radio recaptures, to each day examined."""
     listed_rows = (
         on_days(event.captures, event.days)
         .group_by(DAY)
@@ -199,40 +203,46 @@ def _total(days: pl.DataFrame, values: pl.Expr) -> int:
     return int(days.select(values.sum()).item())
 
 
-def _spread(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
-    """Put a season's unread marks on the days that have more marks than known fish."""
+def _distribute(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
+    """Distribute a season's unread marks over the days with more marks than identified fish."""
     share = surplus.fill_null(0).clip(lower_bound=0)
     return days.select(*DAY, fish=(max(total, 0) * share / share.sum()).fill_nan(0.0))
 
 
 def _unread_by_hand(days: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
-    """Marks seen, less those read and those that telemetry or an override put there."""
+    """Count unread marks at a site without a tower.
+
+    These are the marks seen, minus those read and those identified by telemetry or an override.
+    """
     only_tracked = max(recaptures.filter("is_radio").height - _total(days, _READ_RADIO), 0)
-    unlisted = only_tracked + _total(recaptures, _IS_VOUCHED_FOR)
+    unlisted = only_tracked + _total(recaptures, _IS_OVERRIDE_ONLY)
     beyond_read = _MARKED.fill_null(0) - _READ_RADIO - _READ_EXTERNAL
     surplus = max(_BLANK, beyond_read, key=lambda marks: _total(days, marks))
-    return _spread(days, _total(days, surplus) - unlisted, surplus)
+    return _distribute(days, _total(days, surplus) - unlisted, surplus)
 
 
 def _at_tower(
     days: pl.DataFrame, recaptures: pl.DataFrame, is_any_checked: bool
 ) -> tuple[pl.DataFrame, _Weir | None]:
-    """A tower site's unread external marks, and its part of a weir group if it needs correcting."""
+    """Count unread external marks at a tower site.
+
+    Also return the site's weir counts if they need correcting for missed marks.
+    """
     radio = recaptures.filter("is_radio", "is_valid")
     is_tallied, is_checked = days["marked"].count() > 0, days["marked_radio"].count() > 0
     if not is_tallied and (_total(days, _READ_EXTERNAL + _BLANK) or not is_any_checked):
-        # Recoveries alone are taken as they stand. An unread one may be a radio tag's.
-        untold = max(radio.height - _total(days, _READ_RADIO), 0)
-        return _spread(days, _total(days, _BLANK) - untold, _BLANK), None
-    recording, idle = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
-    passed = radio.height - on_days(radio, idle).height if is_tallied else 0
+        # With no tally, use the recoveries uncorrected. An unread mark may be a radio tag.
+        unlisted_radio = max(radio.height - _total(days, _READ_RADIO), 0)
+        return _distribute(days, _total(days, _BLANK) - unlisted_radio, _BLANK), None
+    recording, not_recording = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
+    passed = radio.height - on_days(radio, not_recording).height if is_tallied else 0
     seen = _total(days, _RADIO) if is_checked else min(passed, _total(days, _MARKED))
-    known = seen + _total(recaptures, _IS_VOUCHED_FOR)
+    known = seen + _total(recaptures, _IS_OVERRIDE_ONLY)
     unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - known, 0)
     radio_that_day = _RADIO.fill_null(0) if is_checked else pl.col("radio")
-    rows = _spread(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
+    rows = _distribute(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
     # Tags read on a day without a tally were seen too, of both kinds.
-    seen = min(seen + _total(idle, _READ_RADIO) * is_tallied, radio.height)
+    seen = min(seen + _total(not_recording, _READ_RADIO) * is_tallied, radio.height)
     if not is_checked and seen == radio.height:
         return rows, None
     site = days["site"][0]
@@ -247,6 +257,7 @@ def _at_tower(
 
 
 def _group(weirs: list[_Weir]) -> tuple[WeirGroup, ...]:
+    """Add up the sites of each weir group."""
     if not weirs:
         return ()
     groups = pl.DataFrame(weirs).group_by("name").agg(pl.col("site"), pl.exclude("site").sum())
@@ -255,7 +266,8 @@ def _group(weirs: list[_Weir]) -> tuple[WeirGroup, ...]:
     return tuple(WeirGroup(**group) for group in groups.iter_rows(named=True))
 
 
-def _doubt_at_tower(days: pl.DataFrame, radio: int, uses_external: bool) -> Iterator[str]:
+def _warn_at_tower(days: pl.DataFrame, radio: int, uses_external: bool) -> Iterator[str]:
+    """Warn if a crew saw more radio tags than telemetry did, or did not record them separately."""
     site, seen = (
         days["site"][0],
         _total(days, _RADIO if uses_external else pl.coalesce(_RADIO, _MARKED)),

@@ -1,4 +1,4 @@
-"""The estimate that the settings ask for, or the reason that there is none yet."""
+"""Run the estimator that the settings ask for, or explain why there is no estimate yet."""
 
 from pipeline.estimate.formulas import abundance
 from pipeline.estimate.intervals import IntervalOptions
@@ -6,7 +6,7 @@ from pipeline.estimate.pooled import pooled_estimate
 from pipeline.estimate.season.darroch import build_matrix, estimate_darroch, fit_classes
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.strata import NoEstimateError, estimate_summed, split_experiment
-from pipeline.estimate.tally import correct
+from pipeline.estimate.tally import correct_totals
 from schemas.estimate import Estimate
 from schemas.problems import InputError, Problem
 
@@ -17,26 +17,26 @@ _WHERE_RECAPTURES_GO = (
 
 
 def estimate_design(experiment: Experiment) -> Estimate:
-    """The estimate. Data that are too few give a null abundance; impossible ones, an error."""
+    """Make the estimate. Too few data give no abundance; impossible data raise InputError."""
     settings = experiment.settings
     try:
         _require_recaptures(experiment)
         _require_possible(experiment)
         return _estimate(experiment)
-    except NoEstimateError as refusal:
+    except NoEstimateError as reason:
         return Estimate(
             method=settings.method,
             marked=experiment.marked,
             examined=experiment.examined,
             recaptured=experiment.recaptured,
             level=settings.level,
-            warnings=(f"There is no estimate. {refusal}",),
-            proposed_pooling=refusal.pooling,
+            warnings=(f"There is no estimate. {reason}",),
+            proposed_pooling=reason.pooling,
         )
 
 
 def abundance_only(experiment: Experiment) -> float | None:
-    """The design's abundance without its interval, or None where it has none."""
+    """Calculate the abundance without an interval. Return None if there is no estimate."""
     method, recaptured = experiment.settings.method, experiment.recaptured
     if not 0 < recaptured <= min(experiment.marked, experiment.examined):
         return None
@@ -65,15 +65,16 @@ def _estimate(experiment: Experiment) -> Estimate:
     elif settings.stratify_by:
         try:
             estimate = estimate_summed(experiment, settings.method, options)
-        except InputError as error:  # The totals are possible, so it is the strata that are thin.
+        except InputError as error:  # The totals passed their checks, so a stratum is sparse.
             raise NoEstimateError(f"{error.problems[0].message} Use wider strata.") from error
     else:
         return pooled_estimate(experiment.tally, method=settings.method, **options)
-    warnings = (*correct(experiment.tally).warnings, *estimate.warnings)
+    warnings = (*correct_totals(experiment.tally).warnings, *estimate.warnings)
     return estimate.model_copy(update={"warnings": warnings})
 
 
 def _require_recaptures(experiment: Experiment) -> None:
+    """Raise NoEstimateError if there are no fish examined, no marks or no recaptures."""
     if experiment.days.is_empty() or (not experiment.examined and not experiment.recaptured):
         raise NoEstimateError(
             "No fish have been examined for marks in a second event yet: counts has none that "
@@ -95,15 +96,18 @@ def _require_recaptures(experiment: Experiment) -> None:
 
 
 def _require_possible(experiment: Experiment) -> None:
+    """Raise InputError if there are more recaptures than marks or fish examined."""
     recaptured = experiment.recaptured
     limits = [
         (experiment.marked, "marks", "Check marked in counts, and that tags lists every fish."),
         (experiment.examined, "fish examined", "count in counts is every fish, marks included."),
     ]
     problems = [
-        Problem(f"There are more recaptures ({recaptured:,.0f}) than {what} ({most:,.0f}).", remedy)
-        for most, what, remedy in limits
-        if recaptured > most + 1e-9
+        Problem(
+            f"There are more recaptures ({recaptured:,.0f}) than {what} ({maximum:,.0f}).", remedy
+        )
+        for maximum, what, remedy in limits
+        if recaptured > maximum + 1e-9
     ]
     if problems:
         raise InputError(*problems)

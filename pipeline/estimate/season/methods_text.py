@@ -1,4 +1,4 @@
-"""A methods paragraph for a report, from the settings and the tables that were really used."""
+"""Write a report's methods paragraph from the settings and steps that the run used."""
 
 from collections.abc import Iterator, Mapping
 
@@ -24,7 +24,7 @@ _INTERVALS = {
 
 
 def describe_methods(study: Study, estimation: Estimation) -> str:
-    """How the estimate was made, in the past tense."""
+    """Describe how the estimate was made, in the past tense."""
     estimate, tables, steps = estimation.estimate, estimation.tables, estimation.worksheet_steps
     sentences = [*_marks(study, estimate, steps)]
     if tables["recapture_sites"].height:

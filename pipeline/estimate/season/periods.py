@@ -1,4 +1,4 @@
-"""The season cut into strata of time, with the second event's running later by a lag."""
+"""Divide the season into time strata. Recovery strata start later than release strata by a lag."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -14,22 +14,22 @@ TRAVEL_DAYS = (pl.col("date") - pl.col("released")).dt.total_days()
 
 @dataclass(frozen=True)
 class Periods:
-    """Time strata. Days before the first or after the last belong to it."""
+    """Time strata. Days before the first stratum or after the last belong to the nearest one."""
 
     starts: tuple[date, ...]
     lag_days: int
 
     def of_release(self, column: str = "released") -> pl.Expr:
-        """The stratum of each release day, from 0."""
+        """Return the stratum of each release day, numbered from 0."""
         return _locate(pl.col(column), self.starts)
 
     def of_recovery(self, column: str = "date") -> pl.Expr:
-        """The stratum of each day of the second event, from 0."""
+        """Return the stratum of each day of the second event, numbered from 0."""
         return _locate(pl.col(column) - timedelta(days=self.lag_days), self.starts)
 
 
-def cut_periods(marks: pl.DataFrame, settings: EstimateSettings) -> Periods:
-    """The study's strata, less those without a release, whose days join the one before."""
+def make_periods(marks: pl.DataFrame, settings: EstimateSettings) -> Periods:
+    """Make the time strata. A stratum without releases is merged into the one before it."""
     releases = marks["released"].sort()
     starts = settings.stratum_starts
     if not starts and len(releases):
@@ -47,14 +47,14 @@ def cut_periods(marks: pl.DataFrame, settings: EstimateSettings) -> Periods:
 
 
 def name_spans(rows: pl.DataFrame, stratum: pl.Expr, column: str) -> dict[int, str]:
-    """Name each stratum by the first and last of its days that the rows hold."""
+    """Name each stratum by its first and last day in the rows."""
     day = pl.col(column)
     spans = rows.group_by(stratum.alias("stratum")).agg(first=day.min(), last=day.max())
     return {index: span_name(first, last) for index, first, last in spans.sort("stratum").rows()}
 
 
 def span_name(first: date, last: date) -> str:
-    """A run of days.
+    """Format a range of days.
 
     >>> span_name(date(2024, 6, 3), date(2024, 6, 9))
     '3 June to 9 June'

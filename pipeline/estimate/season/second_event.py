@@ -1,9 +1,8 @@
-"""The days on which both the fish and the marks among them are known, and which marks those are.
+"""Decide which days, sites and kinds of mark make up the second event.
 
-At a site with a tower, telemetry finds every radio tag and the crew may record external marks.
-At any other site, the crew's records are all there is.
-
-Recaptures by hand, each tied to a site and a day of the counts.
+A day can be used only if both the number of fish and the marks among them are known. At a site with
+a tower, telemetry finds every radio tag and the crew may record external marks. At any other site,
+only the crew's records are available.
 """
 
 from collections import Counter
@@ -21,15 +20,86 @@ from schemas.study import Study
 
 AT_A_SITE_KM = 2.0
 """A capture this near a station, or a release, was made there."""
-
 DAY = ["site", "date"]
+_IS_RECORDED = pl.col("marked").is_not_null()
+_TELLS_RADIO = pl.col("marked_radio").is_not_null()
+_KEEPS_TALLY = _IS_RECORDED.any().over("site")
+
+
+@dataclass(frozen=True)
+class SecondEvent:
+    """The days, recaptures and kinds of mark that the estimate can use."""
+
+    days: pl.DataFrame
+    """The rows of DailyCounts that enter the estimate, with `has_tower` and `examined`."""
+    captures: pl.DataFrame
+    """Every recapture by hand, on those days or not."""
+    uses_external: bool
+    """Whether fish with only an external mark count as marked."""
+    warnings: tuple[str, ...]
+
+    @property
+    def towers(self) -> list[str]:
+        """The sites where telemetry finds the radio tags."""
+        return self.days.filter("has_tower")["site"].unique().sort().to_list()
+
+    @property
+    def busiest_site(self) -> str | None:
+        """The site that examined most fish."""
+        sites = self.days.group_by("site").agg(pl.col("examined").sum()).sort("examined", "site")
+        return sites["site"][-1] if sites.height else None
+
+
+def define_second_event(
+    study: Study,
+    river: River,
+    fates: Fates,
+    health: Health,
+    counts: Counted,
+    unaccounted: Sequence[str] = (),
+) -> SecondEvent:
+    """Select the days with known marks, and the kinds of mark that are known on all of them.
+
+    `unaccounted` names sites whose external marks are already known to be impossible to estimate.
+    """
+    days = counts.days.filter("is_examined")
+    captures = hand_captures(study, river, days)
+    made = on_days(captures, days)
+    days = days.with_columns(has_tower=_has_tower(study, fates, health, days, made))
+    external = study.tags["frequency_khz"].null_count()
+    uses_external = external > 0 and not study.settings.estimate.radio_only
+    days = _tally_marks(days, made, uses_external)
+    warnings = []
+    if uses_external and (
+        unknown_sites := unaccounted or _towers_missing_external_marks(study, fates, days, made)
+    ):
+        uses_external = False
+        warnings.append(
+            f"External marks are not accounted for at {listed(unknown_sites)}, so the estimate rests on "
+            f"the radio tags alone and treats the {external:,} fish with only an external mark "
+            "as unmarked. To use them, fill in marked and marked_radio in counts."
+        )
+    is_mixed = pl.lit(False)
+    if external and not uses_external:
+        is_mixed = pl.col("site").is_in(_mixed_sites(days, made))
+        days = _radio_tallies(counts.days.filter("is_examined").with_columns(days["has_tower"]))
+        captures, made = captures.filter("is_radio"), made.filter("is_radio")
+    is_known = pl.col("has_tower") | (_was_looking(days, made) & ~is_mixed)
+    warnings += _warn_about_unknown_marks(days.filter(~is_known))
+    # A crew sees only the marks that pass while it is counting, so its days are not expanded.
+    days = days.filter(is_known).with_columns(
+        examined=pl.when("has_tower").then("count").otherwise("observed"),
+        variance=pl.when("has_tower").then("variance").otherwise(0.0),
+    )
+    return SecondEvent(days, captures, uses_external, tuple(warnings))
 
 
 def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFrame:
-    """Every recovery of the kind `recapture`, in time order.
+    """List the recoveries of the kind `recapture`, in time order, each with a site and a day.
 
-    One that names no site takes the count station where it was made. Without a place either, it
-    takes the site that was working that day, and `is_guessed` says that there were several.
+    A recovery without a site is assigned to the count station where it was made. If it has no
+    position either, it is assigned to a site that was working that day, and `is_guessed` is true if
+    there were several.
     """
     releases = study.tags.select(
         "fish_id",
@@ -86,14 +156,17 @@ def _km_from_release(river: River) -> pl.Expr:
 
 
 def on_days(rows: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
-    """The rows whose site and date are among the days."""
+    """Keep the rows whose site and date are in `days`."""
     return rows.join(days, on=DAY, how="semi", maintain_order="left")
 
 
-def doubt_captures(
+def warn_about_captures(
     study: Study, captures: pl.DataFrame, days: pl.DataFrame, recaptured: pl.Series
 ) -> Iterator[str]:
-    """Say which recoveries were left out or placed by guess. `recaptured` names those counted."""
+    """Warn about recoveries that were left out, or whose site was guessed.
+
+    `recaptured` holds the IDs of the fish that were counted as recaptures.
+    """
     is_uncounted = ~pl.col("fish_id").is_in(recaptured.implode()).fill_null(False)
     outside = captures.join(days, on=DAY, how="anti", maintain_order="left").filter(is_uncounted)
     if chosen := study.settings.counts.sites:
@@ -126,79 +199,8 @@ def _name_rows(rows: pl.DataFrame, noun: str, plural: str | None = None) -> str:
     return f"{counted(rows.height, noun, plural)} ({where})"
 
 
-_IS_RECORDED = pl.col("marked").is_not_null()
-_TELLS_RADIO = pl.col("marked_radio").is_not_null()
-_KEEPS_TALLY = _IS_RECORDED.any().over("site")
-
-
-@dataclass(frozen=True)
-class SecondEvent:
-    """What the second event can bear."""
-
-    days: pl.DataFrame
-    """The rows of DailyCounts that enter the estimate, with `has_tower` and `examined`."""
-    captures: pl.DataFrame
-    """Every recapture by hand, on those days or not."""
-    uses_external: bool
-    """Whether fish with only an external mark count as marked."""
-    warnings: tuple[str, ...]
-
-    @property
-    def towers(self) -> list[str]:
-        """The sites where telemetry finds the radio tags."""
-        return self.days.filter("has_tower")["site"].unique().sort().to_list()
-
-    @property
-    def busiest_site(self) -> str | None:
-        """The site that examined most fish."""
-        sites = self.days.group_by("site").agg(pl.col("examined").sum()).sort("examined", "site")
-        return sites["site"][-1] if sites.height else None
-
-
-def settle_second_event(
-    study: Study,
-    river: River,
-    fates: Fates,
-    health: Health,
-    counts: Counted,
-    unaccounted: Sequence[str] = (),
-) -> SecondEvent:
-    """Keep the days whose marks are known, and the marks that can be known on all of them.
-
-    `unaccounted` names sites already found to give no account of their external marks.
-    """
-    days = counts.days.filter("is_examined")
-    captures = hand_captures(study, river, days)
-    made = on_days(captures, days)
-    days = days.with_columns(has_tower=_has_tower(study, fates, health, days, made))
-    external = study.tags["frequency_khz"].null_count()
-    uses_external = external > 0 and not study.settings.estimate.radio_only
-    days = _tally_marks(days, made, uses_external)
-    warnings = []
-    if uses_external and (blind := unaccounted or _blind_towers(study, fates, days, made)):
-        uses_external = False
-        warnings.append(
-            f"External marks are not accounted for at {listed(blind)}, so the estimate rests on "
-            f"the radio tags alone and treats the {external:,} fish with only an external mark "
-            "as unmarked. To use them, fill in marked and marked_radio in counts."
-        )
-    is_mixed = pl.lit(False)
-    if external and not uses_external:
-        is_mixed = pl.col("site").is_in(_mixed_sites(days, made))
-        days = _radio_tallies(counts.days.filter("is_examined").with_columns(days["has_tower"]))
-        captures, made = captures.filter("is_radio"), made.filter("is_radio")
-    is_known = pl.col("has_tower") | (_was_looking(days, made) & ~is_mixed)
-    warnings += _name_unknown(days.filter(~is_known))
-    # A crew sees only the marks that pass while it is counting, so its days are not expanded.
-    days = days.filter(is_known).with_columns(
-        examined=pl.when("has_tower").then("count").otherwise("observed"),
-        variance=pl.when("has_tower").then("variance").otherwise(0.0),
-    )
-    return SecondEvent(days, captures, uses_external, tuple(warnings))
-
-
 def _tally_marks(days: pl.DataFrame, captures: pl.DataFrame, uses_external: bool) -> pl.DataFrame:
-    """A tally of radio tags alone serves as `marked` where it leaves no external mark out."""
+    """Fill a blank `marked` from `marked_radio`, where that would omit no external marks."""
     lists_external = pl.col("site").is_in(captures.filter(~pl.col("is_radio"))["site"].implode())
     is_complete = lists_external if uses_external else pl.lit(True)
     marked = pl.coalesce("marked", pl.when(is_complete).then("marked_radio"))
@@ -210,20 +212,23 @@ def _tally_marks(days: pl.DataFrame, captures: pl.DataFrame, uses_external: bool
 def _has_tower(
     study: Study, fates: Fates, health: Health, days: pl.DataFrame, captures: pl.DataFrame
 ) -> pl.Expr:
-    """A count station has a tower, unless it logged nothing and its crew is the better record."""
+    """Flag the sites where telemetry finds the radio tags.
+
+    These are the count stations, except those that logged nothing and have better crew records.
+    """
     if study.tags["frequency_khz"].is_null().all():
         return pl.lit(False)
     stations = set(study.stations.filter(role="count")["station"])
     by_crew = {*days.filter(_IS_RECORDED | _TELLS_RADIO)["site"], *captures["site"]}
-    unheard = (stations & by_crew) - set(health.listening["station"])
-    by_hand = unheard - _tracked_sites(unheard, fates, days, captures)
+    without_records = (stations & by_crew) - set(health.listening["station"])
+    by_hand = without_records - _tracked_sites(without_records, fates, days, captures)
     return pl.col("site").is_in(sorted(stations - by_hand))
 
 
 def _tracked_sites(
     sites: set[str], fates: Fates, days: pl.DataFrame, captures: pl.DataFrame
 ) -> set[str]:
-    """Where surveys found more radio tags beyond a weir than its crew saw, they serve as towers."""
+    """Find weirs to treat as towers, because surveys found radio tags that their crews missed."""
     passed = Counter(fates.fish.filter("is_recaptured")["recapture_site"]) if sites else Counter()
     surplus = {}
     for site in sites:
@@ -235,10 +240,10 @@ def _tracked_sites(
     return {site for site in sites if is_any_missed and surplus[site] >= 0}
 
 
-def _blind_towers(
+def _towers_missing_external_marks(
     study: Study, fates: Fates, days: pl.DataFrame, captures: pl.DataFrame
 ) -> list[str]:
-    """Sites where external marks went by that can be neither counted nor estimated."""
+    """Find tower sites where external marks passed but can be neither counted nor estimated."""
     towers = days.filter("has_tower")
     if not days["marked"].count() and captures["is_radio"].fill_null(False).all():
         return sorted(set(towers["site"]))
@@ -250,13 +255,13 @@ def _blind_towers(
         is_partial=pl.col("is_expanded").any() | pl.col("is_interpolated").any(),
     )
     has_records = pl.col("is_tallied") | pl.col("site").is_in(captures["site"].implode())
-    is_blind = ~pl.col("is_checked") & (~has_records | pl.col("is_partial"))
+    is_unaccounted = ~pl.col("is_checked") & (~has_records | pl.col("is_partial"))
     passed = fates.fish.filter("is_recaptured")["recapture_site"]
-    return sorted(sites.filter(is_blind, pl.col("site").is_in(passed.implode()))["site"])
+    return sorted(sites.filter(is_unaccounted, pl.col("site").is_in(passed.implode()))["site"])
 
 
 def _mixed_sites(days: pl.DataFrame, captures: pl.DataFrame) -> list[str]:
-    """Sites that saw marks without saying which were radio tags."""
+    """Find sites that recorded marks without saying which were radio tags."""
     unread = captures.filter(pl.col("fish_id").is_null())["site"]
     return sorted(
         {*days.filter(_IS_RECORDED)["site"], *unread} - {*days.filter(_TELLS_RADIO)["site"]}
@@ -270,19 +275,21 @@ def _radio_tallies(days: pl.DataFrame) -> pl.DataFrame:
 
 
 def _was_looking(days: pl.DataFrame, captures: pl.DataFrame) -> pl.Expr:
-    """Whether a crew without a tower was looking for marks that day.
+    """Flag the days on which a crew without a tower was looking for marks.
 
-    A site with a tally says so itself. One without is believed to have found none where such
-    sites' recaptures are listed in recoveries, or where no marks are recorded at all.
+    If the site keeps a tally, these are the days with an entry. A site without a tally is assumed
+    to have been looking if recoveries lists recaptures at sites without towers, or if the study has
+    no towers and no tallies at all.
     """
     by_hand = days.filter(~pl.col("has_tower"))
-    is_silent = by_hand.height == days.height and not days["marked"].count()
-    lists_recaptures = on_days(captures, by_hand).height > 0 or is_silent
+    has_no_tallies = by_hand.height == days.height and not days["marked"].count()
+    lists_recaptures = on_days(captures, by_hand).height > 0 or has_no_tallies
     was_looking = pl.when(_KEEPS_TALLY).then(_IS_RECORDED).otherwise(lists_recaptures)
     return was_looking & ~pl.col("is_interpolated")
 
 
-def _name_unknown(days: pl.DataFrame) -> list[str]:
+def _warn_about_unknown_marks(days: pl.DataFrame) -> list[str]:
+    """Warn about fish that were left out because the marks among them are unknown."""
     sites = days.filter(pl.col("count") != 0).group_by("site").agg(pl.len(), pl.col("count").sum())
     names = [
         f"{fish:,.0f} fish on {counted(length, 'day')} at {site}"

@@ -1,4 +1,4 @@
-"""How far the estimate moves when a decision that could have gone otherwise does."""
+"""Show how much the estimate changes under other fate decisions and other settings."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,13 +15,13 @@ from schemas.stages import Fates
 from schemas.tables.estimate_tables import Sensitivity
 
 Rebuild = Callable[[EstimateSettings], Experiment]
-"""Gathers the same season under other settings."""
+"""A function that builds the same season's experiment with other settings."""
 
 _DECISIONS = ("is_censored", "is_recaptured")
 
 
 def tabulate_sensitivity(experiment: Experiment, fates: Fates, rebuild: Rebuild) -> pl.DataFrame:
-    """The study's own design under other fates, and its own fates under other designs."""
+    """Recalculate the abundance with each alternative set of fates, and with other designs."""
     own = _figures(experiment)
     rows = [{"kind": "study", "variant": "As configured", "fish_changed": 0, **own}]
     variants = pl.concat([fates.variants.select(_columns()), _reviews(fates)])
@@ -31,7 +31,7 @@ def tabulate_sensitivity(experiment: Experiment, fates: Fates, rebuild: Rebuild)
         changed = changes.get((kind, variant), variants.clear()).select("fish_id", *_DECISIONS)
         key = tuple(changed.rows())
         if key not in known:
-            known[key] = _figures(_decide_otherwise(experiment, changed))
+            known[key] = _figures(_apply_decisions(experiment, changed))
         rows.append({"kind": kind, "variant": variant, "fish_changed": len(key), **known[key]})
     rows += [
         {"kind": "design", "variant": name, **_figures(other)}
@@ -56,12 +56,12 @@ def _figures(experiment: Experiment) -> dict[str, float | None]:
 
 
 def _reviews(fates: Fates) -> pl.DataFrame:
-    """Every close call decided so as to lower the estimate, and then so as to raise it."""
+    """Make two variants: every fish under review decided to lower the estimate, and to raise it."""
     fish = fates.fish.filter("needs_review")
     other = {name: pl.coalesce(name.replace("is_", "could_be_"), name) for name in _DECISIONS}
 
     def effect(is_censored: pl.Expr, is_recaptured: pl.Expr) -> pl.Expr:
-        """A recapture lowers the estimate, a mark never seen again raises it."""
+        """Return −1 for a recapture, 0 for a censored fish and 1 for a mark never seen again."""
         return pl.when(is_censored).then(0).when(is_recaptured).then(-1).otherwise(1)
 
     change = effect(*other.values()) - effect(*map(pl.col, _DECISIONS))
@@ -82,7 +82,7 @@ def _reviews(fates: Fates) -> pl.DataFrame:
 
 
 def _changes(variants: pl.DataFrame, fates: Fates) -> pl.DataFrame:
-    """The decisions that differ from the study's; one that is the same is null."""
+    """Keep the decisions that differ from the study's. An unchanged decision becomes null."""
     own = fates.fish.select("fish_id", *_DECISIONS)
     return (
         variants.join(own, on="fish_id", suffix="_own", maintain_order="left")
@@ -91,8 +91,8 @@ def _changes(variants: pl.DataFrame, fates: Fates) -> pl.DataFrame:
     )
 
 
-def _decide_otherwise(experiment: Experiment, changed: pl.DataFrame) -> Experiment:
-    """The same experiment with some radio-tagged fish decided anew. The crews' records stand."""
+def _apply_decisions(experiment: Experiment, changed: pl.DataFrame) -> Experiment:
+    """Apply changed decisions about radio-tagged fish. The crews' records stay the same."""
     marks = experiment.marks.join(
         changed, on="fish_id", how="left", suffix="_now", maintain_order="left"
     )
@@ -105,12 +105,12 @@ def _decide_otherwise(experiment: Experiment, changed: pl.DataFrame) -> Experime
 
 
 def _other_designs(experiment: Experiment, rebuild: Rebuild) -> Iterator[tuple[str, Experiment]]:
-    """Each setting that bears on this season, the other way."""
+    """Rebuild the experiment with each relevant setting switched to its alternative."""
     settings, marks = experiment.settings, experiment.marks
     pooled = {
         "stratify_by": (),
         "method": "chapman",
-        "first_captures_only": experiment.cuts_repeats,
+        "first_captures_only": experiment.first_captures_only,
     }
     unrecorded = "ignored" if settings.unrecorded == "missed" else "missed"
     choices: list[tuple[object, str, dict[str, object]]] = [
@@ -122,21 +122,29 @@ def _other_designs(experiment: Experiment, rebuild: Rebuild) -> Iterator[tuple[s
         ),
         (marks["is_radio"].n_unique() > 1 and experiment.event.towers, "", {"radio_only": True}),
         (any(w.radio_unrecorded for w in experiment.crews.weirs), "", {"unrecorded": unrecorded}),
-        (experiment.repeats.height, "", {"first_captures_only": not experiment.cuts_repeats}),
+        (
+            experiment.repeats.height,
+            "",
+            {"first_captures_only": not experiment.first_captures_only},
+        ),
         (settings.method == "darroch", "", {"adjust_ends": not settings.adjust_ends}),
     ]
-    for bears, name, update in choices:
-        if bears:
+    for applies, name, update in choices:
+        if applies:
             yield name or _as_typed(update), rebuild(settings.model_copy(update=update))
     lost = experiment.days.filter(pl.col("tags_lost") > 0)
     if lost.height and not experiment.crews.weirs:
         found = lost.select(
             "site", "date", fish=pl.col("tags_lost").cast(pl.Float64), is_missed=False
         )
-        unnamed = pl.concat([experiment.unnamed, found])
-        yield "Fish that lost their tag counted as recaptures", replace(experiment, unnamed=unnamed)
+        unidentified = pl.concat([experiment.unidentified, found])
+        yield (
+            "Fish that lost their tag counted as recaptures",
+            replace(experiment, unidentified=unidentified),
+        )
 
 
 def _as_typed(update: dict[str, object]) -> str:
+    """Format a setting as it would be written in study.toml."""
     ((key, value),) = update.items()
     return f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"

@@ -1,8 +1,7 @@
-"""The strata of each event, by time or by place.
+"""Divide a season into strata, and add up a pooled estimate for each stratum.
 
-Classes of sex and length, and how the fish examined divide among them.
-
-A pooled estimate for each stratum of sex, length or time, added up.
+`EventStrata` divide one event by time or place. `Classes` divide the fish of both events by sex or
+length.
 """
 
 import math
@@ -24,83 +23,21 @@ from pipeline.estimate.tally import Tally
 from schemas.estimate import Estimate, PooledMethod, Pooling
 from schemas.settings.estimate_settings import EstimateSettings
 
+_SEX_NAMES = {"F": "females", "M": "males"}
+_MAX_SHARE_OUTSIDE_STRATUM = 0.1
+
 
 @dataclass(frozen=True)
 class EventStrata:
-    """One event's strata, in order."""
+    """The strata of one event, in order."""
 
     names: tuple[str, ...]
     number: pl.Expr
-    """Each row's place in `names`."""
-
-
-def release_axis(experiment: Experiment, by: str) -> EventStrata:
-    """Strata of the marks: by time, bank or place."""
-    marks = experiment.marks
-    if by == "time":
-        period = experiment.periods.of_release()
-        return _numbered(period, name_spans(marks, period, "released"))
-    if by == "bank":
-        return named_axis(marks, pl.col("bank").fill_null("bank not recorded"))
-    return _places(marks)
-
-
-def recovery_axis(experiment: Experiment, by: str) -> EventStrata:
-    """Strata of the fish examined: by time, or by site in alphabetical order."""
-    if by == "site":
-        return named_axis(experiment.days, pl.col("site"))
-    return _recovery_periods(experiment, experiment.periods.of_recovery())
-
-
-def calendar_axis(experiment: Experiment) -> EventStrata:
-    """The second event in strata of its own, however short the marking season was."""
-    days_in = (pl.col("date") - pl.lit(experiment.days["date"].min())).dt.total_days()
-    return _recovery_periods(experiment, days_in // experiment.settings.stratum_days)
-
-
-def _recovery_periods(experiment: Experiment, period: pl.Expr) -> EventStrata:
-    days = pl.concat([experiment.days.select("date"), experiment.recaptures.select("date")])
-    return _numbered(period, name_spans(days, period, "date"))
-
-
-def _numbered(key: pl.Expr, names: dict[int, str]) -> EventStrata:
-    places = {index: place for place, index in enumerate(names)}
-    return EventStrata(
-        tuple(names.values()), key.replace_strict(places, default=None, return_dtype=pl.Int64)
-    )
-
-
-def named_axis(rows: pl.DataFrame, name: pl.Expr) -> EventStrata:
-    """One stratum for each name that the rows hold, in alphabetical order."""
-    names = tuple(rows.select(name.unique().sort()).to_series())
-    places = {word: place for place, word in enumerate(names)}
-    return EventStrata(names, name.replace_strict(places, default=None, return_dtype=pl.Int64))
-
-
-def _places(marks: pl.DataFrame) -> EventStrata:
-    """Releases on one reach are one place until a gap of 2 km parts them."""
-    where = marks.select("fish_id", "reach", "rkm").sort("reach", "rkm", nulls_last=True)
-    is_new = pl.col("reach").ne_missing(pl.col("reach").shift()) | (
-        pl.col("rkm").diff() > AT_A_SITE_KM
-    )
-    where = where.with_columns(
-        place=is_new.fill_null(False).cum_sum().rank("dense").cast(pl.Int64) - 1
-    )
-    places = where.group_by("place").agg(pl.col("reach").first(), pl.col("rkm").median())
-    names = tuple(
-        (reach or "place not recorded") + ("" if rkm is None else f", rkm {rkm:.0f}")
-        for _, reach, rkm in places.sort("place").iter_rows()
-    )
-    return EventStrata(
-        names, pl.col("fish_id").replace_strict(where["fish_id"], where["place"], default=None)
-    )
-
-
-_SEX_NAMES = {"F": "females", "M": "males"}
+    """Each row's index in `names`."""
 
 
 class NoEstimateError(Exception):
-    """The data so far cannot bear the design. The run goes on, and says why."""
+    """The data are too few for the chosen design. The run continues and reports the reason."""
 
     def __init__(self, why: str, pooling: Pooling | None = None) -> None:
         super().__init__(why)
@@ -109,85 +46,25 @@ class NoEstimateError(Exception):
 
 @dataclass(frozen=True)
 class Classes:
-    """A division of all fish."""
+    """A division of fish into classes of sex, length or both."""
 
     names: tuple[str, ...]
     number: pl.Expr
-    """Each fish's place in `names`; null if its sex or length is unknown."""
+    """Each fish's index in `names`; null if its sex or length is unknown."""
 
     def total(self, fish: pl.DataFrame, weight: str) -> Floats:
-        """The weight in each class, of the fish whose class is known."""
+        """Sum the weights in each class, ignoring fish of unknown class."""
         known = fish.select(weight, number=self.number).drop_nulls()
         return np.bincount(known["number"], known[weight], len(self.names)).astype(float)
 
     def shares(self, fish: pl.DataFrame, weight: str, who: str) -> Floats:
-        """Each class's share of those fish."""
+        """Calculate each class's share of the fish. `who` names the fish in the error message."""
         if len(self.names) == 1:
             return np.ones(1)
         totals = self.total(fish, weight)
         if not totals.any():
             raise NoEstimateError(f"None of the {who} has the sex or length that the strata need.")
         return np.asarray(totals / totals.sum())
-
-
-def classes_of(settings: EstimateSettings) -> Classes:
-    """The classes that the settings ask for: one, if they ask for none."""
-    breaks = settings.length_breaks_mm if "length" in settings.traits else ()
-    if "sex" not in settings.traits:
-        return length_classes(breaks)
-    own = settings.female_length_breaks_mm
-    female, male = length_classes(breaks if own is None else own), length_classes(breaks)
-    names = [
-        _SEX_NAMES[sex] if len(lengths.names) == 1 else f"{_SEX_NAMES[sex]} {name}"
-        for sex, lengths in (("F", female), ("M", male))
-        for name in lengths.names
-    ]
-    number = pl.when(pl.col("sex") == "F").then(female.number)
-    return Classes(
-        tuple(names), number.when(pl.col("sex") == "M").then(len(female.names) + male.number)
-    )
-
-
-def length_classes(breaks: Sequence[float]) -> Classes:
-    """Classes that each begin at a break.
-
-    >>> length_classes([600, 750]).names
-    ('under 600 mm', '600 to under 750 mm', '750 mm and over')
-    """
-    if not breaks:
-        return Classes(("all",), pl.repeat(0, pl.len(), dtype=pl.Int64))
-    middle = (f"{low:g} to under {high:g} mm" for low, high in pairwise(breaks))
-    names = (f"under {breaks[0]:g} mm", *middle, f"{breaks[-1]:g} mm and over")
-    length = pl.col("length_mm")
-    passed = pl.sum_horizontal(length >= at for at in breaks).cast(pl.Int64)
-    return Classes(names, pl.when(length.is_not_null()).then(passed))
-
-
-def weigh_samples(experiment: Experiment, is_usable: pl.Expr) -> pl.DataFrame:
-    """The usable samples, each with the `weight` of the fish examined that it stands for."""
-    sites = experiment.days.group_by("site").agg(pl.col("examined").sum())
-    return (
-        experiment.samples.filter(is_usable)
-        .join(sites.filter(pl.col("examined") > 0), on="site", maintain_order="left")
-        .with_columns(weight=pl.col("examined") / pl.len().over("site"))
-    )
-
-
-def share_uncertainty(samples: pl.DataFrame, examined: float) -> float:
-    """1/n for a weighted sample of the fish examined, less the part of them that was sampled."""
-    size = effective_size(samples["weight"].to_numpy())
-    return max(1 - size / examined, 0) / size
-
-
-def subsampling_variance(sizes: Floats, shares: Floats, uncertainty: float) -> float:
-    """What a sum over classes gains in variance when their shares of C come from a sample."""
-    if len(sizes) == 1:
-        return 0.0
-    used = shares > 0
-    return max(float((sizes[used] ** 2 / shares[used]).sum() - sizes.sum() ** 2), 0) * uncertainty
-
-
-_MOST_STRAYS = 0.1
 
 
 @dataclass(frozen=True)
@@ -203,36 +80,22 @@ class StratumCounts:
     warnings: tuple[str, ...] = ()
 
     def sizes(self, method: PooledMethod) -> Floats:
-        """Each stratum's abundance."""
+        """Calculate each stratum's abundance."""
         if not (self.recaptured > 0).all():
             empty = self.names[int(self.recaptured.argmin())]
             raise NoEstimateError(f"The stratum {empty} has no recaptures. Use wider strata.")
         return abundance(method, self.marked, self.examined, self.recaptured)
 
 
-def split_experiment(experiment: Experiment) -> StratumCounts:
-    """Divide M, C and R as the settings ask. A stratum without any fish is no stratum."""
-    split = _by_class(experiment) if experiment.settings.traits else _by_time(experiment)
-    used = (split.marked > 0) | (split.examined > 0)
-    names = tuple(name for name, is_used in zip(split.names, used, strict=True) if is_used)
-    return replace(
-        split,
-        names=names,
-        marked=split.marked[used],
-        examined=split.examined[used],
-        recaptured=split.recaptured[used],
-    )
-
-
 def estimate_summed(
     experiment: Experiment, method: PooledMethod, options: IntervalOptions
 ) -> Estimate:
-    """The sum, with the errors that the strata share counted in its variance."""
+    """Add up the estimates of the strata. The variance includes errors that they share."""
     split = split_experiment(experiment)
     sizes, shares = split.sizes(method), split.examined / split.examined.sum()
     shared = experiment.relative_variance
     extra = shared * sizes.sum() ** 2 + subsampling_variance(sizes, shares, split.uncertainty)
-    # The strata are drawn independently, so each takes the error that makes their sum's right.
+    # Strata are simulated independently, so divide the shared variance among them.
     each = extra / (sizes**2).sum()
     rows = zip(split.names, split.marked, split.examined, split.recaptured, strict=True)
     tallies = {
@@ -249,9 +112,23 @@ def estimate_summed(
     return estimate.model_copy(update={"strata": strata, "warnings": warnings})
 
 
+def split_experiment(experiment: Experiment) -> StratumCounts:
+    """Divide M, C and R into the strata that the settings ask for, dropping empty strata."""
+    split = _by_class(experiment) if experiment.settings.traits else _by_time(experiment)
+    used = (split.marked > 0) | (split.examined > 0)
+    names = tuple(name for name, is_used in zip(split.names, used, strict=True) if is_used)
+    return replace(
+        split,
+        names=names,
+        marked=split.marked[used],
+        examined=split.examined[used],
+        recaptured=split.recaptured[used],
+    )
+
+
 def _by_class(experiment: Experiment) -> StratumCounts:
-    """Fish of unknown sex or length are divided as the known ones are."""
-    classes = classes_of(experiment.settings)
+    """Divide M, C and R by sex or length. Fish of unknown class are prorated."""
+    classes = make_classes(experiment.settings)
     samples = weigh_samples(experiment, classes.number.is_not_null())
     return StratumCounts(
         classes.names,
@@ -263,6 +140,7 @@ def _by_class(experiment: Experiment) -> StratumCounts:
 
 
 def _by_time(experiment: Experiment) -> StratumCounts:
+    """Divide M, C and R by time, and warn if many recaptures fall outside their own stratum."""
     periods, recaptures = experiment.periods, experiment.recaptures
 
     def total(rows: pl.DataFrame, stratum: pl.Expr, weight: str) -> Floats:
@@ -280,5 +158,124 @@ def _by_time(experiment: Experiment) -> StratumCounts:
         total(experiment.marks, periods.of_release(), "weight"),
         total(experiment.days, periods.of_recovery(), "examined"),
         total(recaptures, periods.of_recovery(), "fish"),
-        warnings=(warning,) if strays > _MOST_STRAYS else (),
+        warnings=(warning,) if strays > _MAX_SHARE_OUTSIDE_STRATUM else (),
     )
+
+
+def stratify_releases(experiment: Experiment, by: str) -> EventStrata:
+    """Stratify the marks by time, bank or place of release."""
+    marks = experiment.marks
+    if by == "time":
+        period = experiment.periods.of_release()
+        return _numbered(period, name_spans(marks, period, "released"))
+    if by == "bank":
+        return stratify_by_name(marks, pl.col("bank").fill_null("bank not recorded"))
+    return _places(marks)
+
+
+def stratify_recoveries(experiment: Experiment, by: str) -> EventStrata:
+    """Stratify the fish examined by time, or by site in alphabetical order."""
+    if by == "site":
+        return stratify_by_name(experiment.days, pl.col("site"))
+    return _recovery_periods(experiment, experiment.periods.of_recovery())
+
+
+def stratify_by_calendar(experiment: Experiment) -> EventStrata:
+    """Stratify the second event by its own dates, regardless of the marking season's length."""
+    days_in = (pl.col("date") - pl.lit(experiment.days["date"].min())).dt.total_days()
+    return _recovery_periods(experiment, days_in // experiment.settings.stratum_days)
+
+
+def _recovery_periods(experiment: Experiment, period: pl.Expr) -> EventStrata:
+    days = pl.concat([experiment.days.select("date"), experiment.recaptures.select("date")])
+    return _numbered(period, name_spans(days, period, "date"))
+
+
+def _numbered(key: pl.Expr, names: dict[int, str]) -> EventStrata:
+    places = {index: place for place, index in enumerate(names)}
+    return EventStrata(
+        tuple(names.values()), key.replace_strict(places, default=None, return_dtype=pl.Int64)
+    )
+
+
+def stratify_by_name(rows: pl.DataFrame, name: pl.Expr) -> EventStrata:
+    """Make one stratum for each distinct name in the rows, in alphabetical order."""
+    names = tuple(rows.select(name.unique().sort()).to_series())
+    places = {word: place for place, word in enumerate(names)}
+    return EventStrata(names, name.replace_strict(places, default=None, return_dtype=pl.Int64))
+
+
+def _places(marks: pl.DataFrame) -> EventStrata:
+    """Group releases into places. A new place starts on another reach or after a gap over 2 km."""
+    where = marks.select("fish_id", "reach", "rkm").sort("reach", "rkm", nulls_last=True)
+    is_new = pl.col("reach").ne_missing(pl.col("reach").shift()) | (
+        pl.col("rkm").diff() > AT_A_SITE_KM
+    )
+    where = where.with_columns(
+        place=is_new.fill_null(False).cum_sum().rank("dense").cast(pl.Int64) - 1
+    )
+    places = where.group_by("place").agg(pl.col("reach").first(), pl.col("rkm").median())
+    names = tuple(
+        (reach or "place not recorded") + ("" if rkm is None else f", rkm {rkm:.0f}")
+        for _, reach, rkm in places.sort("place").iter_rows()
+    )
+    return EventStrata(
+        names, pl.col("fish_id").replace_strict(where["fish_id"], where["place"], default=None)
+    )
+
+
+def make_classes(settings: EstimateSettings) -> Classes:
+    """Return the classes that the settings ask for, or a single class if they ask for none."""
+    breaks = settings.length_breaks_mm if "length" in settings.traits else ()
+    if "sex" not in settings.traits:
+        return length_classes(breaks)
+    own = settings.female_length_breaks_mm
+    female, male = length_classes(breaks if own is None else own), length_classes(breaks)
+    names = [
+        _SEX_NAMES[sex] if len(lengths.names) == 1 else f"{_SEX_NAMES[sex]} {name}"
+        for sex, lengths in (("F", female), ("M", male))
+        for name in lengths.names
+    ]
+    number = pl.when(pl.col("sex") == "F").then(female.number)
+    return Classes(
+        tuple(names), number.when(pl.col("sex") == "M").then(len(female.names) + male.number)
+    )
+
+
+def length_classes(breaks: Sequence[float]) -> Classes:
+    """Make length classes. Each break is the shortest length of a new class.
+
+    >>> length_classes([600, 750]).names
+    ('under 600 mm', '600 to under 750 mm', '750 mm and over')
+    """
+    if not breaks:
+        return Classes(("all",), pl.repeat(0, pl.len(), dtype=pl.Int64))
+    middle = (f"{low:g} to under {high:g} mm" for low, high in pairwise(breaks))
+    names = (f"under {breaks[0]:g} mm", *middle, f"{breaks[-1]:g} mm and over")
+    length = pl.col("length_mm")
+    passed = pl.sum_horizontal(length >= at for at in breaks).cast(pl.Int64)
+    return Classes(names, pl.when(length.is_not_null()).then(passed))
+
+
+def weigh_samples(experiment: Experiment, is_usable: pl.Expr) -> pl.DataFrame:
+    """Select the usable samples, and weight each by the number of fish examined it represents."""
+    sites = experiment.days.group_by("site").agg(pl.col("examined").sum())
+    return (
+        experiment.samples.filter(is_usable)
+        .join(sites.filter(pl.col("examined") > 0), on="site", maintain_order="left")
+        .with_columns(weight=pl.col("examined") / pl.len().over("site"))
+    )
+
+
+def share_uncertainty(samples: pl.DataFrame, examined: float) -> float:
+    """Calculate 1/n for a weighted sample, with the finite population correction."""
+    size = effective_size(samples["weight"].to_numpy())
+    return max(1 - size / examined, 0) / size
+
+
+def subsampling_variance(sizes: Floats, shares: Floats, uncertainty: float) -> float:
+    """Calculate the variance added to a sum over classes when a sample divides C among them."""
+    if len(sizes) == 1:
+        return 0.0
+    used = shares > 0
+    return max(float((sizes[used] ** 2 / shares[used]).sum() - sizes.sum() ** 2), 0) * uncertainty

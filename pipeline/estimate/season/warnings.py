@@ -1,4 +1,4 @@
-"""Warnings: where the data or the tests go against the estimate as it was configured."""
+"""Warn when the data or the assumption tests suggest that the estimate is unreliable."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.estimate.season.assumption_tests import TRAIT_COLUMNS
 from pipeline.estimate.season.experiment import Experiment
-from pipeline.estimate.season.second_event import DAY, doubt_captures
+from pipeline.estimate.season.second_event import DAY, warn_about_captures
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from pipeline.wording import counted, day_name, listed
@@ -15,22 +15,22 @@ from schemas.estimate import Diagnostic
 from schemas.stages import Fates, Health
 from schemas.study import Study
 
-_SURELY_SOME = 5
-"""A site that should have seen this many marks sees none less than one time in a hundred."""
-_MATERIAL = 0.05
-_MOST_UNMEASURED = 0.2
+_MIN_EXPECTED_MARKS = 5
+"""With this many marks expected, the chance of seeing none is under 1%."""
+_MIN_SHARE_TO_WARN = 0.05
+_MAX_SHARE_UNMEASURED = 0.2
 _NO_ESTIMATOR_CORRECTS = ("tag_loss", "mark_types", "repeat_capture", "marked_share_by_distance")
 
 
-def doubt_data(
+def warn_about_data(
     study: Study, river: River, fates: Fates, health: Health, experiment: Experiment
 ) -> Iterator[str]:
-    """Everything in the season's tables that may make the estimate other than it seems."""
+    """Warn about anything in the season's data that may bias the estimate."""
     marks = experiment.marks
     yield from experiment.event.warnings
     yield from experiment.crews.warnings
     counted_ids = marks.filter("is_recaptured")["fish_id"]
-    yield from doubt_captures(study, experiment.event.captures, experiment.days, counted_ids)
+    yield from warn_about_captures(study, experiment.event.captures, experiment.days, counted_ids)
     if provisional := int(fates.fish["is_provisional"].sum()):
         yield (
             f"The season is not over: {counted(provisional, 'fate is', 'fates are')} provisional, "
@@ -41,7 +41,7 @@ def doubt_data(
             "The season is not over: marks still on their way count as not recaptured, and more "
             "fish may come. The estimate will change."
         )
-    yield from _samples_apart(study, experiment)
+    yield from _samples_without_counts(study, experiment)
     if (dropped := marks.filter("is_recaptured", ~pl.col("is_valid"))).height:
         yield (
             f"{listed(dropped['fish_id'])} reached the second event but "
@@ -51,14 +51,14 @@ def doubt_data(
     if experiment.has_recaptures:
         yield from _late_releases(experiment)
         yield from _repeats(experiment)
-        yield from _sites_in_line(study, river, experiment)
+        yield from _towers_in_series(study, river, experiment)
         yield from _sites_without_marks(experiment)
-        yield from _deaf_towers(study, health, experiment)
+        yield from _tower_outages(study, health, experiment)
         yield from _unmeasured(experiment)
 
 
-def doubt_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> Iterator[str]:
-    """The tests that go against the configured method. It is never changed for the analyst."""
+def warn_about_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> Iterator[str]:
+    """Warn about tests that reject the chosen method's assumptions. The method is not changed."""
     settings = experiment.settings
     failed = {test.name: test.verdict for test in tests if test.holds is False}
     if (
@@ -79,7 +79,8 @@ def doubt_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> Iterato
         )
 
 
-def _samples_apart(study: Study, experiment: Experiment) -> Iterator[str]:
+def _samples_without_counts(study: Study, experiment: Experiment) -> Iterator[str]:
+    """Say how samples from sites without counts were used."""
     apart = study.samples.join(study.counts, on="site", how="anti")
     if apart.is_empty() or experiment.days.is_empty():
         return
@@ -95,9 +96,10 @@ def _samples_apart(study: Study, experiment: Experiment) -> Iterator[str]:
 
 
 def _late_releases(experiment: Experiment) -> Iterator[str]:
+    """Warn if many marks were released too late to be recaptured."""
     last = experiment.days["date"].sort()[-1]
     late = experiment.marks.filter(pl.col("released") >= last)["weight"].sum()
-    if late > _MATERIAL * experiment.marked and not experiment.settings.adjust_ends:
+    if late > _MIN_SHARE_TO_WARN * experiment.marked and not experiment.settings.adjust_ends:
         yield (
             f"{late:,.0f} of the marks were released on or after {day_name(last)}, the last day "
             "examined. The estimate holds only if fish were marked at one rate all season."
@@ -105,10 +107,11 @@ def _late_releases(experiment: Experiment) -> Iterator[str]:
 
 
 def _repeats(experiment: Experiment) -> Iterator[str]:
+    """Warn if fish were caught more than once and the settings do not say how to count them."""
     if (
         experiment.repeats.height
         and experiment.settings.first_captures_only is None
-        and not experiment.cuts_repeats
+        and not experiment.first_captures_only
     ):
         yield (
             f"Marked fish were caught again {counted(experiment.repeats.height, 'time')}, and "
@@ -117,7 +120,8 @@ def _repeats(experiment: Experiment) -> Iterator[str]:
         )
 
 
-def _sites_in_line(study: Study, river: River, experiment: Experiment) -> Iterator[str]:
+def _towers_in_series(study: Study, river: River, experiment: Experiment) -> Iterator[str]:
+    """Warn if one tower is upstream of another, so that fish are counted twice."""
     towers = study.stations.filter(pl.col("station").is_in(experiment.event.towers))
     if towers.height < 2:
         return
@@ -135,10 +139,11 @@ def _sites_in_line(study: Study, river: River, experiment: Experiment) -> Iterat
 
 
 def _sites_without_marks(experiment: Experiment) -> Iterator[str]:
+    """Warn about sites that found no marks although several were expected."""
     sites = experiment.days.join(experiment.recaptures, on="site", how="anti")
     expected = pl.col("examined").sum() * experiment.recaptured / experiment.examined
     sites = sites.group_by("site").agg(pl.col("examined").sum(), expected=expected).sort("site")
-    for site, fish, marks in sites.filter(pl.col("expected") >= _SURELY_SOME).iter_rows():
+    for site, fish, marks in sites.filter(pl.col("expected") >= _MIN_EXPECTED_MARKS).iter_rows():
         yield (
             f"No mark was found among the {fish:,.0f} fish examined at {site}, where about "
             f"{marks:,.0f} were to be expected. If its downloads or its recaptures are not in "
@@ -146,12 +151,12 @@ def _sites_without_marks(experiment: Experiment) -> Iterator[str]:
         )
 
 
-def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterator[str]:
-    """Days counted while a tower was not listening lose their recaptures, unless found later."""
+def _tower_outages(study: Study, health: Health, experiment: Experiment) -> Iterator[str]:
+    """Warn about days counted during a tower outage, whose recaptures may have been missed."""
     days = experiment.days.filter("has_tower")
-    deaf = _deaf_days(study, health, days).group_by("site").agg(pl.len(), pl.sum("examined"))
+    in_outage = _outage_days(study, health, days).group_by("site").agg(pl.len(), pl.sum("examined"))
     radio = experiment.recaptures.filter("is_radio")
-    listened = float(days["examined"].sum()) - float(deaf["examined"].sum())
+    listened = float(days["examined"].sum()) - float(in_outage["examined"].sum())
     rate = radio.filter("is_dated").height / listened if listened >= 1 else 0
     if days.height and listened < 1:
         yield (
@@ -159,10 +164,12 @@ def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterat
             "counted, so the radio recaptures are only the fish located beyond. Any that surveys "
             "missed make the estimate too high: add the downloads, if there are some."
         )
-    for site, length, fish in deaf.sort("site").iter_rows():
+    for site, length, fish in in_outage.sort("site").iter_rows():
         expected, found = fish * rate, radio.filter(~pl.col("is_dated"), site=site).height
         # Where flights found some, the rest may be chance: two standard deviations are allowed.
-        allowed = max(2 * math.sqrt(max(expected, 0)) if found else 1, _MATERIAL * radio.height)
+        allowed = max(
+            2 * math.sqrt(max(expected, 0)) if found else 1, _MIN_SHARE_TO_WARN * radio.height
+        )
         if expected - found >= allowed:
             yield (
                 f"The tower at {site} was not listening, or has no download yet, for "
@@ -173,8 +180,8 @@ def _deaf_towers(study: Study, health: Health, experiment: Experiment) -> Iterat
             )
 
 
-def _deaf_days(study: Study, health: Health, days: pl.DataFrame) -> pl.DataFrame:
-    """The days that lie in an outage, or outside the span of the station's records."""
+def _outage_days(study: Study, health: Health, days: pl.DataFrame) -> pl.DataFrame:
+    """Select the days in an outage, or before or after the station's records."""
     outages = health.outages.select(
         site="station",
         first=local_day("from", study.settings.timezone),
@@ -191,7 +198,7 @@ def _deaf_days(study: Study, health: Health, days: pl.DataFrame) -> pl.DataFrame
 
 
 def _unmeasured(experiment: Experiment) -> Iterator[str]:
-    """Strata of sex or length are only as good as the share of fish that can be put in them."""
+    """Warn if many fish lack the sex or length needed to assign them to a stratum."""
     columns = [TRAIT_COLUMNS[trait] for trait in experiment.settings.traits]
     if not columns:
         return
@@ -204,7 +211,7 @@ def _unmeasured(experiment: Experiment) -> Iterator[str]:
     }
     for who, (rows, amount, is_known) in events.items():
         share = rows.select(pl.col(amount).filter(is_known).sum() / pl.sum(amount)).item()
-        if 0 < share < 1 - _MOST_UNMEASURED:
+        if 0 < share < 1 - _MAX_SHARE_UNMEASURED:
             yield (
                 f"{1 - share:.0%} of the {who} have no known stratum, and were divided as the "
                 "rest are. The interval does not allow for that."

@@ -1,4 +1,4 @@
-"""The arithmetic of the estimate, laid out so that a reader can repeat it."""
+"""Tables that show the arithmetic of the estimate, so that a reader can repeat it."""
 
 from collections.abc import Iterator
 from enum import StrEnum, auto
@@ -31,7 +31,7 @@ class Step(StrEnum):
 Steps = Iterator[tuple[Step, str, float]]
 """Each step's kind, its label, and the fish that it adds (or removes, if negative)."""
 
-_NOTHING = 1e-6
+_NEGLIGIBLE_FISH = 1e-6
 _ENDS = "Adjusted for travel time at the season's ends"
 _KINDS = {
     "radio_recaptures": ("Radio tags", pl.col("is_radio")),
@@ -50,7 +50,11 @@ _KINDS = {
 def tabulate_worksheet(
     study: Study, counts: Counted, experiment: Experiment, estimate: Estimate
 ) -> tuple[pl.DataFrame, dict[str, float]]:
-    """Each part's first step, the later ones that change it, and its total."""
+    """List the steps that lead to M, C, R and N.
+
+    Return the table, and the total fish for each kind of `Step` in it. Steps that change nothing
+    are left out of both.
+    """
     parts = {
         "marked": (_marked(study, experiment, estimate), "Marks in the experiment (M)"),
         "examined": (_examined(counts, experiment, estimate), "Fish examined (C)"),
@@ -60,7 +64,7 @@ def tabulate_worksheet(
     fish_by_step: dict[str, float] = {}
     for part, (steps, total) in parts.items():
         for step, label, fish in steps:
-            if abs(fish) > _NOTHING:
+            if abs(fish) > _NEGLIGIBLE_FISH:
                 rows.append((part, label, fish, False))
                 fish_by_step[step.value] = fish_by_step.get(step, 0.0) + fish
         rows.append((part, total, getattr(estimate, part), True))
@@ -128,7 +132,7 @@ def _recaptured(experiment: Experiment) -> Steps:
 
 
 def tabulate_sites(experiment: Experiment) -> pl.DataFrame:
-    """The fish examined and the recaptures of each kind, by site."""
+    """Tabulate the fish examined and each kind of recapture, by site."""
     kinds = {name: pl.col("fish").filter(is_kind).sum() for name, (_, is_kind) in _KINDS.items()}
     examined = pl.col("examined")
     return RecaptureSites.conform(
@@ -142,7 +146,7 @@ def tabulate_sites(experiment: Experiment) -> pl.DataFrame:
 
 
 def tabulate_strata(estimate: Estimate) -> pl.DataFrame:
-    """The estimate's strata as a table."""
+    """Tabulate the strata of the estimate."""
     first = "release" if estimate.method == "darroch" else "both"
     events = {first: estimate.strata, "recovery": estimate.recovery_strata}
     return Strata.from_rows(

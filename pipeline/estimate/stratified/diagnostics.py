@@ -1,4 +1,4 @@
-"""What can be wrong with a stratified estimate, in words. Pooling is the cure for each."""
+"""Find and describe problems with a Darroch estimate. Pooling strata is the remedy for each."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,8 +16,8 @@ from schemas.estimate import Diagnostic
 _ALPHA = 0.05
 
 
-def obstacle(table: RecoveryTable) -> str | None:
-    """Why the table has no estimate at all, if it has none."""
+def why_no_estimate(table: RecoveryTable) -> str | None:
+    """Return the reason that the table gives no estimate, or None if it gives one."""
     rows, columns = table.recaptured.shape
     if rows > columns:
         return (
@@ -37,16 +37,16 @@ def obstacle(table: RecoveryTable) -> str | None:
     return None
 
 
-def table_faults(table: RecoveryTable) -> Iterator[str]:
-    """Weaknesses that show before any fit."""
+def table_warnings(table: RecoveryTable) -> Iterator[str]:
+    """Warn about sparse or nearly singular tables. No fit is needed to find these."""
     if (is_sparse := table.recaptured.sum(axis=1) < FEW_RECAPTURES).any():
         yield (
             f"There are fewer than {FEW_RECAPTURES} recaptures from "
             f"{_strata('release', table.rows, is_sparse)}, so the estimate may be badly biased."
         )
-    if (is_bare := table.recaptured.sum(axis=0) == 0).any():
+    if (has_no_marks := table.recaptured.sum(axis=0) == 0).any():
         yield (
-            f"No mark was found in {_strata('recovery', table.columns, is_bare)}, so nothing "
+            f"No mark was found in {_strata('recovery', table.columns, has_no_marks)}, so nothing "
             "shows which release stratum those fish belong to."
         )
     if _may_be_singular(table):
@@ -56,27 +56,30 @@ def table_faults(table: RecoveryTable) -> Iterator[str]:
         )
 
 
-def fit_faults(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
-    """Impossible values, and doubts about the maximum."""
+def fit_warnings(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
+    """Warn about inadmissible values, and about an unclear maximum of the likelihood."""
     if len(table.rows) == len(table.columns):
-        yield from _square_faults(table, fit)
+        yield from _closed_form_warnings(table, fit)
     if fit.kind == "likelihood" and (fit.odds == 0).any():
         yield (
             f"The fit puts the first event's capture probability at 1 in "
             f"{_strata('release', table.rows, fit.odds == 0)}, as if every fish there had been "
             "marked. The standard error leaves out the doubt about that."
         )
-    if fit.rivals:
-        rivals = listed((f"{size:,.0f} fish ({gap:.1f} lower)" for size, gap in fit.rivals), most=4)
+    if fit.other_maxima:
+        other_maxima = listed(
+            (f"{size:,.0f} fish ({gap:.1f} lower)" for size, gap in fit.other_maxima), most=4
+        )
         yield (
-            f"A rival maximum comes close to the best in log likelihood, at {rivals}. The standard "
+            f"A rival maximum comes close to the best in log likelihood, at {other_maxima}. The standard "
             "error does not allow for that."
         )
     if math.isnan(fit.variance):
         yield "The likelihood has no clear maximum, so no estimate from it can be trusted."
 
 
-def _square_faults(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
+def _closed_form_warnings(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
+    """Warn where the closed-form solution gives impossible numbers or probabilities."""
     square = closed_form(table)
     if (is_negative := square.odds < 0).any():
         instead = " The maximum-likelihood fit is given instead." * (fit.kind == "likelihood")
@@ -92,7 +95,7 @@ def _square_faults(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
 
 
 def _may_be_singular(table: RecoveryTable) -> bool:
-    """Bartlett's test of the smallest canonical correlation of release with recovery strata."""
+    """Check for near singularity, by Bartlett's test of the smallest canonical correlation."""
     counts = table.recaptured[:, table.recaptured.sum(axis=0) > 0]
     rows, columns = counts.shape
     if rows == 1:
@@ -103,18 +106,18 @@ def _may_be_singular(table: RecoveryTable) -> bool:
 
 
 def goodness_of_fit(table: RecoveryTable, fit: TableFit) -> tuple[Diagnostic, ...]:
-    """The G² test of the fit, where spare recovery strata leave something to test."""
+    """Run the G² goodness-of-fit test. It needs more recovery strata than release strata."""
     df = len(table.columns) - len(table.rows)
     if df == 0:
         return ()
-    p_value = float(chdtrc(df, 2 * fit.shortfall))
+    p_value = float(chdtrc(df, 2 * fit.half_deviance))
     holds = p_value >= _ALPHA
     return (
         Diagnostic(
             name="darroch_fit",
             question="Do the release strata account for the marked share in each recovery stratum?",
             statistic_name="G-square",
-            statistic=2 * fit.shortfall,
+            statistic=2 * fit.half_deviance,
             df=df,
             p_value=p_value,
             holds=holds,

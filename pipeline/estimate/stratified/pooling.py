@@ -1,10 +1,10 @@
-"""Finding a pooling that cures a table's faults, by merging neighbours one pair at a time."""
+"""Propose a pooling of strata that removes a table's problems."""
 
 import numpy as np
 
 from pipeline.estimate.checks import FEW_RECAPTURES
 from pipeline.estimate.formulas import Floats
-from pipeline.estimate.stratified.diagnostics import fit_faults, obstacle, table_faults
+from pipeline.estimate.stratified.diagnostics import fit_warnings, table_warnings, why_no_estimate
 from pipeline.estimate.stratified.likelihood import fit_table, reaches_boundary
 from pipeline.estimate.stratified.table import Groups, RecoveryTable, write_groups
 from schemas.estimate import Pooling
@@ -12,29 +12,51 @@ from schemas.problems import InputError
 
 
 class PoolingNeededError(InputError):
-    """The table gives no estimate as it stands. With `pooling` it does."""
+    """The error that `darroch` raises when a table gives no estimate until strata are pooled.
+
+    Attributes
+    ----------
+    pooling : Pooling
+        A pooling that gives an estimate. Pass its `rows` and `columns` back to `darroch`.
+
+    References
+    ----------
+    Darroch, J. N. 1961. Biometrika 48:241–260.
+
+    Examples
+    --------
+    >>> from pipeline.estimate import darroch
+    >>> try:
+    ...     darroch(released=[250, 400], recaptured=[[20, 5], [0, 0]], unmarked=[180, 805])
+    ... except PoolingNeededError as error:
+    ...     print(error.pooling.rows)
+    1-2
+    """
 
     pooling: Pooling
 
 
 def propose_pooling(table: RecoveryTable, rows: Groups, columns: Groups) -> Pooling:
-    """Merge on from the given pooling until no fault is left, or only one release stratum."""
-    rows = _absorb_empty(rows, table.released)
-    columns = _absorb_empty(columns, table.recaptured.sum(axis=0))
-    while len(rows) > 1 and not _is_sound(pooled := table.pool(rows, columns)):
+    """Merge neighbouring strata, starting from the given pooling, until no warning remains.
+
+    Merging also stops when only one release stratum is left.
+    """
+    rows = _merge_empty(rows, table.released)
+    columns = _merge_empty(columns, table.recaptured.sum(axis=0))
+    while len(rows) > 1 and not _has_no_warnings(pooled := table.pool(rows, columns)):
         first = _pair_to_merge(pooled)
         rows = (*rows[:first], _join(rows[first], rows[first + 1]), *rows[first + 2 :])
     return Pooling(rows=write_groups(rows), columns=write_groups(columns))
 
 
-def _is_sound(table: RecoveryTable) -> bool:
-    if obstacle(table) or any(table_faults(table)) or reaches_boundary(table):
+def _has_no_warnings(table: RecoveryTable) -> bool:
+    if why_no_estimate(table) or any(table_warnings(table)) or reaches_boundary(table):
         return False
-    return not any(fit_faults(table, fit_table(table)))
+    return not any(fit_warnings(table, fit_table(table)))
 
 
-def _absorb_empty(groups: Groups, counts: Floats) -> Groups:
-    """Join each group whose count is nothing to a neighbour."""
+def _merge_empty(groups: Groups, counts: Floats) -> Groups:
+    """Merge each group that has a count of zero into a neighbour."""
     merged = [groups[0]]
     for group in groups[1:]:
         if counts[list(group)].any() and counts[list(merged[-1])].any():
@@ -49,7 +71,11 @@ def _join(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _pair_to_merge(table: RecoveryTable) -> int:
-    """The first of the two neighbours whose marks fared most alike; a sparse row goes first."""
+    """Choose two neighbouring release strata to merge, and return the index of the first.
+
+    The pair with the most similar recaptures is chosen. If a stratum has too few recaptures, the
+    pair must include the one with the fewest.
+    """
     histories = np.column_stack([table.recaptured, table.never_recovered])
     upper, lower = histories[:-1], histories[1:]
     differences = _log_likelihood(upper) + _log_likelihood(lower) - _log_likelihood(upper + lower)

@@ -1,4 +1,4 @@
-"""The table of releases and recoveries, and the merging of its strata."""
+"""The table of releases and recoveries, and the pooling of its strata."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ _RUN = re.compile(r"\s*([0-9]{1,6})\s*(?:[-–]\s*([0-9]{1,6})\s*)?")
 
 @dataclass(frozen=True)
 class RecoveryTable:
-    """Rows are release strata and columns recovery strata."""
+    """Darroch's table. Rows are release strata and columns are recovery strata."""
 
     released: Floats
     recaptured: Floats
@@ -43,7 +43,7 @@ class RecoveryTable:
         return float(self.released.sum() + self.unmarked.sum())
 
     def pool(self, rows: Groups, columns: Groups) -> "RecoveryTable":
-        """The table with strata merged. One with no fish in it says nothing and is left out."""
+        """Merge strata into the given groups, and drop any group that has no fish."""
         caught = self.unmarked + self.recaptured.sum(axis=0)
         rows = tuple(group for group in rows if self.released[list(group)].any())
         columns = tuple(group for group in columns if caught[list(group)].any())
@@ -64,7 +64,7 @@ def build_table(
     rows: Sequence[str] | None,
     columns: Sequence[str] | None,
 ) -> RecoveryTable:
-    """Check the counts. Strata without names are numbered from 1."""
+    """Check the counts and build the table. Strata without names are numbered from 1."""
     if not len(released):
         raise InputError(
             Problem("There are no release strata.", "Give the marks released in each.")
@@ -93,7 +93,7 @@ def build_table(
 def adjust_table(
     table: RecoveryTable, unread: Counts | None, first_capture_shares: Counts | None
 ) -> RecoveryTable:
-    """Prorate each column's unread tags, and cut its unmarked catch to first-time captures."""
+    """Prorate each column's unread tags, and reduce its unmarked catch to first captures."""
     if first_capture_shares is not None:
         shares = _by_column(table, first_capture_shares, "first_capture_shares")
         if not ((shares > 0) & (shares <= 1)).all():
@@ -146,7 +146,7 @@ def _check_recaptures(table: RecoveryTable) -> Iterator[Problem]:
 
 
 def read_groups(text: str | None, count: int, what: str) -> Groups:
-    """Read a pooling, in which `-` spans strata and `+` joins ones that lie apart.
+    """Parse a pooling. `-` gives a range of strata, and `+` joins strata that are not adjacent.
 
     >>> read_groups("1-2,3+5,4", 5, "rows")
     ((0, 1), (2, 4), (3,))
@@ -179,7 +179,7 @@ def read_groups(text: str | None, count: int, what: str) -> Groups:
 
 
 def write_groups(groups: Groups) -> str:
-    """A pooling as `read_groups` takes it.
+    """Format a pooling in the form that `read_groups` parses.
 
     >>> write_groups(((0, 1), (2, 4), (3,)))
     '1-2,3+5,4'

@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.counts.daily import tally_counts
 from pipeline.estimate.season import estimate_season
-from pipeline.estimate.season.experiment import gather_experiment
+from pipeline.estimate.season.experiment import build_experiment
 from pipeline.river.build_river import place_study
 from schemas.stages import Fates, Health, Tracks
 from schemas.tables import health_tables, track_tables
@@ -93,7 +93,7 @@ class Story:
     def estimate(self, **settings):
         """The estimate without its tables."""
         study, river, _, *later = stages = self._stages(**settings)
-        return estimate_season.assess(study, river, *later, gather_experiment(*stages))[0]
+        return estimate_season.assess(study, river, *later, build_experiment(*stages))[0]
 
     def _stages(self, counts=None, **settings):
         study = make_study(
