@@ -75,9 +75,9 @@ def define_second_event(
     ):
         uses_external = False
         warnings.append(
-            f"External marks are not accounted for at {listed(unknown_sites)}, so the estimate rests on "
-            f"the radio tags alone and treats the {external:,} fish with only an external mark "
-            "as unmarked. To use them, fill in marked and marked_radio in counts."
+            f"External marks are not accounted for at {listed(unknown_sites)}, so the estimate "
+            f"rests on the radio tags alone and treats the {external:,} fish with only an external "
+            "mark as unmarked. To use them, fill in marked and marked_radio in counts."
         )
     is_mixed = pl.lit(False)
     if external and not uses_external:

@@ -71,8 +71,8 @@ def fit_warnings(table: RecoveryTable, fit: TableFit) -> Iterator[str]:
             (f"{size:,.0f} fish ({gap:.1f} lower)" for size, gap in fit.other_maxima), most=4
         )
         yield (
-            f"A rival maximum comes close to the best in log likelihood, at {other_maxima}. The standard "
-            "error does not allow for that."
+            f"A rival maximum comes close to the best in log likelihood, at {other_maxima}. The "
+            "standard error does not allow for that."
         )
     if math.isnan(fit.variance):
         yield "The likelihood has no clear maximum, so no estimate from it can be trusted."

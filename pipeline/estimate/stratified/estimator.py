@@ -186,8 +186,8 @@ def _left_out(unpooled: RecoveryTable, table: RecoveryTable, rows: int, columns:
             name for name, marks in zip(unpooled.rows, unpooled.released, strict=True) if not marks
         ]
         notes.append(
-            f"No marks were released in {listed(without_releases)}. Fish that passed then are counted only as "
-            "far as they mixed with those of other strata."
+            f"No marks were released in {listed(without_releases)}. Fish that passed then are "
+            "counted only as far as they mixed with those of other strata."
         )
     if len(table.columns) < columns:
         notes.append("Recovery strata in which no fish were examined are left out.")
