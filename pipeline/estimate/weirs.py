@@ -37,12 +37,13 @@ class WeirGroup:
 
     Examples
     --------
-    The crews saw 30 of 40 radio tags, so the 60 external marks that they saw represent 80:
+    At the Kwethluk and Tuluksak weirs in 2015, crews saw 32 of 38 radio tags. Their 40 external
+    marks therefore represent 47.5, which with the radio tags makes 85.5 recaptures:
 
     >>> from pipeline.estimate import Tally, pooled_estimate
-    >>> weir = WeirGroup(name="video", external_seen=60, radio_seen=30, radio_passed=40)
-    >>> pooled_estimate(Tally(marked=1200, examined=9000, weirs=[weir])).recaptured
-    120.0
+    >>> weir = WeirGroup(name="Lower river", external_seen=40, radio_seen=32, radio_passed=38)
+    >>> pooled_estimate(Tally(marked=1038, examined=8874, weirs=[weir])).recaptured
+    85.5
     """
 
     name: str
