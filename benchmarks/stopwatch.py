@@ -1,4 +1,4 @@
-"""Wall time and peak memory of a whole process, with any that it starts."""
+"""Measure the wall time and peak memory of a process, including any processes that it starts."""
 
 import subprocess
 import time
@@ -12,11 +12,11 @@ from typing import NamedTuple
 import psutil
 
 _POLL_SECONDS = 0.01
-_POLLS_PER_CENSUS = 25
+_POLLS_PER_CHILD_SEARCH = 25
 
 
 class Timing(NamedTuple):
-    """What one run cost."""
+    """The wall time and peak memory of one run."""
 
     seconds: float
     peak_gb: float
@@ -28,28 +28,28 @@ def measure(command: Sequence[str], environment: Mapping[str, str] | None = None
     with TemporaryFile() as output:
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
-        watcher = Thread(target=_watch, args=(process.pid, sizes, is_done), daemon=True)
-        watcher.start()
+        sampler = Thread(target=_sample_memory, args=(process.pid, sizes, is_done), daemon=True)
+        sampler.start()
         status = process.wait()
         seconds = time.perf_counter() - start
         is_done.set()
-        watcher.join()
+        sampler.join()
         if status:
             output.seek(0)
-            said = output.read().decode("utf-8", "replace")
-            raise SystemExit(f"{' '.join(command)} ended with status {status}:\n{said}")
+            printed = output.read().decode("utf-8", "replace")
+            raise SystemExit(f"{' '.join(command)} ended with status {status}:\n{printed}")
     return Timing(seconds, max(sizes) / 1e9)
 
 
-def _watch(pid: int, sizes: list[int], is_done: Event) -> None:
+def _sample_memory(pid: int, sizes: list[int], is_done: Event) -> None:
     """Sample resident memory often, and look for new child processes less often."""
-    family: list[psutil.Process] = []
+    processes: list[psutil.Process] = []
     for poll in count():
         with suppress(psutil.Error):
-            if poll % _POLLS_PER_CENSUS == 0:
+            if poll % _POLLS_PER_CHILD_SEARCH == 0:
                 parent = psutil.Process(pid)
-                family = [parent, *parent.children(recursive=True)]
-        sizes.append(sum(map(_resident_bytes, family)))
+                processes = [parent, *parent.children(recursive=True)]
+        sizes.append(sum(map(_resident_bytes, processes)))
         if is_done.wait(_POLL_SECONDS):
             return
 

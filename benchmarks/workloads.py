@@ -1,4 +1,4 @@
-"""The work that the speed benchmark times, each piece as a process of its own."""
+"""The commands that the speed benchmark times. Each runs as a process of its own."""
 
 import os
 import shutil
@@ -7,45 +7,38 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.columns import towers_in
 from benchmarks.stopwatch import Timing, measure
 
-_FISHFATE = ("-c", "from flows.cli.main import main; main()")
+CHECKOUT = Path(__file__).resolve().parents[1]
+# -P makes Python take fishfate from PYTHONPATH, and not from the current folder.
+_FISHFATE = ("-P", "-m", "flows")
 _HEAVY = ("numpy", "pandas", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy")
 _RULES, _OTHER_RULES = b'preset = "kuskokwim"', b'preset = "fish-river"'
 
 
 class Bench:
-    """A simulated season, and its results beside it. Each piece leaves the study as it was."""
+    """Runs one checkout of fishfate on one season. Each workload leaves the study as it was."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.raw, self.out = folder, folder / "raw", folder / "processed"
-        self._held = folder / "held"
+    def __init__(self, folder: Path, checkout: Path, name: str) -> None:
+        self.folder, self.checkout, self.name = folder, checkout, name
+        self.raw, self.out = folder / "raw", folder / f"results-{name}"
+        self._set_aside = folder / "held"
         self._is_current = False
         self._restore()
 
-    def floor(self) -> Timing:
-        """Polars reads the tower files."""
-        return measure([sys.executable, "-m", "benchmarks.floor", str(self.raw)])
-
-    def pandas(self) -> Timing:
-        """The pandas script."""
-        paths = str(self.raw), str(self.folder / "visits.csv")
-        return measure([sys.executable, "-m", "benchmarks.pandas_script", *paths])
-
     def cold(self) -> Timing:
-        """A direct run with no store."""
+        """Time a direct run with no earlier results."""
         shutil.rmtree(self.out, ignore_errors=True)
         return self._fishfate("run", "--direct")
 
     def nothing_new(self) -> Timing:
-        """An ingest when every file is in the store already."""
-        self._catch_up()
+        """Time an ingest when every file has been stored already."""
+        self._bring_up_to_date()
         return self._fishfate("ingest", "--direct")
 
     def changed_rule(self) -> Timing:
-        """A run after a change of preset."""
-        self._catch_up()
+        """Time a run after a change of the fate rules' preset."""
+        self._bring_up_to_date()
         self._replace_in_settings(_RULES, _OTHER_RULES)
         try:
             return self._fishfate("run", "--direct")
@@ -53,12 +46,12 @@ class Bench:
             self._restore()
 
     def new_download(self) -> Timing:
-        """A run after the last download arrives from the tower with the most data."""
-        towers = towers_in(self.raw).values()
+        """Time a run after the last download arrives from the tower with the most data."""
+        towers = [sorted(tower.iterdir()) for tower in sorted(self.raw.glob("towers/*"))]
         newest = max(towers, key=lambda paths: sum(path.stat().st_size for path in paths))[-1]
-        held = self._held / newest.relative_to(self.raw)
-        held.parent.mkdir(parents=True, exist_ok=True)
-        newest.replace(held)
+        set_aside = self._set_aside / newest.relative_to(self.raw)
+        set_aside.parent.mkdir(parents=True, exist_ok=True)
+        newest.replace(set_aside)
         try:
             self._fishfate("run", "--direct")
         finally:
@@ -66,31 +59,31 @@ class Bench:
         return self._fishfate("run", "--direct")
 
     def prefect(self) -> Timing:
-        """A run with no store, on Prefect's embedded server."""
+        """Time a run with no earlier results, on Prefect's embedded server."""
         shutil.rmtree(self.out, ignore_errors=True)
         return self._fishfate("run")
 
     def help(self) -> Timing:
-        """Start-up alone."""
-        return measure([sys.executable, *_FISHFATE, "--help"])
+        """Time `fishfate --help`."""
+        return measure([sys.executable, *_FISHFATE, "--help"], _environment(self.checkout))
 
     def _fishfate(self, command: str, *flags: str) -> Timing:
-        """The user's own Prefect server and settings are left out of it."""
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
+        """Run a fishfate command on the season, and return its time and memory."""
+        environment = _environment(self.checkout)
         environment["PREFECT_HOME"] = str(self.folder / "prefect")
         arguments = [command, str(self.raw), "--out", str(self.out), *flags]
         timing = measure([sys.executable, *_FISHFATE, *arguments], environment)
         self._is_current = True
         return timing
 
-    def _catch_up(self) -> None:
+    def _bring_up_to_date(self) -> None:
         if not self._is_current:
             self._fishfate("run", "--direct")
 
     def _restore(self) -> None:
         """Undo any change to the study, also one that an interrupted benchmark left."""
-        for path in self._held.glob("towers/*/*"):
-            path.replace(self.raw / path.relative_to(self._held))
+        for path in self._set_aside.glob("towers/*/*"):
+            path.replace(self.raw / path.relative_to(self._set_aside))
         self._replace_in_settings(_OTHER_RULES, _RULES)
         self._is_current = False
 
@@ -99,9 +92,7 @@ class Bench:
         settings.write_bytes(settings.read_bytes().replace(old, new))
 
 
-WORK: dict[str, tuple[str, Callable[[Bench], Timing]]] = {
-    "floor": ("polars reads the numbers (the floor)", Bench.floor),
-    "pandas": ("pandas script: reads, dedupes, orders, cuts visits", Bench.pandas),
+WORKLOADS: dict[str, tuple[str, Callable[[Bench], Timing]]] = {
     "cold": ("`run --direct` from nothing", Bench.cold),
     "nothing-new": ("`ingest --direct` with nothing new", Bench.nothing_new),
     "changed-rule": ("`run --direct` after a changed rule", Bench.changed_rule),
@@ -112,8 +103,15 @@ WORK: dict[str, tuple[str, Callable[[Bench], Timing]]] = {
 
 
 def heavy_imports_of_help() -> list[str]:
-    """The heavy libraries that `fishfate --help` loads."""
+    """List the heavy libraries that `fishfate --help` loads."""
     command = [sys.executable, "-X", "importtime", *_FISHFATE, "--help"]
-    log = subprocess.run(command, capture_output=True, check=True).stderr.decode("utf-8", "replace")
+    finished = subprocess.run(command, capture_output=True, check=True, env=_environment(CHECKOUT))
+    log = finished.stderr.decode("utf-8", "replace")
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     return [name for name in _HEAVY if name in loaded]
+
+
+def _environment(checkout: Path) -> dict[str, str]:
+    """Point Python at a checkout, and leave out the user's own Prefect settings."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    return kept | {"PYTHONPATH": str(checkout)}

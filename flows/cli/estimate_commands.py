@@ -1,4 +1,4 @@
-"""`fishfate estimate`: abundance from counts, a stratified table or a summary file."""
+"""The commands under `fishfate estimate`, which need only counts, a table or a summary file."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -45,6 +45,8 @@ Confidence = Annotated[float, typer.Option(help="How sure that must be.")]
 
 
 def _pooled_command(method: "PooledMethod") -> Callable[..., None]:
+    """Make the command for one pooled estimator."""
+
     def command(
         marked: Annotated[float, typer.Option(metavar="M", help="Fish marked and released.")],
         examined: Annotated[
@@ -94,7 +96,7 @@ def darroch(
 
     options = _options(interval=interval, level=level, seed=seed, draws=draws, goals=goals)
     strata, notes = read_darroch_table(table, table.name)
-    design = _pooled(Summary(format=1, darroch=strata, **options), pool_rows, pool_columns)
+    design = _with_pooling(Summary(format=1, darroch=strata, **options), pool_rows, pool_columns)
     _show(_estimate_file(design, table.name, notes), as_json)
 
 
@@ -118,7 +120,7 @@ def summary(
 
     options = _options(interval=interval, level=level, seed=seed, draws=draws, goals=goals)
     design, notes = read_summary(file)
-    design = _pooled(design.model_copy(update=options), pool_rows, pool_columns)
+    design = _with_pooling(design.model_copy(update=options), pool_rows, pool_columns)
     estimate = _estimate_file(design, file.name, notes)
     _show(estimate, as_json, heading=[design.name, design.source])
 
@@ -160,7 +162,7 @@ def plan_sample(
 
 
 def _options(**values: object) -> Any:
-    """The interval options that were given. A bad one is wrong usage."""
+    """Return the interval options that were given. A bad one is a usage error."""
     from pipeline.estimate.intervals import INTERVALS, resolve_options
 
     given: Any = {name: value for name, value in values.items() if value is not None}
@@ -171,7 +173,8 @@ def _options(**values: object) -> Any:
     return given
 
 
-def _pooled(design: "Summary", rows: str | None, columns: str | None) -> "Summary":
+def _with_pooling(design: "Summary", rows: str | None, columns: str | None) -> "Summary":
+    """Apply --pool-rows and --pool-columns to a summary's Darroch table."""
     given = {"pool_rows": rows, "pool_columns": columns}
     pooling = {name: groups for name, groups in given.items() if groups is not None}
     if not pooling:
@@ -182,6 +185,7 @@ def _pooled(design: "Summary", rows: str | None, columns: str | None) -> "Summar
 
 
 def _estimate_file(design: "Summary", name: str, notes: Sequence[Problem]) -> "Estimate":
+    """Estimate from a summary, and name its file in any error."""
     from pipeline.estimate.summary_file import estimate_summary
 
     try:

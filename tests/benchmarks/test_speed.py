@@ -1,11 +1,10 @@
-import json
 import sys
 
 import pytest
 
-from benchmarks import floor, pandas_script, speed
+from benchmarks import speed
 from benchmarks.stopwatch import Timing, measure
-from benchmarks.workloads import Bench
+from benchmarks.workloads import CHECKOUT, Bench, heavy_imports_of_help
 from schemas.simulation import Design
 
 SMALL = Design(fish=20, flights=0, outages=0, noise_per_day=0, download_days=30)
@@ -18,29 +17,12 @@ def season(tmp_path_factory):
     return folder
 
 
-def test_the_floor_reads_every_record(season):
-    totals = json.loads((season / "truth" / "totals.json").read_bytes())
-    assert floor.count_records(season / "raw") == totals["records_written"]
-
-
-def test_the_pandas_script_finds_a_visit_at_every_heard_passage(season):
-    read = pandas_script.pd.read_csv
-    visits = pandas_script.all_visits(season / "raw").reset_index()
-    passages = read(season / "truth" / "passages.csv").query("is_heard")
-    passages = passages.merge(read(season / "raw" / "tags.csv"), on="fish_id")
-    assert passages["station"].nunique() == 7
-    for passage in passages.itertuples():
-        found = visits[(visits["station"] == passage.station) & (visits["code"] == passage.code)]
-        days = {*found["first_at"].astype(str).str[:10], *found["last_at"].astype(str).str[:10]}
-        assert passage.passed_at[:10] in days
-
-
 def test_a_download_that_an_interrupted_benchmark_held_back_is_returned(season):
     download = next(season.glob("raw/towers/T01/*"))
     held = season / "held" / "towers" / "T01" / download.name
     held.parent.mkdir(parents=True)
     download.replace(held)
-    Bench(season)
+    Bench(season, CHECKOUT, "current")
     assert download.exists()
 
 
@@ -49,13 +31,30 @@ def test_a_failed_command_is_never_timed():
         measure([sys.executable, "-c", "raise SystemExit('no such study')"])
 
 
-def test_ten_times_the_records_are_held_to_eleven_times_the_time():
-    goals = speed.goal_table({"cold": [Timing(115, 2.5)]}, 100_000_000, usual_seconds=10)
-    assert "2.50 GB | under 3 GB | met" in goals
-    assert "11.50 × | under 11 × | **missed**" in goals
+def test_each_version_runs_from_its_own_checkout(season, tmp_path):
+    (tmp_path / "flows").mkdir()
+    (tmp_path / "flows" / "__init__.py").touch()
+    (tmp_path / "flows" / "__main__.py").write_text("raise SystemExit('the other checkout')")
+    with pytest.raises(SystemExit, match="the other checkout"):
+        Bench(season, tmp_path, "baseline").cold()
+
+
+def rounds(baseline, current, peak_gb=0.5):
+    return speed.Rounds(*([Timing(s, peak_gb) for s in seconds] for seconds in (baseline, current)))
+
+
+def test_each_season_is_held_to_its_own_budget():
+    results = {("usual", "cold"): rounds([10], [13]), ("large", "cold"): rounds([10], [13], 1.2)}
+    budget = speed.budget_table(results, heavy_imports=[])
+    assert "usual season | 1.30 × | at most 1.25 × | **missed**" in budget
+    assert "large season | 1.30 × | at most 1.5 × | met" in budget
+    assert "1.20 GB | under 1 GB | **missed**" in budget
 
 
 def test_a_ratio_is_taken_within_each_round():
-    cold, pandas = ([Timing(s, 0.5) for s in seconds] for seconds in ((8, 12, 18), (10, 20, 15)))
-    goals = speed.goal_table({"cold": cold, "pandas": pandas}, 10_000_000, usual_seconds=None)
-    assert "against the pandas script | 0.80 ×" in goals  # of 0.8, 0.6 and 1.2
+    results = {("usual", "cold"): rounds([10, 20, 15], [8, 12, 18])}
+    assert "| 0.80 (0.60 to 1.20) |" in speed.timing_table(results)
+
+
+def test_help_loads_no_heavy_library():
+    assert heavy_imports_of_help() == []
