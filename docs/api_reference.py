@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from textwrap import dedent
 from typing import Any
@@ -76,7 +76,7 @@ def _list_attributes(cls: type, members: dict[str, Any], docstring: str) -> Iter
             yield f"- `{key}`: {description}" if description else f"- `{key}`"
 
 
-def _signature(name: str, function: Callable[..., Any]) -> str:
+def _signature(name: str, function: Any) -> str:
     """Write a call with its defaults. The types are in the list of parameters."""
     parameters = [
         parameter.replace(annotation=parameter.empty)
