@@ -47,7 +47,7 @@ def _describe(name: str, value: Any, heading: str = "###") -> Iterator[str]:
     """Describe a function, or a class with its fields, properties and methods."""
     yield f"{heading} `{name}`"
     if inspect.isfunction(value) or is_dataclass(value):
-        yield f"```python\n{_signature(name, value)}\n```"
+        yield f"```text\n{_signature(name, value)}\n```"
     docstring = inspect.getdoc(value) or ""
     yield from _as_markdown(docstring)
     if not inspect.isclass(value):
