@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
+from schemas.estimator_names import PooledMethod
 from schemas.problems import InputError, Problem
 
 if TYPE_CHECKING:
-    from schemas.estimate import Estimate, PooledMethod
+    from schemas.estimate import Estimate
     from schemas.estimate_file import Summary
 
 app = typer.Typer(
@@ -19,6 +20,11 @@ app = typer.Typer(
     help="Estimate abundance from numbers alone, or plan a study's sample sizes.",
 )
 
+_POOLED_HELP = {
+    "chapman": "Chapman's estimate, the usual choice.",
+    "petersen": "Petersen's estimate, M × C / R.",
+    "bailey": "Bailey's, for sampling with replacement.",
+}
 _POOLED_INTERVALS = (
     "bayes (the default, except for Darroch), normal, lognormal, bootstrap, hypergeometric, "
     "binomial, parametric or parametric-fixed."
@@ -44,7 +50,7 @@ PoolColumns = Annotated[
 Confidence = Annotated[float, typer.Option(help="How sure that must be.")]
 
 
-def _pooled_command(method: "PooledMethod") -> Callable[..., None]:
+def _pooled_command(method: PooledMethod) -> Callable[..., None]:
     """Make the command for one pooled estimator."""
 
     def command(
@@ -69,9 +75,9 @@ def _pooled_command(method: "PooledMethod") -> Callable[..., None]:
     return command
 
 
-app.command("chapman", help="Chapman's estimate, the usual choice.")(_pooled_command("chapman"))
-app.command("petersen", help="Petersen's estimate, M × C / R.")(_pooled_command("petersen"))
-app.command("bailey", help="Bailey's, for sampling with replacement.")(_pooled_command("bailey"))
+for _name in get_args(PooledMethod):
+    _help = _POOLED_HELP.get(_name, f"{_name.capitalize()}'s estimate.")
+    app.command(_name, help=_help)(_pooled_command(_name))
 
 
 @app.command()
