@@ -1,84 +1,118 @@
-"""Tests of whether the rows and columns of a table of counts are independent."""
+"""Statistical tests that several stages use: chi-square, Fisher's exact test and Welch's t test.
 
+Chi-square and Welch's test come from scipy. Fisher's test is written here because scipy's is exact
+only for 2 by 2 tables.
+"""
+
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import chdtrc, gammaln
+from scipy.special import gammaln
+from scipy.stats import chi2_contingency, ttest_ind
 
 from pipeline.arrays import concatenated_ranges
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-DRAWS = 20_000
-_BATCH = 4_000
-_ENOUGH_AS_RARE = 1_200
-"""So many tables as rare as the observed one fix the p-value to about 3% of itself."""
-_MOST_PARTS = 400_000
-"""The most part-tables that the exact test lists before it turns to random draws."""
-_TIE = 1e-7
+MAX_DRAWS = 20_000
+_BATCH_SIZE = 4_000
+_ENOUGH_EXTREME_TABLES = 1_200
+"""Drawing stops at this many tables as rare as the observed one. The p-value is then within 3%."""
+MAX_PARTIAL_TABLES = 400_000
+"""If the exact test would list more partial tables than this, random tables are drawn instead."""
+_TIE_TOLERANCE = 1e-7
 
 
 class ChiSquare(NamedTuple):
-    """Pearson's test."""
+    """The result of Pearson's chi-square test, with the smallest expected count of any cell."""
 
     statistic: float
     df: int
     p_value: float
-    least_expected: float
+    min_expected: float
 
 
 class Fisher(NamedTuple):
-    """Fisher's test. `draws` is None where the p-value is exact."""
+    """The result of Fisher's test. `draws` is None if the p-value is exact."""
 
     p_value: float
     draws: int | None
 
 
+class Welch(NamedTuple):
+    """The result of Welch's t test. The statistic is positive if the first mean is the larger."""
+
+    statistic: float
+    df: float
+    p_value: float
+
+
 def is_testable(table: ArrayLike) -> bool:
-    """Whether at least two rows and two columns hold any fish."""
+    """Check that at least two rows and two columns hold fish."""
     counts = np.asarray(table)
     return counts.ndim == 2 and all((counts.sum(axis=axis) > 0).sum() > 1 for axis in (0, 1))
 
 
 def chi_square(table: ArrayLike) -> ChiSquare:
-    """Pearson's chi-square, without continuity correction. Empty rows and columns are left out.
+    """Test whether rows and columns are independent, by Pearson's chi-square.
+
+    There is no continuity correction. Empty rows and columns are left out.
 
     >>> round(chi_square([[2, 15, 37, 27, 18], [1, 2, 10, 0, 1]]).statistic, 4)
     9.3456
     """
-    counts = _occupied(table)
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    statistic = float(((counts - expected) ** 2 / expected).sum())
-    df = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-    return ChiSquare(statistic, df, float(chdtrc(df, statistic)), float(expected.min()))
+    test = chi2_contingency(_drop_empty(table), correction=False)
+    min_expected = float(test.expected_freq.min())
+    return ChiSquare(float(test.statistic), int(test.dof), float(test.pvalue), min_expected)
+
+
+def welch_test(first: ArrayLike, second: ArrayLike) -> Welch | None:
+    """Test whether two means differ (two-sided), without assuming equal variances.
+
+    Return None if a group has fewer than two values, or if neither group varies.
+
+    >>> round(welch_test([1, 2, 3], [4, 6, 8]).statistic, 4)
+    -3.0984
+    """
+    groups = [np.asarray(group, np.float64) for group in (first, second)]
+    if min(group.size for group in groups) < 2 or not any(np.ptp(group) for group in groups):
+        return None
+    with warnings.catch_warnings():
+        # scipy warns if one group's values are all equal. The test is still valid.
+        warnings.filterwarnings("ignore", "Precision loss", RuntimeWarning)
+        test = ttest_ind(groups[0], groups[1], equal_var=False)
+    return Welch(float(test.statistic), float(test.df), float(test.pvalue))
 
 
 def fisher_exact(table: ArrayLike, seed: int = 0) -> Fisher:
-    """The chance, given the margins, of a table no likelier than this one.
+    """Test whether rows and columns are independent, by Fisher's exact test.
 
-    A table too large to enumerate gets a Monte Carlo p-value from seeded draws.
+    The p-value is the chance, given the row and column totals, of a table no more likely than this
+    one. If there are too many tables to list, it is estimated from seeded random tables.
 
     >>> round(fisher_exact([[2, 15, 37, 27, 18], [1, 2, 10, 0, 1]]).p_value, 4)
     0.0248
     """
-    occupied = _occupied(table)
+    occupied = _drop_empty(table)
     counts = occupied.astype(np.int64)
     if (counts != occupied).any():
         raise ValueError("Fisher's test needs whole numbers of fish.")
     if counts.shape[0] > counts.shape[1]:
         counts = counts.T
     rows, columns = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
-    rarity = float(_log_factorials(counts.ravel())) - _TIE
-    exact = _enumerated(rows, columns, rarity)
+    rarity = float(_log_factorials(counts.ravel())) - _TIE_TOLERANCE
+    exact = _exact_p_value(rows, columns, rarity)
     if exact is not None:
         return Fisher(min(exact, 1.0), None)
-    return _sampled(rows, columns, rarity, seed)
+    return _monte_carlo_p_value(rows, columns, rarity, seed)
 
 
-def _occupied(table: ArrayLike) -> Floats:
+def _drop_empty(table: ArrayLike) -> Floats:
+    """Remove empty rows and columns. Raise ValueError if what is left cannot be tested."""
     counts = np.asarray(table, np.float64)
     if not is_testable(counts) or not (counts >= 0).all():
         raise ValueError("A test needs counts of 0 or more, with fish in two rows and two columns.")
@@ -86,30 +120,36 @@ def _occupied(table: ArrayLike) -> Floats:
 
 
 def _log_factorials(counts: Counts) -> Floats:
-    """Summed over a table's cells, this is its rarity: the larger, the less likely the table."""
+    """Sum the log factorials of the counts along the last axis.
+
+    This module calls that sum over a table's cells its rarity. Among tables with the same totals,
+    probability is proportional to exp(-rarity).
+    """
     return np.asarray(gammaln(counts + 1).sum(axis=-1))
 
 
-def _enumerated(rows: Counts, columns: Counts, rarity: float) -> float | None:
-    """List the tables of two halves of the columns, and pair those that fill the rows exactly.
+def _exact_p_value(rows: Counts, columns: Counts, rarity: float) -> float | None:
+    """Add up the probabilities of all tables at least this rare. Return None if there are too many.
 
-    For each left half, the right halves that are rare enough are one tail of a sorted list. So
-    the work grows with the number of halves, about the square root of the number of tables.
+    The columns are split into two halves, and every way to fill each half is listed. A left and a
+    right half make a table if together they give the row totals. For each left half, the right
+    halves that are rare enough form one tail of a sorted list, so the work grows with only about
+    the square root of the number of tables.
     """
-    left, right = _halves(rows, columns[0::2]), _halves(rows, columns[1::2])
+    left, right = _partial_tables(rows, columns[0::2]), _partial_tables(rows, columns[1::2])
     if left is None or right is None:
         return None
     (left_sums, left_rarity), (right_sums, right_rarity) = left, right
     keys = [f"row{n}" for n in range(rows.size)]
     margins = _log_factorials(np.concatenate([rows, columns])) - gammaln(rows.sum() + 1)
-    least = pl.col("rarity").min().over(keys)
+    lowest = pl.col("rarity").min().over(keys)
     tails = (
         pl.DataFrame(rows - right_sums, keys, orient="row")
         .with_columns(rarity=right_rarity)
         .sort("rarity")
-        .with_columns(least=least)
+        .with_columns(lowest=lowest)
         .with_columns(
-            tail=(pl.col("least") - pl.col("rarity")).exp().cum_sum(reverse=True).over(keys)
+            tail=(pl.col("lowest") - pl.col("rarity")).exp().cum_sum(reverse=True).over(keys)
         )
     )
     pairs = (
@@ -118,20 +158,23 @@ def _enumerated(rows: Counts, columns: Counts, rarity: float) -> float | None:
         .sort("rarity")
         .join_asof(tails, on="rarity", by=keys, strategy="forward", check_sortedness=False)
     )
-    chance = (float(margins) - pl.col("own") - pl.col("least") + pl.col("tail").log()).exp()
+    chance = (float(margins) - pl.col("own") - pl.col("lowest") + pl.col("tail").log()).exp()
     return float(pairs.select(chance.fill_null(0)).to_series().to_numpy().sum())
 
 
-def _halves(rows: Counts, columns: Counts) -> tuple[Counts, Floats] | None:
-    """Every way to fill these columns within the row totals: its row sums, and its rarity."""
+def _partial_tables(rows: Counts, columns: Counts) -> tuple[Counts, Floats] | None:
+    """List every way to fill these columns without exceeding the row totals.
+
+    Return the row sums and the rarity of each, or None if there are too many.
+    """
     sums, rarity = np.zeros((1, rows.size), np.int64), np.zeros(1)
     for total in columns.tolist():
         left = np.full(rarity.size, total)
         for row in range(rows.size):
-            room = rows[row:] - sums[:, row:]
-            low = np.maximum(left - room[:, 1:].sum(axis=1), 0)
-            ways = np.minimum(left, room[:, 0]) - low + 1
-            if ways.sum() > _MOST_PARTS:
+            remaining = rows[row:] - sums[:, row:]
+            low = np.maximum(left - remaining[:, 1:].sum(axis=1), 0)
+            ways = np.minimum(left, remaining[:, 0]) - low + 1
+            if ways.sum() > MAX_PARTIAL_TABLES:
                 return None
             cell, source = concatenated_ranges(low, ways)
             sums, left, rarity = sums[source], left[source] - cell, rarity[source]
@@ -140,22 +183,22 @@ def _halves(rows: Counts, columns: Counts) -> tuple[Counts, Floats] | None:
     return sums, rarity
 
 
-def _sampled(rows: Counts, columns: Counts, rarity: float, seed: int) -> Fisher:
-    """Draw tables until a large p-value is plain, counting the observed one among them."""
-    random, as_rare, draws = np.random.default_rng(seed), 0, 0
-    while draws < DRAWS and as_rare < _ENOUGH_AS_RARE:
-        as_rare += int((_draw_rarities(rows, columns, random) >= rarity).sum())
-        draws += _BATCH
-    return Fisher((as_rare + 1) / (draws + 1), draws)
+def _monte_carlo_p_value(rows: Counts, columns: Counts, rarity: float, seed: int) -> Fisher:
+    """Estimate the p-value from random tables, counting the observed table as one of them."""
+    random, extreme, draws = np.random.default_rng(seed), 0, 0
+    while draws < MAX_DRAWS and extreme < _ENOUGH_EXTREME_TABLES:
+        extreme += int((_random_rarities(rows, columns, random) >= rarity).sum())
+        draws += _BATCH_SIZE
+    return Fisher((extreme + 1) / (draws + 1), draws)
 
 
-def _draw_rarities(rows: Counts, columns: Counts, random: np.random.Generator) -> Floats:
-    """A batch of tables with these margins, filled cell by cell."""
+def _random_rarities(rows: Counts, columns: Counts, random: np.random.Generator) -> Floats:
+    """Draw a batch of random tables with these totals, cell by cell, and return their rarities."""
     log_factorial = gammaln(np.arange(columns.max() + 1) + 1)
-    room, drawn = np.repeat(rows[:, None], _BATCH, axis=1), np.zeros(_BATCH)
+    remaining, drawn = np.repeat(rows[:, None], _BATCH_SIZE, axis=1), np.zeros(_BATCH_SIZE)
     for total in columns.tolist():
-        left, others = np.full(_BATCH, total), room.sum(axis=0)
-        for row in room:
+        left, others = np.full(_BATCH_SIZE, total), remaining.sum(axis=0)
+        for row in remaining:
             others -= row
             cell = random.hypergeometric(row, others, left)
             drawn += log_factorial[cell]

@@ -1,1 +1,1 @@
-"""Passage, travel, holding, run timing and spawning distribution."""
+"""Describe how the fish moved: passage, travel, holding, run timing and spawning distribution."""

@@ -1,31 +1,36 @@
-"""Capture histories for a Cormack-Jolly-Seber model, and the .inp file that program MARK reads."""
+"""Build capture histories for a Cormack-Jolly-Seber model, and format them for program MARK."""
 
 import re
 import unicodedata
 
 import polars as pl
 
-from pipeline.movement.groups import RELEASE_SITE
+from pipeline.movement.releases import RELEASE_SITE
 from pipeline.river.model import River
 from schemas.study import Study
 from schemas.tables.movement_tables import CaptureHistories
 
 
 def tabulate_histories(
-    met: pl.DataFrame, listening: pl.DataFrame, study: Study, river: River
+    encounters: pl.DataFrame, listening: pl.DataFrame, study: Study, river: River
 ) -> pl.DataFrame:
-    """Release, each station on the route, and then anywhere beyond the last.
+    """Record whether each fish was detected on each occasion.
 
-    That final occasion lets the last station's detection be told apart from survival.
+    The occasions are the release, each station on the route, and anywhere beyond the last station.
+    That final occasion lets the model separate detection at the last station from survival. Unless
+    `capture_stations` names the route, it is the working mainstem stations in the direction that
+    most fish went.
     """
-    ways = met["direction"]
-    is_upriver = (ways == "upstream").sum() >= (ways == "downstream").sum()
+    directions = encounters["direction"]
+    is_upriver = (directions == "upstream").sum() >= (directions == "downstream").sum()
     is_ahead = pl.col("starts_above").ne_missing(is_upriver)
     if not is_upriver:  # A fish released at a station is not above it, but may be heard there.
         is_ahead |= pl.col("release_rkm").eq_missing(pl.col("station_rkm"))
     route = list(dict.fromkeys(study.settings.movement.capture_stations))
     if not route:
-        ahead = met.filter(is_ahead).select("station", "station_reach", "station_rkm").unique()
+        ahead = (
+            encounters.filter(is_ahead).select("station", "station_reach", "station_rkm").unique()
+        )
         working = ahead.join(listening, on="station", how="semi")
         towers = working.filter(river.kind("station_reach") == "mainstem").drop_nulls("station_rkm")
         ordered = towers.sort("station_rkm", "station", descending=[not is_upriver, False])
@@ -33,10 +38,12 @@ def tabulate_histories(
     if not route:
         return CaptureHistories.blank()
 
-    met = met.select("fish_id", "station", pl.when(is_ahead).then(pl.col("is_heard", "is_beyond")))
+    encounters = encounters.select(
+        "fish_id", "station", pl.when(is_ahead).then(pl.col("is_heard", "is_beyond"))
+    )
 
     def occasion(number: int, site: str, station: str, is_detected: pl.Expr) -> pl.DataFrame:
-        return met.filter(station=station).select(
+        return encounters.filter(station=station).select(
             "fish_id", occasion=pl.lit(number), site=pl.lit(site), is_detected=is_detected
         )
 
@@ -49,10 +56,10 @@ def tabulate_histories(
     return CaptureHistories.conform(pl.concat(occasions).sort("fish_id", "occasion"))
 
 
-def capture_histories(table: pl.DataFrame) -> str:
-    """The `capture_histories` table as the text of an .inp file: one line for each fish.
+def as_mark_input(table: pl.DataFrame) -> str:
+    """Format the `capture_histories` table as an .inp file for program MARK, one line per fish.
 
-    A dot stands for a station behind the fish's release, which could not have heard it.
+    A dot stands for a station behind the fish's release site, which could not have heard it.
     """
     table = table.sort("fish_id", "occasion")
     digit = pl.col("is_detected").cast(pl.Int8).cast(pl.String).fill_null(".")
@@ -64,7 +71,7 @@ def capture_histories(table: pl.DataFrame) -> str:
 
 
 def _comment(text: str) -> str:
-    """In plain ASCII, with nothing that could end the comment or the record."""
+    """Make a MARK comment in plain ASCII, with nothing that would end the comment or record."""
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
     )

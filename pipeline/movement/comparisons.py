@@ -1,65 +1,36 @@
-"""Tests of whether destinations differ in run timing and in holding.
+"""Test whether fish bound for different places differ in run timing and in holding time."""
 
-Welch's t test of two means, whose variances may differ.
-"""
+from typing import Any
 
-from typing import Any, NamedTuple
-
-import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
-from pipeline.movement.groups import UNPLACED, Destinations
-from pipeline.stats import chi_square, fisher_exact
+from pipeline.movement.groups import CATCH_ALL_GROUPS, Destinations
+from pipeline.stats import chi_square, fisher_exact, welch_test
 from schemas.settings.movement_settings import MovementSettings
 from schemas.tables.field_tables import REACH_KINDS
 from schemas.tables.movement_tables import MovementTests
 
-
-class Welch(NamedTuple):
-    """The test's result. The statistic is positive where the first mean is the larger."""
-
-    statistic: float
-    df: float
-    p_value: float
-
-
-def welch_test(first: ArrayLike, second: ArrayLike) -> Welch | None:
-    """The two-sided test, or None where a group has fewer than two values or neither varies.
-
-    >>> round(welch_test([1, 2, 3], [4, 6, 8]).statistic, 4)
-    -3.0984
-    """
-    groups = [np.asarray(group, np.float64) for group in (first, second)]
-    if min(group.size for group in groups) < 2 or not any(np.ptp(group) for group in groups):
-        return None
-    sizes = np.array([group.size for group in groups])
-    errors = np.array([group.var(ddof=1) for group in groups]) / sizes
-    statistic = (groups[0].mean() - groups[1].mean()) / np.sqrt(errors.sum())
-    df = errors.sum() ** 2 / (errors**2 / (sizes - 1)).sum()
-    return Welch(float(statistic), float(df), float(2 * stdtr(df, -abs(statistic))))
-
-
 _BY_KIND = "mainstem and tributary spawners"
-_LEAST_EXPECTED = 5
+MIN_EXPECTED_FISH = 5
 
 
 def compare_destinations(
     destinations: Destinations, holding: pl.DataFrame, settings: MovementSettings
 ) -> pl.DataFrame:
-    """Week of tagging against destination, and days in the lower river against kind."""
-    tagged = destinations.members.filter("has_radio", ~pl.col("destination").is_in(UNPLACED))
-    questions = {
+    """Test week of tagging against destination, and holding time against kind of destination."""
+    tagged = destinations.members.filter(
+        "has_radio", ~pl.col("destination").is_in(CATCH_ALL_GROUPS)
+    )
+    comparisons = {
         _BY_KIND: tagged.filter(grouping="kind"),
         "mainstem sections": tagged.filter(grouping="stock", kind="mainstem"),
         "tributaries": tagged.filter(grouping="stock", kind="tributary"),
     }
     if settings.areas:
-        questions["areas"] = tagged.filter(grouping="area")
+        comparisons["areas"] = tagged.filter(grouping="area")
     rows = [
         {"subject": "run_timing", "groups": groups, "fish": fish.height} | result
-        for groups, fish in questions.items()
+        for groups, fish in comparisons.items()
         for result in _test_timing(fish, settings.seed)
     ]
     if holding.height:
@@ -68,6 +39,7 @@ def compare_destinations(
 
 
 def _test_timing(fish: pl.DataFrame, seed: int) -> list[dict[str, Any]]:
+    """Test whether destination depends on week of tagging, by chi-square and by Fisher's test."""
     if min(fish["destination"].n_unique(), fish["week"].n_unique()) < 2:
         remark = "It needs fish in two groups and in two weeks."
         return [{"test": test, "remark": remark} for test in ("chi_square", "fisher_exact")]
@@ -76,14 +48,14 @@ def _test_timing(fish: pl.DataFrame, seed: int) -> list[dict[str, Any]]:
     )
     table = weekly.drop("destination").fill_null(0).to_numpy()
     pearson, fisher = chi_square(table), fisher_exact(table, seed)
-    weak = f"Some cells expect fewer than {_LEAST_EXPECTED} fish: prefer Fisher's test."
+    caveat = f"Some cells expect fewer than {MIN_EXPECTED_FISH} fish: prefer Fisher's test."
     return [
         {
             "test": "chi_square",
             "statistic": pearson.statistic,
             "df": float(pearson.df),
             "p_value": pearson.p_value,
-            "remark": weak if pearson.least_expected < _LEAST_EXPECTED else None,
+            "remark": caveat if pearson.min_expected < MIN_EXPECTED_FISH else None,
         },
         {
             "test": "fisher_monte_carlo" if fisher.draws else "fisher_exact",
@@ -95,6 +67,7 @@ def _test_timing(fish: pl.DataFrame, seed: int) -> list[dict[str, Any]]:
 
 
 def _test_holding(holding: pl.DataFrame) -> dict[str, Any]:
+    """Compare mainstem and tributary spawners' days in the lower river, by Welch's t test."""
     result = welch_test(*(holding.filter(kind=kind)["days"].to_numpy() for kind in REACH_KINDS))
     untested = {"remark": "It needs two fish of each kind, whose times are not all the same."}
     row = {"subject": "lower_river_holding", "groups": _BY_KIND, "test": "welch"}

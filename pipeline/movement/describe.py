@@ -1,14 +1,10 @@
-"""The movement stage: every movement table, from the tracks and the fates."""
+"""Run the movement stage. docs/movement.md defines each table that it makes."""
 
 from pipeline.movement.capture_histories import tabulate_histories
 from pipeline.movement.comparisons import compare_destinations
-from pipeline.movement.detection_efficiency import encounters, station_summary
-from pipeline.movement.groups import (
-    find_destinations,
-    list_releases,
-    resolve_choices,
-    statistical_weeks,
-)
+from pipeline.movement.detection_efficiency import list_encounters, station_summary
+from pipeline.movement.groups import find_destinations
+from pipeline.movement.named_places import find_named_places
 from pipeline.movement.passages import (
     annotate_crossings,
     diel_passage,
@@ -22,6 +18,7 @@ from pipeline.movement.recoveries import (
     recovery_times,
     summarise_recoveries,
 )
+from pipeline.movement.releases import list_releases, statistical_weeks
 from pipeline.movement.spawning import (
     run_timing,
     spawning_distribution,
@@ -42,20 +39,49 @@ from schemas.study import Study
 def describe_movement(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counted: Counted
 ) -> Movement:
-    """Every table is always there, with no rows if the study has nothing for it."""
+    """Make every movement table from the tracks and the fates.
+
+    Parameters
+    ----------
+    study : Study
+        The settings and the field sheets.
+    river : River
+        The river network, for distances and for what lies upstream of what.
+    tracks : Tracks
+        Each fish's locations and station crossings.
+    fates : Fates
+        Each fish's fate, which says where it spawned.
+    health : Health
+        When each station was listening, and its outages.
+    counted : Counted
+        Daily counts, which can weight the spawning distribution.
+
+    Returns
+    -------
+    Movement
+        The tables by name, and any warnings. Every table is always present. It has no rows if
+        the study has no data for it.
+
+    Raises
+    ------
+    InputError
+        If a [movement] setting names a place that the study does not have.
+    """
     settings, zone = study.settings.movement, study.settings.timezone
-    choices = resolve_choices(study, river)
-    weeks, early = statistical_weeks(study)
+    places = find_named_places(study, river)
+    weeks, week_warnings = statistical_weeks(study)
     releases = list_releases(study, weeks)
-    destinations = find_destinations(study, river, fates.fish, releases, choices.areas)
-    strength, unweighted = weekly_strength(settings.run_strength, weeks, counted.days, destinations)
+    destinations = find_destinations(study, river, fates.fish, releases, places.areas)
+    strength, strength_warnings = weekly_strength(
+        settings.run_strength, weeks, counted.days, destinations
+    )
 
     crossings = annotate_crossings(tracks.crossings, releases, health.outages, study)
     passages = first_passages(crossings, zone)
     entries = tributary_entries(crossings, zone)
     legs = travel_times(crossings, study, river)
-    holding = lower_river_holding(study, river, tracks, destinations, choices.lower_river_top)
-    met = encounters(study, river, tracks, passages, releases)
+    holding = lower_river_holding(study, river, tracks, destinations, places.lower_river_top)
+    encounters = list_encounters(study, river, tracks, passages, releases)
     recovered = recovery_times(study, river, releases)
     tables = {
         "passages": passages,
@@ -70,11 +96,11 @@ def describe_movement(
         "stock_composition": stock_composition(destinations, weeks),
         "spawning_distribution": spawning_distribution(destinations, strength, settings.level),
         "movement_tests": compare_destinations(destinations, holding, settings),
-        "station_summary": station_summary(met, study),
-        "capture_histories": tabulate_histories(met, health.listening, study, river),
+        "station_summary": station_summary(encounters, study),
+        "capture_histories": tabulate_histories(encounters, health.listening, study, river),
         "harvest": harvest_by_settlement(study, river, releases),
         "recovery_times": recovered,
         "recovery_summary": summarise_recoveries(recovered),
         "projected_arrival": projected_arrival(recovered, study, river, releases),
     }
-    return Movement(tables, (*early, *unweighted))
+    return Movement(tables, (*week_warnings, *strength_warnings))

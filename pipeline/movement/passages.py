@@ -1,24 +1,24 @@
-"""First passages, fallbacks and turns into tributaries, from every crossing of a station.
-
-Migration and holding times at each station, and the hours of the day when fish pass.
-"""
+"""Describe passage at the stations: when fish passed, how long they held, and which fell back."""
 
 from datetime import timedelta
 
 import polars as pl
 
-from pipeline.movement.groups import GROUP, Destinations, hours_between, hours_since_release
-from pipeline.movement.summaries import moments
+from pipeline.movement.groups import GROUP_COLUMNS, Destinations
+from pipeline.movement.releases import hours_between, hours_since_release
+from pipeline.movement.summaries import summary_statistics
 from schemas.study import Study
 from schemas.tables.movement_tables import DielPassage, MigrationSummary, Passages, TributaryEntries
 
-_PAIR = ("fish_id", "station")
+_FISH_AND_STATION = ("fish_id", "station")
+
+BLOCK_HOURS = 4
 
 
 def annotate_crossings(
     crossings: pl.DataFrame, releases: pl.DataFrame, outages: pl.DataFrame, study: Study
 ) -> pl.DataFrame:
-    """Each fish's crossings in order, with its release, `is_first` and `touches_outage`."""
+    """Add the fish's release to each crossing, with the flags `is_first` and `touches_outage`."""
     rows = (
         crossings.sort("fish_id", maintain_order=True)
         .join(releases, on="fish_id", maintain_order="left")
@@ -33,23 +33,27 @@ def annotate_crossings(
         .filter(pl.col("from") <= pl.col("end"), pl.col("to") >= pl.col("start"))
     )
     return rows.with_columns(
-        is_first=pl.struct(_PAIR).is_first_distinct(),
+        is_first=pl.struct(_FISH_AND_STATION).is_first_distinct(),
         touches_outage=pl.col("order").is_in(touching["order"].implode()),
     )
 
 
 def first_passages(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
-    """A fallback is a crossing down after one up; a reascent is a crossing up after a fallback."""
+    """List each fish's first passage of each station, and count its fallbacks and reascents.
+
+    A fallback is a downstream crossing after an upstream one. A reascent is an upstream crossing
+    after a fallback.
+    """
     is_up = pl.col("direction") == "upstream"
     is_fallback = ~is_up & ~pl.col("is_first") & is_up.shift(fill_value=False)
     is_reascent = is_up & ~pl.col("is_first") & pl.col("is_fallback").shift(fill_value=False)
     return Passages.conform(
-        crossings.sort(_PAIR, maintain_order=True)
+        crossings.sort(_FISH_AND_STATION, maintain_order=True)
         .with_columns(is_fallback=is_fallback)
         .with_columns(is_reascent=is_reascent)
         .with_columns(
-            fallbacks=pl.col("is_fallback").sum().over(_PAIR),
-            reascents=pl.col("is_reascent").sum().over(_PAIR),
+            fallbacks=pl.col("is_fallback").sum().over(_FISH_AND_STATION),
+            reascents=pl.col("is_reascent").sum().over(_FISH_AND_STATION),
             holding_hours=hours_between(pl.col("arrived_at"), pl.col("passed_at")),
             migration_hours=hours_since_release("arrived_at", zone),
         )
@@ -59,24 +63,21 @@ def first_passages(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
 
 
 def tributary_entries(crossings: pl.DataFrame, zone: str) -> pl.DataFrame:
-    """A fish that turned into a tributary more than once entered it the last time."""
+    """List when each fish entered a tributary. If it entered more than once, use the last time."""
     return TributaryEntries.conform(
         crossings.filter(direction="upstream")
         .drop_nulls(["tributary", "far_side_until"])
-        .filter(pl.struct(*_PAIR, "tributary").is_last_distinct())
+        .filter(pl.struct(*_FISH_AND_STATION, "tributary").is_last_distinct())
         .with_columns(
             entered_at="far_side_until", migration_hours=hours_since_release("far_side_until", zone)
         )
     )
 
 
-BLOCK_HOURS = 4
-
-
 def summarise_migration(
     passages: pl.DataFrame, entries: pl.DataFrame, destinations: Destinations, study: Study
 ) -> pl.DataFrame:
-    """The number, mean, SD, median and range of each time, by station and destination."""
+    """Summarise migration, holding and tributary entry times by station and destination."""
     measures = {
         "migration": (passages, "migration_hours"),
         "holding": (passages, "holding_hours"),
@@ -89,16 +90,18 @@ def summarise_migration(
         for measure, (rows, hours) in measures.items()
     )
     summary = (
-        destinations.spread(times.drop_nulls("hours"))
-        .group_by("station", "measure", *GROUP, maintain_order=True)
-        .agg(*moments("hours"), fish_touching_outage=pl.col("touches_outage").sum())
+        destinations.repeat_by_group(times.drop_nulls("hours"))
+        .group_by("station", "measure", *GROUP_COLUMNS, maintain_order=True)
+        .agg(*summary_statistics("hours"), fish_touching_outage=pl.col("touches_outage").sum())
         .join(study.stations.select("station", "rkm"), on="station")
     )
-    return MigrationSummary.conform(destinations.in_order(summary, "rkm", "station", "measure"))
+    return MigrationSummary.conform(
+        destinations.sort_by_group(summary, "rkm", "station", "measure")
+    )
 
 
 def diel_passage(passages: pl.DataFrame, entries: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Fish in each block of the local day from midnight, empty blocks included."""
+    """Count the fish in each four-hour block of the local day, including blocks with none."""
     events = {
         "arrived": (passages, "arrived_at"),
         "passed": (passages, "passed_at"),

@@ -1,25 +1,28 @@
-"""Migration of fish with an external mark only, from where and when they were caught again.
-
-Reported harvest of marked fish, by settlement and tag type.
-"""
+"""Describe recoveries of marked fish: travel of external marks, projected arrival and harvest."""
 
 import polars as pl
 
-from pipeline.movement.groups import RELEASE, hours_since_release
-from pipeline.movement.spawning import day_reaching
-from pipeline.movement.summaries import if_several, moments, ratio
+from pipeline.movement.releases import RELEASE, hours_since_release
+from pipeline.movement.spawning import percentile_date
+from pipeline.movement.summaries import if_two_or_more, ratio, summary_statistics
 from pipeline.river.geometry import straight_km
 from pipeline.river.model import PositionColumns, River
 from pipeline.river.reach_names import name_key
 from schemas.study import Study
 from schemas.tables.movement_tables import Harvest, ProjectedArrival, RecoverySummary, RecoveryTimes
 
-_MOST_MOUTHS = 100
-"""Of more tributaries than this, only the longest have their mouths listed."""
+MAX_TRIBUTARY_MOUTHS = 100
+"""Arrival is projected for at most this many tributaries, the longest first."""
+
+_NO_PLACE = "Place not reported"
 
 
 def recovery_times(study: Study, river: River, releases: pl.DataFrame) -> pl.DataFrame:
-    """A fish's first capture at each place. A carcass stays out: it lay for an unknown time."""
+    """Calculate the days and distance from release to a fish's first capture at each place.
+
+    Only fish without a radio tag are included. Carcasses are left out, because they lay for an
+    unknown time.
+    """
     hours = hours_since_release("recovered_at", study.settings.timezone, pl.col("has_time"))
     return RecoveryTimes.conform(
         study.recoveries.filter(pl.col("kind") != "carcass")
@@ -36,12 +39,12 @@ def recovery_times(study: Study, river: River, releases: pl.DataFrame) -> pl.Dat
 
 
 def summarise_recoveries(times: pl.DataFrame) -> pl.DataFrame:
-    """Days and rate to each site, for the season and for each week of release."""
+    """Summarise the days and travel rate to each site, for the season and by week of release."""
     timed = times.drop_nulls("days")
     return RecoverySummary.conform(
         pl.concat([timed.with_columns(week=pl.lit(None, pl.Int64)), timed])
         .group_by("kind", "site", "week")
-        .agg(*moments("days"), mean_km_per_day=pl.col("km_per_day").mean())
+        .agg(*summary_statistics("days"), mean_km_per_day=pl.col("km_per_day").mean())
         .sort("kind", "site", "week")
     )
 
@@ -49,7 +52,11 @@ def summarise_recoveries(times: pl.DataFrame) -> pl.DataFrame:
 def projected_arrival(
     times: pl.DataFrame, study: Study, river: River, releases: pl.DataFrame
 ) -> pl.DataFrame:
-    """Distance over the mean rate, to each station, settlement and tributary above the release."""
+    """Project when fish reach each station, settlement and tributary above the main release site.
+
+    The days are the distance divided by the mean travel rate. Each fish contributes the rate to
+    its farthest recovery upriver.
+    """
     farthest = (
         times.filter("is_upriver", pl.col("km_per_day") > 0)
         .sort("fish_id", "distance_km", "recovered_at")
@@ -58,22 +65,22 @@ def projected_arrival(
     if farthest.is_empty():
         return ProjectedArrival.blank()
     rate = pl.col("km_per_day")
-    pace = farthest.select(
+    mean_rate = farthest.select(
         fish=pl.len(),
         mean_km_per_day=rate.mean(),
-        se_km_per_day=if_several(rate, rate.std() / pl.len().sqrt()),
+        se_km_per_day=if_two_or_more(rate, rate.std() / pl.len().sqrt()),
     )
     start = (
         releases.drop_nulls("release_rkm")
         .group_by("release_reach", "release_rkm")
-        .agg(released=pl.len(), start_date=day_reaching(pl.col("release_date"), 50))
+        .agg(released=pl.len(), start_date=percentile_date(pl.col("release_date"), 50))
         .sort("released", "release_rkm", "release_reach", descending=[True, False, False])
         .head(1)
     )
     days = pl.col("distance_km") / pl.col("mean_km_per_day")
     return ProjectedArrival.conform(
-        _places(study, river)
-        .join(start.hstack(pace), how="cross")
+        _arrival_places(study, river)
+        .join(start.hstack(mean_rate), how="cross")
         .filter(river.is_above(PositionColumns(), RELEASE))
         .with_columns(river.distance_km(RELEASE, PositionColumns()).round(3))
         .drop_nulls("distance_km")
@@ -87,9 +94,10 @@ def projected_arrival(
     )
 
 
-def _places(study: Study, river: River) -> pl.DataFrame:
+def _arrival_places(study: Study, river: River) -> pl.DataFrame:
+    """List the stations, settlements and tributary mouths."""
     length = pl.col("top_rkm") - pl.col("mouth_rkm")
-    mouths = river.tree.filter(kind="tributary").sort(-length, "reach").head(_MOST_MOUTHS)
+    mouths = river.tree.filter(kind="tributary").sort(-length, "reach").head(MAX_TRIBUTARY_MOUTHS)
     places = {
         "station": study.stations.select("reach", "rkm", place="station"),
         "settlement": study.settlements.select("reach", "rkm", place="name"),
@@ -98,26 +106,26 @@ def _places(study: Study, river: River) -> pl.DataFrame:
     return pl.concat(rows.with_columns(kind=pl.lit(kind)) for kind, rows in places.items())
 
 
-_NOWHERE = "Place not reported"
-
-
 def harvest_by_settlement(study: Study, river: River, releases: pl.DataFrame) -> pl.DataFrame:
-    """Each harvest goes to the settlement that it names, or else to the nearest.
+    """Count the reported harvest of marked fish by settlement and type of tag.
 
-    With neither, it goes under its site as reported. Settlements that reported none have a row.
+    A report goes to the settlement that it names, or else to the nearest one. If neither can be
+    found, it is listed under its site as reported. Settlements with no harvest get a row too.
     """
-    is_once = pl.col("fish_id").is_null() | pl.col("fish_id").is_first_distinct()
-    taken = (
+    is_first_report = pl.col("fish_id").is_null() | pl.col("fish_id").is_first_distinct()
+    harvested = (
         study.recoveries.filter(kind="harvest")
         .sort("recovered_at", "source_line")
-        .filter(is_once)
+        .filter(is_first_report)
         .with_row_index("report")
     )
     has_radio = pl.col("has_radio")
     counts = (
-        taken.join(_nearest(taken, study.settlements, river), on="report", how="left")
+        harvested.join(
+            _nearest_settlement(harvested, study.settlements, river), on="report", how="left"
+        )
         .join(releases, on="fish_id", how="left")
-        .group_by(settlement=pl.coalesce("name", "site", pl.lit(_NOWHERE)))
+        .group_by(settlement=pl.coalesce("name", "site", pl.lit(_NO_PLACE)))
         .agg(
             external_marks=(~has_radio).sum(),
             radio_tags=has_radio.sum(),
@@ -134,12 +142,18 @@ def harvest_by_settlement(study: Study, river: River, releases: pl.DataFrame) ->
     )
 
 
-def _nearest(taken: pl.DataFrame, settlements: pl.DataFrame, river: River) -> pl.DataFrame:
-    """Over the ground where both have a position, and otherwise along the water."""
+def _nearest_settlement(
+    harvested: pl.DataFrame, settlements: pl.DataFrame, river: River
+) -> pl.DataFrame:
+    """Find the settlement for each harvest report.
+
+    A matching name comes first. Otherwise distance is measured in a straight line if both have
+    coordinates, and along the river if not.
+    """
     km = pl.coalesce(
         pl.when(name_key("site") == name_key("name")).then(-1.0),
         straight_km("latitude", "longitude", "latitude_right", "longitude_right"),
         river.distance_km(PositionColumns(), PositionColumns("reach_right", "rkm_right")),
     )
-    pairs = taken.join(settlements, how="cross").select("report", "name", km=km)
+    pairs = harvested.join(settlements, how="cross").select("report", "name", km=km)
     return pairs.drop_nulls("km").sort("km", "name").unique("report", keep="first")

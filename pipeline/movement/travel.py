@@ -1,20 +1,16 @@
-"""Travel time and rate between stations.
-
-Holding in the lower river, from release until first located above it.
-"""
+"""Measure travel between stations, and holding in the lower river after release."""
 
 import polars as pl
 
-from pipeline.movement.groups import (
-    GROUP,
+from pipeline.movement.groups import GROUP_COLUMNS, Destinations
+from pipeline.movement.named_places import Point
+from pipeline.movement.releases import (
     RELEASE,
     RELEASE_SITE,
-    Destinations,
-    Point,
     hours_between,
     hours_since_release,
 )
-from pipeline.movement.summaries import moments, quartiles, ratio
+from pipeline.movement.summaries import quartiles, ratio, summary_statistics
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -27,18 +23,22 @@ from schemas.tables.movement_tables import (
 
 
 def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """A leg from each timed first passage to the next."""
+    """Calculate the time, distance and rate of each leg of a fish's migration.
 
-    def before(name: str) -> pl.Expr:
+    A leg runs from release, or from one first passage with a known time, to the next.
+    """
+
+    def previous(name: str) -> pl.Expr:
         return pl.when(~pl.col("is_from_release")).then(pl.col(name).shift())
 
-    def from_last(name: str, release: pl.Expr) -> pl.Expr:
+    def previous_or_release(name: str, release: pl.Expr) -> pl.Expr:
         return pl.when("is_from_release").then(release).otherwise(pl.col(name).shift())
 
     since_release = hours_since_release("passed_at", study.settings.timezone)
-    since_last = hours_between(before("passed_at"), pl.col("passed_at"))
+    since_last = hours_between(previous("passed_at"), pl.col("passed_at"))
     start = PositionColumns(
-        from_last("reach", pl.col("release_reach")), from_last("rkm", pl.col("release_rkm"))
+        previous_or_release("reach", pl.col("release_reach")),
+        previous_or_release("rkm", pl.col("release_rkm")),
     )
     legs = (
         crossings.with_columns(
@@ -49,13 +49,13 @@ def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.Data
         .join(study.stations.select("station", "reach", "rkm"), on="station", maintain_order="left")
         .with_columns(is_from_release=pl.col("fish_id").is_first_distinct())
         .with_columns(
-            from_site=from_last("station", pl.lit(RELEASE_SITE)),
+            from_site=previous_or_release("station", pl.lit(RELEASE_SITE)),
             to_site="station",
             distance_km=river.distance_km(start, PositionColumns()).round(3),
             days=pl.when("is_from_release").then(since_release).otherwise(since_last) / 24,
-            skips_station=pl.col("missed") > before("missed").fill_null(0),
-            has_turned_back=pl.col("repeated") > before("repeated").fill_null(0),
-            touches_outage=pl.col("touches_outage") | before("touches_outage").fill_null(False),
+            skips_station=pl.col("missed") > previous("missed").fill_null(0),
+            has_turned_back=pl.col("repeated") > previous("repeated").fill_null(0),
+            touches_outage=pl.col("touches_outage") | previous("touches_outage").fill_null(False),
         )
         .with_columns(days=pl.when(pl.col("days") >= 0).then("days"))
     )
@@ -66,11 +66,11 @@ def travel_times(crossings: pl.DataFrame, study: Study, river: River) -> pl.Data
 def summarise_travel(
     legs: pl.DataFrame, destinations: Destinations, stations: pl.DataFrame
 ) -> pl.DataFrame:
-    """Medians and quartiles by segment and destination, without legs that skip a station."""
+    """Summarise travel by segment and destination, leaving out legs that skip a station."""
     segment = ("is_from_release", "from_site", "to_site", "direction")
     summary = (
-        destinations.spread(legs.filter(~pl.col("skips_station")).drop_nulls("days"))
-        .group_by(*segment, *GROUP, maintain_order=True)
+        destinations.repeat_by_group(legs.filter(~pl.col("skips_station")).drop_nulls("days"))
+        .group_by(*segment, *GROUP_COLUMNS, maintain_order=True)
         .agg(
             pl.col("distance_km").median(),
             *quartiles("days"),
@@ -84,15 +84,16 @@ def summarise_travel(
             along=pl.when(direction="upstream").then("rkm").otherwise(-pl.col("rkm")),
         )
     )
-    return TravelSummary.conform(destinations.in_order(summary, "is_later", "along", *segment))
+    return TravelSummary.conform(destinations.sort_by_group(summary, "is_later", "along", *segment))
 
 
 def lower_river_holding(
     study: Study, river: River, tracks: Tracks, destinations: Destinations, top: Point | None
 ) -> pl.DataFrame:
-    """A row for each radio-tagged spawner that was released in the lower river and left it.
+    """Calculate the days from release until each spawner was first located above the lower river.
 
-    A fish that passed a station is above it, so a tower at the top itself times the leaving.
+    Only radio-tagged spawners released in the lower river are included. If a tower stands at the
+    top of the lower river, passing it counts as leaving.
     """
     if top is None:
         return LowerRiverHolding.blank()
@@ -123,6 +124,10 @@ def lower_river_holding(
 
 
 def summarise_lower_river(holding: pl.DataFrame, destinations: Destinations) -> pl.DataFrame:
-    """The number, mean, SD, median and range of the days, by destination."""
-    grouped = destinations.spread(holding.drop_nulls("days")).group_by(GROUP, maintain_order=True)
-    return LowerRiverSummary.conform(destinations.in_order(grouped.agg(moments("days"))))
+    """Summarise the days spent in the lower river by destination."""
+    grouped = destinations.repeat_by_group(holding.drop_nulls("days")).group_by(
+        GROUP_COLUMNS, maintain_order=True
+    )
+    return LowerRiverSummary.conform(
+        destinations.sort_by_group(grouped.agg(summary_statistics("days")))
+    )

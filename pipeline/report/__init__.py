@@ -1,1 +1,1 @@
-"""Writes the results for people, spreadsheets and GIS."""
+"""Write the results of a run for people, spreadsheets and GIS."""

@@ -1,12 +1,12 @@
-"""Result tables as CSV that people, R and spreadsheets all read the same way."""
+"""Write result tables as CSV files that people, R and spreadsheets all read the same way."""
 
 import re
 from pathlib import Path
 
 import polars as pl
 
-_CLOCK_READING = "%Y-%m-%dT%H:%M:%S"
-ISO_TIME = f"{_CLOCK_READING}%:z"
+_CLOCK_TIME = "%Y-%m-%dT%H:%M:%S"
+ISO_TIME = f"{_CLOCK_TIME}%:z"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")  # noqa: RUF001 - Excel takes the wide forms too
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SIGNIFICANT_FIGURES = 9
@@ -16,33 +16,34 @@ def write_csv(table: pl.DataFrame, path: Path, timezone: str) -> None:
     """Write a result table, with times in the study's zone."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
-        _prepared(table, timezone).write_csv(file, datetime_format=_CLOCK_READING)
+        _prepare(table, timezone).write_csv(file, datetime_format=_CLOCK_TIME)
 
 
 def as_csv(table: pl.DataFrame, timezone: str | None = None) -> str:
-    """A table as CSV text. Times without a zone are clock readings, and get no offset."""
-    return _prepared(table, timezone or "UTC").write_csv(datetime_format=_CLOCK_READING)
+    """Format a table as CSV text. Times that have no time zone are written without an offset."""
+    return _prepare(table, timezone or "UTC").write_csv(datetime_format=_CLOCK_TIME)
 
 
-def _prepared(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+def _prepare(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Format the columns and headings of a table for writing."""
     changes = [
         change
         for n, column in enumerate(table.get_columns())
         if column.null_count() < table.height
-        and (change := _as_written(pl.nth(n), column, timezone)) is not None
+        and (change := _format_column(pl.nth(n), column, timezone)) is not None
     ]
     if changes:
         table = table.lazy().with_columns(changes).collect(engine="in-memory")
-    headings = _defused(table.columns)
+    headings = _escape_formulas(table.columns)
     return table.rename(headings) if headings else table
 
 
-def _as_written(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | None:
-    """How a column must change to be written, if it must."""
+def _format_column(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | None:
+    """Build the expression that formats a column, or return None if it needs no change."""
     dtype = column.dtype
     if dtype in (pl.String, pl.Categorical, pl.Enum):
-        defused = _defused(column.unique().to_list())
-        return value.cast(pl.String).replace(defused) if defused else None
+        escaped = _escape_formulas(column.unique().to_list())
+        return value.cast(pl.String).replace(escaped) if escaped else None
     if dtype == pl.Float64:
         return value.round_sig_figs(_SIGNIFICANT_FIGURES).fill_nan(None)
     if isinstance(dtype, pl.Datetime) and dtype.time_zone:
@@ -50,10 +51,10 @@ def _as_written(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | N
     return None
 
 
-def _defused(texts: list[str]) -> dict[str, str]:
-    """Each text that a spreadsheet would take for a formula, with an apostrophe put before it.
+def _escape_formulas(texts: list[str]) -> dict[str, str]:
+    """Map each text that a spreadsheet would run as a formula to that text after an apostrophe.
 
-    A number with a sign is no formula, even in a column of text.
+    A signed number is not a formula, even in a column of text, and is left alone.
     """
     suspects = filter(_FORMULA.match, filter(None, texts))
     return {text: f"'{text}" for text in suspects if not _NUMBER.fullmatch(text)}

@@ -1,4 +1,4 @@
-"""Everything that a run found, and the tables that it publishes."""
+"""Collect the output of every stage, and name the result tables."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,9 +33,14 @@ class Results:
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
-        """Every result table, by its file name without the ending."""
+        """Every result table, by the name of its CSV file without the extension."""
         return {
-            **fish_tables(self.fates, self.tracks),
+            "fates": self.fates.fish,
+            "tracks": self.tracks.locations,
+            "screened": self.tracks.screened,
+            "traces": self.tracks.traces,
+            "crossings": self.tracks.crossings,
+            "survey_coverage": self.tracks.coverage,
             **self.movement.tables,
             "daily_counts": self.counted.days,
             **self.estimation.tables,
@@ -43,7 +48,7 @@ class Results:
         }
 
     def rows(self, name: str) -> list[dict[str, Any]]:
-        """A small result table's rows, with times in the study's zone."""
+        """Return the rows of a small result table as dicts, with times in the study's zone."""
         table = self.tables[name]
         if table.height and pl.Datetime in table.dtypes:
             zone = self.study.settings.timezone
@@ -51,26 +56,10 @@ class Results:
         return table.to_dicts()
 
 
-def track_tables(tracks: Tracks) -> dict[str, pl.DataFrame]:
-    """The tables that say where the fish were."""
-    return {
-        "tracks": tracks.locations,
-        "screened": tracks.screened,
-        "traces": tracks.traces,
-        "crossings": tracks.crossings,
-        "survey_coverage": tracks.coverage,
-    }
-
-
-def fish_tables(fates: Fates, tracks: Tracks) -> dict[str, pl.DataFrame]:
-    """The fates, and the tracks behind them."""
-    return {"fates": fates.fish, **track_tables(tracks)}
-
-
 def ingest_tables(
     downloads: pl.DataFrame, rejects: pl.DataFrame, health: Health
 ) -> dict[str, pl.DataFrame]:
-    """The tables that an ingest alone brings up to date."""
+    """Collect the result tables that `fishfate ingest` updates without a full run."""
     return {
         "health": health.findings,
         "outages": health.outages,

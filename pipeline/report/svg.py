@@ -1,10 +1,7 @@
-"""SVG elements. Any text that is not already markup is escaped.
+"""The colours, symbols and SVG elements that the charts and the map are drawn with.
 
-The report's colours. The fates' are Okabe and Ito's, which colour-blind readers can tell apart.
-
-Each fate has a shape as well, for a page printed in grey.
-
-Symbols, and the legend that names them.
+The fates use Okabe and Ito's palette, which colour-blind readers can tell apart. Each fate also
+has its own shape, for pages printed in grey. All text is escaped unless it is already Markup.
 """
 
 import re
@@ -19,7 +16,7 @@ INK = "#1d2830"
 MUTED = "#5b6873"
 GRID = "#e3e7ea"
 SLATE = "#3f5668"
-"""For data that is not about one fate."""
+"""The colour for data that is not about one fate."""
 PALE = "#b4c1cb"
 ALERT = "#882255"
 WATER = "#a3c4d9"
@@ -35,9 +32,17 @@ _CROSS = "m0-2l3-3l2 2l-3 3l3 3l-2 2l-3-3l-3 3l-2-2l3-3l-3-3l2-2z"
 _PLUS = "m-1.7-5h3.4v3.3h3.3v3.4h-3.3v3.3h-3.4v-3.3h-3.3v-3.4h3.3z"
 _HEXAGON = "m-4.5 0l2.25-3.9h4.5l2.25 3.9l-2.25 3.9h-4.5z"
 
+FONT_SIZE = 12
+_FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
-class Key(NamedTuple):
-    """A symbol and what it stands for."""
+Attribute = str | float | None
+
+_LINE_HEIGHT = 18
+
+
+class LegendKey(NamedTuple):
+    """One entry of a legend: a label with its colour and shape."""
 
     label: str
     colour: str
@@ -45,50 +50,43 @@ class Key(NamedTuple):
 
 
 FATE_KEYS = {
-    "mainstem": Key("Mainstem", "#0072b2", SQUARE),
-    "tributary": Key("Tributary", "#009e73", CIRCLE),
-    "harvested": Key("Harvested", "#d55e00", DIAMOND),
-    "suspected_harvest": Key("Suspected harvest", "#e69f00", _PLUS),
-    "dead": Key("Dead or tag shed", "#000000", _CROSS),
-    "dropped_out": Key("Dropped out", "#cc79a7", _WEDGE),
-    "unknown": Key("Unknown", "#999999", _HEXAGON),
+    "mainstem": LegendKey("Mainstem", "#0072b2", SQUARE),
+    "tributary": LegendKey("Tributary", "#009e73", CIRCLE),
+    "harvested": LegendKey("Harvested", "#d55e00", DIAMOND),
+    "suspected_harvest": LegendKey("Suspected harvest", "#e69f00", _PLUS),
+    "dead": LegendKey("Dead or tag shed", "#000000", _CROSS),
+    "dropped_out": LegendKey("Dropped out", "#cc79a7", _WEDGE),
+    "unknown": LegendKey("Unknown", "#999999", _HEXAGON),
 }
 
 
-FONT_SIZE = 12
-_FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-
-Attribute = str | float | None
-
-
 def tag(name: str, /, *children: str, **attributes: Attribute) -> Markup:
-    """One element. An underscore in an attribute's name stands for a hyphen.
+    """Make one SVG element. An underscore in an attribute's name becomes a hyphen.
 
     >>> str(tag("text", "a<b", x=1.234, text_anchor="end", fill=None))
     '<text x="1.23" text-anchor="end">a&lt;b</text>'
     """
     given = "".join(
-        f' {key.replace("_", "-")}="{_safe(value) if isinstance(value, str) else round(value, 2)}"'
+        f' {key.replace("_", "-")}="{_escape(value) if isinstance(value, str) else round(value, 2)}"'
         for key, value in attributes.items()
         if value is not None
     )
-    inside = "".join(child if isinstance(child, Markup) else _safe(child) for child in children)
+    inside = "".join(child if isinstance(child, Markup) else _escape(child) for child in children)
     return Markup(f"<{name}{given}>{inside}</{name}>")
 
 
-def text(words: str, x: float, y: float, anchor: str = "start", **look: Attribute) -> Markup:
-    """Text whose middle is at the height `y`."""
-    return tag("text", words, x=x, y=y + 0.35 * FONT_SIZE, text_anchor=anchor, **look)
+def text(content: str, x: float, y: float, anchor: str = "start", **style: Attribute) -> Markup:
+    """Make a text element that is centred vertically on `y`."""
+    return tag("text", content, x=x, y=y + 0.35 * FONT_SIZE, text_anchor=anchor, **style)
 
 
 def polyline(points: list[tuple[float, float]]) -> str:
-    """A path's commands."""
+    """Write the path commands for a line through the points."""
     return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in points)
 
 
-def picture(width: float, height: float, title: str, *children: Markup) -> Markup:
-    """A whole figure, which needs no style sheet and so can be saved as it is."""
+def svg_document(width: float, height: float, title: str, *children: Markup) -> Markup:
+    """Make a complete figure. It needs no style sheet, so it can be saved as a file of its own."""
     return tag(
         "svg",
         tag("rect", width=width, height=height, fill="#fff"),
@@ -105,16 +103,18 @@ def picture(width: float, height: float, title: str, *children: Markup) -> Marku
     )
 
 
-def text_width(words: str) -> float:
-    """About how wide text is set, a little on the generous side."""
-    return FONT_SIZE * sum(map(_letter_width, words))
+def text_width(content: str) -> float:
+    """Estimate the width of text in pixels, erring on the wide side."""
+    return FONT_SIZE * sum(map(_letter_width, content))
 
 
-def shortened(words: str, width: float) -> str:
-    """Text that fits a width. The middle goes, because like names differ at their ends."""
-    if text_width(words) <= width:
-        return words
-    cuts = (f"{words[:kept]}…{words[-kept:]}" for kept in range(min(len(words) // 2, 40), 0, -1))
+def shorten(content: str, width: float) -> str:
+    """Fit text to a width by cutting its middle, because similar names differ at their ends."""
+    if text_width(content) <= width:
+        return content
+    cuts = (
+        f"{content[:kept]}…{content[-kept:]}" for kept in range(min(len(content) // 2, 40), 0, -1)
+    )
     return next((cut for cut in cuts if text_width(cut) <= width), "…")
 
 
@@ -126,27 +126,33 @@ def _letter_width(letter: str) -> float:
     return 0.7 if letter.isupper() else 0.57
 
 
-def _safe(words: str) -> str:
-    return escape(_NOT_IN_XML.sub("\ufffd", words))
-
-
-_LINE_HEIGHT = 18
+def _escape(content: str) -> str:
+    """Escape markup, and replace the characters that XML cannot hold."""
+    return escape(_NOT_IN_XML.sub("\ufffd", content))
 
 
 def symbol(
-    key: Key, x: float, y: float, *tip: Markup, size: float = 1, **more: Attribute
+    key: LegendKey, x: float, y: float, *tooltip: Markup, size: float = 1, **attributes: Attribute
 ) -> Markup:
-    """A key's shape, centred on a point."""
+    """Draw a legend key's shape, centred on a point."""
     place = f"translate({x:.1f} {y:.1f}) scale({size:.2f})"
     edge: dict[str, Attribute] = {"stroke": "#fff", "stroke_width": 0.8 / size}
-    return tag("path", *tip, d=f"M0 0{key.shape}", transform=place, fill=key.colour, **edge, **more)
+    return tag(
+        "path",
+        *tooltip,
+        d=f"M0 0{key.shape}",
+        transform=place,
+        fill=key.colour,
+        **edge,
+        **attributes,
+    )
 
 
-def legend(keys: Iterable[Key], left: float, right: float) -> tuple[list[Markup], float]:
-    """Keys in lines across the top of a figure, and the height that they take."""
+def legend(keys: Iterable[LegendKey], left: float, right: float) -> tuple[list[Markup], float]:
+    """Draw a legend across the top of a figure. Return its elements and its height."""
     drawn, x, y = [], left, _LINE_HEIGHT / 2
     for key in keys:
-        label = shortened(key.label, right - left - 16)
+        label = shorten(key.label, right - left - 16)
         width = 16 + text_width(label)
         if x + width > right and x > left:
             x, y = left, y + _LINE_HEIGHT

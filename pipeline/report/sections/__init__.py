@@ -1,1 +1,1 @@
-"""The parts of the report, each a list of figures, tables and remarks."""
+"""The sections of the report. Each produces a list of figures, tables and paragraphs."""

@@ -1,4 +1,4 @@
-"""What a part of the report is made of, and how its numbers read."""
+"""The figures, tables and paragraphs that make up a section, and the formats of their values."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,13 +12,13 @@ from pipeline.report.charts import Plot
 
 Row = dict[str, Any]
 MISSING = "–"
-_MOST_ROWS = 60
+MAX_TABLE_ROWS = 60
 _ROW_STYLES = {"is_total": "total", "starts_group": "group"}
 
 
 @dataclass(frozen=True)
 class ReportFigure:
-    """A chart, which is also saved as figures/`name`.svg."""
+    """A chart or map. It is also saved as figures/`name`.svg."""
 
     name: str
     title: str
@@ -29,7 +29,7 @@ class ReportFigure:
 
 
 class Cell(NamedTuple):
-    """A table's text, and the classes that style it."""
+    """The text of one table cell, and the CSS classes that style it."""
 
     text: str
     classes: str = ""
@@ -37,7 +37,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class ReportTable:
-    """A table set for reading. `source` names the result table that holds it in full."""
+    """A formatted table. `source` names the result table that holds it in full."""
 
     title: str
     caption: str
@@ -49,8 +49,8 @@ class ReportTable:
 
 
 @dataclass(frozen=True)
-class Prose:
-    """A titled paragraph."""
+class Paragraph:
+    """A paragraph with a title."""
 
     title: str
     text: str
@@ -58,26 +58,36 @@ class Prose:
 
 
 @dataclass(frozen=True)
-class Absent:
-    """One line on what would fill a part that has no data."""
+class NoData:
+    """A line that stands in for a part with no data, and says what would fill it."""
 
     text: str
     kind = "absent"
 
 
-Block = ReportFigure | ReportTable | Prose | Absent
+Block = ReportFigure | ReportTable | Paragraph | NoData
+
+_VERDICTS: Mapping[bool | None, Cell] = {
+    True: Cell("Holds", "verdict holds"),
+    False: Cell("Fails", "verdict fails"),
+    None: Cell("Cannot tell", "verdict untold"),
+}
 
 
 class TableColumn(NamedTuple):
-    """A heading, what to show of each row, and how. Text is to the left and numbers right."""
+    """A column of a report table.
+
+    `value` is a key of the row, or a function of the row. `formatter` turns the value into text.
+    Text is aligned left and numbers right.
+    """
 
     heading: str
     value: str | Callable[[Row], Any]
-    form: Callable[[Any], str] = str
+    formatter: Callable[[Any], str] = str
 
 
 def figure(name: str, title: str, caption: str, plot: Plot, is_wide: bool = False) -> ReportFigure:
-    """A finished plot with its words."""
+    """Make a figure from a finished plot, a title and a caption."""
     return ReportFigure(name, title, caption, plot.svg(title), is_wide)
 
 
@@ -89,8 +99,8 @@ def table(
     caption: str = "",
     is_wide: bool = False,
 ) -> Iterable[ReportTable]:
-    """A table without its empty columns, or nothing if it has no rows."""
-    shown = rows[:_MOST_ROWS]
+    """Format rows as a table, leaving out empty columns. Return no table if there are no rows."""
+    shown = rows[:MAX_TABLE_ROWS]
     if len(rows) > len(shown):
         caption = f"{caption} The first {len(shown)} of {len(rows):,} rows.".strip()
     values = [
@@ -104,17 +114,17 @@ def table(
 
 
 def where(rows: Iterable[Row], **wanted: object) -> list[Row]:
-    """The rows with these values."""
+    """Select the rows that have these values."""
     return [row for row in rows if wanted.items() <= row.items()]
 
 
 def in_percent(row: Row, *shares: str) -> list[float | None]:
-    """Some of a row's shares on a scale of 100. One fish gives a share but no interval."""
+    """Convert some of a row's shares to percentages. A missing share stays None."""
     return [None if row[name] is None else 100 * row[name] for name in shares]
 
 
 def decimals(places: int) -> Callable[[float], str]:
-    """Numbers to so many places, with a true minus sign and never a minus zero."""
+    """Make a formatter for this many decimal places, with a true minus sign and no minus zero."""
     return lambda value: f"{value:z,.{places}f}".replace("-", "−")
 
 
@@ -122,32 +132,32 @@ whole, tenths, hundredths = decimals(0), decimals(1), decimals(2)
 
 
 def fish(value: float) -> str:
-    """A number of fish, with a decimal only where it was scaled or expanded."""
+    """Format a number of fish, with a decimal place only if it is not a whole number."""
     return whole(value) if abs(value - round(value)) < 0.05 else tenths(value)
 
 
 def percent(share: float) -> str:
-    """A share as a percentage, for a column whose heading gives the unit."""
+    """Format a share as a percentage, without the % sign."""
     return tenths(100 * share)
 
 
 def p_value(value: float) -> str:
-    """Three places, and never a zero."""
+    """Format a p-value to three places, showing very small ones as "< 0.001"."""
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def day(when: date) -> str:
-    """A short date."""
+    """Format a date as day and month."""
     return f"{when.day} {when:%b}"
 
 
 def moment(when: datetime) -> str:
-    """A short date and time."""
+    """Format a date and time to the minute."""
     return f"{day(when)} {when:%Y %H:%M}"
 
 
 def words(name: str) -> str:
-    """A name from a table as it starts a sentence.
+    """Format a name from a result table as ordinary words with a capital letter.
 
     >>> words("full_memory"), words("counted at W_1")
     ('Full memory', 'Counted at W_1')
@@ -156,15 +166,8 @@ def words(name: str) -> str:
     return first[:1].upper() + first[1:].replace("_", " ") + space + rest
 
 
-_VERDICTS: Mapping[bool | None, Cell] = {
-    True: Cell("Holds", "verdict holds"),
-    False: Cell("Fails", "verdict fails"),
-    None: Cell("Cannot tell", "verdict untold"),
-}
-
-
 def verdict(holds: bool | None) -> Cell:
-    """Whether an assumption holds, in a word."""
+    """Make the cell that says whether an assumption holds."""
     return _VERDICTS[holds]
 
 
@@ -173,12 +176,12 @@ def _is_known(value: object) -> bool:
 
 
 def _alignment(column: TableColumn) -> str:
-    return "" if column.form in (str, words) else "number"
+    return "" if column.formatter in (str, words) else "number"
 
 
 def _cell(column: TableColumn, value: Any, row: Row) -> Cell:
     if isinstance(value, Cell):
         return value
-    marks = (style for flag, style in _ROW_STYLES.items() if row.get(flag))
-    classes = " ".join((_alignment(column), *marks)).strip()
-    return Cell(column.form(value) if _is_known(value) else MISSING, classes)
+    styles = (style for flag, style in _ROW_STYLES.items() if row.get(flag))
+    classes = " ".join((_alignment(column), *styles)).strip()
+    return Cell(column.formatter(value) if _is_known(value) else MISSING, classes)

@@ -1,7 +1,4 @@
-"""How the fish moved: run timing, travel, holding, diel passage and where they spawned.
-
-The movement tables that a season's report usually prints.
-"""
+"""Build the report's Movement section: run timing, spawning, travel, holding and harvest."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,8 +9,8 @@ from pipeline.report import charts
 from pipeline.report.charts import Axis, Plot, day_number
 from pipeline.report.results import Results
 from pipeline.report.sections.blocks import (
-    Absent,
     Block,
+    NoData,
     ReportFigure,
     ReportTable,
     Row,
@@ -30,10 +27,10 @@ from pipeline.report.sections.blocks import (
     whole,
     words,
 )
-from pipeline.report.svg import DIAMOND, FATE_KEYS, INK, PALE, SLATE, Key
+from pipeline.report.svg import DIAMOND, FATE_KEYS, INK, PALE, SLATE, LegendKey
 from schemas.tables.field_tables import REACH_KINDS
 
-_TESTS = {
+_TEST_NAMES = {
     "chi_square": "Chi-square",
     "fisher_exact": "Fisher's exact",
     "fisher_monte_carlo": "Fisher's, Monte Carlo",
@@ -73,7 +70,7 @@ _ARRIVAL = (
 _COMPARISONS = (
     TableColumn("Subject", "subject", words),
     TableColumn("Groups", "groups", words),
-    TableColumn("Test", lambda row: _TESTS.get(row["test"], row["test"])),
+    TableColumn("Test", lambda row: _TEST_NAMES.get(row["test"], row["test"])),
     _FISH,
     TableColumn("Statistic", "statistic", hundredths),
     TableColumn("df", "df", lambda df: f"{round(df, 1):g}"),
@@ -81,9 +78,36 @@ _COMPARISONS = (
     TableColumn("Remark", "remark"),
 )
 
+MAX_WEEKS_CHARTED = 16
 
-def movement_tables(results: Results) -> Iterator[ReportTable]:
-    """Each for all fish, or by kind of reach. The CSV files have the finer groups."""
+
+class Quartiles(NamedTuple):
+    """The median and quartiles of one group of fish."""
+
+    name: str
+    fish: int
+    low: float | None
+    median: float
+    high: float | None
+    """`low` and `high` are the quartiles. They can be None for a single fish."""
+
+
+def movement_blocks(results: Results) -> Iterator[Block]:
+    """Build the section: first the figures, then the tables."""
+    spawning = [*_run_timing(results), *_distribution(results), *_weekly_stocks(results)]
+    passing = [*_travel_rates(results), *_holding(results), *_diel_passage(results)]
+    yield from (*spawning, *passing)
+    if not spawning:
+        yield NoData(
+            "Run timing and spawning distribution need fish that reached a spawning place."
+        )
+    if not passing:
+        yield NoData("Travel rates, holding and diel passage need fish heard passing a tower.")
+    yield from _movement_tables(results)
+
+
+def _movement_tables(results: Results) -> Iterator[ReportTable]:
+    """Build the tables, for all fish or by kind of reach. The CSV files have the finer groups."""
     legs = where(results.rows("travel_summary"), grouping="all")
     yield from table("Travel by segment", "travel_summary", legs, _TRAVEL)
     held = [r for r in results.rows("lower_river_summary") if r["grouping"] in ("all", "kind")]
@@ -112,49 +136,24 @@ def movement_tables(results: Results) -> Iterator[ReportTable]:
     yield from table("Tests between stocks", "movement_tests", tests, _COMPARISONS, is_wide=True)
 
 
-_MOST_WEEKS = 16
-
-
-class Quartiles(NamedTuple):
-    """A median and its quartiles."""
-
-    name: str
-    fish: int
-    low: float | None
-    median: float
-    high: float | None
-    """The quartiles are empty for a single fish."""
-
-
-def movement_blocks(results: Results) -> Iterator[Block]:
-    """The figures, then the tables."""
-    spawning = [*_run_timing(results), *_distribution(results), *_weekly_stocks(results)]
-    passing = [*_travel_rates(results), *_holding(results), *_diel_passage(results)]
-    yield from (*spawning, *passing)
-    if not spawning:
-        yield Absent(
-            "Run timing and spawning distribution need fish that reached a spawning place."
-        )
-    if not passing:
-        yield Absent("Travel rates, holding and diel passage need fish heard passing a tower.")
-    yield from movement_tables(results)
-
-
 def _stocks(results: Results, name: str) -> list[Row]:
+    """Select a result table's rows for the stocks that have fish."""
     stocks = where(results.rows(name), grouping="stock")
     return [row for row in stocks if row["fish"] and row.get("share", row.get("median_date"))]
 
 
-def _stock_key(stock: str) -> Key:
+def _stock_key(stock: str) -> LegendKey:
     return FATE_KEYS["mainstem" if stock.startswith("Mainstem: ") else "tributary"]
 
 
-def _stock_keys(stocks: list[Row]) -> list[Key]:
+def _stock_keys(stocks: list[Row]) -> list[LegendKey]:
+    """List the legend keys, mainstem or tributary, that these stocks need."""
     used = {_stock_key(row["destination"]) for row in stocks}
-    return [Key(*FATE_KEYS[kind][:2]) for kind in REACH_KINDS if FATE_KEYS[kind] in used]
+    return [LegendKey(*FATE_KEYS[kind][:2]) for kind in REACH_KINDS if FATE_KEYS[kind] in used]
 
 
 def _run_timing(results: Results) -> Iterator[ReportFigure]:
+    """Chart when each stock was tagged."""
     if not (stocks := _stocks(results, "run_timing")):
         return
     groups = [*where(results.rows("run_timing"), grouping="all"), *stocks]
@@ -163,8 +162,8 @@ def _run_timing(results: Results) -> Iterator[ReportFigure]:
         date for row in groups for name, date in row.items() if name.endswith("_date") and date
     ]
     plot = Plot(
-        charts.days(dates, "Date of tagging", most_ticks=5),
-        charts.rows(names, [f"n = {row['fish']:,}" for row in groups]),
+        charts.date_axis(dates, "Date of tagging", max_ticks=5),
+        charts.row_axis(names, [f"n = {row['fish']:,}" for row in groups]),
         _stock_keys(stocks),
     )
     for n, row in enumerate(groups):
@@ -174,13 +173,14 @@ def _run_timing(results: Results) -> Iterator[ReportFigure]:
             for name in ("p10", "p25", "median", "p75", "p90")
         )
         plot.whisker(n, p10, p90, colour)
-        plot.bar(n, p25, p75, colour, half=0.22)
+        plot.bar(n, p25, p75, colour, half_height=0.22)
         plot.dot(median, n, INK)
     caption = "Tagging dates by where the fish ended: the median, the central 50% and 80%."
     yield figure("run_timing", "Run timing", caption, plot)
 
 
 def _distribution(results: Results) -> Iterator[ReportFigure]:
+    """Chart each stock's share of the spawners."""
     if not (stocks := _stocks(results, "spawning_distribution")):
         return
     weighted = [(n, row["weighted_share"]) for n, row in enumerate(stocks) if row["weighted_share"]]
@@ -189,9 +189,12 @@ def _distribution(results: Results) -> Iterator[ReportFigure]:
     ]
     notes = [f"{percent(row['share'])}% ({row['fish']:,})" for row in stocks]
     plot = Plot(
-        charts.numbers([0, *tops], "Share of spawners (%)"),
-        charts.rows([row["destination"] for row in stocks], notes),
-        [*_stock_keys(stocks), *[Key("Weighted by run strength", INK, DIAMOND)][: len(weighted)]],
+        charts.number_axis([0, *tops], "Share of spawners (%)"),
+        charts.row_axis([row["destination"] for row in stocks], notes),
+        [
+            *_stock_keys(stocks),
+            *[LegendKey("Weighted by run strength", INK, DIAMOND)][: len(weighted)],
+        ],
     )
     for n, row in enumerate(stocks):
         plot.bar(n, 0, 100 * row["share"], _stock_key(row["destination"]).colour)
@@ -205,16 +208,17 @@ def _distribution(results: Results) -> Iterator[ReportFigure]:
 
 
 def _weekly_stocks(results: Results) -> Iterator[ReportFigure]:
+    """Chart the number of fish of each stock by week of tagging."""
     cells = _stocks(results, "stock_composition")
     weeks = results.tables["stock_composition"]["from_date"].unique().sort().to_list()
-    if not cells or not 1 < len(weeks) <= _MOST_WEEKS:
+    if not cells or not 1 < len(weeks) <= MAX_WEEKS_CHARTED:
         return
     names = [row["destination"] for row in _stocks(results, "spawning_distribution")]
-    every = 1 + (len(weeks) - 1) // 6
-    ticks = [(n + 0.5, day(week)) for n, week in enumerate(weeks)][::every]
+    tick_step = 1 + (len(weeks) - 1) // 6
+    ticks = [(n + 0.5, day(week)) for n, week in enumerate(weeks)][::tick_step]
     columns = Axis(0, len(weeks), ticks, "Week of tagging (first day)", is_columns=True)
-    plot = Plot(columns, charts.rows(names))
-    plot.shades(
+    plot = Plot(columns, charts.row_axis(names))
+    plot.heatmap(
         (weeks.index(row["from_date"]), names.index(row["destination"]), row["share"], row["fish"])
         for row in cells
         if row["destination"] in names
@@ -224,6 +228,7 @@ def _weekly_stocks(results: Results) -> Iterator[ReportFigure]:
 
 
 def _travel_rates(results: Results) -> Iterator[ReportFigure]:
+    """Chart the travel rate in each segment of the river."""
     rates = [
         Quartiles(
             f"{row['from_site']} → {row['to_site']}{' (down)' * (row['direction'] != 'upstream')}",
@@ -233,11 +238,12 @@ def _travel_rates(results: Results) -> Iterator[ReportFigure]:
         if row["median_km_per_day"] is not None
     ]
     if rates:
-        plot = _spreads(rates, "Travel rate (km a day)")
+        plot = _quartile_plot(rates, "Travel rate (km a day)")
         yield figure("travel_rate", "Travel rate by segment", "The median and quartiles.", plot)
 
 
 def _holding(results: Results) -> Iterator[ReportFigure]:
+    """Chart how long fish held at each station."""
     hours = pl.col("holding_hours")
     quartiles = [hours.quantile(q, "linear").alias(str(q)) for q in (0.25, 0.5, 0.75)]
     timed = results.tables["passages"].lazy().drop_nulls("holding_hours")
@@ -245,21 +251,25 @@ def _holding(results: Results) -> Iterator[ReportFigure]:
     order = results.tables["station_summary"]["station"]
     if held := [Quartiles(*found[station]) for station in order if station in found]:
         caption = "From a fish's first record at a station to its passage: median and quartiles."
-        yield figure("holding", "Holding at stations", caption, _spreads(held, "Holding (hours)"))
+        yield figure(
+            "holding", "Holding at stations", caption, _quartile_plot(held, "Holding (hours)")
+        )
 
 
-def _spreads(spreads: list[Quartiles], title: str) -> Plot:
+def _quartile_plot(groups: list[Quartiles], title: str) -> Plot:
+    """Plot each group's median as a dot and its quartiles as a bar."""
     plot = Plot(
-        charts.numbers([0, *(spread.high or spread.median for spread in spreads)], title),
-        charts.rows([spread.name for spread in spreads], [f"n = {s.fish:,}" for s in spreads]),
+        charts.number_axis([0, *(group.high or group.median for group in groups)], title),
+        charts.row_axis([group.name for group in groups], [f"n = {s.fish:,}" for s in groups]),
     )
-    for n, spread in enumerate(spreads):
-        plot.bar(n, spread.low or 0, spread.high or 0, PALE, half=0.22)
-        plot.dot(spread.median, n, INK)
+    for n, group in enumerate(groups):
+        plot.bar(n, group.low or 0, group.high or 0, PALE, half_height=0.22)
+        plot.dot(group.median, n, INK)
     return plot
 
 
 def _diel_passage(results: Results) -> Iterator[ReportFigure]:
+    """Chart the time of day at which fish passed each station."""
     passes: dict[str, list[Row]] = {}
     for row in where(results.rows("diel_passage"), event="passed"):
         name = row["station"] + " (down)" * (row["direction"] != "upstream")
@@ -269,8 +279,8 @@ def _diel_passage(results: Results) -> Iterator[ReportFigure]:
     totals = [f"n = {whole(sum(row['fish'] for row in blocks))}" for blocks in passes.values()]
     ticks = [(n, f"{4 * n:02}:00") for n in range(7)]
     hours = Axis(0, 6, ticks, "Local time (hours)", is_columns=True)
-    plot = Plot(hours, charts.rows(list(passes), totals))
-    plot.shades(
+    plot = Plot(hours, charts.row_axis(list(passes), totals))
+    plot.heatmap(
         (row["from_hour"] // 4, n, row["share"], row["fish"])
         for n, blocks in enumerate(passes.values())
         for row in blocks

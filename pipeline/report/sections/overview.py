@@ -1,7 +1,4 @@
-"""The first screen: the estimate, its assumptions, the fates, what changed and what to look at.
-
-The run's own account: every record, every fate that changed, and the estimate over time.
-"""
+"""Build the summary at the top of the report, and the run record at its end."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,21 +6,28 @@ from dataclasses import dataclass
 
 from pipeline.report.results import Results
 from pipeline.report.sections.blocks import (
-    Absent,
     Block,
+    NoData,
     TableColumn,
     decimals,
     table,
     whole,
     words,
 )
-from pipeline.report.sections.estimate_section import estimate_history
-from pipeline.report.svg import FATE_KEYS, Key
+from pipeline.report.sections.estimate_charts import estimate_history
+from pipeline.report.svg import FATE_KEYS, LegendKey
 from pipeline.wording import counted, listed
 from schemas.estimate import Diagnostic
 from schemas.run import Changes
 
-_PARTS_OF_A_VERDICT = ("mixing", "equal_marking", "equal_recapture")
+_COMPONENT_TESTS = ("mixing", "equal_marking", "equal_recapture")
+
+_CHANGE_COLUMNS = (
+    TableColumn("Fish", "fish_id"),
+    TableColumn("Before", "before", words),
+    TableColumn("Now", "after", words),
+    TableColumn("Why", "why"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class FateCount:
     """The radio-tagged fish of one fate."""
 
     fate: str
-    key: Key
+    key: LegendKey
     fish: int
     censored: int
     recaptured: int
@@ -40,45 +44,49 @@ class FateCount:
 
 @dataclass(frozen=True)
 class Overview:
-    """What the first screen says besides the estimate itself."""
+    """Everything in the summary apart from the estimate itself."""
 
     fates: list[FateCount]
     assumptions: list[Diagnostic]
     single_tests: int
     single_failures: int
     changes: list[str]
-    why_none: str
+    no_estimate_reason: str
     """Why there is no estimate, if there is none."""
     warnings: tuple[str, ...]
     to_review: int
     provisional: int
 
 
-def sum_up_season(results: Results) -> Overview:
-    """Single tests that feed a joint verdict are left to the table of tests."""
+def summarise_season(results: Results) -> Overview:
+    """Collect the summary's fates, assumptions, changes and warnings.
+
+    A test that only contributes to a joint verdict is counted here, but is listed only in the
+    table of tests.
+    """
     fish, estimate = results.fates.fish, results.estimation.estimate
     singles = [
         test
         for test in estimate.diagnostics
-        if test.name.startswith(_PARTS_OF_A_VERDICT) or "_vs_" in test.name
+        if test.name.startswith(_COMPONENT_TESTS) or "_vs_" in test.name
     ]
     warnings = dict.fromkeys((*estimate.warnings, *results.record.warnings))
-    why_none = next(iter(estimate.warnings), "") if estimate.abundance is None else ""
+    no_estimate_reason = next(iter(estimate.warnings), "") if estimate.abundance is None else ""
     return Overview(
         fates=count_fates(results),
         assumptions=[test for test in estimate.diagnostics if test not in singles],
         single_tests=sum(test.holds is not None for test in singles),
         single_failures=sum(test.holds is False for test in singles),
-        changes=list(_changes(results.changes)),
-        why_none=why_none,
-        warnings=tuple(warning for warning in warnings if warning != why_none),
+        changes=list(_describe_changes(results.changes)),
+        no_estimate_reason=no_estimate_reason,
+        warnings=tuple(warning for warning in warnings if warning != no_estimate_reason),
         to_review=int(fish["needs_review"].sum()),
         provisional=int(fish["is_provisional"].sum()),
     )
 
 
 def count_fates(results: Results) -> list[FateCount]:
-    """The fates that any fish met, in their usual order."""
+    """Count the fish of each fate, in the usual order, leaving out fates with none."""
     rows = results.fates.fish.select("fate", "is_censored", "is_recaptured").rows()
     fish = Counter(fate for fate, _, _ in rows)
     censored = Counter(fate for fate, is_censored, _ in rows if is_censored)
@@ -90,10 +98,11 @@ def count_fates(results: Results) -> list[FateCount]:
     ]
 
 
-def _changes(changes: Changes) -> Iterator[str]:
+def _describe_changes(changes: Changes) -> Iterator[str]:
+    """Write a sentence for each kind of change since the last run."""
     if changes.since is None:
         return
-    yield from _moved(changes.abundance_before, changes.abundance_after)
+    yield from _describe_estimate_change(changes.abundance_before, changes.abundance_after)
     if changes.fates:
         yield f"{counted(len(changes.fates), 'fate')} changed; the run record below says why."
     files = {
@@ -108,28 +117,24 @@ def _changes(changes: Changes) -> Iterator[str]:
         yield f"{counted(len(changes.new_health_warnings), 'new receiver warning')}."
 
 
-def _moved(before: float | None, after: float | None) -> Iterator[str]:
+def _describe_estimate_change(before: float | None, after: float | None) -> Iterator[str]:
+    """Say how the estimate changed since the last run, if it did."""
     if before is None and after is not None:
         yield "There is an estimate now, where the last run had none."
     elif before is not None and after is None:
         yield f"The last run's estimate of {whole(before)} can no longer be made."
     elif before and after and round(before) != round(after):
-        way, by = "rose" if after > before else "fell", decimals(1)(100 * abs(after / before - 1))
-        yield f"The estimate {way} by {by}%, from {whole(before)} to {whole(after)}."
-
-
-_CHANGES = (
-    TableColumn("Fish", "fish_id"),
-    TableColumn("Before", "before", words),
-    TableColumn("Now", "after", words),
-    TableColumn("Why", "why"),
-)
+        direction, change_pct = (
+            "rose" if after > before else "fell",
+            decimals(1)(100 * abs(after / before - 1)),
+        )
+        yield f"The estimate {direction} by {change_pct}%, from {whole(before)} to {whole(after)}."
 
 
 def record_blocks(results: Results) -> Iterator[Block]:
-    """What a reader needs in order to trust the numbers, or to repeat them."""
+    """Build the run record: record totals, past estimates, notes and fates that changed."""
     record = results.record
-    ledger = [
+    totals = [
         {"name": "Distinct records kept", "records": record.stored},
         {"name": "Duplicates", "records": record.duplicates},
         {"name": "Lines rejected", "records": record.rejected},
@@ -138,14 +143,14 @@ def record_blocks(results: Results) -> Iterator[Block]:
     yield from table(
         "Every record accounted for",
         "downloads",
-        ledger if results.downloads.height else [],
+        totals if results.downloads.height else [],
         (TableColumn("Receiver records", "name"), TableColumn("Number", "records", whole)),
     )
     if not results.downloads.height:
-        yield Absent("No receiver files yet: they go under towers/ and surveys/.")
+        yield NoData("No receiver files yet: they go under towers/ and surveys/.")
     yield from estimate_history(results)
     notes = [{"note": note} for note in record.notes]
     yield from table("Notes on the input", "", notes, [TableColumn("Needing no action", "note")])
     changed = [change.model_dump() for change in results.changes.fates]
     caption = "Since the last run. changes.json has them all."
-    yield from table("Fates that changed", "", changed, _CHANGES, caption, is_wide=True)
+    yield from table("Fates that changed", "", changed, _CHANGE_COLUMNS, caption, is_wide=True)

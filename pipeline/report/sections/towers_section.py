@@ -1,4 +1,4 @@
-"""How the towers did: uptime, daily records and efficiency."""
+"""Build the report's Towers section: uptime, daily records, efficiency and receiver findings."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -7,8 +7,8 @@ from pipeline.report import charts
 from pipeline.report.charts import WIDE, Axis, Plot, day_number
 from pipeline.report.results import Results
 from pipeline.report.sections.blocks import (
-    Absent,
     Block,
+    NoData,
     ReportFigure,
     Row,
     TableColumn,
@@ -22,12 +22,12 @@ from pipeline.report.sections.blocks import (
     whole,
     words,
 )
-from pipeline.report.svg import ALERT, PALE, SLATE, Key
+from pipeline.report.svg import ALERT, PALE, SLATE, LegendKey
 
 _KINDS_OF_RECORD = {
-    "fish_records": Key("Study fish", SLATE),
-    "reference_records": Key("Reference tag", PALE),
-    "other_records": Key("Noise and unknown tags", "#b9a06a"),
+    "fish_records": LegendKey("Study fish", SLATE),
+    "reference_records": LegendKey("Reference tag", PALE),
+    "other_records": LegendKey("Noise and unknown tags", "#b9a06a"),
 }
 _STATION_COLUMNS = (
     TableColumn("Station", "station"),
@@ -57,7 +57,7 @@ _FINDING_COLUMNS = (
 
 
 def tower_blocks(results: Results) -> Iterator[Block]:
-    """Stations are in the order of the station summary, from the mouth up."""
+    """Build the section, with the stations in order from the mouth upstream."""
     stations, outages = results.rows("station_summary"), results.rows("outages")
     zone = results.study.settings.zone
     spans = {
@@ -68,14 +68,14 @@ def tower_blocks(results: Results) -> Iterator[Block]:
     }
     if spans:
         names = list(dict.fromkeys([*(row["station"] for row in stations), *spans]))
-        season = charts.days((end for span in spans.values() for end in span), most_ticks=12)
+        season = charts.date_axis((end for span in spans.values() for end in span), max_ticks=12)
         yield _uptime(names, spans, outages, season)
         yield from _daily_records(names, results.rows("daily_records"), season)
         yield from _efficiency(stations, results.study.settings.movement.level)
         yield from table("Outages", "outages", outages, _OUTAGE_COLUMNS)
         yield from table("Fish by station", "station_summary", stations, _STATION_COLUMNS, "", True)
     else:
-        yield Absent(
+        yield NoData(
             "No tower records yet. List the towers in stations, and put each one's downloads in "
             "its own folder under towers/."
         )
@@ -84,13 +84,14 @@ def tower_blocks(results: Results) -> Iterator[Block]:
 
 
 def _hours(start: datetime, end: datetime) -> float:
-    """By the timestamps, because local times subtract wrongly across daylight saving."""
+    """Calculate the hours that elapsed, using timestamps to allow for daylight saving."""
     return (end.timestamp() - start.timestamp()) / 3600
 
 
 def _uptime(
     names: list[str], spans: dict[str, tuple[datetime, datetime]], outages: list[Row], season: Axis
 ) -> ReportFigure:
+    """Chart when each station was listening, and its outages."""
     gaps = {
         name: [
             (max(row["from"], first), min(row["to"], last))
@@ -108,8 +109,8 @@ def _uptime(
             f"{percent(1 - out / total)}% of {tenths(total / 24)} days" if total else "one moment"
         )
 
-    keys = [Key("Listening", PALE), Key("Outage", ALERT)]
-    plot = Plot(season, charts.rows(names, [note(name) for name in names]), keys, WIDE)
+    keys = [LegendKey("Listening", PALE), LegendKey("Outage", ALERT)]
+    plot = Plot(season, charts.row_axis(names, [note(name) for name in names]), keys, WIDE)
     for row, name in enumerate(names):
         if name in spans:
             for key, periods in zip(keys, ([spans[name]], gaps[name]), strict=True):
@@ -123,6 +124,7 @@ def _uptime(
 
 
 def _daily_records(names: list[str], records: list[Row], season: Axis) -> Iterator[ReportFigure]:
+    """Chart each station's records per day, stacked by kind of record."""
     days = {name: found for name in names if (found := where(records, station=name))}
     if not days:
         return
@@ -130,27 +132,30 @@ def _daily_records(names: list[str], records: list[Row], season: Axis) -> Iterat
         max(sum(day[kind] for kind in _KINDS_OF_RECORD) for day in found) for found in days.values()
     ]
     keys = [key for kind, key in _KINDS_OF_RECORD.items() if any(day[kind] for day in records)]
-    rows = charts.rows(list(days), [f"peak {peak:,} a day" for peak in peaks])
+    rows = charts.row_axis(list(days), [f"peak {peak:,} a day" for peak in peaks])
     plot = Plot(season, rows, keys, WIDE, row_height=36)
     for row, (found, peak) in enumerate(zip(days.values(), peaks, strict=True)):
-        floors, scale = [row + 0.42] * len(found), 0.84 / (peak or 1)
+        baselines, scale = [row + 0.42] * len(found), 0.84 / (peak or 1)
         starts = [day_number(day["date"]) for day in found]
         for kind, key in _KINDS_OF_RECORD.items():
-            tops = [floor - day[kind] * scale for floor, day in zip(floors, found, strict=True)]
-            bars = zip(starts, floors, tops, strict=True)
+            tops = [
+                baseline - day[kind] * scale for baseline, day in zip(baselines, found, strict=True)
+            ]
+            bars = zip(starts, baselines, tops, strict=True)
             plot.boxes(((x, x + 0.85, low, top) for x, low, top in bars if top < low), key.colour)
-            floors = tops
+            baselines = tops
     caption = "Records logged each day. Each station is scaled to its own busiest day."
     yield figure("tower_daily_records", "Daily records", caption, plot, is_wide=True)
 
 
 def _efficiency(stations: list[Row], level: float) -> Iterator[ReportFigure]:
+    """Chart each station's detection efficiency with its interval."""
     if not (tested := [row for row in stations if row["efficiency"] is not None]):
         return
     notes = [f"{r['fish_beyond'] - r['fish_missed']:,} of {r['fish_beyond']:,}" for r in tested]
     plot = Plot(
-        charts.numbers([0, 100], "Fish heard (% of those located beyond)"),
-        charts.rows([row["station"] for row in tested], notes),
+        charts.number_axis([0, 100], "Fish heard (% of those located beyond)"),
+        charts.row_axis([row["station"] for row in tested], notes),
     )
     for n, row in enumerate(tested):
         low, high = in_percent(row, "efficiency_lower", "efficiency_upper")

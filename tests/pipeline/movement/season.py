@@ -43,8 +43,13 @@ class Fish:
         return self._located("survey", "S1", (reach, rkm), hours, hours)
 
     def passes(self, station, hours, holding=1, direction="upstream", into=None):
-        moments = {"arrived_at": -holding, "passed_at": 0, "far_side_until": 2, "departed_at": 3}
-        times = {name: hour(hours + offset) for name, offset in moments.items()}
+        summary_statistics = {
+            "arrived_at": -holding,
+            "passed_at": 0,
+            "far_side_until": 2,
+            "departed_at": 3,
+        }
+        times = {name: hour(hours + offset) for name, offset in summary_statistics.items()}
         self._crossed(station, hours, hours, False, direction=direction, tributary=into, **times)
         return self.heard_at(station, hours - holding, hours + 3)
 

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from pipeline.movement.capture_histories import capture_histories
+from pipeline.movement.capture_histories import as_mark_input
 from schemas.tables.movement_tables import RESULT_TABLES
 from tests.builders import at
 from tests.pipeline.movement.season import cells, hour
@@ -127,7 +127,7 @@ def test_capture_histories_as_mark_reads_them(season):
     )
     season.fish(rkm=40, fish_id="Zoë */ 2;").passes("T2", 24)
     season.fish(has_radio=False)
-    assert capture_histories(season.table("capture_histories")).splitlines() == [
+    assert as_mark_input(season.table("capture_histories")).splitlines() == [
         "/* Occasion 1: release */",
         "/* Occasion 2: T1 */",
         "/* Occasion 3: T2 */",
@@ -137,7 +137,7 @@ def test_capture_histories_as_mark_reads_them(season):
         "/* Zoe _/ 2_ */ 1.100 1;",
     ]
     weir = season.table("capture_histories", capture_stations=["T1", "W1"])
-    assert "/* F1 */ 1100 1;" in capture_histories(weir)
+    assert "/* F1 */ 1100 1;" in as_mark_input(weir)
 
 
 def test_all_579_practice_passages_match_the_truth_to_the_minute(practice, outside_data):

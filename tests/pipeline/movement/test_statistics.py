@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.movement.comparisons import welch_test
-from pipeline.stats import chi_square, fisher_exact
+from pipeline.stats import chi_square, fisher_exact, welch_test
 
 TOGIAK = [[2, 15, 37, 27, 18], [1, 2, 10, 0, 1]]
 
@@ -36,7 +35,7 @@ def test_fisher_agrees_with_listing_every_three_by_three_table():
 
 
 def test_random_draws_come_close_to_the_exact_value_and_repeat(monkeypatch):
-    monkeypatch.setattr("pipeline.stats._MOST_PARTS", 1)
+    monkeypatch.setattr("pipeline.stats.MAX_PARTIAL_TABLES", 1)
     assert fisher_exact(TOGIAK) == (pytest.approx(0.0248, abs=0.004), 20_000)
     assert fisher_exact(TOGIAK, seed=3) == fisher_exact(TOGIAK, seed=3)
 
@@ -53,11 +52,17 @@ def test_fisher_refuses_fractions_of_fish():
         fisher_exact([[1.5, 2], [3, 4]])
 
 
-def test_welch_agrees_with_scipy_and_needs_some_spread():
-    first, second = [16, 2, 37, 21, 9, 14], [12, 3, 21, 11]
-    expected = stats.ttest_ind(first, second, equal_var=False)
-    assert welch_test(first, second) == pytest.approx(
-        (expected.statistic, expected.df, expected.pvalue)
-    )
-    assert welch_test([1], second) is None
+def test_welch_matches_a_worked_example():
+    """The variances of the means are 1/3 and 4/3, so df = (5/3)² / ((1/9 + 16/9) / 2)."""
+    assert welch_test([1, 2, 3], [4, 6, 8])[:2] == pytest.approx((-4 / (5 / 3) ** 0.5, 50 / 17))
+
+
+@pytest.mark.filterwarnings("error")
+def test_welch_accepts_one_group_that_does_not_vary():
+    """With 2 degrees of freedom, the two-sided p-value is 1 - t / sqrt(t² + 2)."""
+    assert welch_test([4, 6, 8], [2, 2, 2]) == pytest.approx((12**0.5, 2, 1 - (12 / 14) ** 0.5))
+
+
+def test_welch_needs_two_values_in_each_group_and_some_spread():
+    assert welch_test([1], [4, 6, 8]) is None
     assert welch_test([0.1] * 3, [0.7] * 3) is None

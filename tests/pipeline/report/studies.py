@@ -18,7 +18,7 @@ TOWER = "T&1 'Ω'"
 
 def results_of(raw, out, *options):
     """Run a study, and give what the report was written from."""
-    with mock.patch.object(write, "write_report", wraps=write.write_report) as writing:
+    with mock.patch.object(write, "build_page", wraps=write.build_page) as writing:
         said = fishfate("run", raw, "--out", out, "--direct", *options)
     assert said.status == 0, said.err
     return writing.call_args.args[0]

@@ -124,9 +124,9 @@ def test_awkward_names_stay_text_and_a_link_opens_each(read, awkward):
 
 
 def test_times_are_the_rivers_wherever_the_reader_is_and_lines_are_named(read, awkward):
-    story = read(awkward.out, f"#fish={quote(SCRIPT)}").text_content("#detail-story")
-    assert "4 Jun 10:00" in story
-    assert "towers/W1/a.csv, lines 8 to 13" in story
+    timeline = read(awkward.out, f"#fish={quote(SCRIPT)}").text_content("#detail-timeline")
+    assert "4 Jun 10:00" in timeline
+    assert "towers/W1/a.csv, lines 8 to 13" in timeline
 
 
 def test_the_override_line_is_taken_by_the_next_run(read, camp):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from pipeline.report import charts
-from pipeline.report.maps import WIDTH, lay_out
-from pipeline.report.svg import FATE_KEYS, shortened, text, text_width
+from pipeline.report.map_layout import WIDTH, map_layout
+from pipeline.report.svg import FATE_KEYS, shorten, text, text_width
 from pipeline.river.model import River
 from schemas.tables.field_tables import FATES, Stations
 from schemas.tables.river_tables import RiverSections, Tree, Vertices
@@ -23,7 +23,7 @@ def drawn_river(longitudes, latitudes):
     vertices = points.with_row_index("rkm").with_columns(path=0, reach=pl.lit("Main"))
     tree = Tree.from_rows([{"reach": "Main", "kind": "mainstem", "mouth_rkm": 0}])
     river = River(tree, Vertices.conform(vertices), RiverSections.blank())
-    return lay_out(river, [Stations.blank()])
+    return map_layout(river, [Stations.blank()])
 
 
 def test_each_fate_has_a_colour_and_a_shape_of_its_own():
@@ -33,7 +33,7 @@ def test_each_fate_has_a_colour_and_a_shape_of_its_own():
 
 @given(st.lists(st.integers(-(10**9), 10**9).map(lambda n: n / 1000), min_size=1, max_size=4))
 def test_an_axis_holds_its_values_under_a_few_distinct_ticks(values):
-    axis = charts.numbers(values, "Fish")
+    axis = charts.number_axis(values, "Fish")
     assert axis.start - 1e-6 <= min(values) <= max(values) <= axis.end + 1e-6
     assert 2 <= len({label for _, label in axis.ticks}) == len(axis.ticks) <= 8
 
@@ -41,13 +41,13 @@ def test_an_axis_holds_its_values_under_a_few_distinct_ticks(values):
 @pytest.mark.parametrize("days", [0, 1, 13, 43, 80, 200, 400, 9000])
 def test_a_season_of_any_length_has_a_few_dates(days):
     first = date(2024, 6, 2)
-    axis = charts.days([first, first + timedelta(days)])
+    axis = charts.date_axis([first, first + timedelta(days)])
     assert 1 + (days > 0) <= len(axis.ticks) <= 6
     assert all(axis.start <= at < axis.end for at, _ in axis.ticks)
 
 
 def test_a_long_name_keeps_both_its_ends_and_a_control_character_breaks_nothing():
-    name = shortened("North Fork of the Little Salmon River, tower 2", 150)
+    name = shorten("North Fork of the Little Salmon River, tower 2", 150)
     assert name.startswith("North")
     assert name.endswith("tower 2")
     assert text_width(name) <= 150
@@ -82,6 +82,6 @@ def test_no_tributary_of_a_schematic_crosses_another():
         for reach, (into, rkm) in joins.items()
     ]
     tree = Tree.from_rows([{"reach": "Main", "kind": "mainstem", "mouth_rkm": 0}, *rows])
-    layout = lay_out(River(tree, Vertices.blank(), RiverSections.blank()), [Stations.blank()])
+    layout = map_layout(River(tree, Vertices.blank(), RiverSections.blank()), [Stations.blank()])
     y = dict(layout.lines.group_by("reach").agg(pl.last("y")).rows())
     assert y["A"] < y["Fork"] < y["C"] < y["Main"] < y["B"]

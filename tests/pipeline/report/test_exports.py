@@ -2,11 +2,12 @@
 
 import json
 from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import pyogrio
 import pytest
 
-from pipeline.report.write import write_fates, write_report, write_tracks
+from pipeline.report.write import write_results
 from pipeline.store.files import files_under
 from tests.pipeline.report.studies import CREEK, FISH, SCRIPT, TOWER, VILLAGE
 
@@ -72,13 +73,18 @@ def test_program_mark_gets_a_history_for_each_fish(awkward):
     assert histories == ["100", "100", "110", "111"]
 
 
-def test_the_same_results_give_the_same_bytes(sample, tmp_path):
+def without_creation_time(path):
+    if path.suffix != ".xlsx":
+        return path.read_bytes()
+    with ZipFile(path) as workbook:
+        return {n: workbook.read(n) for n in workbook.namelist() if n != "docProps/core.xml"}
+
+
+def test_the_same_results_give_the_same_files(sample, tmp_path):
     results, out = sample
-    begun, again, zone = tmp_path / "begun", tmp_path / "again", results.study.settings.timezone
-    write_tracks(results.tracks, begun, zone)
-    write_fates(results.fates, results.tracks, begun, zone)
+    again = tmp_path / "again"
     for _ in range(2):  # as when the last step is tried again
-        write_report(results, begun, again)
+        write_results(results, again)
     assert {"results.xlsx", "tracks.csv", "report.html"} <= files_under(again).keys()
     for name, path in files_under(again).items():
-        assert path.read_bytes() == (out / name).read_bytes(), name
+        assert without_creation_time(path) == without_creation_time(out / name), name

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from pipeline.estimate.season.estimate_season import estimate_season
-from pipeline.report import html
+from pipeline.report import fish_data
 from pipeline.report.html import build_page
 from schemas.settings.estimate_settings import EstimateSettings
 from schemas.tables import estimate_tables, movement_tables
@@ -105,10 +105,10 @@ def test_any_optional_figure_may_be_empty(sample, keeps):
 
 
 def test_a_noisy_season_keeps_every_location_and_counts_the_hits_left_out(sample, monkeypatch):
-    monkeypatch.setattr(html, "_MOST_SCREENED", 0)
-    monkeypatch.setattr(html, "_LEAST_SCREENED_EACH", 1)
+    monkeypatch.setattr(fish_data, "MAX_SCREENED_HITS", 0)
+    monkeypatch.setattr(fish_data, "MIN_SCREENED_HITS_PER_FISH", 1)
     tracks = sample[0].tracks
-    tables = json.loads(html.fish_json(sample[0], None))["tables"]
+    tables = json.loads(fish_data.fish_json(sample[0], None))["tables"]
     one_each = tracks.screened["fish_id"].n_unique()
     assert tables["places"]["length"] == tracks.locations.height + one_each
     counts = tables["fish"]["values"]["screened"]

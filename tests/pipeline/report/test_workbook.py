@@ -17,10 +17,8 @@ from tests.pipeline.report.studies import FISH
 def written(tmp_path):
     def write(**tables):
         path = tmp_path / "results.xlsx"
-        frames = [(name, pl.DataFrame(table)) for name, table in tables.items()]
-        first, others = dict(frames[:1]), dict(frames[1:])
-        workbook.begin_workbook(first, path, ZONE)
-        workbook.finish_workbook(pl.DataFrame({"abundance": [1]}), first, others, path, ZONE)
+        tables = {"estimate": {"abundance": [1]}, **tables}
+        workbook.write_workbook({name: pl.DataFrame(t) for name, t in tables.items()}, path, ZONE)
         return openpyxl.load_workbook(path)
 
     return write
@@ -50,6 +48,7 @@ def test_every_table_has_a_sheet_with_its_rows(sample):
 
 def test_text_stays_text(written):
     texts = [*FISH, "1.3", " padded ", "a\r\nb", "bell\x07", "_x0041_", "_x0041_x0042_", "🐟", "{}"]
+    texts += ["https://example.org/a", "{=A1}", "true", "NaN", "2024-06-03", "\0", "<r>a & b</r>"]
     cells = [row[0] for row in written(fish={"<id>": texts})["fish"].rows]
     assert [unescape(cell.value) for cell in cells] == ["<id>", *texts]
     assert {(cell.data_type, cell.number_format) for cell in cells[1:]} == {("s", "@")}
@@ -80,9 +79,24 @@ def test_cells_have_excels_own_types_and_times_are_local(written):
     assert contents(workbook) == [("visits", "visits", 2, f"Times are in {ZONE}.")]
 
 
+def test_each_kind_of_column_has_its_format_and_room_for_its_values(written):
+    table = {
+        "fish": [3],
+        "rkm": [1.5],
+        "share": [0.25],
+        "latitude": [60.1],
+        "day": [date(2024, 6, 3)],
+        "at": [at("2024-06-03 09:30")],
+        "reason": ["x" * 30],
+    }
+    sheet = written(visits=table)["visits"]
+    formats = [cell.number_format.replace("\\", "") for cell in sheet[2]]
+    assert formats == ["0", "#,##0.00", "0.0000", "0.00000", "yyyy-mm-dd", "yyyy-mm-dd hh:mm", "@"]
+    assert sheet.column_dimensions["G"].width > 30
+
+
 def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(written, monkeypatch):
-    monkeypatch.setattr("pipeline.report.workbook.MOST_ROWS", 3)
-    monkeypatch.setattr("pipeline.report.workbook._ROWS_AT_ONCE", 2)
+    monkeypatch.setattr("pipeline.report.workbook.MAX_ROWS", 3)
     workbook = written(tracks={"n": range(1, 6)})
     assert values(workbook["tracks"]) == [(1,), (2,), (3,)]
     assert values(workbook["tracks (2)"]) == [(4,), (5,)]

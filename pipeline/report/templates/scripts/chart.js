@@ -1,16 +1,16 @@
-// A fish's river kilometre against time.
+// Charts a fish's river kilometre against time.
 
 const CHART = { height: 290, left: 48, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
 const AT_A_CONFLUENCE_KM = 1;
 
-function trackChart(story, width) {
+function trackChart(timeline, width) {
   const hasKm = (place) => place.rkm !== null;
-  const [, ...later] = story.kept;
-  const isByKm = later.length ? later.some(hasKm) : story.kept.some(hasKm);
-  const placed = isByKm ? story.places.filter(hasKm) : story.places;
+  const [, ...later] = timeline.kept;
+  const isByKm = later.length ? later.some(hasKm) : timeline.kept.some(hasKm);
+  const placed = isByKm ? timeline.places.filter(hasKm) : timeline.places;
   const [left, right] = isByKm ? [CHART.left, CHART.right] : [CHART.leftOfNames, 20];
   const frame = { left, right: width - right, top: CHART.top, bottom: CHART.height - CHART.bottom };
-  const time = timeScale([...story.places, ...story.missed], frame);
+  const time = timeScale([...timeline.places, ...timeline.missed], frame);
   const km = (isByKm ? kmScale : siteScale)(placed, frame);
   const keys = new Set();
   const keyed = (key, ...rest) => keys.add(key) && mark(key, ...rest);
@@ -21,14 +21,14 @@ function trackChart(story, width) {
   const drawn = [
     axes(time, km, frame),
     isByKm && stationLines(kept, km, frame),
-    story.missed.map((survey) => {
+    timeline.missed.map((survey) => {
       const x = time.at(Math.max(survey.first_at, time.start));
       const within = (rkm) => km.at(Math.min(Math.max(rkm, km.low), km.high));
       const d = isByKm && survey.stretches.map((s) => `M${x} ${within(s.from_rkm)}V${within(s.to_rkm)}`).join("");
       return [d && svg("path", { d, stroke: "#e3e7ea", "stroke-width": 5 }), keyed(survey.key, x, 11, survey.text)];
     }),
     placed.filter((p) => p.reason).map((p) => keyed(KEYS.screened, ...ends(p)[0], tip(p))),
-    svg("path", { class: "track", d: through(track), fill: "none", stroke: story.fish.fate ? fateKey(story.fish).colour : MUTED, "stroke-width": 2, "stroke-linejoin": "round" }),
+    svg("path", { class: "track", d: through(track), fill: "none", stroke: timeline.fish.fate ? fateKey(timeline.fish).colour : MUTED, "stroke-width": 2, "stroke-linejoin": "round" }),
     kept.map((place) => {
       const [[x, y], [until]] = ends(place);
       const died = time.at(place.mortality_from ?? place.first_at);
@@ -39,8 +39,8 @@ function trackChart(story, width) {
       ];
     }),
   ];
-  const name = `${isByKm ? "River kilometre" : "Place"} against time for ${story.fish.fish_id}`;
-  const unplaced = story.kept.length - kept.length;
+  const name = `${isByKm ? "River kilometre" : "Place"} against time for ${timeline.fish.fish_id}`;
+  const unplaced = timeline.kept.length - kept.length;
   return [
     svg("svg", { viewBox: `0 0 ${width} ${CHART.height}`, role: "img", "aria-label": name }, drawn),
     legend(Object.values(KEYS).filter((key) => keys.has(key))),
@@ -61,7 +61,7 @@ function timeScale(events, frame) {
   return { start, ticks, years, at: (t) => frame.left + ((t - start) / (end - start)) * (frame.right - frame.left) };
 }
 
-/** A fish that hardly moved is shown against a fair share of the river, not magnified. */
+/** Scale the river kilometres. The range has a minimum, so that small movements look small. */
 function kmScale(places, frame) {
   const [lowest, highest] = extent(places.map((place) => place.rkm));
   const [bottom, top] = extent([lowest, highest, ...STATIONS.map((station) => station.rkm ?? lowest)]);
@@ -76,7 +76,7 @@ function kmScale(places, frame) {
   return { low, high, at, ticks, of: (place) => at(place.rkm), title: "River kilometre (km from the mouth)" };
 }
 
-/** Without river kilometres, each tower or reach has a row, in the order that the fish came to it. */
+/** Give each tower or reach a row, in the order visited, for a fish with no river kilometres. */
 function siteScale(places, frame) {
   const nameOf = (place) => (place.source === "tower" ? place.site : (place.reach ?? capitalised(place.source)));
   const names = [...new Set(places.map(nameOf))];
@@ -98,7 +98,7 @@ function axes(time, km, { left, right, top, bottom }) {
   ];
 }
 
-/** A line for each station on the water that the fish swam, or ahead of it where it ended. */
+/** Draw a line for each station on the fish's route, or upstream of where it ended. */
 function stationLines(kept, km, { left, right }) {
   const tops = new Map();
   const reach = (name, rkm) => tops.set(name, Math.max(tops.get(name) ?? 0, rkm + AT_A_CONFLUENCE_KM));

@@ -1,4 +1,4 @@
-// The packed tables. A column holds its values, or for text, their numbers in its list of words.
+// Unpacks the tables from fish_data.py. A text column holds indexes into its list of words.
 
 const DATA = JSON.parse(byId("data").textContent);
 
@@ -16,7 +16,7 @@ function allRows(name) {
   return Array.from({ length: table.length }, (_, n) => rowOf(table, n));
 }
 
-/** The rows with any of these values in one column, unpacking no others. */
+/** Unpack only the rows that have one of these values in a column. */
 function rowsWith(name, column, wanted) {
   const table = DATA.tables[name];
   const [words, values] = [table.words[column], table.values[column]];
@@ -37,7 +37,7 @@ const megahertz = (khz) => (khz >= 10000 ? (khz / 1000).toFixed(3) : String(khz)
 const tagName = (fish) =>
   fish.frequency_khz === null ? "" : megahertz(fish.frequency_khz) + (fish.code === null ? "" : `-${fish.code}`);
 
-/** A reach, and each one that it drains through, down to the mouth. */
+/** List a reach and each reach that it drains through, down to the mouth. */
 function reachesBelow(name) {
   const chain = [];
   for (let reach = REACHES.get(name); reach; reach = REACHES.get(reach.flows_into)) chain.push(reach);

@@ -1,4 +1,4 @@
-// The chosen fish: its fate and the evidence, its track, the rules tried and the lines behind it.
+// Shows the chosen fish: its fate, evidence, track, rules tried and source lines.
 
 const standing = (isCensored, isRecaptured) =>
   `${isCensored ? "censored" : "a valid mark"} and ${isRecaptured ? "recaptured" : "not recaptured"}`;
@@ -36,38 +36,38 @@ function reviewOf(fish) {
 }
 
 function rulesOf(fish) {
-  const trials = rowsWith("trials", "fish_id", [fish.fish_id]).map((trial) =>
-    html("li", { class: trial.is_match ? "match" : null }, html("code", {}, trial.rule), html("b", {}, trial.is_match ? " holds. " : " no. "), sentence(trial.why)),
+  const results = rowsWith("rule_results", "fish_id", [fish.fish_id]).map((result) =>
+    html("li", { class: result.is_match ? "match" : null }, html("code", {}, result.rule), html("b", {}, result.is_match ? " holds. " : " no. "), sentence(result.why)),
   );
   const [override] = rowsWith("overrides", "fish_id", [fish.fish_id]);
   const first = override && html("p", {}, `The override in ${override.source_file}, line ${override.source_line}, comes first. Without it:`);
-  return trials.length ? [html("h4", {}, "Rules tried"), first, html("ol", {}, trials)] : [];
+  return results.length ? [html("h4", {}, "Rules tried"), first, html("ol", {}, results)] : [];
 }
 
-function drawTrack(story) {
+function drawTrack(timeline) {
   const width = Math.min(Math.max(Math.round(byId("detail").clientWidth / 1.08), 320), 620);
-  fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(story, width));
-  fill(byId("detail-map"), trackMap(story, width));
+  fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(timeline, width));
+  fill(byId("detail-map"), trackMap(timeline, width));
 }
 
-let storyIsOpen = false;
+let timelineIsOpen = false;
 
 function showDetail(fish) {
-  const story = storyOf(fish);
-  const unlisted = (fish.screened ?? 0) - story.screened.length;
+  const timeline = timelineOf(fish);
+  const unlisted = (fish.screened ?? 0) - timeline.screened.length;
   const lines = html(
     "details",
-    { open: storyIsOpen ? "" : null },
-    html("summary", {}, `${counted(story.kept.length, "location")}, ${number(fish.screened ?? 0)} screened out, and their source lines`),
-    storyTable(story),
+    { open: timelineIsOpen ? "" : null },
+    html("summary", {}, `${counted(timeline.kept.length, "location")}, ${number(fish.screened ?? 0)} screened out, and their source lines`),
+    timelineTable(timeline),
   );
-  lines.addEventListener("toggle", () => (storyIsOpen = lines.open));
+  lines.addEventListener("toggle", () => (timelineIsOpen = lines.open));
   const rest = `Neither drawn nor listed: ${counted(unlisted, "screened hit")} with the fewest records. See screened.csv.`;
   fill(byId("detail-name"), fish.fish_id);
   fill(byId("detail-verdict"), tagLine(fish), verdictOf(fish));
-  drawTrack(story);
+  drawTrack(timeline);
   fill(byId("detail-rules"), rulesOf(fish));
-  fill(byId("detail-story"), lines, unlisted > 0 && html("p", { class: "quiet" }, rest));
+  fill(byId("detail-timeline"), lines, unlisted > 0 && html("p", { class: "quiet" }, rest));
   offerOverride(fish);
 }
 

@@ -1,4 +1,4 @@
-// Building elements. Text only ever becomes a text node, so nothing in a study can be markup.
+// Helpers that build elements. Text always becomes a text node, so a study's text is never markup.
 
 const byId = (id) => document.getElementById(id);
 
@@ -22,7 +22,7 @@ const html = (name, attributes = {}, ...children) =>
 const svg = (name, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
 
-/** A key's shape at a point, with a tip to show on hovering. */
+/** Draw a legend key's shape at a point, with a tooltip. */
 function mark(key, x, y, tip) {
   const look = key.stroke
     ? { fill: key.colour, stroke: key.stroke, "stroke-width": 1.4 }
@@ -44,7 +44,7 @@ const through = (points) => points.map(([x, y], n) => `${n ? "L" : "M"}${x} ${y}
 const extent = (values) =>
   values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 
-/** The least of 1, 2, 5, 10, 20... that is no smaller. */
+/** Round up to the next number in the series 1, 2, 5, 10, 20 and so on. */
 function roundStep(rough) {
   const power = 10 ** Math.floor(Math.log10(rough));
   return [1, 2, 5, 10].map((n) => n * power).find((step) => step >= rough) ?? 10 * power;
@@ -54,7 +54,7 @@ const number = (value, most = 0) => value.toLocaleString("en-US", { maximumFract
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const sentence = (text) => (/[.!?]$/.test(text) ? text : `${text}.`);
 
-/** The middle goes, because like names differ at their ends. */
+/** Shorten text by cutting its middle, because similar names differ at their ends. */
 function shortened(text, most) {
   const letters = [...text];
   return letters.length > most ? [...letters.slice(0, most / 2), "…", ...letters.slice(1 - most / 2)].join("") : text;

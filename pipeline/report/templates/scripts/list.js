@@ -1,4 +1,4 @@
-// The table of fish: searched, filtered, sorted and paged. The review queue comes first.
+// Searches, filters, sorts and pages the table of fish. It opens on the fish to review.
 
 const PAGE = 18;
 const FILTERS = {
@@ -22,7 +22,7 @@ function searchText(fish) {
   return (fish.searchText ??= folded(texts.join("\n")));
 }
 
-/** Empty values go last whichever way the column is sorted, and ties go by name. */
+/** Sort with empty values last in either direction, and ties in order of name. */
 function compareFish(a, b) {
   const [x, y] = [a, b].map((fish) => (list.sort === "fate" ? fateKey(fish).label : fish[list.sort]));
   if ((x === null) !== (y === null)) return x === null ? 1 : -1;
@@ -30,7 +30,7 @@ function compareFish(a, b) {
   return list.direction * order || collator.compare(a.fish_id, b.fish_id);
 }
 
-/** A fish whose name or tag is just what was typed comes before those that merely mention it. */
+/** Put a fish whose name or tag matches the search exactly before the other matches. */
 function findFish() {
   const typed = folded(byId("search").value.trim());
   const fate = byId("fate-filter").value;

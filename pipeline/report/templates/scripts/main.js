@@ -1,4 +1,4 @@
-// Ties the page together: links to a fish, the map and summary as ways in, saving and printing.
+// Starts the page: links to a fish, clicks on the map and summary, saving figures and printing.
 
 function choose(fish) {
   history.replaceState(null, "", linkTo(fish));
@@ -8,7 +8,7 @@ function choose(fish) {
   if (top < 0 || top > innerHeight * 0.6) byId("detail").scrollIntoView();
 }
 
-/** An address that ends in #fish=F0042 opens that fish. */
+/** Open the fish that the address names, as in #fish=F0042. */
 function followLink() {
   if (!location.hash.startsWith("#fish=")) return;
   const typed = location.hash.slice("#fish=".length);
@@ -40,14 +40,14 @@ function offerSaving(figure) {
   figure.querySelector("figcaption").prepend(button);
 }
 
-/** On a phone the map starts whole, and too small to read. */
+/** Let the map be enlarged. On a phone the whole map is too small to read. */
 function offerEnlarging(figure) {
   const button = html("button", { type: "button", class: "enlarge", "aria-pressed": false }, "Enlarge");
   button.addEventListener("click", () => button.setAttribute("aria-pressed", figure.classList.toggle("large")));
   figure.querySelector("figcaption").prepend(button);
 }
 
-/** No warning may stay folded away on paper. */
+/** Unfold every warning before printing. */
 function unfoldWarnings() {
   for (const details of byId("summary").querySelectorAll("details")) details.open = true;
 }
@@ -60,7 +60,7 @@ function startViewer() {
   followLink();
   addEventListener("hashchange", followLink);
   addEventListener("click", followClick);
-  addEventListener("resize", () => list.chosen && drawTrack(storyOf(list.chosen)));
+  addEventListener("resize", () => list.chosen && drawTrack(timelineOf(list.chosen)));
 }
 
 document.querySelectorAll("figure[data-name]").forEach(offerSaving);

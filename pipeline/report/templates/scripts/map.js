@@ -1,16 +1,16 @@
-// A fish's path on the map, drawn along the water and zoomed to fit.
+// Draws a fish's path on the map, along the river and zoomed to fit.
 
 const MAP_HEIGHT = 250;
 const MOST_ZOOM = 5;
 
-/** Each reach's longest line. The others are side channels. */
+/** Find each reach's longest line. Its other lines are side channels. */
 const COURSES = new Map();
 for (const line of DATA.map?.lines ?? []) {
   const length = (course) => course.rkm.at(-1) - course.rkm[0];
   if (!COURSES.has(line.reach) || length(line) > length(COURSES.get(line.reach))) COURSES.set(line.reach, line);
 }
 
-/** The points of one reach from one river kilometre to another, either way. */
+/** List the points of a reach between two river kilometres, upstream or downstream. */
 function stretch(reach, from, to) {
   const course = COURSES.get(reach);
   if (!course) return [];
@@ -27,7 +27,7 @@ function stretch(reach, from, to) {
   return from <= to ? points : points.reverse();
 }
 
-/** Down from one place to where the two ways meet, and up to the other. */
+/** Trace the river from one place down to the confluence, and up to the other place. */
 function route(from, to) {
   const [down, up] = [from, to].map((place) => reachesBelow(place.reach));
   const common = down.find((reach) => up.includes(reach));
@@ -80,7 +80,7 @@ function viewOf(points, width) {
   return { at, zoom };
 }
 
-/** Towers and settlements in view, faintly, each named above or below unless a name is there. */
+/** Draw the towers and settlements in view, each named above or below if there is room. */
 function landmarksOn(at, width) {
   const names = [];
   return DATA.map.landmarks.map((landmark) => {

@@ -1,10 +1,10 @@
-// The line to paste into the overrides sheet.
+// Builds the line that a user pastes into the overrides sheet.
 
 const OVERRIDE_COLUMNS = ["fish_id", "fate", "reason", "reach", "is_censored", "is_recaptured", "by"];
 const overrideField = (name) => byId("override").querySelector(`[name="${name}"]`);
 let overridden = null;
 
-/** Quoted wherever a reader might split it, trim it or take it for a remark. */
+/** Quote a value if a CSV reader might split it, trim it or take it for a comment. */
 const csvField = (text) => (/[",;\t\r\n]|^[\s#]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
 function writeOverride() {
@@ -13,7 +13,7 @@ function writeOverride() {
   fill(byId("copied"));
 }
 
-/** Start from the other decision where the call was close, and else from the fate as it stands. */
+/** Fill in the other decision for a close call, and the current fate otherwise. */
 function offerOverride(fish) {
   byId("override").hidden = !fish.fate;
   if (!fish.fate) return;

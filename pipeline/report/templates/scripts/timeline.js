@@ -1,4 +1,4 @@
-// One fish's story: where it was, what was screened out, and which surveys went by without it.
+// Collects one fish's timeline: its locations, screened hits and the surveys that missed it.
 
 const SHAPES = {
   circle: "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0z",
@@ -24,14 +24,14 @@ const KEYS = {
   elsewhere: { label: "Survey went elsewhere", colour: "none", stroke: MUTED, shape: SHAPES.dash },
 };
 
-function storyOf(fish) {
+function timelineOf(fish) {
   const places = rowsWith("places", "fish_id", [fish.fish_id]);
   const kept = places.filter((place) => place.reason === null);
   const screened = places.filter((place) => place.reason !== null);
   return { fish, places, kept, screened, missed: fish.fate ? missedSurveys(fish, kept) : [] };
 }
 
-/** The surveys made while it carried its tag that did not find it, and the water they covered. */
+/** List the surveys that missed the fish while it carried its tag, and what they covered. */
 function missedSurveys(fish, kept) {
   const finders = new Set(kept.filter((p) => ["survey", "sighting"].includes(p.source)).map((p) => p.site));
   const released = kept[0]?.first_at ?? -Infinity;
@@ -73,8 +73,8 @@ function describe(place) {
   return notes.filter(Boolean).join(" · ");
 }
 
-/** Every event in time order, each over the lines that it came from. */
-function storyTable({ fish, places, missed }) {
+/** Tabulate the fish's events in time order, each with its source lines. */
+function timelineTable({ fish, places, missed }) {
   const traces = rowsWith("traces", "location_id", places.map((place) => place.location_id));
   const sources = (place) =>
     traces
