@@ -1,1 +1,1 @@
-"""Turns weir and tower counts into the fish examined, day by day."""
+"""Turn weir and tower counts into the number of fish examined each day."""

@@ -1,8 +1,7 @@
-"""From the counts sheet to one row for each site and day.
+"""The counts stage: turn the counts sheet into one row for each site and day.
 
-Doubts about the counts. The sheet reader has already refused rows that cannot be added up.
-
-Missed days, filled from the days on either side.
+Hourly counts are expanded to whole days (see `hourly`), and missed days are interpolated. The sheet
+reader has already rejected any rows that cannot be added up.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -17,77 +16,24 @@ from schemas.stages import Counted
 from schemas.study import Study
 from schemas.tables.count_tables import DailyCounts
 
-
-def check_periods(counts: pl.DataFrame) -> Iterator[Problem]:
-    """Several rows in one hour could be two periods or two banks."""
-    rows = counts.drop_nulls(["count", "hour"]).filter(pl.len().over("site", "date", "hour") > 1)
-    if rows.height:
-        yield warning(
-            "An hour has several rows, which were taken as one period after another: "
-            f"{_name_days(rows)}.",
-            "If they are the two banks, add their fish into one row with the minutes of one bank.",
-            rows["source_file"][0],
-            tuple(rows["source_line"].sort()),
-        )
-
-
-def check_sites(counts: pl.DataFrame, chosen: Sequence[str]) -> Iterator[Problem]:
-    """A chosen site without counts is misspelt, or has not opened yet."""
-    known = counts["site"].unique().sort().to_list()
-    for site in chosen:
-        if site not in known:
-            remedy = suggestion(site, known) or f"The sites with counts are {listed(known)}."
-            yield warning(
-                f'[counts] sites names "{site}", which has no counts.', remedy, "study.toml"
-            )
-
-
-def _name_days(rows: pl.DataFrame) -> str:
-    days = rows.select("site", "date").unique().sort("site", "date")
-    return listed((f"{site} on {day_name(day)}" for site, day in days.iter_rows()), most=3)
-
-
-def fill_gaps(days: pl.DataFrame, sites: Collection[str]) -> pl.DataFrame:
-    """Give a gap of k days the mean of the k valid days on each side, and their largest variance.
-
-    Only the named sites are filled: they count passage, whereas a day without seining hides no
-    catch. Days before a site's first count and after its last stay empty. `days` holds every day
-    of each site, in order.
-    """
-    return pl.concat(
-        _fill_site(site_days)
-        if site_days["site"][0] in sites
-        else site_days.with_columns(is_interpolated=False)
-        for site_days in days.partition_by("site", maintain_order=True)
-    )
-
-
-def _fill_site(days: pl.DataFrame) -> pl.DataFrame:
-    count = days["count"].to_numpy().copy()
-    variance = days["variance"].to_numpy().copy()
-    valid = np.flatnonzero(~np.isnan(count))
-    for before in np.flatnonzero(np.diff(valid) > 1):
-        gap = slice(valid[before] + 1, valid[before + 1])
-        length = gap.stop - gap.start
-        neighbours = valid[max(before + 1 - length, 0) : before + 1 + length]
-        count[gap] = count[neighbours].mean()
-        variance[gap] = variance[neighbours].max()
-    filled = pl.Series(count, nan_to_null=True)
-    return days.with_columns(
-        count=filled,
-        variance=pl.Series(variance, nan_to_null=True),
-        is_interpolated=days["count"].is_null() & filled.is_not_null(),
-    )
-
-
 _DAY = ["site", "date"]
 
 
 def tally_counts(study: Study) -> Counted:
-    """Expand partial counts, fill missed days, and say which days enter the estimate.
+    """Expand partial counts, fill in missed days, and mark the days that enter the estimate.
 
-    A missed day can be examined only at a `count` station: nowhere else is it known which
-    marks went by while nobody was looking.
+    An interpolated day can count as examined only at a `count` station. Only there does a receiver
+    show which marked fish passed while nobody was counting.
+
+    Parameters
+    ----------
+    study : Study
+        Supplies the counts and stations sheets and the `[counts]` settings.
+
+    Returns
+    -------
+    Counted
+        The DailyCounts table, with warnings and notes about the counts.
     """
     if study.counts.is_empty():
         return Counted(DailyCounts.blank())
@@ -115,16 +61,20 @@ def tally_counts(study: Study) -> Counted:
             & (~pl.col("is_interpolated") | is_filled_in)
         )
     )
-    return Counted(DailyCounts.conform(days), (*problems, *tower_problems, *_missed_days(days)))
+    return Counted(
+        DailyCounts.conform(days), (*problems, *tower_problems, *_note_missed_days(days))
+    )
 
 
 def _every_day(counts: pl.DataFrame) -> pl.DataFrame:
-    """Each site's days from its first row to its last: a day with no row is a missed day."""
+    """List every day from a site's first row to its last, even days with no row."""
     spans = counts.group_by("site").agg(first=pl.col("date").min(), last=pl.col("date").max())
     return spans.select("site", date=pl.date_ranges("first", "last")).explode("date")
 
 
 def _sum_days(counts: pl.DataFrame) -> pl.DataFrame:
+    """Add up each site's rows by day. A total is null if none of its rows has a value."""
+
     def total(values: pl.Expr) -> pl.Expr:
         return pl.when(values.count() > 0).then(values.sum())
 
@@ -136,16 +86,82 @@ def _sum_days(counts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _missed_days(days: pl.DataFrame) -> list[Problem]:
+def fill_gaps(days: pl.DataFrame, sites: Collection[str]) -> pl.DataFrame:
+    """Fill a gap of k days with the mean of the k valid days on each side.
+
+    The filled days take the largest variance of those days. Only the named sites are filled,
+    because fish pass a weir or tower on a missed day, whereas a day without seining has no catch.
+    Days before a site's first count and after its last stay empty. `days` must hold every day of
+    each site, in order.
+    """
+    return pl.concat(
+        _fill_site(site_days)
+        if site_days["site"][0] in sites
+        else site_days.with_columns(is_interpolated=False)
+        for site_days in days.partition_by("site", maintain_order=True)
+    )
+
+
+def _fill_site(days: pl.DataFrame) -> pl.DataFrame:
+    """Fill the gaps in one site's days, and mark them `is_interpolated`."""
+    count = days["count"].to_numpy().copy()
+    variance = days["variance"].to_numpy().copy()
+    valid = np.flatnonzero(~np.isnan(count))
+    for before in np.flatnonzero(np.diff(valid) > 1):
+        gap = slice(valid[before] + 1, valid[before + 1])
+        length = gap.stop - gap.start
+        neighbours = valid[max(before + 1 - length, 0) : before + 1 + length]
+        count[gap] = count[neighbours].mean()
+        variance[gap] = variance[neighbours].max()
+    filled = pl.Series(count, nan_to_null=True)
+    return days.with_columns(
+        count=filled,
+        variance=pl.Series(variance, nan_to_null=True),
+        is_interpolated=days["count"].is_null() & filled.is_not_null(),
+    )
+
+
+def _note_missed_days(days: pl.DataFrame) -> list[Problem]:
+    """Write a note for each site about its interpolated days."""
     notes = []
     for missed in days.filter("is_interpolated").partition_by("site", maintain_order=True):
-        side = "included in" if missed["is_examined"][0] else "left out of"
+        treatment = "included in" if missed["is_examined"][0] else "left out of"
         notes.append(
             note(
                 f"{missed['site'][0]} has no usable count on {counted(missed.height, 'day')} "
                 f"({listed(map(day_name, missed['date']))}), when about "
-                f"{missed['count'].sum():,.0f} fish passed. Those days are {side} both the fish "
-                "examined and the recaptures."
+                f"{missed['count'].sum():,.0f} fish passed. Those days are {treatment} both the "
+                "fish examined and the recaptures."
             )
         )
     return notes
+
+
+def check_periods(counts: pl.DataFrame) -> Iterator[Problem]:
+    """Warn about hours with several rows, which could be two periods or two banks."""
+    rows = counts.drop_nulls(["count", "hour"]).filter(pl.len().over("site", "date", "hour") > 1)
+    if rows.height:
+        yield warning(
+            "An hour has several rows, which were taken as one period after another: "
+            f"{_name_days(rows)}.",
+            "If they are the two banks, add their fish into one row with the minutes of one bank.",
+            rows["source_file"][0],
+            tuple(rows["source_line"].sort()),
+        )
+
+
+def check_sites(counts: pl.DataFrame, chosen: Sequence[str]) -> Iterator[Problem]:
+    """Warn about sites in `[counts] sites` that have no counts: misspelt, or not yet open."""
+    known = counts["site"].unique().sort().to_list()
+    for site in chosen:
+        if site not in known:
+            remedy = suggestion(site, known) or f"The sites with counts are {listed(known)}."
+            yield warning(
+                f'[counts] sites names "{site}", which has no counts.', remedy, "study.toml"
+            )
+
+
+def _name_days(rows: pl.DataFrame) -> str:
+    """List the first few sites and days in these rows, for a message."""
+    days = rows.select("site", "date").unique().sort("site", "date")
+    return listed((f"{site} on {day_name(day)}" for site, day in days.iter_rows()), most=3)

@@ -1,4 +1,4 @@
-"""Counting towers: from the minutes that were counted to the day's passage."""
+"""Expand a counting tower's partial hourly counts to each day's passage and its variance."""
 
 import numpy as np
 import polars as pl
@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 def expand_hours(
     counts: pl.DataFrame, settings: CountSettings
 ) -> tuple[pl.DataFrame, list[Problem]]:
-    """Each day's passage and its variance, for days with enough hourly counts."""
+    """Estimate passage and its variance for each day that has enough hourly counts."""
     hours = (
         counts.drop_nulls(["hour", "count"])
         .group_by("site", "date", "hour")
@@ -48,18 +48,18 @@ def expand_hours(
     return pl.concat(days), problems
 
 
-def peak_window(shares: NDArray[np.float64], holding: float) -> list[int]:
-    """The shortest run of hours, through midnight if need be, with that share of passage."""
+def peak_window(shares: NDArray[np.float64], min_share: float) -> list[int]:
+    """Return the shortest run of hours that has `min_share` of passage. It may span midnight."""
     running = np.concatenate([[0.0], np.cumsum(np.tile(shares, 2))])
     for length in range(1, HOURS):
-        held = (running[length : length + HOURS] - running[:HOURS]).round(12)
-        if held.max() >= holding - _ROUNDING:
-            return [(int(held.argmax()) + step) % HOURS for step in range(length)]
+        window_shares = (running[length : length + HOURS] - running[:HOURS]).round(12)
+        if window_shares.max() >= min_share - _ROUNDING:
+            return [(int(window_shares.argmax()) + step) % HOURS for step in range(length)]
     return list(range(HOURS))
 
 
 def _hourly_shares(complete: pl.DataFrame) -> NDArray[np.float64]:
-    """Each hour's share of passage on complete days. An hour of net fallback has none."""
+    """Return each hour's share of passage on complete days. A net downstream hour gets 0."""
     totals = np.bincount(complete["hour"], complete["passage"], HOURS).clip(min=0).astype(float)
     return totals / totals.sum() if totals.any() else np.full(HOURS, 1 / HOURS)
 
@@ -67,16 +67,20 @@ def _hourly_shares(complete: pl.DataFrame) -> NDArray[np.float64]:
 def _expand_site(
     hours: pl.DataFrame, shares: NDArray[np.float64], settings: CountSettings
 ) -> pl.DataFrame:
+    """Expand one site's days, dividing by the share of passage usual in the hours counted.
+
+    The variance comes from the differences between successive hours, as suits a systematic sample.
+    """
     peak = peak_window(shares, settings.peak_share)
     periods, share = pl.col("periods"), pl.col("share")
-    unwatched = 1 - pl.col("minutes") / (60 * HOURS)
+    uncounted_share = 1 - pl.col("minutes") / (60 * HOURS)
     return (
         hours.with_columns(share=pl.Series(shares[hours["hour"].to_numpy()]))
         .group_by("site", "date", maintain_order=True)
         .agg(
             pl.col("passage", "minutes", "share").sum(),
             periods=pl.len(),
-            squared_steps=pl.col("passage").diff().pow(2).sum(),
+            squared_differences=pl.col("passage").diff().pow(2).sum(),
             peak_counted=pl.col("hour").is_in(peak).sum() / len(peak),
         )
         .filter(
@@ -89,7 +93,11 @@ def _expand_site(
             "site",
             "date",
             count=pl.col("passage") / share,
-            variance=unwatched * periods * pl.col("squared_steps") / (2 * (periods - 1)) / share**2,
-            is_expanded=unwatched > 0,
+            variance=uncounted_share
+            * periods
+            * pl.col("squared_differences")
+            / (2 * (periods - 1))
+            / share**2,
+            is_expanded=uncounted_share > 0,
         )
     )

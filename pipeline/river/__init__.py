@@ -1,1 +1,1 @@
-"""The river as a tree, and everything's place on it."""
+"""Build the river network, and give every place in the study a reach and river kilometre."""

@@ -1,4 +1,8 @@
-"""The river stage: build the river, and put every place in the study on it."""
+"""The river stage: build the river, and locate every station, release and sighting on it.
+
+The river comes from the study's centre lines (`from_lines`), from its reaches sheet (`from_table`),
+or from both.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,20 +10,18 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.river.from_lines import calibrate, check_confluences, stand_at_confluences
+from pipeline.river.calibration import calibrate, check_confluences, move_to_confluences
 from pipeline.river.from_table import extend_tree, guess_tree
 from pipeline.river.model import River
-from pipeline.river.mouth import draw_from_mouth
-from pipeline.river.places import (
-    check_kilometres,
-    check_positions,
-    check_stretches,
-    fill_places,
-    own_sections,
-    place_at_sites,
-    sections_between,
+from pipeline.river.mouth import trace_from_mouth
+from pipeline.river.place_checks import check_kilometres, check_positions, check_stretches
+from pipeline.river.places import fill_places, place_at_sites, sections_between, typed_sections
+from pipeline.river.reach_names import (
+    PLACED_SHEETS,
+    SHEETS_WITH_REACHES,
+    STRETCH_SHEETS,
+    match_reach_names,
 )
-from pipeline.river.reach_names import PLACED_SHEETS, SHEETS_WITH_REACHES, STRETCH_SHEETS, respell
 from pipeline.river.tree import RKM_DECIMALS
 from schemas.problems import Problem, raise_errors, warning
 from schemas.site import Site
@@ -32,22 +34,40 @@ _DIRECTIONS = pl.Series(["downstream", "upstream"])
 def place_study(
     study: Study, stays: Callable[[], dict[Site, pl.DataFrame]] = dict
 ) -> tuple[River, Study]:
-    """The river, and the study with both forms of every place and any warnings about them.
+    """Build the river, and give each place in the study both coordinates and a river kilometre.
 
-    `stays` gives the visits or fixes of each site. It is called only for lines with no mouth set.
+    Parameters
+    ----------
+    study : Study
+        The settings, sheets and river lines, as they were read.
+    stays : callable, optional
+        Returns each site's visits or fixes. It is called only when the study has lines but no
+        `[river] mouth`, to help decide which end of the lines is the mouth.
+
+    Returns
+    -------
+    river : River
+        The reaches, their lines and the sections.
+    study : Study
+        The study with its places filled in, and with any warnings about them in `problems`.
+
+    Raises
+    ------
+    InputError
+        If a place cannot be where it was typed, or the mouth cannot be determined.
     """
     river, problems = _build_river(study, stays)
-    study, misnamed = _spell_reaches(study, river)
+    study, misnamed = _match_sheet_reaches(study, river)
     problems += [*misnamed, *check_positions(study, river)]
     if not any(problem.severity == "error" for problem in problems):
-        river, stretched = _calibrate_river(study, river)
-        problems += stretched
+        river, calibration_problems = _calibrate_river(study, river)
+        problems += calibration_problems
     placed, misplaced = _place_sheets(study, river)
-    sections, overlaps = own_sections(study.sections)
+    sections, overlaps = typed_sections(study.sections)
     if sections.is_empty():
         sections = sections_between(placed.stations, river.tree)
-    found = raise_errors([*problems, *misplaced, *overlaps, *_unplaced(placed)])
-    # Where kilometre 0 is goes first, so that a long list of other notes cannot hide it.
+    found = raise_errors([*problems, *misplaced, *overlaps, *_warn_without_rkm(placed)])
+    # Put the note about kilometre 0 first, so that a long list of other notes cannot hide it.
     first = int(river.has_lines)
     found = (*found[:first], *study.problems, *found[first:])
     return replace(river, sections=sections), replace(placed, problems=found)
@@ -56,8 +76,9 @@ def place_study(
 def _build_river(
     study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
 ) -> tuple[River, list[Problem]]:
+    """Build the river from the lines and the reaches sheet, or guess it if there is neither."""
     if study.lines.height:
-        tree, vertices, problems = draw_from_mouth(study, stays)
+        tree, vertices, problems = trace_from_mouth(study, stays)
     elif study.reaches.height:
         tree, vertices, problems = Tree.blank(), Vertices.blank(), []
     else:
@@ -65,10 +86,11 @@ def _build_river(
     if study.reaches.height:
         tree, misjoined = extend_tree(Tree.conform(tree), study.reaches)
         problems += misjoined
-    return _assemble(tree, vertices), problems
+    return _make_river(tree, vertices), problems
 
 
-def _assemble(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:
+def _make_river(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:
+    """Round the kilometres to the metre, validate the tables and make a River of them."""
     to_the_metre = pl.col("^.*rkm$").round(RKM_DECIMALS)
     return River(
         Tree.conform(tree.with_columns(to_the_metre)),
@@ -77,12 +99,15 @@ def _assemble(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:
     )
 
 
-def _spell_reaches(study: Study, river: River) -> tuple[Study, list[Problem]]:
+def _match_sheet_reaches(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    """Correct the spelling of reach names in every sheet, and report the unknown ones."""
     names = river.tree["reach"]
     sheets: dict[str, Any] = {}
-    sheets["antennas"], problems = respell(study.antennas, "faces", pl.concat([names, _DIRECTIONS]))
+    sheets["antennas"], problems = match_reach_names(
+        study.antennas, "faces", pl.concat([names, _DIRECTIONS])
+    )
     for sheet in SHEETS_WITH_REACHES:
-        sheets[sheet], unknown = respell(getattr(study, sheet), "reach", names)
+        sheets[sheet], unknown = match_reach_names(getattr(study, sheet), "reach", names)
         problems += unknown
     return replace(study, **sheets), problems
 
@@ -98,14 +123,16 @@ def _calibrate_river(study: Study, river: River) -> tuple[River, list[Problem]]:
     if anchors.is_empty():
         return river, []
     tree, vertices, problems = calibrate(river.tree, river.vertices, anchors)
-    return _assemble(tree, vertices), problems
+    return _make_river(tree, vertices), problems
 
 
 def _place_stations(study: Study, river: River) -> pl.DataFrame:
-    return stand_at_confluences(fill_places(study.stations, river), study, river)
+    """Fill in the stations' places, and move those beside a confluence onto it."""
+    return move_to_confluences(fill_places(study.stations, river), study, river)
 
 
 def _place_sheets(study: Study, river: River) -> tuple[Study, list[Problem]]:
+    """Fill in the places in every sheet, and check the kilometres that were typed."""
     sheets: dict[str, Any] = {"stations": _place_stations(study, river)}
     problems = check_confluences(sheets["stations"], study, river)
     for name in PLACED_SHEETS:
@@ -121,8 +148,8 @@ def _place_sheets(study: Study, river: River) -> tuple[Study, list[Problem]]:
     return replace(study, **sheets), problems
 
 
-def _unplaced(study: Study) -> list[Problem]:
-    """Without lines, a position alone says nothing of distance or of what lies above what."""
+def _warn_without_rkm(study: Study) -> list[Problem]:
+    """Warn about coordinates that have no river kilometre because no line is drawn for them."""
     files = [
         file
         for sheet in (study.stations, study.tags, study.sightings)

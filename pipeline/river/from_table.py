@@ -1,4 +1,4 @@
-"""The river of a study without lines: from its reaches sheet, or from the names in the others."""
+"""Build the tree of reaches from the reaches sheet, or guess it from the names in other sheets."""
 
 from collections import defaultdict
 
@@ -8,9 +8,9 @@ from pipeline.river.reach_names import (
     PLACED_SHEETS,
     SHEETS_WITH_REACHES,
     STRETCH_SHEETS,
+    match_reach_names,
     name_key,
-    report,
-    respell,
+    row_problems,
 )
 from pipeline.river.tree import ROUNDING_KM
 from pipeline.wording import listed
@@ -20,9 +20,14 @@ from schemas.tables.river_tables import MAINSTEM_NAME, Tree
 
 
 def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
-    """Add the sheet's reaches to a tree, which may be blank. One already drawn takes its kind."""
-    reaches, _ = respell(reaches, "reach", tree["reach"])
-    reaches, problems = respell(reaches, "flows_into", pl.concat([tree["reach"], reaches["reach"]]))
+    """Add the reaches sheet to a tree, which may be empty.
+
+    A reach that is already in the tree takes only its kind from the sheet.
+    """
+    reaches, _ = match_reach_names(reaches, "reach", tree["reach"])
+    reaches, problems = match_reach_names(
+        reaches, "flows_into", pl.concat([tree["reach"], reaches["reach"]])
+    )
     kind = pl.col("reach").replace_strict(reaches["reach"], reaches["kind"], default="kind")
     tree = tree.with_columns(kind=kind.cast(pl.String)) if tree.height else tree
     added = reaches.filter(~pl.col("reach").is_in(tree["reach"].implode()))
@@ -34,23 +39,27 @@ def extend_tree(tree: pl.DataFrame, reaches: pl.DataFrame) -> tuple[pl.DataFrame
     )
     message = '"{reach}" never reaches the mouth: flows_into leads round in a circle.'
     raise_errors(
-        report(ordered.filter(pl.col("depth").is_null()), message, "Correct one of these.")
+        row_problems(ordered.filter(pl.col("depth").is_null()), message, "Correct one of these.")
     )
-    whole = pl.concat([tree, Tree.conform(ordered.sort("depth", "mouth_rkm", "reach"))])
-    return whole, _check_mouths(added, whole)
+    extended = pl.concat([tree, Tree.conform(ordered.sort("depth", "mouth_rkm", "reach"))])
+    return extended, _check_mouths(added, extended)
 
 
 def _check_outlets(added: pl.DataFrame, has_outlet: bool) -> list[Problem]:
+    """Report an error if more than one reach flows into nothing."""
     outlets = added.filter(pl.col("flows_into").is_null())
     if outlets.height + has_outlet <= 1:
         return []
     rows = outlets.with_columns(names=pl.lit(listed(outlets["reach"])))
     remedy = "Only the reach at the drainage's mouth leaves it empty."
-    return report(rows, "flows_into is empty for {names}.", remedy)
+    return row_problems(rows, "flows_into is empty for {names}.", remedy)
 
 
 def _depths(added: pl.DataFrame, known: list[str | None]) -> dict[str | None, int]:
-    """How many steps each reach lies from those already known. A circle has no depth."""
+    """Count the steps from each added reach down to a known one.
+
+    Reaches that flow in a circle are left out.
+    """
     children = defaultdict(list)
     for reach, parent in added.select("reach", "flows_into").iter_rows():
         children[parent].append(reach)
@@ -62,14 +71,15 @@ def _depths(added: pl.DataFrame, known: list[str | None]) -> dict[str | None, in
 
 
 def _check_mouths(added: pl.DataFrame, tree: pl.DataFrame) -> list[Problem]:
+    """Report the reaches that join another below its mouth or above the end of its line."""
     parents = tree.select(flows_into="reach", low="mouth_rkm", high="top_rkm")
     rows = added.join(parents, on="flows_into", maintain_order="left")
-    return report(
+    return row_problems(
         rows.filter(pl.col("mouth_rkm") < pl.col("low")),
         '"{reach}" joins "{flows_into}" at rkm {mouth_rkm:g}, below its mouth at {low:g}.',
         "River kilometres run from the drainage's mouth, and carry on up a tributary.",
         by=["reach"],
-    ) + report(
+    ) + row_problems(
         rows.filter(pl.col("mouth_rkm") > pl.col("high") + ROUNDING_KM),
         '"{reach}" joins "{flows_into}" at rkm {mouth_rkm:g}, above its line\'s end at {high:g}.',
         "Check that figure.",
@@ -79,9 +89,10 @@ def _check_mouths(added: pl.DataFrame, tree: pl.DataFrame) -> list[Problem]:
 
 
 def guess_tree(study: Study) -> tuple[pl.DataFrame, list[Problem]]:
-    """With no description of the river, the lowest reach named is its mainstem.
+    """Guess the tree for a study that has neither lines nor a reaches sheet.
 
-    The others join it at the lowest rkm typed for them, or else where fish join the experiment.
+    The lowest reach named is the mainstem. Each other reach joins it at the lowest rkm typed for
+    that reach, or else at the highest release site or entry station.
     """
     named = _named_reaches(study)
     if named.is_empty():
@@ -111,7 +122,7 @@ def guess_tree(study: Study) -> tuple[pl.DataFrame, list[Problem]]:
 
 
 def _named_reaches(study: Study) -> pl.DataFrame:
-    """Each reach that a sheet names, with its lowest rkm: lowest first, then releases first."""
+    """List the reaches that the sheets name, sorted by lowest rkm and then by most releases."""
     lowest = dict.fromkeys(PLACED_SHEETS, pl.col("rkm"))
     lowest |= dict.fromkeys(STRETCH_SHEETS, pl.col("from_rkm"))
     mentions: list[pl.DataFrame] = [

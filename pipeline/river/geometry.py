@@ -1,7 +1,4 @@
-"""Distances on the WGS 84 ellipsoid, and a flat map for finding what lies near what.
-
-A spatial index of the straight segments of many lines.
-"""
+"""Distances on the WGS 84 ellipsoid, and a search for the nearest point on a set of lines."""
 
 from dataclasses import dataclass
 
@@ -19,139 +16,146 @@ Operand = pl.Expr | str | float | None
 _EQUATOR_RADIUS_KM = 6378.137
 _MEAN_RADIUS_KM = 6371.0088
 _ECCENTRICITY_SQUARED = 0.00669437999014
-_HIGHEST_LATITUDE = 89.9
+_MAX_LATITUDE = 89.9
+
+_SEGMENTS_PER_CHUNK = 16
+"""Segments are indexed in chunks of this many, which keeps the index small."""
 
 
 def as_expr(value: Operand) -> pl.Expr:
-    """An expression as it is, text as a column's name, and anything else as a constant."""
+    """Convert a value to a polars expression. Text names a column, and a number is a constant."""
     if isinstance(value, pl.Expr):
         return value
     return pl.col(value) if isinstance(value, str) else pl.lit(value)
 
 
 def straight_km(lat1: Operand, lon1: Operand, lat2: Operand, lon2: Operand) -> pl.Expr:
-    """The distance over the ground: within a metre of the true geodesic up to 400 km.
+    """Return the distance over the ground between two positions, in kilometres.
 
-    It is the exact chord through the ellipsoid, bent to the Earth's mean curvature.
+    It takes the exact chord through the ellipsoid and bends it to the Earth's mean curvature. The
+    result is within a metre of the true geodesic up to 400 km.
 
     >>> round(pl.select(straight_km(60, -161, 61, -161)).item(), 2)
     111.42
     """
-    x, y, z = (a - b for a, b in zip(_in_space(lat1, lon1), _in_space(lat2, lon2), strict=True))
+    x, y, z = (
+        a - b
+        for a, b in zip(_earth_centred_xyz(lat1, lon1), _earth_centred_xyz(lat2, lon2), strict=True)
+    )
     half_chord = (x**2 + y**2 + z**2).sqrt() / (2 * _MEAN_RADIUS_KM)
     return (2 * _MEAN_RADIUS_KM * half_chord.clip(0, 1).arcsin()).alias("straight_km")
 
 
-def _in_space(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+def _earth_centred_xyz(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """Convert latitude and longitude to x, y and z, in kilometres from the Earth's centre."""
     phi, lam = (as_expr(angle).cast(pl.Float64).radians() for angle in (latitude, longitude))
     normal = _EQUATOR_RADIUS_KM / (1 - _ECCENTRICITY_SQUARED * phi.sin() ** 2).sqrt()
     across = normal * phi.cos()
     return across * lam.cos(), across * lam.sin(), normal * (1 - _ECCENTRICITY_SQUARED) * phi.sin()
 
 
-def wrapped(degrees: Floats) -> Floats:
-    """Longitudes brought back between -180 and 180."""
+def wrap_longitude(degrees: Floats) -> Floats:
+    """Bring longitudes into the range from -180 to 180."""
     return np.asarray(degrees - 360 * np.round(degrees / 360))
 
 
 @dataclass(frozen=True)
-class Chart:
-    """A Mercator map. It keeps shapes, so the nearest point on it is nearest on the ground.
+class MercatorMap:
+    """A Mercator projection.
 
-    It is centred on the river, which may therefore cross the date line.
+    It preserves local shapes, so the nearest point on the map is also the nearest on the ground. It
+    is centred on the river, so a river may cross the date line.
     """
 
     meridian: float
 
-    def flatten(self, latitude: Floats, longitude: Floats) -> Floats:
-        """Positions as rows of x and y."""
-        sine = np.sin(np.radians(np.clip(latitude, -_HIGHEST_LATITUDE, _HIGHEST_LATITUDE)))
+    def project(self, latitude: Floats, longitude: Floats) -> Floats:
+        """Convert latitudes and longitudes to rows of x and y."""
+        sine = np.sin(np.radians(np.clip(latitude, -_MAX_LATITUDE, _MAX_LATITUDE)))
         e = np.sqrt(_ECCENTRICITY_SQUARED)
         north = np.arctanh(sine) - e * np.arctanh(e * sine)
-        east = np.radians(wrapped(longitude - self.meridian))
+        east = np.radians(wrap_longitude(longitude - self.meridian))
         return np.asarray(_EQUATOR_RADIUS_KM * np.column_stack([east, north]))
 
     @staticmethod
     def units_per_km(latitude: Floats) -> Floats:
-        """The map's scale at these latitudes."""
-        phi = np.radians(np.clip(latitude, -_HIGHEST_LATITUDE, _HIGHEST_LATITUDE))
+        """Return the map's scale at these latitudes."""
+        phi = np.radians(np.clip(latitude, -_MAX_LATITUDE, _MAX_LATITUDE))
         scale: Floats = np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(phi) ** 2) / np.cos(phi)
         return scale
 
 
-_BUNDLE = 16
-"""Segments indexed as one shape, which makes the index that many times smaller."""
-
-
 class Segments:
-    """Finds the spots on lines that lie nearest to points.
+    """A spatial index of the straight segments of many lines.
 
-    A search gives a row per point and segment: `point` and `segment` (the row numbers of the
-    point and of the segment's first vertex), `share` (how far along the segment its nearest spot
-    is) and `off_km` (from the point to that spot, by the map's scale at the point).
+    A search returns one row for each point and segment found. `point` is the point's row number,
+    and `segment` is the row number of the segment's first vertex. `share` says how far along the
+    segment its closest position lies, from 0 to 1. `off_km` is the distance to that position,
+    measured on the map.
     """
 
     def __init__(self, line: Indices, latitude: Floats, longitude: Floats) -> None:
         self._latitude, self._longitude = latitude, longitude
-        self._chart = Chart(float(longitude[0]))
-        self._xy = self._chart.flatten(latitude, longitude)
+        self._map = MercatorMap(float(longitude[0]))
+        self._xy = self._map.project(latitude, longitude)
         firsts = np.flatnonzero(np.diff(line, prepend=-1))
         counts = np.diff(firsts, append=line.size) - 1
-        nth, owner = concatenated_ranges(np.zeros_like(firsts), -(-counts // _BUNDLE))
-        self._starts = firsts[owner] + nth * _BUNDLE
-        self._sizes = np.minimum(counts[owner] - nth * _BUNDLE, _BUNDLE)
-        vertex, bundle = concatenated_ranges(self._starts, self._sizes + 1)
-        bundles = np.asarray(shapely.linestrings(self._xy[vertex], indices=bundle))
-        self._index = shapely.STRtree(bundles)
+        nth, owner = concatenated_ranges(np.zeros_like(firsts), -(-counts // _SEGMENTS_PER_CHUNK))
+        self._starts = firsts[owner] + nth * _SEGMENTS_PER_CHUNK
+        self._sizes = np.minimum(counts[owner] - nth * _SEGMENTS_PER_CHUNK, _SEGMENTS_PER_CHUNK)
+        vertex, chunk = concatenated_ranges(self._starts, self._sizes + 1)
+        chunks = np.asarray(shapely.linestrings(self._xy[vertex], indices=chunk))
+        self._index = shapely.STRtree(chunks)
 
     def nearest(self, latitude: Floats, longitude: Floats) -> pl.DataFrame:
-        """Each point's nearest spot, in the points' order. A tie goes to the earlier line."""
-        xy = self._chart.flatten(latitude, longitude)
-        point, bundle = self._index.query_nearest(shapely.points(xy))
-        found = self._project(xy, latitude, point, bundle)
+        """Find the nearest segment to each point, in order. A tie goes to the earlier line."""
+        xy = self._map.project(latitude, longitude)
+        point, chunk = self._index.query_nearest(shapely.points(xy))
+        found = self._closest_points(xy, latitude, point, chunk)
         off = pl.col("off_km").round(9)
         best = found.filter(off == off.min().over("point")).sort("point", "segment")
         return best.filter(pl.col("point").is_first_distinct())
 
     def within(self, latitude: Floats, longitude: Floats, radius_km: Floats) -> pl.DataFrame:
-        """Every segment within its radius of each point, in order of point and segment."""
-        xy = self._chart.flatten(latitude, longitude)
-        radius = radius_km * self._chart.units_per_km(latitude)
-        point, bundle = self._index.query(shapely.points(xy), "dwithin", radius)
-        found = self._project(xy, latitude, point, bundle)
+        """Find every segment within each point's radius, sorted by point and segment."""
+        xy = self._map.project(latitude, longitude)
+        radius = radius_km * self._map.units_per_km(latitude)
+        point, chunk = self._index.query(shapely.points(xy), "dwithin", radius)
+        found = self._closest_points(xy, latitude, point, chunk)
         is_near = found["off_km"].to_numpy() <= radius_km[found["point"].to_numpy()]
         return found.filter(is_near).sort("point", "segment")
 
     def position(self, segment: Indices, share: Floats) -> tuple[Floats, Floats]:
-        """The latitudes and longitudes of spots along segments."""
-        east = wrapped(self._longitude[segment + 1] - self._longitude[segment])
-        longitude = wrapped(self._longitude[segment] + share * east)
-        return between(self._latitude, segment, share), longitude
+        """Return the latitudes and longitudes that lie `share` of the way along segments."""
+        east = wrap_longitude(self._longitude[segment + 1] - self._longitude[segment])
+        longitude = wrap_longitude(self._longitude[segment] + share * east)
+        return interpolate(self._latitude, segment, share), longitude
 
     def ground_km(self, found: pl.DataFrame, latitude: Floats, longitude: Floats) -> pl.Series:
-        """The true distance for each row of a search, which the map only approximates."""
+        """Return the true distance for each row of a search, which `off_km` approximates."""
         point = found["point"].to_numpy()
-        spot = self.position(found["segment"].to_numpy(), found["share"].to_numpy())
-        ends = (pl.lit(pl.Series(side)) for side in (latitude[point], longitude[point], *spot))
+        closest = self.position(found["segment"].to_numpy(), found["share"].to_numpy())
+        ends = (pl.lit(pl.Series(side)) for side in (latitude[point], longitude[point], *closest))
         return pl.select(straight_km(*ends)).to_series()
 
     def off_km(self, latitude: Floats, longitude: Floats) -> Floats:
-        """How far each point is from the nearest line."""
+        """Return the distance from each point to the nearest line."""
         return self.ground_km(self.nearest(latitude, longitude), latitude, longitude).to_numpy()
 
-    def _project(
-        self, xy: Floats, latitude: Floats, point: Indices, bundle: Indices
+    def _closest_points(
+        self, xy: Floats, latitude: Floats, point: Indices, chunk: Indices
     ) -> pl.DataFrame:
-        segment, pair = concatenated_ranges(self._starts[bundle], self._sizes[bundle])
+        """Find the closest position to each point on every segment of its chunk."""
+        segment, pair = concatenated_ranges(self._starts[chunk], self._sizes[chunk])
         point = point[pair]
         along, toward = self._xy[segment + 1] - self._xy[segment], xy[point] - self._xy[segment]
         squared = np.maximum(np.einsum("ij,ij->i", along, along), np.finfo(float).tiny)
         share = np.clip(np.einsum("ij,ij->i", along, toward), 0, squared) / squared
         off = np.hypot(*(toward - share[:, None] * along).T)
-        off_km = off / self._chart.units_per_km(latitude)[point]
+        off_km = off / self._map.units_per_km(latitude)[point]
         return pl.DataFrame({"point": point, "segment": segment, "share": share, "off_km": off_km})
 
 
-def between(values: Floats, segment: Indices, share: Floats) -> Floats:
-    """A quantity known at the vertices, at spots along segments."""
+def interpolate(values: Floats, segment: Indices, share: Floats) -> Floats:
+    """Interpolate values known at the vertices to positions along the segments."""
     return values[segment] + share * (values[segment + 1] - values[segment])

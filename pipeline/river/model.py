@@ -1,4 +1,8 @@
-"""The river as a tree. A position is a reach and a river kilometre."""
+"""The River class, which gives distances and upstream relations between positions.
+
+A position is a reach and a river kilometre (rkm). Kilometres count from the mouth of the whole
+drainage, and continue up each tributary.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +14,14 @@ import polars as pl
 
 from pipeline.river.geometry import Operand, as_expr
 from pipeline.river.snapping import Snapper
-from pipeline.river.tree import NOWHERE, ReachTree, Spots
+from pipeline.river.tree import UNKNOWN_REACH, PositionArrays, ReachTree
 
 SAME_PLACE_KM = 1e-6
 """Positions closer than this differ only by rounding."""
 
 
 class PositionColumns(NamedTuple):
-    """Where a position's reach and rkm are found. Text is a column's name."""
+    """The columns or constants that hold a position's reach and rkm. Text names a column."""
 
     reach: Operand = "reach"
     rkm: Operand = "rkm"
@@ -25,10 +29,10 @@ class PositionColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class River:
-    """Distance, "above" and "must have passed", as polars expressions.
+    """The reaches, lines and sections of a river. Most methods return polars expressions.
 
     An unknown reach gives null. So does an unknown rkm, unless the answer is the same all along
-    that reach: a fish somewhere in a tributary is above every station below its mouth.
+    that reach. For example, a fish anywhere in a tributary is above every station below its mouth.
     """
 
     tree: pl.DataFrame  # Tree
@@ -41,72 +45,74 @@ class River:
         return not self.vertices.is_empty()
 
     def meeting_rkm(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
-        """The highest point common to both positions' paths to the mouth."""
+        """Return the rkm at which the routes from two positions down to the mouth meet."""
 
-        def meeting(a: Spots, b: Spots) -> pl.Series:
-            low_a, low_b = self._drainage.meet(a, b)
+        def meeting(a: PositionArrays, b: PositionArrays) -> pl.Series:
+            low_a, low_b = self._reach_tree.meet(a, b)
             return pl.Series(np.minimum(low_a.rkm, low_b.rkm), nan_to_null=True)
 
         return self._apply(meeting, pl.Float64(), a, b).alias("meeting_rkm")
 
     def distance_km(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
-        """The distance along the water."""
-        there_and_back = as_expr(a.rkm) + as_expr(b.rkm) - 2 * self.meeting_rkm(a, b)
-        return there_and_back.clip(lower_bound=0).alias("distance_km")
+        """Return the distance along the water between two positions."""
+        down_and_up = as_expr(a.rkm) + as_expr(b.rkm) - 2 * self.meeting_rkm(a, b)
+        return down_and_up.clip(lower_bound=0).alias("distance_km")
 
     def is_above(self, a: PositionColumns, b: PositionColumns) -> pl.Expr:
-        """Whether a's path to the mouth runs through b, and a is not at b."""
+        """Test whether `a` is upstream of `b`, so that its route to the mouth passes `b`."""
 
-        def above(a: Spots, b: Spots) -> pl.Series:
-            low_a, low_b = self._drainage.meet(a, b)
+        def above(a: PositionArrays, b: PositionArrays) -> pl.Series:
+            low_a, low_b = self._reach_tree.meet(a, b)
             is_in_line = low_b.reach == b.reach
             rise = low_a.rkm - low_b.rkm
             is_at = np.abs(a.rkm - b.rkm) <= SAME_PLACE_KM
-            is_unknown = (low_a.reach == NOWHERE) | (is_in_line & np.isnan(rise))
+            is_unknown = (low_a.reach == UNKNOWN_REACH) | (is_in_line & np.isnan(rise))
             answer = pl.Series(is_in_line & (rise >= -SAME_PLACE_KM) & ~is_at)
             return answer.scatter(np.flatnonzero(is_unknown), None)
 
         return self._apply(above, pl.Boolean(), a, b).alias("is_above")
 
     def drains_through(self, reach: Operand, other: Operand) -> pl.Expr:
-        """Whether a reach is the other one, or flows into it directly or by way of more."""
+        """Test whether `reach` is `other`, or flows into it directly or through other reaches."""
 
-        def drains(a: Spots, b: Spots) -> pl.Series:
-            common = self._drainage.meet(a, b)[0].reach
-            return pl.Series(common == b.reach).scatter(np.flatnonzero(common == NOWHERE), None)
+        def drains(a: PositionArrays, b: PositionArrays) -> pl.Series:
+            common = self._reach_tree.meet(a, b)[0].reach
+            return pl.Series(common == b.reach).scatter(
+                np.flatnonzero(common == UNKNOWN_REACH), None
+            )
 
         places = PositionColumns(reach, None), PositionColumns(other, None)
         return self._apply(drains, pl.Boolean(), *places).alias("drains_through")
 
     def kind(self, reach: Operand) -> pl.Expr:
-        """mainstem or tributary."""
+        """Return a reach's kind, "mainstem" or "tributary"."""
         return self._look_up(reach, self.tree["kind"]).alias("kind")
 
     def tributary(self, reach: Operand) -> pl.Expr:
-        """The tributary of the mainstem that a reach belongs to. Null for the mainstem."""
-        drainage = self._drainage
-        names = drainage.names.gather(drainage.tributary[:-1])
+        """Return the tributary of the mainstem that a reach belongs to, or null on the mainstem."""
+        reach_tree = self._reach_tree
+        names = reach_tree.names.gather(reach_tree.tributary[:-1])
         return self._look_up(reach, names).alias("tributary")
 
     def mainstem_rkm(self, a: PositionColumns) -> pl.Expr:
-        """A mainstem position's own rkm, or the one where its tributary joins the mainstem."""
-        drainage = self._drainage
-        mouths = pl.Series(drainage.mouth_rkm[drainage.tributary[:-1]], nan_to_null=True)
+        """Return a position's rkm on the mainstem, or the rkm where its tributary joins."""
+        reach_tree = self._reach_tree
+        mouths = pl.Series(reach_tree.mouth_rkm[reach_tree.tributary[:-1]], nan_to_null=True)
         own = pl.when(self.kind(a.reach) == "mainstem").then(as_expr(a.rkm))
         return own.otherwise(self._look_up(a.reach, mouths)).alias("mainstem_rkm")
 
     def section(self, a: PositionColumns) -> pl.Expr:
-        """The section that holds a position, or that its tributary drains into."""
+        """Return the section that contains a position, or else the one its tributary joins."""
 
-        def holding(at: Spots) -> pl.Series:
-            return self._drainage.sections_of(at, self.sections)
+        def containing(at: PositionArrays) -> pl.Series:
+            return self._reach_tree.sections_of(at, self.sections)
 
-        return self._apply(holding, pl.String(), a).alias("section")
+        return self._apply(containing, pl.String(), a).alias("section")
 
     def snap(self, points: pl.DataFrame) -> pl.DataFrame:
-        """Add the reach and rkm nearest each latitude and longitude, and `off_river_km` to it.
+        """Add the nearest `reach` and `rkm` to each point, and its distance `off_river_km`.
 
-        Without lines they are null, except for the reach of a river that has only one.
+        Without lines these are null, except for the reach of a river that has only one.
         """
         if self.has_lines:
             return points.with_columns(self._snapper.nearest(points))
@@ -118,7 +124,7 @@ class River:
         )
 
     def candidates(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
-        """Like `snap`, with a row for every reach or bend within `slack_km` of being nearest.
+        """Snap each point to every reach or bend that is within `slack_km` of being nearest.
 
         Each point keeps at least one row, and its nearest comes first.
         """
@@ -128,14 +134,14 @@ class River:
         return points[found["point"]].with_columns(found.drop("point"))
 
     def locate(self, positions: pl.DataFrame) -> pl.DataFrame:
-        """Add the latitude and longitude of each reach and rkm: null where no line is drawn."""
+        """Add the latitude and longitude of each reach and rkm, or null where no line is drawn."""
         if self.has_lines:
             return positions.with_columns(self._snapper.coordinates(positions))
-        nowhere = pl.lit(None, pl.Float64)
-        return positions.with_columns(latitude=nowhere, longitude=nowhere)
+        unknown = pl.lit(None, pl.Float64)
+        return positions.with_columns(latitude=unknown, longitude=unknown)
 
     @cached_property
-    def _drainage(self) -> ReachTree:
+    def _reach_tree(self) -> ReachTree:
         return ReachTree(self.tree)
 
     @cached_property
@@ -143,14 +149,15 @@ class River:
         return Snapper(self.vertices)
 
     def _look_up(self, reach: Operand, values: pl.Series) -> pl.Expr:
+        """Map reach names to `values`, which has one value for each row of the tree."""
         names = as_expr(reach).cast(pl.String)
         return names.replace_strict(self.tree["reach"], values, default=None)
 
     def _apply(
-        self, walk: Callable[..., pl.Series], dtype: pl.DataType, *places: PositionColumns
+        self, function: Callable[..., pl.Series], dtype: pl.DataType, *places: PositionColumns
     ) -> pl.Expr:
-        """An expression that hands whole columns of positions to a walk of the tree."""
-        drainage = self._drainage
+        """Make an expression that calls `function` with one PositionArrays for each place."""
+        reach_tree = self._reach_tree
         fields = {}
         for n, (reach, rkm) in enumerate(places):
             fields[f"reach{n}"] = as_expr(reach).cast(pl.String)
@@ -159,7 +166,9 @@ class River:
         def run(rows: pl.Series) -> pl.Series:
             columns = rows.struct.unnest().get_columns()
             pairs = zip(columns[::2], columns[1::2], strict=True)
-            return walk(*(Spots(drainage.numbers(name), km.to_numpy()) for name, km in pairs))
+            return function(
+                *(PositionArrays(reach_tree.numbers(name), km.to_numpy()) for name, km in pairs)
+            )
 
         packed = pl.struct(expr.alias(name) for name, expr in fields.items())
         return packed.map_batches(run, return_dtype=dtype, is_elementwise=True)

@@ -1,4 +1,9 @@
-"""Where kilometre 0 is: as typed, at the start of the first line, or where the evidence shows."""
+"""Decide where river kilometre 0 is.
+
+`[river] mouth` decides it when set. Otherwise every end of the lines is scored with the clues from
+`line_clues` and `field_clues`. The start of the first line is kept unless another end clearly
+scores higher, and the run stops to ask if the evidence conflicts.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.river.ends import Clue, Ends
+from pipeline.river.ends import Clue, LineEnds
 from pipeline.river.field_clues import FieldClues
-from pipeline.river.from_lines import Drawn, draw_river
+from pipeline.river.from_lines import TracedRiver, trace_river
 from pipeline.river.geometry import Floats
 from pipeline.river.line_clues import line_clues
 from pipeline.river.model import River
 from pipeline.river.network import Linework, find_joins
-from pipeline.river.places import FAR_KM, find_slips
+from pipeline.river.place_checks import FAR_KM, find_typos
 from pipeline.wording import listed
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.river_settings import RiverSettings
@@ -25,171 +30,193 @@ _HEAD_START = 1.0
 """The points that the start of the first line has before any evidence."""
 _CLEAR_LEAD = 2.0
 """An end with this many more points than the start of the first line rules that start out."""
-_LEAD_OVER_RIVALS = 1.5
+_LEAD_OVER_OTHERS = 1.5
 """It is then used without asking only if it has this many more than every other end."""
 _LEAD_OVER_FISH = 2.6
-"""Lines and antennas that give another end this lead are heeded, whatever the fish did."""
-_MOST_ENDS = 100
-"""Of more ends than this, only those that the lines favour are held against the fish."""
-_WHERE = "under [river] in study.toml"
+"""If lines and antennas give another end this lead, it is reported whatever the fish did."""
+_MAX_ENDS = 100
+"""At most this many ends, those that the lines favour, are scored against the field data."""
+_IN_SETTINGS = "under [river] in study.toml"
 
 
-def draw_from_mouth(
+def trace_from_mouth(
     study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Problem]]:
-    """The tree and its vertices. The first problem says where kilometre 0 was put."""
-    settings, work = study.settings.river, Linework(study.lines)
-    joins = find_joins(work, settings.gap_km)
+    """Find the mouth and trace the river from it.
+
+    Returns the tree, the vertices and the problems. The first problem says where kilometre 0 is.
+    """
+    settings, linework = study.settings.river, Linework(study.lines)
+    joins = find_joins(linework, settings.gap_km)
     if settings.mouth is not None:
-        mouth, problems = _typed_mouth(work, settings.mouth, settings)
-        drawn = draw_river(work, joins, mouth, settings)
-        return drawn.tree, drawn.vertices, [*problems, *drawn.problems]
-    drawn = draw_river(work, joins, float(work.measure[0]), settings)
-    ends = Ends(work, drawn.network)
-    _refuse_stray_start(study, drawn, ends)
-    end, verdict = _choose(ends, _gather_clues(study, drawn, ends, stays()))
+        mouth, problems = _typed_mouth(linework, settings.mouth, settings)
+        traced = trace_river(linework, joins, mouth, settings)
+        return traced.tree, traced.vertices, [*problems, *traced.problems]
+    traced = trace_river(linework, joins, float(linework.measure[0]), settings)
+    ends = LineEnds(linework, traced.network)
+    _check_start_is_connected(study, traced, ends)
+    end, problem = _choose_end(ends, _gather_clues(study, traced, ends, stays()))
     if end:
-        drawn = draw_river(work, joins, float(ends.measure[end]), settings)
-    return drawn.tree, drawn.vertices, [replace(verdict, file=work.file), *drawn.problems]
+        traced = trace_river(linework, joins, float(ends.measure[end]), settings)
+    return traced.tree, traced.vertices, [replace(problem, file=linework.file), *traced.problems]
 
 
 def _typed_mouth(
-    work: Linework, typed: tuple[float, float], settings: RiverSettings
+    linework: Linework, typed: tuple[float, float], settings: RiverSettings
 ) -> tuple[float, list[Problem]]:
-    """The measure of rkm 0. A mouth typed near a line's end is at that end."""
+    """Return the measure of the typed mouth. One typed near a line's end moves to that end."""
     latitude, longitude = (np.array([degrees]) for degrees in typed)
-    km = work.segments.off_km(latitude, longitude)[0]
+    km = linework.segments.off_km(latitude, longitude)[0]
     message = f"[river] mouth, {list(typed)}, is {km:,.0f} km from the river's lines."
     if km > FAR_KM or abs(latitude[0]) > 90:
-        slip, remedy = find_slips(latitude, longitude, work.segments.off_km).row(0)
-        remedy = f"{slip}. {remedy}" if slip else "Give it as [latitude, longitude]."
+        typo, remedy = find_typos(latitude, longitude, linework.segments.off_km).row(0)
+        remedy = f"{typo}. {remedy}" if typo else "Give it as [latitude, longitude]."
         raise InputError(Problem(message, remedy, "study.toml"))
-    spot = work.measured(work.segments.nearest(latitude, longitude)).row(0, named=True)
-    ends = work.measure[work.ends.reshape(-1, 2)[spot["line"]]]
-    end = ends[np.abs(ends - spot["measure"]).argmin()]
-    mouth = float(end if abs(end - spot["measure"]) <= settings.gap_km else spot["measure"])
-    (north,), (east,) = work.position(np.array([mouth]))
-    name = work.labels[spot["line"]].reach
+    nearest = linework.measured(linework.segments.nearest(latitude, longitude)).row(0, named=True)
+    ends = linework.measure[linework.ends.reshape(-1, 2)[nearest["line"]]]
+    end = ends[np.abs(ends - nearest["measure"]).argmin()]
+    mouth = float(end if abs(end - nearest["measure"]) <= settings.gap_km else nearest["measure"])
+    (north,), (east,) = linework.position(np.array([mouth]))
+    name = linework.labels[nearest["line"]].reach
     place = f"{north:.5f}, {east:.5f}" + (f" ({name})" if name else "")
-    problems = [note(f"Kilometre 0 is at {place}, as [river] mouth asks.", file=work.file)]
+    problems = [note(f"Kilometre 0 is at {place}, as [river] mouth asks.", file=linework.file)]
     if km > settings.max_off_river_km:
         remedy = "Kilometres start at the nearest spot on them."
         problems.append(warning(message, remedy, "study.toml"))
     return mouth, problems
 
 
-def _refuse_stray_start(study: Study, drawn: Drawn, ends: Ends) -> None:
-    """Stop if the first line is a small piece by itself, and the study is on the other lines."""
-    edges = drawn.network.edges
-    joined = sum(edge.km for edge in edges if edge.nodes[0] in drawn.network.km)
+def _check_start_is_connected(study: Study, traced: TracedRiver, ends: LineEnds) -> None:
+    """Raise InputError if the first line is a small piece, cut off from the study's places."""
+    edges = traced.network.edges
+    joined = sum(edge.km for edge in edges if edge.nodes[0] in traced.network.km)
     if joined >= 0.5 * sum(edge.km for edge in edges):
         return
     sheets = (study.tags, study.stations, study.sightings)
     places = pl.concat(sheet.select("latitude", "longitude") for sheet in sheets).drop_nulls()
     limit = study.settings.river.max_off_river_km
-    is_on_piece = _river(drawn).snap(places)["off_river_km"] <= limit
-    if is_on_piece.any() or not (ends.work.segments.off_km(*places.to_numpy().T) <= limit).any():
+    is_on_piece = _as_river(traced).snap(places)["off_river_km"] <= limit
+    if (
+        is_on_piece.any()
+        or not (ends.linework.segments.off_km(*places.to_numpy().T) <= limit).any()
+    ):
         return
     message = (
         f"The first line starts at {ends.describe(0)}, but it does not join the lines that "
         "the fish are on, so the river's mouth is not known."
     )
-    remedy = f"Write mouth = [latitude, longitude] {_WHERE}."
-    raise InputError(Problem(message, remedy, ends.work.file))
+    remedy = f"Write mouth = [latitude, longitude] {_IN_SETTINGS}."
+    raise InputError(Problem(message, remedy, ends.linework.file))
 
 
-def _river(drawn: Drawn) -> River:
-    return River(drawn.tree, drawn.vertices, RiverSections.blank())
+def _as_river(traced: TracedRiver) -> River:
+    """Make a River, without sections, for snapping and measuring."""
+    return River(traced.tree, traced.vertices, RiverSections.blank())
 
 
 def _gather_clues(
-    study: Study, drawn: Drawn, ends: Ends, stays: dict[Site, pl.DataFrame]
+    study: Study, traced: TracedRiver, ends: LineEnds, stays: dict[Site, pl.DataFrame]
 ) -> list[Clue]:
+    """Collect the clues from the lines, and then from the field data for the likeliest ends."""
     clues = line_clues(ends, study)
-    likeliest = np.argsort(-_total(clues, ends), kind="stable")[:_MOST_ENDS]
-    return clues + FieldClues(study, _river(drawn), ends, np.union1d(likeliest, [0])).find(stays)
+    likeliest = np.argsort(-_total_points(clues, ends), kind="stable")[:_MAX_ENDS]
+    return clues + FieldClues(study, _as_river(traced), ends, np.union1d(likeliest, [0])).find(
+        stays
+    )
 
 
-def _total(clues: list[Clue], ends: Ends) -> Floats:
+def _total_points(clues: list[Clue], ends: LineEnds) -> Floats:
+    """Add up each end's points, including the head start of end 0."""
     points = np.zeros(len(ends))
     points[0] = _HEAD_START
     return np.round(sum((clue.points for clue in clues), points), 6)
 
 
-def _choose(ends: Ends, clues: list[Clue]) -> tuple[int, Problem]:
-    """The end to use and what to say about it. Raises InputError if only the user can tell."""
-    points = _total(clues, ends)
+def _choose_end(ends: LineEnds, clues: list[Clue]) -> tuple[int, Problem]:
+    """Return the end to use and a message about it. Raise InputError if the user must choose."""
+    points = _total_points(clues, ends)
     best = int(points.argmax())
     if points[best] - points[0] < _CLEAR_LEAD:
         return 0, _keep_start(ends, clues, best)
-    if not _is_settled(ends, clues, best):
-        raise InputError(_question(ends, clues, best, points))
+    if not _is_clear_winner(ends, clues, best):
+        raise InputError(_ask_for_mouth(ends, clues, best, points))
     message = (
         f"Kilometre 0 was put at {ends.describe(best)}, not where the first line starts: "
         f"{_reasons(clues, best)}."
     )
-    return best, warning(message, f"If that is right, write {_line(ends, best)} {_WHERE}.")
+    return best, warning(
+        message, f"If that is right, write {_mouth_setting(ends, best)} {_IN_SETTINGS}."
+    )
 
 
 def _without_fish(clues: list[Clue]) -> list[Clue]:
-    return [clue for clue in clues if clue.kind != "habit"]
+    """Leave out the clues that depend on how the fish behaved."""
+    return [clue for clue in clues if clue.kind != "behaviour"]
 
 
-def _keep_start(ends: Ends, clues: list[Clue], best: int) -> Problem:
-    """No end has a clear lead. That may only be because fish going down were taken to go up."""
-    surer = _without_fish(clues)
-    points = _total(surer, ends)
-    rival = int(points.argmax())
-    if points[rival] - points[0] >= _LEAD_OVER_FISH:
-        if all(clue.points[0] <= clue.points[rival] for clue in surer):
-            raise InputError(_question(ends, clues, rival, points))
-        best = rival
+def _keep_start(ends: LineEnds, clues: list[Clue], best: int) -> Problem:
+    """Return the message for keeping the start of the first line as the mouth.
+
+    The start may have survived only because fish moving downstream were assumed to move upstream.
+    So the ends are scored again without the fish, and InputError is raised if another then clearly
+    wins.
+    """
+    reliable = _without_fish(clues)
+    points = _total_points(reliable, ends)
+    alternative = int(points.argmax())
+    if points[alternative] - points[0] >= _LEAD_OVER_FISH:
+        if all(clue.points[0] <= clue.points[alternative] for clue in reliable):
+            raise InputError(_ask_for_mouth(ends, clues, alternative, points))
+        best = alternative
     start = f"Kilometre 0 is at {ends.describe(0)}, where the first line starts."
     if best == 0 or points[0] - points[best] > _HEAD_START:
-        return note(start, f"If that is not the mouth, set mouth {_WHERE}.")
-    doubt = f"The mouth may instead be {ends.describe(best)}: {_reasons(clues, best)}."
-    return warning(f"{start} {doubt}", _choices(ends, [0, best]))
+        return note(start, f"If that is not the mouth, set mouth {_IN_SETTINGS}.")
+    caution = f"The mouth may instead be {ends.describe(best)}: {_reasons(clues, best)}."
+    return warning(f"{start} {caution}", _list_choices(ends, [0, best]))
 
 
-def _is_settled(ends: Ends, clues: list[Clue], best: int) -> bool:
-    """Whether the best end has no close rival, and little speaks for the first line's start.
+def _is_clear_winner(ends: LineEnds, clues: list[Clue], best: int) -> bool:
+    """Test whether the best end is well ahead, with little evidence for the first line's start.
 
-    The fish alone never settle it, because a river upside down with fish going up it looks just
-    like the right river with fish going down.
+    The fish alone never decide it. Fish moving up a reversed river look just like fish moving down
+    the true one.
     """
-    surer, others = _without_fish(clues), np.arange(len(ends)) != best
-    points, surer_points = _total(clues, ends), _total(surer, ends)
-    support = sum(max(clue.points[best] - clue.points[0], 0) for clue in surer)
+    reliable, others = _without_fish(clues), np.arange(len(ends)) != best
+    points, reliable_points = _total_points(clues, ends), _total_points(reliable, ends)
+    support = sum(max(clue.points[best] - clue.points[0], 0) for clue in reliable)
     contrary = [clue for clue in clues if clue.points[0] > clue.points[best]]
     return bool(
-        (points[best] - points[others] >= _LEAD_OVER_RIVALS).all()
-        and (surer_points[best] > surer_points[others]).all()
+        (points[best] - points[others] >= _LEAD_OVER_OTHERS).all()
+        and (reliable_points[best] > reliable_points[others]).all()
         and all(clue.kind != "firm" for clue in contrary)
         and 3 * sum(clue.points[0] - clue.points[best] for clue in contrary) < support
     )
 
 
-def _question(ends: Ends, clues: list[Clue], best: int, points: Floats) -> Problem:
+def _ask_for_mouth(ends: LineEnds, clues: list[Clue], best: int, points: Floats) -> Problem:
+    """Make the error that asks the user to choose among the likeliest ends."""
     message = (
         f"The river may be upside down. Its first line starts at {ends.describe(0)}, but the "
         f"mouth seems to be {ends.describe(best)}: {_reasons(clues, best)}."
     )
-    rivals = [int(end) for end in np.argsort(-points, kind="stable")[:3]]
-    rivals = [end for end in rivals if points[best] - points[end] < 5]
-    choices = _choices(ends, list(dict.fromkeys([best, *rivals, 0])))
-    return Problem(message, choices, ends.work.file)
+    alternatives = [int(end) for end in np.argsort(-points, kind="stable")[:3]]
+    alternatives = [end for end in alternatives if points[best] - points[end] < 5]
+    choices = _list_choices(ends, list(dict.fromkeys([best, *alternatives, 0])))
+    return Problem(message, choices, ends.linework.file)
 
 
 def _reasons(clues: list[Clue], end: int) -> str:
-    """The three strongest reasons to prefer an end to the start of the first line."""
+    """List the three strongest reasons to prefer an end to the start of the first line."""
     strongest = sorted(clues, key=lambda clue: clue.points[0] - clue.points[end])[:3]
     return "; ".join(clue.reason for clue in strongest if clue.points[end] > clue.points[0])
 
 
-def _choices(ends: Ends, choices: list[int]) -> str:
-    lines = listed((_line(ends, end) for end in choices), joiner="or")
-    return f"Look at a map, and write the right one {_WHERE}: {lines}"
+def _list_choices(ends: LineEnds, choices: list[int]) -> str:
+    """Word a remedy that offers the setting for each of these ends."""
+    lines = listed((_mouth_setting(ends, end) for end in choices), joiner="or")
+    return f"Look at a map, and write the right one {_IN_SETTINGS}: {lines}"
 
 
-def _line(ends: Ends, end: int) -> str:
+def _mouth_setting(ends: LineEnds, end: int) -> str:
+    """Format the line of study.toml that makes this end the mouth."""
     return f"mouth = [{ends.position(end)}]"

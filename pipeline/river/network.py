@@ -1,8 +1,7 @@
-"""The lines as a graph that drains to the mouth.
+"""Join the drawn lines into a graph that drains to the mouth.
 
-The drawn lines, measured.
-
-Where lines touch, and which gaps between them to bridge.
+There are three steps. `Linework` measures the lines. `find_joins` finds where they touch and which
+gaps to bridge. `Network` cuts them into edges and finds each node's route to the mouth.
 """
 
 import heapq
@@ -15,24 +14,30 @@ import polars as pl
 from scipy.cluster.hierarchy import DisjointSet
 
 from pipeline.arrays import Indices, concatenated_ranges
-from pipeline.river.geometry import Floats, Segments, between, straight_km, wrapped
+from pipeline.river.geometry import Floats, Segments, interpolate, straight_km, wrap_longitude
 from schemas.problems import InputError, Problem
 
-_LONGEST_STEP_DEGREES = 0.01
+_MAX_SEGMENT_DEGREES = 0.01
 """Longer segments are divided, so that each is as straight on the ground as on any map."""
 
+TOUCH_KM = 0.001
+"""Lines closer than this are touching."""
+_BATCH = 20_000
+"""The number of line ends searched at a time, which limits memory."""
 
-class Label(NamedTuple):
-    """What the file says that a line is."""
+
+class LineLabel(NamedTuple):
+    """The reach name and kind that the file gives a line."""
 
     reach: str | None = None
     kind: str | None = None
 
 
 class Linework:
-    """All the lines laid along one tape, so that a single number names any spot on any line.
+    """All the lines measured end to end, so that one number identifies any position on them.
 
-    That number, a measure, grows by each segment's geodesic length, and by 1 between lines.
+    That number is called a measure, as in GIS linear referencing. It grows by each segment's length
+    in kilometres, and by 1 between one line and the next.
     """
 
     def __init__(self, lines: pl.DataFrame) -> None:
@@ -41,29 +46,29 @@ class Linework:
         if drawn.is_empty():
             raise InputError(Problem("Its lines have no length.", "Draw them again.", self.file))
         firsts = drawn.filter(pl.col("line").is_first_distinct())
-        self.labels = [Label(*row) for row in firsts.select("reach", "kind").iter_rows()]
-        vertices = _divided(drawn)
+        self.labels = [LineLabel(*row) for row in firsts.select("reach", "kind").iter_rows()]
+        vertices = _split_long_segments(drawn)
         self.line: Indices = vertices["line"].to_numpy()
         self.latitude: Floats = vertices["latitude"].to_numpy()
         self.longitude: Floats = vertices["longitude"].to_numpy()
-        self.measure: Floats = vertices.select(_measure()).to_series().to_numpy()
+        self.measure: Floats = vertices.select(_running_measure()).to_series().to_numpy()
         self.segments = Segments(self.line, self.latitude, self.longitude)
         starts = np.flatnonzero(np.diff(self.line, prepend=-1))
         self.ends = np.column_stack([starts, np.append(starts[1:], self.line.size) - 1]).ravel()
         """The first and last vertex of each line, in turn."""
 
     def measured(self, found: pl.DataFrame) -> pl.DataFrame:
-        """A search of the segments, with the line and the measure of each spot."""
+        """Add the `line` and `measure` to each row of a search of the segments."""
         segment = found["segment"].to_numpy()
-        measure = between(self.measure, segment, found["share"].to_numpy())
+        measure = interpolate(self.measure, segment, found["share"].to_numpy())
         return found.with_columns(line=self.line[segment], measure=measure)
 
     def line_at(self, measure: Floats) -> Indices:
-        """The line that each measure lies on."""
+        """Return the number of the line that each measure lies on."""
         return np.searchsorted(self.measure[self.ends[::2]] - 0.5, measure) - 1
 
     def position(self, measure: Floats) -> tuple[Floats, Floats]:
-        """The latitude and longitude at each measure."""
+        """Return the latitude and longitude at each measure."""
         first, last = self.ends.reshape(-1, 2)[self.line_at(measure)].T
         segment = np.clip(np.searchsorted(self.measure, measure) - 1, first, last - 1)
         low, high = self.measure[segment], self.measure[segment + 1]
@@ -71,7 +76,7 @@ class Linework:
 
 
 def _without_repeats(lines: pl.DataFrame) -> pl.DataFrame:
-    """Drop a vertex that repeats the last, and then a line with no length. Renumber the rest."""
+    """Drop repeated vertices and lines with no length, and renumber the remaining lines."""
     is_repeat = pl.all_horizontal(pl.col("line", "latitude", "longitude").diff().abs() < 1e-9)
     return (
         lines.cast({"line": pl.Int64})
@@ -81,35 +86,33 @@ def _without_repeats(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _divided(lines: pl.DataFrame) -> pl.DataFrame:
+def _split_long_segments(lines: pl.DataFrame) -> pl.DataFrame:
+    """Add vertices so that no segment is longer than `_MAX_SEGMENT_DEGREES`."""
     line, latitude, longitude = (lines[n].to_numpy() for n in ("line", "latitude", "longitude"))
     is_segment = np.diff(line, append=-1) == 0
     north = np.diff(latitude, append=0) * is_segment
-    east = wrapped(np.diff(longitude, append=0)) * is_segment
-    pieces = (np.hypot(north, east) // _LONGEST_STEP_DEGREES).astype(np.int64) + 1
+    east = wrap_longitude(np.diff(longitude, append=0)) * is_segment
+    pieces = (np.hypot(north, east) // _MAX_SEGMENT_DEGREES).astype(np.int64) + 1
     nth, vertex = concatenated_ranges(np.zeros_like(pieces), pieces)
     share = nth / pieces[vertex]
     return pl.DataFrame(
         {
             "line": line[vertex],
             "latitude": latitude[vertex] + share * north[vertex],
-            "longitude": wrapped(longitude[vertex] + share * east[vertex]),
+            "longitude": wrap_longitude(longitude[vertex] + share * east[vertex]),
         }
     )
 
 
-def _measure() -> pl.Expr:
+def _running_measure() -> pl.Expr:
+    """Return the measure of each vertex."""
     here = pl.col("latitude"), pl.col("longitude")
     step = straight_km(*here, *(side.shift() for side in here))
     return pl.when(pl.col("line").diff() == 0).then(step).otherwise(1.0).cum_sum()
 
 
-TOUCH_KM = 0.001
-_BATCH = 20_000
-
-
 class Join(NamedTuple):
-    """A line's end, the spot on another line that it joins, and the gap between them."""
+    """The measure of a line's end, the measure it joins on another line, and the gap between."""
 
     end: float
     measure: float
@@ -117,24 +120,24 @@ class Join(NamedTuple):
 
 
 class Joins(NamedTuple):
-    """The joins that make the lines one network, and those that would close a loop across a gap."""
+    """The joins `needed` to connect the lines, and the `optional` ones that would close a loop."""
 
     needed: list[Join]
-    spare: list[Join]
+    optional: list[Join]
 
 
-def find_joins(work: Linework, gap_km: float) -> Joins:
+def find_joins(linework: Linework, gap_km: float) -> Joins:
     """Join every end that touches a line, then bridge gaps between pieces that are still apart.
 
     Gaps within one named reach go first, then the narrowest. Since a bridge only ever joins
     separate pieces, it cannot cut across a meander.
     """
-    near = _near_ends(work, max(gap_km, TOUCH_KM))
-    pieces, needed = DisjointSet(range(len(work.labels))), []
+    near = _lines_near_ends(linework, max(gap_km, TOUCH_KM))
+    pieces, needed = DisjointSet(range(len(linework.labels))), []
     for own, line, *join in near.select("own", "line", *Join._fields).iter_rows():
         if pieces.merge(own, line) or join[-1] <= TOUCH_KM:
             needed.append(Join(*join))
-    used = pl.Series([spot for join in needed for spot in join[:2]], dtype=pl.Float64)
+    used = pl.Series([measure for join in needed for measure in join[:2]], dtype=pl.Float64)
     loose = near.filter(
         ~pl.col("end").is_in(used.implode()),
         pl.col("end").is_first_distinct(),
@@ -142,22 +145,24 @@ def find_joins(work: Linework, gap_km: float) -> Joins:
     return Joins(needed, [Join(*row) for row in loose.select(Join._fields).iter_rows()])
 
 
-def _near_ends(work: Linework, radius_km: float) -> pl.DataFrame:
-    """For each end, the nearest spot on each other line within reach, best joins first."""
+def _lines_near_ends(linework: Linework, radius_km: float) -> pl.DataFrame:
+    """Find the nearest position on each other line near each end, with the best joins first."""
     found = []
-    for ends in np.array_split(work.ends, work.ends.size // _BATCH + 1):
+    for ends in np.array_split(linework.ends, linework.ends.size // _BATCH + 1):
         radii = np.full(ends.size, radius_km)
-        near = work.measured(work.segments.within(work.latitude[ends], work.longitude[ends], radii))
+        near = linework.measured(
+            linework.segments.within(linework.latitude[ends], linework.longitude[ends], radii)
+        )
         vertex = ends[near["point"].to_numpy()]
         found.append(
             near.select("line", "measure", gap_km="off_km")
-            .with_columns(own=work.line[vertex], end=work.measure[vertex])
+            .with_columns(own=linework.line[vertex], end=linework.measure[vertex])
             .filter(pl.col("own") != pl.col("line"))
             .sort("gap_km", maintain_order=True)
             .unique(["end", "line"], keep="first", maintain_order=True)
         )
     near = pl.concat(found)
-    names = pl.Series([label.reach for label in work.labels], dtype=pl.String)
+    names = pl.Series([label.reach for label in linework.labels], dtype=pl.String)
     is_same = names.gather(near["own"]) == names.gather(near["line"])
     return near.with_columns(is_same_reach=is_same).sort(
         pl.col("gap_km") > TOUCH_KM,
@@ -174,53 +179,63 @@ class Edge:
     nodes: tuple[int, int]
     measures: tuple[float, float]
     km: float
-    label: Label
+    label: LineLabel
     line: int | None
     """None for a bridge."""
     is_braid: bool = False
-    """It lies on a loop small enough to be two channels of one river."""
+    """Whether it lies on a loop small enough to be two channels of one river."""
 
-    def beyond(self, node: int) -> int:
-        """The node at its other end."""
+    def other_end(self, node: int) -> int:
+        """Return the node at the opposite end from `node`."""
         return self.nodes[self.nodes[0] == node]
 
 
 class Network:
-    """The edges, and for each node that the mouth can be reached from, its way down."""
+    """The edges of the river, and the route downstream from each node connected to the mouth."""
 
-    def __init__(self, work: Linework, joins: Joins, mouth: float, side_channel_km: float) -> None:
-        spots = _Spots(work, joins, mouth)
-        self.mouth = spots.node(mouth)
+    def __init__(
+        self, linework: Linework, joins: Joins, mouth: float, side_channel_km: float
+    ) -> None:
+        cut_lines = _CutLines(linework, joins, mouth)
+        self.mouth = cut_lines.node(mouth)
         self.edges: list[Edge] = []
-        self.at: dict[int, list[Edge]] = defaultdict(list)
-        self.down: dict[int, Edge] = {}
-        """In order from the mouth: a node comes after the one that it drains to."""
+        self.edges_at: dict[int, list[Edge]] = defaultdict(list)
+        self.downstream_edge: dict[int, Edge] = {}
+        """The edge that leads downstream from each node.
+
+        A node comes after the one that it drains to.
+        """
         self.km: dict[int, float] = {}
-        self._longest_loop_km = 2 * side_channel_km
-        self._add([*spots.pieces(), *spots.bridges(joins.needed)])
-        self._drain()
-        if closing := [edge for edge in spots.bridges(joins.spare) if self._closes_braid(edge)]:
+        """Each node's distance from the mouth."""
+        self._max_loop_km = 2 * side_channel_km
+        self._add([*cut_lines.pieces(), *cut_lines.bridges(joins.needed)])
+        self._find_routes_down()
+        if closing := [
+            edge for edge in cut_lines.bridges(joins.optional) if self._closes_braid(edge)
+        ]:
             self._add(closing)
-            self._drain()
+            self._find_routes_down()
         self._mark_braids()
 
-    def is_way_up(self, edge: Edge, node: int) -> bool:
-        """Whether the water beyond an edge drains through it to this node."""
-        return self.down.get(edge.beyond(node)) is edge
+    def leads_upstream(self, edge: Edge, node: int) -> bool:
+        """Test whether an edge leads upstream from this node."""
+        return self.downstream_edge.get(edge.other_end(node)) is edge
 
     def _add(self, edges: list[Edge]) -> None:
+        """Add edges to the graph."""
         self.edges += edges
         for edge in edges:
             for node in set(edge.nodes):
-                self.at[node].append(edge)
+                self.edges_at[node].append(edge)
 
-    def _drain(self) -> None:
-        """Find each node's way down: with the fewest changes of name, and then the shortest.
+    def _find_routes_down(self) -> None:
+        """Find each node's route to the mouth, by Dijkstra's algorithm.
 
-        So a named river keeps its course where an unnamed slough offers a short cut.
+        The route with the fewest changes of name wins, and then the shortest. This keeps a named
+        river on its course where an unnamed slough offers a short cut.
         """
-        self.down, self.km = {}, {}
-        queue: list[tuple[int, float, int, int, Label | None, Edge | None]]
+        self.downstream_edge, self.km = {}, {}
+        queue: list[tuple[int, float, int, int, LineLabel | None, Edge | None]]
         queue, pushed = [(0, 0.0, 0, self.mouth, None, None)], 0
         while queue:
             changes, km, _, node, label, arrival = heapq.heappop(queue)
@@ -228,26 +243,26 @@ class Network:
                 continue
             self.km[node] = km
             if arrival is not None:
-                self.down[node] = arrival
-            for edge in self.at[node]:
-                if (beyond := edge.beyond(node)) not in self.km:
+                self.downstream_edge[node] = arrival
+            for edge in self.edges_at[node]:
+                if (beyond := edge.other_end(node)) not in self.km:
                     onward = label if edge.line is None else edge.label
                     cost = changes + (label is not None and onward != label), km + edge.km
                     pushed += 1
                     heapq.heappush(queue, (*cost, pushed, beyond, onward, edge))
 
     def _loop(self, closing: Edge) -> list[Edge]:
-        """The loop that an edge makes with the ways down from its ends; none if it is too long."""
+        """Return the loop made by an edge and the routes down from its ends, or [] if too long."""
         (one, other), loop, km = closing.nodes, [closing], closing.km
-        while one != other and km <= self._longest_loop_km:
+        while one != other and km <= self._max_loop_km:
             if self.km[one] < self.km[other]:
                 one, other = other, one
-            loop.append(self.down[one])
-            one, km = loop[-1].beyond(one), km + loop[-1].km
-        return loop if km <= self._longest_loop_km else []
+            loop.append(self.downstream_edge[one])
+            one, km = loop[-1].other_end(one), km + loop[-1].km
+        return loop if km <= self._max_loop_km else []
 
     def _closes_braid(self, bridge: Edge) -> bool:
-        """Whether a loose end is a side channel's: not a stub's, nor a creek's near another."""
+        """Test whether a bridge closes a side channel, rather than a stub or two creeks."""
         if not all(node in self.km for node in bridge.nodes):
             return False
         loop = self._loop(bridge)
@@ -255,39 +270,47 @@ class Network:
         return len(names) <= 2 and sum(edge.km for edge in loop) > 10 * bridge.km
 
     def _mark_braids(self) -> None:
-        """Mark the small loops, and open the large ones, such as two creeks that share a source."""
-        ways_down = set(self.down.values())
+        """Mark small loops as braids, and break large ones, such as two creeks with one source."""
+        downstream_edges = set(self.downstream_edge.values())
         for edge in self.edges:
-            if edge in ways_down or edge.nodes[0] not in self.km:
+            if edge in downstream_edges or edge.nodes[0] not in self.km:
                 continue
             loop = self._loop(edge)
             for member in loop:
                 member.is_braid = True
             if not loop:
-                self._open(edge)
+                self._break_loop(edge)
 
-    def _open(self, edge: Edge) -> None:
-        """Give an edge a tip of its own, at the end away from the river that it continues."""
+    def _break_loop(self, edge: Edge) -> None:
+        """Make an edge a dead end, attached only to the river that it continues."""
 
-        def claim(node: int) -> tuple[bool, float]:
-            is_continued = node in self.down and self.down[node].label == edge.label
+        def attachment_rank(node: int) -> tuple[bool, float]:
+            is_continued = (
+                node in self.downstream_edge and self.downstream_edge[node].label == edge.label
+            )
             return not (is_continued and edge.label.reach), self.km[node]
 
-        foot = min(edge.nodes, key=claim)
-        tip = -len(self.km)
-        if edge.beyond(foot) != foot:
-            self.at[edge.beyond(foot)].remove(edge)
-        edge.nodes = (foot, tip) if edge.nodes[0] == foot else (tip, foot)
-        self.at[tip], self.down[tip], self.km[tip] = [edge], edge, self.km[foot] + edge.km
+        lower_node = min(edge.nodes, key=attachment_rank)
+        dead_end = -len(self.km)
+        if edge.other_end(lower_node) != lower_node:
+            self.edges_at[edge.other_end(lower_node)].remove(edge)
+        edge.nodes = (
+            (lower_node, dead_end) if edge.nodes[0] == lower_node else (dead_end, lower_node)
+        )
+        self.edges_at[dead_end], self.downstream_edge[dead_end], self.km[dead_end] = (
+            [edge],
+            edge,
+            self.km[lower_node] + edge.km,
+        )
 
 
-class _Spots:
-    """The measures where lines are cut. Those that touch are one node."""
+class _CutLines:
+    """The lines, cut at their ends, their joins and the mouth. Cuts that touch are one node."""
 
-    def __init__(self, work: Linework, joins: Joins, mouth: float) -> None:
-        self._work = work
-        joined = [join.measure for join in (*joins.needed, *joins.spare)]
-        cuts = np.unique(np.concatenate([work.measure[work.ends], joined, [mouth]]))
+    def __init__(self, linework: Linework, joins: Joins, mouth: float) -> None:
+        self._linework = linework
+        joined = [join.measure for join in (*joins.needed, *joins.optional)]
+        cuts = np.unique(np.concatenate([linework.measure[linework.ends], joined, [mouth]]))
         self._cuts: Floats = cuts
         measures: list[float] = cuts.tolist()
         touching = DisjointSet(measures)
@@ -304,22 +327,25 @@ class _Spots:
         }
 
     def node(self, measure: float) -> int:
+        """Return the number of the node at a cut."""
         return self._node_at[measure]
 
     def pieces(self) -> list[Edge]:
-        lines: Indices = self._work.line_at(self._cuts)
+        """Make an edge of each piece of line between two cuts."""
+        lines: Indices = self._linework.line_at(self._cuts)
         is_piece = (np.diff(lines) == 0) & (np.diff(self._cuts) > TOUCH_KM)
         columns = (
             column[is_piece].tolist() for column in (self._cuts[:-1], self._cuts[1:], lines[1:])
         )
         return [
-            Edge((self.node(a), self.node(b)), (a, b), b - a, self._work.labels[line], line)
+            Edge((self.node(a), self.node(b)), (a, b), b - a, self._linework.labels[line], line)
             for a, b, line in zip(*columns, strict=True)
         ]
 
     def bridges(self, joins: list[Join]) -> list[Edge]:
+        """Make an edge of each join that crosses a gap."""
         return [
-            Edge((self.node(a), self.node(b)), (a, b), gap_km, Label(), None)
+            Edge((self.node(a), self.node(b)), (a, b), gap_km, LineLabel(), None)
             for a, b, gap_km in joins
             if gap_km > TOUCH_KM
         ]

@@ -1,19 +1,20 @@
-"""From latitude and longitude to reach and river kilometre, and back."""
+"""Convert latitude and longitude to reach and river kilometre, and back."""
 
 import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.river.geometry import Floats, Segments, between
+from pipeline.river.geometry import Floats, Segments, interpolate
 from pipeline.river.tree import RKM_DECIMALS, ROUNDING_KM
 
 _BATCH = 5_000
+"""The number of points searched at a time, which limits memory."""
 
 _Batch = tuple[Indices, Floats, Floats]
 
 
 class Snapper:
-    """The river's lines, indexed. Points snap to the line between vertices, not to a vertex."""
+    """An index of the river's lines. Points snap to anywhere on a line, not only to vertices."""
 
     def __init__(self, vertices: pl.DataFrame) -> None:
         self._vertices = vertices
@@ -24,20 +25,24 @@ class Snapper:
         )
 
     def nearest(self, points: pl.DataFrame) -> pl.DataFrame:
-        """One row of reach, rkm and off_river_km for each point."""
+        """Return the nearest `reach` and `rkm` to each point, and its `off_river_km`."""
         found = [
-            self._describe(self._segments.nearest(latitude, longitude), rows, latitude, longitude)
+            self._river_positions(
+                self._segments.nearest(latitude, longitude), rows, latitude, longitude
+            )
             for rows, latitude, longitude in _batches(points)
         ]
         return _for_every_point(points, pl.concat(found)).drop("point")
 
     def nearby(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
-        """The nearest spot of each distinct stretch near each point, with the point's number."""
+        """Return a row for each reach or bend within `slack_km` of being nearest to a point."""
         found = []
         for rows, latitude, longitude in _batches(points):
             nearest_km = self._segments.nearest(latitude, longitude)["off_km"].to_numpy()
             near = self._segments.within(latitude, longitude, nearest_km + slack_km + 1e-9)
-            found.append(self._describe(self._closest_approaches(near), rows, latitude, longitude))
+            found.append(
+                self._river_positions(self._closest_approaches(near), rows, latitude, longitude)
+            )
         is_new_bend = (pl.col("rkm").diff() > slack_km).fill_null(False).cum_sum()
         distinct = (
             pl.concat(found)
@@ -50,7 +55,7 @@ class Snapper:
         return _for_every_point(points, distinct.drop("bend", "rank"))
 
     def coordinates(self, positions: pl.DataFrame) -> pl.DataFrame:
-        """One row of latitude and longitude for each position, on its reach's main channel."""
+        """Return the latitude and longitude of each position, on its reach's main channel."""
         channels = (
             self._vertices.with_row_index("segment")
             .filter(pl.col("path") == pl.col("path").min().over("reach"))
@@ -77,13 +82,13 @@ class Snapper:
         latitude, longitude = self._segments.position(
             found["segment"].cast(pl.Int64).to_numpy(), found["share"].to_numpy()
         )
-        spots = pl.DataFrame(
+        coordinates = pl.DataFrame(
             {"point": found["point"], "latitude": latitude, "longitude": longitude}
         )
-        return _for_every_point(positions, spots).drop("point")
+        return _for_every_point(positions, coordinates).drop("point")
 
     def _closest_approaches(self, near: pl.DataFrame) -> pl.DataFrame:
-        """Keep the segments where a line stops nearing the point and starts to leave it."""
+        """Keep the segments that are no farther from the point than their neighbours are."""
         off = pl.col("off_km")
 
         def is_no_farther_than(step: int) -> pl.Expr:
@@ -94,11 +99,12 @@ class Snapper:
 
         return near.filter(is_no_farther_than(1) & is_no_farther_than(-1))
 
-    def _describe(
+    def _river_positions(
         self, found: pl.DataFrame, rows: Indices, latitude: Floats, longitude: Floats
     ) -> pl.DataFrame:
+        """Convert the rows of a search to `point`, `reach`, `rkm` and `off_river_km`."""
         segment = found["segment"].to_numpy()
-        rkm = between(self._rkm, segment, found["share"].to_numpy())
+        rkm = interpolate(self._rkm, segment, found["share"].to_numpy())
         off_km = self._segments.ground_km(found, latitude, longitude)
         return pl.DataFrame(
             {
@@ -111,7 +117,7 @@ class Snapper:
 
 
 def _batches(points: pl.DataFrame) -> list[_Batch]:
-    """The points that have a position, with their row numbers, few enough to bound memory."""
+    """Split the points that have coordinates into batches, each with its row numbers."""
     latitude, longitude = (points[n].cast(pl.Float64).to_numpy() for n in ("latitude", "longitude"))
     known = np.flatnonzero(np.isfinite(latitude) & np.isfinite(longitude))
     parts = np.array_split(known, known.size // _BATCH + 1)
@@ -119,5 +125,6 @@ def _batches(points: pl.DataFrame) -> list[_Batch]:
 
 
 def _for_every_point(points: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    """Put the results in the order of the points, with a row of nulls where none was found."""
     every = pl.select(point=pl.int_range(points.height, dtype=pl.UInt32))
     return every.join(found, on="point", how="left", maintain_order="left_right")

@@ -1,6 +1,7 @@
-"""From every site's visits and fixes to each fish's track.
+"""The tracks stage: combine all sites' visits and fixes into one track for each fish.
 
-Every candidate location in one table: visits, fixes, releases, sightings and recoveries.
+Releases, sightings and recoveries from the sheets are added. The locations are then placed on the
+river, sorted and screened, and the station crossings are worked out from those that remain.
 """
 
 from collections.abc import Sequence
@@ -11,14 +12,14 @@ import polars as pl
 from pipeline.river.model import River
 from pipeline.tracks.coverage import find_coverage
 from pipeline.tracks.crossings import find_crossings
-from pipeline.tracks.dead_reckoning import reckon_lost_fixes
+from pipeline.tracks.dead_reckoning import estimate_missing_positions
 from pipeline.tracks.ordering import order_tracks, stack_in_time_order
 from pipeline.tracks.reduce_site import SiteTracks
 from pipeline.tracks.screening import (
-    doubt_excursions,
-    doubt_overheard,
+    flag_excursions,
+    flag_overheard,
+    resolve_flags,
     screen_travel,
-    settle_doubts,
     trust_brief_logs,
 )
 from pipeline.tracks.snap_fixes import choose_reaches, snap_fixes
@@ -29,29 +30,84 @@ from schemas.study import Study
 from schemas.tables.track_tables import Locations, Screened, SidePeriods, Stays, Traces
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
-IS_FALSE = pl.col("doubt").eq_missing("false")
-OF_SCREENED = (*Screened.dtypes(), "decodes")
-"""What is kept of a screened hit until the tracks have been checked."""
+_IS_FALSE = pl.col("doubt").eq_missing("false")
+_SCREENED_COLUMNS = (*Screened.dtypes(), "decodes")
+"""The columns of a rejected location that are kept until the tracks have been checked."""
 
-_OF_NOISE = [name for name in Stays.dtypes() if name in OF_SCREENED]
+_NOISE_COLUMNS = [name for name in Stays.dtypes() if name in _SCREENED_COLUMNS]
 
 
 @dataclass(frozen=True)
-class Gathered:
-    """Tables whose `location_id` runs through the whole study."""
+class CandidateLocations:
+    """Every possible location in the study, each with a `location_id` that is unique in it."""
 
     locations: pl.DataFrame
     noise: list[pl.DataFrame]
-    """Each tower's visits that nothing could bear out. They can outnumber the rest tenfold."""
-    spells: pl.DataFrame
+    """Each tower's hits that are already known to be false.
+
+    They are kept apart because they can outnumber the other locations tenfold.
+    """
+    side_periods: pl.DataFrame
     traces: pl.DataFrame
 
 
-def gather(sites: Sequence[SiteTracks], study: Study) -> Gathered:
-    """Number the sheets' rows and then each site's stays, in an order that the input fixes."""
-    typed = _typed_rows(study)
+def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tracks:
+    """Place, sort and screen every marked fish's locations, and find its station crossings.
+
+    Parameters
+    ----------
+    sites : sequence of SiteTracks
+        The visits or fixes of each station and survey, from `reduce_folder`.
+    study : Study
+        The study with its places filled in, from `place_study`.
+    river : River
+        The river that the locations are placed on.
+
+    Returns
+    -------
+    Tracks
+        The accepted locations, the rejected ones with their reasons, the crossings, the water that
+        each survey covered, each location's source lines, and any warnings.
+    """
+    settings = study.settings.tracks
+    gathered = gather_locations(sites, study)
+    sites = [replace(site, stays=site.stays.clear()) for site in sites]  # to free their memory
+    located = estimate_missing_positions(
+        trust_brief_logs(gathered.locations), sites, river, settings
+    )
+    candidates, choices = snap_fixes(located, river, settings)
+    checked = (
+        candidates.filter(~_IS_FALSE)
+        .pipe(order_tracks, river)
+        .pipe(flag_overheard, study.stations, river, settings)
+        .pipe(choose_reaches, choices, river, settings)
+        .pipe(flag_excursions, river, settings)
+        .pipe(resolve_flags, river, settings)
+        .pipe(screen_travel, river, settings)
+    )
+    track = checked.filter(pl.col("reason").is_null())
+    crossings = find_crossings(track, gathered.side_periods, study, river)
+    rejected = [checked.drop_nulls("reason"), candidates.filter(_IS_FALSE), *gathered.noise]
+    screened = stack_in_time_order(rejected, _SCREENED_COLUMNS)
+    coverage = find_coverage(sites, study, river)
+    return Tracks(
+        locations=Locations.conform(track),
+        screened=Screened.conform(screened),
+        traces=Traces.conform(gathered.traces),
+        coverage=coverage,
+        problems=check_tracks(track, screened, coverage, sites, study, river),
+        crossings=crossings,
+    )
+
+
+def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLocations:
+    """Combine the sheets' locations and each site's stays, numbered in a repeatable order."""
+    typed = _sheet_locations(study)
     blank = Stays.blank()
-    locations, spells = [blank, typed.drop("source_file", "source_line")], [SidePeriods.blank()]
+    locations, side_periods = (
+        [blank, typed.drop("source_file", "source_line")],
+        [SidePeriods.blank()],
+    )
     traces = [
         typed.select(
             "location_id", "source_file", first_line="source_line", last_line="source_line"
@@ -62,18 +118,19 @@ def gather(sites: Sequence[SiteTracks], study: Study) -> Gathered:
         renumbered = pl.col("location_id") + offset
         stays = tracks.stays.with_columns(renumbered)
         if tracks.site.kind == "tower":
-            hits = stays.lazy().filter(IS_FALSE).select(_OF_NOISE).collect()
-            noise.append(_completed(_with_site(hits, tracks.site, study)))
-            stays = stays.filter(~IS_FALSE)
+            hits = stays.lazy().filter(_IS_FALSE).select(_NOISE_COLUMNS).collect()
+            noise.append(_with_defaults(_with_site(hits, tracks.site, study)))
+            stays = stays.filter(~_IS_FALSE)
         locations.append(_with_site(stays, tracks.site, study))
-        spells.append(tracks.spells.with_columns(renumbered))
+        side_periods.append(tracks.side_periods.with_columns(renumbered))
         traces.append(tracks.traces.with_columns(renumbered))
         offset += tracks.stays["location_id"].to_numpy().max(initial=0).item() + 1
-    table = _completed(pl.concat(locations, how="diagonal_relaxed", rechunk=True))
-    return Gathered(table, noise, pl.concat(spells), pl.concat(traces))
+    table = _with_defaults(pl.concat(locations, how="diagonal_relaxed", rechunk=True))
+    return CandidateLocations(table, noise, pl.concat(side_periods), pl.concat(traces))
 
 
-def _completed(locations: pl.DataFrame) -> pl.DataFrame:
+def _with_defaults(locations: pl.DataFrame) -> pl.DataFrame:
+    """Add the default values of the columns that later steps need."""
     return locations.with_columns(
         pl.col("has_time").fill_null(True),
         is_mortality=pl.col("mortality_from").is_not_null(),
@@ -82,7 +139,7 @@ def _completed(locations: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_site(stays: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
-    """Name the site of its stays. A visit is where its station stands."""
+    """Add the site's name and kind to its stays, and give visits their station's place."""
     stays = stays.with_columns(source=pl.lit(site.kind), site=pl.lit(site.name))
     row = study.stations["station"].index_of(site.name)
     if site.kind == "survey" or row is None:
@@ -92,7 +149,8 @@ def _with_site(stays: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
     )
 
 
-def _typed_rows(study: Study) -> pl.DataFrame:
+def _sheet_locations(study: Study) -> pl.DataFrame:
+    """Return the releases, sightings and recoveries of tagged fish as locations."""
     common = ("fish_id", *PLACE, "source_file", "source_line")
     releases = study.tags.select(
         *common, source=pl.lit("release"), first_at="released_at", has_time="has_release_time"
@@ -118,35 +176,4 @@ def _typed_rows(study: Study) -> pl.DataFrame:
         .filter(pl.col("fish_id").is_in(study.tags["fish_id"].implode()))
         .with_columns(last_at="first_at", records=pl.lit(1, pl.Int64))
         .with_row_index("location_id")
-    )
-
-
-def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tracks:
-    """Place, order and screen every marked fish's locations, and find its passages."""
-    rules = study.settings.tracks
-    gathered = gather(sites, study)
-    sites = [replace(site, stays=site.stays.clear()) for site in sites]  # to free their memory
-    located = reckon_lost_fixes(trust_brief_logs(gathered.locations), sites, river, rules)
-    candidates, choices = snap_fixes(located, river, rules)
-    judged = (
-        candidates.filter(~IS_FALSE)
-        .pipe(order_tracks, river)
-        .pipe(doubt_overheard, study.stations, river, rules)
-        .pipe(choose_reaches, choices, river, rules)
-        .pipe(doubt_excursions, river, rules)
-        .pipe(settle_doubts, river, rules)
-        .pipe(screen_travel, river, rules)
-    )
-    track = judged.filter(pl.col("reason").is_null())
-    crossings = find_crossings(track, gathered.spells, study, river)
-    rejected = [judged.drop_nulls("reason"), candidates.filter(IS_FALSE), *gathered.noise]
-    screened = stack_in_time_order(rejected, OF_SCREENED)
-    coverage = find_coverage(sites, study, river)
-    return Tracks(
-        locations=Locations.conform(track),
-        screened=Screened.conform(screened),
-        traces=Traces.conform(gathered.traces),
-        coverage=coverage,
-        problems=check_tracks(track, screened, coverage, sites, study, river),
-        crossings=crossings,
     )

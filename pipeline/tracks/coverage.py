@@ -1,4 +1,4 @@
-"""The water that each survey covered: from the `surveys` sheet, or else its logged positions."""
+"""Work out the water that each survey covered, from the surveys sheet or its logged positions."""
 
 from collections.abc import Sequence
 from datetime import UTC
@@ -14,21 +14,22 @@ from schemas.study import Study
 from schemas.tables.base import INSTANT
 from schemas.tables.track_tables import Coverage
 
-_LONGEST_SILENCE_MINUTES = 5
-_MOST_WINDING = 4
-"""Two positions on a flight path are joined if the river between is at most this much longer."""
+_MAX_GAP_MINUTES = 5
+_MAX_SINUOSITY = 4
+"""Two positions are joined if the river between them is at most this many times the direct line."""
 
 
 def find_coverage(sites: Sequence[SiteTracks], study: Study, river: River) -> pl.DataFrame:
-    """The Coverage of the surveys that were made, by `study.as_of` if it is set.
+    """Return the Coverage table of the surveys made, up to `study.as_of` if that is set.
 
-    The sheet no longer describes a survey once a period of it is excluded.
+    If a period of a survey is excluded, its rows in the surveys sheet no longer describe it, and
+    its logged positions are used instead.
     """
     logs = [tracks for tracks in sites if tracks.site.kind == "survey"]
     if not logs and study.surveys.is_empty():
         return Coverage.blank()
-    cut = [tracks.site.name for tracks in logs if tracks.has_exclusions]
-    typed = study.surveys.filter(~pl.col("survey").is_in(cut)).select(
+    partly_excluded = [tracks.site.name for tracks in logs if tracks.has_exclusions]
+    typed = study.surveys.filter(~pl.col("survey").is_in(partly_excluded)).select(
         "survey",
         "reach",
         from_rkm=pl.min_horizontal("from_rkm", "to_rkm"),
@@ -41,16 +42,16 @@ def find_coverage(sites: Sequence[SiteTracks], study: Study, river: River) -> pl
     ]
     stretches = [typed]
     if paths and river.has_lines:
-        stretches.append(_flown(pl.concat(paths), river, study.settings.tracks))
+        stretches.append(_stretches_flown(pl.concat(paths), river, study.settings.tracks))
     return Coverage.conform(
-        _merged(pl.concat(stretches))
+        _merge_stretches(pl.concat(stretches))
         .join(_survey_times(logs, study), on="survey")
         .sort("first_at", "survey", "reach", "from_rkm")
     )
 
 
 def _survey_times(logs: Sequence[SiteTracks], study: Study) -> pl.DataFrame:
-    """When each survey was made: by its logs, or else its sightings, or else the sheet's date."""
+    """Find when each survey was made: from its logs, its sightings, or else the sheet's date."""
     logged = pl.DataFrame(
         [
             (log.site.name, log.first_at.astimezone(UTC), log.last_at.astimezone(UTC))
@@ -66,7 +67,7 @@ def _survey_times(logs: Sequence[SiteTracks], study: Study) -> pl.DataFrame:
         first_at=seen.min(),
         last_at=pl.when("has_time").then(seen).otherwise(seen + rest_of_day).max(),
     )
-    # Noon exists on every day, which midnight does not where the clocks change then.
+    # Count back from noon, because some time zones skip midnight when the clocks change.
     noon = pl.col("date").cast(pl.Datetime("us")) + pl.duration(hours=12)
     start = noon.dt.replace_time_zone(study.settings.timezone).cast(INSTANT) - pl.duration(hours=12)
     days = study.surveys.drop_nulls("date")
@@ -76,24 +77,24 @@ def _survey_times(logs: Sequence[SiteTracks], study: Study) -> pl.DataFrame:
     return pl.concat([logged, sighted, dated]).unique("survey", keep="first")
 
 
-def _flown(paths: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
-    """The stretches under each position within earshot of water, and between successive ones.
+def _stretches_flown(paths: pl.DataFrame, river: River, settings: TrackSettings) -> pl.DataFrame:
+    """Return the stretches at and between logged positions within `earshot_km` of the river.
 
-    A log that holds positions only where it heard a tag says less, so its positions are joined
-    along each reach however far apart they are.
+    Some logs hold a position only where a tag was heard. Their positions are joined along each
+    reach, however far apart they are.
     """
     points = river.snap(paths).with_columns(
-        reach=pl.when(pl.col("off_river_km") <= rules.earshot_km).then("reach")
+        reach=pl.when(pl.col("off_river_km") <= settings.earshot_km).then("reach")
     )
     spans = (
         points.filter(~pl.col("logs_path"))
         .group_by("survey", "reach")
         .agg(from_rkm=pl.col("rkm").min(), to_rkm=pl.col("rkm").max())
     )
-    spots = points.select("survey", "reach", from_rkm="rkm", to_rkm="rkm")
-    pad = rules.fix_error_km
+    single_points = points.select("survey", "reach", from_rkm="rkm", to_rkm="rkm")
+    pad = settings.fix_error_km
     return (
-        pl.concat([spans, spots, *_legs(points.filter("logs_path"), river, rules)])
+        pl.concat([spans, single_points, *_legs(points.filter("logs_path"), river, settings)])
         .join(river.tree, on="reach")
         .select(
             "survey",
@@ -104,8 +105,8 @@ def _flown(paths: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFr
     )
 
 
-def _legs(points: pl.DataFrame, river: River, rules: TrackSettings) -> list[pl.DataFrame]:
-    """The water between successive positions: on each one's reach, and the reach below it."""
+def _legs(points: pl.DataFrame, river: River, settings: TrackSettings) -> list[pl.DataFrame]:
+    """Return the stretches between successive positions, on their reaches and the one below."""
     earlier = pl.col("source_file", "time", "latitude", "longitude", "reach", "rkm").shift(1)
     straight = straight_km("latitude", "longitude", "latitude_before", "longitude_before")
     legs = (
@@ -113,12 +114,12 @@ def _legs(points: pl.DataFrame, river: River, rules: TrackSettings) -> list[pl.D
         .with_columns(earlier.name.suffix("_before"))
         .filter(
             pl.col("source_file") == pl.col("source_file_before"),
-            pl.col("time") - pl.col("time_before") <= pl.duration(minutes=_LONGEST_SILENCE_MINUTES),
-            river.distance_km(BEFORE, HERE) <= _MOST_WINDING * straight + rules.fix_error_km,
+            pl.col("time") - pl.col("time_before") <= pl.duration(minutes=_MAX_GAP_MINUTES),
+            river.distance_km(BEFORE, HERE) <= _MAX_SINUOSITY * straight + settings.fix_error_km,
         )
         .with_columns(from_rkm=river.meeting_rkm(BEFORE, HERE))
     )
-    ends = pl.concat(_ends(legs, end) for end in (BEFORE, HERE))
+    ends = pl.concat(_stretch_to_end(legs, end) for end in (BEFORE, HERE))
     below = (
         ends.join(river.tree, on="reach")
         .filter(pl.col("from_rkm") < pl.col("mouth_rkm"))
@@ -127,11 +128,12 @@ def _legs(points: pl.DataFrame, river: River, rules: TrackSettings) -> list[pl.D
     return [ends, below]
 
 
-def _ends(legs: pl.DataFrame, end: PositionColumns) -> pl.DataFrame:
+def _stretch_to_end(legs: pl.DataFrame, end: PositionColumns) -> pl.DataFrame:
+    """Return the stretch from each leg's lowest point up to one of its ends."""
     return legs.select("survey", reach=end.reach, from_rkm="from_rkm", to_rkm=end.rkm)
 
 
-def _merged(stretches: pl.DataFrame) -> pl.DataFrame:
+def _merge_stretches(stretches: pl.DataFrame) -> pl.DataFrame:
     """Join the stretches of a survey that touch."""
     reached = pl.col("to_rkm").cum_max().shift(1).over("survey", "reach")
     return (

@@ -1,7 +1,9 @@
-"""Which side of a tower a fish was on, from its antennas and their signals.
+"""Work out which side of a tower a fish was on, from the signals on its antennas.
 
-Antennas hear backwards a little, so the sides are compared moment by moment, and the fish is on
-the side that leads. A run of such moments is believed if it is two long or strong.
+An antenna also hears a little behind it, so the antennas are compared in each store period (the
+interval at which the receiver writes records). The fish is put on an antenna's side if that antenna
+is strongest for two store periods in a row. One period is enough if the signal is strong, or if
+that antenna heard the fish strongly just before or after.
 """
 
 from dataclasses import dataclass
@@ -9,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pipeline.arrays import Indices
 from pipeline.tracks.fish_records import (
     FishRecords,
     Flags,
-    Indices,
     Signals,
     changes,
-    run_of,
-    stops_of,
+    run_numbers,
+    run_stops,
 )
 from pipeline.tracks.signal_strength import STRONG_SHARE, SignalScale, store_period_seconds
 from schemas.settings.track_settings import TrackSettings
@@ -26,8 +28,8 @@ NEITHER = -1
 _LEAD_SHARE = 0.08
 """Antennas closer than this share of the signal range hear the fish equally."""
 _SCATTER_SHARE = 0.3
-"""How much further chance can put one antenna behind another that hears the fish equally."""
-_LEAST_TURN_MOMENTS = 3
+"""The further share by which chance alone can separate two antennas that hear a fish equally."""
+_MIN_TURN_PERIODS = 3
 _LONG_PERIOD_SECONDS = 900
 
 
@@ -35,7 +37,7 @@ _LONG_PERIOD_SECONDS = 900
 class DirectionalRecords:
     """The supported records on antennas that tell direction."""
 
-    heard: FishRecords
+    fish_records: FishRecords
     side: Indices
     """An index into `names`."""
     visit: Indices
@@ -55,7 +57,7 @@ class _StorePeriods:
 
 @dataclass(frozen=True)
 class _Runs:
-    """The believable runs of moments in which one side led."""
+    """The accepted runs of store periods in which one side had the strongest signal."""
 
     start: Indices
     stop: Indices
@@ -65,183 +67,202 @@ class _Runs:
 
 
 @dataclass(frozen=True)
-class _Openings:
-    """Where each spell is under way, and the moments that it cannot reach beyond."""
+class _SideBounds:
+    """For each side period, a store period where it is under way and the limits of its extent."""
 
-    moment: Indices
+    period: Indices
     side: Indices
     earliest: Indices
     stop: Indices
     is_firm: Flags
 
 
-def find_spells(
+def find_side_periods(
     records: pl.DataFrame,
-    sided: DirectionalRecords,
+    directional: DirectionalRecords,
     scale: SignalScale | None,
-    trusts_one: bool,
-    rules: TrackSettings,
+    one_record_is_enough: bool,
+    settings: TrackSettings,
 ) -> pl.DataFrame:
-    """Each visit's spells on one side (Spells), with hints of a last move that are not firm."""
-    # Without signals, one record is believed only if it sums up many decodes, or a person kept it.
-    strong = scale.level(STRONG_SHARE) if scale else (0 if trusts_one else np.inf)
+    """Divide each visit into periods on one side of the tower, as a SidePeriods table.
+
+    A row that is not `is_firm` marks a possible move to another side at the end of the visit.
+    """
+    # Without signals, one record is enough only if it sums up many decodes, or a person kept it.
+    strong = scale.level(STRONG_SHARE) if scale else (0 if one_record_is_enough else np.inf)
     scale = scale or SignalScale(0, 0)
-    moments = _compare_antennas(sided, scale, rules)
-    runs = _believable_runs(sided, moments, scale, strong, rules)
-    openings = _openings(sided, moments, runs)
-    spells = []
-    for side in range(len(sided.names)):
-        first = _first_moments(moments, runs, openings, side, scale)
-        spells.append(_spells_on(records, sided, moments, openings, side, first))
-    return pl.concat(spells).sort("order").drop("order")
+    periods = _compare_antennas(directional, scale, settings)
+    runs = _accepted_runs(directional, periods, scale, strong, settings)
+    bounds = _side_bounds(directional, periods, runs)
+    side_periods = []
+    for side in range(len(directional.names)):
+        first = _first_periods(periods, runs, bounds, side, scale)
+        side_periods.append(_periods_on_side(records, directional, periods, bounds, side, first))
+    return pl.concat(side_periods).sort("order").drop("order")
 
 
 def _compare_antennas(
-    sided: DirectionalRecords, scale: SignalScale, rules: TrackSettings
+    directional: DirectionalRecords, scale: SignalScale, settings: TrackSettings
 ) -> _StorePeriods:
-    clock = sided.heard.clock
-    period = store_period_seconds(clock, sided.side, rules)
-    signal = np.nan_to_num(sided.heard.signal, nan=scale.low)
-    is_new = changes(clock // period) | changes(sided.visit)
-    moments = _strongest_by_side(sided, signal, is_new)
+    """Group the records into store periods, and find each side's strongest signal in each."""
+    clock = directional.fish_records.clock
+    period = store_period_seconds(clock, directional.side, settings)
+    signal = np.nan_to_num(directional.fish_records.signal, nan=scale.low)
+    is_new = changes(clock // period) | changes(directional.visit)
+    periods = _strongest_by_side(directional, signal, is_new)
     if period <= _LONG_PERIOD_SECONDS:
-        return moments
-    # A fish can pass and be gone within one long period. Each record bears the time of its
+        return periods
+    # A fish can pass and be gone within one long period. Each record has the time of its
     # strongest signal, so where both sides heard it well, their order tells the direction.
-    is_last = np.roll(changes(moments.visit), -1) & (moments.top >= scale.level(STRONG_SHARE))
-    is_shared = is_last & (_leaders(moments, scale.share(2 * _LEAD_SHARE)) == NEITHER)
+    is_last = np.roll(changes(periods.visit), -1) & (periods.top >= scale.level(STRONG_SHARE))
+    is_shared = is_last & (_leading_sides(periods, scale.share(2 * _LEAD_SHARE)) == NEITHER)
     is_new |= is_shared[np.cumsum(is_new) - 1] & changes(clock)
-    return _strongest_by_side(sided, signal, is_new)
+    return _strongest_by_side(directional, signal, is_new)
 
 
-def _strongest_by_side(sided: DirectionalRecords, signal: Signals, is_new: Flags) -> _StorePeriods:
+def _strongest_by_side(
+    directional: DirectionalRecords, signal: Signals, is_new: Flags
+) -> _StorePeriods:
+    """Find each side's strongest signal in the periods that begin where `is_new` is true."""
     start = np.flatnonzero(is_new)
-    best = np.full((len(sided.names), len(start)), -np.inf, dtype=np.float32)
+    best = np.full((len(directional.names), len(start)), -np.inf, dtype=np.float32)
     cell = np.cumsum(is_new, dtype=np.int32) - 1
-    cell += sided.side * np.int32(len(start))
+    cell += directional.side * np.int32(len(start))
     np.maximum.at(best.reshape(-1), cell, signal)
-    return _StorePeriods(start, sided.visit[start], best, best.max(axis=0))
+    return _StorePeriods(start, directional.visit[start], best, best.max(axis=0))
 
 
-def _leaders(moments: _StorePeriods, margin: float) -> Indices:
-    is_near_top = moments.best >= moments.top - np.float32(margin)
-    leader = np.zeros(len(moments.start), dtype=np.int8)
+def _leading_sides(periods: _StorePeriods, margin: float) -> Indices:
+    """Return the side that is strongest by more than `margin` in each period, or NEITHER."""
+    is_near_top = periods.best >= periods.top - np.float32(margin)
+    leader = np.zeros(len(periods.start), dtype=np.int8)
     for number in range(1, len(is_near_top)):
         leader += is_near_top[number] * np.int8(number)
     return np.where(is_near_top.sum(axis=0, dtype=np.int8) == 1, leader, np.int8(NEITHER))
 
 
-def _believable_runs(
-    sided: DirectionalRecords,
-    moments: _StorePeriods,
+def _accepted_runs(
+    directional: DirectionalRecords,
+    periods: _StorePeriods,
     scale: SignalScale,
     strong: float,
-    rules: TrackSettings,
+    settings: TrackSettings,
 ) -> _Runs:
-    leader, visit = _leaders(moments, scale.share(_LEAD_SHARE)), moments.visit
+    """Find the runs of periods with one side strongest that are long or strong enough."""
+    leader, visit = _leading_sides(periods, scale.share(_LEAD_SHARE)), periods.visit
     start = np.flatnonzero(changes(leader) | changes(visit))
-    stop = stops_of(start, len(leader))
+    stop = run_stops(start, len(leader))
     start, stop = start[leader[start] != NEITHER], stop[leader[start] != NEITHER]
-    keep = (stop - start > 1) | (moments.top[start] >= strong)
-    # A faint moment is believed if, just before or after, its side heard the fish go by the tower.
+    keep = (stop - start > 1) | (periods.top[start] >= strong)
+    # One faint period is accepted if its side heard the fish strongly just before or after.
     faint = start[~keep]
     beside = np.clip([faint - 1, faint + 1], 0, len(leader) - 1)
-    comparable = moments.top[beside] - scale.share(_SCATTER_SHARE + _LEAD_SHARE)
-    goes_by = moments.best[leader[faint], beside] >= np.maximum(strong, comparable)
+    comparable = periods.top[beside] - scale.share(_SCATTER_SHARE + _LEAD_SHARE)
+    goes_by = periods.best[leader[faint], beside] >= np.maximum(strong, comparable)
     keep[~keep] = (goes_by & (visit[beside] == visit[faint])).any(axis=0)
     start, stop = start[keep], stop[keep]
-    seconds = sided.heard.clock[moments.start[stop - 1]] - sided.heard.clock[moments.start[start]]
-    is_long = (stop - start >= _LEAST_TURN_MOMENTS) & (seconds >= rules.min_turn_minutes * 60)
+    seconds = (
+        directional.fish_records.clock[periods.start[stop - 1]]
+        - directional.fish_records.clock[periods.start[start]]
+    )
+    is_long = (stop - start >= _MIN_TURN_PERIODS) & (seconds >= settings.min_turn_minutes * 60)
     return _Runs(start, stop, leader[start], visit[start], is_long)
 
 
-def _openings(sided: DirectionalRecords, moments: _StorePeriods, runs: _Runs) -> _Openings:
-    """The firm spells in order, then a possible hint for each other side at each visit's end.
+def _side_bounds(
+    directional: DirectionalRecords, periods: _StorePeriods, runs: _Runs
+) -> _SideBounds:
+    """List the firm side periods in order, then a possible one for each visit's other sides.
 
-    A visit's first and last runs say where the fish came from and went. One between them counts
-    only if it is long, since a fish that holds at the tower is heard now on one side, now on the
-    other.
+    A visit's first and last runs show where the fish came from and where it went. A run between
+    them counts only if it is long, because a fish holding at the tower is heard on each side in
+    turn.
     """
     is_first = changes(runs.visit)
     is_last = np.roll(is_first, -1)
     firm = np.flatnonzero(is_first | is_last | runs.is_long)
     firm = firm[changes(runs.side[firm]) | is_first[firm]]
 
-    visit_starts = np.flatnonzero(changes(moments.visit))
-    visit_stops = stops_of(visit_starts, len(moments.visit))
-    is_open = np.ones((len(visit_starts), len(sided.names)), dtype=bool)
-    is_open[run_of(visit_starts, runs.start[is_last]), runs.side[is_last]] = False
-    hinted, hinted_side = np.nonzero(is_open)
+    visit_starts = np.flatnonzero(changes(periods.visit))
+    visit_stops = run_stops(visit_starts, len(periods.visit))
+    is_open = np.ones((len(visit_starts), len(directional.names)), dtype=bool)
+    is_open[run_numbers(visit_starts, runs.start[is_last]), runs.side[is_last]] = False
+    possible, possible_side = np.nonzero(is_open)
 
-    opened = runs.start[firm]
-    moment = np.append(opened, visit_stops[hinted])
-    visit = np.append(run_of(visit_starts, opened), hinted)
-    after_previous = np.append(0, opened + 1)[np.searchsorted(opened, moment)]
-    following = np.append(opened, len(moments.visit))[np.searchsorted(opened, moment, "right")]
-    return _Openings(
-        moment=moment,
-        side=np.append(runs.side[firm], hinted_side),
+    firm_starts = runs.start[firm]
+    period = np.append(firm_starts, visit_stops[possible])
+    visit = np.append(run_numbers(visit_starts, firm_starts), possible)
+    after_previous = np.append(0, firm_starts + 1)[np.searchsorted(firm_starts, period)]
+    following = np.append(firm_starts, len(periods.visit))[
+        np.searchsorted(firm_starts, period, "right")
+    ]
+    return _SideBounds(
+        period=period,
+        side=np.append(runs.side[firm], possible_side),
         earliest=np.maximum(visit_starts[visit], after_previous),
         stop=np.minimum(visit_stops[visit], following),
-        is_firm=np.arange(len(moment)) < len(firm),
+        is_firm=np.arange(len(period)) < len(firm),
     )
 
 
-def _first_moments(
-    moments: _StorePeriods, runs: _Runs, openings: _Openings, side: int, scale: SignalScale
+def _first_periods(
+    periods: _StorePeriods, runs: _Runs, bounds: _SideBounds, side: int, scale: SignalScale
 ) -> Indices:
-    """For each opening on a side, the moment from which that side's records count.
+    """Find the store period in which each of one side's side periods begins.
 
-    That is once no other side leads. It is earlier if this side had been hearing the fish without
-    a break, strongly and about as well as the other: the fish was then in front of the tower.
+    It normally begins once no other side is strongest. It begins earlier if this side had been
+    hearing the fish without a break, strongly and about as well as the other, because the fish was
+    then in front of the tower.
     """
-    mine = openings.side == side
-    rival_stops = np.append(0, runs.stop[runs.side != side])
-    earliest = openings.earliest[mine]
-    unrivalled = np.maximum(rival_stops[run_of(rival_stops, openings.moment[mine])], earliest)
-    best = moments.best[side]
+    is_this_side = bounds.side == side
+    other_side_stops = np.append(0, runs.stop[runs.side != side])
+    earliest = bounds.earliest[is_this_side]
+    uncontested = np.maximum(
+        other_side_stops[run_numbers(other_side_stops, bounds.period[is_this_side])], earliest
+    )
+    best = periods.best[side]
     is_heard = best > -np.inf
     breaks = np.append(0, np.flatnonzero(~is_heard[:-1] & is_heard[1:]) + 1)
-    last = np.maximum(unrivalled - 1, 0)
-    shared = np.minimum(np.maximum(breaks[run_of(breaks, last)], earliest), last)
+    last = np.maximum(uncontested - 1, 0)
+    shared = np.minimum(np.maximum(breaks[run_numbers(breaks, last)], earliest), last)
     behind = np.add.reduceat(
-        np.append(moments.top - best, np.float32(0)), np.column_stack([shared, last + 1]).ravel()
+        np.append(periods.top - best, np.float32(0)), np.column_stack([shared, last + 1]).ravel()
     )[::2]
-    is_abreast = (
-        (unrivalled > earliest)
-        & (behind <= scale.share(_SCATTER_SHARE + _LEAD_SHARE * (unrivalled - shared)))
+    is_in_front = (
+        (uncontested > earliest)
+        & (behind <= scale.share(_SCATTER_SHARE + _LEAD_SHARE * (uncontested - shared)))
         & (best[shared] >= scale.level(STRONG_SHARE))
     )
-    # A visit that breaks off at full strength hints that the fish went by in its last moment.
+    # If a visit ends at full strength, the fish may have passed in its last store period.
     breaks_off = (
-        ~openings.is_firm[mine]
-        & (unrivalled == openings.moment[mine])
-        & (moments.top[last] >= scale.level(STRONG_SHARE))
+        ~bounds.is_firm[is_this_side]
+        & (uncontested == bounds.period[is_this_side])
+        & (periods.top[last] >= scale.level(STRONG_SHARE))
     )
-    first: Indices = np.where(is_abreast, shared, unrivalled - breaks_off)
+    first: Indices = np.where(is_in_front, shared, uncontested - breaks_off)
     return first
 
 
-def _spells_on(
+def _periods_on_side(
     records: pl.DataFrame,
-    sided: DirectionalRecords,
-    moments: _StorePeriods,
-    openings: _Openings,
+    directional: DirectionalRecords,
+    periods: _StorePeriods,
+    bounds: _SideBounds,
     side: int,
     first: Indices,
 ) -> pl.DataFrame:
-    """One side's spells, from its antenna's first record to its last. A hint may have none."""
-    order = np.flatnonzero(openings.side == side)
-    own = np.flatnonzero(sided.side == side)
-    edges = np.append(moments.start, len(sided.side))
-    since, beyond = (np.searchsorted(own, edges[at]) for at in (first, openings.stop[order]))
+    """Time one side's periods from its first record to its last. Drop those with no record."""
+    order = np.flatnonzero(bounds.side == side)
+    own = np.flatnonzero(directional.side == side)
+    edges = np.append(periods.start, len(directional.side))
+    since, beyond = (np.searchsorted(own, edges[at]) for at in (first, bounds.stop[order]))
     order, since, beyond = (values[since < beyond] for values in (order, since, beyond))
     return pl.DataFrame(
         {
             "order": order,
-            "location_id": sided.visit[own[since]].astype(np.uint32),
-            "since": sided.heard.times(records, own[since]),
-            "until": sided.heard.times(records, own[beyond - 1]),
-            "is_firm": openings.is_firm[order],
+            "location_id": directional.visit[own[since]].astype(np.uint32),
+            "since": directional.fish_records.times(records, own[since]),
+            "until": directional.fish_records.times(records, own[beyond - 1]),
+            "is_firm": bounds.is_firm[order],
         }
-    ).with_columns(side=pl.lit(sided.names[side]))
+    ).with_columns(side=pl.lit(directional.names[side]))

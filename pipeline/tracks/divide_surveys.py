@@ -1,4 +1,4 @@
-"""A folder that holds flights weeks apart, divided into its surveys."""
+"""Divide a survey folder that holds flights weeks apart into separate surveys."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,16 +10,16 @@ import polars as pl
 from pipeline.localtime import local_day
 from schemas.study import Study
 
-_LEAST_MOVE_DEGREES = 0.01
+_MIN_MOVE_DEGREES = 0.01
 _LONG_PAUSE_DAYS = 6
-"""Flights this many days apart are separate surveys, where together they last too long for one."""
+"""A group of flights that lasts too long for one survey is divided at pauses of this many days."""
 
 
 def split_surveys(records: pl.DataFrame, folder: str, study: Study) -> dict[str, pl.DataFrame]:
-    """A folder's identified records by survey, in order of time.
+    """Split a folder's identified records into surveys, in time order.
 
-    One survey keeps the folder's name: the one on the date that the `surveys` sheet or that name
-    gives, or else the one that heard the most fish. The others add their first day to it.
+    One survey keeps the folder's name. It is the one flown on the date in the surveys sheet or in
+    that name, or else the one that heard the most fish. The others add their first day to the name.
     """
     flown = days_flown(records, study)["day"].to_list()
     groups = group_days(flown, study.settings.tracks.max_survey_days)
@@ -33,25 +33,25 @@ def split_surveys(records: pl.DataFrame, folder: str, study: Study) -> dict[str,
     ]
     stated = {str(typed) for typed in study.surveys.filter(survey=folder)["date"].drop_nulls()}
     stated = stated or set(re.findall(r"\d{4}-\d\d-\d\d", folder))
-    merits = [
+    ranks = [
         (any(str(one) in stated for one in days), part["fish_id"].drop_nulls().n_unique())
         for days, part in zip(groups, parts, strict=True)
     ]
     names = [f"{folder} ({days[0]})" for days in groups]
-    names[merits.index(max(merits))] = folder
+    names[ranks.index(max(ranks))] = folder
     return dict(zip(names, parts, strict=True))
 
 
 def days_flown(records: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Each `day` on which a fish was heard or the receiver moved, with `first_at` and `last_at`.
+    """List each `day` on which a fish was heard or the receiver moved, with its time span.
 
-    On other days the receiver was only being tested.
+    On any other day the receiver was only being tested.
     """
     position = pl.col("latitude", "longitude").filter(pl.col("latitude") != 0)
     return (
         records.group_by(day=local_day("time", study.settings.timezone))
         .agg(
-            position.max() - position.min() > _LEAST_MOVE_DEGREES,
+            position.max() - position.min() > _MIN_MOVE_DEGREES,
             has_fish=pl.col("fish_id").count() > 0,
             first_at=pl.col("time").min(),
             last_at=pl.col("time").max(),
@@ -63,17 +63,18 @@ def days_flown(records: pl.DataFrame, study: Study) -> pl.DataFrame:
 
 
 def group_days(days: Sequence[date], longest: int) -> list[Sequence[date]]:
-    """Days flown, in order, grouped into surveys that last up to `longest` days.
+    """Group the sorted days flown into surveys that last up to `longest` days.
 
-    A survey lasts longer only where there is no long pause at which to divide it.
+    A survey lasts longer only if it has no long pause at which to divide it.
     """
     groups: list[Sequence[date]] = []
-    for group in _cut(days, longest):
+    for group in _split_at_gaps(days, longest):
         is_too_long = (group[-1] - group[0]).days >= longest
-        groups += _cut(group, _LONG_PAUSE_DAYS) if is_too_long else [group]
+        groups += _split_at_gaps(group, _LONG_PAUSE_DAYS) if is_too_long else [group]
     return groups
 
 
-def _cut(days: Sequence[date], apart: int) -> Iterator[Sequence[date]]:
-    starts = [n for n in range(len(days)) if n == 0 or (days[n] - days[n - 1]).days >= apart]
+def _split_at_gaps(days: Sequence[date], gap_days: int) -> Iterator[Sequence[date]]:
+    """Split sorted days wherever two in a row are at least `gap_days` apart."""
+    starts = [n for n in range(len(days)) if n == 0 or (days[n] - days[n - 1]).days >= gap_days]
     return (days[start:stop] for start, stop in pairwise([*starts, len(days)]))

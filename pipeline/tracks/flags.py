@@ -1,12 +1,9 @@
-"""What a site's own records hold against a visit or fix: support, signal and noise bursts.
-
-The pieces of a reason, worded for whole columns at once.
-"""
+"""Flag the visits and fixes that a site's own records show to be weak or noise."""
 
 import numpy as np
 import polars as pl
 
-from pipeline.tracks.fish_records import Indices
+from pipeline.arrays import Indices
 from schemas.settings.track_settings import TrackSettings
 
 
@@ -25,7 +22,7 @@ _MINUTE = 60_000_000
 _NOISY_VISITS = 20
 
 
-def doubt(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl.DataFrame:
+def flag(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl.DataFrame:
     """Put rows in doubt. The first doubt that is raised against a row stands."""
     if "doubt" not in stays.columns:
         stays = stays.with_columns(doubt=pl.lit(None, pl.String), reason=pl.lit(None, pl.String))
@@ -38,35 +35,35 @@ def doubt(stays: pl.DataFrame, where: pl.Expr, kind: str, reason: pl.Expr) -> pl
     )
 
 
-def doubt_bursts(stays: pl.DataFrame, is_brief: pl.Expr, rules: TrackSettings) -> pl.DataFrame:
+def flag_bursts(stays: pl.DataFrame, is_brief: pl.Expr, settings: TrackSettings) -> pl.DataFrame:
     """Take brief stays for noise when `burst_tags` of them begin within a minute."""
     rows = stays.select(pl.arg_where(is_brief)).to_series().to_numpy()
     times = stays["first_at"].to_physical().to_numpy()[rows]
     order = np.argsort(times, kind="stable")
     tags = np.zeros(stays.height, dtype=np.int64)
-    tags[rows[order]] = _burst_sizes(times[order], rules.burst_tags)
+    tags[rows[order]] = _burst_sizes(times[order], settings.burst_tags)
     reason = pl.format(
         "Noise burst: one of {} tags heard briefly within a minute, with {}",
         "burst",
         counted(pl.col("decodes"), "decode"),
     )
-    return doubt(stays.with_columns(burst=tags), pl.col("burst") > 0, "false", reason)
+    return flag(stays.with_columns(burst=tags), pl.col("burst") > 0, "false", reason)
 
 
-def doubt_quiet(stays: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
+def flag_quiet(stays: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
     """Take stays for false that never reach the study's own `min_signal`."""
-    if rules.min_signal is None:
+    if settings.min_signal is None:
         return stays
-    limit = pl.lit(rules.min_signal, pl.Float32)
+    limit = pl.lit(settings.min_signal, pl.Float32)
     reason = pl.format(
         "Weak signal: {} at best, under min_signal ({})",
         figure(pl.col("max_signal")),
         figure(limit),
     )
-    return doubt(stays, pl.col("max_signal") < limit, "false", reason)
+    return flag(stays, pl.col("max_signal") < limit, "false", reason)
 
 
-def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, limit: pl.Expr) -> pl.DataFrame:
+def flag_weak(stays: pl.DataFrame, has_few_decodes: pl.Expr, limit: pl.Expr) -> pl.DataFrame:
     """Doubt slight stays whose strongest signal is under the receiver's weak level."""
     reason = pl.format(
         "Weak signal: {} with {} at best, where under {} is weak for so few",
@@ -74,10 +71,10 @@ def doubt_weak(stays: pl.DataFrame, is_slight: pl.Expr, limit: pl.Expr) -> pl.Da
         figure(pl.col("max_signal")),
         figure(limit),
     )
-    return doubt(stays, is_slight & (pl.col("max_signal") < limit), "weak", reason)
+    return flag(stays, has_few_decodes & (pl.col("max_signal") < limit), "weak", reason)
 
 
-def doubt_among_noise(stays: pl.DataFrame, is_slight: pl.Expr) -> pl.DataFrame:
+def flag_among_noise(stays: pl.DataFrame, has_few_decodes: pl.Expr) -> pl.DataFrame:
     """Where noise often passes for a slight visit, some of it is strong too: doubt them all."""
     weak = stays["doubt"].eq("weak").sum()
     if weak < _NOISY_VISITS:
@@ -87,7 +84,7 @@ def doubt_among_noise(stays: pl.DataFrame, is_slight: pl.Expr) -> pl.DataFrame:
         counted(pl.col("decodes"), "decode"),
         pl.lit(weak),
     )
-    return doubt(stays, is_slight, "weak", reason)
+    return flag(stays, has_few_decodes, "weak", reason)
 
 
 def _burst_sizes(times: Indices, least: int) -> Indices:

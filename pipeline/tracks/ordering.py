@@ -1,4 +1,4 @@
-"""Each fish's locations in time order, and the neighbours of each along the track."""
+"""Sort each fish's locations by time, and find the locations before and after each one."""
 
 from collections.abc import Iterable, Sequence
 
@@ -18,7 +18,10 @@ def in_time_order(locations: pl.DataFrame) -> pl.DataFrame:
 
 
 def stack_in_time_order(parts: Sequence[pl.DataFrame], names: Iterable[str]) -> pl.DataFrame:
-    """Move these columns of many tables into one. Each is taken out of its part, to save memory."""
+    """Combine the named columns of several tables into one table, sorted by fish and time.
+
+    To save memory, each column is removed from the input tables as it is copied.
+    """
 
     def stacked(*columns: str) -> pl.DataFrame:
         tables = (part.lazy() for part in parts)
@@ -34,6 +37,7 @@ def stack_in_time_order(parts: Sequence[pl.DataFrame], names: Iterable[str]) -> 
 
 
 def _time_order(locations: pl.DataFrame) -> pl.Series:
+    """Return the row numbers that sort locations by fish and time."""
     # Numbers sort twice as fast as text, and the screened hits are many.
     fish = pl.col("fish_id").cast(pl.Enum(locations["fish_id"].unique().sort())).to_physical()
     source = pl.col("source").cast(pl.Enum(SOURCES)).to_physical()
@@ -41,7 +45,10 @@ def _time_order(locations: pl.DataFrame) -> pl.Series:
 
 
 def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.DataFrame:
-    """Add the place and named columns of the fish's nearest anchors `_before` and `_after`."""
+    """Add columns from the fish's previous and next location for which `is_anchor` is true.
+
+    The columns are `reach`, `rkm` and `names`, with the suffixes `_before` and `_after`.
+    """
     row = pl.when(is_anchor).then(pl.int_range(pl.len(), dtype=pl.UInt32))
     found = {"before": row.shift(1).forward_fill(), "after": row.shift(-1).backward_fill()}
     own = track.select(
@@ -56,27 +63,27 @@ def with_neighbours(track: pl.DataFrame, is_anchor: pl.Expr, *names: str) -> pl.
 
 
 def detour_km(river: River) -> pl.Expr:
-    """What a location adds to the way between its neighbours. Null without both."""
+    """Return the distance a location adds to the route between its neighbours, if it has both."""
     by_way_of = river.distance_km(BEFORE, HERE) + river.distance_km(HERE, AFTER)
     return (by_way_of - river.distance_km(BEFORE, AFTER)).round(3)
 
 
 def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
-    """Sort, giving a location with only a date the place in its day that fits the track best.
+    """Sort the locations, giving one with only a date the time of day that best fits its track.
 
-    Left at midnight, a sighting above a tower that the fish passed that morning would make three
-    passages out of one. A harvest or a carcass ends its day. `there_by` is the latest that the
-    fish can have come to each location.
+    If it were left at midnight, a sighting above a tower that the fish passed that morning would
+    turn one crossing into three. A harvest or carcass goes last in its day. The new column
+    `there_by` is the latest time at which the fish can have reached each location.
     """
     track = in_time_order(locations).with_columns(there_by="first_at")
-    is_dated = ~pl.col("has_time") & (pl.col("source") != "release")
-    dated = track.filter(is_dated).select(
+    is_date_only = ~pl.col("has_time") & (pl.col("source") != "release")
+    date_only = track.filter(is_date_only).select(
         "location_id", "fish_id", *HERE, "recovery_kind", day="first_at"
     )
-    if dated.is_empty():
+    if date_only.is_empty():
         return track
     legs = with_neighbours(
-        track.filter(~is_dated & pl.col("doubt").is_null()), pl.lit(True), "first_at"
+        track.filter(~is_date_only & pl.col("doubt").is_null()), pl.lit(True), "first_at"
     ).select(
         "fish_id", "first_at", "last_at", "first_at_after", *AFTER,
         reach_before="reach", rkm_before="rkm",
@@ -85,7 +92,7 @@ def order_tracks(locations: pl.DataFrame, river: River) -> pl.DataFrame:
     added_km = pl.coalesce(detour_km(river), river.distance_km(BEFORE, HERE).round(3))
     is_final = pl.col("recovery_kind").is_in(["harvest", "carcass"]).fill_null(False)
     slots = (
-        dated.join(legs, on="fish_id")
+        date_only.join(legs, on="fish_id")
         .filter(
             pl.col("first_at") <= day_end,
             (pl.col("first_at_after") > pl.col("day")).fill_null(True),

@@ -1,4 +1,7 @@
-"""Shrinking one site's records to visits or fixes. It needs no river and no other site."""
+"""Reduce one site's records to visits or fixes.
+
+This needs neither the river nor any other site, so sites can run in parallel and be cached.
+"""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -9,7 +12,8 @@ import polars as pl
 from pipeline.ingest.study_folder import is_excluded
 from pipeline.tracks.divide_surveys import days_flown, split_surveys
 from pipeline.tracks.fish_records import one_trace_per_file, sort_by_fish
-from pipeline.tracks.fixes import build_fixes, clean_positions, fill_dropouts, survey_path
+from pipeline.tracks.fixes import build_fixes
+from pipeline.tracks.gps_positions import clean_positions, fill_dropouts, survey_path
 from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
@@ -19,103 +23,128 @@ from schemas.tables.track_tables import SidePeriods, Stays, SurveyPaths, Traces
 
 @dataclass(frozen=True)
 class SiteTracks:
-    """What one station or survey says about the fish. Locations are numbered within the site."""
+    """One station's visits or one survey's fixes. Locations are numbered within the site."""
 
     site: Site
     stays: pl.DataFrame = field(default_factory=cache(Stays.blank))
-    spells: pl.DataFrame = field(default_factory=cache(SidePeriods.blank))
+    side_periods: pl.DataFrame = field(default_factory=cache(SidePeriods.blank))
     traces: pl.DataFrame = field(default_factory=cache(Traces.blank))
     path: pl.DataFrame = field(default_factory=cache(SurveyPaths.blank))
     first_at: datetime | None = None
-    """Its earliest record of any kind that is not excluded. A survey's is on a day flown."""
+    """The time of the earliest record that is not excluded. For a survey, only days flown count."""
     last_at: datetime | None = None
     has_exclusions: bool = False
-    """Records that belong to no fish were excluded, so a whole period of the site was."""
-    records_out_of_fish: int = 0
+    """Whether the exclusions sheet removed a whole period of the site, not just one fish."""
+    records_without_fish: int = 0
     """Records of the study's tags from before their release or after their recovery."""
     split_from: str | None = None
-    """The folder, where it holds several surveys."""
+    """The name of the folder, if it was divided into several surveys."""
 
 
 def reduce_folder(identified: pl.DataFrame, site: Site, study: Study) -> list[SiteTracks]:
-    """Collapse a folder's identified records: one station's, or those of one or more surveys."""
+    """Reduce the records of one folder, which holds a station or one or more surveys.
+
+    Parameters
+    ----------
+    identified : polars.DataFrame
+        The folder's records in time order, matched to fish.
+    site : Site
+        The station or survey that the folder is named for.
+    study : Study
+        Supplies the antennas, the exclusions and the `[tracks]` settings.
+
+    Returns
+    -------
+    list of SiteTracks
+        One item for a station, or one for each survey in the folder.
+    """
     if site.kind == "tower":
         return [reduce_site(identified, site, study)]
     surveys = split_surveys(_without_excluded(identified, site, study), site.name, study)
     if len(surveys) == 1:
         return [reduce_site(identified, site, study)]
-    is_cut = _has_exclusions(sum(map(len, surveys.values())), identified, site, study)
+    is_partly_excluded = _has_exclusions(sum(map(len, surveys.values())), identified, site, study)
     parts = (reduce_site(part, Site("survey", name), study) for name, part in surveys.items())
     return [
-        replace(part, split_from=site.name, has_exclusions=part.has_exclusions or is_cut)
+        replace(
+            part, split_from=site.name, has_exclusions=part.has_exclusions or is_partly_excluded
+        )
         for part in parts
     ]
 
 
 def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTracks:
-    """Collapse a site's identified records, which are in time order, less the excluded ones."""
+    """Reduce one site's identified records, given in time order, leaving out excluded ones."""
     records = _without_excluded(identified, site, study)
     has_exclusions = _has_exclusions(records.height, identified, site, study)
     if records.is_empty():
         return SiteTracks(site, has_exclusions=has_exclusions)
-    is_idle = pl.col("is_known_tag") & pl.col("fish_id").is_null() & ~pl.col("is_reference")
+    has_no_fish = pl.col("is_known_tag") & pl.col("fish_id").is_null() & ~pl.col("is_reference")
     summary = SiteTracks(
         site,
         first_at=records["time"][0],
         last_at=records["time"][-1],
         has_exclusions=has_exclusions,
-        records_out_of_fish=records.select(is_idle.sum()).item(),
+        records_without_fish=records.select(has_no_fish.sum()).item(),
     )
     reduce = _reduce_tower if site.kind == "tower" else _reduce_survey
     return reduce(records, summary, study)
 
 
 def _has_exclusions(kept: int, identified: pl.DataFrame, site: Site, study: Study) -> bool:
+    """Test whether records were dropped at a site that has an exclusion for all fish."""
     whole_periods = study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name)
     return kept < identified.height and not whole_periods.is_empty()
 
 
 def _without_excluded(identified: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
+    """Drop the records that the exclusions sheet names."""
     if site.name not in study.exclusions["site"]:
         return identified
     return identified.filter(~is_excluded(study, site))
 
 
 def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
-    heard = sort_by_fish(records)
-    if not len(heard):
+    """Add a tower's visits, side periods and source lines to its summary."""
+    fish_records = sort_by_fish(records)
+    if not len(fish_records):
         return summary
     antennas = study.antennas.filter(station=summary.site.name)
-    stays, spells, traces = build_visits(records, heard, antennas, study.settings.tracks)
+    stays, side_periods, traces = build_visits(
+        records, fish_records, antennas, study.settings.tracks
+    )
     return replace(
         summary,
-        stays=_shaped(Stays, stays),
-        spells=_shaped(SidePeriods, spells),
-        traces=_shaped(Traces, one_trace_per_file(traces)),
+        stays=_with_table_columns(Stays, stays),
+        side_periods=_with_table_columns(SidePeriods, side_periods),
+        traces=_with_table_columns(Traces, one_trace_per_file(traces)),
     )
 
 
 def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
-    rules = study.settings.tracks
+    """Add a survey's path, fixes and source lines to its summary."""
+    settings = study.settings.tracks
     if (flown := days_flown(records, study)).height:
         summary = replace(summary, first_at=flown["first_at"][0], last_at=flown["last_at"][-1])
     # A date alone is read as midnight, which the receivers' clock may put an hour off local time.
     local = pl.col("time").dt.convert_time_zone(study.settings.timezone)
     is_midnight = local.dt.hour().is_in([23, 0, 1]) & (local.dt.minute() + local.dt.second() == 0)
     records = records.with_columns(has_time=~is_midnight.all().over("source_file"))
-    records = clean_positions(records, rules)
-    summary = replace(summary, path=_shaped(SurveyPaths, survey_path(records)))
-    heard = sort_by_fish(records)
-    if not len(heard):
+    records = clean_positions(records, settings)
+    summary = replace(summary, path=_with_table_columns(SurveyPaths, survey_path(records)))
+    fish_records = sort_by_fish(records)
+    if not len(fish_records):
         return summary
-    stays, traces = build_fixes(fill_dropouts(records, rules), heard, rules)
+    stays, traces = build_fixes(fill_dropouts(records, settings), fish_records, settings)
     return replace(
-        summary, stays=_shaped(Stays, stays), traces=_shaped(Traces, one_trace_per_file(traces))
+        summary,
+        stays=_with_table_columns(Stays, stays),
+        traces=_with_table_columns(Traces, one_trace_per_file(traces)),
     )
 
 
-def _shaped(model: type[Table], frame: pl.DataFrame) -> pl.DataFrame:
-    """Give a table its model's columns. Values are validated once, when the sites are joined."""
+def _with_table_columns(model: type[Table], frame: pl.DataFrame) -> pl.DataFrame:
+    """Give a table its model's columns and types. Values are validated once sites are joined."""
     return pl.DataFrame(
         [
             frame[blank.name].cast(blank.dtype)

@@ -1,4 +1,4 @@
-"""Holding each location against the rest of its fish's track.
+"""Screen each location against the rest of its fish's track.
 
 Impossible travel: of two locations that one fish cannot have joined, the weaker goes.
 """
@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.river.geometry import straight_km
 from pipeline.river.model import PositionColumns, River
-from pipeline.tracks.flags import counted, doubt, figure
+from pipeline.tracks.flags import counted, figure, flag
 from pipeline.tracks.ordering import AFTER, BEFORE, HERE, detour_km, with_neighbours
 from schemas.settings.track_settings import TrackSettings
 
@@ -28,8 +28,8 @@ def trust_brief_logs(locations: pl.DataFrame) -> pl.DataFrame:
     return locations.with_columns(pl.when(~is_trusted).then(pl.col("doubt", "reason")))
 
 
-def doubt_overheard(
-    track: pl.DataFrame, stations: pl.DataFrame, river: River, rules: TrackSettings
+def flag_overheard(
+    track: pl.DataFrame, stations: pl.DataFrame, river: River, settings: TrackSettings
 ) -> pl.DataFrame:
     """Doubt a faint visit that lies within a much stronger one at a tower within earshot."""
     places = stations.select(*HERE, "latitude", "longitude", site="station")
@@ -38,7 +38,7 @@ def doubt_overheard(
         straight_km("latitude", "longitude", "latitude_loud", "longitude_loud"),
     )
     pairs = places.join(places, how="cross", suffix="_loud").filter(
-        pl.col("site") != pl.col("site_loud"), km <= 2 * rules.earshot_km
+        pl.col("site") != pl.col("site_loud"), km <= 2 * settings.earshot_km
     )
     if pairs.is_empty():
         return track
@@ -70,16 +70,16 @@ def doubt_overheard(
     )
     return (
         track.join(overheard, on="location_id", how="left", maintain_order="left")
-        .pipe(doubt, pl.col("site_loud").is_not_null(), "weak", reason)
+        .pipe(flag, pl.col("site_loud").is_not_null(), "weak", reason)
         .select(track.columns)
     )
 
 
-def doubt_excursions(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+def flag_excursions(track: pl.DataFrame, river: River, settings: TrackSettings) -> pl.DataFrame:
     """Doubt a slight visit that alone takes the fish out of its way and back."""
-    is_slight = _IS_VISIT & (pl.col("decodes") < rules.sure_decodes) & ~_IS_USUAL
+    has_few_decodes = _IS_VISIT & (pl.col("decodes") < settings.sure_decodes) & ~_IS_USUAL
     is_undoubted = pl.col("doubt").is_null()
-    if not track.select((is_slight & is_undoubted).any()).item():
+    if not track.select((has_few_decodes & is_undoubted).any()).item():
         return track
     reason = pl.format(
         "Out of the way: {} would add {} km to the fish's route",
@@ -87,14 +87,14 @@ def doubt_excursions(track: pl.DataFrame, river: River, rules: TrackSettings) ->
         figure(pl.col("detour_km")),
     )
     return (
-        with_neighbours(track, is_undoubted & ~is_slight & pl.col("rkm").is_not_null())
+        with_neighbours(track, is_undoubted & ~has_few_decodes & pl.col("rkm").is_not_null())
         .with_columns(detour_km=detour_km(river))
-        .pipe(doubt, is_slight & (pl.col("detour_km") > _LONG_DETOUR_KM), "weak", reason)
+        .pipe(flag, has_few_decodes & (pl.col("detour_km") > _LONG_DETOUR_KM), "weak", reason)
         .select(track.columns)
     )
 
 
-def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+def resolve_flags(track: pl.DataFrame, river: River, settings: TrackSettings) -> pl.DataFrame:
     """Clear the `reason` of doubted locations that the undoubted ones bear out.
 
     A weak location stands if it lies on the way between its neighbours. A lone or weak fix stands
@@ -110,10 +110,10 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
             straight_km("latitude", "longitude", f"latitude_{side}", f"longitude_{side}"),
             river.distance_km(HERE, place),
         )
-        <= 2 * rules.fix_error_km
+        <= 2 * settings.fix_error_km
         for side, place in (("before", BEFORE), ("after", AFTER))
     )
-    is_on_the_way = detour_km(river) <= pl.when(is_fix).then(2 * rules.fix_error_km).otherwise(0)
+    is_on_the_way = detour_km(river) <= pl.when(is_fix).then(2 * settings.fix_error_km).otherwise(0)
     doubted = pl.col("doubt").is_not_null()
     repeated = (
         with_neighbours(track, is_seen, "latitude", "longitude")
@@ -122,9 +122,11 @@ def settle_doubts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
     )
     # Beside a sure visit to the same tower, a weak one could only stretch it.
     is_news = pl.all_horizontal(pl.col("site_before", "site_after").ne_missing(pl.col("site")))
-    is_slight = (pl.col("doubt") == "weak") | (doubted & ~is_fix)
+    has_few_decodes = (pl.col("doubt") == "weak") | (doubted & ~is_fix)
     on_the_way = (
-        with_neighbours(track, is_sure, "site").filter(is_news, is_slight).filter(is_on_the_way)
+        with_neighbours(track, is_sure, "site")
+        .filter(is_news, has_few_decodes)
+        .filter(is_on_the_way)
     )
     borne_out = pl.concat([repeated["location_id"], on_the_way["location_id"]])
     reason = pl.format("{}; the rest of the track does not bear it out", "reason")
@@ -145,12 +147,12 @@ _FACTS = (
 )  # fmt: skip
 
 
-def screen_travel(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+def screen_travel(track: pl.DataFrame, river: River, settings: TrackSettings) -> pl.DataFrame:
     """Give a `reason` to each location that loses a conflict, the weakest of a fish first."""
     standing = track.filter(pl.col("reason").is_null(), pl.col("rkm").is_not_null()).select(_FACTS)
     verdicts = []
-    while not (conflicts := _conflicts(standing, river, rules)).is_empty():
-        lost = _losers(conflicts, rules)
+    while not (conflicts := _conflicts(standing, river, settings)).is_empty():
+        lost = _losers(conflicts, settings)
         verdicts.append(lost.select("location_id", "reason"))
         standing = standing.filter(
             pl.col("fish_id").is_in(lost["fish_id"].implode()),
@@ -159,14 +161,14 @@ def screen_travel(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl
     return track.update(pl.concat(verdicts), on="location_id") if verdicts else track
 
 
-def _conflicts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.DataFrame:
+def _conflicts(track: pl.DataFrame, river: River, settings: TrackSettings) -> pl.DataFrame:
     """The legs that are too fast, each as a location with the earlier one's columns `_before`."""
     meeting = pl.col("meeting_rkm")
     down, up = pl.col("rkm_before") - meeting, pl.col("rkm") - meeting
     km = down + up
     off_river = pl.sum_horizontal("off_river_km", "off_river_km_before")
-    swum = (1 - (2 * rules.earshot_km + off_river) / km).clip(0)
-    days = up / rules.max_upstream_km_per_day + down / rules.max_downstream_km_per_day
+    swum = (1 - (2 * settings.earshot_km + off_river) / km).clip(0)
+    days = up / settings.max_upstream_km_per_day + down / settings.max_downstream_km_per_day
     hours = (pl.col("first_at") - pl.col("last_at_before")).dt.total_seconds().clip(0) / 3600
     is_typed = pl.col("decodes").is_null() | pl.col("decodes_before").is_null()
     unknown_hours = (
@@ -181,8 +183,8 @@ def _conflicts(track: pl.DataFrame, river: River, rules: TrackSettings) -> pl.Da
         .with_columns(km=km, hours=hours, least_hours=(24 * days * swum).round(6))
         .filter(km > 0, pl.col("least_hours") > pl.col("hours") + unknown_hours)
         .filter(
-            (straight > 2 * rules.earshot_km).fill_null(True),
-            _can_lose("", "_before", rules) | _can_lose("_before", "", rules),
+            (straight > 2 * settings.earshot_km).fill_null(True),
+            _can_lose("", "_before", settings) | _can_lose("_before", "", settings),
         )
     )
 
@@ -201,17 +203,17 @@ def _legs(track: pl.DataFrame) -> pl.DataFrame:
     return legs.filter(pl.col("fish_id") == pl.col("fish_id_before"))
 
 
-def _can_lose(own: str, other: str, rules: TrackSettings) -> pl.Expr:
+def _can_lose(own: str, other: str, settings: TrackSettings) -> pl.Expr:
     """What a person typed never goes, and a reported recovery is too rough to oust a sure visit."""
     decodes = pl.col(f"decodes{own}")
-    is_spared = (pl.col(f"source{other}") == "recovery") & (decodes >= rules.sure_decodes)
+    is_spared = (pl.col(f"source{other}") == "recovery") & (decodes >= settings.sure_decodes)
     return decodes.is_not_null() & ~is_spared
 
 
-def _losers(conflicts: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
+def _losers(conflicts: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
     """Each fish's weakest location in conflict. One that conflicts twice weighs half as much."""
     sides = [
-        conflicts.filter(_can_lose(own, other, rules)).select(
+        conflicts.filter(_can_lose(own, other, settings)).select(
             "fish_id",
             location_id=f"location_id{own}",
             decodes=f"decodes{own}",
@@ -220,7 +222,9 @@ def _losers(conflicts: pl.DataFrame, rules: TrackSettings) -> pl.DataFrame:
         )
         for own, other in (("", "_before"), ("_before", ""))
     ]
-    weight = pl.col("decodes").clip(0, _AMPLE * rules.sure_decodes) / pl.len().over("location_id")
+    weight = pl.col("decodes").clip(0, _AMPLE * settings.sure_decodes) / pl.len().over(
+        "location_id"
+    )
     return (
         pl.concat(sides)
         .sort(weight, "decodes", "first_at", "location_id", "reason",

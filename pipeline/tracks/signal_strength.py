@@ -1,8 +1,8 @@
-"""How one receiver logs, learnt from its own records: no scale or store period is assumed.
+"""Interpret one receiver's signals: their range, which records to trust, and mortality.
 
-Which of a tower's records are backed up enough to give a visit its times and sides.
-
-A lasting mortality signal, told from a blip.
+Receivers differ in their signal units and in how often they write a record, so both are estimated
+from the receiver's own records. A record is *supported* if it has enough decodes, alone or with the
+records close to it in time. Only supported records give a visit its times and sides.
 """
 
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pipeline.arrays import Indices
 from pipeline.tracks.fish_records import (
     FishRecords,
     Flags,
-    Indices,
-    after_silence,
-    loud_enough,
-    stops_of,
+    meets_min_signal,
+    run_stops,
+    starts_after_gap,
 )
 from schemas.settings.track_settings import TrackSettings
 from schemas.tables.base import INSTANT
@@ -27,12 +27,18 @@ QUICK_SECONDS = 120
 STRONG_SHARE = 0.5
 """A signal this far up the range comes from a fish near the receiver."""
 
-_SAMPLE = 20_000
+_SAMPLE_SIZE = 20_000
 _SUMMED_DECODES = 5
-_LEAST_RANGE_SHARE = 0.4
-"""Of the peak signal's size. A few like signals are no range: the least of them is not faint."""
-_LEAST_NOISE_RECORDS = 20
+_MIN_RANGE_SHARE = 0.4
+"""The range is at least this share of the peak signal.
+
+Otherwise the lowest of a few similar signals would count as faint.
+"""
+_MIN_NOISE_RECORDS = 20
 _USUAL_PERIODS_MINUTES = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180])
+
+_MIN_MORTALITY_SHARE = 0.8
+"""A mortality signal in this share of a visit's records counts, however short the visit."""
 
 
 @dataclass(frozen=True)
@@ -43,140 +49,151 @@ class SignalScale:
     high: float
 
     def share(self, share: float) -> float:
-        """A share of the range, in the receiver's units."""
+        """Convert a share of the range to the receiver's units."""
         return share * (self.high - self.low)
 
     def level(self, share: float) -> float:
-        """The signal that lies this share of the way up the range."""
+        """Return the signal that lies this share of the way up the range."""
         return self.low + self.share(share)
 
 
 def signal_scale(stays: pl.DataFrame) -> SignalScale | None:
-    """The scale that these visits or passes show. Each counts once, however long it lasted."""
+    """Estimate the signal range from visits or passes. Each counts once, however long it was."""
     low, high = stays.select(
         pl.col("min_signal").quantile(0.25, "lower"), pl.col("max_signal").quantile(0.75, "higher")
     ).row(0)
     if low is None:
         return None
-    return SignalScale(min(low, high - _LEAST_RANGE_SHARE * abs(high)), high)
+    return SignalScale(min(low, high - _MIN_RANGE_SHARE * abs(high)), high)
 
 
 def noise_level(records: pl.DataFrame) -> float | None:
-    """The signal that nine in ten stray decodes of unknown tags stay under, if there are enough."""
+    """Return the 90th percentile signal of single decodes of unknown tags, or None if too few."""
     is_noise = (
         ~pl.col("is_known_tag") & ~pl.col("is_reference") & (pl.col("count").fill_null(1) < 2)
     )
     signals = records.select(pl.col("signal").filter(is_noise).drop_nulls()).to_series()
-    if len(signals) < _LEAST_NOISE_RECORDS:
+    if len(signals) < _MIN_NOISE_RECORDS:
         return None
     return float(np.quantile(signals.to_numpy(), 0.9, method="higher"))
 
 
-def sums_decodes(records: pl.DataFrame) -> bool:
-    """Whether a tag within range gives records of many decodes, as with an ATS store period."""
+def has_summed_decodes(records: pl.DataFrame) -> bool:
+    """Test whether the receiver sums many decodes into one record, as ATS receivers do."""
     counts = records["count"].gather_every(_stride(records.height)).drop_nulls().to_numpy()
     several = counts[counts > 1]
     return len(several) > 0 and float(several.mean()) >= _SUMMED_DECODES
 
 
-def is_tidied(records: pl.DataFrame, heard: FishRecords) -> bool:
-    """Whether a log was written or cleaned by hand: it has no counts, and next to no noise."""
+def is_hand_edited(records: pl.DataFrame, fish_records: FishRecords) -> bool:
+    """Test whether a log was written or cleaned by hand: it has no counts and almost no noise."""
     if records["count"].count():
         return False
-    strangers = (~(records["is_known_tag"] | records["is_reference"])).sum()
-    return strangers <= min(_LEAST_NOISE_RECORDS, len(heard) / 4)
+    unknown_tags = (~(records["is_known_tag"] | records["is_reference"])).sum()
+    return unknown_tags <= min(_MIN_NOISE_RECORDS, len(fish_records) / 4)
 
 
-def support_seconds(heard: FishRecords, is_summed: bool, rules: TrackSettings) -> int:
-    """The time within which thin records back each other up: four of the usual intervals."""
+def support_seconds(fish_records: FishRecords, is_summed: bool, settings: TrackSettings) -> int:
+    """Return the time within which records support each other: about four logging intervals."""
     if is_summed:
         return QUICK_SECONDS
-    longest = rules.visit_gap_hours * 3600
-    at = _sample(len(heard) - 2)
-    spans = heard.clock[at + 2] - heard.clock[at]
+    longest = settings.visit_gap_hours * 3600
+    at = _sample(len(fish_records) - 2)
+    spans = fish_records.clock[at + 2] - fish_records.clock[at]
     spans = spans[spans <= longest]
     return int(max(QUICK_SECONDS, min(2 * np.median(spans), longest) if len(spans) else 0))
 
 
-def store_period_seconds(clock: Indices, side: Indices, rules: TrackSettings) -> int:
-    """The usual time between a fish's records on one antenna, as a round number of minutes."""
+def store_period_seconds(clock: Indices, side: Indices, settings: TrackSettings) -> int:
+    """Estimate the usual time between a fish's records on one antenna, in round minutes.
+
+    The result is returned in seconds.
+    """
     at = _sample(len(clock) - 2)
     again = np.where(side[at + 1] == side[at], at + 1, at + 2)
     gaps = (clock[again] - clock[at])[side[again] == side[at]]
-    gaps = gaps[(gaps > 0) & (gaps <= rules.visit_gap_hours * 3600)]
+    gaps = gaps[(gaps > 0) & (gaps <= settings.visit_gap_hours * 3600)]
     minutes = np.median(gaps) / 60 if len(gaps) else 0
     periods = _USUAL_PERIODS_MINUTES
     return 60 * int(periods[np.searchsorted(periods[:-1], 0.9 * minutes)])
 
 
 def _stride(length: int) -> int:
-    return length // _SAMPLE | 1  # Odd, so that a sample does not keep to one of two antennas.
+    """Return the step that samples about `_SAMPLE_SIZE` of this many records."""
+    return length // _SAMPLE_SIZE | 1  # Odd, so that both of two antennas are sampled.
 
 
 def _sample(length: int) -> Indices:
+    """Return evenly spaced indices into this many records."""
     return np.arange(0, length, _stride(max(length, 0)))
 
 
-def support(heard: FishRecords, window: int, rules: TrackSettings) -> Flags:
-    """The records that have `min_decodes`, alone or with their neighbours within the window."""
-    is_loud = loud_enough(heard, rules)
-    loud = heard.where(is_loud)
-    is_supported = loud.decodes >= rules.min_decodes
-    # Only a run of records that holds a thin one can add anything, and most records are not thin.
-    thin = np.flatnonzero(~is_supported)
-    # Noise is mostly alone, with no record on either side to look to.
-    thin = thin[~_is_alone(loud, window)[thin]]
-    for size in range(2, min(rules.min_decodes, len(loud)) + 1):
-        for place in range(size):
-            first = np.clip(thin - place, 0, len(loud) - size)
-            is_quick = loud.clock[first + size - 1] - loud.clock[first] <= window
-            decodes = sum(loud.decodes[first + member] for member in range(size))
-            is_enough = is_quick & (decodes >= rules.min_decodes)
-            is_supported[thin[is_enough]] = True
-            thin = thin[~is_enough]
-    if loud is heard:
+def find_supported(fish_records: FishRecords, window: int, settings: TrackSettings) -> Flags:
+    """Mark the records that have `min_decodes`, alone or with others within `window` seconds."""
+    is_strong_enough = meets_min_signal(fish_records, settings)
+    strong = fish_records.subset(is_strong_enough)
+    is_supported = strong.decodes >= settings.min_decodes
+    # Most records have enough decodes of their own, so only the others need to be looked at.
+    unsupported = np.flatnonzero(~is_supported)
+    # Noise is mostly single records, which have no neighbour to support them.
+    unsupported = unsupported[~_is_alone(strong, window)[unsupported]]
+    for size in range(2, min(settings.min_decodes, len(strong)) + 1):
+        for offset in range(size):
+            first = np.clip(unsupported - offset, 0, len(strong) - size)
+            is_quick = strong.clock[first + size - 1] - strong.clock[first] <= window
+            decodes = sum(strong.decodes[first + member] for member in range(size))
+            is_enough = is_quick & (decodes >= settings.min_decodes)
+            is_supported[unsupported[is_enough]] = True
+            unsupported = unsupported[~is_enough]
+    if strong is fish_records:
         return is_supported
-    is_loud[is_loud] = is_supported
-    return is_loud
+    is_strong_enough[is_strong_enough] = is_supported
+    return is_strong_enough
 
 
-def support_tidied(heard: FishRecords, window: int, rules: TrackSettings) -> Flags:
-    """In a tidied log every row counts, but for one alone beside a visit that needs no help."""
-    is_supported = support(heard, window, rules)
-    run = np.cumsum(after_silence(heard.clock, rules.visit_gap_hours * 3600)) - 1
-    is_stray = _is_alone(heard, window) & (np.bincount(run, is_supported)[run] > 0)
-    is_supported |= ~is_stray & loud_enough(heard, rules)
+def find_supported_in_edited_log(
+    fish_records: FishRecords, window: int, settings: TrackSettings
+) -> Flags:
+    """Mark the supported records of a hand-edited log.
+
+    Every row counts, except a lone row beside a visit that is supported without it.
+    """
+    is_supported = find_supported(fish_records, window, settings)
+    run = np.cumsum(starts_after_gap(fish_records.clock, settings.visit_gap_hours * 3600)) - 1
+    is_stray = _is_alone(fish_records, window) & (np.bincount(run, is_supported)[run] > 0)
+    is_supported |= ~is_stray & meets_min_signal(fish_records, settings)
     return is_supported
 
 
-def _is_alone(heard: FishRecords, window: int) -> Flags:
-    is_apart = np.append(after_silence(heard.clock, window), True)
+def _is_alone(fish_records: FishRecords, window: int) -> Flags:
+    """Mark the records that have no other record of the fish within `window` seconds."""
+    is_apart = np.append(starts_after_gap(fish_records.clock, window), True)
     is_alone: Flags = is_apart[:-1] & is_apart[1:]
     return is_alone
 
 
-_THROUGHOUT = 0.8
+def signals_mortality(records: pl.DataFrame, fish_records: FishRecords) -> Flags:
+    """Mark the records in which most decodes carry the mortality signal.
 
-
-def signals_mortality(records: pl.DataFrame, heard: FishRecords) -> Flags:
-    """The records in which most decodes carry the signal. One in 40 is a receiver's slip."""
-    is_dead: Flags = heard.column(records, "mortality_count") > heard.decodes // 2
+    An occasional mortality decode, such as one in 40, is a receiver error.
+    """
+    is_dead: Flags = fish_records.column(records, "mortality_count") > fish_records.decodes // 2
     return is_dead
 
 
 def mortality_from(
-    records: pl.DataFrame, heard: FishRecords, starts: Indices, rules: TrackSettings
+    records: pl.DataFrame, fish_records: FishRecords, starts: Indices, settings: TrackSettings
 ) -> pl.Series:
-    """For each visit that ends with a lasting signal, when it began; otherwise null.
+    """Return when the mortality signal began, for each visit that ends with a lasting one.
 
-    Two live records in a row end a signal, and one alone does not. It is lasting if it fills the
-    visit, or if it has gone on for `min_mortality_hours`.
+    Other visits get null. Two live records in a row end a signal, but one does not. A signal is
+    lasting if it fills most of the visit, or has gone on for `min_mortality_hours`.
     """
-    is_dead = signals_mortality(records, heard)
+    is_dead = signals_mortality(records, fish_records)
     if not is_dead.any():
         return pl.Series(dtype=INSTANT).extend_constant(None, len(starts))
-    dead = np.append(np.flatnonzero(is_dead), len(heard))
-    stops = stops_of(starts, len(heard))
+    dead = np.append(np.flatnonzero(is_dead), len(fish_records))
+    stops = run_stops(starts, len(fish_records))
     # A signal can begin only after two live records, or at the start of a visit.
     onsets = np.append(-1, np.flatnonzero(~is_dead[:-2] & ~is_dead[1:-1] & is_dead[2:]) + 2)
     latest = np.maximum(onsets[np.searchsorted(onsets, stops) - 1], starts)
@@ -184,8 +201,8 @@ def mortality_from(
     began, ended = np.minimum(dead[first], stops - 1), np.maximum(dead[beyond - 1], 0)
     signalling = beyond - first
     holds = (signalling > 0) & (ended >= stops - 2) & (2 * signalling > stops - began)
-    seconds = heard.clock[np.minimum(ended, stops - 1)] - heard.clock[began]
-    is_lasting = (signalling >= _THROUGHOUT * (stops - starts)) | (
-        (signalling > 1) & (seconds >= rules.min_mortality_hours * 3600)
+    seconds = fish_records.clock[np.minimum(ended, stops - 1)] - fish_records.clock[began]
+    is_lasting = (signalling >= _MIN_MORTALITY_SHARE * (stops - starts)) | (
+        (signalling > 1) & (seconds >= settings.min_mortality_hours * 3600)
     )
-    return heard.times(records, began).scatter(np.flatnonzero(~(holds & is_lasting)), None)
+    return fish_records.times(records, began).scatter(np.flatnonzero(~(holds & is_lasting)), None)

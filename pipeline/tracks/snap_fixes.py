@@ -1,4 +1,4 @@
-"""Putting fixes on the river: near a confluence or between bends, where the track says."""
+"""Snap survey fixes to the river, using the fish's track to choose between nearby channels."""
 
 import polars as pl
 
@@ -6,57 +6,63 @@ from pipeline.river.model import River
 from pipeline.tracks.ordering import BEFORE, HERE, detour_km, with_neighbours
 from schemas.settings.track_settings import TrackSettings
 
-_SPOT = ("reach", "rkm", "off_river_km")
+_RIVER_POSITION = ("reach", "rkm", "off_river_km")
 
 
 def snap_fixes(
-    locations: pl.DataFrame, river: River, rules: TrackSettings
+    locations: pl.DataFrame, river: River, settings: TrackSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Put each fix at the nearest water. Also gives the spots of those that have a choice."""
+    """Snap each fix to the nearest water.
+
+    Also return the candidate positions of the fixes that have more than one.
+    """
     fixes = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_not_null())
     if fixes.is_empty():
         return locations, fixes
-    spots = river.candidates(
-        fixes.select("location_id", "latitude", "longitude"), rules.fix_error_km
+    candidates = river.candidates(
+        fixes.select("location_id", "latitude", "longitude"), settings.fix_error_km
     )
-    spots = spots.select("location_id", *_SPOT)
-    nearest = spots.filter(pl.col("location_id").is_first_distinct())
-    choices = spots.filter(pl.col("location_id").is_duplicated())
+    candidates = candidates.select("location_id", *_RIVER_POSITION)
+    nearest = candidates.filter(pl.col("location_id").is_first_distinct())
+    choices = candidates.filter(pl.col("location_id").is_duplicated())
     return locations.update(nearest, on="location_id"), choices
 
 
 def choose_reaches(
-    track: pl.DataFrame, choices: pl.DataFrame, river: River, rules: TrackSettings
+    track: pl.DataFrame, choices: pl.DataFrame, river: River, settings: TrackSettings
 ) -> pl.DataFrame:
-    """Move each fix to the nearest of its spots that fit the track, and name a rival reach.
+    """Move each fix to the nearest candidate position that fits the fish's track.
 
-    Successive fixes by the same waters are judged together, so that a fish which spawns at a
-    confluence does not hop between rivers with the scatter of its fixes.
+    A second reach that fits about as well is named in `other_reach`. Successive fixes near the same
+    reaches are decided together, so that GPS scatter does not make a fish that spawns at a
+    confluence hop between rivers.
     """
     if choices.is_empty():
         return track
-    close_km = rules.fix_error_km / 2
+    close_km = settings.fix_error_km / 2
     misfit = pl.col("misfit")
     fitting = (
-        _with_context(track, choices, river)
+        _with_clear_neighbours(track, choices, river)
         .with_columns(misfit=_misfit_km(river))
         .with_columns(
-            usual_km=pl.col("off_river_km").mean().over("fish_id", "leg", "waters", "reach")
+            usual_km=pl.col("off_river_km").mean().over("fish_id", "leg", "reach_set", "reach")
         )
         .filter(misfit <= misfit.min().over("location_id") + close_km)
         .sort("location_id", "usual_km", "off_river_km", *HERE)
     )
-    is_rival = (pl.col("reach") != pl.col("reach").first()) & (
+    is_alternative = (pl.col("reach") != pl.col("reach").first()) & (
         pl.col("usual_km") <= pl.col("usual_km").first() + close_km
     )
     chosen = fitting.group_by("location_id").agg(
-        pl.col("reach", "rkm").first(), other_reach=pl.col("reach").filter(is_rival).first()
+        pl.col("reach", "rkm").first(), other_reach=pl.col("reach").filter(is_alternative).first()
     )
     return track.update(chosen, on="location_id")
 
 
-def _with_context(track: pl.DataFrame, choices: pl.DataFrame, river: River) -> pl.DataFrame:
-    """Each spot with the fish's nearest clear locations before and after it."""
+def _with_clear_neighbours(
+    track: pl.DataFrame, choices: pl.DataFrame, river: River
+) -> pl.DataFrame:
+    """Add to each candidate position the fish's unambiguous locations before and after it."""
     is_unclear = pl.col("location_id").is_in(choices["location_id"].implode())
     is_anchor = ~is_unclear & pl.col("doubt").is_null() & pl.col("rkm").is_not_null()
     context = (
@@ -68,18 +74,19 @@ def _with_context(track: pl.DataFrame, choices: pl.DataFrame, river: River) -> p
             leg="location_id_before",
         )
     )  # fmt: skip
-    waters = choices.group_by("location_id").agg(
-        waters=pl.col("reach").unique().sort().str.join("\n")
+    reach_sets = choices.group_by("location_id").agg(
+        reach_set=pl.col("reach").unique().sort().str.join("\n")
     )
     return choices.join(context, on="location_id", maintain_order="left").join(
-        waters, on="location_id", maintain_order="left"
+        reach_sets, on="location_id", maintain_order="left"
     )
 
 
 def _misfit_km(river: River) -> pl.Expr:
-    """How badly a spot fits: its detour, or at the end of a track how far it turns the fish back.
+    """Score how badly a candidate position fits the track, in kilometres.
 
-    A spot is also ruled out by a tower that last heard the fish leave for another water.
+    The score is the detour that it adds or, at the end of a track, how far it turns the fish back.
+    A position is ruled out if a tower last heard the fish leaving toward another reach.
     """
     meeting = river.meeting_rkm(BEFORE, HERE)
     down, up = pl.col("rkm_before") - meeting, pl.col("rkm") - meeting

@@ -1,4 +1,4 @@
-"""Warnings for when screening or placing may have thrown real fish away."""
+"""Warn when screening or missing positions may have removed real locations from the tracks."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,8 +11,8 @@ from pipeline.wording import counted, day_name, listed
 from schemas.problems import Problem, note, warning
 from schemas.study import Study
 
-_MANY_FISH = 10
-_MOSTLY = 0.9
+_MIN_REJECTED_FISH = 10
+_MIN_REJECTED_SHARE = 0.9
 
 
 def check_tracks(
@@ -23,22 +23,24 @@ def check_tracks(
     study: Study,
     river: River,
 ) -> tuple[Problem, ...]:
-    """Everything about the tracks that deserves a look, one problem for each kind."""
+    """Return the warnings and notes about the tracks."""
     return (
-        *_sure_but_impossible(screened, study),
-        *_mostly_screened(locations, screened),
-        *_unplaced(locations, river),
-        *_never_flown(coverage, sites, study),
-        *_out_of_fish(sites),
-        *_split_folders(sites, study),
+        *_warn_impossible_travel(screened, study),
+        *_warn_mostly_screened(locations, screened),
+        *_warn_unplaced_fixes(locations, river),
+        *_note_surveys_not_flown(coverage, sites, study),
+        *_note_records_without_fish(sites),
+        *_note_split_folders(sites, study),
     )
 
 
 def _names(column: pl.Series) -> str:
+    """List a column's distinct values, for a message."""
     return listed(column.unique().sort())
 
 
-def _sure_but_impossible(screened: pl.DataFrame, study: Study) -> Iterator[Problem]:
+def _warn_impossible_travel(screened: pl.DataFrame, study: Study) -> Iterator[Problem]:
+    """Warn about well-supported locations that were rejected for impossible travel."""
     lost = screened.filter(
         pl.col("decodes") >= study.settings.tracks.sure_decodes,
         pl.col("reason").str.starts_with(IMPOSSIBLE),
@@ -52,15 +54,16 @@ def _sure_but_impossible(screened: pl.DataFrame, study: Study) -> Iterator[Probl
         )
 
 
-def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterator[Problem]:
-    """A log of one row a fish looks like noise, but its signals are strong or absent.
+def _warn_mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterator[Problem]:
+    """Warn about sites where nearly every fish was rejected for having too few records.
 
-    Where no visit or fix at all is left, one fish is enough to ask.
+    A log with one row for each fish looks like noise, except that its signals are strong or absent.
+    If the study has no visit or fix left at all, one rejected fish is enough for the warning.
     """
     screened = screened.select("source", "site", "fish_id", "max_signal", "reason")
     if screened.is_empty():
         return
-    least = _MANY_FISH if locations["source"].is_in(["tower", "survey"]).any() else 1
+    min_fish = _MIN_REJECTED_FISH if locations["source"].is_in(["tower", "survey"]).any() else 1
     strong = locations.group_by("source").agg(strong=pl.col("max_signal").quantile(0.25))
     lost = (
         screened.filter(pl.col("reason").str.starts_with("Too little support"))
@@ -70,8 +73,8 @@ def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterato
               on=["source", "site"], how="left")
         .join(strong, on="source", how="left")
         .filter(
-            pl.col("lost") >= least,
-            pl.col("lost") >= _MOSTLY * pl.sum_horizontal("lost", "kept"),
+            pl.col("lost") >= min_fish,
+            pl.col("lost") >= _MIN_REJECTED_SHARE * pl.sum_horizontal("lost", "kept"),
             (pl.col("signal") >= pl.col("strong")).fill_null(True),
         )
     )  # fmt: skip
@@ -83,25 +86,27 @@ def _mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> Iterato
         )
 
 
-def _unplaced(locations: pl.DataFrame, river: River) -> Iterator[Problem]:
+def _warn_unplaced_fixes(locations: pl.DataFrame, river: River) -> Iterator[Problem]:
+    """Warn about fixes that have no GPS position or no river kilometre."""
     fixes = locations.filter(source="survey")
-    blind = fixes.filter(pl.col("latitude").is_null())
-    if blind.height:
+    no_position = fixes.filter(pl.col("latitude").is_null())
+    if no_position.height:
         yield warning(
-            f"There is no usable GPS position for {counted(blind.height, 'fix', 'fixes')} on "
-            f"{_names(blind['site'])}. The tracks show those fish as heard, without a place.",
+            f"There is no usable GPS position for {counted(no_position.height, 'fix', 'fixes')} on "
+            f"{_names(no_position['site'])}. The tracks show those fish as heard, without a place.",
             "If the crew noted where those fish were, enter that in sightings.",
         )
-    if not river.has_lines and fixes.height > blind.height:
+    if not river.has_lines and fixes.height > no_position.height:
         yield warning(
             "The study has no river lines, so survey fixes have a position but no river kilometre.",
             "Add river.geojson, or enter the fixes as sightings with a reach and rkm.",
         )
 
 
-def _never_flown(
+def _note_surveys_not_flown(
     coverage: pl.DataFrame, sites: Sequence[SiteTracks], study: Study
 ) -> Iterator[Problem]:
+    """Note the surveys in the surveys sheet that have no log, sighting or date."""
     made = [*coverage["survey"], *(tracks.site.name for tracks in sites if tracks.has_exclusions)]
     missing = study.surveys.filter(~pl.col("survey").is_in(made))
     if missing.height and study.as_of is None:
@@ -114,21 +119,25 @@ def _never_flown(
         )
 
 
-def _out_of_fish(sites: Sequence[SiteTracks]) -> Iterator[Problem]:
-    if total := sum(tracks.records_out_of_fish for tracks in sites):
-        names = sorted(tracks.site.name for tracks in sites if tracks.records_out_of_fish)
+def _note_records_without_fish(sites: Sequence[SiteTracks]) -> Iterator[Problem]:
+    """Note the records of tags heard before their release or after their recovery."""
+    if total := sum(tracks.records_without_fish for tracks in sites):
+        names = sorted(tracks.site.name for tracks in sites if tracks.records_without_fish)
         yield note(
             f"No track holds the {counted(total, 'record')} at {listed(names)} from before a tag's "
             "release or after its recovery."
         )
 
 
-def _split_folders(sites: Sequence[SiteTracks], study: Study) -> Iterator[Problem]:
+def _note_split_folders(sites: Sequence[SiteTracks], study: Study) -> Iterator[Problem]:
+    """Note the folders that were divided into several surveys."""
     surveys: dict[str, list[str]] = {}
     for tracks in sites:
         if tracks.split_from and tracks.first_at:
-            begun = day_name(tracks.first_at.astimezone(study.settings.zone))
-            surveys.setdefault(tracks.split_from, []).append(f'"{tracks.site.name}" from {begun}')
+            first_day = day_name(tracks.first_at.astimezone(study.settings.zone))
+            surveys.setdefault(tracks.split_from, []).append(
+                f'"{tracks.site.name}" from {first_day}'
+            )
     for folder, names in surveys.items():
         yield note(
             f"Its flights span more than {counted(study.settings.tracks.max_survey_days, 'day')}, "

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.counts.hourly import peak_window
-from tests.pipeline.counts.test_days import tally
+from tests.pipeline.counts.test_daily import tally
 
 EVENING = [0] * 16 + [5] * 8
 """Every fish passes from 16:00 on: the peak window is seven of those eight hours."""

@@ -1,0 +1,99 @@
+"""Clean a survey's GPS positions, fill short dropouts, and extract the path flown."""
+
+import polars as pl
+
+from pipeline.river.geometry import straight_km
+from schemas.settings.track_settings import TrackSettings
+
+_POSITION = ("latitude", "longitude")
+_MAX_AIRCRAFT_KM_PER_HOUR = 400
+_PATH_STEP = "30s"
+
+
+def clean_positions(records: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
+    """Clear the positions that are zero, incomplete, out of date or frozen."""
+    is_zero = (pl.col("latitude") == 0) & (pl.col("longitude") == 0)
+    is_partial = pl.col("latitude").is_null() | pl.col("longitude").is_null()
+    is_stale = (pl.col("gps_age_s") > settings.max_gps_age_s).fill_null(False)
+    records = _clear_positions(records, is_zero | is_partial | is_stale)
+    return _clear_positions(
+        records, pl.int_range(pl.len()).is_in(_frozen_rows(records, settings).implode())
+    )
+
+
+def fill_dropouts(records: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
+    """Fill short dropouts from the same log, or else from another receiver on the survey.
+
+    `is_lost` marks the records that had no position of their own.
+    """
+    records = records.with_columns(is_lost=pl.col("latitude").is_null())
+    if records["latitude"].null_count() in (0, records.height):
+        return records
+    own = records.with_columns(
+        _fill_coordinate(name, settings).over("source_file") for name in _POSITION
+    )
+    if records["source_file"].n_unique() == 1:
+        return own
+    others = records.select(_fill_coordinate(name, settings) for name in _POSITION)
+    return own.with_columns(pl.col(name).fill_null(others[name]) for name in _POSITION)
+
+
+def survey_path(records: pl.DataFrame) -> pl.DataFrame:
+    """Return the logged positions, thinned to one every half minute."""
+    step = pl.struct("source_file", pl.col("time").dt.truncate(_PATH_STEP))
+    is_kept = step.is_first_distinct() | pl.col("is_last") | ~pl.col("has_time")
+    return (
+        records.with_columns(logs_path=pl.col("frequency_khz").is_null().any().over("source_file"))
+        .drop_nulls("latitude")
+        .with_columns(is_last=pl.col("source_file").is_last_distinct())
+        .filter(is_kept)
+        .with_columns(
+            pl.col("time")
+            - pl.duration(seconds=pl.col("gps_age_s").fill_null(0).round().cast(pl.Int64))
+        )
+    )
+
+
+def _clear_positions(records: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
+    """Set latitude and longitude to null in the rows that match `where`."""
+    return records.with_columns(pl.when(~where).then(pl.col(name)) for name in _POSITION)
+
+
+def _frozen_rows(records: pl.DataFrame, settings: TrackSettings) -> pl.Series:
+    """Find the rows where the GPS froze: it repeats a position, then jumps impossibly far."""
+    hours = (pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds().clip(1) / 3600
+    km = straight_km(*_POSITION, *(pl.col(name).shift(-1) for name in _POSITION))
+    jumps = (pl.col("source_file").shift(-1) == pl.col("source_file")) & (
+        km > settings.fix_error_km + _MAX_AIRCRAFT_KM_PER_HOUR * hours
+    )
+    age = (pl.col("time") - pl.col("time").first().over("position")).dt.total_seconds()
+    return (
+        records.lazy()
+        .select("source_file", "time", *_POSITION, row=pl.int_range(pl.len()))
+        .drop_nulls("latitude")
+        .sort(pl.col("source_file").to_physical(), maintain_order=True)
+        .with_columns(position=pl.struct("source_file", *_POSITION).rle_id(), jumps=jumps)
+        .filter(pl.col("jumps").last().over("position") & (age > settings.max_gps_age_s))
+        .collect(engine="in-memory")["row"]
+    )
+
+
+def _fill_coordinate(name: str, settings: TrackSettings) -> pl.Expr:
+    """Interpolate a coordinate across a short dropout, or else copy one logged close in time."""
+    seconds = pl.when("has_time").then(pl.col("time").dt.epoch("ms") / 1000)
+    value = pl.when("has_time").then(pl.col(name))
+    known_at = pl.when(value.is_not_null()).then(seconds)
+    since, until = seconds - known_at.forward_fill(), known_at.backward_fill() - seconds
+    before, after = value.forward_fill(), value.backward_fill()
+    span = since + until
+    return (
+        pl.when(pl.col(name).is_not_null())
+        .then(pl.col(name))
+        .when((span > 0) & (span <= settings.max_gps_gap_minutes * 60))
+        .then(before + (after - before) * since / span)
+        .when(since <= settings.max_gps_age_s)
+        .then(before)
+        .when(until <= settings.max_gps_age_s)
+        .then(after)
+        .alias(name)
+    )
