@@ -16,7 +16,7 @@ class RunModel(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Headline(RunModel):
+class EstimateFigures(RunModel):
     """The main figures of a run's estimate."""
 
     method: str
@@ -41,7 +41,7 @@ class RunRecord(RunModel):
     duplicates: int
     rejected: int
     stored: int
-    estimate: Headline | None
+    estimate: EstimateFigures | None
     unreadable_files: tuple[str, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]

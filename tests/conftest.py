@@ -27,12 +27,6 @@ def practice(outside_data):
     return _season(outside_data / "practice-season" / "raw")
 
 
-@pytest.fixture(scope="session")
-def lemhi(outside_data):
-    """The real Lemhi River season."""
-    return _season(outside_data / "lemhi-2018" / "raw")
-
-
 def _season(raw):
     from pipeline.runner.season import run_in_memory
 

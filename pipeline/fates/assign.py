@@ -80,7 +80,7 @@ def assign_fates(
         One row per fish, the rules tried on each, any warnings, and the fates under other rules.
         The last is empty if the study has no counts.
     """
-    rule_list = RuleList(study.settings.fates.in_force, study.settings.fates)
+    rule_list = RuleList(study.settings.fates.active_rules, study.settings.fates)
     problems = [*raise_errors(check_rules(rule_list.rules, study, river, tracks))]
     unchanged = base_cases(study, river, tracks)
     cases = with_what_ifs(*unchanged, study, river, tracks)
@@ -185,7 +185,7 @@ def _fates_table(
 ) -> pl.DataFrame:
     """Build the table for fates.csv, ranking close calls by their effect on the estimate."""
     impact = ReviewImpact.of([assignment.final for assignment in assignments], study)
-    rules = study.settings.fates.in_force
+    rules = study.settings.fates.active_rules
     radii = [rule.settlement_radius_km for rule in rules]
     near_km = max((radius for radius in radii if radius is not None), default=-1)
     rows = []

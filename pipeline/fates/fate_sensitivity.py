@@ -115,7 +115,7 @@ def _list_variants(
 ) -> list[_Variant]:
     """List the other presets, then the study's rules with one threshold changed at a time."""
     settings, all_fish = study.settings.fates, base_case.all_fish
-    rules, cases = settings.in_force, (base_case.cases, base_case.locations)
+    rules, cases = settings.active_rules, (base_case.cases, base_case.locations)
     variants = [
         _Variant("preset", preset, preset_rules(preset), all_fish)
         for preset in PRESETS

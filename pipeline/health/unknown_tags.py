@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.health.findings import Finding, format_date
-from pipeline.ingest.values import SHORT_FORMS, format_tag
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, format_tag
 from pipeline.wording import counted, listed
 from schemas.settings.health_settings import HealthSettings
 from schemas.site import Site
@@ -176,15 +176,15 @@ def _describe_typo(
     frequency: int, code: int | None, fish_khz: int, fish_code: int | None
 ) -> str | None:
     """Describe the typing mistake that would turn one tag into the other, or return None."""
-    is_short = min(frequency, fish_khz) < SHORT_FORMS
+    is_short = min(frequency, fish_khz) < SHORT_KHZ_LIMIT
     same_frequency = frequency == fish_khz or (
-        is_short and frequency % SHORT_FORMS == fish_khz % SHORT_FORMS
+        is_short and frequency % SHORT_KHZ_LIMIT == fish_khz % SHORT_KHZ_LIMIT
     )
     if code is None or fish_code is None:
         is_near = (
             code is None
             and fish_code is None
-            and _is_one_typo_apart(frequency % SHORT_FORMS, fish_khz % SHORT_FORMS)
+            and _is_one_typo_apart(frequency % SHORT_KHZ_LIMIT, fish_khz % SHORT_KHZ_LIMIT)
         )
         return "a similar frequency" if is_near else None
     if code == fish_code:

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from pipeline.ingest.find_table import Grid, header_key, is_comment, read_grid
 from pipeline.ingest.settings import Key, key_lines, parse_toml
-from pipeline.ingest.text_files import read_text, refusal
+from pipeline.ingest.text_files import file_error, read_text
 from pipeline.ingest.values import is_ambiguous_number, normalize_text, parse_number
 from pipeline.wording import counted, listed, quote_value, suggestion
 from schemas.estimate_file import SUMMARY_FORMAT, Darroch, Summary
@@ -59,7 +59,7 @@ def read_summary(path: Path) -> tuple[Summary, tuple[Problem, ...]]:
     """
     text = read_text(path, path.name)
     if len(text.data) > _MAX_BYTES:
-        raise refusal(
+        raise file_error(
             path.name, "It is too large for a summary.", "Check that it is the right file."
         )
     source = text.data.decode()
@@ -72,7 +72,9 @@ def read_summary(path: Path) -> tuple[Summary, tuple[Problem, ...]]:
     if darroch is None or darroch.table is None:
         return summary, tuple(notes)
     if duplicated := sorted(darroch.model_fields_set & _TABLE_FIELDS):
-        raise refusal(path.name, f"[darroch] has both table and {listed(duplicated)}.", "Keep one.")
+        raise file_error(
+            path.name, f"[darroch] has both table and {listed(duplicated)}.", "Keep one."
+        )
     table, table_notes = read_darroch_table(path.parent / darroch.table, darroch.table)
     darroch = darroch.model_copy(update=table.model_dump(include=_TABLE_FIELDS))
     return summary.model_copy(update={"darroch": darroch}), (*notes, *table_notes)
@@ -104,7 +106,7 @@ def read_darroch_table(path: Path, name: str) -> tuple[Darroch, tuple[Problem, .
     if keys.count(_STRATUM) != 1 or keys.count(_RELEASED) != 1:
         found = listed(map(quote_value, grid.header)) or "none"
         message = f'The table needs one "stratum" and one "released" column, but has {found}.'
-        raise refusal(name, message, _LAYOUT_HINT)
+        raise file_error(name, message, _LAYOUT_HINT)
     label, released = keys.index(_STRATUM), keys.index(_RELEASED)
     rows = _data_rows(grid)
     columns, notes = _recovery_columns(grid, rows, {label, released}, name)
@@ -242,10 +244,10 @@ def _validate(typed: dict[str, Any], lines: dict[Key, int], name: str) -> Summar
     """Check the file's format number and contents, and build the summary."""
     version = typed.get("format")
     if version is None:
-        raise refusal(name, "format is missing.", f"Add format = {SUMMARY_FORMAT} at the top.")
+        raise file_error(name, "format is missing.", f"Add format = {SUMMARY_FORMAT} at the top.")
     if isinstance(version, int) and version > SUMMARY_FORMAT:
         message = f"Its format {version} is newer than this fishfate, which reads {SUMMARY_FORMAT}."
-        raise refusal(name, message, "Upgrade fishfate.")
+        raise file_error(name, message, "Upgrade fishfate.")
     try:
         return Summary.model_validate(typed)
     except ValidationError as error:

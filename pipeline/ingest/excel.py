@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 import polars as pl
 
 from pipeline.ingest.csv_text import ROWS
-from pipeline.ingest.text_files import check_size, refusal
+from pipeline.ingest.text_files import check_size, file_error
 from schemas.problems import InputError
 
 _MAX_CELLS = 30_000_000
@@ -52,7 +52,7 @@ def read_worksheets(path: Path, name: str) -> list[ExcelSheet]:
         with zipfile.ZipFile(path) as archive:
             if "[Content_Types].xml" not in archive.namelist():
                 remedy = "Unpack it, or if it is a spreadsheet, save it as .xlsx or CSV."
-                raise refusal(name, "This is a zip archive, not an Excel workbook.", remedy)
+                raise file_error(name, "This is a zip archive, not an Excel workbook.", remedy)
             _check_limits(archive, name)
             formats = _number_formats(archive)
             styled = {
@@ -69,7 +69,7 @@ def read_worksheets(path: Path, name: str) -> list[ExcelSheet]:
         raise
     except (*_DAMAGED_FILE_ERRORS, *_UNSUPPORTED_FILE_ERRORS, fastexcel.FastExcelError) as error:
         remedy = "Open it in Excel and save it again as .xlsx or CSV."
-        raise refusal(name, "This is not a workbook that can be read.", remedy) from error
+        raise file_error(name, "This is not a workbook that can be read.", remedy) from error
     return worksheets
 
 
@@ -83,7 +83,7 @@ def _check_limits(archive: zipfile.ZipFile, name: str) -> None:
         if part.endswith((".xml", ".rels")):
             for chunk in _chunks(archive, part):
                 if len(chunk) == _CHUNK_BYTES and chunk.count(b"<") < 8:
-                    raise refusal(name, "It has a cell past the limit of 64 KB.", "Shorten it.")
+                    raise file_error(name, "It has a cell past the limit of 64 KB.", "Shorten it.")
 
 
 def _chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
@@ -142,7 +142,7 @@ def _find_formatted_cells(
         width = max([width, *map(_column_number, cells["column"].unique())])
         if height * (width + 1) > _MAX_CELLS:
             remedy = "Delete any stray cell far from the table, or save it as CSV."
-            raise refusal(name, f"A worksheet spans more than {_MAX_CELLS:,} cells.", remedy)
+            raise file_error(name, f"A worksheet spans more than {_MAX_CELLS:,} cells.", remedy)
         uncalculated = [(c.decode(), int(r), "#FORMULA!") for c, r in _UNCALCULATED.findall(text)]
         found += [cells.drop_nulls(), pl.DataFrame(uncalculated, cells.schema, orient="row")]
     return pl.concat(found).unique(["column", "source_line"], keep="last", maintain_order=True)

@@ -15,7 +15,7 @@ import polars as pl
 
 from pipeline.ingest.csv_text import SEPARATORS, split_line, split_rows
 from pipeline.ingest.excel import read_worksheets
-from pipeline.ingest.text_files import first_bytes, read_text, refusal
+from pipeline.ingest.text_files import file_error, first_bytes, read_text
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
 
@@ -102,7 +102,7 @@ def text_grid(data: bytes, name: str, is_known: IsKnown) -> Grid:
         return max(((_count_known_names(row, is_known), len(row)) for row in rows), default=(0, 0))
 
     if not data or data.isspace():
-        raise refusal(name, "The file is empty.", "Save or copy it again, or remove it.")
+        raise file_error(name, "The file is empty.", "Save or copy it again, or remove it.")
     separator = max(SEPARATORS, key=separator_score)
     return _split_at_header(split_rows(data, separator), separator, name, is_known)
 
@@ -145,10 +145,10 @@ def _workbook_grid(path: Path, name: str, is_known: IsKnown, wanted: SheetChoice
             if title.strip().casefold() == wanted.title.strip().casefold():
                 return _split_at_header(rows, None, name, is_known)
         message = f'There is no worksheet "{wanted.title}" among {_quoted(worksheets)}.'
-        raise refusal(name, message, f"Correct {setting}.")
+        raise file_error(name, message, f"Correct {setting}.")
     scores = {title: _find_header(rows, is_known)[0] for title, rows in worksheets.items()}
     if not scores:
-        raise refusal(name, "The workbook has no visible worksheet.", "Unhide the table.")
+        raise file_error(name, "The workbook has no visible worksheet.", "Unhide the table.")
     best = max(scores.values())
     grids = {
         title: _split_at_header(worksheets[title], None, name, is_known)
@@ -164,7 +164,7 @@ def _workbook_grid(path: Path, name: str, is_known: IsKnown, wanted: SheetChoice
         title = wanted.sheet if wanted else path.stem
         remedy = f'Put all the rows on one worksheet, and name it "{title}".'
         remedy += f" Or give the right one as {setting}." * bool(wanted)
-        raise refusal(name, f"Worksheets {_quoted(filled)} could each be the table.", remedy)
+        raise file_error(name, f"Worksheets {_quoted(filled)} could each be the table.", remedy)
     unread = warning(
         f'Only worksheet "{named[0]}" was read, of {_quoted(filled)}, which have like columns.',
         "Move any rows that belong in the study to it.",

@@ -18,7 +18,7 @@ from pydantic_core import ErrorDetails
 
 from pipeline.ingest.sheets.find_sheets import list_folder
 from pipeline.ingest.sheets.layout_settings import check_layouts
-from pipeline.ingest.text_files import read_text, refusal
+from pipeline.ingest.text_files import file_error, read_text
 from pipeline.ingest.values import parse_tags
 from pipeline.wording import listed, quote_value, suggestion
 from schemas.problems import InputError, Problem, note, raise_errors
@@ -84,7 +84,7 @@ def inspect_settings(raw: Path) -> tuple[Settings, tuple[Problem, ...]]:
     """
     text = read_text(_find_file(raw), FILE)
     if len(text.data) > _MAX_BYTES:
-        raise refusal(FILE, "It is larger than 1 MB.", "Check that this is the right file.")
+        raise file_error(FILE, "It is larger than 1 MB.", "Check that this is the right file.")
     source = unicodedata.normalize("NFC", text.data.decode())
     typed, problems = parse_toml(source, FILE)
     if typed is None:
@@ -112,7 +112,7 @@ def _find_file(raw: Path) -> Path:
     if not raw.is_dir():
         is_file = raw.exists()
         message = "This is a file, not a study's folder." if is_file else "There is no such folder."
-        raise refusal(folder, message, f"Give the folder that holds {FILE}.")
+        raise file_error(folder, message, f"Give the folder that holds {FILE}.")
     names = {path.name.lower(): path for path in list_folder(raw)}
     if FILE in names:
         return names[FILE]
@@ -122,7 +122,7 @@ def _find_file(raw: Path) -> Path:
         remedy = f"Did you mean {folder}/raw?"
     else:
         remedy = "Give a study's folder, or start one with `fishfate init`."
-    raise refusal(folder, f"There is no {FILE} here.", remedy)
+    raise file_error(folder, f"There is no {FILE} here.", remedy)
 
 
 def _check_format_version(version: object, lines: dict[Key, int]) -> None:

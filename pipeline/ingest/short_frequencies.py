@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from pipeline.ingest.values import SHORT_FORMS, format_tag, parse_tags
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, format_tag, parse_tags
 from pipeline.wording import listed
 from schemas.problems import Problem, note, warning
 from schemas.study import Study
@@ -112,8 +112,8 @@ def _find_candidates(
         all_logged.filter(drift.abs() <= allowed).select(khz - drift, "code").sort("frequency_khz")
     )
     return (
-        {full % SHORT_FORMS: format_tag(full, None) for full, _ in rows.iter_rows()},
-        {full % SHORT_FORMS for full, code in rows.iter_rows() if code in codes},
+        {full % SHORT_KHZ_LIMIT: format_tag(full, None) for full, _ in rows.iter_rows()},
+        {full % SHORT_KHZ_LIMIT for full, code in rows.iter_rows() if code in codes},
     )
 
 

@@ -147,7 +147,7 @@ def _check_sheets(
     return sheets
 
 
-def cut_study(study: Study, day: date) -> Study:
+def study_as_of(study: Study, day: date) -> Study:
     """Return the study as it stood at the end of a local day.
 
     Rows dated later are left out. Undated rows, such as overrides, are kept unless their fish had

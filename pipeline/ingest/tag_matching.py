@@ -11,8 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.copies import find_shifted_copies
-from pipeline.ingest.receivers.fields import MOST, khz_apart
-from pipeline.ingest.values import SHORT_FORMS, parse_tags
+from pipeline.ingest.receivers.fields import INT32_MAX, khz_apart
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_tags
 from schemas.settings.tag_settings import TagSettings
 from schemas.study import Study
 from schemas.tables.record_tables import IS_NOISE
@@ -201,7 +201,7 @@ def _add_pulse_tags(
 
 def _code_lookup(coded: pl.DataFrame, logged: NDArray[np.intp], tolerance: int) -> pl.DataFrame:
     """List the `transmitter` for each logged `frequency_khz` and each `code` within tolerance."""
-    last_digits = pl.col("frequency_khz") % SHORT_FORMS
+    last_digits = pl.col("frequency_khz") % SHORT_KHZ_LIMIT
     tag = ["frequency_khz", "code"]
     return (
         pl.DataFrame({"frequency_khz": logged.astype(np.int32)})
@@ -223,8 +223,8 @@ def _look_up(records: pl.DataFrame, lookup: pl.DataFrame) -> NDArray[np.intp]:
     grid = np.zeros((rows.max() + 1) * width, np.intp)
     rows *= width
     grid[rows[frequency] + columns[code]] = lookup["transmitter"].to_numpy()
-    cell = rows.take(records["frequency_khz"].fill_null(MOST).to_numpy(), mode="clip")
-    cell += columns.take(records["code"].fill_null(MOST).to_numpy(), mode="clip")
+    cell = rows.take(records["frequency_khz"].fill_null(INT32_MAX).to_numpy(), mode="clip")
+    cell += columns.take(records["code"].fill_null(INT32_MAX).to_numpy(), mode="clip")
     return grid.take(cell, mode="clip")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from pipeline.ingest.settings import FILE
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS, SheetDefinition
 from pipeline.ingest.sheets.shared_columns import Column
-from pipeline.ingest.text_files import refusal
+from pipeline.ingest.text_files import file_error
 from schemas.settings.study_settings import STUDY_FORMAT
 
 _SETTINGS = f"""\
@@ -64,7 +64,7 @@ def write_blank_study(folder: Path) -> None:
     try:
         if (folder / FILE).exists() or (raw.is_dir() and any(raw.iterdir())):
             message = "It already holds a study or other files, which were left as they are."
-            raise refusal(folder.as_posix(), message, "Give a new folder.")
+            raise file_error(folder.as_posix(), message, "Give a new folder.")
         for name in ("towers", "surveys"):
             (raw / name).mkdir(parents=True)
         for name, text in files.items():
@@ -72,7 +72,7 @@ def write_blank_study(folder: Path) -> None:
                 stream.write(text)
     except OSError as error:
         message = f"The study cannot be written here ({error.strerror})."
-        raise refusal(folder.as_posix(), message, "Give another folder.") from error
+        raise file_error(folder.as_posix(), message, "Give another folder.") from error
 
 
 def _is_required(column: Column, definition: SheetDefinition) -> bool:

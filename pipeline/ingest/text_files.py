@@ -94,7 +94,7 @@ def read_text(
     data = _read_bytes(path, name)
     for start, kind in _BINARY_SIGNATURES.items():
         if data.startswith(start):
-            raise refusal(name, f"This is {kind}, not text.", "Save it as CSV or as .xlsx.")
+            raise file_error(name, f"This is {kind}, not text.", "Save it as CSV or as .xlsx.")
     data, problems = to_utf8(data, name, encoding)
     if b"\r" in data and _has_lone_return(data):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -107,7 +107,7 @@ def first_bytes(path: Path, name: str) -> bytes:
     """Check that a file is readable and not too large, and return the bytes that show its type."""
     try:
         if path.exists() and not path.is_file():
-            raise refusal(name, "This is not a file.", "Rename or remove it.")
+            raise file_error(name, "This is not a file.", "Rename or remove it.")
         check_size(path.stat().st_size, name)
         with path.open("rb") as stream:
             return stream.read(8)
@@ -118,10 +118,12 @@ def first_bytes(path: Path, name: str) -> bytes:
 def check_size(size: int, name: str) -> None:
     """Raise InputError if a file's size, packed or unpacked, is over the limit."""
     if size > MAX_FILE_BYTES:
-        raise refusal(name, "It holds more than the limit of 2 GB.", "Split it into smaller files.")
+        raise file_error(
+            name, "It holds more than the limit of 2 GB.", "Split it into smaller files."
+        )
 
 
-def refusal(name: str, message: str, remedy: str) -> InputError:
+def file_error(name: str, message: str, remedy: str) -> InputError:
     """Build the error for a file that cannot be read at all."""
     return InputError(Problem(message, remedy, name))
 
@@ -142,7 +144,7 @@ def _read_bytes(path: Path, name: str) -> bytes:
             stream.seek(0)
             return bytes(stream.read())
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise refusal(name, "The gzip file is damaged or cut off.", "Copy it again.") from error
+        raise file_error(name, "The gzip file is damaged or cut off.", "Copy it again.") from error
     except OSError as error:
         raise _open_error(name, error) from error
 
@@ -155,7 +157,7 @@ def _check_gzip_size(path: Path, name: str) -> None:
         stated = int.from_bytes(stream.read(4), "little")
     if MAX_FILE_BYTES < stated <= packed * _MAX_GZIP_RATIO:
         message = "It unpacks to more than the limit of 2 GB, or is cut off."
-        raise refusal(name, message, "Split it into smaller files, or copy it again.")
+        raise file_error(name, message, "Split it into smaller files, or copy it again.")
 
 
 def _within_limits(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -192,7 +194,7 @@ def _has_lone_return(data: bytes) -> bool:
 
 
 def _open_error(name: str, error: OSError) -> InputError:
-    return refusal(
+    return file_error(
         name,
         f"It cannot be opened ({error.strerror or error}).",
         "Check that it is there, and close any program that holds it.",

@@ -16,7 +16,7 @@ import polars as pl
 DecimalMark = Literal[".", ","]
 CoordinateAxis = Literal["latitude", "longitude"]
 
-SHORT_FORMS = 10_000
+SHORT_KHZ_LIMIT = 10_000
 """A frequency below this is the last four digits of its kilohertz, or a channel number."""
 
 _MIN_KHZ, _MAX_KHZ = 20_000, 999_999
@@ -81,7 +81,7 @@ def parse_frequency(text: str) -> int | None:
     elif number >= _MIN_KHZ * 1000:
         number /= 1000
     khz = round(number)
-    if khz < SHORT_FORMS:
+    if khz < SHORT_KHZ_LIMIT:
         return khz if abs(number - khz) < 1e-6 else None
     # Tags come in steps of 0.5 kHz at the finest, so further digits are probably a code.
     is_on_a_step = abs(number * 2 - round(number * 2)) < 0.04
@@ -115,7 +115,9 @@ def format_tag(frequency_khz: int, code: int | None) -> str:
     >>> format_tag(150320, 12), format_tag(5, 240), format_tag(164053, None)
     ('150.320-12', '5-240', '164.053')
     """
-    frequency = str(frequency_khz) if frequency_khz < SHORT_FORMS else f"{frequency_khz / 1000:.3f}"
+    frequency = (
+        str(frequency_khz) if frequency_khz < SHORT_KHZ_LIMIT else f"{frequency_khz / 1000:.3f}"
+    )
     return frequency if code is None else f"{frequency}-{code}"
 
 

@@ -99,7 +99,8 @@ def _check_weeks_covered(
     share = float(untagged_weeks["strength"].sum()) / float(strength["strength"].sum())
     message = (
         f"The weighted spawning distribution leaves out {counted(untagged_weeks.height, 'week')} "
-        f"({listed(untagged_weeks['week'])}) with {share:.0%} of the run but no radio-tagged spawner."
+        f"({listed(untagged_weeks['week'])}) with {share:.0%} of the run "
+        "but no radio-tagged spawner."
     )
     return strength, [warning(message, "Merge weeks with [movement] week_starts.")]
 

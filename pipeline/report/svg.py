@@ -67,7 +67,8 @@ def tag(name: str, /, *children: str, **attributes: Attribute) -> Markup:
     '<text x="1.23" text-anchor="end">a&lt;b</text>'
     """
     given = "".join(
-        f' {key.replace("_", "-")}="{_escape(value) if isinstance(value, str) else round(value, 2)}"'
+        f" {key.replace('_', '-')}="
+        f'"{_escape(value) if isinstance(value, str) else round(value, 2)}"'
         for key, value in attributes.items()
         if value is not None
     )

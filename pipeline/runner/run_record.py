@@ -17,7 +17,7 @@ from pipeline.runner.workspace import StudyListing
 from pipeline.store.files import UNOPENED, code_hash
 from pipeline.store.results_folder import STORE_FORMAT
 from schemas.problems import Problem
-from schemas.run import Changes, FateChange, Headline, Outcome, RunRecord, StationHealth
+from schemas.run import Changes, EstimateFigures, FateChange, Outcome, RunRecord, StationHealth
 from schemas.stages import Fates, Health
 from schemas.tables.field_tables import FATES
 from schemas.tables.history_tables import EstimateHistory
@@ -46,7 +46,8 @@ def record_run(
         started_at=job.started_at.astimezone(settings.zone),
         as_of=job.as_of,
         **downloads.select(pl.col(counts).sum()).row(0, named=True),
-        estimate=estimate and Headline(**estimate.model_dump(include=set(Headline.model_fields))),
+        estimate=estimate
+        and EstimateFigures(**estimate.model_dump(include=set(EstimateFigures.model_fields))),
         unreadable_files=tuple(season.unreadable_files),
         warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(str(problem) for problem in problems if problem.severity == "note"),

@@ -19,7 +19,7 @@ from pipeline.fates.assign import assign_fates
 from pipeline.health.assess import assess_health
 from pipeline.ingest.receivers.mortality_codes import report_shared_codes
 from pipeline.ingest.short_frequencies import has_three_digit_frequencies, match_short_frequencies
-from pipeline.ingest.study_folder import cut_study, load_study
+from pipeline.ingest.study_folder import load_study, study_as_of
 from pipeline.localtime import end_of_day
 from pipeline.movement.describe import describe_movement
 from pipeline.river.build_river import place_study
@@ -252,4 +252,4 @@ def run_in_memory(raw: Path, as_of: date | None = None) -> Season:
 def read_sheets(raw: Path, as_of: date | None) -> Study:
     """Read the settings and sheets, leaving out what happened after `as_of` if it is given."""
     study = load_study(raw)
-    return study if as_of is None else cut_study(study, as_of)
+    return study if as_of is None else study_as_of(study, as_of)

@@ -22,9 +22,9 @@ from pipeline.ingest.short_frequencies import (
 )
 from pipeline.ingest.tag_matching import TagMatcher
 from pipeline.localtime import end_of_day
-from pipeline.store.deduplicate import FileAccounts, Merged, merge_files, read_file
+from pipeline.store.deduplicate import FileAccounts, MergedSite, merge_files, read_file
 from pipeline.store.serialize import load_field
-from pipeline.store.uncleared import count_once
+from pipeline.store.uncleared import deduplicate_surveys
 from pipeline.tracks.reduce_site import SiteTracks, reduce_folder
 from schemas.site import Site
 from schemas.study import Study
@@ -121,7 +121,7 @@ def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
     return [summaries[site] for site in sorted(summaries)]
 
 
-def _read_records(raw: Path, study: Study) -> Iterator[tuple[Site, Merged]]:
+def _read_records(raw: Path, study: Study) -> Iterator[tuple[Site, MergedSite]]:
     """Yield each site with its records, read from the downloads and with duplicates removed."""
     downloads = list_downloads(raw)[0]
     for group in group_sites(downloads):
@@ -131,4 +131,4 @@ def _read_records(raw: Path, study: Study) -> Iterator[tuple[Site, Merged]]:
             names = [path.relative_to(raw).as_posix() for path in downloads[site]]
             files = (read_file(raw / name, name, "", options[site]) for name in names)
             merged[site] = merge_files(site, files)
-        yield from count_once(merged, options).items()
+        yield from deduplicate_surveys(merged, options).items()

@@ -116,8 +116,8 @@ def matcher_of(job: Job) -> TagMatcher:
 
 def save_site_paths(job: Job, site: Site, stored: StoredSite, summary: Path) -> None:
     """Save where a site's records and summary are, once the site has been ingested."""
-    relative = (path.relative_to(job.out).as_posix() for path in (stored.path, summary))
-    save_dataclass(_site_paths_file(job, site), SitePaths(*relative, key=stored.key))
+    records, reduced = (path.relative_to(job.out).as_posix() for path in (stored.path, summary))
+    save_dataclass(_site_paths_file(job, site), SitePaths(records, reduced, stored.key))
 
 
 def site_paths_of(job: Job) -> dict[Site, SitePaths]:

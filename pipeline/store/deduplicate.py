@@ -38,7 +38,7 @@ class FileAccounts:
 
 
 @dataclass(frozen=True)
-class Merged:
+class MergedSite:
     """One site's records after merging its files.
 
     The duplicates are kept because they are needed again if the file with the originals is removed.
@@ -64,7 +64,7 @@ def read_file(path: Path, name: str, sha256: str, options: ReadOptions) -> Downl
     return replace(download, sha256=sha256)
 
 
-def merge_files(site: Site, files: Iterable[Download]) -> Merged:
+def merge_files(site: Site, files: Iterable[Download]) -> MergedSite:
     """Merge a site's downloads and remove duplicate records.
 
     Parameters
@@ -76,7 +76,7 @@ def merge_files(site: Site, files: Iterable[Download]) -> Merged:
 
     Returns
     -------
-    Merged
+    MergedSite
         The distinct records, the duplicates and the counts for each file. A record that is in
         several files is credited to the first of them by name.
     """
@@ -94,7 +94,7 @@ def merge_files(site: Site, files: Iterable[Download]) -> Merged:
         row["stored"] -= row["duplicates"]
     with_site = distinct.with_columns(site=pl.lit(site.name, pl.Categorical))
     accounts = FileAccounts(Downloads.from_rows(rows), rejects, problems)
-    return Merged(Detections.conform(with_site), duplicates, accounts)
+    return MergedSite(Detections.conform(with_site), duplicates, accounts)
 
 
 def split_files(

@@ -15,7 +15,7 @@ from pipeline.ingest.receivers.read_download import Download
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.store.deduplicate import (
     FileAccounts,
-    Merged,
+    MergedSite,
     merge_files,
     read_file,
     split_files,
@@ -23,7 +23,7 @@ from pipeline.store.deduplicate import (
 from pipeline.store.files import UNOPENED, fingerprint, hash_inputs, replacing
 from pipeline.store.results_folder import STORE_FORMAT, Store
 from pipeline.store.serialize import load_dataclass, save_dataclass
-from pipeline.store.uncleared import count_once
+from pipeline.store.uncleared import deduplicate_surveys
 from schemas.problems import InputError, Problem
 from schemas.site import Site
 from schemas.tables.record_tables import Detections
@@ -106,7 +106,7 @@ def update_sites(
         s: dict(m.accounts.downloads.select("file", "sha256").rows()) for s, m in merged.items()
     }
     keys = _keys(options_key, read)
-    return {s: _save(store, s, keys[s], m) for s, m in count_once(merged, options).items()}
+    return {s: _save(store, s, keys[s], m) for s, m in deduplicate_surveys(merged, options).items()}
 
 
 def _keys(options_key: dict[Site, str], hashes: dict[Site, dict[str, str]]) -> dict[Site, str]:
@@ -125,7 +125,7 @@ def _load_if_current(store: Store, site: Site, key: str) -> StoredSite | None:
     return None
 
 
-def _save(store: Store, site: Site, key: str, merged: Merged) -> StoredSite:
+def _save(store: Store, site: Site, key: str, merged: MergedSite) -> StoredSite:
     """Write a site's records, duplicates and file accounts to the cache."""
     cache = store.cache(site)
     pending = cache / f"{key}.parquet"

@@ -7,7 +7,7 @@ from datetime import timedelta
 import polars as pl
 
 from pipeline.ingest.receivers.read_options import ReadOptions
-from pipeline.store.deduplicate import Merged
+from pipeline.store.deduplicate import MergedSite
 from pipeline.wording import counted, listed
 from schemas.problems import Problem, note, warning
 from schemas.site import Site
@@ -17,9 +17,9 @@ _POSITION = ["latitude", "longitude"]
 _ROUNDING_DEGREES = 0.001  # A log that was saved again in Excel can lose decimals.
 
 
-def count_once(
-    surveys: Mapping[Site, Merged], options: Mapping[Site, ReadOptions]
-) -> dict[Site, Merged]:
+def deduplicate_surveys(
+    surveys: Mapping[Site, MergedSite], options: Mapping[Site, ReadOptions]
+) -> dict[Site, MergedSite]:
     """Keep each record in the earliest survey that has it, and mark the others as duplicates.
 
     Surveys are ordered by the time of their last record, not by name.
@@ -69,7 +69,7 @@ def _find_repeats(records: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _move_to_duplicates(merged: Merged, repeats: pl.DataFrame, site: Site) -> Merged:
+def _move_to_duplicates(merged: MergedSite, repeats: pl.DataFrame, site: Site) -> MergedSite:
     """Move the repeated records to the site's duplicates, and update its file counts."""
     moved = merged.detections[repeats["row"]]
     kept = merged.detections.filter(~pl.int_range(pl.len()).is_in(repeats["row"].implode()))
@@ -79,7 +79,7 @@ def _move_to_duplicates(merged: Merged, repeats: pl.DataFrame, site: Site) -> Me
         pl.col("duplicates") + number, pl.col("stored") - number
     )
     notes = tuple(_report(site, repeats, has_own_records=not kept.is_empty()))
-    return Merged(
+    return MergedSite(
         kept,
         pl.concat([merged.duplicates, moved.select(merged.duplicates.columns)]),
         replace(merged.accounts, downloads=downloads, folder_problems=notes),

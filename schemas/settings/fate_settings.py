@@ -97,7 +97,7 @@ class FateSettings(Section):
     )
 
     @property
-    def in_force(self) -> tuple[Rule, ...]:
+    def active_rules(self) -> tuple[Rule, ...]:
         """The rules to try in order: the preset's or the study's own, with `adjust` applied."""
         rules = preset_rules(self.preset) if self.preset else self.rules
         return tuple(
@@ -152,7 +152,7 @@ class FateSettings(Section):
                     f'Adjusting "{title}" cannot change its `when` or `name`. '
                     "Copy the preset's rules into [[fates.rules]] for that."
                 )
-        self.in_force  # noqa: B018 - building the adjusted rules validates them
+        self.active_rules  # noqa: B018 - building the adjusted rules validates them
         return self
 
 

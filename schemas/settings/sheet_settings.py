@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from schemas.settings.section import Section
 
-Stated = bool | int | float | str | datetime | date | time
+CellValue = bool | int | float | str | datetime | date | time
 """A cell's value, given in study.toml."""
 
 
@@ -21,10 +21,10 @@ class SheetLayout(Section):
     columns: dict[str, str] = Field(
         {}, description='The heading of each column, such as `{ fish_id = "Unique" }`.'
     )
-    values: dict[str, dict[str, Stated]] = Field(
+    values: dict[str, dict[str, CellValue]] = Field(
         {}, description='What the codes in a column mean, such as `{ sex = { 1 = "M", 2 = "F" } }`.'
     )
-    defaults: dict[str, Stated] = Field(
+    defaults: dict[str, CellValue] = Field(
         {}, description="The value for a column's empty cells, or for every row if it is absent."
     )
     ignore: tuple[str, ...] = Field(

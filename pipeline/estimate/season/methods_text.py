@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from pipeline.estimate.formulas import find_estimator
-from pipeline.estimate.season.worksheet import Step
+from pipeline.estimate.season.worksheet import WorksheetStep
 from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
 from schemas.stages import Estimation
@@ -58,13 +58,13 @@ def _marks(study: Study, estimate: Estimate, steps: Mapping[str, float]) -> Iter
     yield f"Fates were assigned by {rules}{decided}."
     if study.settings.estimate.marks == "all":
         yield "No mark was censored from the estimate."
-    if Step.UNUSED_EXTERNAL_MARKS in steps:
+    if WorksheetStep.UNUSED_EXTERNAL_MARKS in steps:
         yield "Fish with only an external mark were treated as unmarked."
-    if censored := steps.get(Step.CENSORED):
+    if censored := steps.get(WorksheetStep.CENSORED):
         scaled = ", and the external marks were scaled by the radio-tagged share that stayed"
         yield (
             f"{counted(round(-censored), 'fish was', 'fish were')} censored"
-            f"{scaled * (Step.SCALED_EXTERNAL_MARKS in steps)}, leaving "
+            f"{scaled * (WorksheetStep.SCALED_EXTERNAL_MARKS in steps)}, leaving "
             f"{estimate.marked or 0:,.0f} marks."
         )
 
@@ -76,9 +76,9 @@ def _second_event(
         f"At {listed(sites['site'], most=10)}, {estimate.examined or 0:,.0f} fish were examined "
         f"and {estimate.recaptured or 0:,.0f} were recaptures."
     )
-    if Step.EXPANDED_COUNTS in steps:
+    if WorksheetStep.EXPANDED_COUNTS in steps:
         yield "Partial counts were expanded to whole days, and their variance is in the interval."
-    if Step.MISSED_DAYS in steps:
+    if WorksheetStep.MISSED_DAYS in steps:
         yield "Missed days were interpolated, and are in both the fish examined and the recaptures."
     else:
         yield "Days without a count are in neither figure."
@@ -88,9 +88,9 @@ def _second_event(
             "External recaptures were corrected by the share of passing radio tags that the crews "
             f"saw{' while they were recording marks' * ignored}."
         )
-    if Step.REPEAT_CAPTURES in steps:
+    if WorksheetStep.REPEAT_CAPTURES in steps:
         yield "The catch was cut to first-time captures by the marked fish's share of them."
-    if Step.ADJUSTED_ENDS in steps:
+    if WorksheetStep.ADJUSTED_ENDS in steps:
         yield "Both ends of the season were adjusted for the recaptures' travel times."
 
 

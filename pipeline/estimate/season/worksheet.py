@@ -12,7 +12,7 @@ from schemas.study import Study
 from schemas.tables.estimate_tables import RecaptureSites, Strata, Worksheet
 
 
-class Step(StrEnum):
+class WorksheetStep(StrEnum):
     """The kinds of step in the worksheet. Code uses these keys; only readers see the labels."""
 
     RELEASED = auto()
@@ -28,7 +28,7 @@ class Step(StrEnum):
     RECAPTURED = auto()
 
 
-Steps = Iterator[tuple[Step, str, float]]
+Steps = Iterator[tuple[WorksheetStep, str, float]]
 """Each step's kind, its label, and the fish that it adds (or removes, if negative)."""
 
 _NEGLIGIBLE_FISH = 1e-6
@@ -52,7 +52,8 @@ def tabulate_worksheet(
 ) -> tuple[pl.DataFrame, dict[str, float]]:
     """List the steps that lead to M, C, R and N.
 
-    Return the table, and the total fish for each kind of `Step` in it. Steps that change nothing
+    Return the table, and the total fish for each kind of `WorksheetStep` in it.
+    Steps that change nothing
     are left out of both.
     """
     parts = {
@@ -78,57 +79,65 @@ def tabulate_worksheet(
 def _marked(study: Study, experiment: Experiment, estimate: Estimate) -> Steps:
     marks = experiment.marks
     radio = marks.filter("is_radio")
-    yield Step.RELEASED, "Released with a radio tag", radio.height
-    yield Step.RELEASED, "Released with only an external mark", study.tags.height - radio.height
+    yield WorksheetStep.RELEASED, "Released with a radio tag", radio.height
     yield (
-        Step.UNUSED_EXTERNAL_MARKS,
+        WorksheetStep.RELEASED,
+        "Released with only an external mark",
+        study.tags.height - radio.height,
+    )
+    yield (
+        WorksheetStep.UNUSED_EXTERNAL_MARKS,
         "External marks that this estimate does not use",
         marks.height - study.tags.height,
     )
     censored = marks.filter(~pl.col("is_valid"))["fate"].fill_null("by override")
     for fate, fish in censored.value_counts().sort("fate").iter_rows():
-        yield Step.CENSORED, f"Censored: {fate.replace('_', ' ')}", -fish
+        yield WorksheetStep.CENSORED, f"Censored: {fate.replace('_', ' ')}", -fish
     yield (
-        Step.SCALED_EXTERNAL_MARKS,
+        WorksheetStep.SCALED_EXTERNAL_MARKS,
         f"External marks taken to have left, as {radio['is_valid'].sum():,} of {radio.height:,} "
         "radio tags stayed",
         experiment.marked - float(marks["is_valid"].sum()),
     )
-    yield Step.ADJUSTED_ENDS, _ENDS, (estimate.marked or 0) - experiment.marked
+    yield WorksheetStep.ADJUSTED_ENDS, _ENDS, (estimate.marked or 0) - experiment.marked
 
 
 def _examined(counts: Counted, experiment: Experiment, estimate: Estimate) -> Steps:
     days, kept = counts.days, experiment.event.days
     seen = kept.filter(~pl.col("is_interpolated"))
     for site, fish in days.group_by("site").agg(pl.col("observed").sum()).sort("site").iter_rows():
-        yield Step.COUNTED, f"Counted at {site}", fish
+        yield WorksheetStep.COUNTED, f"Counted at {site}", fish
     observed = float(seen["observed"].sum())
     yield (
-        Step.EXCLUDED_COUNTS,
+        WorksheetStep.EXCLUDED_COUNTS,
         "Counted on days or at sites that are left out",
         observed - float(days["observed"].sum()),
     )
     yield (
-        Step.EXPANDED_COUNTS,
+        WorksheetStep.EXPANDED_COUNTS,
         "Added by expanding partial counts",
         float(seen["examined"].sum()) - observed,
     )
     yield (
-        Step.MISSED_DAYS,
+        WorksheetStep.MISSED_DAYS,
         "Added for missed days",
         float(kept.filter("is_interpolated")["examined"].sum()),
     )
     yield (
-        Step.REPEAT_CAPTURES,
+        WorksheetStep.REPEAT_CAPTURES,
         "Repeat captures",
         experiment.examined - float(kept["examined"].sum()),
     )
-    yield Step.ADJUSTED_ENDS, _ENDS, (estimate.examined or 0) - experiment.examined
+    yield WorksheetStep.ADJUSTED_ENDS, _ENDS, (estimate.examined or 0) - experiment.examined
 
 
 def _recaptured(experiment: Experiment) -> Steps:
     for label, is_kind in _KINDS.values():
-        yield Step.RECAPTURED, label, float(experiment.recaptures.filter(is_kind)["fish"].sum())
+        yield (
+            WorksheetStep.RECAPTURED,
+            label,
+            float(experiment.recaptures.filter(is_kind)["fish"].sum()),
+        )
 
 
 def tabulate_sites(experiment: Experiment) -> pl.DataFrame:

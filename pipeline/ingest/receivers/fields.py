@@ -14,10 +14,10 @@ import polars as pl
 from numpy.typing import NDArray
 from pyproj import Transformer
 
-from pipeline.ingest.values import SHORT_FORMS, parse_coordinates, parse_numbers
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_coordinates, parse_numbers
 from schemas.problems import Problem
 
-MOST = 2**31 - 1
+INT32_MAX = 2**31 - 1
 
 _NULL_WORDS = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
 _MAX_QUOTED_CHARS = 30
@@ -88,7 +88,7 @@ class Fields:
         self,
         role: str,
         lowest: int = 0,
-        highest: int = MOST,
+        highest: int = INT32_MAX,
         words: Mapping[str, int] | None = None,
     ) -> pl.Series:
         """Return a column as integers. `words` gives the value of any words that are allowed."""
@@ -155,8 +155,8 @@ def expand_short_frequencies(
     >>> expand_short_frequencies(pl.Series([123, 9963, 7]), [150123, 149963], 0).to_list()
     [150123, 149963, 7]
     """
-    khz = logged.fill_null(SHORT_FORMS).to_numpy() if logged.has_nulls() else logged.to_numpy()
-    if not known or khz.min(initial=SHORT_FORMS) >= SHORT_FORMS:
+    khz = logged.fill_null(SHORT_KHZ_LIMIT).to_numpy() if logged.has_nulls() else logged.to_numpy()
+    if not known or khz.min(initial=SHORT_KHZ_LIMIT) >= SHORT_KHZ_LIMIT:
         return logged
     added = _short_frequency_offsets(tuple(known), tolerance_khz).take(khz, mode="clip")
     return logged + pl.Series(added)
@@ -165,8 +165,12 @@ def expand_short_frequencies(
 def khz_apart(logged: pl.Expr, tagged: pl.Expr) -> pl.Expr:
     """Return the difference between two frequencies, either of which may be in short form."""
     apart = (logged - tagged).abs()
-    wrapped = pl.min_horizontal(apart % SHORT_FORMS, SHORT_FORMS - apart % SHORT_FORMS)
-    return pl.when((logged < SHORT_FORMS) != (tagged < SHORT_FORMS)).then(wrapped).otherwise(apart)
+    wrapped = pl.min_horizontal(apart % SHORT_KHZ_LIMIT, SHORT_KHZ_LIMIT - apart % SHORT_KHZ_LIMIT)
+    return (
+        pl.when((logged < SHORT_KHZ_LIMIT) != (tagged < SHORT_KHZ_LIMIT))
+        .then(wrapped)
+        .otherwise(apart)
+    )
 
 
 def _parse_decimals(cells: pl.Series) -> pl.Series:
@@ -215,11 +219,13 @@ def _short_frequency_offsets(known: tuple[int, ...], tolerance_khz: int) -> NDAr
     """
     fits: dict[int, set[tuple[int, int]]] = {}
     for frequency in known:
-        for drift in range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT_FORMS else [0]:
-            fits.setdefault((frequency + drift) % SHORT_FORMS, set()).add(
+        for drift in (
+            range(-tolerance_khz, tolerance_khz + 1) if frequency >= SHORT_KHZ_LIMIT else [0]
+        ):
+            fits.setdefault((frequency + drift) % SHORT_KHZ_LIMIT, set()).add(
                 (abs(drift), frequency + drift)
             )
-    offsets = np.zeros(SHORT_FORMS + 1, np.int32)
+    offsets = np.zeros(SHORT_KHZ_LIMIT + 1, np.int32)
     for short, found in fits.items():
         smallest, full = min(found)
         if sum(drift == smallest for drift, _ in found) == 1:

@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.ingest.receivers.read_download import read_download
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.ingest.receivers.records import with_all_columns
-from pipeline.ingest.values import SHORT_FORMS
+from pipeline.ingest.values import SHORT_KHZ_LIMIT
 from pipeline.wording import counted
 from schemas.problems import Problem, warning
 from schemas.settings.study_settings import DateOrder
@@ -85,8 +85,8 @@ def _frequency() -> pl.Expr:
     """
     khz = pl.col("frequency_khz")
     full = pl.format("{}.{}", khz // 1000, (khz % 1000).cast(pl.String).str.zfill(3))
-    short = khz.cast(pl.String).str.zfill((khz >= SHORT_FORMS).any().cast(pl.UInt32) * 4)
-    return pl.when(khz >= SHORT_FORMS).then(full).otherwise(short).alias("frequency")
+    short = khz.cast(pl.String).str.zfill((khz >= SHORT_KHZ_LIMIT).any().cast(pl.UInt32) * 4)
+    return pl.when(khz >= SHORT_KHZ_LIMIT).then(full).otherwise(short).alias("frequency")
 
 
 def _as_text(name: str) -> pl.Expr:

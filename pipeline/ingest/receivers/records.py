@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.ingest.receivers.fields import (
-    MOST,
+    INT32_MAX,
     Fields,
     expand_short_frequencies,
     is_within,
@@ -13,7 +13,7 @@ from pipeline.ingest.receivers.layouts import Block, Layout
 from pipeline.ingest.receivers.mortality_codes import split_mortality_codes
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.ingest.receivers.times import read_times
-from pipeline.ingest.values import SHORT_FORMS, parse_frequencies
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_frequencies
 from schemas.tables.record_tables import Records
 
 LOGGED_SCHEMA = pl.Schema(
@@ -25,7 +25,7 @@ _MAX_KHZ = 999_999
 _MEASURES = {
     "signal": ("signal", -1e6),
     "pulse_rate": ("pulse_rate_ppm", 0),
-    "gps_age": ("gps_age_s", -MOST),
+    "gps_age": ("gps_age_s", -INT32_MAX),
 }
 _ALL_ANTENNAS = dict.fromkeys(("all", "a0", "ah0", "master"), 0)
 _YES = ("y", "yes", "true", "m", "mort")
@@ -79,7 +79,7 @@ def _read_tags(fields: Fields, layout: Layout, options: ReadOptions) -> list[pl.
 def _read_frequencies(fields: Fields, layout: Layout, options: ReadOptions) -> pl.Series:
     """Read the frequencies in kilohertz, and expand short ones where possible."""
     cells = fields.cells["frequency"]
-    khz = fields.number("frequency", 0, MOST, parse_frequencies)
+    khz = fields.number("frequency", 0, INT32_MAX, parse_frequencies)
     if not is_within(khz, 0, _MAX_KHZ):
         khz = parse_frequencies(khz.cast(pl.String))
         fields.reject_value("frequency", khz.is_null() & fields.text("frequency").is_not_null())
@@ -101,11 +101,14 @@ def _with_whole_megahertz(khz: pl.Series, cells: pl.Series, options: ReadOptions
     cells = cells.cast(pl.String)
     if cells.str.contains("[.,]").any():
         bands = {
-            value // 1000 + step for value in distinct if value >= SHORT_FORMS for step in (0, 1)
+            value // 1000 + step
+            for value in distinct
+            if value >= SHORT_KHZ_LIMIT
+            for step in (0, 1)
         }
     else:
         bands = {value // 1000 for value in options.frequencies if value % 1000 == 0}
-        bands -= {value % SHORT_FORMS for value in options.frequencies}
+        bands -= {value % SHORT_KHZ_LIMIT for value in options.frequencies}
     is_megahertz = khz.is_in(list(small & bands)) & ~cells.str.contains(r"^\s*0")
     return (khz * 1000).zip_with(is_megahertz.fill_null(False), khz)
 
@@ -136,7 +139,7 @@ def _mortality_counts(fields: Fields, count: pl.Series | None) -> pl.Series:
 def _read_measurements(fields: Fields) -> list[pl.Series]:
     """Read the signal, pulse rate, GPS age, antenna and receiver site."""
     measures = [
-        fields.number(role, lowest, MOST).alias(name)
+        fields.number(role, lowest, INT32_MAX).alias(name)
         for role, (name, lowest) in _MEASURES.items()
         if role in fields
     ]

@@ -10,7 +10,7 @@ from pipeline.ingest.excel import read_worksheets
 from pipeline.ingest.find_table import is_workbook
 from pipeline.ingest.receivers.formats import find_format
 from pipeline.ingest.receivers.layouts import ReceiverFormat, Source
-from pipeline.ingest.text_files import first_bytes, read_text, refusal
+from pipeline.ingest.text_files import file_error, first_bytes, read_text
 from pipeline.wording import listed
 from schemas.problems import InputError
 from schemas.settings.receiver_settings import ReceiverSettings
@@ -28,7 +28,7 @@ def open_source(path: Path, name: str, settings: ReceiverSettings) -> tuple[Sour
     text = read_text(path, name, allow_crlf=True)
     data = _unwrap_lines(text.data)
     if not data or data.isspace():
-        raise refusal(name, "The file is empty.", "Copy it again, or remove it.")
+        raise file_error(name, "The file is empty.", "Copy it again, or remove it.")
     ends_in_newline = data.endswith(b"\n") or first_bytes(path, name).startswith(b"\x1f\x8b")
     data = data if data.endswith(b"\n") else data + b"\n"
     if not (found := _recognise(name, data, settings)):
@@ -70,7 +70,7 @@ def _from_workbook(
         raise _unrecognised(name, b"".join(texts.values()))
     if len(sources) > 1:
         message = f"Worksheets {listed(sources)} each hold receiver records."
-        raise refusal(name, message, "Save each as a file of its own.")
+        raise file_error(name, message, "Save each as a file of its own.")
     return next(iter(sources.values()))
 
 
@@ -89,7 +89,7 @@ def _unrecognised(name: str, data: bytes) -> InputError:
     """Build the error for a file in no known format, quoting its first line."""
     start = data[:1000].decode(errors="ignore").strip().partition("\n")[0]
     shown = "".join(filter(str.isprintable, start.replace("\t", " ")))[:60]
-    return refusal(
+    return file_error(
         name,
         f'It has no known heading, and no header with a time and a frequency. It starts "{shown}".',
         "If it holds records, give it the header time,frequency,code or name its columns under "

@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.ingest.dates import parse_day, parse_times, possible_orders
-from pipeline.ingest.receivers.fields import MOST, Fields
+from pipeline.ingest.receivers.fields import INT32_MAX, Fields
 from pipeline.ingest.receivers.layouts import Layout
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.wording import day_name
@@ -256,7 +256,7 @@ def _select_times(parsed: pl.DataFrame) -> pl.DataFrame:
 
 def _part(fields: Fields, role: str) -> NDArray[np.int32]:
     """Read one part of the time, such as the hour, with -1 for an empty cell."""
-    values = fields.integer(role, -MOST)
+    values = fields.integer(role, -INT32_MAX)
     return (values.fill_null(-1) if values.has_nulls() else values).to_numpy()
 
 

@@ -9,7 +9,7 @@ from pipeline.ingest.sheets.column_types import clean_cell
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
 from pipeline.ingest.sheets.layout_settings import lines_to_paste
 from pipeline.ingest.sheets.sheet_problems import SheetProblems
-from pipeline.ingest.text_files import refusal
+from pipeline.ingest.text_files import file_error
 from pipeline.wording import suggestion
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.sheet_settings import SheetSettings
@@ -58,7 +58,7 @@ def list_folder(raw: Path) -> list[Path]:
         return sorted(path for path in raw.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
         message = f"The folder cannot be opened ({error.strerror})."
-        raise refusal(raw.as_posix(), message, "Check its name and who may read it.") from error
+        raise file_error(raw.as_posix(), message, "Check its name and who may read it.") from error
 
 
 def site_folders(raw: Path, parent_name: str) -> frozenset[str]:

@@ -11,7 +11,7 @@ from pipeline.ingest.sheets.heading_guesses import (
 )
 from pipeline.ingest.sheets.layout_settings import lines_to_paste
 from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems, Sheets, group_rows, valid_rows
-from pipeline.ingest.values import SHORT_FORMS, format_tag, parse_number, parse_tags
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, format_tag, parse_number, parse_tags
 from pipeline.wording import listed, quote_value
 from schemas.settings.sheet_settings import SheetSettings
 
@@ -61,9 +61,9 @@ def find_fish(sheets: Sheets, are_named_by_tag: bool, log: SheetProblems) -> Non
     for tag in sheets["tags"]:
         fish_by_tag.setdefault(tag[mark], []).append(tag)
         if tag["frequency_khz"] is not None:
-            fish_by_tag.setdefault((tag["frequency_khz"] % SHORT_FORMS, tag["code"]), []).append(
-                tag
-            )
+            fish_by_tag.setdefault(
+                (tag["frequency_khz"] % SHORT_KHZ_LIMIT, tag["code"]), []
+            ).append(tag)
     for sheet, date_column in _EVENT_DATE_COLUMNS.items():
         for row in valid_rows(sheets.get(sheet, [])):
             parts = (str(row[name]) for name in ("frequency", "code") if row[name] is not None)
@@ -86,8 +86,8 @@ def _fish_with_radio_tag(typed: str, fish_by_tag: dict[object, list[Row]]) -> li
     return [
         tag
         for khz, code in parse_tags([typed] if typed else [])
-        for tag in fish_by_tag.get((khz % SHORT_FORMS, code), [])
-        if khz == tag["frequency_khz"] or min(khz, tag["frequency_khz"]) < SHORT_FORMS
+        for tag in fish_by_tag.get((khz % SHORT_KHZ_LIMIT, code), [])
+        if khz == tag["frequency_khz"] or min(khz, tag["frequency_khz"]) < SHORT_KHZ_LIMIT
     ]
 
 

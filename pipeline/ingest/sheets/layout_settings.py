@@ -16,7 +16,7 @@ from pipeline.ingest.sheets.column_types import DateOrTime, UnreadableError, cle
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS, SheetDefinition
 from pipeline.ingest.sheets.shared_columns import Column
 from pipeline.wording import listed, quote_value, suggestion
-from schemas.settings.sheet_settings import SheetLayout, SheetSettings, Stated
+from schemas.settings.sheet_settings import CellValue, SheetLayout, SheetSettings
 
 LayoutProblem = tuple[tuple[str, ...], str, str]
 """The invalid key in study.toml, a message and a remedy."""
@@ -59,7 +59,7 @@ def _suggest_column(name: str, given: object, definition: SheetDefinition) -> st
     return suggestion(name, names) or f"Its columns are {listed(names, most=len(names))}."
 
 
-def parse_setting_value(column: Column, value: Stated) -> object:
+def parse_setting_value(column: Column, value: CellValue) -> object:
     """Convert a value from study.toml to its column's type. A date stays text, to be read later."""
     if isinstance(value, float) and value.is_integer() and column.name == "frequency":
         return f"{value:.3f}"

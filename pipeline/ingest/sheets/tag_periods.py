@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pipeline.ingest.sheets.datetimes import local_text
 from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems, Sheets, group_rows, valid_rows
 from pipeline.ingest.values import (
-    SHORT_FORMS,
+    SHORT_KHZ_LIMIT,
     format_tag,
     parse_tags,
 )
@@ -129,9 +129,9 @@ def _check_references(radios: list[Row], settings: Settings, log: SheetProblems)
     for khz, code in parse_tags(settings.tags.reference):
         for row in radios:
             own = row["frequency_khz"]
-            is_short = min(own, khz) < SHORT_FORMS
+            is_short = min(own, khz) < SHORT_KHZ_LIMIT
             if row["code"] == code and (
-                own == khz or (is_short and (own - khz) % SHORT_FORMS == 0)
+                own == khz or (is_short and (own - khz) % SHORT_KHZ_LIMIT == 0)
             ):
                 message = (
                     f"Tag {format_tag(own, code)} is in {row['fish_id']}, and is a reference tag."

@@ -3,7 +3,13 @@
 import re
 
 from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems, group_rows, valid_rows
-from pipeline.ingest.values import SHORT_FORMS, format_tag, parse_frequency, parse_number, split_tag
+from pipeline.ingest.values import (
+    SHORT_KHZ_LIMIT,
+    format_tag,
+    parse_frequency,
+    parse_number,
+    split_tag,
+)
 from pipeline.wording import listed, quote_value
 from schemas.settings.study_settings import Settings
 from schemas.tables.record_tables import NOISE_CODE
@@ -59,10 +65,10 @@ def _read_whole_megahertz(rows: list[Row], settings: Settings, log: SheetProblem
     A spreadsheet saves both as 150.
     """
     radios = [row for row in rows if row["frequency_khz"] is not None]
-    full = {row["frequency_khz"] for row in radios if row["frequency_khz"] >= SHORT_FORMS}
+    full = {row["frequency_khz"] for row in radios if row["frequency_khz"] >= SHORT_KHZ_LIMIT}
     integers = [row for row in radios if _is_plain_integer(row["frequency"], row["frequency_khz"])]
     ambiguous = {row for row in integers if _could_be_megahertz(row["frequency_khz"], full)}
-    has_short = any(r["frequency_khz"] < SHORT_FORMS and r not in ambiguous for r in radios)
+    has_short = any(r["frequency_khz"] < SHORT_KHZ_LIMIT and r not in ambiguous for r in radios)
     unit = settings.sheets.whole_frequencies
     if unit is None and bool(full) != has_short:
         unit = "short" if has_short else "mhz"
@@ -101,12 +107,14 @@ def _are_near(one_khz: int, other_khz: int) -> bool:
 def _complete_short_frequencies(rows: list[Row], log: SheetProblems) -> None:
     """Complete each short frequency from the sheet's full ones, if any of them is near it."""
     groups = group_rows((row for row in rows if row["frequency_khz"] is not None), "frequency_khz")
-    full = {khz for group in groups if (khz := group[0]["frequency_khz"]) >= SHORT_FORMS}
+    full = {khz for group in groups if (khz := group[0]["frequency_khz"]) >= SHORT_KHZ_LIMIT}
     for group in groups:
         short = group[0]["frequency_khz"]
-        if short >= SHORT_FORMS:
+        if short >= SHORT_KHZ_LIMIT:
             continue
-        nearest = {khz: short + round((khz - short) / SHORT_FORMS) * SHORT_FORMS for khz in full}
+        nearest = {
+            khz: short + round((khz - short) / SHORT_KHZ_LIMIT) * SHORT_KHZ_LIMIT for khz in full
+        }
         fits = {fit for khz, fit in nearest.items() if _are_near(fit, khz)}
         fits = fits & full or fits
         for row in group:

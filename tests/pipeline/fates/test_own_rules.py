@@ -49,7 +49,7 @@ def test_one_number_of_a_preset_changes_without_copying_it(study):
 def test_a_preset_pasted_into_a_study_is_the_same_rules_and_survives_saving(preset):
     text = (files("schemas.settings") / "presets" / f"{preset}.toml").read_text(encoding="utf-8")
     pasted = FateSettings.model_validate(tomllib.loads(text)["fates"])
-    assert pasted.in_force == FateSettings(preset=preset).in_force
+    assert pasted.active_rules == FateSettings(preset=preset).active_rules
     assert FateSettings.model_validate_json(pasted.model_dump_json()) == pasted
 
 

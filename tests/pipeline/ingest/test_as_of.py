@@ -1,6 +1,6 @@
 from datetime import date
 
-from pipeline.ingest.study_folder import cut_study
+from pipeline.ingest.study_folder import study_as_of
 from tests.builders import at, make_study
 
 DAY = date(2024, 6, 20)
@@ -21,7 +21,7 @@ def test_the_day_ends_at_local_midnight_and_later_fish_take_their_rows_with_them
         counts=[{"site": "W1", "date": day} for day in ("2024-06-20", "2024-06-21")],
         overrides=[{"fish_id": fish, "fate": "dead", "reason": "Seen"} for fish in ("F1", "F4")],
     )
-    cut = cut_study(study, DAY)
+    cut = study_as_of(study, DAY)
     assert cut.as_of == DAY
     assert cut.tags["ends_at"].to_list() == [None, at("2024-06-20 08:00"), None]
     assert cut.recoveries["kind"].to_list() == ["recapture"]
@@ -36,4 +36,4 @@ def test_a_survey_is_dated_by_its_row_its_name_or_its_sightings():
         surveys=[row | stretch for row in [*names, {"survey": "typed", "date": "2024-07-01"}]],
         sightings=[{"fish_id": "F1", "seen_at": "2024-07-04", "survey": "late"}],
     )
-    assert cut_study(study, DAY).surveys["survey"].to_list() == ["2024-06-20", "undated"]
+    assert study_as_of(study, DAY).surveys["survey"].to_list() == ["2024-06-20", "undated"]

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import polars as pl
 
-from pipeline.ingest.values import SHORT_FORMS, parse_frequency
+from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_frequency
 
 TIMESTAMP_LINE = r"(?i)^changed: (?<date>\S+) (?<time>\S+)"
 """Matches the line that gives the time of a set-up block or an event."""
@@ -53,7 +53,7 @@ def read_channel_tables(setup: pl.DataFrame) -> list[ChannelTable]:
         replaced = [table for table in replaced if table.start > now]
         if tables and (found := row or change):
             khz = parse_frequency(f"{found[2]} MHz")
-            if khz is not None and khz >= SHORT_FORMS:
+            if khz is not None and khz >= SHORT_KHZ_LIMIT:
                 tables[-1].khz[int(found[1])] = khz
         if _TABLE.match(text) or text.endswith(":"):
             is_in_table = bool(_TABLE.match(text))

@@ -14,7 +14,7 @@ from pipeline.ingest.receivers.aligned import TEXT, WORDS, AlignedColumn, Header
 from pipeline.ingest.receivers.formats import lotek
 from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
 from pipeline.ingest.receivers.read_options import ReadOptions
-from pipeline.ingest.text_files import refusal
+from pipeline.ingest.text_files import file_error
 from schemas.problems import Problem, warning
 from schemas.settings.receiver_settings import ReceiverSettings
 
@@ -61,7 +61,7 @@ def split(source: Source, options: ReadOptions) -> Split:
     }
     if not headers:
         remedy = "Export it again with its detection records, or remove it if there were none."
-        raise refusal(source.name, "This Lotek export has no known table of detections.", remedy)
+        raise file_error(source.name, "This Lotek export has no known table of detections.", remedy)
     others = list(filter(_NOT_DETECTIONS.search, likely))
     tables, outside = aligned.group_by_header(lines, [*headers, *others], TEXT.str.contains(_TITLE))
     blocks, bad_lines, problems = [], [aligned.reject_outside_tables(outside)], []

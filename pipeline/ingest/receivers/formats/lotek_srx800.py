@@ -20,7 +20,7 @@ from pipeline.ingest.receivers.formats.lotek_channels import (
 )
 from pipeline.ingest.receivers.layouts import Block, Layout, Source, Split
 from pipeline.ingest.receivers.read_options import ReadOptions
-from pipeline.ingest.text_files import refusal
+from pipeline.ingest.text_files import file_error
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
 from schemas.settings.receiver_settings import ReceiverSettings
@@ -75,7 +75,7 @@ def split(source: Source, options: ReadOptions) -> Split:
     if not headers and any(table.height for table in bad_lines):
         message = "This Lotek file has records, but no known header above them."
         remedy = "Use the file as the receiver's program wrote it."
-        raise refusal(source.name, message, remedy)
+        raise file_error(source.name, message, remedy)
     problems = [problem for part in parts for problem in part.problems]
     return Split(
         _SRX800,
