@@ -11,6 +11,7 @@ import polars as pl
 from schemas.estimate import Estimate
 from schemas.problems import Problem
 from schemas.tables.fate_tables import FateVariants
+from schemas.tables.track_tables import OtherTracks
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Tracks:
     crossings: pl.DataFrame  # Crossings
     coverage: pl.DataFrame  # Coverage
     problems: tuple[Problem, ...] = ()
+    alternatives: pl.DataFrame = field(default_factory=OtherTracks.blank)
+    """Other plausible tracks, for the fish whose track is in doubt."""
 
 
 @dataclass(frozen=True)

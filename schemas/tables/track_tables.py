@@ -33,12 +33,32 @@ class Locations(Table):
         "False if only the day is known. Its times then serve only to put the track in order."
     )
     location_id: pl.UInt32 = column("Its key in traces.csv.", unique=True)
+    probability: pl.Float64 = optional(
+        "That the location is real, given its receiver's noise and the rest of the track.",
+        ge=0,
+        le=1,
+    )
+    error_km: pl.Float64 = optional(
+        "How far the tag may have been from this place. It is larger for a faint signal.", ge=0
+    )
+    evidence: pl.String = optional("What speaks for and against the location.")
 
 
 class Screened(Locations):
     """The visits and fixes that were screened out as false."""
 
     reason: pl.String = column("Why.")
+
+
+class OtherTracks(Locations):
+    """Other plausible tracks of the fish whose track is in doubt. Each is given whole."""
+
+    location_id: pl.UInt32 = column("Its key in traces.csv.")
+    alternative: pl.Int64 = column("The track's number for this fish, from 1.", ge=1)
+    share: pl.Float64 = column(
+        "The probability of this track. The chosen track has what the others leave.", ge=0, le=1
+    )
+    difference: pl.String = column("How it differs from the chosen track.")
 
 
 class Traces(Table):
