@@ -13,7 +13,12 @@ import polars as pl
 from pipeline.ingest.gis import read_lines
 from pipeline.ingest.settings import inspect_settings
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
-from pipeline.ingest.sheets.find_sheets import find_sheets, site_folders
+from pipeline.ingest.sheets.find_sheets import (
+    NO_TAGS_SHEET,
+    find_sheets,
+    has_counts_alone,
+    site_folders,
+)
 from pipeline.ingest.sheets.fish_ids import check_fish_columns, find_fish, name_fish
 from pipeline.ingest.sheets.headers import Headings
 from pipeline.ingest.sheets.locations import check_locations
@@ -104,19 +109,26 @@ def _read_sheets(
     """Read the rows and headings of each sheet. An unreadable sheet is reported and left out."""
     sheets: Sheets = {}
     headings = {}
-    for name, paths in find_sheets(raw, settings.sheets, log).items():
+    found = find_sheets(raw, settings.sheets, log)
+    is_missing = any(p.message == NO_TAGS_SHEET for p in log.problems)
+    for name, paths in found.items():
         fish = {row["fish_id"] for row in sheets.get("tags", [])} - {None}
         try:
             if paths:
                 sheets[name], headings[name] = read_sheet(
                     paths, SHEET_DEFINITIONS[name], settings, fish, log
                 )
-            elif name != "tags":
+            elif name != "tags" or not is_missing:
                 sheets[name] = []
         except InputError as error:
             log.add(*error.problems)
     if sheets.get("tags") == []:
-        log.add(warning("The tags sheet lists no fish yet.", "Add a row for each marked fish."))
+        has_marks = any(row["marked"] or row["marked_radio"] for row in sheets.get("counts", []))
+        if has_marks and not found["tags"]:
+            remedy = "counts has marked fish, so add one with a row for each fish that was marked."
+            log.add(Problem(NO_TAGS_SHEET, remedy))
+        elif has_marks or not has_counts_alone(raw, found):
+            log.add(warning("The tags sheet lists no fish yet.", "Add a row for each marked fish."))
     return sheets, headings
 
 

@@ -10,7 +10,8 @@ from schemas.settings.study_settings import STUDY_FORMAT
 
 _SETTINGS = f"""\
 # The study's settings. To use a line that starts with "#", remove the "#".
-# Only this file and tags.csv are needed. Leave the other sheets blank, or delete them.
+# Only this file and tags.csv are needed, or counts.csv for a study with no marked fish.
+# Leave the other sheets blank, or delete them.
 # Each station's downloads go in towers/<station>/, each survey's logs in surveys/<survey>/.
 # The river is river.geojson, river.shp or river.gpkg, or else the rows of reaches.csv.
 # `fishfate check` lists everything that is wrong or missing.

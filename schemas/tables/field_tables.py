@@ -8,6 +8,8 @@ from schemas.settings.rule_settings import Fate
 from schemas.tables.base import Instant, Table, column, optional
 
 FATES: tuple[str, ...] = get_args(Fate)
+CONFIRMED = "confirmed"
+"""In the overrides sheet, the fate that accepts the automatic one."""
 REACH_KINDS = ("mainstem", "tributary")
 SEXES = ("F", "M")
 
@@ -52,6 +54,8 @@ class Tags(SheetWithPosition):
     age: pl.String = optional("As typed, such as 1.3.")
     external_tag: pl.String = optional("The external mark's number.")
     bank: pl.String = optional("The bank where it was caught.")
+    color: pl.String = optional("Its spawning colour, as typed.")
+    condition: pl.String = optional("Its condition, as typed.")
 
 
 class Stations(SheetWithPosition):
@@ -116,6 +120,10 @@ class Recoveries(SheetWithPosition):
     )
     site: pl.String = optional("The station, count site or settlement.")
     bank: pl.String = optional("The bank where it was caught.")
+    sex: pl.String = optional("F or M, as judged at recovery.", isin=SEXES)
+    length_mm: pl.Float64 = optional("Length, as measured at recovery.", gt=0)
+    color: pl.String = optional("Its spawning colour, as typed.")
+    condition: pl.String = optional("Its condition, as typed.")
 
 
 class Sightings(SheetWithPosition):
@@ -157,12 +165,15 @@ class Overrides(Sheet):
     """Fates that the analyst decided."""
 
     fish_id: pl.String = column("The fish.", unique=True)
-    fate: pl.String = column("Its fate.", isin=FATES)
+    fate: pl.String = column(
+        "Its fate, or confirmed to accept the automatic one.", isin=(*FATES, CONFIRMED)
+    )
     reason: pl.String = column("Why.")
     reach: pl.String = optional("Where it ended.")
     is_censored: pl.Boolean = optional("Whether it is taken out of the marks.")
     is_recaptured: pl.Boolean = optional("Whether it counts as a recapture.")
     by: pl.String = optional("Who decided.")
+    decided_on: pl.Date = optional("The day of the decision.")
 
 
 class Exclusions(Sheet):

@@ -15,6 +15,7 @@ from pipeline.ingest.sheets.column_types import (
 )
 from pipeline.ingest.sheets.shared_columns import (
     AGE_SEX_LENGTH,
+    APPEARANCE,
     BANK,
     COUNT_SITE,
     DAY,
@@ -74,7 +75,7 @@ _REACH_KINDS = Choice({"mainstem": "main", "tributary": "trib"})
 _FACES = Choice({"downstream": "down downriver ds", "upstream": "up upriver us"}, allows_other=True)
 _ROLES = Choice({"entry": "", "count": ""})
 _RECOVERIES = Choice({"harvest": "harvested", "recapture": "recaptured recap", "carcass": ""})
-_FATES = Choice(dict.fromkeys(tables.FATES, ""))
+_FATES = Choice(dict.fromkeys((*tables.FATES, tables.CONFIRMED), ""))
 _FISH_COUNT = Number(0, 100_000_000, is_integer=True, unit="fish")
 _TIMESTAMP = DateOrTime("instant")
 
@@ -124,6 +125,7 @@ SHEET_DEFINITIONS = {
                     _RATE,
                     aliases="mortalityrate mortalitypulserate mortalityppm mortrate",
                 ),
+                *APPEARANCE,
             ),
             key=("fish_id",),
         ),
@@ -282,6 +284,8 @@ SHEET_DEFINITIONS = {
                     aliases="sitename station location",
                 ),
                 BANK,
+                *(replace(column, is_lenient=True) for column in AGE_SEX_LENGTH[:2]),
+                *APPEARANCE,
             ),
         ),
         SheetDefinition(
@@ -387,7 +391,13 @@ SHEET_DEFINITIONS = {
             "Fates that you decide. They come before every rule.",
             (
                 FISH_ID,
-                Column("fate", f"One of: {' '.join(tables.FATES)}.", "tributary", _FATES, "value"),
+                Column(
+                    "fate",
+                    f"One of: {' '.join(tables.FATES)}. Or confirmed to accept the automatic fate.",
+                    "tributary",
+                    _FATES,
+                    "value",
+                ),
                 REASON,
                 replace(REACH, description="Where it ended.", example="Birch Creek"),
                 Column(
@@ -405,6 +415,14 @@ SHEET_DEFINITIONS = {
                     aliases="recaptured",
                 ),
                 Column("by", "Who decided.", "analyst", aliases="decidedby who"),
+                Column(
+                    "decided_on",
+                    "The day of the decision.",
+                    "2024-08-20",
+                    DateOrTime("day"),
+                    aliases="datedecided decideddate decisiondate",
+                    is_lenient=True,
+                ),
             ),
             key=("fish_id",),
         ),

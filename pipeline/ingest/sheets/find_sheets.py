@@ -14,6 +14,7 @@ from pipeline.wording import suggestion
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.sheet_settings import SheetSettings
 
+NO_TAGS_SHEET = "The study has no tags.csv or tags.xlsx."
 _READABLE_SUFFIXES = (".csv", ".xlsx")
 _OTHER_TABLE_SUFFIXES = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".txt", ".gz", "")
 
@@ -39,7 +40,8 @@ def find_sheets(raw: Path, settings: SheetSettings, log: SheetProblems) -> dict[
             message = f"This was not read: study.toml says that {name} is in {stated[name]}."
             log.add(warning(message, "Move it out of the folder.", path.name))
     log.add(*filter(None, (_explain_unrecognized(path, found, settings) for path in unrecognized)))
-    if not found["tags"] and "tags" not in stated:
+    is_untagged = not found["tags"] and "tags" not in stated
+    if is_untagged and (_likely_tags(unrecognized) or not has_counts_alone(raw, found)):
         log.add(_missing_tags_error(unrecognized, settings))
     for name, file in stated.items():
         if not found[name]:
@@ -50,6 +52,17 @@ def find_sheets(raw: Path, settings: SheetSettings, log: SheetProblems) -> dict[
             log.add(Problem(message, remedy, "study.toml"))
             del found[name]
     return found
+
+
+def has_counts_alone(raw: Path, found: dict[str, list[Path]]) -> bool:
+    """Return whether a study has counts, and no sheet or download that is about marked fish."""
+
+    def has_rows(sheet: str) -> bool:
+        return not all(_is_template(path, sheet) for path in found.get(sheet, ()))
+
+    if site_folders(raw, "towers") or site_folders(raw, "surveys"):
+        return False
+    return has_rows("counts") and not any(map(has_rows, ("recoveries", "sightings", "overrides")))
 
 
 def list_folder(raw: Path) -> list[Path]:
@@ -85,15 +98,20 @@ def _is_template(path: Path, sheet: str) -> bool:
     return all(map(is_comment, grid.rows["cells"]))
 
 
+def _likely_tags(unrecognized: list[Path]) -> list[str]:
+    """List the unread tables whose names suggest a tags sheet."""
+    tables = [path.name for path in unrecognized if path.suffix.lower() in _READABLE_SUFFIXES]
+    return [name for name in tables if re.search("tag|mark|release|deploy", name.lower())]
+
+
 def _missing_tags_error(unrecognized: list[Path], settings: SheetSettings) -> Problem:
     """Build the error for a missing tags sheet, suggesting a file that may be it."""
     tables = [path.name for path in unrecognized if path.suffix.lower() in _READABLE_SUFFIXES]
-    likely = [name for name in tables if re.search("tag|mark|release|deploy", name.lower())]
     remedy = "Add one, with a row for each marked fish."
-    if names := likely or tables:
+    if names := _likely_tags(unrecognized) or tables:
         lines = lines_to_paste(settings, {"tags": {"file": names[0]}})
         remedy += f" If {names[0]} is that sheet, {lines}"
-    return Problem("The study has no tags.csv or tags.xlsx.", remedy)
+    return Problem(NO_TAGS_SHEET, remedy)
 
 
 def _explain_unrecognized(

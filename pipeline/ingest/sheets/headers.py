@@ -139,7 +139,11 @@ class _Matcher:
                     lines = self._lines_to_paste(columns={column.setting: names[0]})
                     remedy = f"If it is {quote_value(names[0])}, {lines}"
                 message = f"Columns {listed(map(quote_value, names))} could each be {column.name}."
-                self._report(message, remedy)
+                if column.is_lenient:
+                    del positions[column.name]
+                    self._report(f"{message} None of them was read.", remedy, "warning")
+                else:
+                    self._report(message, remedy)
         for column in self.definition.columns:
             is_alone = column.name in positions and column.time_of not in positions
             if column.time_of and is_alone and not self._has_default(column.time_of):
@@ -237,14 +241,14 @@ class _Matcher:
             )
             similarity, name = max(scores, default=(0, ""))
             is_reported = any(
-                p.message.startswith(f"Column {quote_value(name)}") for p in self.problems
+                p.message.startswith("Column") and quote_value(name) in p.message
+                for p in self.problems
             )
             if similarity >= MAYBE_MISSPELLED and not is_reported:
                 message = f"Column {quote_value(name)} is not known, and was not read."
                 remedy = f'Did you mean "{column.name}"? {self._ignore_or_use(name, column)}'
-                self._report(
-                    message, remedy, "error" if similarity >= SURELY_MISSPELLED else "warning"
-                )
+                is_error = similarity >= SURELY_MISSPELLED and not column.is_lenient
+                self._report(message, remedy, "error" if is_error else "warning")
         if unread := [at for at in self.headings.others if header[at] or self._cells(at)]:
             names = [quote_value(header[at]) if header[at] else f"number {at + 1}" for at in unread]
             self._report(f"Columns that are not used: {listed(names, len(names))}.", "", "note")

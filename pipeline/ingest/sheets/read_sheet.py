@@ -242,7 +242,7 @@ class CellReader:
             cell = row.values[name]
             if cell in damaged:
                 message = f"{name} {quote_value(cell)} is a value that the spreadsheet has lost."
-                self.log.error(name, row, message, "Type the value itself, and save again.")
+                self._refuse(column, name, row, message, "Type the value itself, and save again.")
                 row[name] = None
                 damaged_rows.add(row)
             elif cell in blanks:
@@ -278,9 +278,16 @@ class CellReader:
                 typed = cell if isinstance(cell, str) else " ".join(filter(None, cell))
                 message = f"{name} {quote_value(typed)} {value.reason}."
                 remedy = value.remedy + self._values_hint(column, typed)
-                self.log.error(f"{name} {value.reason}", row, message, remedy)
+                self._refuse(column, f"{name} {value.reason}", row, message, remedy)
                 value = None
             row.values[name] = value
+
+    def _refuse(self, column: Column, kind: str, row: Row, message: str, remedy: str) -> None:
+        """Report a cell that cannot be read. In a lenient column, the rest of its row is kept."""
+        if column.is_lenient:
+            self.log.warning(kind, row, f"{message} It was taken as empty.", remedy)
+        else:
+            self.log.error(kind, row, message, remedy)
 
     def _values_hint(self, column: Column, code: str) -> str:
         """Explain how to define a study's own codes, for a column with a fixed set of values."""

@@ -36,6 +36,8 @@ class Column:
     """The date column whose time of day this one holds."""
     probable_names: str = ""
     """Names that probably mean this column. One is used, with a note, if no other name is found."""
+    is_lenient: bool = False
+    """Whether a cell or heading that cannot be read gives a warning, in place of an error."""
 
     @property
     def setting(self) -> str:
@@ -137,6 +139,10 @@ AGE_SEX_LENGTH = (
     Column(
         "age", "Kept as typed.", "1.3", Age(), aliases="ageclass", probable_names="scaleage fishage"
     ),
+)
+APPEARANCE = (
+    Column("color", "Its spawning colour in your own words.", aliases="colour", is_lenient=True),
+    Column("condition", "Its condition in your own words.", is_lenient=True),
 )
 BANK = Column("bank", "The bank where it was caught.", "left")
 COUNT_SITE = Column(
