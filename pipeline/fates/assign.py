@@ -205,6 +205,10 @@ def _fates_table(
                 "override_by": override.by if override else None,
                 "override_reason": override.reason if override else None,
                 "is_provisional": may_change,
+                "probability": 0.5 if one.review_reasons else 1.0,
+                "mark_probability": float(not one.final.is_censored),
+                "recapture_probability": float(is_recaptured),
+                "died_by": one.fish.died_on,
             }
         )
     table = pl.DataFrame(rows, schema=FishFates.dtypes())

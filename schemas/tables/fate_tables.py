@@ -35,6 +35,18 @@ class FishFates(Table):
     automatic_rule: pl.String = optional("The rule that gave the automatic fate.")
     override_by: pl.String = optional("Who overrode it.")
     override_reason: pl.String = optional("Why.")
+    probability: pl.Float64 = optional(
+        "The probability that fate, censoring and recapture are all as given.", ge=0, le=1
+    )
+    mark_probability: pl.Float64 = optional("The probability that it is a valid mark.", ge=0, le=1)
+    recapture_probability: pl.Float64 = optional(
+        "The probability that it is among the fish examined.", ge=0, le=1
+    )
+    shared_doubt: pl.String = optional(
+        "A cause of doubt that it shares with other fish, such as one outage."
+    )
+    died_after: pl.Date = optional("The last local day when a dead fish was known to be alive.")
+    died_by: pl.Date = optional("The first local day when it was known to be dead.")
 
 
 class RuleResults(Table):
