@@ -135,6 +135,9 @@ def _with_defaults(locations: pl.DataFrame) -> pl.DataFrame:
         pl.col("has_time").fill_null(True),
         is_mortality=pl.col("mortality_from").is_not_null(),
         other_reach=pl.lit(None, pl.String),
+        probability=pl.lit(None, pl.Float64),
+        error_km=pl.lit(None, pl.Float64),
+        evidence=pl.lit(None, pl.String),
     )
 
 
