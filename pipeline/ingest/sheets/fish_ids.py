@@ -209,18 +209,21 @@ def _tag_columns(
 def _evidence_of_row_numbers(rows: list[Row], sheet_headings: Headings, tags: list[Row]) -> str:
     """Describe any evidence that fish_id only numbers the rows, or return an empty string."""
     at_release = {tag["fish_id"]: tag["length_mm"] for tag in tags}
-    for at in sheet_headings.unknown:
-        if not _LENGTH_WORDS & set(heading_words(sheet_headings.typed[at])):
-            continue
-        pairs = ((parse_number(r.other_cells[at]), at_release.get(r["fish_id"])) for r in rows)
+    columns = {
+        sheet_headings.typed[at]: [parse_number(row.other_cells[at]) for row in rows]
+        for at in sheet_headings.unknown
+        if _LENGTH_WORDS & set(heading_words(sheet_headings.typed[at]))
+    }
+    columns[sheet_headings.of("length_mm")] = [row["length_mm"] for row in rows]
+    for heading, lengths in columns.items():
+        pairs = zip(lengths, (at_release.get(row["fish_id"]) for row in rows), strict=True)
         ratios = [later / first for later, first in pairs if later and first]
         mismatches = min(
             sum(abs(ratio * unit - 1) > _LENGTH_TOLERANCE for ratio in ratios)
             for unit in (1, 10, 25.4)
         )
         if len(ratios) >= _MIN_ROWS and mismatches > len(ratios) / 2:
-            heading = quote_value(sheet_headings.typed[at])
-            return f"most lengths in {heading} are far from those fish's at release"
+            return f"most lengths in {quote_value(heading)} are far from those fish's at release"
     counts_up = [row["fish_id"] for row in rows] == [str(n + 1) for n in range(len(rows))]
     if counts_up and len(rows) >= _MIN_ROWS and len(rows) != len(tags):
         return "it runs 1, 2, 3 down the sheet, as row numbers do"

@@ -58,6 +58,12 @@ def check_unread_status(
     if sheet not in ("tags", "sightings", "recoveries"):
         return
     living = [r for r in rows if not r["is_mortality"] and r["kind"] in (None, "recapture")]
+    if in_dead_condition := [r for r in living if (r["condition"] or "").casefold() in _DEAD]:
+        heading = headings.of("condition")
+        message = f"Column {quote_value(heading)} says that a fish is dead, but decides no fate."
+        lines = lines_to_paste(settings, {sheet: {"ignore": [heading]}})
+        remedy = f"Give each dead fish its fate in the overrides sheet. Then {lines}"
+        log.warning("dead condition", in_dead_condition, message, remedy)
     for position in headings.unknown:
         heading = headings.typed[position]
         words = heading_words(heading)
