@@ -1,5 +1,6 @@
 """The result of an abundance estimate, as written to estimate.json and printed by --json."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -90,6 +91,17 @@ class Estimate(Result):
     level: float = 0.95
     lower: float | None = None
     upper: float | None = None
+    is_in_doubt: bool = Field(False, description="A likely data mistake may have changed it.")
+    doubts: tuple[str, ...] = Field((), description="Each such mistake, in a few words.")
+    lower_fixed_fates: float | None = Field(
+        None, description="The lower limit if every fate is right. Null if none is in doubt."
+    )
+    upper_fixed_fates: float | None = Field(None, description="The upper limit, likewise.")
+    run_through: date | None = Field(
+        None,
+        description="In season, the abundance is of the fish that had passed the marking site by "
+        "the end of this day. Null once the run is over.",
+    )
     population: str = Field("", description="What the abundance refers to, in one sentence.")
     population_note: str = Field("", description="When marks went out, and which losses count.")
     warnings: tuple[str, ...] = ()

@@ -9,4 +9,7 @@ PooledMethod = Literal["chapman", "petersen", "bailey"]
 """The estimators that need only M, C and R. Their formulas are in `pipeline.estimate.formulas`."""
 
 Method = Literal[PooledMethod, "darroch"]
-"""Every estimator."""
+"""The estimators that a summary file can name."""
+
+StudyMethod = Literal[Method, "spline"]
+"""The estimators that study.toml can name."""

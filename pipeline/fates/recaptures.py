@@ -35,6 +35,10 @@ class Recapture(NamedTuple):
     """Whether it passed on a day for which no count has been entered yet."""
     is_assumed: bool = False
     """Whether its passage is assumed: the tower gives no direction, and nothing confirms it."""
+    probability: float = 0.0
+    """The probability that the passage, if it happened, was among the fish examined."""
+    shared_doubt: str = ""
+    """The cause of any doubt, if other fish may share it."""
 
 
 class _Passage(NamedTuple):
@@ -106,7 +110,7 @@ def _from_recoveries(
         why = f"recaptured{f' at {site}' if site else ''} on {day_name(day)}"
         is_left_out = site in days_by_site and day not in days_by_site[site].examined
         review_reason = f"It was {why}, a day left out of the fish examined" if is_left_out else ""
-        yield fish_id, Recapture(True, site, day, why, review_reason)
+        yield fish_id, Recapture(True, site, day, why, review_reason, probability=1.0)
 
 
 def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.DataFrame:
@@ -169,7 +173,14 @@ def _from_heard_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
             f"{passage.station} heard it without direction, and it was never located beyond"
         )
     return Recapture(
-        is_counted, passage.station, passage.day, why, review_reason, is_awaited, is_assumed
+        is_counted,
+        passage.station,
+        passage.day,
+        why,
+        review_reason,
+        is_awaited,
+        is_assumed,
+        float(is_counted),
     )
 
 
@@ -191,7 +202,7 @@ def _from_inferred_passage(passage: _Passage, site_days: _SiteDays) -> Recapture
             f"It {why}, and the fish examined leave out {left_out} of those "
             f"{counted_noun(len(span), 'day')}{_outage_note(passage, site_days)}"
         )
-    return Recapture(True, passage.station, None, why, review_reason, is_awaited)
+    return Recapture(True, passage.station, None, why, review_reason, is_awaited, probability=1.0)
 
 
 def _outage_note(passage: _Passage, site_days: _SiteDays) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from schemas.estimate import Interval, Unrecorded
-from schemas.estimator_names import Method
+from schemas.estimator_names import StudyMethod
 from schemas.settings.section import Section
 
 Trait = Literal["sex", "length"]
@@ -34,10 +34,18 @@ class OtherYear(Section):
     se: float = Field(ge=0, le=1e9, strict=True, description="The estimate's standard error.")
 
 
+class IndependentCount(Section):
+    """An escapement or a harvest above the marking site, from another project."""
+
+    name: str = Field(description="What was counted.")
+    count: float = Field(ge=0, le=1e9, strict=True, description="Its number of fish.")
+    se: float = Field(0, ge=0, le=1e9, strict=True, description="Its standard error, if known.")
+
+
 class EstimateSettings(Section):
     """How abundance is estimated."""
 
-    method: Method = Field("chapman", description="The estimator.")
+    method: StudyMethod = Field("chapman", description="The estimator.")
     marks: Literal["valid", "all"] = Field(
         "valid",
         description="valid: the uncensored fish, with external marks scaled by the radio-tagged "
@@ -57,8 +65,12 @@ class EstimateSettings(Section):
         description="Cut the catch to first-time captures, by the marked fish's share of them. "
         "Default: true for darroch, false otherwise.",
     )
-    stratify_by: tuple[Literal["sex", "length", "time"], ...] = Field(
-        (), description="Add up separate estimates by sex, length or both, or else by time."
+    stratify_by: tuple[Literal["sex", "length", "time", "site"], ...] = Field(
+        (),
+        description="Add up separate estimates by sex, length or both, or else by time or by site.",
+    )
+    min_length_mm: PositiveFloat | None = Field(
+        None, description="Estimate only the fish of at least this length."
     )
     length_breaks_mm: Breaks = Field(
         (), description="The shortest length in each length stratum after the first."
@@ -120,6 +132,11 @@ class EstimateSettings(Section):
         description="Other years' totals at the count stations, in the same form, to test whether "
         "their share of the run changed.",
     )
+    independent_counts: tuple[IndependentCount, ...] = Field(
+        (),
+        description="Escapements and harvests above the marking site, each as { name, count, se }. "
+        "The estimate is compared with their sum.",
+    )
     alpha: float = Field(
         0.05, gt=0, lt=1, description="An assumption test rejects when its p-value is below this."
     )
@@ -131,8 +148,12 @@ class EstimateSettings(Section):
 
     @model_validator(mode="after")
     def _check_design(self) -> Self:
-        if "time" in self.stratify_by and (self.method == "darroch" or self.traits):
-            raise ValueError('stratify_by = "time" goes with neither darroch nor other strata')
+        if self.method == "spline" and self.stratify_by:
+            raise ValueError('method = "spline" has its own time strata: leave out stratify_by')
+        is_combined = self.method == "darroch" or len(set(self.stratify_by)) > 1
+        for by in ("time", "site"):
+            if by in self.stratify_by and is_combined:
+                raise ValueError(f'stratify_by = "{by}" goes with neither darroch nor other strata')
         if "length" in self.stratify_by and not self.length_breaks_mm:
             raise ValueError('stratify_by = "length" needs length_breaks_mm, such as [650]')
         if self.female_length_breaks_mm is not None and len(self.traits) < 2:

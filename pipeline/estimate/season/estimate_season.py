@@ -25,7 +25,6 @@ from pipeline.estimate.season.methods import estimate_design
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
-from pipeline.health.assess import serious_warnings
 from pipeline.river.model import River
 from schemas.estimate import Estimate
 from schemas.settings.estimate_settings import EstimateSettings, Trait
@@ -112,7 +111,6 @@ def assess(
             *compare_years(counted, experiment, estimate),
         ]
     warnings = (
-        *serious_warnings(health.findings),
         *estimate.warnings,
         *warn_about_data(study, river, fates, health, experiment),
         *(str(problem) for problem in fates.problems if problem.severity == "warning"),

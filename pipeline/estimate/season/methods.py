@@ -38,7 +38,7 @@ def estimate_design(experiment: Experiment) -> Estimate:
 def abundance_only(experiment: Experiment) -> float | None:
     """Calculate the abundance without an interval. Return None if there is no estimate."""
     method, recaptured = experiment.settings.method, experiment.recaptured
-    if not 0 < recaptured <= min(experiment.marked, experiment.examined):
+    if method == "spline" or not 0 < recaptured <= min(experiment.marked, experiment.examined):
         return None
     try:
         if method == "darroch":
@@ -60,6 +60,8 @@ def _estimate(experiment: Experiment) -> Estimate:
         draws=settings.draws,
         goals=settings.goals,
     )
+    if settings.method == "spline":
+        raise NoEstimateError('Use [estimate] method = "darroch" for time strata.')
     if settings.method == "darroch":
         estimate = estimate_darroch(experiment, options)
     elif settings.stratify_by:
