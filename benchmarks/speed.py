@@ -65,7 +65,9 @@ def main() -> None:
             sizes = [file.stat().st_size for file in folder.glob("raw/*/*/*")]
             print(f"The {season} season has {len(sizes):,} files of {sum(sizes) / 1e6:,.0f} MB.")
             for name in options.only:
-                results[season, name] = time_rounds(folder, name, options.baseline, options.repeats)
+                results[season, name] = time_rounds(
+                    folder, name, options.baseline, options.repeats, options.python
+                )
     print(f"Rounds: {options.repeats}. {hardware()}.\n")
     print(timing_table(results))
     print(budget_table(results, heavy_imports_of_help()))
@@ -80,12 +82,14 @@ def prepare_season(folder: Path, design: Design) -> None:
         simulate_season(folder, design, _SEED)
 
 
-def time_rounds(folder: Path, workload: str, baseline: Path, repeats: int) -> Rounds:
+def time_rounds(
+    folder: Path, workload: str, baseline: Path, repeats: int, python: str = sys.executable
+) -> Rounds:
     """Time a workload under both versions. They take turns at going first, as machines drift."""
     rounds = Rounds()
     versions = [
-        (Bench(folder, baseline, "baseline"), rounds.baseline),
-        (Bench(folder, CHECKOUT, "current"), rounds.current),
+        (Bench(folder, baseline, "baseline", python), rounds.baseline),
+        (Bench(folder, CHECKOUT, "current", python), rounds.current),
     ]
     for _ in range(repeats):
         for bench, timings in versions:
@@ -132,6 +136,7 @@ def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--baseline", type=Path, required=True, help="a checkout of release 0.1.0")
     parser.add_argument("--study", type=Path, help="use a copy of this study as the usual season")
+    parser.add_argument("--python", default=sys.executable, help="run both with this interpreter")
     parser.add_argument("--seasons", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=["cold"], help="time these")
     parser.add_argument("--repeats", type=int, default=5, help="rounds of each workload")

@@ -19,8 +19,10 @@ _RULES, _OTHER_RULES = b'preset = "kuskokwim"', b'preset = "fish-river"'
 class Bench:
     """Runs one checkout of fishfate on one season. Each workload leaves the study as it was."""
 
-    def __init__(self, folder: Path, checkout: Path, name: str) -> None:
-        self.folder, self.checkout, self.name = folder, checkout, name
+    def __init__(
+        self, folder: Path, checkout: Path, name: str, python: str = sys.executable
+    ) -> None:
+        self.folder, self.checkout, self.name, self.python = folder, checkout, name, python
         self.raw, self.out = folder / "raw", folder / f"results-{name}"
         self._set_aside = folder / "held"
         self._is_current = False
@@ -65,14 +67,14 @@ class Bench:
 
     def help(self) -> Timing:
         """Time `fishfate --help`."""
-        return measure([sys.executable, *_FISHFATE, "--help"], _environment(self.checkout))
+        return measure([self.python, *_FISHFATE, "--help"], _environment(self.checkout))
 
     def _fishfate(self, command: str, *flags: str) -> Timing:
         """Run a fishfate command on the season, and return its time and memory."""
         environment = _environment(self.checkout)
         environment["PREFECT_HOME"] = str(self.folder / "prefect")
         arguments = [command, str(self.raw), "--out", str(self.out), *flags]
-        timing = measure([sys.executable, *_FISHFATE, *arguments], environment)
+        timing = measure([self.python, *_FISHFATE, *arguments], environment)
         self._is_current = True
         return timing
 

@@ -1,19 +1,17 @@
 """Statistical tests that several stages use: chi-square, Fisher's exact test and Welch's t test.
 
-Chi-square and Welch's test come from scipy. Fisher's test is written here because scipy's is exact
-only for 2 by 2 tables.
+Fisher's test is written here because scipy's is exact only for 2 by 2 tables.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln
-from scipy.stats import chi2_contingency, ttest_ind
 
 from pipeline.arrays import concatenated_ranges
+from pipeline.p_values import pearson, welch
 
 Counts = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -65,9 +63,7 @@ def chi_square(table: ArrayLike) -> ChiSquare:
     >>> round(chi_square([[2, 15, 37, 27, 18], [1, 2, 10, 0, 1]]).statistic, 4)
     9.3456
     """
-    test = chi2_contingency(_drop_empty(table), correction=False)
-    min_expected = float(test.expected_freq.min())
-    return ChiSquare(float(test.statistic), int(test.dof), float(test.pvalue), min_expected)
+    return ChiSquare(*pearson(_drop_empty(table)))
 
 
 def welch_test(first: ArrayLike, second: ArrayLike) -> Welch | None:
@@ -81,11 +77,7 @@ def welch_test(first: ArrayLike, second: ArrayLike) -> Welch | None:
     groups = [np.asarray(group, np.float64) for group in (first, second)]
     if min(group.size for group in groups) < 2 or not any(np.ptp(group) for group in groups):
         return None
-    with warnings.catch_warnings():
-        # scipy warns if one group's values are all equal. The test is still valid.
-        warnings.filterwarnings("ignore", "Precision loss", RuntimeWarning)
-        test = ttest_ind(groups[0], groups[1], equal_var=False)
-    return Welch(float(test.statistic), float(test.df), float(test.pvalue))
+    return Welch(*welch(*groups))
 
 
 def fisher_exact(table: ArrayLike, seed: int = 0) -> Fisher:

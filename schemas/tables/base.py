@@ -30,7 +30,7 @@ class Table(pa.DataFrameModel):
     @classmethod
     def dtypes(cls) -> pl.Schema:
         """Return the columns in order, with their polars types."""
-        return pl.Schema({name: spec.dtype.type for name, spec in _schema(cls).columns.items()})
+        return _blank(cls).schema
 
     @classmethod
     def blank(cls) -> pl.DataFrame:
@@ -68,4 +68,5 @@ def _schema(model: type[Table]) -> pa.DataFrameSchema:
 
 @cache
 def _blank(model: type[Table]) -> pl.DataFrame:
-    return pl.DataFrame(schema=model.dtypes())
+    columns = _schema(model).columns
+    return pl.DataFrame(schema={name: spec.dtype.type for name, spec in columns.items()})

@@ -52,6 +52,15 @@ def test_fisher_refuses_fractions_of_fish():
         fisher_exact([[1.5, 2], [3, 4]])
 
 
+def test_chi_square_and_welch_agree_with_scipy():
+    theirs = stats.chi2_contingency(TOGIAK, correction=False)
+    expected = (theirs.statistic, theirs.dof, theirs.pvalue, theirs.expected_freq.min())
+    assert chi_square(TOGIAK) == pytest.approx(expected)
+    first, second = [3.1, 4.7, 2.2, 9.0, 5.5], [7.3, 6.1, 8.8]
+    theirs = stats.ttest_ind(first, second, equal_var=False)
+    assert welch_test(first, second) == pytest.approx((theirs.statistic, theirs.df, theirs.pvalue))
+
+
 def test_welch_matches_a_worked_example():
     """The variances of the means are 1/3 and 4/3, so df = (5/3)² / ((1/9 + 16/9) / 2)."""
     assert welch_test([1, 2, 3], [4, 6, 8])[:2] == pytest.approx((-4 / (5 / 3) ** 0.5, 50 / 17))
