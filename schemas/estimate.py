@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from schemas.estimator_names import PooledMethod as PooledMethod
+from schemas.estimator_names import Travel
 
 Interval = Literal[
     "bayes",
@@ -38,6 +39,8 @@ class Stratum(Result):
     abundance: float | None = None
     se: float | None = None
     capture_probability: float | None = None
+    lower: float | None = Field(None, description="Only the spline gives a stratum's limits.")
+    upper: float | None = None
 
 
 class Diagnostic(Result):
@@ -51,6 +54,7 @@ class Diagnostic(Result):
     p_value: float | None = None
     holds: bool | None = Field(None, description="Null where the data cannot tell.")
     verdict: str
+    power: float | None = Field(None, description="The chance of finding a twofold difference.")
 
 
 class Figure(Result):
@@ -76,6 +80,32 @@ class Pooling(Result):
 
     def __str__(self) -> str:
         return f"--pool-rows {self.rows} --pool-columns {self.columns}"
+
+
+class TimingPoint(Result):
+    """When a share of the run had passed the second site."""
+
+    share: float
+    stratum: str = Field(description="The stratum in which that share was reached.")
+    elapsed: float = Field(description="Strata since the start of the first: the posterior median.")
+    lower: float
+    upper: float
+
+
+class SplineFit(Result):
+    """What the spline estimator gives besides the abundance."""
+
+    travel: Travel
+    unmarked: float = Field(description="The posterior mean of the unmarked fish.")
+    unmarked_se: float
+    went_on: Figure | None = Field(None, description="With fall-back, the share that went on.")
+    lag_shares: tuple[float, ...] = Field(description="The share of the marks at each lag from 0.")
+    run_timing: tuple[TimingPoint, ...]
+    starts_on: date | None = Field(None, description="In a study, the first stratum's first day.")
+    stratum_days: int | None = Field(None, description="In a study, the length of a stratum.")
+    chains: int
+    r_hat: float = Field(description="The worst of the total and the main strata.")
+    effective_draws: float = Field(description="Of the total.")
 
 
 class Estimate(Result):
@@ -107,9 +137,10 @@ class Estimate(Result):
     warnings: tuple[str, ...] = ()
     strata: tuple[Stratum, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
-    recovery_strata: tuple[Stratum, ...] = Field((), description="Darroch's second-event strata.")
+    recovery_strata: tuple[Stratum, ...] = Field((), description="The second event's strata.")
     fit: DarrochFit | None = Field(None, description="How a Darroch estimate was reached.")
     proposed_pooling: Pooling | None = Field(None, description="A cure for a doubtful Darroch fit.")
+    spline: SplineFit | None = Field(None, description="The spline's run timing and convergence.")
     posterior_median: float | None = None
     goals: tuple[GoalChance, ...] = ()
     figures: tuple[Figure, ...] = ()

@@ -13,3 +13,6 @@ Method = Literal[PooledMethod, "darroch"]
 
 StudyMethod = Literal[Method, "spline"]
 """The estimators that study.toml can name."""
+
+Travel = Literal["diagonal", "lognormal", "free"]
+"""The spline's models of how long marks take to reach the second site."""

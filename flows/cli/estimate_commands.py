@@ -1,13 +1,14 @@
 """The commands under `fishfate estimate`, which need only counts, a table or a summary file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from schemas.estimator_names import PooledMethod
+from schemas.estimator_names import PooledMethod, Travel
 from schemas.problems import InputError, Problem
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _POOLED_INTERVALS = (
     "bayes (the default, except for Darroch), normal, lognormal, bootstrap, hypergeometric, "
     "binomial, parametric or parametric-fixed."
 )
+_TRY_SPLINE = "If the strata are weeks or days, `fishfate estimate spline` needs no pooling."
 Interval = Annotated[str | None, typer.Option(metavar="NAME", help=_POOLED_INTERVALS)]
 DarrochInterval = Annotated[
     str | None, typer.Option(metavar="NAME", help="lognormal (the default), normal or bootstrap.")
@@ -48,6 +50,11 @@ PoolColumns = Annotated[
     str | None, typer.Option(metavar="1,2,3-4", help="Merge recovery strata, by position.")
 ]
 Confidence = Annotated[float, typer.Option(help="How sure that must be.")]
+
+
+def _strata(help_text: str) -> Any:
+    """Make an option that names strata of a spline's table."""
+    return typer.Option(metavar="STRATUM", help=f"{help_text} May be repeated.")
 
 
 def _pooled_command(method: PooledMethod) -> Callable[..., None]:
@@ -104,6 +111,62 @@ def darroch(
     strata, notes = read_darroch_table(table, table.name)
     design = _with_pooling(Summary(format=1, darroch=strata, **options), pool_rows, pool_columns)
     _show(_estimate_file(design, table.name, notes), as_json)
+
+
+@app.command()
+def spline(
+    table: Annotated[Path, typer.Argument(help="A CSV or .xlsx file.")],
+    travel: Annotated[
+        Travel | None,
+        typer.Option(help="Default: diagonal if every recapture is at lag 0, and free otherwise."),
+    ] = None,
+    jump_after: Annotated[list[str] | None, _strata("The run jumps after this stratum.")] = None,
+    drop_release: Annotated[list[str] | None, _strata("Ignore this release's recaptures.")] = None,
+    drop_unmarked: Annotated[list[str] | None, _strata("Take this catch as not known.")] = None,
+    radio_tagged: Annotated[
+        int | None, typer.Option(metavar="N", help="For fall-back: the radio tags released.")
+    ] = None,
+    radio_valid: Annotated[
+        int | None, typer.Option(metavar="X", help="How many of those went on.")
+    ] = None,
+    capture_trend: Annotated[
+        bool, typer.Option("--capture-trend", help="Let the chance of capture rise or fall.")
+    ] = False,
+    level: Level = None,
+    seed: Seed = None,
+    draws: Annotated[int | None, typer.Option(help="The fewest draws to keep.")] = None,
+    goals: Goals = None,
+    as_json: Json = False,
+) -> None:
+    """The Bayesian spline estimate, for sparse tables by time.
+
+    TABLE has a row for each week or day, and the columns stratum, released, lag0, lag1 and so on,
+    and unmarked. Leave unmarked empty where the catch is not known.
+    """
+    from pipeline import estimate as estimators
+    from pipeline.ingest.spline_file import read_spline_table
+
+    options = _options(level=level, seed=seed, draws=draws, goals=goals)
+    counts, notes = read_spline_table(table, table.name)
+
+    def named(values: list[str] | None) -> list[str]:
+        """Split the values at commas, unless one is the whole name of a stratum."""
+        parts = ([text] if text in counts["strata"] else text.split(",") for text in values or ())
+        return [name.strip() for part in parts for name in part]
+
+    counts["drop_releases"] += named(drop_release)
+    with _naming_file(table.name, notes):
+        estimate = estimators.spline(
+            **counts,
+            travel=travel,
+            jump_after=named(jump_after),
+            drop_unmarked=named(drop_unmarked),
+            radio_tagged=radio_tagged,
+            radio_valid=radio_valid,
+            capture_trend=capture_trend,
+            **options,
+        )
+    _show(_with_notes(estimate, notes), as_json)
 
 
 @app.command()
@@ -194,15 +257,31 @@ def _estimate_file(design: "Summary", name: str, notes: Sequence[Problem]) -> "E
     """Estimate from a summary, and name its file in any error."""
     from pipeline.estimate.summary_file import estimate_summary
 
+    with _naming_file(name, notes):
+        return _with_notes(estimate_summary(design), notes)
+
+
+@contextmanager
+def _naming_file(name: str, notes: Sequence[Problem]) -> Iterator[None]:
+    """Put the file's name, and the notes from reading it, into an estimator's error."""
+    from pipeline.estimate import PoolingNeededError
+
     try:
-        estimate = estimate_summary(design)
+        yield
     except InputError as error:
-        raise InputError(*notes, *(replace(p, file=name) for p in error.problems)) from error
+        problems = [replace(problem, file=name) for problem in error.problems]
+        if isinstance(error, PoolingNeededError):
+            problems[-1] = replace(problems[-1], message=f"{problems[-1].message} {_TRY_SPLINE}")
+        raise InputError(*notes, *problems) from error
+
+
+def _with_notes(estimate: "Estimate", notes: Sequence[Problem]) -> "Estimate":
     return estimate.model_copy(update={"warnings": (*map(str, notes), *estimate.warnings)})
 
 
 def _show(estimate: "Estimate", as_json: bool, heading: Sequence[str] = ()) -> None:
     from flows.cli.estimate_text import describe_estimate
+    from flows.cli.spline_text import describe_spline
 
     if as_json:
         print(estimate.model_dump_json(indent=2))
@@ -210,3 +289,5 @@ def _show(estimate: "Estimate", as_json: bool, heading: Sequence[str] = ()) -> N
     if any(heading):
         print(*filter(None, heading), "", sep="\n")
     print(describe_estimate(estimate))
+    if estimate.spline:
+        print("", describe_spline(estimate.spline, estimate.level), sep="\n")

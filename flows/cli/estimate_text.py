@@ -61,6 +61,8 @@ def _strata(title: str, strata: Sequence[Stratum]) -> Iterator[str]:
         "recaptured": ("Recaptured", as_count),
         "abundance": ("Abundance", "{:,.0f}".format),
         "se": ("SE", "{:,.0f}".format),
+        "lower": ("Lower", "{:,.0f}".format),
+        "upper": ("Upper", "{:,.0f}".format),
         "capture_probability": ("Capture probability", "{:.3f}".format),
     }
     if not strata:

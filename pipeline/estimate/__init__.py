@@ -23,6 +23,7 @@ from pipeline.estimate.assumptions.handling import (
 )
 from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
 from pipeline.estimate.assumptions.selectivity import check_lengths, check_sexes
+from pipeline.estimate.bayesian.spline_fit import spline
 from pipeline.estimate.composition import mean_length, sample_share, stratified_share
 from pipeline.estimate.indices import (
     compare_tower_shares,
@@ -66,6 +67,7 @@ __all__ = [
     "pooled_estimate",
     "robson_regier",
     "sample_share",
+    "spline",
     "stratified_share",
     "summed_estimate",
     "tortora",

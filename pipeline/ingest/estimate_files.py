@@ -20,7 +20,7 @@ from schemas.estimate_file import SUMMARY_FORMAT, Darroch, Summary
 from schemas.problems import InputError, Problem, raise_errors, warning
 
 _STRATUM, _RELEASED, _UNMARKED = "stratum", "released", "unmarked"
-_TOTAL_LABELS = (
+TOTAL_LABELS = (
     "total",
     "totals",
     "sum",
@@ -108,11 +108,11 @@ def read_darroch_table(path: Path, name: str) -> tuple[Darroch, tuple[Problem, .
         message = f'The table needs one "stratum" and one "released" column, but has {found}.'
         raise file_error(name, message, _LAYOUT_HINT)
     label, released = keys.index(_STRATUM), keys.index(_RELEASED)
-    rows = _data_rows(grid)
+    rows = data_rows(grid)
     columns, notes = _recovery_columns(grid, rows, {label, released}, name)
     raise_errors([*_check_rows(rows, label, released, name), *notes])
     *releases, catch = rows
-    cells = _CountReader(grid, name)
+    cells = CountReader(grid, name)
     marks = [cells.count(row, released) for row in releases]
     recaptured = [[cells.count(row, c, may_be_empty=True) for c in columns] for row in releases]
     unmarked = [cells.count(catch, column) for column in columns]
@@ -127,7 +127,7 @@ def read_darroch_table(path: Path, name: str) -> tuple[Darroch, tuple[Problem, .
     return table, problems
 
 
-def _data_rows(grid: Grid) -> list[_NumberedRow]:
+def data_rows(grid: Grid) -> list[_NumberedRow]:
     """Return the rows that are not comments, trimmed and padded to the same width."""
     found = [(line, cells) for line, cells in grid.rows.iter_rows() if not is_comment(cells)]
     width = max([len(grid.header), *(len(cells) for _, cells in found)])
@@ -153,7 +153,7 @@ def _recovery_columns(
             lines = tuple(line for line, _ in filled)
             remedy = 'Name it or remove it, and put quotes around a number such as "1,224".'
             problems.append(Problem(f"Column {column + 1} has no name.", remedy, name, lines))
-        elif header_key(title) in _TOTAL_LABELS:
+        elif header_key(title) in TOTAL_LABELS:
             problems.append(
                 Problem(f'"{title}" is no recovery stratum.', "Remove it.", name, header)
             )
@@ -191,12 +191,12 @@ def _check_rows(
     for line, cells in releases:
         if not cells[label]:
             yield Problem("A release stratum has no name.", "Name it.", name, (line,))
-        elif header_key(cells[label]) in (*_TOTAL_LABELS, _UNMARKED):
+        elif header_key(cells[label]) in (*TOTAL_LABELS, _UNMARKED):
             remedy = 'Keep one row for each release stratum, then one row "unmarked".'
             yield Problem(f'"{cells[label]}" is no release stratum.', remedy, name, (line,))
 
 
-class _CountReader:
+class CountReader:
     """A reader of a table's counts that collects the invalid and empty cells."""
 
     def __init__(self, grid: Grid, name: str) -> None:

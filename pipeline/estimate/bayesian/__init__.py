@@ -1,0 +1,1 @@
+"""The Bayesian time-stratified estimator of Bonner and Schwarz. Start reading at `spline_fit`."""
