@@ -9,7 +9,7 @@ import typer
 
 from flows.cli import estimate_commands, init, inspect, run_commands, serve, simulate
 from flows.failures import report_failure
-from flows.startup import keep_numpy_light
+from flows.startup import collect_garbage_less_often, keep_numpy_light
 
 app = typer.Typer(
     add_completion=False,
@@ -65,6 +65,7 @@ def main() -> None:
     # Stop as for Ctrl-C, so that any server that was started is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     keep_numpy_light()
+    collect_garbage_less_often()
     try:
         app(prog_name="fishfate")
     except Exception as error:

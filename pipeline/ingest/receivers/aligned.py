@@ -92,6 +92,8 @@ def read_header(line: str, known: Sequence[AlignedColumn]) -> Header | None:
 
 def find_headers(lines: Sequence[str], known: Sequence[AlignedColumn]) -> list[Header]:
     """Return the headers among a file's first lines."""
+    if "date" not in "".join(lines).lower():
+        return []
     likely = (line for line in lines if "date" in line[:60].lower())
     return [header for line in likely if (header := read_header(line, known))]
 
