@@ -5,13 +5,14 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from textwrap import TextWrapper
+from textwrap import TextWrapper, shorten
 
 from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
-from schemas.run import Changes, Outcome
+from schemas.run import Changes, Outcome, RunRecord
 
 _MAX_SHOWN = 8
+_FOLDED_WIDTH = 80
 _INDENT = " " * 10
 _LINE_TO_PASTE = re.compile(r" {4}\S")
 """Matches a line that the user is to paste into study.toml, which must not be wrapped."""
@@ -44,7 +45,7 @@ def summarize_outcome(outcome: Outcome) -> str:
         parts["Estimate"] = list(_estimate(outcome.estimate))
     parts["Changes"] = list(describe_changes(outcome.changes))
     parts["Skipped"] = _first_few(record.unreadable_files, "run.json")
-    parts["Warnings"] = _first_few([f"- {text}" for text in record.warnings], "run.json")
+    parts["Warnings"] = list(_warnings(record))
     parts["Notes"] = _first_few([f"- {text}" for text in record.notes], "run.json")
     parts["Results"] = [outcome.out]
     if "report.html" in record.results:
@@ -119,10 +120,26 @@ def _estimate(estimate: Estimate) -> Iterator[str]:
     limits = f"{_format_fish(estimate.lower)} to {_format_fish(estimate.upper)}"
     interval = f"{estimate.level * 100:g}% interval {limits}"
     yield f"{_format_fish(estimate.abundance)} fish, {interval} ({estimate.method.capitalize()})"
+    if estimate.is_in_doubt:
+        yield f"IN DOUBT: {'; '.join(estimate.doubts)}. See the warnings."
     numbers = {name: getattr(estimate, name) for name in ("marked", "examined", "recaptured")}
     yield ", ".join(f"{round(n, 1):,.10g} {name}" for name, n in numbers.items() if n is not None)
     if estimate.population:
         yield estimate.population
+
+
+def _warnings(record: RunRecord) -> Iterator[str]:
+    """Yield the warnings, with the start of each one's consequences indented under it."""
+    items = []
+    for text, consequences in record.folded_warnings.items():
+        lines = [f"- {text}"]
+        if consequences:
+            lines.append("  These may only follow from it (run.json has them in full):")
+            lines += [f"    {shorten(t, _FOLDED_WIDTH, placeholder=' ...')}" for t in consequences]
+        items.append(f"\n{_INDENT}".join(lines))
+    yield from _first_few(items, "run.json")
+    if record.estimate and record.estimate.is_in_doubt:
+        yield 'If a finding proves to be no mistake, add its id = "the reason" under [dismissed].'
 
 
 def _format_fish(number: float | None) -> str:

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_serializer
 
 from schemas.estimate import Estimate
 
@@ -28,6 +28,7 @@ class EstimateFigures(RunModel):
     level: float
     lower: float | None
     upper: float | None
+    is_in_doubt: bool = False
 
 
 class RunRecord(RunModel):
@@ -44,6 +45,8 @@ class RunRecord(RunModel):
     estimate: EstimateFigures | None
     unreadable_files: tuple[str, ...]
     warnings: tuple[str, ...]
+    consequences: dict[str, tuple[str, ...]] = {}
+    """For the warning of each likely mistake, the other warnings that may only follow from it."""
     notes: tuple[str, ...]
     versions: dict[str, str]
     settings: dict[str, Any]
@@ -53,6 +56,17 @@ class RunRecord(RunModel):
     """The files that this run wrote, besides the detections and the history."""
     last_run: "RunRecord | None" = None
     """After an ingest: the run that the fates and the estimate still come from."""
+
+    @field_serializer("last_run")
+    def _keep_as_written(self, record: "RunRecord | None") -> dict[str, Any] | None:
+        """Add no fields to the record of a run that an older release made."""
+        return None if record is None else record.model_dump(mode="json", exclude_unset=True)
+
+    @property
+    def folded_warnings(self) -> dict[str, tuple[str, ...]]:
+        """The warnings that follow from no other, each with its consequences."""
+        folded = {text for texts in self.consequences.values() for text in texts}
+        return {t: self.consequences.get(t, ()) for t in self.warnings if t not in folded}
 
     @property
     def full_run(self) -> "RunRecord | None":

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.health import clocks, signals
 from pipeline.health import downloads as files
-from pipeline.health.findings import Finding
+from pipeline.health.findings import Finding, describe_finding
 from pipeline.health.misfiled import report_misfiled
 from pipeline.health.outages import gaps_between_downloads
 from pipeline.health.site_health import SiteHealth
@@ -84,23 +84,26 @@ def assess_health(
         outages=Outages.conform(pl.concat([Outages.blank(), *outages]).sort("station", "from")),
         listening=listening,
         daily_records=DailyRecords.conform(daily),
-        findings=Findings.from_rows(finding._asdict() for finding in findings),
+        findings=Findings.from_rows(finding.as_row(study) for finding in findings),
         tables={"unknown_tags": unknown},
     )
 
 
 def describe_findings(findings: pl.DataFrame) -> tuple[str, ...]:
-    """Write a line for each finding, or one line where several sites have the same problem."""
+    """Write a line for each finding, or one line where several sites have the same problem.
+
+    Findings that the study has dismissed are left out.
+    """
     lines = []
-    for same_kind in findings.partition_by("kind", maintain_order=True):
-        kind, _, _, remedy = same_kind.row(0)
-        if kind in _SUMMARIES and same_kind.height > _MAX_SEPARATE_FINDINGS:
+    standing = findings.filter(pl.col("dismissed").is_null())
+    for same_kind in standing.partition_by("kind", maintain_order=True):
+        rows = same_kind.to_dicts()
+        kind, remedy = rows[0]["kind"], rows[0]["remedy"]
+        if kind in _SUMMARIES and len(rows) > _MAX_SEPARATE_FINDINGS:
             summary = _SUMMARIES[kind].format(listed(same_kind["site"], most=12))
             lines.append(f"{summary} {remedy} A run gives the details in health.csv.")
         else:
-            lines += [
-                f"{site}: {detail} {remedy}" for _, site, detail, remedy in same_kind.iter_rows()
-            ]
+            lines += map(describe_finding, rows)
     return tuple(lines)
 
 
@@ -114,15 +117,16 @@ def _files_of(site: SiteHealth, downloads: pl.DataFrame) -> pl.DataFrame:
 
 
 def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Return a tower's outages, from its reference tag or else from gaps between downloads."""
-    if tower.has_reference:
-        spans, evidence = tower.outages, "reference tag silent"
-    else:
-        spans = gaps_between_downloads(tower.silences, downloads, study.settings.health)
-        evidence = "gap between downloads"
-    return spans.with_columns(station=pl.lit(tower.name), evidence=pl.lit(evidence)).select(
-        Outages.dtypes().names()
-    )
+    """Return a tower's outages, from its reference tag or else from its other silences."""
+    found = {"reference tag silent": tower.outages}
+    if not tower.has_reference:
+        gaps = gaps_between_downloads(tower.silences, downloads, study.settings.health)
+        cut_offs = tower.outages.join(gaps, on="from", how="anti")
+        found = {"gap between downloads": gaps, "fell silent while hearing fish": cut_offs}
+    return pl.concat(
+        spans.with_columns(station=pl.lit(tower.name), evidence=pl.lit(evidence))
+        for evidence, spans in found.items()
+    ).select(Outages.dtypes().names())
 
 
 def _logs_most_days(tower: SiteHealth) -> bool:

@@ -1,10 +1,14 @@
 """Define a receiver health finding, and format the dates and durations in its text."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from pipeline.store.files import hash_text
 from pipeline.wording import counted, day_name
 from schemas.study import Study
+
+_ID_DIGITS = 5
 
 
 class Finding(NamedTuple):
@@ -14,6 +18,21 @@ class Finding(NamedTuple):
     site: str
     detail: str
     remedy: str
+
+    def as_row(self, study: Study, subject: str | None = None) -> dict[str, Any]:
+        """Add the finding's id, and the study's reason if it has dismissed the finding.
+
+        The id depends on the kind, the site and the `subject`, which is the detail by default. So
+        dismissing one finding does not hide the next one at the same site.
+        """
+        digest = hash_text(f"{self.site} {self.detail if subject is None else subject}")
+        name = f"{self.kind}-{digest[:_ID_DIGITS]}"
+        return self._asdict() | {"id": name, "dismissed": study.settings.dismissed.get(name)}
+
+
+def describe_finding(row: Mapping[str, Any]) -> str:
+    """Write one row of a findings table as a warning."""
+    return f"{row['site']}: {row['detail']} {row['remedy']} [{row['id']}]"
 
 
 def format_date(moment: datetime, study: Study) -> str:

@@ -1,7 +1,7 @@
 """Find the periods when a station's receiver was not working.
 
-The evidence is silence from the station's reference tag. For a station without one, it is a gap
-between downloads.
+The evidence is silence from the station's reference tag. For a station without a steady one, it is
+a gap between downloads, or a receiver that falls silent while it is hearing several fish.
 """
 
 from datetime import datetime, timedelta
@@ -24,6 +24,14 @@ _MISSED_INTERVALS = 2.5
 _NEARLY_ALL_FRACTION = 0.8
 _CERTAIN_OUTAGE = timedelta(hours=48)
 _USUAL_SILENCE_FACTOR = 1.5
+_MAX_STEADY_INTERVAL = timedelta(hours=26)
+_MIN_STEADY_RUN = timedelta(days=3)
+_MIN_BUSY_PERIODS = 16
+"""A station is busy around a gap if it logged in this many separate periods before and after it."""
+_MIN_FISH_CUT_OFF = 3
+_MIN_RECORDS_CUT_OFF = 3
+_CUT_OFF_WINDOW = timedelta(hours=3)
+_MIN_SILENCES_TO_COMPARE = 10
 
 Span = tuple[datetime, datetime]
 
@@ -52,11 +60,10 @@ def check_reference_tag(
     times = identified["time"]
     reference_times = times.filter(identified["is_reference"])
     intervals = _gaps(reference_times, _TRANSMISSION_GAP)
-    if intervals.height + 1 < _MIN_TRANSMISSIONS:
+    if not _is_steady(reference_times, intervals, times):
         return ReferenceTagCheck(False, _spans([]), _spans([]))
-    longest = max(
-        timedelta(hours=settings.outage_hours), _MISSED_INTERVALS * _usual_silence(intervals)
-    )
+    usual = _usual_silence(intervals, reference_times)
+    longest = max(timedelta(hours=settings.outage_hours), _MISSED_INTERVALS * usual)
     quiet: list[Span] = silences.filter(longest < _LENGTH).rows()
     outages: list[Span] = []
     lapses: list[Span] = []
@@ -78,7 +85,11 @@ def check_reference_tag(
 def gaps_between_downloads(
     silences: pl.DataFrame, downloads: pl.DataFrame, settings: HealthSettings
 ) -> pl.DataFrame:
-    """Return the silences between downloads that are longer than the station's usual silences."""
+    """Return the silences between downloads that a lack of fish cannot explain.
+
+    Such a gap is longer than the station's usual silences. It also lasts longer than a download
+    should take to come in, or else the station was logging often on the days around it.
+    """
     inside = silences.join(downloads.select("file", "first_at", "last_at"), how="cross").filter(
         pl.col("first_at") <= pl.col("from"), pl.col("to") <= pl.col("last_at")
     )
@@ -88,7 +99,90 @@ def gaps_between_downloads(
     ) + longest_silences
     usual = longest_silences[(len(longest_silences) - 1) // 2] if longest_silences else timedelta()
     longest = max(timedelta(hours=settings.download_gap_hours), _USUAL_SILENCE_FACTOR * usual)
-    return silences.join(inside, on="from", how="anti").filter(longest < _LENGTH)
+    gaps: list[Span] = silences.join(inside, on="from", how="anti").filter(longest < _LENGTH).rows()
+    overdue = timedelta(days=settings.overdue_days)
+    return _spans(
+        [
+            (start, end)
+            for start, end in gaps
+            if end - start > overdue or _is_busy_around(start, end, silences, downloads, settings)
+        ]
+    )
+
+
+def find_cut_offs(
+    identified: pl.DataFrame, silences: pl.DataFrame, settings: HealthSettings
+) -> pl.DataFrame:
+    """Return the long silences that began while several fish were being heard.
+
+    Fish leave one by one, and their signals fade as they go. If they all stop at once and at full
+    strength, the receiver has failed.
+    """
+    times, found = identified["time"], []
+    lengths = silences.select(_LENGTH)["to"].sort()
+    long = silences.filter(timedelta(hours=settings.download_gap_hours) < _LENGTH)
+    for start, end in long.iter_rows():
+        first = times.search_sorted(start - _CUT_OFF_WINDOW, "left")
+        last_hours = identified[first : times.search_sorted(start, "right")]
+        if last_hours["fish_id"].drop_nulls().n_unique() < _MIN_FISH_CUT_OFF:
+            continue
+        is_unusual = len(lengths) >= _MIN_SILENCES_TO_COMPARE and end - start > 2 * lengths[-2]
+        if _count_fish_cut_off(last_hours, is_unusual) >= _MIN_FISH_CUT_OFF:
+            found.append((start, end))
+    return _spans(found)
+
+
+def _count_fish_cut_off(records: pl.DataFrame, is_unusual: bool) -> int:
+    """Count the fish that were due to be heard again when these records end.
+
+    Their signals must show that they were not leaving, unless so long a silence `is_unusual`.
+    """
+    time, signal = pl.col("time"), pl.col("signal")
+    is_strong = (signal.last() >= signal.median()) & (signal.max() > signal.min())
+    fish = (
+        records.drop_nulls("fish_id")
+        .group_by("fish_id")
+        .agg(
+            times=time.n_unique(),
+            due_at=time.last() + time.unique(maintain_order=True).diff().median(),
+            is_strong=is_strong.fill_null(False) | is_unusual,
+        )
+    )
+    is_due = pl.col("due_at") >= records["time"][-1]
+    return fish.filter(is_due, "is_strong", pl.col("times") >= _MIN_RECORDS_CUT_OFF).height
+
+
+def _is_steady(reference_times: pl.Series, intervals: pl.DataFrame, times: pl.Series) -> bool:
+    """Tell whether a reference tag stays at the station, and is not just carried there for tests.
+
+    It must be heard daily for three days on end, or for nearly all of a shorter log.
+    """
+    if len(reference_times) < _MIN_TRANSMISSIONS:
+        return False
+    breaks = intervals.filter(_LENGTH > _MAX_STEADY_INTERVAL)
+    starts = [reference_times[0], *breaks["to"]]
+    ends = [*breaks["from"], reference_times[-1]]
+    runs: list[timedelta] = [end - start for start, end in zip(starts, ends, strict=True)]
+    span: timedelta = times[-1] - times[0]
+    return max(runs) >= _MIN_STEADY_RUN or sum(runs, timedelta()) >= span / 2 > timedelta()
+
+
+def _is_busy_around(
+    start: datetime,
+    end: datetime,
+    silences: pl.DataFrame,
+    downloads: pl.DataFrame,
+    settings: HealthSettings,
+) -> bool:
+    """Tell whether a station logged often before and after a gap, over as long a time each side."""
+    first, last = downloads.select(pl.min("first_at"), pl.max("last_at")).row(0)
+    since, until = max(start - (end - start), first), min(end + (end - start), last)
+    near = silences.filter(pl.col("to") > since, pl.col("from") < until).rows()
+    silent = sum((min(b, until) - max(a, since) for a, b in near), timedelta())
+    logging_periods: float = (until - since - silent) / timedelta(hours=settings.outage_hours)
+    return logging_periods + len(near) >= min(
+        _MIN_BUSY_PERIODS, _MIN_BUSY_PERIODS * (end - start).days / 2
+    )
 
 
 def _gaps(times: pl.Series, longest: timedelta) -> pl.DataFrame:
@@ -98,11 +192,15 @@ def _gaps(times: pl.Series, longest: timedelta) -> pl.DataFrame:
     return pl.DataFrame({"from": times.gather(before), "to": times.gather(before + 1)})
 
 
-def _usual_silence(intervals: pl.DataFrame) -> timedelta:
+def _usual_silence(intervals: pl.DataFrame, reference_times: pl.Series) -> timedelta:
     """Return the reference tag's longest silence on a typical day.
 
     This allows for tags that switch off for part of each day.
     """
+    time_silent = intervals.select(_LENGTH.sum()).item()
+    days_heard = (reference_times[-1] - reference_times[0] - time_silent) / timedelta(days=1)
+    if intervals.is_empty() or days_heard > 2 * intervals.height:
+        return timedelta()  # It is heard without a pause on most days.
     daily = intervals.group_by(pl.col("from").dt.date().alias("day")).agg(_LENGTH.max())["to"]
     lengths = daily if len(daily) >= _MIN_DAYS_FOR_PATTERN else intervals.select(_LENGTH)["to"]
     return cast(timedelta, lengths.sort()[(len(lengths) - 1) // 2])

@@ -9,7 +9,8 @@ import polars as pl
 
 from pipeline.health.clocks import find_jumps
 from pipeline.health.misfiled import daily_checksums
-from pipeline.health.outages import check_reference_tag, find_silences
+from pipeline.health.outages import check_reference_tag, find_cut_offs, find_silences
+from pipeline.health.tower_log import TowerLog, summarize_log
 from pipeline.health.unknown_tags import list_heard_fish, list_unknown_tags
 from pipeline.ingest.study_folder import is_excluded
 from pipeline.localtime import start_of_day
@@ -32,7 +33,7 @@ class SiteHealth:
     has_reference: bool
     """True if a reference tag is heard often enough to reveal outages."""
     outages: pl.DataFrame
-    """The outages found from the reference tag."""
+    """The outages found from the reference tag, or without one from fish that were cut off."""
     reference_lapses: pl.DataFrame
     """Silences of the reference tag while the receiver logged other things."""
     clock_jumps: pl.DataFrame
@@ -43,6 +44,8 @@ class SiteHealth:
     unknown_tags: pl.DataFrame
     """The tags heard clearly here that are not in the tags table."""
     heard_fish: pl.DataFrame
+    log: TowerLog
+    """What the checks for mistakes need from a tower. Its tables are empty for a survey."""
 
 
 def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> SiteHealth:
@@ -72,6 +75,9 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
     kept = identified.filter(~excluded) if excluded.any() else identified
     silences = find_silences(identified["time"], settings)
     reference = check_reference_tag(identified, silences, settings)
+    outages = reference.outages
+    if site.kind == "tower" and not reference.is_regular:
+        outages = find_cut_offs(identified, silences, settings)
     span = identified.select(first_at=pl.col("time").first(), last_at=pl.col("time").last())
     copies = identified.select("source_file", "copy_of").drop_nulls().cast(pl.String)
     return SiteHealth(
@@ -81,13 +87,14 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
         daily_records=_count_days(kept, site, study),
         silences=silences,
         has_reference=reference.is_regular,
-        outages=reference.outages,
+        outages=outages,
         reference_lapses=reference.lapses,
         clock_jumps=find_jumps(identified, settings),
         checksums=daily_checksums(identified),
         copies=copies.group_by(copies.columns).len("records").sort(copies.columns),
         unknown_tags=list_unknown_tags(kept, site, settings),
         heard_fish=list_heard_fish(identified, site, settings),
+        log=summarize_log(kept) if site.kind == "tower" else TowerLog(),
     )
 
 

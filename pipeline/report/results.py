@@ -1,6 +1,6 @@
 """Collect the output of every stage, and name the result tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from pipeline.river.model import River
 from schemas.run import Changes, RunRecord
 from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
 from schemas.study import Study
+from schemas.tables.health_tables import Mistakes
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Results:
     record: RunRecord
     changes: Changes
     history: pl.DataFrame  # EstimateHistory
+    mistakes: pl.DataFrame = field(default_factory=Mistakes.blank)
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -44,6 +46,7 @@ class Results:
             **self.movement.tables,
             "daily_counts": self.counted.days,
             **self.estimation.tables,
+            "mistakes": self.mistakes,
             **ingest_tables(self.downloads, self.rejects, self.health),
         }
 

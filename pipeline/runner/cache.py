@@ -22,7 +22,7 @@ from schemas.study import Study
 
 _SHEETS_FOR_SUMMARIES = ("tags", "stations", "antennas", "exclusions")
 _SHEETS_AFTER_TRACKS = ("counts", "samples", "overrides")
-_SETTINGS_AFTER_TRACKS = ("counts", "fates", "movement", "estimate", "schedule")
+_SETTINGS_AFTER_TRACKS = ("counts", "fates", "movement", "estimate", "schedule", "dismissed")
 
 Output = TypeVar("Output")
 

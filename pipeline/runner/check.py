@@ -10,6 +10,7 @@ from pipeline.fates.explain import explain_fish
 from pipeline.health.assess import serious_warnings
 from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.study_folder import inspect_study
+from pipeline.mistakes.consequences import describe_mistakes
 from pipeline.runner.job import require_study
 from pipeline.runner.run_record import health_warnings
 from pipeline.runner.season import PlacedStudy, Season
@@ -69,6 +70,7 @@ def examine_study(raw: Path) -> Checked:
         unread = season.downloads.filter(pl.col("layout").is_null() | is_all_rejected)
         is_unread = 0 < unread.height == season.downloads.height
         if not any(problem.severity == "error" for problem in problems):
+            problems[:0] = _problems_of(lambda: _likely_mistakes(season))
             problems += _problems_of(lambda: _later_problems(season))
     # The estimate repeats some warnings of the earlier stages.
     distinct = {str(problem): problem for problem in problems}
@@ -87,6 +89,10 @@ def _problems_of(stage: Callable[[], tuple[Problem, ...]]) -> tuple[Problem, ...
 def _download_problems(season: Season) -> Iterator[Problem]:
     yield from season.file_problems
     yield from (warning(text) for text in health_warnings(season.health))
+
+
+def _likely_mistakes(season: Season) -> tuple[Problem, ...]:
+    return tuple(map(warning, describe_mistakes(season.mistakes)))
 
 
 def _later_problems(season: Season) -> tuple[Problem, ...]:

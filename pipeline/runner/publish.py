@@ -10,6 +10,8 @@ from datetime import UTC
 import polars as pl
 from pydantic import BaseModel
 
+from pipeline.mistakes.consequences import describe_mistakes
+from pipeline.mistakes.mistake import FoundMistakes
 from pipeline.report.csv_files import write_csv
 from pipeline.report.results import Results, ingest_tables
 from pipeline.report.write import write_results
@@ -57,6 +59,7 @@ def write_to_staging(job: Job, season: Season) -> Outcome:
     _write_json(job, RUN_RECORD, record)
     season.save(staging, health=season.health)
     if job.command == "run":
+        season.save(staging, mistakes=season.mistakes)
         season.save(staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
         _write_history(job, season, listing, record, history)
     return summarize_run(job, season, record, changes)
@@ -84,6 +87,11 @@ def _find_changes(job: Job, season: Season, before: RunRecord | None, record: Ru
     is_run = job.command == "run"
     changes = compare_runs(before.full_run if before and is_run else before, record)
     new_warnings = health_warnings(season.health, since=read_last(job.store, "health", Health))
+    if is_run:
+        last = read_last(job.store, "mistakes", FoundMistakes)
+        receivers = health_warnings(season.health)
+        new = (text for text in describe_mistakes(season.mistakes, last) if text not in receivers)
+        new_warnings = (*new, *new_warnings)
     fates = compare_fates(read_last(job.store, "fates", Fates), season.fates) if is_run else ()
     return changes.model_copy(update={"new_health_warnings": new_warnings, "fates": fates})
 
@@ -106,6 +114,7 @@ def _write_season(
         record=record,
         changes=changes,
         history=history,
+        mistakes=season.mistakes.table,
     )
     write_results(results, job.store.staging)
 

@@ -5,17 +5,20 @@ The record becomes run.json, which holds what is needed to repeat a published nu
 
 import platform
 import shutil
+from collections.abc import Sequence
 from importlib.metadata import version
 
 import polars as pl
 
 from pipeline.health.assess import describe_findings, serious_warnings
 from pipeline.ingest.receivers.read_download import group_file_problems
+from pipeline.mistakes.consequences import describe_mistakes, fold_warnings
 from pipeline.runner.job import Job
 from pipeline.runner.season import Season
 from pipeline.runner.workspace import StudyListing
 from pipeline.store.files import UNOPENED, code_hash
 from pipeline.store.results_folder import STORE_FORMAT
+from schemas.estimate import Estimate
 from schemas.problems import Problem
 from schemas.run import Changes, EstimateFigures, FateChange, Outcome, RunRecord, StationHealth
 from schemas.stages import Fates, Health
@@ -34,12 +37,7 @@ def record_run(
     problems = _all_problems(job, season, listing)
     estimate = season.estimation.estimate if job.command == "run" else None
     counts = ("records_read", "duplicates", "rejected", "stored")
-    warnings = (
-        *serious_warnings(season.health.findings),
-        *(estimate.warnings if estimate else ()),
-        *(str(problem) for problem in problems if problem.severity != "note"),
-        *health_warnings(season.health),
-    )
+    warnings, consequences = order_warnings(season, problems, estimate)
     return RunRecord(
         format=STORE_FORMAT,
         command=job.command,
@@ -49,8 +47,12 @@ def record_run(
         estimate=estimate
         and EstimateFigures(**estimate.model_dump(include=set(EstimateFigures.model_fields))),
         unreadable_files=tuple(season.unreadable_files),
-        warnings=tuple(dict.fromkeys(warnings)),
-        notes=tuple(str(problem) for problem in problems if problem.severity == "note"),
+        warnings=warnings,
+        consequences=consequences,
+        notes=(
+            *(str(problem) for problem in problems if problem.severity == "note"),
+            *_note_dismissed(job, season),
+        ),
         versions={
             **{package: version(package) for package in _PACKAGES},
             "python": platform.python_version(),
@@ -61,6 +63,26 @@ def record_run(
         results=(),
         last_run=before.full_run if before and job.command == "ingest" else None,
     )
+
+
+def order_warnings(
+    season: Season, problems: Sequence[Problem], estimate: Estimate | None
+) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
+    """List every warning, with each likely mistake and then its consequences first.
+
+    Also return the consequences of each. Without an estimate, only the receivers were checked.
+    """
+    of_receivers = health_warnings(season.health)
+    of_input = [str(problem) for problem in problems if problem.severity != "note"]
+    if estimate is None:
+        first = serious_warnings(season.health.findings)
+        return tuple(dict.fromkeys([*first, *of_input, *of_receivers])), {}
+    stages = (season.fates, season.tracks, season.movement)
+    of_fish = [str(p) for stage in stages for p in stage.problems if p.severity != "note"]
+    folded = fold_warnings(season.mistakes, estimate, of_fish, of_receivers)
+    causes = describe_mistakes(season.mistakes)
+    first = tuple(text for cause in causes for text in (cause, *folded.get(cause, ())))
+    return tuple(dict.fromkeys([*first, *estimate.warnings, *of_input, *of_receivers])), folded
 
 
 def archive_sheets(job: Job, listing: StudyListing) -> None:
@@ -153,6 +175,14 @@ def _all_problems(job: Job, season: Season, listing: StudyListing) -> list[Probl
         *group_file_problems(season.file_problems),
     ]
     return list(dict.fromkeys(found))
+
+
+def _note_dismissed(job: Job, season: Season) -> list[str]:
+    """Note each dismissed finding with its reason, so that the results still show it."""
+    tables = [season.health.findings, *([season.mistakes.table] if job.command == "run" else [])]
+    rows = (row for table in tables for row in table.drop_nulls("dismissed").to_dicts())
+    notes = (f"Dismissed {row['id']} at {row['site']}: {row['dismissed']}" for row in rows)
+    return list(dict.fromkeys(notes))
 
 
 def _station_health(season: Season) -> tuple[StationHealth, ...]:

@@ -5,7 +5,7 @@ nothing, for tests and benchmarks.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from itertools import chain
@@ -21,6 +21,9 @@ from pipeline.ingest.receivers.mortality_codes import report_shared_codes
 from pipeline.ingest.short_frequencies import has_three_digit_frequencies, match_short_frequencies
 from pipeline.ingest.study_folder import load_study, study_as_of
 from pipeline.localtime import end_of_day
+from pipeline.mistakes.consequences import doubt_estimate, review_involved_fish
+from pipeline.mistakes.find_mistakes import find_mistakes
+from pipeline.mistakes.mistake import FoundMistakes
 from pipeline.movement.describe import describe_movement
 from pipeline.river.build_river import place_study
 from pipeline.river.model import River
@@ -122,6 +125,17 @@ class Season:
         return self._get_or_compute("counted", Counted, lambda: tally_counts(self.study))
 
     @cached_property
+    def mistakes(self) -> FoundMistakes:
+        """The likely mistakes in the study's files."""
+
+        def compute() -> FoundMistakes:
+            tracks = [tracks for site in self.sites for tracks in site.tracks]
+            sites = [site.health for site in self.sites]
+            return find_mistakes(tracks, sites, self.study, self.river, self.health)
+
+        return self._get_or_compute("mistakes", FoundMistakes, compute)
+
+    @cached_property
     def tracks(self) -> Tracks:
         """Each fish's locations in order. The last run's are used if no input has changed."""
         study = study_for_tracks(self.study)
@@ -140,7 +154,8 @@ class Season:
         """Each fish's fate, with the evidence for it."""
 
         def compute() -> Fates:
-            return assign_fates(self.study, self.river, self.tracks, self.health, self.counted)
+            fates = assign_fates(self.study, self.river, self.tracks, self.health, self.counted)
+            return review_involved_fish(fates, self.mistakes)
 
         return self._get_or_compute("fates", Fates, compute)
 
@@ -160,9 +175,10 @@ class Season:
         """The abundance estimate and the tests of its assumptions."""
 
         def compute() -> Estimation:
-            return estimate_season(
+            made = estimate_season(
                 self.study, self.river, self.tracks, self.fates, self.health, self.counted
             )
+            return replace(made, estimate=doubt_estimate(made.estimate, self.mistakes))
 
         return self._get_or_compute("estimation", Estimation, compute)
 
@@ -198,7 +214,7 @@ class Season:
     @property
     def stage_problems(self) -> list[Problem]:
         """The problems found from the river stage to movement, with those of the fates first."""
-        stages = (self.fates, self.tracks, self.counted, self.movement, self.study)
+        stages = (self.fates, self.tracks, self.counted, self.movement, self.mistakes, self.study)
         return [problem for stage in stages for problem in stage.problems]
 
     def save(self, results: Path, **outputs: object) -> None:

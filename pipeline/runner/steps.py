@@ -86,6 +86,7 @@ def run_pipeline(job: Job, runner: Runner) -> Outcome:
         runner.call("Checking receivers", check_receivers, job)
         if job.command == "run":
             runner.call("Building the river", build_river, job)
+            runner.call("Looking for mistakes", look_for_mistakes, job)
             runner.call("Building tracks", build_tracks, job)
             runner.call("Assigning fates", assign_fates, job)
             runner.call("Measuring movement", measure_movement, job)
@@ -136,6 +137,11 @@ def check_receivers(job: Job) -> None:
 def build_river(job: Job) -> None:
     """Build the river, and give each station and release a reach and a river kilometre."""
     _ = season_of(job).placed
+
+
+def look_for_mistakes(job: Job) -> None:
+    """Check the counts, folders, clocks and antennas against what fish can do."""
+    _ = season_of(job).mistakes
 
 
 def build_tracks(job: Job) -> None:

@@ -44,6 +44,10 @@ class Settings(Section):
         description="The season's last day. Until the data reach it, fates that can still change "
         "are provisional.",
     )
+    dismissed: dict[str, str] = Field(
+        {},
+        description="Findings that were checked and are no mistake: each one's id, and the reason.",
+    )
     sheets: SheetSettings = SheetSettings()
     receivers: ReceiverSettings = ReceiverSettings()
     tags: TagSettings = TagSettings()
@@ -72,6 +76,14 @@ class Settings(Section):
         except (LookupError, ValueError, OSError):
             pass
         raise ValueError(f"that is not a time zone. {_suggest_zone(name)}")
+
+    @field_validator("dismissed")
+    @classmethod
+    def _check_reasons(cls, reasons: dict[str, str]) -> dict[str, str]:
+        for name, reason in reasons.items():
+            if not reason.strip():
+                raise ValueError(f"give the reason why {name} is no mistake")
+        return reasons
 
     @field_validator("receiver_clock")
     @classmethod

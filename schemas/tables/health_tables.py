@@ -19,6 +19,16 @@ FINDING_KINDS = (
     "unknown_tag",
     "no_study_tags",
 )
+MISTAKE_KINDS = (
+    "misfiled_download",
+    "running_total",
+    "count_total",
+    "zero_count",
+    "wrong_clock",
+    "release_date",
+    "antennas_reversed",
+    "frequency_not_logged",
+)
 
 
 class Outages(Table):
@@ -55,6 +65,21 @@ class Findings(Table):
     site: pl.String = column("The station or survey, or several.")
     detail: pl.String = column("What was seen. It stays the same until the files change.")
     remedy: pl.String = column("What to do.")
+    id: pl.String = optional("Its name, for [dismissed] in study.toml.")
+    dismissed: pl.String = optional("The study's reason, if it has dismissed this finding.")
+
+
+class Mistakes(Table):
+    """Likely mistakes in the study's files, found by comparing them with what fish can do."""
+
+    kind: pl.String = column("The kind of mistake.", isin=MISTAKE_KINDS)
+    site: pl.String = column("The station, count site or sheet, or several.")
+    detail: pl.String = column("The likely cause, and what was seen.")
+    remedy: pl.String = column("What to do.")
+    id: pl.String = column("Its name, for [dismissed] in study.toml.")
+    dismissed: pl.String = optional("The study's reason, if it has dismissed this finding.")
+    cause: pl.String = column("The likely cause in a few words.")
+    affects_estimate: pl.Boolean = column("It puts the estimate in doubt, unless it is dismissed.")
 
 
 class UnknownTags(Table):
@@ -70,4 +95,4 @@ class UnknownTags(Table):
     likeness: pl.String = optional("How the two tags are alike.")
 
 
-RESULT_TABLES: dict[str, type[Table]] = {"unknown_tags": UnknownTags}
+RESULT_TABLES: dict[str, type[Table]] = {"unknown_tags": UnknownTags, "mistakes": Mistakes}

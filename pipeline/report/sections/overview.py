@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import polars as pl
+
 from pipeline.report.results import Results
 from pipeline.report.sections.blocks import (
     Block,
@@ -20,6 +22,7 @@ from pipeline.wording import counted, listed
 from schemas.estimate import Diagnostic
 from schemas.run import Changes
 
+_IS_STANDING = pl.col("dismissed").is_null()
 _COMPONENT_TESTS = ("mixing", "equal_marking", "equal_recapture")
 
 _CHANGE_COLUMNS = (
@@ -53,7 +56,8 @@ class Overview:
     changes: list[str]
     no_estimate_reason: str
     """Why there is no estimate, if there is none."""
-    warnings: tuple[str, ...]
+    warnings: list[tuple[str, tuple[str, ...]]]
+    """Each warning, with the others that may only follow from it."""
     to_review: int
     provisional: int
 
@@ -70,8 +74,11 @@ def summarise_season(results: Results) -> Overview:
         for test in estimate.diagnostics
         if test.name.startswith(_COMPONENT_TESTS) or "_vs_" in test.name
     ]
-    warnings = dict.fromkeys((*estimate.warnings, *results.record.warnings))
-    no_estimate_reason = next(iter(estimate.warnings), "") if estimate.abundance is None else ""
+    folded = {text for texts in results.record.consequences.values() for text in texts}
+    warnings = results.record.folded_warnings
+    warnings |= {t: () for t in estimate.warnings if t not in warnings and t not in folded}
+    own = estimate.warnings[len(results.mistakes.filter("affects_estimate", _IS_STANDING)) :]
+    no_estimate_reason = next(iter(own), "") if estimate.abundance is None else ""
     return Overview(
         fates=count_fates(results),
         assumptions=[test for test in estimate.diagnostics if test not in singles],
@@ -79,7 +86,7 @@ def summarise_season(results: Results) -> Overview:
         single_failures=sum(test.holds is False for test in singles),
         changes=list(_describe_changes(results.changes)),
         no_estimate_reason=no_estimate_reason,
-        warnings=tuple(warning for warning in warnings if warning != no_estimate_reason),
+        warnings=[item for item in warnings.items() if item[0] != no_estimate_reason],
         to_review=int(fish["needs_review"].sum()),
         provisional=int(fish["is_provisional"].sum()),
     )

@@ -53,6 +53,8 @@ _FINDING_COLUMNS = (
     TableColumn("Finding", "kind", words),
     TableColumn("What was seen", "detail"),
     TableColumn("What to do", "remedy"),
+    TableColumn("Id", "id"),
+    TableColumn("Dismissed because", "dismissed"),
 )
 
 
@@ -79,7 +81,9 @@ def tower_blocks(results: Results) -> Iterator[Block]:
             "No tower records yet. List the towers in stations, and put each one's downloads in "
             "its own folder under towers/."
         )
-    findings = results.rows("health")
+    mistakes = results.rows("mistakes")
+    yield from table("Likely mistakes", "mistakes", mistakes, _FINDING_COLUMNS, is_wide=True)
+    findings = [row for row in results.rows("health") if row["kind"] != "misfiled_download"]
     yield from table("Receiver findings", "health", findings, _FINDING_COLUMNS, is_wide=True)
 
 

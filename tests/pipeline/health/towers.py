@@ -89,5 +89,6 @@ def outages(health):
 
 def findings(health):
     return {
-        kind: f"{site}: {detail} {remedy}" for kind, site, detail, remedy in health.findings.rows()
+        kind: f"{site}: {detail} {remedy}"
+        for kind, site, detail, remedy, *_ in health.findings.rows()
     }

@@ -1,0 +1,58 @@
+"""Summarize what a tower's receiver logged, for the checks that look for mistakes."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from pipeline.ingest.values import SHORT_KHZ_LIMIT
+
+MICROSECONDS_PER_DAY = 86_400_000_000
+
+CHANNEL = (pl.col("frequency_khz") % SHORT_KHZ_LIMIT).alias("channel")
+"""A frequency's last three digits, which are the same however a file or a sheet writes it."""
+
+_DAY = (pl.col("time").to_physical() // MICROSECONDS_PER_DAY).alias("day")
+_SPAN = {"first_at": pl.col("time").min(), "last_at": pl.col("time").max()}
+
+
+@dataclass(frozen=True)
+class TowerLog:
+    """Three small summaries of one tower's records."""
+
+    files: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Each `file`, its `receiver_site`, and the `first_at` and `last_at` of its kept records."""
+    channels: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Each `channel` and UTC `day` with records: `first_at`, `last_at` and `has_noise`."""
+    unreleased: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The study's tags that were heard while in no fish, by `file`, `channel`, `code` and `day`."""
+
+
+def summarize_log(records: pl.DataFrame) -> TowerLog:
+    """Summarize a tower's records, which are matched to tags and sorted by time."""
+    is_noise = ~pl.col("is_known_tag") & ~pl.col("is_reference")
+    days = (
+        records.lazy()
+        .group_by("source_file", "frequency_khz", _DAY)
+        .agg(**_SPAN, has_noise=is_noise.any(), receiver_site=pl.col("receiver_site").first())
+        .collect()
+        .lazy()
+    )
+    span = pl.min("first_at"), pl.max("last_at")
+    file = pl.col("source_file").cast(pl.String)
+    files = days.group_by(file=file).agg(*span, pl.col("receiver_site").mode().min())
+    channels = days.group_by(CHANNEL, "day").agg(*span, pl.col("has_noise").any())
+    unreleased = (
+        records.lazy()
+        .filter("is_known_tag", pl.col("fish_id").is_null())
+        .group_by(CHANNEL, "code", _DAY, file=file)
+        .agg(**_SPAN, records=pl.len(), decodes=pl.col("count").fill_null(1).sum())
+    )
+    return TowerLog(
+        *pl.collect_all(
+            [
+                files.sort("file"),
+                channels.sort("channel", "day"),
+                unreleased.sort("first_at", "channel", "code", "file"),
+            ]
+        )
+    )

@@ -1,0 +1,300 @@
+"""Report counts that are not daily counts: running totals, other totals, and zeros for no count."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Indices
+from pipeline.mistakes.mistake import Mistake
+from pipeline.mistakes.routes import Mask, Numbers
+from pipeline.wording import counted, day_name, listed
+
+_MIN_TOTAL = 30
+_MIN_RISES = 5
+_MIN_UNEVEN_RISES = 11
+_MIN_SMOOTH_RISES = 21
+_LEVEL_DAYS = 4
+_LEVEL_SHARE = 0.03
+_DIP_SHARE = 0.01
+_MIN_TERMS = 4
+_SPIKE_FACTOR = 2.5
+_WEEK = 7
+_MAX_CHANCE = 0.001
+_DAILY = "Give each day's own count, and leave out totals."
+
+
+@dataclass(frozen=True)
+class SiteCounts:
+    """One count site's days from its first row to its last, and the radio tags that passed it."""
+
+    site: str
+    first_day: date
+    counts: Numbers
+    """NaN on a day with no count."""
+    rows: pl.DataFrame
+    """Its rows of the counts sheet that hold a count, in date order."""
+    tag_days: Numbers
+    """When each tag passed, in days from the start of the first day."""
+    is_examined: bool
+
+    def name_days(self, days: Indices) -> str:
+        """List days that are given by their numbers."""
+        return listed(day_name(self.first_day + timedelta(days=int(day))) for day in days)
+
+    def tags_between(self, first: int, last: int) -> int:
+        """Count the tags that passed on these days, and not within two hours of the days beside."""
+        margin = 2 / 24
+        return int(((self.tag_days > first + margin) & (self.tag_days < last + 1 - margin)).sum())
+
+    def mistake(self, kind: str, cause: str, detail: str, remedy: str, days: Indices) -> Mistake:
+        """Make a mistake that names the sheet's lines for these days."""
+        dates = [self.first_day + timedelta(days=int(day)) for day in days]
+        rows = self.rows.filter(pl.col("date").is_in(dates))
+        lines = f"{'line' if rows.height == 1 else 'lines'} {listed(rows['source_line'], most=4)}"
+        return Mistake(
+            kind,
+            (self.site,),
+            cause,
+            f"{detail} See {rows['source_file'][0]}, {lines}.",
+            remedy,
+            subject=str(dates[0]),
+            affects_estimate=self.is_examined,
+        )
+
+
+def report_counts(sites: list[SiteCounts]) -> Iterator[Mistake]:
+    """Report the likeliest mistake in each site's counts."""
+    for site in sites:
+        found = (
+            _running_total(site, site.counts, "counts")
+            or _sum_of_sites(site, sites)
+            or _total_rows(site)
+            or _sparse_rows(site)
+            or _totals_after_gaps(site)
+            or _zeros(site)
+            or _spike_without_tags(site)
+            or _running_total(site, _daily(site, "marked"), "numbers of marks")
+        )
+        if found:
+            yield found
+
+
+def _daily(site: SiteCounts, column: str) -> Numbers:
+    """Add up a column of the sheet by day, with NaN where it is empty."""
+    values = site.rows[column].cast(pl.Float64).to_numpy()
+    has_value = ~np.isnan(values)
+    days, size = _row_days(site)[has_value], len(site.counts)
+    sums = np.bincount(days, values[has_value], size)
+    return np.where(np.bincount(days, minlength=size) > 0, sums, np.nan)
+
+
+def _row_days(site: SiteCounts) -> Indices:
+    days = site.rows["date"].to_physical().to_numpy().astype(np.intp)
+    return days - (site.first_day - date(1970, 1, 1)).days
+
+
+def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | None:
+    """Find a stretch of days that never falls, and that a rising run does not explain."""
+    days = np.flatnonzero(daily > 0)
+    values = daily[days]
+    falls = np.flatnonzero(values[1:] < values[:-1] * (1 - _DIP_SHARE)) + 1
+    for first, stop in zip([0, *falls], [*falls, len(values)], strict=True):
+        run = values[first:stop]
+        rises = np.diff(run)
+        count = np.count_nonzero(rises > 0)
+        if count < _MIN_RISES or (stop < len(values) and values[stop] > run[-1] / 2):
+            continue
+        is_level = run[-1] - run[-_LEVEL_DAYS] <= _LEVEL_SHARE * run[-1] and run[-1] > 2 * run[0]
+        is_uneven = np.count_nonzero(np.diff(rises) <= -2) >= count / 4
+        if is_level or count >= (_MIN_UNEVEN_RISES if is_uneven else _MIN_SMOOTH_RISES):
+            return site.mistake(
+                "running_total",
+                f"the {what} at {site.site} look like running totals",
+                f"The {what} look like running totals (cumulative). They never fall from "
+                f"{site.name_days(days[[first]])} to {site.name_days(days[[stop - 1]])}, and end "
+                f"at {run[-1]:,.0f}, so they add up to {run.sum():,.0f}.",
+                "Give each day's own number. The running total is often the next column.",
+                days[first:stop],
+            )
+    return None
+
+
+def _total(site: SiteCounts, detail: str, days: Indices, remedy: str = _DAILY) -> Mistake:
+    cause = f"the counts at {site.site} seem to hold {'a total' if len(days) == 1 else 'totals'}"
+    return site.mistake("count_total", cause, detail, remedy, days)
+
+
+def _sum_of_sites(site: SiteCounts, sites: list[SiteCounts]) -> Mistake | None:
+    """Find a site whose count is the sum of the others, or a lone row that repeats one."""
+    totals = {other.site: np.nansum(other.counts) for other in sites if other is not site}
+    total = np.nansum(site.counts)
+    same = [name for name, other in totals.items() if other == total and site.rows.height == 1]
+    if len(totals) > 1 and total == sum(totals.values()):
+        same = list(totals)
+    if total < _MIN_TOTAL or not same or len(site.tag_days):
+        return None
+    detail = f"This looks like a total, not a site: its {total:,.0f} fish equal {listed(same)}."
+    return _total(site, detail, np.flatnonzero(~np.isnan(site.counts)), "Remove its rows.")
+
+
+def _total_rows(site: SiteCounts) -> Mistake | None:
+    """Find rows that are the sum of other rows: of the season, the week, or the month so far."""
+    values, days = site.rows["count"].to_numpy(), _row_days(site)
+    months = site.rows["date"].dt.month().to_numpy()
+    is_total = np.zeros(len(values), bool)
+    for row in np.flatnonzero(values >= max(_MIN_TOTAL, _SPIKE_FACTOR * np.median(values))):
+        is_daily = ~is_total & (np.arange(len(values)) != row)
+        age = days[row] - days
+        since_last = days > days[is_total].max(initial=-1)
+        periods = (
+            is_daily,
+            is_daily & (months == months[row]),
+            *(is_daily & (age >= first) & since_last for first in (0, 1)),
+            *(is_daily & (age >= first) & (age < first + _WEEK) for first in (0, 1)),
+        )
+        is_total[row] = any(_is_sum(values[row], values[period]) for period in periods)
+    if is_total.any() and _stand_out(values, is_total):
+        found = days[is_total]
+        detail = (
+            f"A total seems to be typed as a day's count on {site.name_days(found)}: "
+            f"{values[is_total][0]:,} is the sum of other rows, so those fish are counted twice."
+        )
+        return _total(site, detail, found)
+    return _weekly_spikes(site) or _last_day_total(site)
+
+
+def _is_sum(value: int, terms: Indices) -> bool:
+    is_large = value >= _SPIKE_FACTOR * terms.max(initial=0)
+    return bool(np.count_nonzero(terms) >= _MIN_TERMS and is_large and terms.sum() == value)
+
+
+def _stand_out(values: Indices, is_total: Mask) -> bool:
+    """Tell whether the counts drop again after some total, as they would not in a rising run."""
+    following = np.append(values[1:], 0)
+    return bool((values[is_total] >= 2 * following[is_total]).any())
+
+
+def _spikes(counts: Numbers) -> Indices:
+    """Return the days whose count is far above that of the two days on each side."""
+    padded = np.pad(np.nan_to_num(counts), 2)
+    beside = np.max([padded[shift : shift + len(counts)] for shift in (0, 1, 3, 4)], axis=0)
+    return np.flatnonzero(
+        (counts >= _MIN_TOTAL) & (counts >= _SPIKE_FACTOR * beside) & (beside > 0)
+    )
+
+
+def _weekly_spikes(site: SiteCounts) -> Mistake | None:
+    """Find weekly totals that were typed in place of each week's last day."""
+    spikes = _spikes(site.counts)
+    weekly = spikes[spikes % _WEEK == np.bincount(spikes % _WEEK, minlength=1).argmax()]
+    if len(weekly) < 3 or len(weekly) < len(spikes) - 1:
+        return None
+    detail = f"The counts on {site.name_days(weekly)} are far above the rest, like weekly totals."
+    return _total(site, detail, weekly)
+
+
+def _last_day_total(site: SiteCounts) -> Mistake | None:
+    """Find a season's total that replaces a day's count, or no longer matches the days exactly."""
+    counts = np.nan_to_num(site.counts)
+    day = int(counts.argmax())
+    others = np.delete(counts, day)
+    if np.count_nonzero(others) < 2 * _MIN_TERMS or counts[day] < _MIN_TOTAL:
+        return None
+    is_near_sum = 0.97 * others.sum() <= counts[day] <= 1.03 * others.sum() + others.max()
+    if not is_near_sum or counts[day] < 2 * _SPIKE_FACTOR * others.max():
+        return None
+    detail = (
+        f"The count of {counts[day]:,.0f} on {site.name_days(np.array([day]))} looks like the "
+        f"season's total: all the other days add up to {others.sum():,.0f}."
+    )
+    return _total(site, detail, np.array([day]))
+
+
+def _sparse_rows(site: SiteCounts) -> Mistake | None:
+    """Find a weir with one row, or rows days apart, although its tags passed on the other days."""
+    days = np.flatnonzero(~np.isnan(site.counts))
+    outside = np.count_nonzero(~np.isin(np.floor(site.tag_days), days))
+    is_sparse = len(days) == 1 or np.mean(np.diff(days) > 1) >= 0.75
+    is_enough = outside >= max(2, len(site.tag_days) / 3) and np.nansum(site.counts) >= 3 * outside
+    if not (is_sparse and is_enough):
+        return None
+    seen = (
+        "There is only one day of counts, which may be the season's total."
+        if len(days) == 1
+        else f"The rows are about {np.median(np.diff(days)):.0f} days apart, and look like totals "
+        "of several days."
+    )
+    detail = (
+        f"{seen} Of the {len(site.tag_days)} radio tags that passed, {outside} did so on other "
+        "days, and are left out of the recaptures."
+    )
+    return _total(site, detail, days, "Give a row for each day, with that day's own count.")
+
+
+def _totals_after_gaps(site: SiteCounts) -> Mistake | None:
+    """Find a count beside uncounted days that is large enough to hold their fish too."""
+    days = np.flatnonzero(~np.isnan(site.counts))
+    values, found, tags = site.counts[days], [], 0
+    for before in np.flatnonzero(np.diff(days) > 1):
+        gap = days[before + 1] - days[before] - 1
+        passed = site.tags_between(days[before] + 1, days[before + 1] - 1)
+        for row in (before, before + 1):
+            beside = np.append(values[max(row - 2, 0) : row], values[row + 1 : row + 3])
+            usual = max(beside.max(), 0.3 * (gap + 1) * beside.mean()) if len(beside) else np.inf
+            if passed and values[row] >= max(_MIN_TOTAL, 1.8 * usual):
+                found.append(days[row])
+                tags += passed
+    if not found:
+        return None
+    detail = (
+        f"The count on {site.name_days(np.array(found))} looks like a total of several days. It "
+        f"is far above the days around it, and is next to days with no count, on which "
+        f"{counted(tags, 'radio tag')} passed and so left the recaptures."
+    )
+    remedy = "Give each day its own count, or empty the total too."
+    return _total(site, detail, np.array(found), remedy)
+
+
+def _zeros(site: SiteCounts) -> Mistake | None:
+    """Find runs of zeros during which tagged fish passed."""
+    edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
+    padded, found, tags = np.pad(np.nan_to_num(site.counts), 2), [], 0
+    for first, stop in edges.reshape(-1, 2):
+        passed = site.tags_between(first, stop - 1)
+        before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
+        is_mid_run = min(before, after) >= 5 or max(before, after) >= _MIN_TOTAL
+        if passed >= (1 if is_mid_run else 3):
+            found += range(first, stop)
+            tags += passed
+    if not found:
+        return None
+    return site.mistake(
+        "zero_count",
+        f"{site.site} has counts of 0 on days when tagged fish passed",
+        f"The count is 0 on {site.name_days(np.array(found))}, yet {counted(tags, 'radio tag')} "
+        "passed then. A zero may have been typed for days with no count, which makes the "
+        "estimate too low.",
+        "If fish passed uncounted, leave those cells empty.",
+        np.array(found),
+    )
+
+
+def _spike_without_tags(site: SiteCounts) -> Mistake | None:
+    """Find a count far above its neighbours, with too few tags for a real pulse of fish."""
+    total, tags = np.nansum(site.counts), len(site.tag_days)
+    for day in _spikes(site.counts):
+        passed = np.count_nonzero(np.abs(site.tag_days - day - 0.5) < 0.75)
+        share = min(site.counts[day] / total, 0.999)
+        steps = np.arange(passed)
+        odds = np.append(1, np.cumprod((tags - steps) / (steps + 1) * share / (1 - share)))
+        if passed < share * tags and (1 - share) ** tags * odds.sum() < _MAX_CHANCE:
+            detail = (
+                f"The count of {site.counts[day]:,.0f} on {site.name_days(np.array([day]))} looks "
+                f"like a total or a typing error. It is {share:.0%} of the fish, but only "
+                f"{passed} of {tags} radio tags passed then."
+            )
+            return _total(site, detail, np.array([day]))
+    return None

@@ -1,0 +1,172 @@
+"""Report a frequency that one station does not log while it hears the others.
+
+The likely cause is a scan table that lacks the frequency. Each stretch without any record on a
+frequency is weighed by the fish that should have been heard on it, and by the noise on the others.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Indices
+from pipeline.health.site_health import SiteHealth
+from pipeline.health.tower_log import CHANNEL
+from pipeline.ingest.values import format_tag
+from pipeline.mistakes.mistake import Mistake, name_day
+from pipeline.mistakes.routes import Mask, Numbers, Routes, Stops, fish_names, in_days
+from pipeline.wording import counted
+from schemas.problems import Problem, note
+from schemas.study import Study
+
+_MIN_FISH = 3
+_MIN_SILENT_DAYS = 4
+_COHORT_DAYS = 4
+_MIN_OTHER_CHANNELS = 2
+_FALSE_ALARM_RATE = 0.01
+"""The most that chance alone should raise this warning in a season."""
+_MAX_CHANCE_TO_NOTE = 0.15
+
+
+@dataclass(frozen=True)
+class _Silence:
+    """A stretch in which a station logged nothing on one frequency."""
+
+    station: int
+    khz: int
+    start: float
+    end: float
+    is_all_season: bool
+    others_heard: int
+    expected: float
+    missed: Indices
+    """The fish on that frequency that are known to have passed."""
+    chance: float
+
+
+def report_frequencies(
+    stops: Stops, routes: Routes, towers: Sequence[SiteHealth], study: Study
+) -> Iterator[Mistake | Problem]:
+    """Warn of the silences that chance cannot explain. At a weir, note a doubtful one too."""
+    fish = _TaggedFish(stops, study)
+    silences = [s for tower in towers for s in _silences(tower, fish, stops, routes)]
+    reported = set()
+    for silence in sorted(silences, key=lambda silence: silence.chance):
+        if (silence.station, silence.khz) in reported:
+            continue
+        reported.add((silence.station, silence.khz))
+        station, role = study.stations.select("station", "role").row(silence.station)
+        frequency = format_tag(silence.khz, None)
+        detail = _describe(silence, frequency, study)
+        remedy = "Check the receiver's scan table."
+        if silence.chance * len(silences) <= _FALSE_ALARM_RATE:
+            if role == "count":
+                remedy += (
+                    " Recaptures that it missed make the estimate too high: enter those that are "
+                    "known in overrides, or empty those days' counts."
+                )
+            yield Mistake(
+                "frequency_not_logged",
+                (station,),
+                cause=f"{station} may not have scanned {frequency}",
+                detail=f"{frequency} seems to be missing from the scan table. {detail}",
+                remedy=remedy,
+                subject=f"{frequency} {name_day(silence.start, study)}",
+                affects_estimate=role is not None,
+            )
+        elif role == "count" and silence.is_all_season and silence.chance <= _MAX_CHANCE_TO_NOTE:
+            yield note(f"{station}: {detail} That may be chance.", remedy)
+
+
+def _describe(silence: _Silence, frequency: str, study: Study) -> str:
+    """Say when the frequency was silent, and what should have been heard on it."""
+    when = f"from {name_day(silence.start, study)} to {name_day(silence.end, study)}"
+    missed = fish_names(silence.missed, study)
+    evidence = f"About {max(silence.expected, 1):.0f} would be expected on this one."
+    if len(missed) >= silence.expected:
+        evidence = f"{counted(len(missed), 'fish', 'fish')} on this one passed unheard."
+    return (
+        f"Nothing was logged on {frequency} {when}, while "
+        f"{counted(silence.others_heard, 'fish was', 'fish were')} heard on other frequencies. "
+        f"{evidence}"
+    )
+
+
+class _TaggedFish:
+    """Each fish's channel, and the channels of the fish released with it.
+
+    Crews often use up one frequency before the next, so a fish is compared only with those released
+    at the same place within a few days.
+    """
+
+    def __init__(self, stops: Stops, study: Study) -> None:
+        tags = study.tags.select(CHANNEL, "frequency_khz")
+        self.channel = tags["channel"].fill_null(-1).to_numpy()
+        common = tags.drop_nulls().filter(pl.len().over("channel") >= _MIN_FISH)
+        self.khz: dict[int, int] = dict(common.sort(pl.all()).iter_rows())
+        releases = stops.take(stops.is_release)
+        keys = np.column_stack([releases.place, releases.start // _COHORT_DAYS])
+        self._cohort = np.zeros(tags.height, np.intp)
+        self._cohort[releases.fish] = np.unique(keys, axis=0, return_inverse=True)[1].ravel() + 1
+
+    def shares(self, channel: int) -> Numbers:
+        """Return, for each fish, the share of its cohort that is on a channel."""
+        share = np.bincount(self._cohort, self.channel == channel) / np.bincount(self._cohort).clip(
+            1
+        )
+        return share[self._cohort]
+
+
+def _silences(
+    tower: SiteHealth, fish: _TaggedFish, stops: Stops, routes: Routes
+) -> Iterator[_Silence]:
+    """Weigh each of a tower's silences on one frequency during which other fish were heard."""
+    number = routes.stations.index(tower.name)
+    heard = stops.take(stops.first_of_each_fish(stops.place == number))
+    if len(heard) < _MIN_FISH:
+        return
+    missed, missed_from, missed_to = _passed_unheard(stops, routes, number)
+    log = tower.log.channels.select("channel", "has_noise", in_days("first_at"), in_days("last_at"))
+    channels, has_noise, firsts, lasts = (column.to_numpy() for column in log)
+    for channel, khz in fish.khz.items():
+        shares = fish.shares(channel)[heard.fish]
+        starts = np.append(firsts.min(), lasts[channels == channel])
+        ends = np.append(firsts[channels == channel], lasts.max())
+        is_long = ends - starts >= _MIN_SILENT_DAYS
+        for start, end in zip(starts[is_long], ends[is_long], strict=True):
+            is_heard = (heard.start > start) & (heard.start < end)
+            is_heard &= fish.channel[heard.fish] != channel
+            if (others := int(is_heard.sum())) < _MIN_FISH:
+                continue
+            middle = (missed_from + missed_to) / 2
+            passed = missed[(middle > start) & (middle < end)]
+            own = passed[fish.channel[passed] == channel]
+            # The chance that the fish which were missed include all those on this frequency.
+            ranks = np.arange(len(own))
+            by_misses = np.prod((len(passed) - ranks) / (len(passed) + others - ranks))
+            by_shares = np.prod(1 - shares[is_heard])
+            is_noise = has_noise & (firsts > start) & (lasts < end)
+            by_noise = _chance_of_no_noise(channels, is_noise, fish.khz.keys() - {channel})
+            expected = float((shares[is_heard] / (1 - shares[is_heard])).sum())
+            if len(own) or expected >= 1:
+                chance = float(min(by_misses, by_shares) * by_noise)
+                is_all = others == len(heard)
+                yield _Silence(number, khz, start, end, is_all, others, expected, own, chance)
+
+
+def _passed_unheard(stops: Stops, routes: Routes, station: int) -> tuple[Indices, Numbers, Numbers]:
+    """Return the fish that passed a station and were never heard there, and between which times."""
+    clear = stops.take(routes.is_apart[stops.place, station])
+    is_crossing = (np.diff(clear.fish) == 0) & np.diff(routes.above[clear.place, station])
+    is_unheard = ~np.isin(clear.fish, stops.fish[stops.place == station])
+    rows = clear.first_of_each_fish(np.append(is_crossing, False)[: len(clear)] & is_unheard)
+    return clear.fish[rows], clear.end[rows], clear.start[rows + 1]
+
+
+def _chance_of_no_noise(channels: Indices, is_noise: Mask, others: set[int]) -> float:
+    """Return the chance of no noise on a channel half as noisy as the quietest other one."""
+    if len(others) < _MIN_OTHER_CHANNELS:
+        return 1
+    noisy = channels[is_noise]
+    return float(np.exp(-min(np.count_nonzero(noisy == other) for other in others) / 2))

@@ -1,0 +1,82 @@
+"""Report towers whose antennas are reversed, all season or for part of it.
+
+A fish is first heard on the antenna that faces where it came from. With the cables or the antennas
+sheet reversed, fish that came from below seem to arrive from above and go down.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.mistakes.mistake import Mistake, name_day
+from pipeline.mistakes.routes import (
+    DOWNSTREAM_SIDE,
+    UNKNOWN_SIDE,
+    Mask,
+    Routes,
+    Stops,
+    fish_names,
+)
+from schemas.study import Study
+
+_USUAL_ERROR_RATE = 0.04
+"""The share of passages that look backward at a tower with nothing wrong, at the least."""
+_REVERSED_ERROR_RATE = 0.9
+_MIN_ODDS_PER_FISH = 1000
+
+
+def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mistake]:
+    """Report each station with a run of fish that all seem to pass it backward."""
+    origin = np.roll(stops.place, 1)
+    has_origin = (np.diff(stops.fish, prepend=-1) == 0) & ~stops.is_release
+    starts_below = stops.first_side == DOWNSTREAM_SIDE
+    has_crossed = (stops.first_side != UNKNOWN_SIDE) & (
+        starts_below != (stops.last_side == DOWNSTREAM_SIDE)
+    )
+    for number, station in enumerate(routes.stations):
+        rows = stops.first_of_each_fish(stops.place == number)
+        rows = rows[has_crossed[rows] & has_origin[rows] & routes.is_apart[origin[rows], number]]
+        rows = rows[np.argsort(stops.start[rows], kind="stable")]
+        came_from_above = routes.above[origin[rows], number]
+        is_backward = starts_below[rows] == came_from_above
+        if (run := _worst_run(is_backward)) is None:
+            continue
+        backward = rows[run][is_backward[run]]
+        since, until = (name_day(stops.start[row], study) for row in backward[[0, -1]])
+        when, remedy = "", "Check faces in the antennas sheet against the cables at the tower."
+        if run.start > 1 or run.stop < len(rows) - 1:
+            when = f" from {since}" + (f" to {until}" if run.stop < len(rows) - 1 else "")
+            remedy = (
+                "If the cables were swapped then, list those days as a second station with its own "
+                "antennas and folder, or remove this station from the antennas sheet."
+            )
+        came, seem = ("above", "up") if came_from_above[run].mean() > 0.5 else ("below", "down")
+        yield Mistake(
+            "antennas_reversed",
+            (station,),
+            cause=f"the antennas at {station} look reversed",
+            detail=f"The antennas look reversed{when}. Of {len(rows[run])} fish that came from "
+            f"{came}, {len(backward)} seem to go {seem} past the tower on their first visit.",
+            remedy=remedy,
+            subject=since,
+            fish=fish_names(stops.fish[backward], study),
+            affects_estimate=study.stations["role"][number] is not None,
+        )
+
+
+def _worst_run(is_backward: Mask) -> slice | None:
+    """Find the stretch of passages likeliest to be reversed, if chance cannot explain it."""
+    if not is_backward.any():
+        return None
+    rate = _USUAL_ERROR_RATE
+    for _ in range(2):  # The second try allows for the tower's own errors outside the stretch.
+        wrong, right = _REVERSED_ERROR_RATE / rate, (1 - _REVERSED_ERROR_RATE) / (1 - rate)
+        totals = np.append(0, np.cumsum(np.log(np.where(is_backward, wrong, right))))
+        log_odds = totals - np.minimum.accumulate(totals)
+        stop = int(log_odds.argmax())
+        run = slice(int(totals[: stop + 1].argmin()), stop)
+        if log_odds[stop] < np.log(_MIN_ODDS_PER_FISH * len(is_backward)):
+            return None
+        outside = np.delete(is_backward, run)
+        rate = float(np.clip(outside.sum() / (len(outside) + 10), _USUAL_ERROR_RATE, 0.5))
+    return run

@@ -1,0 +1,129 @@
+"""Report receivers whose clocks are wrong, and fish whose release dates are."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from pipeline.arrays import Indices
+from pipeline.health.findings import format_duration
+from pipeline.mistakes.corrections import Correction
+from pipeline.mistakes.misfits import Run, release_rows
+from pipeline.mistakes.mistake import Mistake, name_day
+from pipeline.mistakes.routes import NONE, Routes, Stops, fish_names
+from pipeline.wording import counted, listed
+from schemas.study import Study
+
+_CAMP_KM = 5
+"""A tower this near the release site may hear tags that are switched on in camp."""
+_MIN_TRAVEL_DAYS = 0.1
+_MIN_FISH = 3
+_MIN_LATE_DAYS = 5
+
+
+def without_tag_tests(routes: Routes) -> Stops:
+    """Drop the visits of tags that were switched on in camp, or tested at a tower, before release.
+
+    Such a tag is heard there again in its fish, or is one of a batch that was heard at one time.
+    """
+    stops = routes.stops
+    if not stops.is_early.any():
+        return stops
+    count, releases = len(routes.stations), release_rows(stops)
+    key = stops.fish * len(routes.above) + stops.place
+    is_again = np.isin(key, key[~stops.is_early])
+    km = (routes.up_km + routes.down_km)[stops.place[releases], np.minimum(stops.place, count - 1)]
+    is_in_camp = (km <= _CAMP_KM) & (stops.start[releases] - stops.start < _MIN_LATE_DAYS)
+    is_test = stops.is_early & (is_again | is_in_camp)
+    for row in np.flatnonzero(stops.is_early & ~is_test):
+        is_along = stops.is_early & (stops.place == stops.place[row])
+        is_along &= np.abs(stops.start - stops.start[row]) < _MIN_TRAVEL_DAYS
+        is_test[row] = (is_along & is_again).sum() >= max(1, is_along.sum() / 2)
+    return stops.take(~is_test)
+
+
+def fish_with_early_tracks(stops: Stops) -> Indices:
+    """Return the fish that travelled from one station to another before their release."""
+    early = stops.take(stops.is_early)
+    is_move = (np.diff(early.fish) == 0) & (np.diff(early.start) >= _MIN_TRAVEL_DAYS)
+    return np.unique(early.fish[1:][is_move])
+
+
+def report_release_dates(stops: Stops, routes: Routes, study: Study) -> Iterator[Mistake]:
+    """Report the fish that were heard before their release at stations with no wrong clock."""
+    early = stops.take(stops.is_early)
+    if not len(early):
+        return
+    fish = np.unique(early.fish)
+    names = fish_names(fish, study)
+    first = early.take(early.fish == fish[0])
+    released = stops.start[stops.is_release & (stops.fish == fish[0])][0]
+    rows = study.tags[fish]
+    lines = listed(rows["source_line"], most=12)
+    yield Mistake(
+        "release_date",
+        (rows["source_file"][0],),
+        cause=f"the release date of {listed(names, most=3)} looks wrong",
+        detail=f"The release date looks wrong for {listed(names, most=12)} "
+        f"({'line' if len(fish) == 1 else 'lines'} {lines}), heard on the river before release. "
+        f"{names[0]} was at {listed(routes.stations[place] for place in first.place)} from "
+        f"{name_day(first.start[0], study)}, but is typed as released on "
+        f"{name_day(released, study)}. Records from before a release are not used.",
+        remedy="Check released_at against the tagging sheet.",
+        subject=" ".join(names),
+        fish=names,
+    )
+
+
+def find_late_clocks(run: Run, stops: Stops) -> Iterator[Correction]:
+    """Find the stations where every fish arrives days late, and whose whole log is as late.
+
+    This needs no odd step, so it also works at the last station on a route. Fish can be slow, but
+    that would not delay the first and last of a receiver's records.
+    """
+    files, steps = run.routes.files, run.steps(stops)
+    stations, starts, ends = (files[name].to_numpy() for name in ("station", "start", "end"))
+    spans = {s: (starts[stations == s].min(), ends[stations == s].max()) for s in set(stations)}
+    for station, span in sorted(spans.items()):
+        rows = stops.first_of_each_fish((stops.place == station) & (steps.km > 0))
+        others = [other for number, other in spans.items() if number != station]
+        if len(rows) < _MIN_FISH or not others:
+            continue
+        delays = steps.days[rows] - steps.km[rows] * run.days_per_km
+        late = float(np.median(delays))
+        log_delay = min(span[0] - np.median(others, axis=0)[0], span[1] - np.max(others))
+        if late >= _MIN_LATE_DAYS and min(np.quantile(delays, 0.1), log_delay) >= late / 2:
+            own = tuple(map(int, np.flatnonzero(stations == station)))
+            fish = stops.fish[rows]
+            yield Correction(int(station), own, shift_days=-late, tested=len(fish), better=fish)
+
+
+def report_clocks(
+    corrections: Sequence[Correction], routes: Routes, study: Study
+) -> Iterator[Mistake]:
+    """Report each station whose fish fit their routes only if its times are shifted."""
+    shifts = [correction for correction in corrections if correction.to_station == NONE]
+    for number in dict.fromkeys(shift.station for shift in shifts):
+        own = [shift for shift in shifts if shift.station == number]
+        station, best = routes.stations[number], own[0]
+        files = routes.files[sorted(file for shift in own for file in shift.files)].sort("start")
+        is_all = files.height == routes.files.filter(station=number).height
+        where = "all its downloads" if is_all else listed(files["file"], most=3)
+        error = format_duration(timedelta(days=abs(best.shift_days)))
+        is_slow = best.shift_days > 0
+        seen = (
+            "before their release, before stations that they must pass first, or impossibly soon"
+            if is_slow
+            else "far too late for the rest of their routes"
+        )
+        yield Mistake(
+            "wrong_clock",
+            (station,),
+            cause=f"the clock at {station} looks wrong",
+            detail=f"The receiver's clock or date looks roughly {error} "
+            f"{'behind' if is_slow else 'ahead'} in {where}. Of "
+            f"{counted(best.tested, 'fish', 'fish')} there, {len(best.better)} are heard {seen}.",
+            remedy="Find the exact error from the field notes, and enter it in the clocks sheet.",
+            subject=files["file"][0],
+            fish=fish_names(np.concatenate([shift.better for shift in own]), study),
+        )
