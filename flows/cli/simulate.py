@@ -32,6 +32,22 @@ def simulate(
         float | None, _design_option("Share of tags shed above the entry station. Default: 0.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same season.")] = 1,
+    like: Annotated[
+        str | None,
+        _design_option(
+            "The study to resemble: kuskokwim, togiak or fish-river. It sets the river, the preset "
+            "and the default numbers of towers, weirs and surveys. Default: kuskokwim."
+        ),
+    ] = None,
+    boat_trips: Annotated[int | None, _design_option("Boat surveys. Default: 0.")] = None,
+    hard: Annotated[
+        bool,
+        typer.Option(
+            "--hard",
+            help="Add drifting carcasses, collisions, motor noise and other troubles.",
+            rich_help_panel="Design",
+        ),
+    ] = False,
 ) -> None:
     """Write a simulated season in DIR/raw, and its truth in DIR/truth."""
     from pipeline.simulate.simulate_season import simulate_season
@@ -46,6 +62,9 @@ def simulate(
         store_minutes=store_minutes,
         outages=outages,
         tag_loss=tag_loss,
+        like=like,
+        boat_trips=boat_trips,
+        hard=hard,
     )
     simulate_season(folder, design, seed)
     raw = (folder / "raw").as_posix()
@@ -57,7 +76,7 @@ def simulate(
     )
 
 
-def _read_design(**flags: float | None) -> "Design":
+def _read_design(**flags: float | str | None) -> "Design":
     """Make the design from the options. A value out of range is a usage error."""
     from pydantic import ValidationError
 

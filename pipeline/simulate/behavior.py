@@ -1,47 +1,22 @@
-"""Simulate how one tagged fish moves, and what becomes of it.
+"""Simulate how one tagged fish moves.
 
-A fish's journey is a list of legs, each at a steady speed along one reach. Some fish drop out
-because of handling. The rest spawn, die or are caught as they would have without a tag.
+A fish's journey is a list of legs, each at a steady speed along one reach.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeline.simulate.basics import DAY, HOUR, SEASON_MINUTES, Random
-from pipeline.simulate.drainage import (
-    ENTRY_KM,
-    MAINSTEM,
-    REACHES,
-    RELEASE_KM,
-    SETTLEMENT_KM,
-    Drainage,
-    Station,
-    offset_km,
-    reaches_to,
-    route,
-    weirs_of,
-)
+from pipeline.simulate.basins import BASINS, MAINSTEM
+from pipeline.simulate.drainage import Station, weirs_of
+from pipeline.simulate.field_conditions import conditions_of, happens
+from schemas.simulation import Design
 
 SILENT = 1000.0
 """The signal loss of a tag that cannot be heard because it is off, broken or at sea."""
 
 _STILL_MINUTES = 6 * HOUR
 _MEAN_KM_BETWEEN_RESTS = 30
-
-
-_HANDLING_EFFECTS = {
-    "regurgitated": 0.03,
-    "died_of_handling": 0.025,
-    "stalled": 0.015,
-    "left_the_river": 0.025,
-    "fell_back": 0.035,
-    "caught_below": 0.015,
-}
-"""Each effect of handling, and the share of tagged fish that suffer it."""
-_REPORTED_SHARE = 0.6
-_KEPT_TAG_SHARE = 0.9
-_CARCASS_SHARE = 0.04
-_FAILED_TAG_SHARE = 0.005
+_OUT_OF_WATER_LOSS = -6.0
 
 
 class Leg(NamedTuple):
@@ -63,52 +38,55 @@ class Leg(NamedTuple):
     north_km: float = 0.0
 
 
-class UntaggedFate(NamedTuple):
-    """Where and how a fish would end if it had not been tagged."""
+class JourneyEnd(NamedTuple):
+    """Where and when a tag stopped showing a live fish's place, and the furthest that it got."""
 
-    ending: str
     reach: int
     km: float
-
-
-class Recovery(NamedTuple):
-    """A tag that was handed in from the place where the journey ended."""
-
-    kind: str
     minute: float
+    highest_km: float
 
 
 class Journey:
     """One fish's movements from the tagging site on. Each method adds legs and advances time."""
 
     def __init__(
-        self, start: float, stations: tuple[Station, ...], hold_hours: float, random: Random
+        self, start: float, stations: tuple[Station, ...], design: Design, random: Random
     ) -> None:
-        self.random, self.stations, self.hold_hours = random, stations, hold_hours
-        self.minute, self.reach, self.km = start, MAINSTEM, RELEASE_KM
-        self.km_per_day = random.lognormal(3.2, 0.25)
+        self.random, self.stations, self.hold_hours = random, stations, design.hold_hours
+        self.basin, self.conditions = BASINS[design.like], conditions_of(design)
+        self.minute, self.reach, self.km = start, MAINSTEM, self.basin.release_km
+        self.km_per_day = random.lognormal(3.2, 0.25) * self.basin.pace
+        self.end: JourneyEnd | None = None
         self.has_arrived = False
         self.events: list[str] = []
-        self.legs = [Leg(0, start, MAINSTEM, RELEASE_KM, RELEASE_KM, SILENT)]
+        self.legs = [Leg(0, start, MAINSTEM, self.km, self.km, SILENT)]
 
     def migrate(self, reach: int, km: float) -> None:
-        """Swim to a place. About a quarter of fish stray, fall back, overshoot or hold first."""
-        turnoff = km if reach == MAINSTEM else REACHES[reaches_to(reach)[1]].mouth_km
-        detour = self.random.random()
+        """Swim to a place. Some fish stray, fall back, overshoot or hold first."""
+        turnoff = (
+            km
+            if reach == MAINSTEM
+            else self.basin.reaches[self.basin.reaches_to(reach)[1]].mouth_km
+        )
+        detour = self.random.random() / self.conditions.detour_rate
         if detour < 0.08:
             self._stray(turnoff)
         elif detour < 0.13:
             self._fall_back(turnoff)
         elif detour < 0.18 and reach != MAINSTEM:
             self.events.append("overshot its tributary")
-            self.swim(MAINSTEM, turnoff + self.random.uniform(1, 20))
+            self.swim(
+                MAINSTEM,
+                min(turnoff + self.random.uniform(1, 20), self.basin.head_km[MAINSTEM] - 1),
+            )
         elif detour < 0.26:
             self._hold(turnoff)
         self.swim(reach, km)
 
     def swim(self, reach: int, km: float) -> None:
         """Swim to a place by the shortest route, with pauses when going upstream."""
-        for along, from_km, to_km in route(self.reach, self.km, reach, km):
+        for along, from_km, to_km in self.basin.route(self.reach, self.km, reach, km):
             self.reach, self.km = along, from_km
             for stop_km, minutes in self._pauses(to_km):
                 self._swim_to(stop_km)
@@ -117,7 +95,9 @@ class Journey:
 
     def rest(self, minutes: float) -> None:
         """Stay in place. A long rest sometimes sets off a brief false mortality signal."""
-        if minutes > _STILL_MINUTES and self.random.random() < 0.06:
+        if minutes > _STILL_MINUTES and happens(
+            self.conditions.resting_mortality_share, self.random
+        ):
             signal_minutes = min(minutes - _STILL_MINUTES, self.random.uniform(0.5, 8) * HOUR)
             self.move(self.km, minutes - signal_minutes)
             self.move(self.km, signal_minutes, is_mortality=True)
@@ -134,10 +114,33 @@ class Journey:
         )
         self.minute, self.km = end, to_km
 
+    def end_migration(self) -> JourneyEnd:
+        """Record where the fish is now as its last place alive, unless that is already known."""
+        if self.end is None:
+            highest_km = max(leg.to_km for leg in self.legs)
+            self.end = JourneyEnd(self.reach, float(self.km), self.minute, highest_km)
+        return self.end
+
+    def carry(self, reach: int, km: float, km_per_day: float, by_boat: bool = False) -> None:
+        """Move the tag at a steady speed, in a drifting carcass or out of the water in a boat."""
+        for along, from_km, to_km in self.basin.route(self.reach, self.km, reach, km):
+            self.reach, self.km = along, from_km
+            self.move(to_km, abs(to_km - from_km) / km_per_day * DAY)
+            if by_boat:
+                self.legs[-1] = self.legs[-1]._replace(loss=_OUT_OF_WATER_LOSS)
+
     def lie_still(self, until: float = SEASON_MINUTES, ashore_km: complex | None = None) -> None:
-        """Leave the tag still, in the river or ashore. It signals mortality after six hours."""
+        """Leave the tag still, in the river or ashore. It signals mortality after six hours.
+
+        The current rocks some tags in the river, which turns their mortality signal off again.
+        """
+        self.end_migration()
         self.has_arrived = True
         self.move(self.km, _STILL_MINUTES)
+        if ashore_km is None and happens(self.conditions.flickering_share, self.random):
+            while (on := self.random.exponential(2 * DAY)) + self.minute + 2 * DAY < until:
+                self.move(self.km, on, is_mortality=True)
+                self.move(self.km, self.random.uniform(_STILL_MINUTES, 1.5 * DAY))
         self.move(self.km, max(until - self.minute, 1), is_mortality=True)
         if ashore_km is not None:
             self.legs[-2:] = [
@@ -147,6 +150,7 @@ class Journey:
 
     def fall_silent(self) -> None:
         """Silence the tag for the rest of the season."""
+        self.end_migration()
         end = max(SEASON_MINUTES, self.minute + 1)
         self.legs.append(Leg(self.minute, end, self.reach, self.km, self.km, SILENT, False, True))
 
@@ -173,168 +177,28 @@ class Journey:
         """Enter another tributary for a while, without passing a weir."""
         choices = [
             number
-            for number, reach in enumerate(REACHES)
+            for number, reach in enumerate(self.basin.reaches)
             if reach.parent == MAINSTEM and turnoff != reach.mouth_km < turnoff + 35
         ]
-        if choices and turnoff > REACHES[choices[0]].mouth_km - 15:
+        if choices and turnoff > self.basin.reaches[choices[0]].mouth_km - 15:
             reach = choices[self.random.integers(len(choices))]
             weirs = [weir.km - 0.1 for weir in weirs_of(self.stations) if weir.reach == reach]
-            self.events.append(f"strayed into {REACHES[reach].name}")
-            self.swim(reach, min([REACHES[reach].mouth_km + self.random.uniform(0.5, 9), *weirs]))
+            self.events.append(f"strayed into {self.basin.reaches[reach].name}")
+            self.swim(
+                reach,
+                min([self.basin.reaches[reach].mouth_km + self.random.uniform(0.5, 9), *weirs]),
+            )
             self.rest(self.random.uniform(0.2, 4) * DAY)
 
     def _fall_back(self, turnoff: float) -> None:
         """Swim part of the way up, then drop back downstream and rest."""
         self.events.append("fell back and went up again")
-        self.swim(MAINSTEM, self.random.uniform(RELEASE_KM, turnoff))
+        self.swim(MAINSTEM, self.random.uniform(self.basin.release_km, turnoff))
         self.swim(MAINSTEM, max(self.km - self.random.uniform(3, 25), 1))
         self.rest(self.random.uniform(0.2, 2) * DAY)
 
     def _hold(self, turnoff: float) -> None:
         """Hold in the mainstem, often long enough for two or three flights to find the fish."""
         self.events.append("held in the mainstem")
-        self.swim(MAINSTEM, self.random.uniform(RELEASE_KM, turnoff))
+        self.swim(MAINSTEM, self.random.uniform(self.basin.release_km, turnoff))
         self.rest(self.random.uniform(3, 16) * DAY)
-
-
-@dataclass
-class LifeHistory:
-    """A tagged fish's journey, what happened to it, and whether its tag worked."""
-
-    journey: Journey
-    story: str = ""
-    recovery: Recovery | None = None
-    has_failed_tag: bool = False
-
-    @property
-    def legs(self) -> list[Leg]:
-        """The journey's legs, all silent if the tag never worked."""
-        legs = self.journey.legs
-        return [leg._replace(loss=SILENT) for leg in legs] if self.has_failed_tag else legs
-
-
-def simulate_fish(
-    journey: Journey, untagged_fate: UntaggedFate, drainage: Drainage, tag_loss: float
-) -> LifeHistory:
-    """Simulate one tagged fish's season.
-
-    Handling effects are drawn independently of where the fish was going, so the fish that escape
-    them are still a fair sample of the run.
-    """
-    random = journey.random
-    history = LifeHistory(journey, has_failed_tag=random.random() < _FAILED_TAG_SHARE)
-    if history.has_failed_tag:
-        journey.events.append("its tag never worked")
-    journey.swim(MAINSTEM, RELEASE_KM - min(random.exponential(2.5), 18))
-    journey.rest(random.exponential(0.8 * DAY))
-    if effect := _draw_handling_effect(random):
-        history.story = effect
-        _drop_out(history, drainage)
-    elif random.random() < tag_loss and untagged_fate.km > ENTRY_KM:
-        history.story = "shed_its_tag"
-        first_turnoff_km = REACHES[1].mouth_km
-        journey.swim(
-            MAINSTEM, random.uniform(ENTRY_KM + 2, min(untagged_fate.km, first_turnoff_km))
-        )
-        journey.lie_still()
-    else:
-        journey.migrate(untagged_fate.reach, untagged_fate.km)
-        _end_journey(history, untagged_fate, drainage)
-    return history
-
-
-def _draw_handling_effect(random: Random) -> str | None:
-    """Draw an effect of handling, or None if the fish is unaffected."""
-    draw = random.random()
-    for effect, share in _HANDLING_EFFECTS.items():
-        if (draw := draw - share) < 0:
-            return effect
-    return None
-
-
-def _drop_out(history: LifeHistory, drainage: Drainage) -> None:
-    """End the journey of a fish that handling affected, below the entry station."""
-    journey, random = history.journey, history.journey.random
-    if history.story == "fell_back":
-        journey.swim(MAINSTEM, ENTRY_KM + random.uniform(0.3, 40))
-        journey.rest(random.exponential(2 * DAY))
-    if history.story == "caught_below":
-        journey.swim(MAINSTEM, min(SETTLEMENT_KM.values()) + random.uniform(-3, 3))
-        _harvest(history, drainage)
-    elif history.story == "left_the_river" or (
-        history.story == "fell_back" and random.random() < 0.4
-    ):
-        journey.swim(MAINSTEM, 0)
-        journey.fall_silent()
-    else:
-        lowest, highest = (2, RELEASE_KM) if history.story == "died_of_handling" else (15, ENTRY_KM)
-        journey.swim(MAINSTEM, random.uniform(lowest, highest - 0.2))
-        if history.story in ("stalled", "fell_back"):
-            journey.has_arrived = True
-            journey.rest(random.uniform(5, 30) * DAY)
-        journey.lie_still()
-
-
-def _end_journey(history: LifeHistory, untagged_fate: UntaggedFate, drainage: Drainage) -> None:
-    """End the journey of a fish that reached its destination: it is caught, dies or spawns."""
-    if untagged_fate.ending == "caught":
-        _harvest(history, drainage)
-    elif untagged_fate.ending == "died":
-        history.story = "died_on_the_way"
-        _die(history)
-    else:
-        history.story = "spawned"
-        _spawn(history.journey)
-        _die(history)
-
-
-def _harvest(history: LifeHistory, drainage: Drainage) -> None:
-    """Harvest the fish. The fisher reports the tag, takes it home working, or destroys it."""
-    journey, random = history.journey, history.journey.random
-    if random.random() < _REPORTED_SHARE and journey.minute < SEASON_MINUTES:
-        history.story, history.recovery = "harvest_reported", Recovery("harvest", journey.minute)
-        journey.fall_silent()
-    elif random.random() < _KEPT_TAG_SHARE:
-        history.story = "harvest_taken_home"
-        name = min(SETTLEMENT_KM, key=lambda name: abs(SETTLEMENT_KM[name] - journey.km))
-        journey.move(SETTLEMENT_KM[name], HOUR)
-        village = offset_km(drainage.settlements[name], drainage.point(MAINSTEM, journey.km))
-        journey.lie_still(ashore_km=complex(village) + complex(*random.normal(0, 0.12, 2)))
-    else:
-        history.story = "harvest_tag_destroyed"
-        journey.fall_silent()
-
-
-def _spawn(journey: Journey) -> None:
-    """Keep the fish near its redd for two or three weeks."""
-    journey.has_arrived = True
-    redd_km = journey.km
-    for _ in range(3):
-        journey.rest(journey.random.uniform(3, 8) * DAY)
-        journey.move(_within_bounds(journey, redd_km + journey.random.normal(0, 0.12)), HOUR)
-
-
-def _die(history: LifeHistory) -> None:
-    """Let the carcass drift and settle. A ground crew recovers a few in the tributaries."""
-    journey, random = history.journey, history.journey.random
-    drift_km = min(random.exponential(0.4), 3)
-    journey.move(_within_bounds(journey, journey.km - drift_km), 8 * HOUR)
-    found_at = (journey.minute // DAY + random.integers(2, 8)) * DAY + 14 * HOUR
-    if journey.reach != MAINSTEM and random.random() < _CARCASS_SHARE and found_at < SEASON_MINUTES:
-        history.recovery = Recovery("carcass", found_at)
-        journey.lie_still(until=found_at)
-        journey.fall_silent()
-    else:
-        journey.lie_still()
-
-
-def _within_bounds(journey: Journey, km: float) -> float:
-    """Limit a position to the fish's own reach, and to its own side of any weir."""
-    lowest, highest = REACHES[journey.reach].mouth_km, REACHES[journey.reach].head_km
-    for weir in weirs_of(journey.stations):
-        if weir.reach in reaches_to(journey.reach):
-            if journey.km >= weir.km:
-                lowest = max(lowest, weir.km)
-            else:
-                highest = weir.km
-    return min(max(km, lowest + 0.02), highest - 0.02)

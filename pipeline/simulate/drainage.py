@@ -1,54 +1,20 @@
 """The simulated river: its reaches, their lines on the map, and its towers, weirs and villages."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.simulate.basics import Floats, Points, Random
+from pipeline.simulate.basins import BASINS, MAINSTEM, STEP_KM, Basin
+from pipeline.simulate.field_conditions import FieldConditions, conditions_of
 from schemas.simulation import Design
 
-
-class Reach(NamedTuple):
-    """A river or tributary. A tributary's river kilometres continue from its confluence."""
-
-    name: str
-    parent: int
-    mouth_km: float
-    head_km: float
-    bearing_degrees: float
-    spawner_share: float
-    is_flown: bool = True
-
-
-MAINSTEM, HERON, MARTEN, MARTEN_FORK, SEDGE, OTTER, SLATE = range(7)
-REACHES = (
-    Reach("Sample River", -1, 0, 240, 70, 0.15),
-    Reach("Heron Creek", MAINSTEM, 64, 100, 150, 0.19),
-    Reach("Marten River", MAINSTEM, 98, 146, -10, 0.13),
-    Reach("Marten East Fork", MARTEN, 120, 138, 55, 0.06),
-    Reach("Sedge Creek", MAINSTEM, 131, 153, 155, 0.05, is_flown=False),
-    Reach("Otter River", MAINSTEM, 163, 203, 150, 0.26),
-    Reach("Slate River", MAINSTEM, 196, 230, -10, 0.16),
-)
-MOUTH_KM = np.array([reach.mouth_km for reach in REACHES], dtype=float)
-HEAD_KM = np.array([reach.head_km for reach in REACHES], dtype=float)
-
-RELEASE_KM = 24.0
-ENTRY_KM = 41.0
-SETTLEMENT_KM = {"Tidewater": 7.0, "Net Camp": 32.0, "Long Bar": 84.0, "Red Bluff": 149.0}
-
-
-_CONFLUENCE_KM = REACHES[SLATE].mouth_km
-_FIRST_TOWERS_KM = (ENTRY_KM, _CONFLUENCE_KM, 13.0, 112.0, 112.9)
-"""The first five towers: entry, confluence, below the release, and a pair close together."""
-_WEIRS = ((OTTER, 170.0), (HERON, 73.0), (MARTEN, 106.0))
-
 _MOUTH = complex(-160.9, 60.4)
-_STEP_KM = 0.25
 _CLEARANCE_KM, _MAX_ATTEMPTS = 0.6, 50
+_ALONGSIDE_CLEARANCE_KM = 0.3
 _REACH_SPACING_KM = 1000
 _EQUATOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669438
 
@@ -61,13 +27,14 @@ class Station(NamedTuple):
     km: float
     role: str | None = None
     tributary: int | None = None
+    tributary_name: str = ""
 
     @property
     def antennas(self) -> list[tuple[str, int, float]]:
         """Each antenna's label, and the reach and kilometre that it is aimed at."""
         aims = [("downstream", self.reach, self.km - 0.4), ("upstream", self.reach, self.km + 0.4)]
         if self.tributary is not None:
-            aims.append((REACHES[self.tributary].name, self.tributary, self.km + 0.4))
+            aims.append((self.tributary_name, self.tributary, self.km + 0.4))
         return aims
 
 
@@ -75,50 +42,64 @@ class Station(NamedTuple):
 class Drainage:
     """The map of the river: each reach's vertices, and each settlement's position."""
 
+    basin: Basin
     lines: tuple[Points, ...]
     settlements: dict[str, complex]
 
+    @cached_property
+    def _axis(self) -> Floats:
+        """Every vertex's kilometre, with the reaches laid end to end on one axis."""
+        numbers = range(len(self.lines))
+        return np.concatenate([n * _REACH_SPACING_KM + self.basin.vertex_km(n) for n in numbers])
+
     def point(self, reach: ArrayLike, km: ArrayLike) -> Points:
         """Convert reaches and river kilometres to map points."""
-        axis = [number * _REACH_SPACING_KM + vertex_km(number) for number in range(len(REACHES))]
         along = np.asarray(reach) * _REACH_SPACING_KM + np.asarray(km, dtype=float)
-        return np.asarray(np.interp(along, np.concatenate(axis), np.concatenate(self.lines)))
+        return np.asarray(np.interp(along, self._axis, np.concatenate(self.lines)))
 
     def bank(self, reach: int, km: float, inland_km: float) -> complex:
         """Return a point on the right of the river, looking upstream."""
-        here, ahead = self.point(reach, [km, km + _STEP_KM])
+        here, ahead = self.point(reach, [km, km + STEP_KM])
         upstream = offset_km(ahead, here)
         return complex(moved(here, upstream / abs(upstream) * -1j * inland_km))
 
 
-def draw_drainage(random: Random) -> Drainage:
+def draw_drainage(design: Design, random: Random) -> Drainage:
     """Draw the map. The reaches are the same for every seed, but their bends differ."""
-    lines = [_meander(_MOUTH, _valley_direction(MAINSTEM), MAINSTEM, random)]
-    for number, reach in enumerate(REACHES[1:], start=1):
-        lines.append(_draw_tributary(lines[reach.parent], number, random))
-    river = Drainage(tuple(lines), {})
-    banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in SETTLEMENT_KM.items()}
-    return Drainage(river.lines, banks)
+    basin, conditions = BASINS[design.like], conditions_of(design)
+    heading = _headings(basin, MAINSTEM, _valley_direction(basin, MAINSTEM), conditions, random)
+    lines = [_trace(_MOUTH, heading)]
+    for _ in basin.reaches[1:]:
+        lines.append(_draw_tributary(basin, lines, conditions, random))
+    river = Drainage(basin, tuple(lines), {})
+    banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in basin.settlement_km.items()}
+    return Drainage(basin, river.lines, banks)
 
 
 def place_stations(design: Design) -> tuple[Station, ...]:
     """Place the mainstem towers, numbered from the mouth up, and then the weirs."""
-    spots = list(_FIRST_TOWERS_KM[: design.towers])
+    basin = BASINS[design.like]
+    spots = list(basin.tower_km[: design.towers])
     while len(spots) < design.towers:
-        spots.append(_middle_of_widest_gap(spots))
+        spots.append(_middle_of_widest_gap(basin, spots))
+    confluences = {
+        reach.mouth_km: (number, reach.name)
+        for number, reach in enumerate(basin.reaches)
+        if reach.parent == MAINSTEM
+    }
     towers = [
         Station(
             f"T{number:02}",
             MAINSTEM,
             km,
-            "entry" if km == ENTRY_KM else None,
-            SLATE if km == _CONFLUENCE_KM else None,
+            "entry" if km == basin.entry_km else None,
+            *confluences.get(km, (None, "")),
         )
         for number, km in enumerate(sorted(spots), start=1)
     ]
     weirs = [
         Station(f"W{number}", reach, km, "count")
-        for number, (reach, km) in enumerate(_WEIRS[: design.weirs], start=1)
+        for number, (reach, km) in enumerate(basin.weirs[: design.weirs], start=1)
     ]
     return (*towers, *weirs)
 
@@ -126,29 +107,6 @@ def place_stations(design: Design) -> tuple[Station, ...]:
 def weirs_of(stations: tuple[Station, ...]) -> list[Station]:
     """Return the stations where fish are counted."""
     return [station for station in stations if station.role == "count"]
-
-
-def vertex_km(reach: int) -> Floats:
-    """Return the river kilometre of each vertex of a reach."""
-    return np.arange(MOUTH_KM[reach], HEAD_KM[reach] + _STEP_KM / 2, _STEP_KM)
-
-
-def reaches_to(reach: int) -> list[int]:
-    """List the reaches that a fish swims through to reach this one, from the mainstem up."""
-    return [reach] if reach == MAINSTEM else [*reaches_to(REACHES[reach].parent), reach]
-
-
-def route(reach: int, km: float, to_reach: int, to_km: float) -> list[tuple[int, float, float]]:
-    """List the stretches between two positions by water, each as (reach, from km, to km)."""
-    stretches = []
-    ascent = reaches_to(to_reach)
-    while reach not in ascent:
-        stretches.append((reach, km, REACHES[reach].mouth_km))
-        reach, km = REACHES[reach].parent, REACHES[reach].mouth_km
-    for lower, upper in pairwise(ascent[ascent.index(reach) :]):
-        stretches.append((lower, km, REACHES[upper].mouth_km))
-        km = REACHES[upper].mouth_km
-    return [*stretches, (to_reach, km, to_km)]
 
 
 def offset_km(points: ArrayLike, origin: ArrayLike) -> Points:
@@ -176,42 +134,65 @@ def _km_per_degree(latitude: ArrayLike) -> tuple[Floats, Floats]:
     return across * np.cos(angle), across * (1 - _ECCENTRICITY_SQUARED) / flattened
 
 
-def _valley_direction(reach: int) -> float:
+def _valley_direction(basin: Basin, reach: int) -> float:
     """Return the direction of a reach's valley, in radians anticlockwise from east."""
-    return float(np.radians(90 - REACHES[reach].bearing_degrees))
+    return float(np.radians(90 - basin.reaches[reach].bearing_degrees))
 
 
-def _draw_tributary(parent: Points, number: int, random: Random) -> Points:
-    """Draw a tributary, and try again until its first bends keep clear of its parent."""
-    reach = REACHES[number]
-    at = int(vertex_km(reach.parent).searchsorted(reach.mouth_km))
+def _draw_tributary(
+    basin: Basin, lines: list[Points], conditions: FieldConditions, random: Random
+) -> Points:
+    """Draw the next tributary, and try again until it keeps clear of the reaches already drawn."""
+    number = len(lines)
+    reach = basin.reaches[number]
+    parent, parent_valley = lines[reach.parent], _valley_direction(basin, reach.parent)
+    at = int(basin.vertex_km(reach.parent).searchsorted(reach.mouth_km))
     below, mouth, above = parent[at - 4 : at + 5 : 4]
-    side = np.sign(_valley_direction(number) - _valley_direction(reach.parent))
-    for _ in range(_MAX_ATTEMPTS):
+    valley = _valley_direction(basin, number)
+    side = np.sign(valley - parent_valley)
+    for attempt in range(_MAX_ATTEMPTS):
         leaving = np.angle(offset_km(above, below)) + side * np.radians(random.uniform(55, 105))
-        line = _meander(mouth, float(leaving), number, random)
-        if abs(offset_km(line[6:40, None], parent)).min() > _CLEARANCE_KM:
-            break
+        heading = _headings(basin, number, float(leaving), conditions, random)
+        if conditions.alongside_km:
+            # It follows its parent's valley at first, for a shorter way with each attempt.
+            length_km = conditions.alongside_km * random.random() * (1 - attempt / _MAX_ATTEMPTS)
+            along = STEP_KM * np.arange(len(heading))
+            is_alongside = (along > 1) & (along < 1 + length_km)
+            line = _trace(mouth, np.where(is_alongside, parent_valley + 0.15 * side, heading))
+            gap_km = abs(offset_km(line[3:, None], np.concatenate(lines))).min()
+            if gap_km > _ALONGSIDE_CLEARANCE_KM:
+                break
+        else:
+            line = _trace(mouth, heading)
+            if abs(offset_km(line[6:40, None], parent)).min() > _CLEARANCE_KM:
+                break
     return line
 
 
-def _meander(start: complex, leaving: float, reach: int, random: Random) -> Points:
+def _headings(
+    basin: Basin, reach: int, leaving: float, conditions: FieldConditions, random: Random
+) -> Floats:
     """Draw a sine-generated curve, whose heading swings about the direction of the valley."""
-    along = vertex_km(reach)[1:] - MOUTH_KM[reach]
+    along = basin.vertex_km(reach)[1:] - basin.mouth_km[reach]
     scale = 1.0 if reach == MAINSTEM else 0.6
     swing = sum(
         radians * np.sin(2 * np.pi * (along / (wave_km * scale) + random.random()))
-        for radians, wave_km in ((0.75, 11), (0.3, 6.7), (0.3, 47))
+        for radians, wave_km in conditions.bends
     )
-    heading = leaving + (_valley_direction(reach) + swing - leaving) * np.minimum(along / 3, 1)
+    turn = _valley_direction(basin, reach) + swing - leaving
+    return np.asarray(leaving + turn * np.minimum(along / 3, 1))
+
+
+def _trace(start: complex, heading: Floats) -> Points:
+    """Take one step in each direction, and return the points."""
     points = [start]
-    for step in _STEP_KM * np.exp(1j * heading):
+    for step in STEP_KM * np.exp(1j * heading):
         points.append(complex(moved(points[-1], step)))
     return np.array(points)
 
 
-def _middle_of_widest_gap(spots: list[float]) -> float:
+def _middle_of_widest_gap(basin: Basin, spots: list[float]) -> float:
     """Return the middle of the longest stretch above the entry station that has no tower."""
-    ends = [*sorted(km for km in spots if km >= ENTRY_KM), REACHES[MAINSTEM].head_km]
+    ends = [*sorted(km for km in spots if km >= basin.entry_km), basin.reaches[MAINSTEM].head_km]
     width, lower = max((ends[i + 1] - ends[i], ends[i]) for i in range(len(ends) - 1))
     return round(lower + width / 2, 1) + 0.05

@@ -4,32 +4,25 @@ import numpy as np
 import polars as pl
 
 from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random
-from pipeline.simulate.drainage import (
-    ENTRY_KM,
-    HEAD_KM,
-    MAINSTEM,
-    MOUTH_KM,
-    REACHES,
-    RELEASE_KM,
-    SETTLEMENT_KM,
-    reaches_to,
-)
+from pipeline.simulate.basins import BASINS, MAINSTEM, Basin
+from pipeline.simulate.field_conditions import conditions_of
+from schemas.simulation import Design
 
-_CONFLUENCE_SHARE = 0.04
 _HARVEST_RATE = 0.04
 _DEATH_RATE = 0.03
 _AGES = {"1.2": (0.25, 590), "1.3": (0.45, 740), "1.4": (0.30, 850)}
 """Each age's share of the run, and its mean length."""
 
 
-def draw_population(size: int, random: Random) -> pl.DataFrame:
+def draw_population(design: Design, random: Random) -> pl.DataFrame:
     """Draw one row per fish, in random order, so that the first rows are a fair sample to tag.
 
     `ending` is spawned, caught or died, and `reach` and `km` say where.
     """
-    reach, km = _spawning_grounds(size, random)
+    size, basin, conditions = design.run_size, BASINS[design.like], conditions_of(design)
+    reach, km = _spawning_grounds(size, basin, conditions.confluence_share, random)
     day = np.clip(random.normal(20 - km / 60, 6.5), 2, 38).astype(int)
-    ending, reach, km = _apply_deaths_and_harvest(reach, km, random)
+    ending, reach, km = _apply_deaths_and_harvest(reach, km, basin, conditions.angling_rate, random)
     shares, lengths = zip(*_AGES.values(), strict=True)
     age = random.choice(len(_AGES), size, p=shares)
     return pl.DataFrame(
@@ -45,30 +38,46 @@ def draw_population(size: int, random: Random) -> pl.DataFrame:
     )
 
 
-def _spawning_grounds(size: int, random: Random) -> tuple[Ints, Floats]:
+def _spawning_grounds(
+    size: int, basin: Basin, confluence_share: float, random: Random
+) -> tuple[Ints, Floats]:
     """Draw each fish's spawning reach and kilometre. A few are within 1 km of a confluence."""
-    reach = random.choice(len(REACHES), size, p=[reach.spawner_share for reach in REACHES])
-    km = random.uniform(np.maximum(MOUTH_KM[reach] + 1, ENTRY_KM + 8), HEAD_KM[reach] - 1)
-    junction = np.where(reach == MAINSTEM, random.choice(MOUTH_KM[1:], size), MOUTH_KM[reach])
+    reach = random.choice(
+        len(basin.reaches), size, p=[reach.spawner_share for reach in basin.reaches]
+    )
+    km = random.uniform(
+        np.maximum(basin.mouth_km[reach] + 1, basin.entry_km + 8), basin.head_km[reach] - 1
+    )
+    junction = np.where(
+        reach == MAINSTEM, random.choice(basin.mouth_km[1:], size), basin.mouth_km[reach]
+    )
     side = np.where(reach == MAINSTEM, random.choice([-1, 1], size), 1)
     beside = junction + side * random.uniform(0.1, 1, size)
-    return reach, np.where(random.random(size) < _CONFLUENCE_SHARE, beside, km)
+    return reach, np.where(random.random(size) < confluence_share, beside, km)
 
 
-def _apply_deaths_and_harvest(reach: Ints, km: Floats, random: Random) -> tuple[Ints, Ints, Floats]:
-    """Let some fish die in the mainstem, and let each settlement catch some that pass.
+def _apply_deaths_and_harvest(
+    reach: Ints, km: Floats, basin: Basin, angling_rate: float, random: Random
+) -> tuple[Ints, Ints, Floats]:
+    """Let some fish die in the mainstem, and let settlements and anglers catch some that pass.
 
     Return each fish's ending (0 spawned, 1 caught, 2 died), reach and kilometre.
     """
     size = len(km)
-    turnoff = np.array([MOUTH_KM[reaches_to(number)[:2][-1]] for number in range(len(REACHES))])
+    turnoff = np.array(
+        [basin.mouth_km[basin.reaches_to(number)[:2][-1]] for number in range(len(basin.reaches))]
+    )
     mainstem_km = np.where(reach == MAINSTEM, km, turnoff[reach])
     dies = random.random(size) < _DEATH_RATE
-    mainstem_km = np.where(dies, random.uniform(ENTRY_KM + 4, mainstem_km), mainstem_km)
+    mainstem_km = np.where(dies, random.uniform(basin.entry_km + 4, mainstem_km), mainstem_km)
     ending = np.where(dies, 2, 0)
-    for village_km in SETTLEMENT_KM.values():
+    for village_km in basin.settlement_km.values():
         net_km = village_km + random.uniform(-3, 3, size)
-        caught = (net_km > RELEASE_KM) & (net_km < mainstem_km)
+        caught = (net_km > basin.release_km) & (net_km < mainstem_km)
         caught &= random.random(size) < _HARVEST_RATE
         ending, mainstem_km = np.where(caught, 1, ending), np.where(caught, net_km, mainstem_km)
+    if angling_rate:
+        caught = random.random(size) < angling_rate
+        hooked_km = random.uniform(basin.release_km, mainstem_km)
+        ending, mainstem_km = np.where(caught, 1, ending), np.where(caught, hooked_km, mainstem_km)
     return ending, np.where(ending > 0, MAINSTEM, reach), np.where(ending > 0, mainstem_km, km)

@@ -8,7 +8,8 @@ import polars as pl
 from pipeline.simulate import truth, write_sheets
 from pipeline.simulate.basics import day_of, random_stream
 from pipeline.simulate.drainage import Station, draw_drainage, place_stations
-from pipeline.simulate.flights import Flight, fly, plan_flights
+from pipeline.simulate.field_conditions import conditions_of
+from pipeline.simulate.flights import Flight, fly, plan_boat_trips, plan_flights
 from pipeline.simulate.population import draw_population
 from pipeline.simulate.tagged_fish import TaggedFish, tag_fish
 from pipeline.simulate.towers import Tower
@@ -24,7 +25,7 @@ from pipeline.simulate.write_downloads import (
 from schemas.problems import InputError, Problem
 from schemas.simulation import Design
 
-_RIVER, _RUN, _TAGGING, _OUTAGES, _TOWERS, _WEATHER, _FLIGHTS, _WEIRS = range(8)
+_RIVER, _RUN, _TAGGING, _OUTAGES, _TOWERS, _WEATHER, _FLIGHTS, _WEIRS, _BOATS = range(9)
 """The number of the random stream for each part of the season."""
 
 
@@ -43,16 +44,17 @@ def simulate_season(folder: Path, design: Design, seed: int) -> None:
         The seed for all random numbers.
     """
     raw, truth_folder = _make_folders(folder)
-    drainage, stations = draw_drainage(random_stream(seed, _RIVER)), place_stations(design)
-    run = draw_population(design.run_size, random_stream(seed, _RUN))
+    drainage, stations = draw_drainage(design, random_stream(seed, _RIVER)), place_stations(design)
+    run = draw_population(design, random_stream(seed, _RUN))
     tagged_fish = tag_fish(
         run.head(design.fish), drainage, stations, design, random_stream(seed, _TAGGING)
     )
     outages = plan_outages(stations, design, random_stream(seed, _OUTAGES))
-    flights = plan_flights(design.flights, drainage, random_stream(seed, _WEATHER))
+    flights = plan_flights(design, drainage, random_stream(seed, _WEATHER))
+    flights += plan_boat_trips(design, drainage, random_stream(seed, _BOATS))
 
     logs = _run_towers(raw, tagged_fish, stations, outages, design, seed)
-    logs |= _fly_surveys(raw, tagged_fish, flights, seed)
+    logs |= _fly_surveys(raw, tagged_fish, flights, design, seed)
     heard = pl.concat(log.heard.with_columns(site=pl.lit(site)) for site, log in logs.items())
     crossings = truth.find_crossings(tagged_fish, stations, heard)
     shed = tagged_fish.fish.filter(pl.col("story").is_in(["regurgitated", "shed_its_tag"]))
@@ -65,9 +67,9 @@ def simulate_season(folder: Path, design: Design, seed: int) -> None:
     field = write_sheets.place_sheets(drainage, stations) | write_sheets.fish_sheets(
         tagged_fish, weir_counts
     )
-    field |= write_sheets.logbook_sheets(flights, outages)
+    field |= write_sheets.logbook_sheets(drainage.basin, flights, outages)
     _write_tables(raw, {name: sheet for name, sheet in field.items() if sheet.height})
-    write_sheets.write_settings(raw, seed)
+    write_sheets.write_settings(raw, design, seed)
 
     fates = truth.true_fates(tagged_fish, crossings, weir_counts.days, heard, stations, flights)
     passages = truth.true_passages(tagged_fish, crossings)
@@ -77,6 +79,7 @@ def simulate_season(folder: Path, design: Design, seed: int) -> None:
     totals = truth.true_totals(fates, weir_counts.days, untagged.height) | {
         "records_written": sum(log.written for log in logs.values()),
         "records_repeated": sum(log.repeated for log in logs.values()),
+        "release_rkm": drainage.basin.release_km,
         "station_rkm": {station.name: round(station.km, 2) for station in stations},
         "seed": seed,
         "design": design.model_dump(),
@@ -125,12 +128,12 @@ def _run_towers(
 
 
 def _fly_surveys(
-    raw: Path, tagged_fish: TaggedFish, flights: list[Flight], seed: int
+    raw: Path, tagged_fish: TaggedFish, flights: list[Flight], design: Design, seed: int
 ) -> dict[str, DownloadSummary]:
-    """Write the aerial log of every flight."""
+    """Write the log of every flight and boat trip."""
     logs = {}
     for number, flight in enumerate(flights):
-        log = fly(flight, tagged_fish, random_stream(seed, _FLIGHTS, number))
+        log = fly(flight, tagged_fish, conditions_of(design), random_stream(seed, _FLIGHTS, number))
         write_aerial(raw / "surveys" / flight.name / "aerial", log, day_of(flight.passes[0].start))
         heard = log.drop_nulls("leg").group_by("leg").agg(records=pl.len())
         logs[flight.name] = DownloadSummary(log.height, 0, heard)

@@ -9,8 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.simulate.basics import DAY, Floats, Ints, Points, Random
-from pipeline.simulate.behavior import Journey, Leg, LifeHistory, UntaggedFate, simulate_fish
+from pipeline.simulate.behavior import Journey, Leg
 from pipeline.simulate.drainage import Drainage, Station, moved
+from pipeline.simulate.life_history import LifeHistory, UntaggedFate, simulate_fish
 from schemas.simulation import Design
 
 REFERENCE_KHZ, REFERENCE_CODE = 148_990, 75
@@ -82,7 +83,7 @@ def tag_fish(
     sample = sample.sort("start", maintain_order=True)
     histories = [
         simulate_fish(
-            Journey(start, stations, design.hold_hours, random),
+            Journey(start, stations, design, random),
             UntaggedFate(*untagged_fate),
             drainage,
             design.tag_loss,
@@ -98,11 +99,12 @@ def tag_fish(
 
 
 def _outcomes(histories: list[LifeHistory]) -> pl.DataFrame:
-    """Tabulate what happened to each fish, where it ended, and any recovery."""
+    """Tabulate what happened to each fish, where it and its tag ended, and any recovery."""
     rows = [
         (
             history.story,
             "; ".join(history.journey.events) or None,
+            *history.journey.end_migration(),
             history.journey.reach,
             float(history.journey.km),
             history.recovery.kind if history.recovery else None,
@@ -115,6 +117,10 @@ def _outcomes(histories: list[LifeHistory]) -> pl.DataFrame:
         "events": pl.String,
         "end_reach": pl.Int64,
         "end_km": pl.Float64,
+        "ended": pl.Float64,
+        "highest_km": pl.Float64,
+        "tag_reach": pl.Int64,
+        "tag_km": pl.Float64,
         "recovery": pl.String,
         "recovered": pl.Float64,
     }
@@ -148,6 +154,6 @@ def _assign_tags(releases: list[int], histories: list[LifeHistory], random: Rand
     tags = []
     for release, history in zip(releases, histories, strict=True):
         tags.append(returned.pop(0)[1] if returned and returned[0][0] < release else unused.pop())
-        if history.story == "harvest_reported" and history.recovery and not history.has_failed_tag:
+        if history.story == "harvest_reported" and history.recovery and history.fails_at is None:
             returned = sorted([*returned, (history.recovery.minute + _REUSE_AFTER, tags[-1])])
     return pl.DataFrame(tags, schema={"khz": pl.Int64, "code": pl.Int64}, orient="row")

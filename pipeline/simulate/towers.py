@@ -7,15 +7,17 @@ import polars as pl
 
 from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random, expand_ranges
 from pipeline.simulate.behavior import SILENT
-from pipeline.simulate.drainage import Station, offset_km, vertex_km
-from pipeline.simulate.radio import MAX_RANGE_KM, false_hits, hear
+from pipeline.simulate.drainage import Station, offset_km
+from pipeline.simulate.field_conditions import conditions_of
+from pipeline.simulate.radio import add_collisions, false_hits, hear, motor_noise
 from pipeline.simulate.tagged_fish import CODES, REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
 from schemas.simulation import Design
 
 BANK_KM = 0.04
 """The distance from a tower to the middle of the river."""
 
-_RANGE_KM = 0.7 * MAX_RANGE_KM
+_RANGE_SHARE = 0.7
+"""A tower's range, as a share of an aircraft's."""
 _MAX_SCAN_MINUTES = 5
 _SCANS_AT_ONCE = 500_000
 _STRAY_MORTALITY_SHARE = 1 / 40
@@ -34,7 +36,11 @@ class Tower:
         targets = [tagged_fish.drainage.point(reach, km) for _, reach, km in station.antennas]
         aims = offset_km(targets, self.point)
         self.aims = aims / abs(aims)
-        self.back_loss = random.uniform(20, 42, len(aims))
+        self.conditions = conditions = conditions_of(design)
+        self.back_loss = random.uniform(*conditions.back_loss, len(aims))
+        self.gain = np.zeros(len(aims))
+        if conditions.site_gain_sd:
+            self.gain += random.normal(0, conditions.site_gain_sd, len(aims))
         self.fish, self.first_period, self.stop_period = self._periods_in_range()
 
     def log(self, start: int, stop: int) -> pl.DataFrame:
@@ -49,7 +55,10 @@ class Tower:
             self._listen(self.fish[range_index[piece]], periods[piece])
             for piece in np.array_split(np.arange(len(range_index)), pieces)
         )
+        heard = add_collisions(heard, period, self.conditions, self.random)
         parts = [heard, self._misreads(heard), self._noise(start, stop)]
+        if self.conditions.motors_per_day and self.design.noise_per_day:
+            parts.append(self._motors(start, stop))
         parts.append(self._reference(start, stop))
         return pl.concat(parts, how="diagonal").sort("minute", maintain_order=True)
 
@@ -61,10 +70,11 @@ class Tower:
 
     def _periods_in_range(self) -> tuple[Ints, Ints, Ints]:
         """Find the ranges of store periods in which each fish may be heard, without overlaps."""
-        legs, lines = self.tagged_fish.leg, self.tagged_fish.drainage.lines
+        legs, drainage = self.tagged_fish.leg, self.tagged_fish.drainage
+        range_km = _RANGE_SHARE * self.conditions.range_km
         near = [
-            vertex_km(reach)[abs(offset_km(line, self.point)) < _RANGE_KM]
-            for reach, line in enumerate(lines)
+            drainage.basin.vertex_km(reach)[abs(offset_km(line, self.point)) < range_km]
+            for reach, line in enumerate(drainage.lines)
         ]
         low = np.array([km.min(initial=1e6) for km in near])[legs["reach"]]
         high = np.array([km.max(initial=-1e6) for km in near])[legs["reach"]]
@@ -87,8 +97,8 @@ class Tower:
         records = []
         for index, aim in enumerate(self.aims):
             off_beam = np.minimum(1 - (offset * aim.conjugate()).real / distance_km, 1.2) / 1.2
-            loss = tags.loss + self.back_loss[index] * off_beam
-            signal, decodes = hear(distance_km, loss, self.random)
+            loss = tags.loss + self.back_loss[index] * off_beam - self.gain[index]
+            signal, decodes = hear(distance_km, loss, self.conditions, self.random)
             row = np.flatnonzero(decodes.any(axis=1))
             signal, decodes = signal[row], decodes[row]
             best = np.where(decodes > 0, signal, 0).argmax(axis=1)
@@ -125,6 +135,15 @@ class Tower:
             minute=pl.Series(minutes.astype(np.int64)),
             antenna=pl.Series(random.integers(1, len(self.aims) + 1, len(minutes))),
         )
+
+    def _motors(self, start: int, stop: int) -> pl.DataFrame:
+        """Draw the noise of boats that pass or idle by the tower."""
+        boats = self.random.poisson(self.conditions.motors_per_day * (stop - start) / DAY)
+        hits = motor_noise(self.random.uniform(start, stop, boats), self.tagged_fish, self.random)
+        return hits.with_columns(
+            minute=pl.col("minute").cast(pl.Int64),
+            antenna=pl.Series(self.random.integers(1, len(self.aims) + 1, hits.height)),
+        ).filter(pl.col("minute") < stop)
 
     def _reference(self, start: int, stop: int) -> pl.DataFrame:
         """Log the reference tag, which transmits hourly with the mortality signal on."""

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.simulate.basics import DAY, SEASON_MINUTES, iso_time
-from pipeline.simulate.drainage import ENTRY_KM, MAINSTEM, REACHES, RELEASE_KM, Station, offset_km
+from pipeline.simulate.basins import MAINSTEM
+from pipeline.simulate.drainage import Station, offset_km
 from pipeline.simulate.flights import Flight
 from pipeline.simulate.tagged_fish import TaggedFish
 from pipeline.simulate.write_downloads import Outage
@@ -19,22 +20,20 @@ _MIN_RECORDS = 2
 _FIX_ERROR_KM = 0.5
 _SETTLEMENT_KM = 1 + _FIX_ERROR_KM
 
-_UNFLOWN = [number for number, reach in enumerate(REACHES) if not reach.is_flown]
-
-
 _STORY, _END_KM = pl.col("story"), pl.col("end_km")
+_RELEASE_KM, _ENTRY_KM = pl.col("release_km"), pl.col("entry_km")
 _FATE = (
     pl.when(_STORY == "harvest_reported")
     .then(pl.lit("harvested"))
     .when(_STORY.str.starts_with("harvest"))
     .then(pl.lit("suspected_harvest"))
-    .when(_END_KM < ENTRY_KM)
+    .when(_END_KM < _ENTRY_KM)
     .then(pl.lit("dropped_out"))
     .when(pl.col("end_reach") == MAINSTEM)
     .then(pl.lit("mainstem"))
     .otherwise(pl.lit("tributary"))
 )
-_LOWEST_VALID_KM = pl.when(_STORY.str.starts_with("harvest")).then(RELEASE_KM).otherwise(ENTRY_KM)
+_LOWEST_VALID_KM = pl.when(_STORY.str.starts_with("harvest")).then(_RELEASE_KM).otherwise(_ENTRY_KM)
 
 _UNSETTLED_REASONS = {
     "too few flights found it at the settlement": (pl.col("fate") == "suspected_harvest")
@@ -43,9 +42,7 @@ _UNSETTLED_REASONS = {
     & (pl.col("settlement_km") < _SETTLEMENT_KM)
     & pl.col("was_heard"),
     "it ended at a confluence or the entry station": pl.col("boundary_km") < _FIX_ERROR_KM,
-    "flights over the mainstem heard it in a creek that was never flown": pl.col("end_reach").is_in(
-        _UNFLOWN
-    )
+    "flights over the mainstem heard it in a creek that was never flown": ~pl.col("is_flown")
     & (pl.col("flights_at_end") > 0),
     "nothing heard it come back below the entry station": (pl.col("fate") == "dropped_out")
     & pl.col("was_heard_above_entry")
@@ -64,7 +61,7 @@ _UNSETTLED_REASONS = {
 def find_crossings(
     tagged_fish: TaggedFish, stations: tuple[Station, ...], heard: pl.DataFrame
 ) -> pl.DataFrame:
-    """List every time that a fish passed a station, and whether the station logged it."""
+    """List every time that a fish or its tag passed a station, and whether it was logged."""
     spots = pl.DataFrame(
         [(station.name, station.reach, float(station.km)) for station in stations],
         ["station", "reach", "km"],
@@ -92,6 +89,8 @@ def find_crossings(
     return (
         crossings.join(logged, on=["leg", "station"], how="left")
         .with_columns(is_heard=pl.col("records").fill_null(0) >= _MIN_RECORDS)
+        .join(tagged_fish.fish.select("fish", "ended"), on="fish")
+        .with_columns(is_alive=pl.col("minute") <= pl.col("ended"))
         .filter(pl.col("minute") < SEASON_MINUTES)
         .sort("fish", "minute", "station")
     )
@@ -105,21 +104,34 @@ def true_fates(
     stations: tuple[Station, ...],
     flights: list[Flight],
 ) -> pl.DataFrame:
-    """Build the table of true fates. A fish that shed its tag is given the fate of the tag."""
+    """Build the table of true fates, each from where the fish ended its migration alive.
+
+    A fish that shed its tag is given the fate of the tag.
+    """
+    basin = tagged_fish.drainage.basin
+    names = pl.Series([reach.name for reach in basin.reaches])
+    is_flown = pl.Series([reach.is_flown for reach in basin.reaches])
     passed = (
-        crossings.with_columns(day=(pl.col("minute") // DAY).cast(pl.Int64))
+        crossings.filter("is_alive")
+        .with_columns(day=(pl.col("minute") // DAY).cast(pl.Int64))
         .join(days, left_on=["station", "day"], right_on=["site", "day"])
         .pipe(_settle_recaptures, tagged_fish, heard, days)
         .select("fish", "is_recapture_settled", is_recaptured=pl.col("count").is_not_null())
     )
-    fish = tagged_fish.fish.with_columns(fate=_FATE).join(
-        passed, on="fish", how="left", maintain_order="left"
+    fish = (
+        tagged_fish.fish.with_columns(
+            release_km=basin.release_km,
+            entry_km=basin.entry_km,
+            is_flown=is_flown.gather(tagged_fish.fish["tag_reach"]),
+        )
+        .with_columns(fate=_FATE)
+        .join(passed, on="fish", how="left", maintain_order="left")
     )
     reason = _why_unsettled(fish, tagged_fish, heard, stations, flights)
     return fish.select(
         "fish_id",
         "fate",
-        reach=pl.Series([reach.name for reach in REACHES]).gather(fish["end_reach"]),
+        reach=names.gather(fish["end_reach"]),
         rkm=_END_KM.round(2),
         is_censored=_END_KM < _LOWEST_VALID_KM,
         is_recaptured=pl.col("is_recaptured").fill_null(False),
@@ -128,6 +140,11 @@ def true_fates(
         why_unsettled=reason,
         story="story",
         events="events",
+        ended_at=iso_time("ended"),
+        days_to_end=((pl.col("ended") - pl.col("start")) / DAY).round(2),
+        highest_rkm=pl.col("highest_km").round(2),
+        tag_reach=names.gather(fish["tag_reach"]),
+        tag_rkm=pl.col("tag_km").round(2),
     )
 
 
@@ -139,6 +156,7 @@ def true_passages(tagged_fish: TaggedFish, crossings: pl.DataFrame) -> pl.DataFr
         direction="direction",
         passed_at=iso_time("minute"),
         is_heard="is_heard",
+        is_alive="is_alive",
     )
 
 
@@ -223,13 +241,13 @@ def _settle_recaptures(
 
 
 def _end_distances(tagged_fish: TaggedFish) -> list[pl.Series]:
-    """Measure from each fish's end to the nearest settlement and boundary between two fates."""
+    """Measure from each tag to the nearest settlement, and the nearest boundary between fates."""
     drainage, fish = tagged_fish.drainage, tagged_fish.fish
-    ends = drainage.point(fish["end_reach"], fish["end_km"])[:, None]
-    mouths = [reach.mouth_km for reach in REACHES if reach.parent == MAINSTEM]
+    ends = drainage.point(fish["tag_reach"], fish["tag_km"])[:, None]
+    mouths = [reach.mouth_km for reach in drainage.basin.reaches if reach.parent == MAINSTEM]
     places = {
         "settlement_km": np.array(list(drainage.settlements.values())),
-        "boundary_km": drainage.point(MAINSTEM, [ENTRY_KM, *mouths]),
+        "boundary_km": drainage.point(MAINSTEM, [drainage.basin.entry_km, *mouths]),
     }
     return [pl.Series(name, abs(offset_km(ends, at)).min(axis=1)) for name, at in places.items()]
 
@@ -246,11 +264,13 @@ def _where_heard(
     tagged_fish: TaggedFish, heard: pl.DataFrame, stations: tuple[Station, ...]
 ) -> pl.DataFrame:
     """Find the parts of its journey in which a site logged each fish at least twice."""
+    basin = tagged_fish.drainage.basin
+    unflown = [number for number, reach in enumerate(basin.reaches) if not reach.is_flown]
     leg, lower_km = pl.col("leg"), pl.min_horizontal("from_km", "to_km")
     legs = tagged_fish.legs.with_columns(
-        is_above=pl.max_horizontal("from_km", "to_km") > ENTRY_KM,
-        is_back_below=(lower_km < ENTRY_KM)
-        & (leg >= leg.filter(pl.col("from_km") > ENTRY_KM).max().over("fish")),
+        is_above=pl.max_horizontal("from_km", "to_km") > basin.entry_km,
+        is_back_below=(lower_km < basin.entry_km)
+        & (leg >= leg.filter(pl.col("from_km") > basin.entry_km).max().over("fish")),
         is_in_tributary=leg > leg.filter(pl.col("reach") == MAINSTEM).max().over("fish"),
     )
     is_flight = ~pl.col("site").is_in([station.name for station in stations])
@@ -262,7 +282,7 @@ def _where_heard(
         "was_heard_above_entry": pl.col("is_above"),
         "was_heard_back_below": pl.col("is_back_below").fill_null(False),
         "was_heard_in_tributary": pl.col("is_in_tributary")
-        & ~pl.col("reach").is_in(_UNFLOWN)
+        & ~pl.col("reach").is_in(unflown)
         & (is_flight | pl.col("site").is_in(tributary_stations)),
         "flights_at_end": is_flight & pl.col("is_final"),
     }

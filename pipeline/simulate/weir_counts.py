@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.simulate.basics import DAY, SEASON_DAYS, Floats, Random
 from pipeline.simulate.behavior import Journey
-from pipeline.simulate.drainage import REACHES, Station, reaches_to, weirs_of
+from pipeline.simulate.drainage import Station, weirs_of
 from pipeline.simulate.tagged_fish import TaggedFish
 from schemas.simulation import Design
 
@@ -35,11 +35,14 @@ def count_fish(
     """Count the tagged and untagged fish at each weir by day, and sample some of them."""
     days = [pl.DataFrame(schema={"site": pl.String, "day": pl.Int64, "count": pl.Int64})]
     samples = [untagged.clear().select(*_MEASUREMENTS).with_columns(days[0].select("site", "day"))]
+    basin = tagged_fish.drainage.basin
     for weir in weirs_of(stations):
-        above = [reach for reach in range(len(REACHES)) if weir.reach in reaches_to(reach)]
+        above = [
+            reach for reach in range(len(basin.reaches)) if weir.reach in basin.reaches_to(reach)
+        ]
         headed_above = untagged.filter(pl.col("reach").is_in(above), pl.col("km") > weir.km)
         travel = random.choice(_travel_minutes(weir, stations, design, random), headed_above.height)
-        tagged = crossings.filter(station=weir.name).join(
+        tagged = crossings.filter(station=weir.name, is_alive=True).join(
             tagged_fish.fish, on="fish", maintain_order="left"
         )
         passed = pl.concat(
@@ -61,7 +64,7 @@ def _travel_minutes(
     weir: Station, stations: tuple[Station, ...], design: Design, random: Random
 ) -> Floats:
     """Simulate travel times from the tagging site to a weir, for the untagged fish to use."""
-    journeys = [Journey(0, stations, design.hold_hours, random) for _ in range(_TIMED_JOURNEYS)]
+    journeys = [Journey(0, stations, design, random) for _ in range(_TIMED_JOURNEYS)]
     for journey in journeys:
         journey.migrate(weir.reach, weir.km)
     return np.array([journey.minute for journey in journeys])

@@ -1,7 +1,7 @@
 """Write simulated records as receiver downloads, in the layouts that ATSWinRec produces.
 
-The downloads have the faults of real ones: power outages, a slow clock, and records repeated from
-the download before.
+The downloads have the faults of real ones: power outages, slow or drifting clocks, and records
+repeated from the download before.
 """
 
 from collections.abc import Callable
@@ -72,7 +72,7 @@ def write_downloads(
     for start, stop in pairwise(plan_visits(tower.design)):
         new = _apply_outages(tower.log(start, stop), outages)
         heard.append(new.drop_nulls("leg").group_by("leg").agg(records=pl.len()))
-        new = new.drop("leg")
+        new = _add_clock_drift(new.drop("leg"), start, tower)
         old = new.clear() if earlier is None else _repeated_records(earlier, start, tower.random)
         day = day_of(stop)
         layout(folder / f"{folder.name}_{day:%m%d}", pl.concat([old, new]), day)
@@ -111,6 +111,16 @@ def _apply_outages(records: pl.DataFrame, outages: list[Outage]) -> pl.DataFrame
         is_slow = minute.is_between(outage.stop, outage.reset, closed="left")
         records = records.with_columns(minute - outage.lag * is_slow)
     return records
+
+
+def _add_clock_drift(records: pl.DataFrame, set_at: int, tower: Tower) -> pl.DataFrame:
+    """Let the clock gain or lose steadily from the visit when it was set. No sheet records this."""
+    if not tower.conditions.clock_drift_sd:
+        return records
+    rate = tower.random.normal(0, tower.conditions.clock_drift_sd) / DAY
+    minute = pl.col("minute")
+    drifted = minute + ((minute - set_at) * rate).cast(pl.Int64)
+    return records.with_columns(drifted.clip(upper_bound=SEASON_MINUTES - 1))
 
 
 def _repeated_records(earlier: pl.DataFrame, visit: int, random: Random) -> pl.DataFrame:

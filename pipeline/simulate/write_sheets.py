@@ -8,20 +8,23 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from pipeline.simulate.basics import DAY, SEASON_MINUTES, TIMEZONE, day_of, local_time, sheet_time
-from pipeline.simulate.drainage import MAINSTEM, REACHES, RELEASE_KM, Drainage, Station
+from pipeline.simulate.basins import BASINS, MAINSTEM, Basin
+from pipeline.simulate.drainage import Drainage, Station
 from pipeline.simulate.flights import Flight
 from pipeline.simulate.tagged_fish import REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
 from pipeline.simulate.towers import BANK_KM
 from pipeline.simulate.weir_counts import WeirCounts
 from pipeline.simulate.write_downloads import Outage
+from schemas.simulation import Design
 
 
-def write_settings(raw: Path, seed: int) -> None:
+def write_settings(raw: Path, design: Design, seed: int) -> None:
     """Write study.toml, with a comment that says the study is simulated."""
+    basin = BASINS[design.like]
     text = f"""\
 # A simulated study, from `fishfate simulate` with seed {seed}. No river or fish in it is real.
 format = 1
-name = "Sample River Chinook 2024 (simulated)"
+name = "{basin.reaches[MAINSTEM].name} {basin.species} 2024 (simulated)"
 timezone = "{TIMEZONE}"
 date_order = "mdy"
 season_end = {day_of(SEASON_MINUTES - 1)}
@@ -30,7 +33,7 @@ season_end = {day_of(SEASON_MINUTES - 1)}
 reference = ["{REFERENCE_KHZ / 1000:.3f}-{REFERENCE_CODE}"]
 
 [fates]
-preset = "kuskokwim"
+preset = "{design.like}"
 """
     (raw / "study.toml").write_text(text, encoding="utf-8", newline="\n")
 
@@ -49,7 +52,9 @@ def write_river(raw: Path, drainage: Drainage) -> None:
                 "coordinates": np.column_stack([line.real, line.imag]).round(5).tolist(),
             },
         }
-        for number, (reach, line) in enumerate(zip(REACHES, drainage.lines, strict=True))
+        for number, (reach, line) in enumerate(
+            zip(drainage.basin.reaches, drainage.lines, strict=True)
+        )
     ]
     text = json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
     (raw / "river.geojson").write_text(text + "\n", encoding="utf-8", newline="\n")
@@ -93,7 +98,9 @@ def fish_sheets(tagged_fish: TaggedFish, weir_counts: WeirCounts) -> dict[str, p
             frequency=pl.Series([f"{khz / 1000:.3f}" for khz in fish["khz"]]),
             code="code",
             released_at=sheet_time("start"),
-            **_coordinates(drainage.point(MAINSTEM, np.full(fish.height, RELEASE_KM))),
+            **_coordinates(
+                drainage.point(MAINSTEM, np.full(fish.height, drainage.basin.release_km))
+            ),
             sex="sex",
             length_mm="length_mm",
             age="age",
@@ -102,7 +109,7 @@ def fish_sheets(tagged_fish: TaggedFish, weir_counts: WeirCounts) -> dict[str, p
             "fish_id",
             recovered_at=sheet_time("recovered"),
             kind="recovery",
-            **_coordinates(drainage.point(recovered["end_reach"], recovered["end_km"])),
+            **_coordinates(drainage.point(recovered["tag_reach"], recovered["tag_km"])),
         ),
         "counts": weir_counts.days.with_columns(minute).select("site", date, "count"),
         "samples": weir_counts.samples.with_columns(minute).select(
@@ -111,10 +118,12 @@ def fish_sheets(tagged_fish: TaggedFish, weir_counts: WeirCounts) -> dict[str, p
     }
 
 
-def logbook_sheets(flights: list[Flight], outages: list[Outage]) -> dict[str, pl.DataFrame]:
+def logbook_sheets(
+    basin: Basin, flights: list[Flight], outages: list[Outage]
+) -> dict[str, pl.DataFrame]:
     """Build the surveys sheet, and the clocks sheet that corrects any slow clock."""
     flown = [
-        (flight.name, REACHES[each.reach].name, REACHES[each.reach].mouth_km, each.to_km)
+        (flight.name, basin.reaches[each.reach].name, each.from_km, each.to_km)
         for flight in flights
         for each in flight.passes
     ]
