@@ -1,106 +1,154 @@
 """Score assigned fates and estimates against the truth of simulated seasons."""
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import polars as pl
 
-from benchmarks.markdown import table, verdict
+from benchmarks.markdown import table
 from schemas.tables.field_tables import FATES
 
-IS_WRONG = pl.col("fate") != pl.col("true_fate")
-IS_MISCOUNTED = (pl.col("is_censored") != pl.col("true_is_censored")) | (
-    pl.col("is_recaptured") != pl.col("true_is_recaptured")
-)
-IS_MISPLACED = (
-    ~IS_WRONG & (pl.col("fate") == "tributary") & (pl.col("reach") != pl.col("true_reach"))
-)
+_BANDS = (0, 0.5, 0.7, 0.85, 0.95, 0.99, 1)
+"""The edges of the bands of probability in the calibration table."""
 
-_SETTLED, _FLAGGED = pl.col("is_settled"), pl.col("needs_review")
+
+def _agrees_with(prefix: str) -> pl.Expr:
+    """Test the fate and censoring against one set of columns.
+
+    `dead`, `dropped_out` and a censored `unknown` count as one fate: the fish did not go on.
+    """
+
+    def kind(fate: pl.Expr, is_censored: pl.Expr) -> pl.Expr:
+        did_not_go_on = fate.is_in(["dead", "dropped_out"]) | ((fate == "unknown") & is_censored)
+        return pl.when(did_not_go_on).then(pl.lit("dropped_out")).otherwise(fate)
+
+    given, other = (
+        (pl.col(f"{start}fate"), pl.col(f"{start}is_censored")) for start in ("", prefix)
+    )
+    return (kind(*given) == kind(*other)) & (given[1] == other[1])
+
+
+_IS_MISPLACED = (pl.col("fate") == "tributary") & (pl.col("reach") != pl.col("true_reach"))
+IS_RIGHT = (
+    (_agrees_with("true_") | _agrees_with("defined_"))
+    & ~_IS_MISPLACED.fill_null(False)
+    & (pl.col("is_recaptured") == pl.col("true_is_recaptured"))
+)
+"""The fate and censoring are what happened, or what the preset defines for what happened. The
+recapture is right too, and so is the tributary if one is named."""
+
+_FLAGGED, _PROBABILITY = pl.col("needs_review"), pl.col("probability")
+
+
+def fate_scores(fish: pl.DataFrame) -> str:
+    """Tabulate the shares right and flagged, and the marks, with a column for each preset."""
+
+    def share(test: pl.Expr, among: pl.Expr) -> Callable[[pl.DataFrame], str]:
+        return lambda group: _share(group.filter(among), test)
+
+    def total(given: pl.Expr, true: pl.Expr) -> Callable[[pl.DataFrame], str]:
+        return lambda group: _against(*group.select(a=given.sum(), b=true.sum()).row(0))
+
+    everyone, is_sure = pl.lit(True), _PROBABILITY >= 0.95
+    is_mark, is_defined_mark = ~pl.col("is_censored"), ~pl.col("defined_is_censored")
+    measures = {
+        "Right, of all fish": share(IS_RIGHT, everyone),
+        "Marks, against the preset's true marks": total(is_mark, is_defined_mark),
+        "Marks, against the fish that really went on": total(is_mark, ~pl.col("true_is_censored")),
+        "Recaptures, against the truth": total(
+            pl.col("is_recaptured") & is_mark, pl.col("true_is_recaptured") & is_defined_mark
+        ),
+        "Flagged for review": share(_FLAGGED, everyone),
+        "Flagged, of the wrong fish": share(_FLAGGED, ~IS_RIGHT),
+        "Given a probability of 0.95 or more": share(is_sure, everyone),
+        "Wrong, of those": share(~IS_RIGHT, is_sure),
+        "Fish with a passage that never happened": share(pl.col("has_false_passage"), everyone),
+    }
+    presets = _by_preset(fish)
+    rows = [[name, *map(measure, presets.values())] for name, measure in measures.items()]
+    return table(["Measure", *presets], rows)
+
+
+def calibration(fish: pl.DataFrame) -> str:
+    """Tabulate, for each band of probability, the mean probability and the share really right."""
+    presets, rows = _by_preset(fish), []
+    for low, high in reversed(list(pairwise(_BANDS))):
+        in_band = _PROBABILITY.is_between(low, high, closed="both" if high == 1 else "left")
+        band = fish.filter(in_band)
+        mean = f"{band.select(_PROBABILITY.mean()).item():.1%}" if band.height else ""
+        by_preset = [_share(group.filter(in_band), IS_RIGHT) for group in presets.values()]
+        rows.append([f"{low:g} to {high:g}", mean, _share(band, IS_RIGHT), *by_preset])
+    return table(["Probability", "Its mean", "Right, all presets", *presets], rows)
 
 
 def confusion(fish: pl.DataFrame) -> str:
-    """Tabulate the true fates (rows) against the assigned fates (columns)."""
-    cells = {(true, given): n for true, given, n in fish.group_by("true_fate", "fate").len().rows()}
+    """Tabulate the preset's true fates (rows) against the assigned fates (columns)."""
+    cells = {
+        (true, given): n for true, given, n in fish.group_by("defined_fate", "fate").len().rows()
+    }
     true_fates = [fate for fate in FATES if any(true == fate for true, _ in cells)]
     fates = [fate for fate in FATES if any(fate in pair for pair in cells)]
     rows = [[true, *(f"{cells.get((true, given), 0):,}" for given in fates)] for true in true_fates]
     return table(["True fate", *fates], rows)
 
 
-def fate_scores(fish: pl.DataFrame) -> str:
-    """Tabulate the shares of fish that are right and flagged, with counts and goals."""
-
-    def share(name: str, test: pl.Expr, among: pl.Expr, goal: float = 0) -> list[str]:
-        """Build one row. A positive goal is a minimum, and a negative goal is a maximum."""
-        group = fish.filter(among)
-        hits = group.filter(test).height
-        value = hits / group.height if group.height else None
-        row = [name, "" if value is None else f"{value:.2%}", f"{hits:,} of {group.height:,}"]
-        if not goal:
-            return [*row, ""]
-        is_met = None if value is None else value >= goal if goal > 0 else value < -goal
-        bound = f"at least {goal:.1%}" if goal > 0 else f"under {-goal:.0%}"
-        return [*row, f"{bound}: {verdict(is_met)}"]
-
-    everyone, named = pl.lit(True), (pl.col("fate") == "tributary") & pl.col("reach").is_not_null()
-    rows = [
-        share("Fates right, where the evidence can settle them", ~IS_WRONG, _SETTLED, 0.995),
-        share("Fish whose fate the evidence cannot settle", ~_SETTLED, everyone),
-        share("Fates right, all fish", ~IS_WRONG, everyone),
-        share("Wrong fates flagged for review", _FLAGGED, IS_WRONG, 0.9),
-        share("The same, where the evidence can settle them", _FLAGGED, IS_WRONG & _SETTLED),
-        share("Fish flagged for review", _FLAGGED, everyone, -0.1),
-        share("Censoring and recapture both right, all fish", ~IS_MISCOUNTED, everyone),
-        share("Wrong censoring or recapture flagged", _FLAGGED, IS_MISCOUNTED),
-        share("Tributary right, where one is named", ~IS_MISPLACED, named & ~IS_WRONG),
-    ]
-    return table(["Measure", "Share", "Fish", "Goal"], rows)
-
-
 def estimate_scores(seasons: pl.DataFrame) -> str:
-    """Tabulate the estimate's bias and interval coverage, with their Monte Carlo errors."""
-    made = seasons.drop_nulls("estimate")
-    if made.height < 2:
-        return "Too few seasons gave an estimate to measure its bias.\n"
+    """Tabulate each preset's bias and interval coverage, with their Monte Carlo errors."""
     marks, examined, recaptured = (
         pl.col(name) + 1 for name in ("marked", "examined", "recaptured")
     )
     perfect, truth = marks * examined / recaptured - 1, pl.col("abundance")
-    errors = made.select(
-        raw=pl.col("estimate") / truth - 1,
-        perfect=perfect / truth - 1,
-        added=(pl.col("estimate") - perfect) / truth,
-        width=(pl.col("upper") - pl.col("lower")) / truth,
-        covered=truth.is_between("lower", "upper").fill_null(False).cast(pl.Float64),
-    )
-    mean = errors.mean().row(0, named=True)
-    standard_error = errors.select(pl.all().std() / pl.len().sqrt()).row(0, named=True)
-
-    def row(name: str, column: str, sign: str = "", goal: str = "") -> list[str]:
-        return [name, f"{mean[column]:{sign}.2%}", f"{standard_error[column]:.2%}", goal]
-
+    measures = {
+        "Bias from raw logs": (pl.col("estimate") / truth - 1, "+"),
+        "Bias of Chapman on the true fates": (perfect / truth - 1, "+"),
+        "The difference, season by season": ((pl.col("estimate") - perfect) / truth, "+"),
+        "95% intervals that held the true abundance": (
+            truth.is_between("lower", "upper").fill_null(False).cast(pl.Float64),
+            "",
+        ),
+        "Their width, as a share of it": ((pl.col("upper") - pl.col("lower")) / truth, ""),
+    }
+    presets = _by_preset(seasons)
+    made = [group.drop_nulls("estimate") for group in presets.values()]
     rows = [
-        row("Bias from raw logs", "raw", "+", f"under 2%: {verdict(abs(mean['raw']) < 0.02)}"),
-        row("Bias of Chapman on the true fates", "perfect", "+"),
-        row("The difference, season by season", "added", "+"),
-        row("95% intervals that held the true abundance", "covered"),
-        row("Their width, as a share of it", "width"),
-        ["Seasons with an estimate", f"{made.height} of {seasons.height}", "", ""],
+        [name, *(_mean_and_error(group, value, sign) for group in made)]
+        for name, (value, sign) in measures.items()
     ]
-    return table(["Measure", "Mean", "Monte Carlo error", "Goal"], rows)
+    counts = (f"{a.height} of {b.height}" for a, b in zip(made, presets.values(), strict=True))
+    return table(["The estimate", *presets], [*rows, ["Seasons with an estimate", *counts]])
 
 
 def wrong_fish(fish: pl.DataFrame) -> str:
     """List each fish with a wrong result: what it did, and what the rules decided."""
-    wrong = fish.filter(IS_WRONG | IS_MISCOUNTED | IS_MISPLACED)
     return "".join(
-        f"- Seed {row['seed']}, {row['fish_id']}: {row['story']} at rkm {row['true_rkm']}"
-        f"{'; ' + row['events'] if row['events'] else ''}.\n"
-        f"  True: {_outcome(row, 'true_')}."
-        f"{'' if row['is_settled'] else ' Unsettled: ' + row['why_unsettled'] + '.'}"
-        f"{'' if row['is_recapture_settled'] else ' Its recapture is unsettled.'}\n"
-        f"  Given: {_outcome(row, '')}, {'flagged' if row['needs_review'] else 'NOT FLAGGED'}. "
+        f"- {row['preset']}, seed {row['seed']}, {row['fish_id']}: {row['story']} at rkm "
+        f"{row['true_rkm']}{'; ' + row['events'] if row['events'] else ''}.\n"
+        f"  True: {_outcome(row, 'true_')}. By the preset's definitions: {row['defined_fate']}.\n"
+        f"  Given: {_outcome(row, '')}, probability {row['probability']}, "
+        f"{'flagged' if row['needs_review'] else 'NOT FLAGGED'}. "
         f"{row['rule']}: {row['evidence']}\n"
-        for row in wrong.iter_rows(named=True)
+        for row in fish.filter(~IS_RIGHT).iter_rows(named=True)
     )
+
+
+def _by_preset(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return {name: rows.filter(preset=name) for name in rows["preset"].unique(maintain_order=True)}
+
+
+def _share(fish: pl.DataFrame, test: pl.Expr) -> str:
+    return f"{fish.filter(test).height / fish.height:.1%} of {fish.height:,}" if fish.height else ""
+
+
+def _against(given: int, true: int) -> str:
+    return f"{given / true - 1:+.1%} of {true:,}" if true else f"{given:,} for 0"
+
+
+def _mean_and_error(seasons: pl.DataFrame, value: pl.Expr, sign: str) -> str:
+    """Format a mean over seasons, and its standard error if there are two or more."""
+    mean, error = seasons.select(a=value.mean(), b=value.std() / value.count().sqrt()).row(0)
+    if mean is None:
+        return ""
+    return f"{mean:{sign}.1%}" + ("" if error is None else f" ± {error:.1%}")
 
 
 def _outcome(row: dict[str, object], prefix: str) -> str:

@@ -70,7 +70,8 @@ def draw_drainage(design: Design, random: Random) -> Drainage:
     heading = _headings(basin, MAINSTEM, _valley_direction(basin, MAINSTEM), conditions, random)
     lines = [_trace(_MOUTH, heading)]
     for _ in basin.reaches[1:]:
-        lines.append(_draw_tributary(basin, lines, conditions, random))
+        draw = _draw_close_tributary if conditions.alongside_km else _draw_tributary
+        lines.append(draw(basin, lines, conditions, random))
     river = Drainage(basin, tuple(lines), {})
     banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in basin.settlement_km.items()}
     return Drainage(basin, river.lines, banks)
@@ -142,30 +143,47 @@ def _valley_direction(basin: Basin, reach: int) -> float:
 def _draw_tributary(
     basin: Basin, lines: list[Points], conditions: FieldConditions, random: Random
 ) -> Points:
-    """Draw the next tributary, and try again until it keeps clear of the reaches already drawn."""
+    """Draw the next tributary, and try again until its first bends keep clear of its parent."""
     number = len(lines)
     reach = basin.reaches[number]
     parent, parent_valley = lines[reach.parent], _valley_direction(basin, reach.parent)
     at = int(basin.vertex_km(reach.parent).searchsorted(reach.mouth_km))
     below, mouth, above = parent[at - 4 : at + 5 : 4]
-    valley = _valley_direction(basin, number)
-    side = np.sign(valley - parent_valley)
-    for attempt in range(_MAX_ATTEMPTS):
+    side = np.sign(_valley_direction(basin, number) - parent_valley)
+    for _ in range(_MAX_ATTEMPTS):
         leaving = np.angle(offset_km(above, below)) + side * np.radians(random.uniform(55, 105))
-        heading = _headings(basin, number, float(leaving), conditions, random)
-        if conditions.alongside_km:
-            # It follows its parent's valley at first, for a shorter way with each attempt.
-            length_km = conditions.alongside_km * random.random() * (1 - attempt / _MAX_ATTEMPTS)
-            along = STEP_KM * np.arange(len(heading))
-            is_alongside = (along > 1) & (along < 1 + length_km)
-            line = _trace(mouth, np.where(is_alongside, parent_valley + 0.15 * side, heading))
-            gap_km = abs(offset_km(line[3:, None], np.concatenate(lines))).min()
-            if gap_km > _ALONGSIDE_CLEARANCE_KM:
-                break
-        else:
-            line = _trace(mouth, heading)
-            if abs(offset_km(line[6:40, None], parent)).min() > _CLEARANCE_KM:
-                break
+        line = _trace(mouth, _headings(basin, number, float(leaving), conditions, random))
+        if abs(offset_km(line[6:40, None], parent)).min() > _CLEARANCE_KM:
+            break
+    return line
+
+
+def _draw_close_tributary(
+    basin: Basin, lines: list[Points], conditions: FieldConditions, random: Random
+) -> Points:
+    """Draw the next tributary so that it follows its parent's valley before turning away.
+
+    Try again, with a shorter stretch alongside, until it keeps clear of the reaches already drawn.
+    """
+    number, drawn = len(lines), np.concatenate(lines)
+    reach = basin.reaches[number]
+    mouth = lines[reach.parent][basin.vertex_km(reach.parent).searchsorted(reach.mouth_km)]
+    parent_valley = _valley_direction(basin, reach.parent)
+    side = np.sign(_valley_direction(basin, number) - parent_valley)
+    along = basin.vertex_km(number)[1:] - reach.mouth_km
+    clearance_km = np.minimum(0.8 * along, _ALONGSIDE_CLEARANCE_KM)
+    for patience in np.linspace(1, 0, 4 * _MAX_ATTEMPTS):
+        leaving = parent_valley + side * np.radians(random.uniform(20, 160))
+        turn_km = random.uniform(0.5, 3.5)
+        alongside_km = conditions.alongside_km * random.random() * patience
+        heading = np.select(
+            [along <= turn_km, along <= turn_km + alongside_km],
+            [leaving, parent_valley + 0.15 * side],
+            _headings(basin, number, leaving, conditions, random),
+        )
+        line = _trace(mouth, heading)
+        if (abs(offset_km(line[1:, None], drawn)).min(axis=1) > clearance_km).all():
+            break
     return line
 
 
