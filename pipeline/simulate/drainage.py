@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from pipeline.simulate.basics import Floats, Points, Random
 from pipeline.simulate.basins import BASINS, MAINSTEM, STEP_KM, Basin
@@ -67,11 +68,15 @@ class Drainage:
 def draw_drainage(design: Design, random: Random) -> Drainage:
     """Draw the map. The reaches are the same for every seed, but their bends differ."""
     basin, conditions = BASINS[design.like], conditions_of(design)
-    heading = _headings(basin, MAINSTEM, _valley_direction(basin, MAINSTEM), conditions, random)
-    lines = [_trace(_MOUTH, heading)]
-    for _ in basin.reaches[1:]:
-        draw = _draw_close_tributary if conditions.alongside_km else _draw_tributary
-        lines.append(draw(basin, lines, conditions, random))
+    draw = _draw_close_tributary if conditions.alongside_km else _draw_tributary
+    lines: list[Points] = []
+    while len(lines) < len(basin.reaches):
+        if not lines:
+            valley = _valley_direction(basin, MAINSTEM)
+            lines = [_trace(_MOUTH, _headings(basin, MAINSTEM, valley, conditions, random))]
+        line = draw(basin, lines, conditions, random)
+        # If the reaches so far leave no room for the next one, start the map again.
+        lines = [] if line is None else [*lines, line]
     river = Drainage(basin, tuple(lines), {})
     banks = {name: river.bank(MAINSTEM, km, 0.25) for name, km in basin.settlement_km.items()}
     return Drainage(basin, river.lines, banks)
@@ -160,31 +165,36 @@ def _draw_tributary(
 
 def _draw_close_tributary(
     basin: Basin, lines: list[Points], conditions: FieldConditions, random: Random
-) -> Points:
+) -> Points | None:
     """Draw the next tributary so that it follows its parent's valley before turning away.
 
-    Try again, with a shorter stretch alongside, until it keeps clear of the reaches already drawn.
+    Try again, with a shorter stretch alongside, until it keeps clear of itself and of the reaches
+    already drawn. Return None if it never does.
     """
-    number, drawn = len(lines), np.concatenate(lines)
+    number = len(lines)
     reach = basin.reaches[number]
     mouth = lines[reach.parent][basin.vertex_km(reach.parent).searchsorted(reach.mouth_km)]
     parent_valley = _valley_direction(basin, reach.parent)
     side = np.sign(_valley_direction(basin, number) - parent_valley)
     along = basin.vertex_km(number)[1:] - reach.mouth_km
     clearance_km = np.minimum(0.8 * along, _ALONGSIDE_CLEARANCE_KM)
-    for patience in np.linspace(1, 0, 4 * _MAX_ATTEMPTS):
+    others = offset_km(np.concatenate(lines), mouth)
+    drawn = KDTree(np.column_stack([others.real, others.imag]))
+    for shortening in np.linspace(1, 0, 2 * _MAX_ATTEMPTS):
         leaving = parent_valley + side * np.radians(random.uniform(20, 160))
         turn_km = random.uniform(0.5, 3.5)
-        alongside_km = conditions.alongside_km * random.random() * patience
+        alongside_km = conditions.alongside_km * random.random() * shortening
         heading = np.select(
             [along <= turn_km, along <= turn_km + alongside_km],
             [leaving, parent_valley + 0.15 * side],
             _headings(basin, number, leaving, conditions, random),
         )
-        line = _trace(mouth, heading)
-        if (abs(offset_km(line[1:, None], drawn)).min(axis=1) > clearance_km).all():
-            break
-    return line
+        course = np.cumsum(STEP_KM * np.exp(1j * heading))
+        vertices = np.column_stack([course.real, course.imag])
+        apart_km, _ = drawn.query(vertices)
+        if (apart_km > clearance_km).all() and not KDTree(vertices).query_pairs(0.8 * STEP_KM):
+            return _trace(mouth, heading)
+    return None
 
 
 def _headings(

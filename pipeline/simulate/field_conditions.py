@@ -42,6 +42,8 @@ class FieldConditions:
     loss_per_decade: float = 60
     fading_sd: float = 5
     back_loss: tuple[float, float] = (20, 42)
+    side_loss: float = 0
+    """The extra loss at right angles to an antenna, which leaves a lobe behind it."""
     site_gain_sd: float = 0
     collision_share: float = 0
     """The share of decodes lost to each other tag that is heard on the same frequency."""
@@ -76,6 +78,7 @@ _HARD = FieldConditions(
     loss_per_decade=54,
     fading_sd=7,
     back_loss=(9, 26),
+    side_loss=14,
     site_gain_sd=5,
     collision_share=0.1,
     near_misread_share=0.004,

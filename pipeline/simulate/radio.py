@@ -23,6 +23,11 @@ def hear(
     return np.minimum(signal, _MAX_SIGNAL).astype(np.int64), decodes.astype(np.int64)
 
 
+def antenna_loss(cosine: Floats, back_loss: float, conditions: FieldConditions) -> Floats:
+    """Return the signal lost off an antenna's beam, given the cosine of the angle from its aim."""
+    return back_loss * (np.minimum(1 - cosine, 1.2) / 1.2) + conditions.side_loss * (1 - cosine**2)
+
+
 def false_hits(size: int, tagged_fish: TaggedFish, random: Random) -> pl.DataFrame:
     """Draw false detections of any code on a scanned frequency. Most are weak, single decodes."""
     return pl.DataFrame(

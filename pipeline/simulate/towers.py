@@ -9,7 +9,7 @@ from pipeline.simulate.basics import DAY, HOUR, Floats, Ints, Random, expand_ran
 from pipeline.simulate.behavior import SILENT
 from pipeline.simulate.drainage import Station, offset_km
 from pipeline.simulate.field_conditions import conditions_of
-from pipeline.simulate.radio import add_collisions, false_hits, hear, motor_noise
+from pipeline.simulate.radio import add_collisions, antenna_loss, false_hits, hear, motor_noise
 from pipeline.simulate.tagged_fish import CODES, REFERENCE_CODE, REFERENCE_KHZ, TaggedFish
 from schemas.simulation import Design
 
@@ -96,8 +96,9 @@ class Tower:
         distance_km = np.maximum(abs(offset), 1e-6)
         records = []
         for index, aim in enumerate(self.aims):
-            off_beam = np.minimum(1 - (offset * aim.conjugate()).real / distance_km, 1.2) / 1.2
-            loss = tags.loss + self.back_loss[index] * off_beam - self.gain[index]
+            cosine = (offset * aim.conjugate()).real / distance_km
+            off_beam = antenna_loss(cosine, self.back_loss[index], self.conditions)
+            loss = tags.loss + off_beam - self.gain[index]
             signal, decodes = hear(distance_km, loss, self.conditions, self.random)
             row = np.flatnonzero(decodes.any(axis=1))
             signal, decodes = signal[row], decodes[row]
