@@ -29,8 +29,10 @@ def _agrees_with(prefix: str) -> pl.Expr:
 
 
 _IS_MISPLACED = (pl.col("fate") == "tributary") & (pl.col("reach") != pl.col("true_reach"))
+_IS_MAINSTEM_BY_DEFINITION = pl.col("story").is_in(["died_on_the_way", "shed_its_tag"])
+"""The simulator's truth calls these `mainstem` fish, but not every preset does."""
 IS_RIGHT = (
-    (_agrees_with("true_") | _agrees_with("defined_"))
+    (_agrees_with("defined_") | (_agrees_with("true_") & ~_IS_MAINSTEM_BY_DEFINITION))
     & ~_IS_MISPLACED.fill_null(False)
     & (pl.col("is_recaptured") == pl.col("true_is_recaptured"))
 )
@@ -53,8 +55,8 @@ def fate_scores(fish: pl.DataFrame) -> str:
     is_mark, is_defined_mark = ~pl.col("is_censored"), ~pl.col("defined_is_censored")
     measures = {
         "Right, of all fish": share(IS_RIGHT, everyone),
-        "Marks, against the preset's true marks": total(is_mark, is_defined_mark),
-        "Marks, against the fish that really went on": total(is_mark, ~pl.col("true_is_censored")),
+        "Mean probability given": _mean_probability,
+        "Marks, against the truth": total(is_mark, is_defined_mark),
         "Recaptures, against the truth": total(
             pl.col("is_recaptured") & is_mark, pl.col("true_is_recaptured") & is_defined_mark
         ),
@@ -75,9 +77,10 @@ def calibration(fish: pl.DataFrame) -> str:
     for low, high in reversed(list(pairwise(_BANDS))):
         in_band = _PROBABILITY.is_between(low, high, closed="both" if high == 1 else "left")
         band = fish.filter(in_band)
-        mean = f"{band.select(_PROBABILITY.mean()).item():.1%}" if band.height else ""
         by_preset = [_share(group.filter(in_band), IS_RIGHT) for group in presets.values()]
-        rows.append([f"{low:g} to {high:g}", mean, _share(band, IS_RIGHT), *by_preset])
+        rows.append(
+            [f"{low:g} to {high:g}", _mean_probability(band), _share(band, IS_RIGHT), *by_preset]
+        )
     return table(["Probability", "Its mean", "Right, all presets", *presets], rows)
 
 
@@ -100,7 +103,7 @@ def estimate_scores(seasons: pl.DataFrame) -> str:
     perfect, truth = marks * examined / recaptured - 1, pl.col("abundance")
     measures = {
         "Bias from raw logs": (pl.col("estimate") / truth - 1, "+"),
-        "Bias of Chapman on the true fates": (perfect / truth - 1, "+"),
+        "Bias of Chapman on the preset's true marks": (perfect / truth - 1, "+"),
         "The difference, season by season": ((pl.col("estimate") - perfect) / truth, "+"),
         "95% intervals that held the true abundance": (
             truth.is_between("lower", "upper").fill_null(False).cast(pl.Float64),
@@ -137,6 +140,11 @@ def _by_preset(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
 
 def _share(fish: pl.DataFrame, test: pl.Expr) -> str:
     return f"{fish.filter(test).height / fish.height:.1%} of {fish.height:,}" if fish.height else ""
+
+
+def _mean_probability(fish: pl.DataFrame) -> str:
+    mean = fish.select(_PROBABILITY.mean()).item()
+    return "" if mean is None else f"{mean:.1%}"
 
 
 def _against(given: int, true: int) -> str:
