@@ -32,7 +32,9 @@ _CUT_MARK = "… [cut]"
 _ROWS_MEASURED = 100
 """A column's width is set from this many of its first rows."""
 _HEADING_FORMAT: HeaderFormat = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#3F5668"}
-_FRACTION_COLUMNS = re.compile(r"share|efficiency|probability|p_value|^weighted")
+_FRACTION_COLUMNS = re.compile(
+    r"share|efficiency|probability|p_value|^weighted|survival|detection|mortality"
+)
 _ESTIMATE_FIELDS = (
     *("marked", "examined", "recaptured"),
     *("abundance", "se", "level", "lower", "upper"),

@@ -56,6 +56,7 @@ class Tags(SheetWithPosition):
     bank: pl.String = optional("The bank where it was caught.")
     color: pl.String = optional("Its spawning colour, as typed.")
     condition: pl.String = optional("Its condition, as typed.")
+    holding_hours: pl.Float64 = optional("Its time in the live box before release.", ge=0)
 
 
 class Stations(SheetWithPosition):
@@ -124,6 +125,7 @@ class Recoveries(SheetWithPosition):
     length_mm: pl.Float64 = optional("Length, as measured at recovery.", gt=0)
     color: pl.String = optional("Its spawning colour, as typed.")
     condition: pl.String = optional("Its condition, as typed.")
+    holding_hours: pl.Float64 = optional("Its time in the live box before release.", ge=0)
 
 
 class Sightings(SheetWithPosition):

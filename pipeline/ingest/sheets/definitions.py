@@ -22,6 +22,7 @@ from pipeline.ingest.sheets.shared_columns import (
     EXTERNAL_TAG,
     FISH_BY_TAG,
     FISH_ID,
+    HOLDING,
     KM,
     LOCATION,
     RADIO,
@@ -126,6 +127,7 @@ SHEET_DEFINITIONS = {
                     aliases="mortalityrate mortalitypulserate mortalityppm mortrate",
                 ),
                 *APPEARANCE,
+                HOLDING,
             ),
             key=("fish_id",),
         ),
@@ -286,6 +288,7 @@ SHEET_DEFINITIONS = {
                 BANK,
                 *(replace(column, is_lenient=True) for column in AGE_SEX_LENGTH[:2]),
                 *APPEARANCE,
+                HOLDING,
             ),
         ),
         SheetDefinition(

@@ -144,6 +144,12 @@ APPEARANCE = (
     Column("color", "Its spawning colour in your own words.", aliases="colour", is_lenient=True),
     Column("condition", "Its condition in your own words.", is_lenient=True),
 )
+HOLDING = Column(
+    "holding_hours",
+    "Hours in the live box before its release.",
+    kind=Number(0, 1000, unit="h|hrs?|hours?", scales={"holdingminutes": 1 / 60}),
+    is_lenient=True,
+)
 BANK = Column("bank", "The bank where it was caught.", "left")
 COUNT_SITE = Column(
     "site",
