@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
+from flows.cli.cjs_command import cjs
 from schemas.estimator_names import PooledMethod, Travel
 from schemas.problems import InputError, Problem
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Estimate abundance from numbers alone, or plan a study's sample sizes.",
+    help="Estimate abundance or survival from numbers alone, or plan a study's sample sizes.",
 )
 
 _POOLED_HELP = {
@@ -167,6 +168,9 @@ def spline(
             **options,
         )
     _show(_with_notes(estimate, notes), as_json)
+
+
+app.command()(cjs)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""Mark-recapture estimates of abundance, and tests of their assumptions.
+"""Mark-recapture estimates of abundance and survival, and tests of their assumptions.
 
 The names in `__all__` are public. They take plain numbers and need no study folder. The `season`
 subpackage applies them to a study's fates and counts.
@@ -38,6 +38,8 @@ from pipeline.estimate.stratified.pooling import PoolingNeededError
 from pipeline.estimate.tally import Tally
 from pipeline.estimate.tower import expand_tower
 from pipeline.estimate.weirs import WeirGroup
+from pipeline.movement.cjs import cormack_jolly_seber
+from pipeline.movement.known_fate import kaplan_meier
 
 __all__ = [
     "PoolingNeededError",
@@ -57,10 +59,12 @@ __all__ = [
     "check_sexes",
     "check_tag_loss",
     "compare_tower_shares",
+    "cormack_jolly_seber",
     "darroch",
     "expand_tower",
     "expansion_factor",
     "judge_consistency",
+    "kaplan_meier",
     "mean_expansion_factor",
     "mean_length",
     "petersen",
