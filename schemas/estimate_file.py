@@ -6,7 +6,7 @@ from pydantic import Field
 
 from schemas.estimate import DarrochFit, Interval, Unrecorded
 from schemas.estimator_names import Method
-from schemas.settings.estimate_settings import OtherYear
+from schemas.settings.estimate_settings import IndependentCount, OtherYear
 from schemas.settings.section import Section
 
 SUMMARY_FORMAT = 1
@@ -152,6 +152,13 @@ class MarkedFish(Section):
     strata: Names = None
 
 
+class RecordedTwice(Section):
+    """Fish by their class at marking (rows) and at recapture (columns)."""
+
+    fish: Matrix
+    classes: Names = None
+
+
 class Tests(Section):
     """Tables for the tests of assumptions. Each test runs if its table is there."""
 
@@ -168,6 +175,7 @@ class Tests(Section):
     repeat_capture: RecapturedShares | None = None
     marked_share_by_distance: Distance | None = None
     catch_per_effort: Effort | None = None
+    agreement: dict[str, RecordedTwice] = Field(default_factory=dict)
 
 
 class TowerCount(Section):
@@ -204,5 +212,6 @@ class Summary(Section):
     tests: Tests = Tests()
     tower: TowerCount | None = None
     survey: Survey | None = None
+    independent_counts: tuple[IndependentCount, ...] = ()
     composition: dict[str, dict[str, Whole]] = Field(default_factory=dict)
     lengths_mm: dict[str, Counts] = Field(default_factory=dict)

@@ -15,7 +15,7 @@ from schemas.settings.estimate_settings import OtherYear
 _STEADY_SHARE = Question(
     "tower_share_between_years",
     "Did the tower count the same share of the run each year?",
-    "No sign that the tower's share changed between years.",
+    "No evidence that the tower's share changed between years.",
     "The tower's share changed between years, so its count is a poor index of the run.",
 )
 

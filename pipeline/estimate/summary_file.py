@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeline.estimate.assumptions import consistency, handling, logit, selectivity
+from pipeline.estimate.assumptions.agreement import check_agreement
 from pipeline.estimate.composition import Share, mean_length, sample_share, stratified_share
+from pipeline.estimate.independent import compare_with_counts
 from pipeline.estimate.indices import (
     compare_tower_shares,
     earlier_shares,
@@ -56,12 +58,24 @@ def estimate_summary(summary: Summary) -> Estimate:
         mean_length(values).model_copy(update={"name": f"mean length in mm of {name}"})
         for name, values in summary.lengths_mm.items()
     )
+    figures = [*shares, *factors, *_composition(summary, estimate), *lengths]
+    if counts := summary.independent_counts:
+        compared = compare_with_counts(
+            estimate.abundance or 0,
+            estimate.se or 0,
+            [row.count for row in counts],
+            [row.se for row in counts],
+            alpha=summary.tests.alpha,
+        )
+        diagnostics.append(compared.test)
+        figures += [compared.total, compared.ratio]
+    figures += _coefficients(summary.tests)
     return estimate.model_copy(
         update={
             "population": summary.population or estimate.population,
             "diagnostics": tuple(diagnostics),
             "warnings": (*estimate.warnings, *rejected_assumptions(summary, diagnostics)),
-            "figures": (*shares, *factors, *_composition(summary, estimate), *lengths),
+            "figures": tuple(figures),
         }
     )
 
@@ -130,12 +144,36 @@ def run_tests(summary: Summary, estimate: Estimate) -> list[Diagnostic]:
     found = list(_consistency(tests))
     if found:
         found.append(consistency.judge_consistency(found))
-    return [*found, *_selectivity(tests), *_handling(tests), *_effort(tests, estimate)]
+    agreements = _agreements(tests)
+    found += [*_selectivity(tests, _is_sex_void(agreements)), *_handling(tests)]
+    return [*found, *_effort(tests, estimate), *agreements]
+
+
+def _agreements(tests: Tests) -> list[Diagnostic]:
+    return [
+        check_agreement(table.fish, trait=trait, classes=table.classes, alpha=tests.alpha).test
+        for trait, table in tests.agreement.items()
+    ]
+
+
+def _is_sex_void(agreements: Sequence[Diagnostic]) -> bool:
+    return any(test.name == "sex_agreement" and test.holds is False for test in agreements)
+
+
+def _coefficients(tests: Tests) -> Iterator[Figure]:
+    if fish := tests.recapture_by_sex_and_length:
+        is_female = np.array(fish.is_female) & (not _is_sex_void(_agreements(tests)))
+        for term in logit.recapture_coefficients(
+            fish.outcomes, is_female, fish.lengths_mm, strata=fish.strata, alpha=tests.alpha
+        ):
+            name = ", ".join(filter(None, (term.stratum, term.outcome, term.term)))
+            yield Figure(name=f"logit coefficient: {name}", value=term.value, se=term.se)
 
 
 def rejected_assumptions(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]:
     """List the verdicts that count against the chosen estimator. The estimator is not changed."""
     watched = {"tag_loss", "bank_mixing", "repeat_capture", "marked_share_by_distance"}
+    watched.add("sex_agreement")
     if summary.totals:
         watched.add("consistency")
     if not summary.strata:
@@ -189,7 +227,7 @@ def _consistency(tests: Tests) -> Iterator[Diagnostic]:
         )
 
 
-def _selectivity(tests: Tests) -> Iterator[Diagnostic]:
+def _selectivity(tests: Tests, is_sex_void: bool) -> Iterator[Diagnostic]:
     if length := tests.length:
         yield from selectivity.check_length_statistics(
             length.marked_vs_recaptured,
@@ -200,13 +238,16 @@ def _selectivity(tests: Tests) -> Iterator[Diagnostic]:
             recaptured=length.recaptured,
             alpha=tests.alpha,
         ).diagnostics
-    if sex := tests.sex:
+    if is_sex_void:
+        yield from selectivity.void_sex_tests().diagnostics
+    elif sex := tests.sex:
         yield from selectivity.check_sexes(
             sex.marked, sex.examined, sex.recaptured, alpha=tests.alpha
         ).diagnostics
     if fish := tests.recapture_by_sex_and_length:
+        is_female = np.array(fish.is_female) & (not is_sex_void)
         yield logit.check_recapture_by_sex_and_length(
-            fish.outcomes, fish.is_female, fish.lengths_mm, strata=fish.strata, alpha=tests.alpha
+            fish.outcomes, is_female, fish.lengths_mm, strata=fish.strata, alpha=tests.alpha
         )
 
 

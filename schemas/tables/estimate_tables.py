@@ -63,6 +63,17 @@ class Strata(Table):
     abundance: pl.Float64 = optional("Its estimated abundance.")
     se: pl.Float64 = optional("The abundance's standard error.")
     capture_probability: pl.Float64 = optional("A fish's chance of capture in that event.")
+    lower: pl.Float64 = optional("The abundance's lower limit. Only the spline gives one.")
+    upper: pl.Float64 = optional("Its upper limit.")
+
+
+class SplineTiming(Table):
+    """When each share of the run had reached the second event. Only the spline fills it."""
+
+    share: pl.Float64 = column("The share of the run.", gt=0, lt=1)
+    date: pl.Date = column("The day on which it was reached: the posterior median.")
+    earliest: pl.Date = column("The lower limit of that day.")
+    latest: pl.Date = column("Its upper limit.")
 
 
 class RecaptureMatrix(Table):
@@ -129,8 +140,74 @@ class Assumptions(Table):
     statistic: pl.Float64 = optional("The statistic's value.")
     df: pl.Int64 = optional("Degrees of freedom.")
     p_value: pl.Float64 = optional("The p-value.")
-    holds: pl.Boolean = optional("Empty where the data cannot tell.")
+    holds: pl.Boolean = optional(
+        "True if the test found no evidence against it. Empty where the data cannot tell."
+    )
     verdict: pl.String = column("The answer in words.")
+    power: pl.Float64 = optional("The chance that the test would find a twofold difference.")
+
+
+class EventSamples(Table):
+    """Each event's own sample by sex, age and week, without any weighting."""
+
+    event: pl.String = column("marked or examined.", isin=("marked", "examined"))
+    site: pl.String = optional("Where the fish were examined.")
+    grouping: pl.String = column("all, sex, age, sex and age, or sex by period.")
+    period: pl.String = optional("The first and last day sampled in the period.")
+    sex: pl.String = optional("F or M.", isin=SEXES)
+    age: pl.String = optional("The age class.")
+    sampled: pl.Int64 = column("Fish in the class.", ge=1)
+    share: pl.Float64 = column("Their share of the sample, or of the period's sample.")
+    share_se: pl.Float64 = optional("The share's standard error.")
+    measured: pl.Int64 = column("Those of them with a length.", ge=0)
+    mean_mm: pl.Float64 = optional("Their mean length.")
+    sd_mm: pl.Float64 = optional("The standard deviation of their lengths.")
+    se_mm: pl.Float64 = optional("The mean's standard error.")
+    min_mm: pl.Float64 = optional("The shortest.")
+    max_mm: pl.Float64 = optional("The longest.")
+
+
+class RecordAgreement(Table):
+    """Recaptured fish by what was recorded at marking and at recapture."""
+
+    trait: pl.String = column("sex, color or condition.")
+    at_marking: pl.String = column("The class at marking.")
+    at_recapture: pl.String = column("The class at the first recapture that has one.")
+    fish: pl.Int64 = column("How many.", ge=0)
+    share: pl.Float64 = column("Their share of the fish in that class at marking.")
+
+
+class RecaptureLogit(Table):
+    """The effects of sex and length on a marked fish's log odds of recapture."""
+
+    stratum: pl.String = optional("The release stratum. Empty for the whole season.")
+    model: pl.String = column("sex, length, sex and length, or sex by length.")
+    outcome: pl.String = column("What is compared with not being recaptured.")
+    term: pl.String = column("The intercept or an effect.")
+    value: pl.Float64 = column("The coefficient.")
+    se: pl.Float64 = column("Its standard error.")
+    p_value: pl.Float64 = column("The p-value of Wald's test.")
+
+
+class TagDeployment(Table):
+    """The tags released against each count site's catch or passage, day by day."""
+
+    site: pl.String = column("The count site.")
+    date: pl.Date = column("The day at the marking site.")
+    travel_days: pl.Int64 = column("How many days the site's counts were moved back.")
+    released: pl.Int64 = column("Marks released that day.", ge=0)
+    fish: pl.Float64 = optional("Fish counted travel_days later. Empty without a count.")
+    released_share: pl.Float64 = column("The share of all marks that had been released.")
+    fish_share: pl.Float64 = column("The share of the site's fish that had passed.")
+
+
+class IndependentCounts(Table):
+    """The escapements and harvests that the estimate is compared with."""
+
+    name: pl.String = column("What was counted. The last two rows are their sum and the estimate.")
+    fish: pl.Float64 = column("How many.")
+    se: pl.Float64 = optional("The standard error.")
+    is_total: pl.Boolean = column("The row is the sum or the estimate.")
 
 
 RESULT_TABLES: dict[str, type[Table]] = {

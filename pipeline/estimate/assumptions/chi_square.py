@@ -1,12 +1,13 @@
 """Chi-square tests with small cells pooled, and the wording of every test's verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.estimate.assumptions import power as powers
 from pipeline.estimate.formulas import Floats
 from pipeline.stats import chi_square
 from schemas.estimate import Diagnostic
@@ -36,9 +37,11 @@ class Question:
         alpha: float,
         df: int | None = None,
         remark: str = "",
+        power: float | None = None,
     ) -> Diagnostic:
         """Return the test's result. A p-value equal to alpha does not reject."""
         holds = float(p_value) >= alpha
+        words = (self.if_held, powers.power_remark(power)) if holds else (self.if_rejected,)
         return Diagnostic(
             name=self.name,
             question=self.question,
@@ -47,12 +50,25 @@ class Question:
             df=df,
             p_value=float(p_value),
             holds=holds,
-            verdict=f"{self.if_held if holds else self.if_rejected} {remark}".strip(),
+            power=power,
+            verdict=" ".join(filter(None, (*words, remark))),
         )
 
     def unanswered(self, why: str) -> Diagnostic:
         """Return a result that says why the test could not be run."""
         return Diagnostic(name=self.name, question=self.question, verdict=f"Not tested: {why}.")
+
+
+def _rate_power(table: Floats, df: int, alpha: float) -> float:
+    """Calculate the power for a table whose last column is the fish that were not caught."""
+    return powers.rate_power(table[:, :-1].sum(), table.sum(), df, alpha)
+
+
+def first_row_power(table: Floats, df: int, alpha: float) -> float:
+    """Calculate the power to find that the first row's rate is twice that of the other rows."""
+    share = table[0].sum() / table.sum()
+    variance = share * (1 - share) / (1 + share) ** 2
+    return powers.rate_power(table[:, 0].sum(), table.sum(), df, alpha, variance)
 
 
 def compare_strata(
@@ -63,16 +79,21 @@ def compare_strata(
     min_expected: float,
     *,
     spare_last_column: bool = False,
+    find_power: Callable[[Floats, int, float], float] = _rate_power,
 ) -> Diagnostic:
-    """Test whether all rows of a table have the same proportions. Each row is a stratum."""
+    """Test whether all rows of a table have the same proportions. Each row is a stratum.
+
+    `find_power` takes the pooled table, its degrees of freedom and alpha.
+    """
     has_fish = table.sum(axis=1) > 0
     names = [name for name, is_kept in zip(names, has_fish, strict=True) if is_kept]
     is_used = table.sum(axis=0) > 0
     table = table[has_fish][:, is_used]
     if min(table.shape) < 2:
         return question.unanswered("there is nothing to compare")
+    spare_last_column = spare_last_column and bool(is_used[-1])
     table, rows, columns = pool_small_cells(
-        table, min_expected, spare_last_column=spare_last_column and is_used[-1]
+        table, min_expected, spare_last_column=spare_last_column
     )
     smallest_expected = expected_counts(table).min()
     if smallest_expected < min(_MIN_USABLE_EXPECTED, min_expected):
@@ -81,10 +102,11 @@ def compare_strata(
     if len(columns) < is_used.sum():
         remarks.append(f"Recovery strata were pooled into {len(columns) - spare_last_column}.")
     if smallest_expected < MIN_EXPECTED:
-        remarks.append("Some cells expect fewer than 5 fish, so the test is weak.")
+        remarks.append("Some cells expect fewer than 5 fish, so the p-value is weak evidence.")
     test = chi_square(table)
+    remark, power = " ".join(filter(None, remarks)), find_power(table, test.df, alpha)
     return question.answer(
-        "chi-square", test.statistic, test.p_value, alpha, test.df, " ".join(filter(None, remarks))
+        "chi-square", test.statistic, test.p_value, alpha, test.df, remark, power
     )
 
 
@@ -92,6 +114,8 @@ def pool_small_cells(
     table: Floats, min_expected: float = MIN_EXPECTED, *, spare_last_column: bool = False
 ) -> tuple[Floats, Groups, Groups]:
     """Pool neighbouring strata until every expected count is large enough, or the table is 2 × 2.
+
+    A spared last column is never pooled, and two other columns stay beside it.
 
     The stratum with the smallest share of the fish joins the one before it; the first joins the
     next. Returns the pooled table, and the original rows and columns in each pooled row and column.
@@ -106,7 +130,7 @@ def pool_small_cells(
         choices = [
             (sums.min() / sums.mean(), axis, int(sums.argmin()))
             for axis, sums in enumerate(totals)
-            if table.shape[axis] > 2
+            if len(sums) > 2
         ]
         if not choices:
             break

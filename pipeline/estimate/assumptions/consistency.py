@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.estimate.assumptions.chi_square import (
@@ -14,25 +13,26 @@ from pipeline.estimate.assumptions.chi_square import (
     compare_strata,
     stratum_names,
 )
+from pipeline.estimate.assumptions.power import MIN_POWER, power_remark
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic
 
 MIXING = Question(
     "mixing",
     "Did marked fish mix completely between the events",
-    "No sign that where or when a fish was recaptured depended on its release.",
+    "No evidence against complete mixing.",
     "Where or when a fish was recaptured depended on its release.",
 )
 EQUAL_MARKING = Question(
     "equal_marking",
     "Had every fish the same chance of being marked",
-    "No sign that the marked share differed among the fish examined.",
+    "No evidence against an equal marked share among the fish examined.",
     "The marked share differed among the fish examined.",
 )
 EQUAL_RECAPTURE = Question(
     "equal_recapture",
     "Had every fish the same chance of being examined",
-    "No sign that the recaptured share differed among releases.",
+    "No evidence against an equal recaptured share among releases.",
     "The recaptured share differed among releases.",
 )
 _CONDITIONS = {
@@ -71,7 +71,8 @@ def check_mixing(
     Returns
     -------
     Diagnostic
-        The test and its verdict. `holds` is None if the data are too few.
+        The test and its verdict. `holds` is None if the data are too few, or if all recaptures
+        are in one recovery stratum.
 
     Raises
     ------
@@ -92,6 +93,8 @@ def check_mixing(
     columns = [*as_counts(recaptures, "recaptures").T, not_recaptured]
     table = as_counts(columns, "recaptures and marks not recaptured").T
     names = stratum_names(names, len(table))
+    if table[:, :-1].any(axis=0).sum() < 2:
+        return _question_by(MIXING, by).unanswered("it needs recaptures in two recovery strata")
     return compare_strata(
         _question_by(MIXING, by), table, names, alpha, min_expected, spare_last_column=True
     )
@@ -208,7 +211,7 @@ def check_equal_recapture(
 
 
 def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
-    """Decide whether a pooled estimate is justified, which needs one of the three conditions.
+    """Weigh the three conditions, of which a pooled estimate needs one.
 
     A condition that was tested in several ways must pass each of those tests.
 
@@ -220,7 +223,8 @@ def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
     Returns
     -------
     Diagnostic
-        The joint verdict. `holds` is None if no test could be run.
+        The joint verdict. `holds` is True if the tests found no evidence against some condition,
+        and None if no test could be run. `power` is that of the best such condition.
 
     References
     ----------
@@ -239,14 +243,27 @@ def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
     """
     answered = [test for test in tests if test.holds is not None]
     results = {
-        words: np.all(answers)
+        words: found
         for name, words in _CONDITIONS.items()
-        if (answers := [bool(test.holds) for test in answered if test.name.startswith(name)])
+        if (found := [test for test in answered if test.name.startswith(name)])
     }
-    met = [words for words, has_held in results.items() if has_held]
+    met = {
+        words: min(1.0 if test.power is None else test.power for test in found)
+        for words, found in results.items()
+        if all(test.holds for test in found)
+    }
+    rejected = [words for words in results if words not in met]
     untested = [words for words in _CONDITIONS.values() if words not in results]
+    power = max(met.values(), default=None)
     if met:
-        verdict = f"A pooled estimate is justified: the data are consistent with {listed(met)}."
+        strong = [words for words in met if met[words] >= MIN_POWER]
+        verdict = f"No evidence against {listed(strong or met, joiner='or')}."
+        if strong:
+            verdict += " A pooled estimate needs only one of the three conditions."
+        else:
+            verdict += f" {power_remark(power)}"
+        if rejected and not strong:
+            verdict += f" The tests reject {listed(rejected)}, so a pooled estimate may be biased."
     elif results:
         verdict = f"The tests reject {listed(results)}"
         verdict += f", and {listed(untested)} could not be tested." if untested else "."
@@ -257,6 +274,7 @@ def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
         name="consistency",
         question="Does at least one of the three conditions for a pooled estimate hold?",
         holds=bool(met) if results else None,
+        power=power,
         verdict=verdict,
     )
 

@@ -13,34 +13,36 @@ from pipeline.estimate.assumptions.chi_square import (
     as_counts,
     compare_strata,
     expected_counts,
+    first_row_power,
 )
+from pipeline.estimate.assumptions.power import TWOFOLD_VARIANCE, chi_square_power, rate_power
 from schemas.estimate import Diagnostic
 
 _TAG_LOSS = Question("tag_loss", "Did marked fish keep their tags?", "", "")
 _BANKS = Question(
     "bank_mixing",
     "Did fish marked on either bank mix before the second event?",
-    "No sign that fish kept to the bank where they were marked.",
+    "No evidence that fish kept to the bank where they were marked.",
     "The bank of recapture depended on the bank of marking. Unless both banks were fished alike "
     "in one of the events, this points to strata by bank.",
 )
 _REPEATS = Question(
     "repeat_capture",
     "Were fish that were handled again recaptured as often as the rest?",
-    "No sign that further handling changed the chance of recapture.",
+    "No evidence that further handling changed the chance of recapture.",
     "The chance of recapture depended on how often a fish was handled. No estimator corrects "
     "this; if handling removes marks, the estimate is too high.",
 )
 _DISTANCE = Question(
     "marked_share_by_distance",
     "Did the marked share stay level with distance from the release?",
-    "No sign of a trend with distance.",
+    "No evidence of a trend with distance.",
     "The marked share changed with distance.",
 )
 _MARK_TYPES = Question(
     "mark_types",
     "Were radio-tagged and externally marked fish recaptured alike?",
-    "No sign that the two kinds of mark were recaptured at different rates.",
+    "No evidence that the two kinds of mark were recaptured at different rates.",
     "The two kinds of mark were recaptured at different rates. Crews may have missed external "
     "marks, or the radio tags changed the fish's behaviour.",
 )
@@ -143,15 +145,18 @@ def check_bank_mixing(tables: ArrayLike, *, alpha: float = ALPHA) -> Diagnostic:
     >>> check_bank_mixing([[[28, 19], [25, 19]], [[29, 11], [60, 33]]]).holds
     True
     """
-    statistic, df = 0.0, 0
+    statistic, df, fish = 0.0, 0, 0.0
     for table in as_counts(tables, "recaptures by bank", 3):
         used = table[table.any(axis=1)][:, table.any(axis=0)]
         if min(used.shape) > 1:
             statistic += 2 * xlogy(used, used / expected_counts(used)).sum()
             df += (used.shape[0] - 1) * (used.shape[1] - 1)
+            fish += used.sum()
     if not df:
         return _BANKS.unanswered("no stratum has fish marked and recaptured on both banks")
-    return _BANKS.answer("G-square", statistic, chdtrc(df, max(statistic, 0)), alpha, df)
+    p_value = chdtrc(df, max(statistic, 0))
+    power = chi_square_power(TWOFOLD_VARIANCE * fish, df, alpha)
+    return _BANKS.answer("G-square", statistic, p_value, alpha, df, power=power)
 
 
 def check_repeat_capture(
@@ -199,7 +204,7 @@ def check_repeat_capture(
     """
     table = as_counts([recaptured, not_recaptured], "fish by times caught").T
     names = [f"{times}×" for times in range(1, len(table) + 1)]
-    return compare_strata(_REPEATS, table, names, alpha, min_expected)
+    return compare_strata(_REPEATS, table, names, alpha, min_expected, find_power=first_row_power)
 
 
 def check_mark_types(
@@ -207,7 +212,9 @@ def check_mark_types(
 ) -> Diagnostic:
     """Compare the recapture rates of radio tags and of external marks, given in that order."""
     table = as_counts([recaptured, not_recaptured], "marks by kind").T
-    return compare_strata(_MARK_TYPES, table, ["radio", "external"], alpha, MIN_EXPECTED)
+    return compare_strata(
+        _MARK_TYPES, table, ["radio", "external"], alpha, MIN_EXPECTED, find_power=first_row_power
+    )
 
 
 def check_marked_share_by_distance(
@@ -266,7 +273,8 @@ def check_marked_share_by_distance(
             if z < 0
             else "It rose: far stocks were marked more."
         )
-    return _DISTANCE.answer("z", z, p_value, alpha, remark=remark)
+    power = rate_power(marks.sum(), fish.sum(), 1, alpha)
+    return _DISTANCE.answer("z", z, p_value, alpha, remark=remark, power=power)
 
 
 def check_catch_per_effort(

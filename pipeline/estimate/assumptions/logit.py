@@ -1,14 +1,15 @@
 """Test whether sex and length predict recapture, with a multinomial logit model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import chdtrc, log_softmax
+from scipy.special import chdtrc, log_softmax, ndtr
 
 from pipeline.estimate.assumptions.chi_square import ALPHA, Question, as_counts
+from pipeline.estimate.assumptions.power import rate_power
 from pipeline.estimate.formulas import Floats
 from pipeline.wording import listed
 from schemas.estimate import Diagnostic
@@ -17,12 +18,15 @@ from schemas.problems import InputError, Problem
 _QUESTION = Question(
     "recapture_by_sex_and_length",
     "Was a mark's chance of recapture the same whatever its sex and length?",
-    "No sign that sex or length predicted recapture.",
+    "No evidence that sex or length predicted recapture.",
     "Sex or length predicted recapture. Compare the estimate with a sum over such strata.",
 )
 _MIN_FISH_PER_OUTCOME = 10
 _MAX_STEPS = 50
 _TOLERANCE = 1e-8
+_TERMS = ("intercept", "female", "length in cm", "female × length in cm")
+_MODELS = {"": [], "sex": [1], "length": [2], "sex and length": [1, 2], "sex by length": [1, 2, 3]}
+"""The terms that each model has besides the intercept."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,27 @@ class Fit:
 
     coefficients: Floats
     deviance: float
+    covariance: Floats | None = None
+    """Of the coefficients, taken row by row."""
 
     def against(self, simpler: "Fit") -> tuple[float, int, float]:
         """Run the likelihood-ratio test against a simpler model. Return G², df and the p-value."""
         statistic = max(simpler.deviance - self.deviance, 0.0)
         df = self.coefficients.size - simpler.coefficients.size
         return statistic, df, float(chdtrc(df, statistic))
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """One term of a logit model: its effect on the log odds of an outcome against no recapture."""
+
+    stratum: str
+    model: str
+    outcome: str
+    term: str
+    value: float
+    se: float
+    p_value: float
 
 
 def check_recapture_by_sex_and_length(
@@ -92,16 +111,9 @@ def check_recapture_by_sex_and_length(
     >>> check_recapture_by_sex_and_length(outcomes, [True, False] * 100, lengths).holds
     False
     """
-    outcome, female, length = as_counts([outcomes, is_female, lengths], "outcomes and traits")
-    labels = np.full(len(outcome), "") if strata is None else np.asarray(strata)
-    if labels.shape != outcome.shape:
-        raise InputError(Problem("The strata do not line up.", "Give one for every marked fish."))
-    statistic, df, significant = 0.0, 0, []
-    for label in dict.fromkeys(labels.tolist()):
-        here = labels == label
-        fits = _fit_models(_merge_rare(outcome[here].astype(np.intp)), female[here], length[here])
-        if len(fits) < 2:
-            continue
+    statistic, df, significant, recaptured, fish = 0.0, 0, [], 0, 0
+    for label, outcome, _, fits in _fit_strata(outcomes, is_female, lengths, strata):
+        recaptured, fish = recaptured + int((outcome > 0).sum()), fish + outcome.size
         stratum_statistic, stratum_df, p_value = list(fits.values())[-1].against(fits[""])
         statistic, df = statistic + stratum_statistic, df + stratum_df
         if p_value < alpha:
@@ -109,7 +121,106 @@ def check_recapture_by_sex_and_length(
     if not df:
         return _QUESTION.unanswered("too few recaptures have a sex and a length")
     remark = f"The effects that stand out: {listed(significant)}." if significant else ""
-    return _QUESTION.answer("G-square", statistic, chdtrc(df, statistic), alpha, df, remark)
+    power = rate_power(recaptured, fish, df, alpha)
+    return _QUESTION.answer("G-square", statistic, chdtrc(df, statistic), alpha, df, remark, power)
+
+
+def recapture_coefficients(
+    outcomes: ArrayLike,
+    is_female: ArrayLike,
+    lengths_mm: ArrayLike,
+    *,
+    strata: ArrayLike | None = None,
+    alpha: float = ALPHA,
+) -> list[Coefficient]:
+    """Estimate the effects of sex and length on a marked fish's log odds of recapture.
+
+    In a stratum where they predict recapture, the model keeps only the terms that stand out.
+    Elsewhere it has sex and length without their interaction.
+
+    Parameters
+    ----------
+    outcomes : array_like
+        For each marked fish: 0 if not recaptured, 1 if recaptured in its own stratum, 2 if later.
+    is_female : array_like
+        Whether each fish was female.
+    lengths_mm : array_like
+        Each fish's length. The coefficients are per centimetre.
+    strata : array_like, optional
+        Each fish's release stratum. By default all fish are in one.
+    alpha : float, default 0.05
+        The significance level for choosing the model.
+
+    Returns
+    -------
+    list of Coefficient
+        Each has a `stratum`, `model`, `outcome`, `term`, `value`, `se` and Wald's `p_value`. A
+        stratum with too few recaptures has none.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, or a number is negative or missing.
+
+    References
+    ----------
+    Underwood, Klosiewski, Gordon, Melegari and Brown. 2000. USFWS Alaska Fisheries Technical Report
+    56 (Yukon River).
+
+    Examples
+    --------
+    The odds of recapture were 1 to 9 at 550 mm, and even at 650 mm:
+
+    >>> outcomes = [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
+    >>> found = recapture_coefficients(outcomes, [True, False] * 100, [550] * 100 + [650] * 100)
+    >>> found[1].term, round(found[1].value, 2)
+    ('length in cm', 0.22)
+    """
+    found = []
+    for label, _, length, fits in _fit_strata(outcomes, is_female, lengths_mm, strata):
+        if list(fits.values())[-1].against(fits[""])[2] < alpha:
+            model = _choose_model(fits, alpha)
+        else:
+            model = next(name for name in ("sex and length", "length", "sex") if name in fits)
+        kinds = ["recaptured in its own stratum", "recaptured later"]
+        fit, terms = fits[model], [0, *_MODELS[model]]
+        others = fit.coefficients.shape[1]
+        unscale = np.kron(_to_centimetres(length)[np.ix_(terms, terms)], np.eye(others))
+        values = unscale @ fit.coefficients.ravel()
+        errors = np.sqrt(np.diag(unscale @ np.asarray(fit.covariance) @ unscale.T).clip(min=1e-24))
+        names = [
+            (kinds[min(kind, 1)] if others > 1 else "recaptured", _TERMS[term])
+            for term in terms
+            for kind in range(others)
+        ]
+        found += [
+            Coefficient(
+                label, model, *name, float(value), float(se), float(2 * ndtr(-abs(value) / se))
+            )
+            for name, value, se in zip(names, values, errors, strict=True)
+        ]
+    return found
+
+
+def _to_centimetres(length: Floats) -> Floats:
+    """Make the matrix that turns the coefficients of scaled length into those per centimetre."""
+    sd = length.std() or 1
+    return np.asarray(np.kron([[1, -length.mean() / sd], [0, 10 / sd]], np.eye(2)))
+
+
+def _fit_strata(
+    outcomes: ArrayLike, is_female: ArrayLike, lengths: ArrayLike, strata: ArrayLike | None
+) -> Iterator[tuple[str, Floats, Floats, dict[str, Fit]]]:
+    """Yield the name, outcomes, lengths and fitted models of each stratum that has enough fish."""
+    outcome, female, length = as_counts([outcomes, is_female, lengths], "outcomes and traits")
+    labels = np.full(len(outcome), "") if strata is None else np.asarray(strata)
+    if labels.shape != outcome.shape:
+        raise InputError(Problem("The strata do not line up.", "Give one for every marked fish."))
+    for label in dict.fromkeys(labels.tolist()):
+        here = labels == label
+        fits = _fit_models(_merge_rare(outcome[here].astype(np.intp)), female[here], length[here])
+        if len(fits) > 1:
+            yield str(label), outcome[here], length[here], fits
 
 
 def fit_logit(outcomes: NDArray[np.intp], terms: Floats) -> Fit:
@@ -142,7 +253,7 @@ def fit_logit(outcomes: NDArray[np.intp], terms: Floats) -> Fit:
         if better is None:
             break
         fit = better
-    return fit
+    return replace(fit, covariance=np.linalg.pinv(hessian.reshape(gradient.size, -1)))
 
 
 def _merge_rare(outcomes: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -158,11 +269,9 @@ def _fit_models(outcomes: NDArray[np.intp], female: Floats, length: Floats) -> d
         return {}
     scaled = (length - length.mean()) / (length.std() or 1)
     terms = np.column_stack([np.ones_like(female), female, scaled, female * scaled])
-    models = {"": [], "sex": [1], "length": [2], "sex and length": [1, 2]}
-    models["sex by length"] = [1, 2, 3]
     return {
         name: fit_logit(outcomes, terms[:, columns])
-        for name, columns in models.items()
+        for name, columns in _MODELS.items()
         if np.linalg.matrix_rank(terms[:, [0, *columns]]) > len(columns)
     }
 

@@ -3,7 +3,9 @@
 The tests compare three samples: the marked fish (M), the fish examined (C) and the recaptures (R).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import kolmogorov
 
 from pipeline.estimate.assumptions.chi_square import ALPHA, Question, as_counts, compare_strata
+from pipeline.estimate.assumptions.power import length_power, power_remark, sex_ratio_power
 from pipeline.estimate.formulas import Floats
 from schemas.estimate import Diagnostic
 
@@ -19,8 +22,9 @@ _PAIRS = (("marked", "recaptured"), ("examined", "recaptured"), ("marked", "exam
 _FEW_RECAPTURES, _FEW_FISH = 30, 100
 _SUSPECT_P, _CLEAR_P = 0.2, 0.3
 _MIN_SAMPLE_SIZE = 2
+_DECISION = "Was at least one event unselective by {}?"
 _VERDICTS: dict[Case | None, str] = {
-    "I": "Case I: no sign that either event was selective by {}. The estimate needs no such "
+    "I": "Case I: no evidence that either event was selective by {}. The estimate needs no such "
     "strata, and composition can pool both events.",
     "II": "Case II: the second event was selective by {}, the first not. The estimate needs no "
     "such strata, and composition should come from the marked fish.",
@@ -30,6 +34,13 @@ _VERDICTS: dict[Case | None, str] = {
     "point to a sum over strata of {0}.",
     None: "The data cannot tell which event, if either, was selective by {}.",
 }
+_SITES = Question(
+    "length_site_vs_site",
+    "Were the fish at each sampling site alike in length?",
+    "No evidence that the sites differed in length.",
+    "The sites differed in length. Unless each was sampled in proportion to its fish, the second "
+    "event was selective.",
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,8 @@ class Selectivity:
     case: Case | None
     tests: tuple[Diagnostic, ...]
     decision: Diagnostic
+    is_void: bool = False
+    """Whether the trait was recorded too unreliably at marking to be used."""
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -56,6 +69,7 @@ def check_lengths(
     recaptured: ArrayLike,
     *,
     examined_weights: ArrayLike | None = None,
+    remeasured: ArrayLike | None = None,
     alpha: float = ALPHA,
 ) -> Selectivity:
     """Test whether either event was selective by length, with Kolmogorov-Smirnov tests.
@@ -66,6 +80,9 @@ def check_lengths(
         The lengths of the fish measured in each sample.
     examined_weights : array_like, optional
         The number of fish examined that each measured fish represents.
+    remeasured : array_like, optional
+        The recaptures' lengths as measured in the second event. If given, these are compared with
+        the fish examined, and `recaptured` only with the marked fish.
     alpha : float, default 0.05
         The significance level.
 
@@ -95,6 +112,7 @@ def check_lengths(
     'III'
     """
     samples = {"marked": marked, "examined": examined, "recaptured": recaptured}
+    samples["remeasured"] = recaptured if remeasured is None else remeasured
     lengths = {
         name: as_counts(values, f"lengths of {name} fish", 1) for name, values in samples.items()
     }
@@ -103,20 +121,15 @@ def check_lengths(
         weights["examined"] = as_counts([lengths["examined"], examined_weights], "weights")[1]
     sizes = {name: effective_size(values) for name, values in weights.items()}
 
-    def distance(first: str, second: str) -> float | None:
-        if min(sizes[first], sizes[second]) < _MIN_SAMPLE_SIZE:
-            return None
-        at = np.union1d(lengths[first], lengths[second])
-        one, other = (cumulative_share(lengths[n], weights[n], at) for n in (first, second))
-        return float(np.abs(one - other).max())
-
-    return check_length_statistics(
-        *(distance(*pair) for pair in _PAIRS),
-        marked=sizes["marked"],
-        examined=sizes["examined"],
-        recaptured=sizes["recaptured"],
-        alpha=alpha,
-    )
+    tests = []
+    for pair in _PAIRS:
+        names = ("examined", "remeasured") if pair == _PAIRS[1] else pair
+        first, second = (sizes[name] for name in names)
+        d = None
+        if min(first, second) >= _MIN_SAMPLE_SIZE:
+            d = ks_distance(*((lengths[name], weights[name]) for name in names))
+        tests.append(_length_test(pair, d, first, second, alpha))
+    return _decide("length", tests, sizes)
 
 
 def check_length_statistics(
@@ -133,14 +146,40 @@ def check_length_statistics(
     """Test length selectivity from published values of D and the three sample sizes."""
     sizes = {"marked": marked, "examined": examined, "recaptured": recaptured}
     distances = (marked_vs_recaptured, examined_vs_recaptured, marked_vs_examined)
-    tests = []
-    for (first, second), d in zip(_PAIRS, distances, strict=True):
-        question = _question("length", first, second)
-        if d is None or not sizes[first] * sizes[second]:
-            tests.append(question.unanswered("too few fish were measured"))
-        else:
-            tests.append(question.answer("D", d, ks_p_value(d, sizes[first], sizes[second]), alpha))
+    tests = [
+        _length_test(pair, d, sizes[pair[0]], sizes[pair[1]], alpha)
+        for pair, d in zip(_PAIRS, distances, strict=True)
+    ]
     return _decide("length", tests, sizes)
+
+
+def _length_test(
+    pair: tuple[str, str], d: float | None, first: float, second: float, alpha: float
+) -> Diagnostic:
+    question = _question("length", *pair)
+    if d is None or not first * second:
+        return question.unanswered("too few fish were measured")
+    p_value, power = ks_p_value(d, first, second), length_power(first, second, alpha)
+    return question.answer("D", d, p_value, alpha, power=power)
+
+
+def check_site_lengths(lengths: Mapping[str, ArrayLike], *, alpha: float = ALPHA) -> Diagnostic:
+    """Test whether lengths differed between the sites of the second event.
+
+    Every pair of sites takes a Kolmogorov-Smirnov test, and the smallest p-value is multiplied by
+    the number of pairs.
+    """
+    sites = {site: as_counts(values, f"lengths at {site}", 1) for site, values in lengths.items()}
+    results = []
+    for one, other in combinations((s for s in sites if sites[s].size >= _MIN_SAMPLE_SIZE), 2):
+        d = ks_distance(*((sites[site], np.ones_like(sites[site])) for site in (one, other)))
+        results.append((ks_p_value(d, sites[one].size, sites[other].size), d, one, other))
+    if not results:
+        return _SITES.unanswered("it needs lengths from two sites")
+    p_value, d, one, other = min(results)
+    power = length_power(sites[one].size, sites[other].size, alpha / len(results))
+    remark = f"{one} and {other} differed most." if len(results) > 1 else ""
+    return _SITES.answer("D", d, min(p_value * len(results), 1), alpha, None, remark, power)
 
 
 def check_sexes(
@@ -180,10 +219,36 @@ def check_sexes(
     table = as_counts([marked, examined, recaptured], "females and males")
     sexes = dict(zip(("marked", "examined", "recaptured"), table, strict=True))
     tests = [
-        compare_strata(_question("sex", *pair), np.array([sexes[n] for n in pair]), pair, alpha, 1)
+        compare_strata(
+            _question("sex", *pair),
+            np.array([sexes[name] for name in pair]),
+            *(pair, alpha, 1),
+            find_power=_sex_power,
+        )
         for pair in _PAIRS
     ]
     return _decide("sex", tests, {name: counts.sum() for name, counts in sexes.items()})
+
+
+def _sex_power(table: Floats, _df: int, alpha: float) -> float:
+    first, second = table.sum(axis=1)
+    return sex_ratio_power(table[:, 0].sum() / table.sum(), first, second, alpha)
+
+
+def void_sex_tests() -> Selectivity:
+    """Stand in for the sex tests when the sex recorded at marking is unreliable."""
+    why = "sex was recorded too differently at marking and at recapture"
+    tests = tuple(_question("sex", *pair).unanswered(why) for pair in _PAIRS)
+    decision = Diagnostic(
+        name="sex_selectivity", question=_DECISION.format("sex"), verdict=f"Not tested: {why}."
+    )
+    return Selectivity(None, tests, decision, is_void=True)
+
+
+def ks_distance(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:
+    """Calculate the Kolmogorov-Smirnov D between two samples, each of lengths and weights."""
+    at = np.union1d(first[0], second[0])
+    return float(np.abs(cumulative_share(*first, at) - cumulative_share(*second, at)).max())
 
 
 def ks_p_value(d: float, first_size: float, second_size: float) -> float:
@@ -211,7 +276,7 @@ def _question(trait: str, first: str, second: str) -> Question:
     return Question(
         f"{trait}_{first}_vs_{second}",
         f"Were the {first} and the {second} fish alike in {trait}?",
-        f"No sign that the {first} and the {second} fish differed in {trait}.",
+        f"No evidence that the {first} and the {second} fish differed in {trait}.",
         f"The {first} and the {second} fish differed in {trait}.",
     )
 
@@ -237,16 +302,19 @@ def _decide(trait: str, tests: list[Diagnostic], sizes: dict[str, float]) -> Sel
         event = "second" if second_event.holds else "first"
         holds = True
         verdict = (
-            f"No sign that the {event} event was selective by {trait}, so the estimate needs no "
-            "such strata. The other event could not be tested."
+            f"No evidence that the {event} event was selective by {trait}, so the estimate needs "
+            "no such strata. The other event could not be tested."
         )
     else:
         verdict = _VERDICTS[case].format(trait) + verdict
+    fair = {"II": [first_event], "III": [second_event]}.get(case or "", tests[:2])
+    power = max((test.power or 0 for test in fair if test.holds and holds), default=None)
     decision = Diagnostic(
         name=f"{trait}_selectivity",
-        question=f"Was at least one event unselective by {trait}?",
+        question=_DECISION.format(trait),
         holds=holds,
-        verdict=verdict,
+        power=power,
+        verdict=f"{verdict} {power_remark(power)}".strip(),
     )
     return Selectivity(case, tuple(tests), decision)
 

@@ -126,6 +126,9 @@ def fit_classes(
             own = error.pooling if isinstance(error, PoolingNeededError) else None
             pooling = _for_every_class(matrix, own)
             why = prefix + _as_settings(str(error), own, pooling)
+            is_by_time = settings.release_strata == settings.recovery_strata == "time"
+            if is_by_time and not settings.traits:
+                why += ' [estimate] method = "spline" needs no pooling.'
             raise NoEstimateError(why, pooling) from error
         own = part.proposed_pooling
         shared = shared or _for_every_class(matrix, own)

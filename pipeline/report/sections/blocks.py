@@ -1,13 +1,14 @@
 """The figures, tables and paragraphs that make up a section, and the formats of their values."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
+from pipeline.estimate.assumptions.power import is_weak, name_outcome
 from pipeline.report.charts import Plot
 
 Row = dict[str, Any]
@@ -67,11 +68,7 @@ class NoData:
 
 Block = ReportFigure | ReportTable | Paragraph | NoData
 
-_VERDICTS: Mapping[bool | None, Cell] = {
-    True: Cell("Holds", "verdict holds"),
-    False: Cell("Fails", "verdict fails"),
-    None: Cell("Cannot tell", "verdict untold"),
-}
+_VERDICT_STYLES = {True: "verdict holds", False: "verdict fails", None: "verdict untold"}
 
 
 class TableColumn(NamedTuple):
@@ -166,9 +163,10 @@ def words(name: str) -> str:
     return first[:1].upper() + first[1:].replace("_", " ") + space + rest
 
 
-def verdict(holds: bool | None) -> Cell:
-    """Make the cell that says whether an assumption holds."""
-    return _VERDICTS[holds]
+def verdict(holds: bool | None, power: float | None = None) -> Cell:
+    """Make the cell that gives a test's outcome."""
+    style = _VERDICT_STYLES[None if is_weak(holds, power) else holds]
+    return Cell(name_outcome(holds, power), style)
 
 
 def _is_known(value: object) -> bool:
