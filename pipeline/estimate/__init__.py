@@ -8,6 +8,7 @@ subpackage applies them to a study's fates and counts.
 7041.2
 """
 
+from pipeline.estimate.assumptions.agreement import check_agreement, check_length_agreement
 from pipeline.estimate.assumptions.consistency import (
     check_equal_marking,
     check_equal_recapture,
@@ -21,10 +22,20 @@ from pipeline.estimate.assumptions.handling import (
     check_repeat_capture,
     check_tag_loss,
 )
-from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
+from pipeline.estimate.assumptions.logit import (
+    check_recapture_by_sex_and_length,
+    recapture_coefficients,
+)
 from pipeline.estimate.assumptions.selectivity import check_lengths, check_sexes
 from pipeline.estimate.bayesian.spline_fit import spline
-from pipeline.estimate.composition import mean_length, sample_share, stratified_share
+from pipeline.estimate.composition import (
+    describe_sample,
+    mean_length,
+    sample_share,
+    stratified_share,
+)
+from pipeline.estimate.deployment import compare_deployment
+from pipeline.estimate.independent import compare_with_counts
 from pipeline.estimate.indices import (
     compare_tower_shares,
     expansion_factor,
@@ -47,10 +58,12 @@ __all__ = [
     "WeirGroup",
     "bailey",
     "chapman",
+    "check_agreement",
     "check_bank_mixing",
     "check_catch_per_effort",
     "check_equal_marking",
     "check_equal_recapture",
+    "check_length_agreement",
     "check_lengths",
     "check_marked_share_by_distance",
     "check_mixing",
@@ -58,9 +71,12 @@ __all__ = [
     "check_repeat_capture",
     "check_sexes",
     "check_tag_loss",
+    "compare_deployment",
     "compare_tower_shares",
+    "compare_with_counts",
     "cormack_jolly_seber",
     "darroch",
+    "describe_sample",
     "expand_tower",
     "expansion_factor",
     "judge_consistency",
@@ -69,6 +85,7 @@ __all__ = [
     "mean_length",
     "petersen",
     "pooled_estimate",
+    "recapture_coefficients",
     "robson_regier",
     "sample_share",
     "spline",
