@@ -22,6 +22,14 @@ def test_a_biologist_tries_a_small_design(tmp_path):
     assert not (tmp_path / "raw" / "surveys").exists()
 
 
+def test_a_hard_season_like_another_study(tmp_path):
+    flags = "--like fish-river --hard --fish 3 --flights 0 --boat-trips 1"
+    assert CliRunner().invoke(app, [str(tmp_path), *flags.split()]).exit_code == 0
+    design = json.loads((tmp_path / "truth" / "totals.json").read_bytes())["design"]
+    assert (design["like"], design["hard"], design["towers"]) == ("fish-river", True, 2)
+    assert [path.name for path in (tmp_path / "raw" / "surveys").iterdir()] == ["2024-06-11-boat"]
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
@@ -30,6 +38,8 @@ def test_a_biologist_tries_a_small_design(tmp_path):
         ("--tag-loss nan", "--tag-loss nan"),
         ("--fish 10 --population 9", "cannot carry 10 tags"),
         ("--seed -1", "--seed"),
+        ("--like yukon", "'togiak'"),
+        ("--boat-trips 61", "--boat-trips 61"),
     ],
 )
 def test_an_impossible_design_is_wrong_usage_and_writes_nothing(tmp_path, flags, said):
