@@ -24,7 +24,10 @@ class TowerLog:
     channels: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Each `channel` and UTC `day` with records: `first_at`, `last_at` and `has_noise`."""
     unreleased: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """The study's tags that were heard while in no fish, by `file`, `channel`, `code` and `day`."""
+    """The study's tags that were heard while in no fish, by `file`, `channel`, `code` and `day`.
+
+    Its `decodes` are those of the busiest hour, so that scattered misread codes do not add up.
+    """
 
 
 def summarize_log(records: pl.DataFrame) -> TowerLog:
@@ -44,8 +47,10 @@ def summarize_log(records: pl.DataFrame) -> TowerLog:
     unreleased = (
         records.lazy()
         .filter("is_known_tag", pl.col("fish_id").is_null())
-        .group_by(CHANNEL, "code", _DAY, file=file)
+        .group_by(CHANNEL, "code", _DAY, hour=pl.col("time").dt.hour(), file=file)
         .agg(**_SPAN, records=pl.len(), decodes=pl.col("count").fill_null(1).sum())
+        .group_by("channel", "code", "day", "file")
+        .agg(*span, pl.sum("records"), pl.max("decodes"))
     )
     return TowerLog(
         *pl.collect_all(

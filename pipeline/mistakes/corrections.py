@@ -21,6 +21,8 @@ _MIN_ODD_SHARE = 0.3
 _MIN_BETTER_SHARE = 0.5
 _MAX_WORSE_PER_BETTER = 0.25
 _MIN_OVERLAP_DAYS = 1.5
+_OVERLAP_WEIGHT = 2
+"""A move counts for more if it also leaves the station with one download of each day."""
 _MAX_CORRECTIONS = 40
 _SHIFT_DAYS = (0.25, 0.375, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 14, 21, 30.5, 61, 365)
 
@@ -186,7 +188,8 @@ class _Search:
         wrong, skips, pace = (old - new for old, new in zip(before, after, strict=True))
         better, worse = np.flatnonzero(wrong + skips > 0), np.count_nonzero(wrong + skips < 0)
         is_plain_move = correction.to_station != NONE and not correction.swapped_with
-        if is_plain_move and self._is_extra(correction.files):
+        ends_overlap = is_plain_move and self._is_extra(correction.files)
+        if ends_overlap:
             is_proved = len(better) >= _MIN_FISH_WITH_OVERLAP
         else:
             telling = np.intersect1d(better, self.stops.fish[is_changed & is_telling])
@@ -194,5 +197,5 @@ class _Search:
         is_general = len(better) >= _MIN_BETTER_SHARE * len(fish)
         if not (is_proved and is_general and worse <= _MAX_WORSE_PER_BETTER * len(better)):
             return None
-        gain = float((wrong + skips + pace).sum())
+        gain = float((wrong + skips + pace).sum()) * (_OVERLAP_WEIGHT if ends_overlap else 1)
         return replace(correction, gain=gain, tested=len(fish), better=better)

@@ -104,7 +104,7 @@ def _check_towers(
         if not any(file in other.detail for other in known for file in files):
             known.append(mistake)
             found.append(mistake)
-    found += wrong_dates.report_release_dates(misdated.join(stops), routes, study)
+    found += wrong_dates.report_release_dates(run, misdated.join(stops), study)
     stops = stops.take(~stops.is_early)
     found += report_antennas(stops, routes, study)
     misplaced = {site for mistake in known for site in mistake.sites}

@@ -17,6 +17,7 @@ from schemas.study import Study
 _CAMP_KM = 5
 """A tower this near the release site may hear tags that are switched on in camp."""
 _MIN_TRAVEL_DAYS = 0.1
+_MIN_EARLY_DAYS = 1
 _MIN_FISH = 3
 _MIN_LATE_DAYS = 5
 
@@ -49,9 +50,27 @@ def fish_with_early_tracks(stops: Stops) -> Indices:
     return np.unique(early.fish[1:][is_move])
 
 
-def report_release_dates(stops: Stops, routes: Routes, study: Study) -> Iterator[Mistake]:
+def _early_passages(run: Run, stops: Stops) -> Stops:
+    """Return the early visits that are part of a fish's track, if only its release were earlier.
+
+    Such a visit is a day or more early, and lies ahead of the release site. The fish must not be
+    found short of that station right after its release, as it would be if its code had been misread.
+    """
+    routes, releases = run.routes, release_rows(stops)
+    station = np.minimum(stops.place, len(routes.stations) - 1)
+    following = np.minimum(releases + 1, len(stops) - 1)
+    release_side, next_side = (routes.above[stops.place[r], station] for r in (releases, following))
+    is_found_short = (stops.fish[following] == stops.fish) & (following > releases)
+    is_found_short &= next_side == release_side
+    is_passage = (release_side != run.goes_upstream) & ~is_found_short
+    is_passage |= np.isin(stops.fish, fish_with_early_tracks(stops))
+    is_long_before = stops.start[releases] - stops.start >= _MIN_EARLY_DAYS
+    return stops.take(stops.is_early & is_passage & is_long_before)
+
+
+def report_release_dates(run: Run, stops: Stops, study: Study) -> Iterator[Mistake]:
     """Report the fish that were heard before their release at stations with no wrong clock."""
-    early = stops.take(stops.is_early)
+    routes, early = run.routes, _early_passages(run, stops)
     if not len(early):
         return
     fish = np.unique(early.fish)
