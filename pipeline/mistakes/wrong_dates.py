@@ -54,7 +54,7 @@ def _early_passages(run: Run, stops: Stops) -> Stops:
     """Return the early visits that are part of a fish's track, if only its release were earlier.
 
     Such a visit is a day or more early, and lies ahead of the release site. The fish must not be
-    found short of that station right after its release, as it would be if its code had been misread.
+    found short of that station right after its release, as it would be if the code was misread.
     """
     routes, releases = run.routes, release_rows(stops)
     station = np.minimum(stops.place, len(routes.stations) - 1)
