@@ -90,6 +90,9 @@ class TimingPoint(Result):
     elapsed: float = Field(description="Strata since the start of the first: the posterior median.")
     lower: float
     upper: float
+    day: date | None = Field(None, description="In a study, `elapsed` as a day.")
+    earliest_day: date | None = None
+    latest_day: date | None = None
 
 
 class SplineFit(Result):
@@ -101,8 +104,9 @@ class SplineFit(Result):
     went_on: Figure | None = Field(None, description="With fall-back, the share that went on.")
     lag_shares: tuple[float, ...] = Field(description="The share of the marks at each lag from 0.")
     run_timing: tuple[TimingPoint, ...]
-    starts_on: date | None = Field(None, description="In a study, the first stratum's first day.")
-    stratum_days: int | None = Field(None, description="In a study, the length of a stratum.")
+    stratum_edges: tuple[date, ...] = Field(
+        (), description="In a study, each stratum's first day, and then the day after the last."
+    )
     chains: int
     r_hat: float = Field(description="The worst of the total and the main strata.")
     effective_draws: float = Field(description="Of the total.")

@@ -15,6 +15,7 @@ MIN_EFFECTIVE_DRAWS = 400
 _MAX_SD_OVER_RANGE = 0.5
 """A normal posterior's SD is a quarter of its 95% range. Far more means a few huge draws."""
 _MAX_UPPER_OVER_MEDIAN = 10
+_CAP_OVER_UPPER = 5
 _MAX_SHARE_NOT_COUNTED = 0.1
 _MAX_SHARE_AT_AN_END = 0.05
 _LOW_CAPTURE, _LARGE_SHARE = 0.2, 0.2
@@ -29,6 +30,14 @@ def check_convergence(r_hat: float, effective: float, draws: int) -> Iterator[Pr
             f"({MIN_EFFECTIVE_DRAWS} are needed).",
             "Ask for more draws, or use longer strata or another travel model.",
         )
+
+
+def cap_strata(unmarked: Floats) -> Floats:
+    """Cap each stratum's draws far above its upper limit. `unmarked` has a row for each draw.
+
+    A stratum's tail is so long that one draw in thousands could otherwise decide the mean and SD.
+    """
+    return np.minimum(unmarked, _CAP_OVER_UPPER * (np.quantile(unmarked, 0.975, axis=0) + 1))
 
 
 def check_runaway(table: WeeklyTable, unmarked: Floats) -> Iterator[Problem]:
@@ -57,16 +66,28 @@ def check_runaway(table: WeeklyTable, unmarked: Floats) -> Iterator[Problem]:
         )
 
 
-def warn_about_fit(table: WeeklyTable, runs: Floats, capture: Floats) -> Iterator[str]:
-    """Warn where the estimate rests on little data. `runs` and `capture` are posterior means."""
+def warn_about_fit(
+    table: WeeklyTable, runs: Floats, capture: Floats, marks_outside: float
+) -> Iterator[str]:
+    """Warn where the estimate rests on little data, or leaves out part of the run.
+
+    `runs` and `capture` are posterior means. `marks_outside` is the share of the marks that
+    reached the second site before or after its season.
+    """
     names, is_counted = np.array(table.strata), table.is_counted
-    shares = runs * table.is_in_run / runs[table.is_in_run].sum()
+    shares = runs / runs.sum()
     if (recaptures := table.recaptured.sum()) < FEW_RECAPTURES:
         yield f"With only {format_count(recaptures)} recaptures, the estimate may be badly biased."
     if (filled := shares[~is_counted].sum()) > _MAX_SHARE_NOT_COUNTED:
         yield (
             f"{filled:.0%} of the run is in strata with no known catch "
             f"({listed(names[~is_counted & table.is_in_run].tolist())}), and comes from the curve."
+        )
+    if marks_outside > _MAX_SHARE_AT_AN_END:
+        yield (
+            f"About {marks_outside:.0%} of the marks were due at the second site before or after "
+            "its season. The unmarked fish that travelled with them are not in the estimate, so it "
+            "is below the whole run."
         )
     inside = np.flatnonzero(table.is_in_run)
     for index, end, when in ((inside[0], "first", "earlier"), (inside[-1], "last", "later")):

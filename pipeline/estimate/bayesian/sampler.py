@@ -3,6 +3,9 @@
 Each step first draws the stratum in which every unseen mark passed. Given those, the strata are
 independent and can all move at once. The catch fixes the product of the run and the chance of
 capture much more tightly than either one, so the moves that change the chance keep that product.
+
+A stratum's unmarked fish are Poisson around exp(log run). Those caught and those not caught are
+then independent, so the whole numbers need not be sampled until the end of a step.
 """
 
 from collections.abc import Sequence
@@ -67,6 +70,7 @@ class SplineSampler:
         first, total = tables[0], len(tables) * chains
         self._rng = rng = np.random.default_rng(seed)
         self._model, self._fished, self._is_counted = model, first.fished, first.is_counted
+        self._in_season = first.in_season
         rows = np.flatnonzero(np.any([table.released for table in tables], axis=0))
         recaptured = stack([table.recaptured[rows] for table in tables])
         released = stack([table.released[rows] for table in tables])
@@ -120,7 +124,8 @@ class SplineSampler:
             self._move_strata()
             self._draw_capture_model()
         chance = self._fished * self._chance(self._logits)
-        uncaught = np.exp(self._curve.fill_missing(self._log_run)) * (1 - chance * self._is_counted)
+        uncaught = np.exp(self._curve.fill_missing(self._log_run))
+        uncaught *= self._in_season - chance * self._is_counted
         return SplineDraws(
             unmarked=self._catch + self._rng.poisson(uncaught),
             marks_passing=self._recovered + self._missed,

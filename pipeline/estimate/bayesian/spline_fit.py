@@ -9,6 +9,7 @@ from pipeline.estimate.bayesian.convergence import effective_draws, r_hat
 from pipeline.estimate.bayesian.fit_checks import (
     MAX_R_HAT,
     MIN_EFFECTIVE_DRAWS,
+    cap_strata,
     check_convergence,
     check_runaway,
     warn_about_fit,
@@ -45,7 +46,7 @@ WARM_UP_STEPS = 300
 _BLOCK_STEPS = 500
 _MAX_STEPS = 4_000
 """Chains that have not met the goals below stop here, unless more draws were asked for."""
-_MAX_DRAWS = 400_000
+_MAX_DRAWS = 200_000
 _GOAL_R_HAT, _GOAL_EFFECTIVE_DRAWS = 1.02, 1_000
 _MIN_SHARE_WATCHED = 0.01
 """R-hat is taken for the total, and for each stratum that holds this share of it."""
@@ -178,14 +179,17 @@ def fit_spline(
         raise_errors([Problem(f"draws is {chosen.draws}.", f"Give at most {_MAX_DRAWS:,}.")])
     raise_errors(check_weekly_table(table, model.travel))
     draws, worst_r_hat, effective = _sample(table, model, chosen)
-    unmarked = (draws.unmarked * table.is_in_run).reshape(-1, len(table.strata))
+    unmarked = cap_strata(draws.unmarked.reshape(-1, len(table.strata)))
     raise_errors(check_runaway(table, unmarked))
     raise_errors(check_convergence(worst_r_hat, effective, len(unmarked)))
 
     log_variance = np.log1p(relative_variance)
     rng = np.random.default_rng([chosen.seed, 1])
     error = rng.lognormal(-log_variance / 2, np.sqrt(log_variance), len(unmarked))
-    runs = (unmarked + draws.marks_passing.reshape(unmarked.shape)) * error[:, None]
+    passing = draws.marks_passing.reshape(unmarked.shape)
+    passing = table.recovered + (passing - table.recovered) * table.in_season
+    runs = (unmarked + passing) * error[:, None]
+    marks_outside = 1 - passing.sum() / draws.marks.sum()
     unmarked_total = unmarked.sum(axis=1) * error
     marks = (draws.marks + table.dropped_marks * draws.went_on).ravel()
     total = Simulated(unmarked_total + marks * error)
@@ -206,7 +210,7 @@ def fit_spline(
         lower=lower,
         upper=upper,
         population="The fish that passed the second site in the table's strata, plus the marks.",
-        warnings=tuple(warn_about_fit(table, runs.mean(axis=0), capture)),
+        warnings=tuple(warn_about_fit(table, runs.mean(axis=0), capture, marks_outside)),
         diagnostics=(_describe_convergence(worst_r_hat, effective),),
         recovery_strata=tuple(_summarise_strata(table, runs, capture, chosen.level)),
         posterior_median=total.quantile(0.5),

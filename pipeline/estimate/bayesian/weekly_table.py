@@ -31,12 +31,17 @@ class WeeklyTable:
     """NaN where the catch is not known."""
     fished: Floats
     """The share of each stratum in which the second site was fishing."""
-    is_in_run: Flags
-    """Whether the stratum's unmarked fish are part of the abundance."""
+    in_season: Floats
+    """The share of each stratum whose unmarked fish are part of the abundance."""
     jumps: tuple[int, ...] = ()
     """The index of the first stratum after each jump."""
     dropped_marks: float = 0.0
     """Marks that are part of the run, but whose recaptures are not used."""
+
+    @property
+    def is_in_run(self) -> Flags:
+        """Whether any of each stratum's unmarked fish are part of the abundance."""
+        return self.in_season > 0
 
     @property
     def is_counted(self) -> Flags:
@@ -95,7 +100,7 @@ def make_weekly_table(
         recaptured=lags,
         unmarked=np.where(np.isin(names, [str(name) for name in drop_unmarked]), np.nan, catch),
         fished=np.array(shares, dtype=float),
-        is_in_run=np.ones(size, dtype=bool),
+        in_season=np.ones(size),
         jumps=tuple(sorted(jumps)),
         dropped_marks=dropped_marks,
     )
