@@ -105,13 +105,16 @@ def scale_sensitivity(pooled: pl.DataFrame, estimate: Estimate) -> pl.DataFrame:
     if estimate.method != "spline" or not isinstance(chapman, float):
         return pooled
     factor = pl.lit(estimate.abundance and estimate.abundance / chapman, pl.Float64)
-    unscaled = pooled.head(1).with_columns(
-        kind=pl.lit("design"), variant=pl.lit("Chapman, pooled"), fish_changed=None
+    scaled = pooled.with_columns(
+        pl.col("abundance") * factor, pl.when(factor.is_not_null()).then("shift_pct")
     )
-    scaled = pooled.with_columns(pl.col("abundance") * factor)
-    table = pl.concat([scaled, unscaled], how="vertical_relaxed")
-    shift = 100 * (pl.col("abundance") / pl.col("abundance").first() - 1)
-    return Sensitivity.conform(table.with_columns(shift_pct=shift))
+    unscaled = pooled.head(1).with_columns(
+        kind=pl.lit("design"),
+        variant=pl.lit("Chapman, pooled"),
+        fish_changed=None,
+        shift_pct=100 * (1 / factor - 1),
+    )
+    return Sensitivity.conform(pl.concat([scaled, unscaled], how="vertical_relaxed"))
 
 
 def describe_spline_design(settings: EstimateSettings, fit: SplineFit) -> str:

@@ -132,7 +132,7 @@ def _recaptures(
     np.add.at(matrix, (rows, columns), read["fish"].to_numpy())
     unread = experiment.unidentified
     totals = np.bincount(calendar.of_recovery(unread["date"]), unread["fish"], calendar.size)
-    lags = np.bincount(columns - rows, minlength=calendar.size).astype(float)
+    lags = np.bincount(columns - rows, read["fish"], calendar.size).astype(float)
     return matrix + _prorate(totals.astype(float), released, lags)
 
 

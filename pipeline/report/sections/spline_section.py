@@ -36,7 +36,7 @@ def spline_blocks(results: Results) -> Iterator[Block]:
     yield _run_by_stratum(estimate, estimate.spline)
     caption = f"When the fish were due at the second event, with {100 * estimate.level:g}% limits."
     timing = results.rows("spline_timing")
-    yield from table("Run timing", "spline_timing", timing, _TIMING, caption)
+    yield from table("Run timing, from the spline", "spline_timing", timing, _TIMING, caption)
     yield Paragraph(
         "Other decisions and the spline",
         "The spline was fitted once. For each other decision below, its estimate was moved in the "
