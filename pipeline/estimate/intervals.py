@@ -261,12 +261,17 @@ def _draw_marked(totals: Totals, rng: Generator, draws: int) -> Floats:
 
 
 def _draw_recaptured(totals: Totals, rng: Generator, draws: int) -> Floats:
-    """Draw the number of recaptures, including the marks that weir crews missed."""
+    """Draw the number of recaptures, including the marks that weir crews missed.
+
+    Jeffreys' prior adds half a missed radio tag. The groups share that half, so that dividing the
+    weirs into more groups does not add more missed marks.
+    """
     recaptured = np.full(draws, totals.recaptured)
+    prior = _JEFFREYS / max(sum(crew.radio_trials > 0 for crew in totals.crews), 1)
     for crew in totals.crews:
         if crew.radio_trials:
             missed = crew.radio_trials - crew.radio_seen
-            detection = rng.beta(crew.radio_seen + _JEFFREYS, missed + _JEFFREYS, draws)
+            detection = rng.beta(crew.radio_seen + 1 - prior, missed + prior, draws)
             unseen = _draw_failures(rng, np.full(draws, float(crew.external_seen)), detection)
             recaptured += crew.external_seen + unseen - crew.external_passed
     return recaptured

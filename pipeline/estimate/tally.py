@@ -44,6 +44,9 @@ class Tally:
     unrecorded : str, default "missed"
         How to treat radio tags that passed while a crew was not recording marks. "missed" counts
         them as missed by the crew. "ignored" does not, which biases the estimate upward.
+    recapture_adjustment : float, default 0
+        Added to the recaptures. The counts in `weirs` are whole numbers, so this holds the
+        remainder, which may be negative, when some radio tags count by their probability.
 
     References
     ----------
@@ -68,6 +71,7 @@ class Tally:
     weirs: Sequence[WeirGroup] = ()
     other_recaptures: float = 0.0
     unrecorded: Unrecorded = "missed"
+    recapture_adjustment: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ def correct_totals(tally: Tally) -> Totals:
         if tally.radio_tagged < tally.marked:
             subsample = (int(tally.radio_tagged), int(tally.radio_valid))
     crews, notes = prepare_crews(tally.weirs, tally.unrecorded)
-    recaptured = float(tally.recaptured or 0) + tally.other_recaptures
+    recaptured = float(tally.recaptured or 0) + tally.other_recaptures + tally.recapture_adjustment
     recaptured += sum(crew.radio_passed + crew.external_passed for crew in crews)
     examined = float(tally.examined)
     raise_errors(_check_totals(marked, examined, recaptured))
@@ -135,6 +139,7 @@ def _check_numbers(tally: Tally) -> Iterator[Problem]:
     optional = ("recaptured", "radio_tagged", "radio_valid", "other_recaptures")
     yield from check_counts({n: v for n in optional if (v := getattr(tally, n)) is not None})
     yield from check_counts({"examined_variance": tally.examined_variance}, most=MAX_FISH**2)
+    yield from check_counts({"recapture_adjustment": abs(tally.recapture_adjustment)})
     yield from check_choice("unrecorded", tally.unrecorded, get_args(Unrecorded))
     yield from check_groups(tally.weirs)
 

@@ -9,6 +9,8 @@ from schemas.estimate import Unrecorded
 from schemas.problems import InputError, Problem
 
 _COUNTS = ("external_seen", "radio_seen", "radio_passed", "radio_unrecorded")
+_MIN_RADIO_TAGS = 10
+"""Dividing by a detection rate measured on fewer radio tags inflates the recaptures."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,7 @@ def prepare_crews(
     """Prepare the weir groups for the correction, and return warnings about them.
 
     A group that saw no radio tag has no detection rate, so it is pooled with the group that saw
-    most.
+    most. Groups with few radio tags are pooled with each other.
     """
     crews = [_crew(group, unrecorded) for group in groups]
     warnings = []
@@ -135,6 +137,14 @@ def prepare_crews(
             f"No radio tag passed {names} while marks were recorded, so nothing shows how many "
             "marks were missed. None are allowed for, and the estimate may be too high."
         )
+    small = [crew for crew in crews if 0 < crew.radio_trials < _MIN_RADIO_TAGS]
+    if len(small) > 1:
+        crews = [*(crew for crew in crews if crew not in small), _merge(small)]
+        if len({crew.detection for crew in small}) > 1:
+            warnings.append(
+                f"Fewer than {_MIN_RADIO_TAGS} radio tags passed each of {crews[-1].name}, so they "
+                "share one estimate of the share of marks missed."
+            )
     return tuple(crews), tuple(warnings)
 
 

@@ -1,20 +1,21 @@
 """Find which radio-tagged fish are recaptures in the second event.
 
 A fish is a recapture if it was caught again, or if it passed a count station on a day whose count
-is included in the fish examined.
+is included in the fish examined. If the tower did not hear it pass, it gets a probability.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import polars as pl
 
 from pipeline.fates.fish import between
+from pipeline.fates.late_downloads import is_downloaded, last_days_downloaded
+from pipeline.fates.unheard_passages import Window, counted_probabilities
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
-from pipeline.wording import counted as counted_noun
 from pipeline.wording import day_name
 from schemas.stages import Counted, Health, Tracks
 from schemas.study import Study
@@ -49,8 +50,8 @@ class _Passage(NamedTuple):
     day: date | None
     earliest: date
     latest: date
-    outage_from: date | None
-    outage_to: date | None
+    not_before: datetime
+    not_after: datetime
     is_assumed: bool
     is_unusual: bool
     """Whether at least half of the passages at this station are confirmed."""
@@ -67,35 +68,42 @@ def find_recaptures(
     study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
 ) -> dict[str, Recapture]:
     """Return each fish's strongest evidence of recapture. Fish with none are left out."""
-    days_by_site = defaultdict(lambda: _SiteDays(set(), date.min), _days_by_site(counted))
+    downloaded = counted.days.filter(
+        is_downloaded(last_days_downloaded(study, tracks, health, counted))
+    )
+    days_by_site = defaultdict(lambda: _SiteDays(set(), date.min), _days_by_site(downloaded))
     candidates = defaultdict(list)
     for fish_id, candidate in _from_recoveries(study, days_by_site):
         candidates[fish_id].append(candidate)
     has_weir = "count" in study.stations["role"]
-    for row in _passages(study, river, tracks, health).iter_rows() if has_weir else ():
-        passage = _Passage(*row)
-        classify = _from_heard_passage if passage.day else _from_inferred_passage
-        candidates[passage.fish_id].append(classify(passage, days_by_site[passage.station]))
+    rows = _passages(study, river, tracks).rows() if has_weir else []
+    passages = [_Passage(*row) for row in rows]
+    unheard = _weigh_unheard(passages, days_by_site, (study, tracks, health, counted))
+    for passage in passages:
+        site_days = days_by_site[passage.station]
+        candidates[passage.fish_id].append(
+            _from_heard_passage(passage, site_days)
+            if passage.day
+            else _from_inferred_passage(passage, site_days, unheard[passage])
+        )
     return {fish_id: max(found, key=_strength) for fish_id, found in candidates.items()}
 
 
-def _strength(candidate: Recapture) -> tuple[bool, bool, bool]:
+def _strength(candidate: Recapture) -> tuple[float, bool, bool]:
     """Rank evidence: a certain recapture, then an uncertain one, then an uncertain miss.
 
     Among equals, `max` keeps the earliest.
     """
     return (
-        candidate.is_recaptured,
+        candidate.probability,
         candidate.is_recaptured != bool(candidate.review_reason),
         not candidate.is_assumed,
     )
 
 
-def _days_by_site(counted: Counted) -> dict[str, _SiteDays]:
-    sites = counted.days.group_by("site").agg(
-        pl.col("date").filter("is_examined"), last_day=pl.max("date")
-    )
-    return {site: _SiteDays(set(days), last) for site, days, last in sites.iter_rows()}
+def _days_by_site(days: pl.DataFrame) -> dict[str, _SiteDays]:
+    sites = days.group_by("site").agg(pl.col("date").filter("is_examined"), last_day=pl.max("date"))
+    return {site: _SiteDays(set(dates), last) for site, dates, last in sites.iter_rows()}
 
 
 def _from_recoveries(
@@ -113,7 +121,7 @@ def _from_recoveries(
         yield fish_id, Recapture(True, site, day, why, review_reason, probability=1.0)
 
 
-def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.DataFrame:
+def _passages(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
     """List crossings of count stations away from the release, with their possible days."""
     weirs = study.stations.filter(role="count").select("station", "reach", "rkm")
     releases = study.tags.select("fish_id", release_reach="reach", release_rkm="rkm")
@@ -126,32 +134,18 @@ def _passages(study: Study, river: River, tracks: Tracks, health: Health) -> pl.
         tracks.crossings.join(weirs, on="station", maintain_order="left")
         .join(releases, on="fish_id", maintain_order="left")
         .filter(is_down == is_going_down)
-        .with_row_index("passage")
-    )
-    outages = (
-        passages.filter("is_inferred")
-        .join(health.outages, on="station")
-        .filter(pl.col("from") < pl.col("not_after"), pl.col("to") > pl.col("not_before"))
-        .group_by("passage")
-        .agg(
-            outage_from=pl.max_horizontal("from", "not_before").min(),
-            outage_to=pl.min_horizontal("to", "not_after").max(),
-        )
     )
     margin = pl.when("is_inferred").then(timedelta(0)).otherwise(_NEAR_MIDNIGHT)
-    return (
-        passages.join(outages, on="passage", how="left", maintain_order="left")
-        .with_columns(earliest=pl.col("not_before") - margin, latest=pl.col("not_after") + margin)
-        .select(
-            "fish_id",
-            "station",
-            *(
-                local_day(name, study.settings.timezone)
-                for name in ("passed_at", "earliest", "latest", "outage_from", "outage_to")
-            ),
-            is_assumed,
-            is_unusual=is_assumed.mean().over("station") <= 0.5,
-        )
+    return passages.with_columns(
+        earliest=pl.col("not_before") - margin, latest=pl.col("not_after") + margin
+    ).select(
+        "fish_id",
+        "station",
+        *(local_day(name, study.settings.timezone) for name in ("passed_at", "earliest", "latest")),
+        "not_before",
+        "not_after",
+        is_assumed,
+        is_unusual=is_assumed.mean().over("station") <= 0.5,
     )
 
 
@@ -160,7 +154,9 @@ def _from_heard_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
     assert passage.day
     is_counted = passage.day in site_days.examined
     is_awaited = passage.day > site_days.last_day
-    left_out = "a day with no count" if is_awaited else "a day left out of the fish examined"
+    left_out = "a day left out of the fish examined"
+    if is_awaited:
+        left_out = "a day whose count or download is not complete"
     status = "a day counted" if is_counted else left_out
     why = f"passed {passage.station} on {day_name(passage.day)}, {status}"
     span = _date_range(passage.earliest, passage.latest)
@@ -168,6 +164,8 @@ def _from_heard_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
     if other := [day for day in span if (day in site_days.examined) != is_counted]:
         review_reason = f"It {why}, but may have crossed on {day_name(other[0])}"
     is_assumed = is_counted and passage.is_assumed
+    if is_assumed:
+        why += " (assumed, as the tower gives no direction)"
     if is_assumed and passage.is_unusual:
         review_reason = (
             f"{passage.station} heard it without direction, and it was never located beyond"
@@ -184,41 +182,45 @@ def _from_heard_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
     )
 
 
-def _from_inferred_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
-    """Decide whether a fish that passed a weir unheard is a recapture.
-
-    It is one unless every day on which it could have passed is left out of the fish examined.
-    """
+def _from_inferred_passage(
+    passage: _Passage, site_days: _SiteDays, probability: float
+) -> Recapture:
+    """Describe a passage that the tower did not hear. It is a recapture if that is more likely."""
     span = _date_range(passage.earliest, passage.latest)
     left_out = sum(day not in site_days.examined for day in span)
     why = f"passed {passage.station} unheard, {between(passage.earliest, passage.latest)}"
-    is_awaited = passage.latest > site_days.last_day
     if left_out == len(span):
         why += ", all days left out of the fish examined"
-        return Recapture(False, passage.station, None, why, "", is_awaited)
-    review_reason = ""
-    if left_out:
-        review_reason = (
-            f"It {why}, and the fish examined leave out {left_out} of those "
-            f"{counted_noun(len(span), 'day')}{_outage_note(passage, site_days)}"
-        )
-    return Recapture(True, passage.station, None, why, review_reason, is_awaited, probability=1.0)
-
-
-def _outage_note(passage: _Passage, site_days: _SiteDays) -> str:
-    """Describe any tower outage during an unheard passage.
-
-    A working tower seldom misses a fish, so the fish most likely passed during the outage.
-    """
-    if passage.outage_from is None or passage.outage_to is None:
-        return ""
-    span = _date_range(passage.outage_from, passage.outage_to)
-    left_out = sum(day not in site_days.examined for day in span)
-    share = {0: "none", len(span): "all"}.get(left_out, left_out)
-    return (
-        f". Most likely it passed in the tower's outage, "
-        f"{between(passage.outage_from, passage.outage_to)}, of whose days {share} are left out"
+    elif left_out:
+        why += f", with a {probability:.0%} chance that it was on a day counted"
+    return Recapture(
+        is_recaptured=probability >= 0.5,
+        site=passage.station,
+        why=why,
+        review_reason=f"It {why}" if 0 < probability < 1 else "",
+        is_awaiting_count=passage.latest > site_days.last_day,
+        probability=probability,
     )
+
+
+def _weigh_unheard(
+    passages: list[_Passage],
+    days_by_site: dict[str, _SiteDays],
+    stages: tuple[Study, Tracks, Health, Counted],
+) -> dict[_Passage, float]:
+    """Return each unheard passage's probability of having been on a day examined."""
+    probabilities: dict[_Passage, float] = {}
+    for station in sorted({passage.station for passage in passages if not passage.day}):
+        unheard = [one for one in passages if one.station == station and not one.day]
+        examined = days_by_site[station].examined
+        spans = [set(_date_range(one.earliest, one.latest)) for one in unheard]
+        if all(span <= examined or span.isdisjoint(examined) for span in spans):
+            found = [float(span <= examined) for span in spans]
+        else:
+            windows = [Window(one.fish_id, one.not_before, one.not_after) for one in unheard]
+            found = counted_probabilities(station, windows, examined, *stages)
+        probabilities.update(zip(unheard, found, strict=True))
+    return probabilities
 
 
 def _date_range(first: date, last: date) -> list[date]:

@@ -1,4 +1,4 @@
-"""The table of daily counts in the second event."""
+"""The tables of counts in the second event."""
 
 import polars as pl
 
@@ -25,4 +25,16 @@ class DailyCounts(Table):
     effort_hours: pl.Float64 = optional("Hours fished or counted.")
 
 
-RESULT_TABLES: dict[str, type[Table]] = {"daily_counts": DailyCounts}
+class CountTotals(Table):
+    """Each count site's total for the season, whether or not any fish were marked."""
+
+    site: pl.String = column("The weir, counting tower or fish wheel.", unique=True)
+    count: pl.Float64 = column("Fish that passed, with expanded and interpolated days.")
+    se: pl.Float64 = column("Its standard error. 0 if every day was counted in full.", ge=0)
+    observed: pl.Int64 = column("Fish that the crew saw.")
+    first_date: pl.Date = column("The first day with a count.")
+    last_date: pl.Date = column("The last day with a count.")
+    interpolated_days: pl.Int64 = column("The missed days in between that were filled in.", ge=0)
+
+
+RESULT_TABLES: dict[str, type[Table]] = {"daily_counts": DailyCounts, "count_totals": CountTotals}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipeline.counts.totals import total_counts
 from pipeline.estimate.assumptions.selectivity import Selectivity
 from pipeline.estimate.season import age_sex_length, worksheet
 from pipeline.estimate.season.age_sex_length import CompositionSampler
@@ -22,14 +23,17 @@ from pipeline.estimate.season.derived import (
 )
 from pipeline.estimate.season.experiment import Experiment, build_experiment
 from pipeline.estimate.season.methods import estimate_design
+from pipeline.estimate.season.run_to_date import date_population, warn_about_cutoff
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
 from pipeline.river.model import River
-from schemas.estimate import Estimate
+from pipeline.wording import listed
+from schemas.estimate import Estimate, Figure
 from schemas.settings.estimate_settings import EstimateSettings, Trait
 from schemas.stages import Counted, Estimation, Fates, Health, Tracks
 from schemas.study import Study
+from schemas.tables.count_tables import DailyCounts
 from schemas.tables.estimate_tables import Assumptions, RecaptureMatrix, Sensitivity
 
 
@@ -72,7 +76,12 @@ def estimate_season(
     sampler = CompositionSampler(experiment, selectivity)
     composition, biases = age_sex_length.tabulate_composition(sampler, experiment, estimate)
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
+    count_totals = total_counts(counted.days)
+    if study.tags.is_empty() and count_totals.height:
+        estimate = _report_counts_alone(estimate, count_totals)
     tables = {
+        "daily_counts": _mark_days_used(counted, experiment),
+        "count_totals": count_totals,
         "worksheet": worksheet_table,
         "recapture_sites": worksheet.tabulate_sites(experiment),
         "assumptions": Assumptions.from_rows(test.model_dump() for test in estimate.diagnostics),
@@ -112,18 +121,45 @@ def assess(
         ]
     warnings = (
         *estimate.warnings,
+        *warn_about_cutoff(experiment, estimate),
         *warn_about_data(study, river, fates, health, experiment),
         *(str(problem) for problem in fates.problems if problem.severity == "warning"),
         *warn_about_method(experiment, tests),
     )
     findings = {
-        "population": name_population(experiment),
+        "population": date_population(name_population(experiment), estimate),
         "population_note": qualify_population(experiment),
         "warnings": tuple(dict.fromkeys(warnings)),
         "diagnostics": tuple(tests),
         "figures": derive_figures(counted, experiment, estimate),
     }
     return estimate.model_copy(update=findings), selectivity
+
+
+def _report_counts_alone(estimate: Estimate, totals: pl.DataFrame) -> Estimate:
+    """Give each site's total as the result of a study that marked no fish."""
+    rows = totals.select("site", "count", "se").rows()
+    figures = [Figure(name=f"fish counted at {site}", value=n, se=se) for site, n, se in rows]
+    sites = listed((f"{n:,.0f} fish (SE {se:,.0f}) at {site}" for site, n, se in rows), most=10)
+    reason = (
+        f"No fish were marked, so there is no mark-recapture estimate. The counts total {sites}."
+    )
+    return estimate.model_copy(
+        update={"warnings": (reason,), "figures": tuple(figures), "population": ""}
+    )
+
+
+def _mark_days_used(counted: Counted, experiment: Experiment) -> pl.DataFrame:
+    """Clear `is_examined` on the days that are left out because a download is late."""
+    if not experiment.event.late_sites:
+        return counted.days
+    used = experiment.days.select("site", "date", is_used=True)
+    is_on_time = ~pl.col("site").is_in(experiment.event.late_sites)
+    return DailyCounts.conform(
+        counted.days.join(
+            used, on=["site", "date"], how="left", maintain_order="left"
+        ).with_columns(pl.col("is_examined") & pl.col("is_used").fill_null(is_on_time))
+    )
 
 
 def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:

@@ -1,12 +1,13 @@
 """Assemble a season's marks, fish examined and recaptures into a two-event experiment."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import polars as pl
 
+from pipeline.estimate.season.cutoff import Cutoff, find_cutoff
 from pipeline.estimate.season.marks import (
-    IS_COUNTED_RECAPTURE,
+    RECAPTURE_WEIGHT,
     CrewRecords,
     list_marks,
     reconcile_crew_records,
@@ -15,7 +16,9 @@ from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, make_periods
 from pipeline.estimate.season.second_event import DAY, SecondEvent, define_second_event, on_days
 from pipeline.estimate.tally import Tally, correct_totals
 from pipeline.estimate.weirs import prepare_crews
+from pipeline.fates.late_downloads import last_days_downloaded
 from pipeline.fates.positions import season_so_far
+from pipeline.fates.recaptures import Recapture, find_recaptures
 from pipeline.river.model import River
 from schemas.problems import InputError
 from schemas.settings.estimate_settings import EstimateSettings
@@ -40,6 +43,7 @@ class Experiment:
     samples: pl.DataFrame
     """The fish sampled at the sites examined."""
     is_in_season: bool
+    cutoff: Cutoff = field(default_factory=Cutoff)
 
     @cached_property
     def recaptures(self) -> pl.DataFrame:
@@ -54,13 +58,13 @@ class Experiment:
         )
         likely = pl.col("released") + pl.duration(days=travel.cast(pl.Int64))
         known = (
-            self.marks.filter(IS_COUNTED_RECAPTURE)
+            self.marks.filter(RECAPTURE_WEIGHT > 0)
             .with_columns(pl.col("site").fill_null(pl.lit(self.event.busiest_site, pl.String)))
             .join(spans, on="site", how="left", maintain_order="left")
             .with_columns(
                 date=pl.coalesce("date", likely.clip("first", "last")),
                 is_dated=pl.col("date").is_not_null(),
-                fish=1.0,
+                fish=RECAPTURE_WEIGHT,
                 is_missed=False,
             )
             .drop("first", "last")
@@ -80,7 +84,7 @@ class Experiment:
     @property
     def recaptured(self) -> float:
         """R, the number of recaptures."""
-        known = self.marks.select(IS_COUNTED_RECAPTURE.sum()).item()
+        known = self.marks.select(RECAPTURE_WEIGHT.sum()).item()
         return round(float(known + self.unidentified["fish"].sum()), 9)
 
     @property
@@ -97,7 +101,8 @@ class Experiment:
         is_scaled = external > 0 and valid < radio.height
         weirs = self.crews.weirs
         at_weirs = sum(w.external_seen + w.radio_passed + w.radio_unrecorded for w in weirs)
-        seen = round(self.recaptured - float(self.unidentified.filter("is_missed")["fish"].sum()))
+        missed = float(self.unidentified.filter("is_missed")["fish"].sum())
+        seen = round(self.recaptured - missed, 6)
         return Tally(
             marked=external + (radio.height if is_scaled else valid),
             radio_tagged=radio.height if is_scaled else None,
@@ -106,7 +111,8 @@ class Experiment:
             examined_variance=float(self.days["variance"].sum()),
             recaptured=None if weirs else seen,
             weirs=weirs,
-            other_recaptures=seen - at_weirs if weirs else 0,
+            other_recaptures=max(seen - at_weirs, 0) if weirs else 0,
+            recapture_adjustment=min(seen - at_weirs, 0),
             unrecorded=self.settings.unrecorded,
         )
 
@@ -135,19 +141,41 @@ def build_experiment(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counts: Counted
 ) -> Experiment:
     """Build the experiment from the study's sheets, fates and counts."""
-    event = define_second_event(study, river, fates, health, counts)
+    late = last_days_downloaded(study, tracks, health, counts)
+    unheard = _unheard_passages(study, river, tracks, health, counts)
+    event = define_second_event(study, river, fates, health, counts, late)
     try:
-        return _build(study, tracks, fates, health, event)
+        experiment = _build(study, tracks, fates, health, event, unheard)
     except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
-        event = define_second_event(study, river, fates, health, counts, event.towers)
-        return _build(study, tracks, fates, health, event)
+        event = define_second_event(study, river, fates, health, counts, late, event.towers)
+        experiment = _build(study, tracks, fates, health, event, unheard)
+    cutoff = find_cutoff(
+        study, river, tracks, fates, health, event, experiment.marks, experiment.is_in_season
+    )
+    return replace(experiment, cutoff=cutoff)
+
+
+def _unheard_passages(
+    study: Study, river: River, tracks: Tracks, health: Health, counts: Counted
+) -> dict[str, Recapture]:
+    """Find the fish that passed a weir unheard, and may or may not have been counted."""
+    sites = counts.days["site"].unique().implode()
+    if tracks.crossings.filter("is_inferred", pl.col("station").is_in(sites)).is_empty():
+        return {}
+    recaptures = find_recaptures(study, river, tracks, health, counts)
+    return {name: one for name, one in recaptures.items() if 0 < one.probability < 1}
 
 
 def _build(
-    study: Study, tracks: Tracks, fates: Fates, health: Health, event: SecondEvent
+    study: Study,
+    tracks: Tracks,
+    fates: Fates,
+    health: Health,
+    event: SecondEvent,
+    unheard: dict[str, Recapture],
 ) -> Experiment:
     settings = study.settings.estimate
-    marks = list_marks(study, tracks, fates, event)
+    marks = list_marks(study, tracks, fates, event, unheard)
     crews = reconcile_crew_records(event, marks)
     unidentified = pl.concat(
         [crews.unread.with_columns(is_missed=False), _missed_marks(crews, marks, event, settings)]
@@ -185,9 +213,9 @@ def _missed_marks(
     missed = sum(crew.external_passed - crew.external_seen for crew in groups)
     middle_days = event.days.group_by("site").agg(middle=pl.col("date").median().cast(pl.Date))
     overlooked = pl.col("site").replace_strict(crews.overlooked, default=0, return_dtype=pl.Float64)
-    share = overlooked / pl.len().over("site")
+    share = overlooked * RECAPTURE_WEIGHT / RECAPTURE_WEIGHT.sum().over("site")
     return (
-        marks.filter(IS_COUNTED_RECAPTURE, "is_radio")
+        marks.filter(RECAPTURE_WEIGHT > 0, "is_radio")
         .join(middle_days, on="site", maintain_order="left")
         .select(
             "site",

@@ -1,10 +1,10 @@
 """List the marked fish and their recaptures, and reconcile them with the crews' records.
 
-`list_marks` handles the fish that are known individually. `read_crews` finds the marks that crews
-saw but did not read, and the radio tags that they missed.
+`list_marks` handles the fish that are known individually. `reconcile_crew_records` finds the marks
+that crews saw but did not read, and the radio tags that they missed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,11 +12,15 @@ import polars as pl
 
 from pipeline.estimate.season.second_event import DAY, SecondEvent, on_days
 from pipeline.estimate.weirs import WeirGroup
+from pipeline.fates.recaptures import Recapture
 from pipeline.localtime import local_day
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
 
 IS_COUNTED_RECAPTURE = pl.col("is_recaptured") & pl.col("is_valid")
+_COUNTED_SHARE = pl.coalesce("counted_share", pl.col("is_recaptured").cast(pl.Float64))
+RECAPTURE_WEIGHT = _COUNTED_SHARE * pl.col("is_valid")
+"""A fish's contribution to R. An unheard passage adds its probability of being on a day counted."""
 _MARKED, _RADIO = pl.col("marked"), pl.col("marked_radio")
 _READ_RADIO, _READ_EXTERNAL, _BLANK = pl.col("read_radio"), pl.col("read_external"), pl.col("blank")
 """A day's rows of recoveries, by the kind of mark; a blank one names no fish."""
@@ -48,12 +52,21 @@ class CrewRecords:
     warnings: tuple[str, ...]
 
 
-def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -> pl.DataFrame:
-    """List the marked fish that the second event can detect, each with its first recapture."""
+def list_marks(
+    study: Study, tracks: Tracks, fates: Fates, event: SecondEvent, unheard: Mapping[str, Recapture]
+) -> pl.DataFrame:
+    """List the marked fish that the second event can detect, each with its first recapture.
+
+    `unheard` has the fish that passed a weir unheard, and may or may not have been counted.
+    """
     decided = study.overrides.select(
         "fish_id", said_censored="is_censored", said_recaptured="is_recaptured"
     )
-    fated = fates.fish.select("fish_id", "fate", "is_censored")
+    fated = fates.fish.select(
+        *("fish_id", "fate", "is_censored", "mark_probability", "recapture_probability"),
+        "shared_doubt",
+        is_recaptured_by_fate="is_recaptured",
+    )
     is_censored = pl.coalesce("is_censored", "said_censored", False)
     is_found = pl.col("site").is_not_null()
     return (
@@ -77,9 +90,42 @@ def list_marks(study: Study, tracks: Tracks, fates: Fates, event: SecondEvent) -
             is_recaptured=pl.coalesce("said_recaptured", is_found) & (event.days.height > 0),
         )
         .pipe(_place_overridden, study, fates, event)
-        .drop("is_censored", "said_censored", "said_recaptured")
+        .pipe(_share_unheard, unheard, event)
+        .pipe(_fill_probabilities, study)
+        .drop("is_censored", "said_censored", "said_recaptured", "is_recaptured_by_fate")
         .pipe(weigh_marks)
     )
+
+
+def _share_unheard(
+    marks: pl.DataFrame, unheard: Mapping[str, Recapture], event: SecondEvent
+) -> pl.DataFrame:
+    """Add `counted_share`, which is null except for the unheard passages that count in part."""
+    towers = event.towers if unheard else []
+    rows = [
+        (name, one.site, one.probability) for name, one in unheard.items() if one.site in towers
+    ]
+    if not rows:
+        return marks.with_columns(counted_share=pl.lit(None, pl.Float64))
+    shares = pl.DataFrame(rows, ["fish_id", "unheard_at", "counted_share"], orient="row")
+    is_open = pl.col("said_recaptured").is_null() & pl.col("date").is_null()
+    return (
+        marks.join(shares, on="fish_id", how="left", maintain_order="left")
+        .with_columns(
+            site=pl.coalesce("site", pl.when(is_open).then("unheard_at")),
+            counted_share=pl.when(is_open).then("counted_share"),
+        )
+        .drop("unheard_at")
+    )
+
+
+def _fill_probabilities(marks: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Take the fates' probabilities wherever the estimate follows the fates."""
+    uses_censoring = pl.lit(study.settings.estimate.marks == "valid")
+    follows_fate = pl.col("is_recaptured") == pl.col("is_recaptured_by_fate")
+    mark = pl.when(uses_censoring).then("mark_probability").fill_null(pl.col("is_valid") * 1.0)
+    recapture = pl.when(follows_fate).then("recapture_probability").fill_null(_COUNTED_SHARE)
+    return marks.with_columns(mark_probability=mark, recapture_probability=recapture)
 
 
 def weigh_marks(marks: pl.DataFrame) -> pl.DataFrame:
@@ -155,13 +201,13 @@ def reconcile_crew_records(event: SecondEvent, marks: pl.DataFrame) -> CrewRecor
     sum. Whole seasons are compared, since a fish may be written down on either side of midnight.
     """
     days = _daily_records(event, marks)
-    recaptures = marks.filter("is_recaptured")
+    recaptures = marks.filter(_COUNTED_SHARE > 0)
     is_any_checked = event.uses_external and bool(days.filter("has_tower")["marked_radio"].sum())
     unread, weirs = [days.select(*DAY, fish=0.0).clear()], []
     warnings: list[str] = []
     for site in days.partition_by("site", maintain_order=True):
         here = recaptures.filter(site=site["site"][0])
-        radio = here.filter("is_radio").height
+        radio = _whole_fish(here.filter("is_radio"))
         if not site["has_tower"][0]:
             unread.append(_unread_by_hand(site, here))
             continue
@@ -203,6 +249,11 @@ def _total(days: pl.DataFrame, values: pl.Expr) -> int:
     return int(days.select(values.sum()).item())
 
 
+def _whole_fish(recaptures: pl.DataFrame) -> int:
+    """Count recaptures to the nearest fish, with each unheard passage at its probability."""
+    return round(float(recaptures.select(_COUNTED_SHARE.sum()).item()))
+
+
 def _distribute(days: pl.DataFrame, total: int, surplus: pl.Expr) -> pl.DataFrame:
     """Distribute a season's unread marks over the days with more marks than identified fish."""
     share = surplus.fill_null(0).clip(lower_bound=0)
@@ -229,21 +280,22 @@ def _at_tower(
     Also return the site's weir counts if they need correcting for missed marks.
     """
     radio = recaptures.filter("is_radio", "is_valid")
+    radio_tags = _whole_fish(radio)
     is_tallied, is_checked = days["marked"].count() > 0, days["marked_radio"].count() > 0
     if not is_tallied and (_total(days, _READ_EXTERNAL + _BLANK) or not is_any_checked):
         # With no tally, use the recoveries uncorrected. An unread mark may be a radio tag.
-        unlisted_radio = max(radio.height - _total(days, _READ_RADIO), 0)
+        unlisted_radio = max(radio_tags - _total(days, _READ_RADIO), 0)
         return _distribute(days, _total(days, _BLANK) - unlisted_radio, _BLANK), None
     recording, not_recording = days.filter(_MARKED.is_not_null()), days.filter(_MARKED.is_null())
-    passed = radio.height - on_days(radio, not_recording).height if is_tallied else 0
+    passed = radio_tags - on_days(radio, not_recording).height if is_tallied else 0
     seen = _total(days, _RADIO) if is_checked else min(passed, _total(days, _MARKED))
     known = seen + _total(recaptures, _IS_OVERRIDE_ONLY)
     unread = max(_total(recording, _MARKED - _READ_EXTERNAL) - known, 0)
     radio_that_day = _RADIO.fill_null(0) if is_checked else pl.col("radio")
     rows = _distribute(days, unread, _MARKED - radio_that_day - _READ_EXTERNAL)
     # Tags read on a day without a tally were seen too, of both kinds.
-    seen = min(seen + _total(not_recording, _READ_RADIO) * is_tallied, radio.height)
-    if not is_checked and seen == radio.height:
+    seen = min(seen + _total(not_recording, _READ_RADIO) * is_tallied, radio_tags)
+    if not is_checked and seen == radio_tags:
         return rows, None
     site = days["site"][0]
     return rows, _Weir(
@@ -252,7 +304,7 @@ def _at_tower(
         external_seen=recaptures.filter(~pl.col("is_radio"), "is_valid").height + unread,
         radio_seen=seen,
         radio_passed=max(passed, seen),
-        radio_unrecorded=radio.height - max(passed, seen),
+        radio_unrecorded=radio_tags - max(passed, seen),
     )
 
 

@@ -5,6 +5,8 @@ from pipeline.estimate.intervals import IntervalOptions
 from pipeline.estimate.pooled import pooled_estimate
 from pipeline.estimate.season.darroch import build_matrix, estimate_darroch, fit_classes
 from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.fate_doubt import add_fate_doubt
+from pipeline.estimate.season.run_to_date import tally_to_date, totals_to_date
 from pipeline.estimate.season.strata import NoEstimateError, estimate_summed, split_experiment
 from pipeline.estimate.tally import correct_totals
 from schemas.estimate import Estimate
@@ -22,7 +24,10 @@ def estimate_design(experiment: Experiment) -> Estimate:
     try:
         _require_recaptures(experiment)
         _require_possible(experiment)
-        return _estimate(experiment)
+        if reason_to_wait := _reason_to_wait(experiment):
+            raise NoEstimateError(f"It is too early. {reason_to_wait}")
+        estimate = add_fate_doubt(_estimate(experiment), experiment)
+        return estimate.model_copy(update={"run_through": experiment.cutoff.through})
     except NoEstimateError as reason:
         return Estimate(
             method=settings.method,
@@ -40,6 +45,8 @@ def abundance_only(experiment: Experiment) -> float | None:
     method, recaptured = experiment.settings.method, experiment.recaptured
     if method == "spline" or not 0 < recaptured <= min(experiment.marked, experiment.examined):
         return None
+    if _reason_to_wait(experiment):
+        return None
     try:
         if method == "darroch":
             parts = fit_classes(experiment, build_matrix(experiment), {"interval": "normal"})
@@ -48,7 +55,18 @@ def abundance_only(experiment: Experiment) -> float | None:
             return float(split_experiment(experiment).sizes(method).sum())
     except NoEstimateError:
         return None
-    return abundance(method, experiment.marked, experiment.examined, recaptured)
+    marked, examined = totals_to_date(experiment)
+    return abundance(method, marked, examined, recaptured)
+
+
+def _reason_to_wait(experiment: Experiment) -> str:
+    """Say why the data so far cannot give an estimate. Return an empty string if they can."""
+    if experiment.cutoff.is_adjusted:
+        try:
+            correct_totals(tally_to_date(experiment))
+        except InputError:
+            return "Too few of the marks have had time to reach the second event."
+    return experiment.cutoff.too_early
 
 
 def _estimate(experiment: Experiment) -> Estimate:
@@ -58,7 +76,7 @@ def _estimate(experiment: Experiment) -> Estimate:
         level=settings.level,
         seed=settings.seed,
         draws=settings.draws,
-        goals=settings.goals,
+        goals=() if experiment.cutoff.through else settings.goals,
     )
     if settings.method == "spline":
         raise NoEstimateError('Use [estimate] method = "darroch" for time strata.')
@@ -70,13 +88,15 @@ def _estimate(experiment: Experiment) -> Estimate:
         except InputError as error:  # The totals passed their checks, so a stratum is sparse.
             raise NoEstimateError(f"{error.problems[0].message} Use wider strata.") from error
     else:
-        return pooled_estimate(experiment.tally, method=settings.method, **options)
+        return pooled_estimate(tally_to_date(experiment), method=settings.method, **options)
     warnings = (*correct_totals(experiment.tally).warnings, *estimate.warnings)
     return estimate.model_copy(update={"warnings": warnings})
 
 
 def _require_recaptures(experiment: Experiment) -> None:
     """Raise NoEstimateError if there are no fish examined, no marks or no recaptures."""
+    if experiment.days.is_empty() and experiment.event.late_sites:
+        raise NoEstimateError("It is too early. No download covers a day of counts yet.")
     if experiment.days.is_empty() or (not experiment.examined and not experiment.recaptured):
         raise NoEstimateError(
             "No fish have been examined for marks in a second event yet: counts has none that "
@@ -88,6 +108,11 @@ def _require_recaptures(experiment: Experiment) -> None:
         raise NoEstimateError(
             "Every radio-tagged fish is censored, so no marks are left. Check the fates, and "
             "that the downloads are in."
+        )
+    if 0 < experiment.recaptured < 1:
+        raise NoEstimateError(
+            "The only recaptures are fish that passed a weir unheard, and together they make less "
+            "than one fish on the days counted."
         )
     if not experiment.recaptured:
         is_unrecorded = not experiment.event.towers and not experiment.days["marked"].count()

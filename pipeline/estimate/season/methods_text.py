@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.estimate.formulas import find_estimator
 from pipeline.estimate.season.worksheet import WorksheetStep
-from pipeline.wording import counted, listed
+from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate
 from schemas.stages import Estimation
 from schemas.study import Study
@@ -88,6 +88,13 @@ def _second_event(
             "External recaptures were corrected by the share of passing radio tags that the crews "
             f"saw{' while they were recording marks' * ignored}."
         )
+    if WorksheetStep.UNHEARD_PASSAGES in steps:
+        yield (
+            "A radio tag that passed a weir unheard counted as its probability of having passed "
+            "on a day examined."
+        )
+    if WorksheetStep.AHEAD_OF_MARKS in steps:
+        yield "The last days' counts were reduced for the time that tagged fish rested."
     if WorksheetStep.REPEAT_CAPTURES in steps:
         yield "The catch was cut to first-time captures by the marked fish's share of them."
     if WorksheetStep.ADJUSTED_ENDS in steps:
@@ -113,6 +120,10 @@ def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterat
     drawn = f" ({estimate.draws:,} draws, seed {estimate.seed})" if estimate.draws else ""
     form = _INTERVALS.get(estimate.interval or "", estimate.interval)
     yield f"Its {100 * estimate.level:g}% limits come from {form}{drawn}."
+    if estimate.lower_fixed_fates is not None:
+        yield "They were widened by drawing the doubtful fates according to their probabilities."
+    if estimate.run_through:
+        yield f"The estimate is of the run through {day_name(estimate.run_through)} only."
 
 
 def _tests(study: Study, estimate: Estimate) -> str:

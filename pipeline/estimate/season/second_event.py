@@ -8,13 +8,15 @@ only the crew's records are available.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
+from pipeline.fates.late_downloads import is_downloaded
 from pipeline.localtime import local_day
 from pipeline.river.geometry import straight_km
 from pipeline.river.model import PositionColumns, River
-from pipeline.wording import counted, listed
+from pipeline.wording import counted, day_name, listed
 from schemas.stages import Counted, Fates, Health
 from schemas.study import Study
 
@@ -37,6 +39,8 @@ class SecondEvent:
     uses_external: bool
     """Whether fish with only an external mark count as marked."""
     warnings: tuple[str, ...]
+    late_sites: tuple[str, ...] = ()
+    """The sites whose last days are left out, because the downloads do not cover them."""
 
     @property
     def towers(self) -> list[str]:
@@ -56,20 +60,23 @@ def define_second_event(
     fates: Fates,
     health: Health,
     counts: Counted,
+    last_downloaded: dict[str, date],
     unaccounted: Sequence[str] = (),
 ) -> SecondEvent:
     """Select the days with known marks, and the kinds of mark that are known on all of them.
 
+    `last_downloaded` has the last day to use at each site whose downloads are late.
     `unaccounted` names sites whose external marks are already known to be impossible to estimate.
     """
-    days = counts.days.filter("is_examined")
-    captures = hand_captures(study, river, days)
+    counted_days = counts.days.filter("is_examined")
+    days = downloaded = counted_days.filter(is_downloaded(last_downloaded))
+    captures = hand_captures(study, river, counted_days)
     made = on_days(captures, days)
     days = days.with_columns(has_tower=_has_tower(study, fates, health, days, made))
     external = study.tags["frequency_khz"].null_count()
     uses_external = external > 0 and not study.settings.estimate.radio_only
     days = _tally_marks(days, made, uses_external)
-    warnings = []
+    warnings = list(_warn_about_late_downloads(counted_days, last_downloaded))
     if uses_external and (
         unknown_sites := unaccounted or _towers_missing_external_marks(study, fates, days, made)
     ):
@@ -82,7 +89,7 @@ def define_second_event(
     is_mixed = pl.lit(False)
     if external and not uses_external:
         is_mixed = pl.col("site").is_in(_mixed_sites(days, made))
-        days = _radio_tallies(counts.days.filter("is_examined").with_columns(days["has_tower"]))
+        days = _radio_tallies(downloaded.with_columns(days["has_tower"]))
         captures, made = captures.filter("is_radio"), made.filter("is_radio")
     is_known = pl.col("has_tower") | (_was_looking(days, made) & ~is_mixed)
     warnings += _warn_about_unknown_marks(days.filter(~is_known))
@@ -91,7 +98,19 @@ def define_second_event(
         examined=pl.when("has_tower").then("count").otherwise("observed"),
         variance=pl.when("has_tower").then("variance").otherwise(0.0),
     )
-    return SecondEvent(days, captures, uses_external, tuple(warnings))
+    return SecondEvent(days, captures, uses_external, tuple(warnings), tuple(last_downloaded))
+
+
+def _warn_about_late_downloads(days: pl.DataFrame, last_days: dict[str, date]) -> Iterator[str]:
+    """Say how many fish are left out at each site because its downloads are late."""
+    for site, last_day in last_days.items():
+        late = days.filter(pl.col("date") > last_day, site=site)
+        if fish := late["count"].sum():
+            yield (
+                f"The tower at {site} has no download that covers {day_name(late['date'][0])} or "
+                f"later. The {fish:,.0f} fish counted there since, and the marks among them, are "
+                "left out of the estimate. Add the download to include them."
+            )
 
 
 def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import weigh_marks
 from pipeline.estimate.season.methods import abundance_only
+from pipeline.estimate.season.run_to_date import totals_to_date
 from pipeline.wording import counted
 from schemas.settings.estimate_settings import EstimateSettings
 from schemas.stages import Fates
@@ -47,9 +48,10 @@ def _columns() -> list[pl.Expr]:
 
 
 def _figures(experiment: Experiment) -> dict[str, float | None]:
+    marked, examined = totals_to_date(experiment)
     return {
-        "marked": experiment.marked,
-        "examined": experiment.examined,
+        "marked": marked,
+        "examined": examined,
         "recaptured": experiment.recaptured,
         "abundance": abundance_only(experiment),
     }
@@ -100,6 +102,7 @@ def _apply_decisions(experiment: Experiment, changed: pl.DataFrame) -> Experimen
     marks = marks.with_columns(
         is_valid=pl.coalesce(is_valid, "is_valid"),
         is_recaptured=pl.coalesce("is_recaptured_now", "is_recaptured"),
+        counted_share=pl.when(pl.col("is_recaptured_now").is_null()).then("counted_share"),
     )
     return replace(experiment, marks=weigh_marks(marks.select(experiment.marks.columns)))
 

@@ -34,13 +34,10 @@ def warn_about_data(
     if provisional := int(fates.fish["is_provisional"].sum()):
         yield (
             f"The season is not over: {counted(provisional, 'fate is', 'fates are')} provisional, "
-            "and marks still on their way count as not recaptured. The estimate will change."
+            "and the results will change."
         )
     elif experiment.is_in_season and experiment.has_recaptures:
-        yield (
-            "The season is not over: marks still on their way count as not recaptured, and more "
-            "fish may come. The estimate will change."
-        )
+        yield "The season is not over: more fish may come, and the results will change."
     yield from _samples_without_counts(study, experiment)
     if (dropped := marks.filter("is_recaptured", ~pl.col("is_valid"))).height:
         yield (
@@ -99,7 +96,8 @@ def _late_releases(experiment: Experiment) -> Iterator[str]:
     """Warn if many marks were released too late to be recaptured."""
     last = experiment.days["date"].sort()[-1]
     late = experiment.marks.filter(pl.col("released") >= last)["weight"].sum()
-    if late > _MIN_SHARE_TO_WARN * experiment.marked and not experiment.settings.adjust_ends:
+    is_allowed_for = experiment.settings.adjust_ends or experiment.is_in_season
+    if late > _MIN_SHARE_TO_WARN * experiment.marked and not is_allowed_for:
         yield (
             f"{late:,.0f} of the marks were released on or after {day_name(last)}, the last day "
             "examined. The estimate holds only if fish were marked at one rate all season."
@@ -165,14 +163,15 @@ def _tower_outages(study: Study, health: Health, experiment: Experiment) -> Iter
             "missed make the estimate too high: add the downloads, if there are some."
         )
     for site, length, fish in in_outage.sort("site").iter_rows():
-        expected, found = fish * rate, radio.filter(~pl.col("is_dated"), site=site).height
+        expected = fish * rate
+        found = round(float(radio.filter(~pl.col("is_dated"), site=site)["fish"].sum()))
         # Where flights found some, the rest may be chance: two standard deviations are allowed.
         allowed = max(
             2 * math.sqrt(max(expected, 0)) if found else 1, _MIN_SHARE_TO_WARN * radio.height
         )
         if expected - found >= allowed:
             yield (
-                f"The tower at {site} was not listening, or has no download yet, for "
+                f"The tower at {site} was not listening for "
                 f"{counted(length, 'day')} on which {fish:,.0f} fish were counted. About "
                 f"{expected:,.0f} radio tags would have passed with them, and later locations "
                 f"show {found}. Unheard ones make the estimate too high: add the download, or "

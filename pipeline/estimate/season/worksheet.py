@@ -6,6 +6,8 @@ from enum import StrEnum, auto
 import polars as pl
 
 from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.marks import weigh_marks
+from pipeline.wording import counted, day_name
 from schemas.estimate import Estimate
 from schemas.stages import Counted
 from schemas.study import Study
@@ -25,7 +27,11 @@ class WorksheetStep(StrEnum):
     MISSED_DAYS = auto()
     REPEAT_CAPTURES = auto()
     ADJUSTED_ENDS = auto()
+    LATER_MARKS = auto()
+    LIKELY_DROP_OUTS = auto()
+    AHEAD_OF_MARKS = auto()
     RECAPTURED = auto()
+    UNHEARD_PASSAGES = auto()
 
 
 Steps = Iterator[tuple[WorksheetStep, str, float]]
@@ -99,7 +105,21 @@ def _marked(study: Study, experiment: Experiment, estimate: Estimate) -> Steps:
         "radio tags stayed",
         experiment.marked - float(marks["is_valid"].sum()),
     )
-    yield WorksheetStep.ADJUSTED_ENDS, _ENDS, (estimate.marked or 0) - experiment.marked
+    if not (experiment.cutoff.is_adjusted and estimate.run_through):
+        yield WorksheetStep.ADJUSTED_ENDS, _ENDS, (estimate.marked or 0) - experiment.marked
+        return
+    earlier = weigh_marks(marks.filter(pl.col("released") <= estimate.run_through))
+    to_date = float(earlier["weight"].sum())
+    yield (
+        WorksheetStep.LATER_MARKS,
+        f"Released after {day_name(estimate.run_through)}",
+        to_date - experiment.marked,
+    )
+    yield (
+        WorksheetStep.LIKELY_DROP_OUTS,
+        "Taken to have dropped out, as they are still below the entry station",
+        (estimate.marked or 0) - to_date,
+    )
 
 
 def _examined(counts: Counted, experiment: Experiment, estimate: Estimate) -> Steps:
@@ -128,16 +148,22 @@ def _examined(counts: Counted, experiment: Experiment, estimate: Estimate) -> St
         "Repeat captures",
         experiment.examined - float(kept["examined"].sum()),
     )
-    yield WorksheetStep.ADJUSTED_ENDS, _ENDS, (estimate.examined or 0) - experiment.examined
+    step, label = WorksheetStep.ADJUSTED_ENDS, _ENDS
+    if experiment.cutoff.is_adjusted:
+        step, label = WorksheetStep.AHEAD_OF_MARKS, "Passed ahead of the tagged fish, which rested"
+    yield step, label, (estimate.examined or 0) - experiment.examined
 
 
 def _recaptured(experiment: Experiment) -> Steps:
+    certain = experiment.recaptures.filter(pl.col("counted_share").is_null())
     for label, is_kind in _KINDS.values():
-        yield (
-            WorksheetStep.RECAPTURED,
-            label,
-            float(experiment.recaptures.filter(is_kind)["fish"].sum()),
-        )
+        yield WorksheetStep.RECAPTURED, label, float(certain.filter(is_kind)["fish"].sum())
+    unheard = experiment.recaptures.drop_nulls("counted_share")
+    yield (
+        WorksheetStep.UNHEARD_PASSAGES,
+        f"{counted(unheard.height, 'radio tag')} unheard, each by its chance of a day counted",
+        float(unheard["fish"].sum()),
+    )
 
 
 def tabulate_sites(experiment: Experiment) -> pl.DataFrame:

@@ -25,6 +25,7 @@ from pipeline.report.sections.blocks import (
 from pipeline.report.sections.composition_section import composition_blocks
 from pipeline.report.sections.estimate_charts import daily_counts, length_distributions, sensitivity
 from pipeline.wording import counted
+from schemas.estimate import Estimate
 
 _WORKSHEET = (
     TableColumn("Step", "step"),
@@ -74,6 +75,18 @@ _DERIVED_QUANTITIES = (
     TableColumn("Value", "value", lambda value: _format_number(value)),
     TableColumn("SE", "se", lambda value: _format_number(value)),
 )
+_COUNT_TOTALS = (
+    TableColumn("Site", "site"),
+    TableColumn("Fish seen", "observed", whole),
+    TableColumn("Days interpolated", "interpolated_days", whole),
+    TableColumn("Total", "count", whole),
+    TableColumn("SE", "se", whole),
+)
+_INTERVALS = (
+    TableColumn("Interval", "name"),
+    TableColumn("Lower", "lower", whole),
+    TableColumn("Upper", "upper", whole),
+)
 _GOALS = (
     TableColumn("Goal (fish)", "goal", whole),
     TableColumn("Chance that the run fell short (%)", "probability_below", percent),
@@ -83,6 +96,12 @@ _GOALS = (
 def estimate_blocks(results: Results) -> Iterator[Block]:
     """Build the section, leaving out the tables and charts that have no data yet."""
     estimate, rows = results.estimation.estimate, results.rows
+    totals = table("Season totals", "count_totals", rows("count_totals"), _COUNT_TOTALS)
+    if results.study.tags.is_empty() and rows("count_totals"):
+        yield from totals
+        yield from daily_counts(results)
+        yield from composition_blocks(results)
+        return
     if not rows("recapture_sites"):
         yield NoData(
             "No second event yet. Add the fish examined at a weir, tower or fish wheel to counts "
@@ -90,9 +109,11 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
         )
     yield from table("From release to estimate", "worksheet", rows("worksheet"), _WORKSHEET)
     yield from table("The second event", "recapture_sites", rows("recapture_sites"), _SITES)
+    yield from _doubt_about_fates(estimate)
     yield from table("Goals", "", [goal.model_dump() for goal in estimate.goals], _GOALS)
     derived = [quantity.model_dump() for quantity in estimate.figures]
     yield from table("What follows from the estimate", "", derived, _DERIVED_QUANTITIES)
+    yield from totals
     yield from daily_counts(results)
     yield from length_distributions(results)
     yield from sensitivity(results)
@@ -109,6 +130,18 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
     yield from _other_decisions(rows("sensitivity"))
     yield from composition_blocks(results)
     yield Paragraph("Methods", describe_methods(results.study, results.estimation))
+
+
+def _doubt_about_fates(estimate: Estimate) -> Iterator[ReportTable]:
+    """Tabulate the interval with and without the doubt about fates, if there is any."""
+    if estimate.lower_fixed_fates is None:
+        return
+    limits = {
+        "With the doubt about fates, as reported": (estimate.lower, estimate.upper),
+        "If every fate is right": (estimate.lower_fixed_fates, estimate.upper_fixed_fates),
+    }
+    rows = [{"name": name, "lower": low, "upper": high} for name, (low, high) in limits.items()]
+    yield from table("Doubt about fates", "", rows, _INTERVALS)
 
 
 def _worksheet_value(row: Row) -> float | None:

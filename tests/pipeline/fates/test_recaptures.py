@@ -1,6 +1,13 @@
 """Weirs in and out of operation. Day 10 is 11 June."""
 
+from dataclasses import replace
 from datetime import date
+
+import pytest
+
+from pipeline.fates.recaptures import find_recaptures
+from schemas.tables.health_tables import Listening
+from tests.pipeline.fates.story import moment
 
 HOUR = 1 / 24
 
@@ -56,16 +63,23 @@ def test_a_fish_found_above_the_weir_counts_unless_it_cannot_have_been_examined(
         "partly": (True, None, False),
         "out": (False, None, None),
     }
-    assert "leave out 1 of those 16 days" in study.row("partly")["review_reason"]
-
-
-def test_an_outage_of_the_tower_says_when_it_most_likely_passed(study):
-    study.days_out = range(12, 16)
-    study.tower_out("W1", 13, 15)
-    study.fish("F1").passes("T01").slips_past("W1", by_day=20).fixed_in("Alder Creek", 95)
-    assert study.row("F1")["review_reason"].endswith(
-        "Most likely it passed in the tower's outage, 14 to 16 June, of whose days all are left out"
+    assert (
+        "6 to 21 June, with a 97% chance that it was on a day"
+        in study.row("partly")["review_reason"]
     )
+
+
+def test_a_fish_unheard_in_a_flood_most_likely_passed_while_nobody_counted(study):
+    study.days_out = range(10, 18)
+    study.tower_out("W1", 10, 17)
+    study.fish("F1").passes("T01").slips_past("W1", by_day=20).fixed_in("Alder Creek", 95)
+    *earlier, health, counted = study.stages
+    span = {"station": "W1", "first_at": moment(-9), "last_at": moment(99)}
+    health = replace(health, listening=Listening.from_rows([span]))
+    recapture = find_recaptures(*earlier, health, counted)["F1"]
+    # A working tower misses about 1 fish in 20, so 11 days counted weigh 0.55 against 7 days out.
+    assert recapture.probability == pytest.approx(0.55 / 7.6, abs=0.02)
+    assert not recapture.is_recaptured
 
 
 def test_a_fish_taken_by_hand_is_a_recapture_and_a_carcass_is_not(study):

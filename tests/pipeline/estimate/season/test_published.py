@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from pipeline.estimate.season.methods_text import describe_methods
-from schemas.tables.estimate_tables import RESULT_TABLES
+from schemas.tables import count_tables, estimate_tables
 from tests.pipeline.estimate.season.story import totals, verdict, warned
 
 YUKON = [
@@ -26,8 +26,9 @@ def test_the_practice_season_gives_its_truth_and_every_table(practice):
     assert totals(estimation.estimate) == (202, 2421, 51)
     assert round(estimation.estimate.abundance, 2) == 9454.12
     assert estimation.estimate.warnings == ()
+    models = count_tables.RESULT_TABLES | estimate_tables.RESULT_TABLES
     assert {name: table.schema for name, table in estimation.tables.items()} == {
-        name: model.dtypes() for name, model in RESULT_TABLES.items()
+        name: model.dtypes() for name, model in models.items()
     }
     assert {"preset", "threshold"} < set(estimation.tables["sensitivity"]["kind"])
 

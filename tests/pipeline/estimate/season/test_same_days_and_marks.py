@@ -134,10 +134,15 @@ def test_the_analyst_can_decide_a_recapture_either_way(weir):
     assert totals(weir.estimate()) == (100, 1000, 21)
 
 
-def test_counts_that_run_past_the_last_download_are_warned_of(weir):
-    weir.listening[0]["last_at"] = f"{day(10)} 20:00"
+def test_days_after_the_last_download_leave_both_sides(weir):
+    weir.listening[0]["last_at"] = f"{day(11)} 10:00"
+    weir.radio(2, passed=("W1", 11))
     weir.count("W1", 11, 600)
-    assert warned(weir.estimate(), "About 12 radio tags would have passed")
+    weir.count("W1", 12, 900)
+    estimation = weir.run()
+    assert totals(estimation.estimate) == (102, 1000, 20)
+    assert warned(estimation.estimate, "covers 11 June or later. The 1,500 fish counted there")
+    assert estimation.tables["daily_counts"]["is_examined"].to_list() == [True, False, False]
 
 
 def test_an_outage_whose_fish_the_flights_found_is_no_cause_for_warning(weir):
@@ -148,8 +153,16 @@ def test_an_outage_whose_fish_the_flights_found_is_no_cause_for_warning(weir):
     assert (totals(estimate), estimate.warnings) == ((110, 1600, 30), ())
 
 
-def test_a_weir_with_no_download_yet_is_warned_of(weir):
+def test_a_weir_with_no_download_yet_is_left_out(weir):
     weir.tower("W2", until=None)
+    weir.count("W2", 10, 1000)
+    estimate = weir.estimate()
+    assert totals(estimate) == (100, 1000, 20)
+    assert warned(estimate, "The tower at W2 has no download")
+
+
+def test_a_working_tower_that_heard_no_tag_is_warned_of(weir):
+    weir.tower("W2")
     weir.count("W2", 10, 1000)
     assert warned(weir.estimate(), "No mark was found among the 1,000 fish examined at W2")
 

@@ -1,0 +1,30 @@
+"""Estimate the error of interpolating a weir's missed days, by hiding days that were counted."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MIN_TRIALS = 5
+_DEFAULT_CV = 0.5
+"""The error of a gap's total, as a share of it, where too few days were counted to measure it."""
+
+
+def gap_variance(counts: NDArray[np.float64], length: int, total: float) -> float:
+    """Return the variance of the interpolated total for a gap of `length` days.
+
+    `counts` holds the days that were counted, in order. Each run of `length` of them is hidden in
+    turn and interpolated as a real gap would be. The errors grow with the number of fish, so they
+    are measured as a share of the interpolated totals.
+
+    >>> gap_variance(np.array([100.0, 200.0] * 5 + [100.0]), length=1, total=200.0)
+    19047.6
+    """
+    starts = np.arange(1, len(counts) - length)
+    running = np.append(0, np.cumsum(counts))
+    low, high = np.maximum(starts - length, 0), np.minimum(starts + 2 * length, len(counts))
+    hidden = running[starts + length] - running[starts]
+    filled = length * (running[high] - running[low] - hidden) / (high - low - length)
+    relative = _DEFAULT_CV**2
+    if len(starts) >= _MIN_TRIALS and filled.any():
+        relative = float(((filled - hidden) ** 2).sum() / (filled**2).sum())
+    # Even in a perfectly steady run, the number of fish in a day varies by chance.
+    return round(max(relative * total**2, abs(total)), 1)
