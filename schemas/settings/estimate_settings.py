@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from schemas.estimate import Interval, Unrecorded
-from schemas.estimator_names import StudyMethod
+from schemas.estimator_names import StudyMethod, Travel
 from schemas.settings.section import Section
 
 Trait = Literal["sex", "length"]
 
 _POOLING = r"^\s*\d+(\s*-\s*\d+)?(\s*[,+]\s*\d+(\s*-\s*\d+)?)*\s*$"
 _DARROCH_ONLY = ("release_strata", "recovery_strata", "pool_rows", "pool_columns", "adjust_ends")
+_METHOD_SETTINGS = {"darroch": _DARROCH_ONLY, "spline": ("travel", "jump_after", "capture_trend")}
 
 
 def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -108,6 +109,19 @@ class EstimateSettings(Section):
         description="For darroch: leave out the unmarked catch that passed the marking site "
         "outside the marking season, and the marks released too late to arrive.",
     )
+    travel: Travel | None = Field(
+        None,
+        description="For spline: the model of the marks' travel times. Default: diagonal if every "
+        "recapture is at lag 0, and free otherwise.",
+    )
+    jump_after: Annotated[tuple[date, ...], AfterValidator(_rising)] = Field(
+        (),
+        description="For spline: a day of the second event in each stratum after which the run "
+        "jumps.",
+    )
+    capture_trend: bool = Field(
+        True, description="For spline: the chance of capture may rise or fall through the season."
+    )
     interval: Interval | None = Field(
         None, description="How the interval is made. Default: the design's own."
     )
@@ -150,6 +164,8 @@ class EstimateSettings(Section):
     def _check_design(self) -> Self:
         if self.method == "spline" and self.stratify_by:
             raise ValueError('method = "spline" has its own time strata: leave out stratify_by')
+        if self.method == "spline" and self.stratum_starts:
+            raise ValueError('method = "spline" needs equal strata: use stratum_days')
         is_combined = self.method == "darroch" or len(set(self.stratify_by)) > 1
         for by in ("time", "site"):
             if by in self.stratify_by and is_combined:
@@ -163,9 +179,10 @@ class EstimateSettings(Section):
         if any(other.count > other.abundance for other in self.tower_years):
             raise ValueError("a count in tower_years is above that year's abundance")
         fields = type(self).model_fields
-        for name in () if self.method == "darroch" else _DARROCH_ONLY:
-            if getattr(self, name) != fields[name].default:
-                raise ValueError(f'{name} needs method = "darroch"')
+        for method, names in _METHOD_SETTINGS.items():
+            for name in () if self.method == method else names:
+                if getattr(self, name) != fields[name].default:
+                    raise ValueError(f'{name} needs method = "{method}"')
         return self
 
     @property
