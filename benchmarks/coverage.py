@@ -79,14 +79,21 @@ def scaled(
 
 
 def weirs(
-    rng: Generator, size: int, *, marked: int, radio: int, off_duty: float, unrecorded: Unrecorded
+    rng: Generator,
+    size: int,
+    *,
+    marked: int,
+    radio: int,
+    off_duty: float = 0,
+    unrecorded: Unrecorded = "missed",
+    shares: Sequence[float] = (0.077, 0.123, 0.058),
+    detections: Sequence[float] = (0.84, 0.90, 0.79),
 ) -> Analysis:
-    """Simulate three weir groups that miss marks. The last records none for part of the run."""
-    shares, detections = [0.077, 0.123, 0.058], [0.84, 0.90, 0.79]
+    """Simulate weir groups that miss marks. The last may record none for part of the run."""
     valid, external = rng.binomial([radio, marked - radio], 0.87)
     kinds = [valid, external, size - valid - external]
     passing = rng.multinomial(kinds, [*shares, 1 - sum(shares)])[:, :-1]
-    watched = rng.binomial(passing[:2], [1, 1, 1 - off_duty])
+    watched = rng.binomial(passing[:2], [1] * (len(shares) - 1) + [1 - off_duty])
     seen = rng.binomial(watched, detections)
     groups = [
         WeirGroup(
@@ -140,7 +147,8 @@ def stratified(
 
 
 _POOLED: tuple[Interval, ...] = ("bayes", "normal", "lognormal", "bootstrap", "hypergeometric")
-_KUSKOKWIM = partial(weirs, marked=1193, radio=623, off_duty=1 / 3, unrecorded="missed")
+_KUSKOKWIM = partial(weirs, marked=1193, radio=623, off_duty=1 / 3)
+_SEVEN_GROUPS = partial(weirs, marked=2000, radio=100, shares=[0.04] * 7)
 _WEEKLY = partial(stratified, moves=[0.85, 0.13, 0.02], is_square=True)
 _SPREAD = partial(stratified, moves=[0.5, 0.35, 0.15], is_square=False)
 
@@ -169,6 +177,10 @@ FAMILIES: dict[str, tuple[Sequence[Interval], Sequence[Design]]] = {
         Design("Unrecorded days `ignored`", 115_000, partial(_KUSKOKWIM, unrecorded="ignored")),
         Design("150 radio tags of 600, `missed`", 40_000,
                partial(_KUSKOKWIM, marked=600, radio=150)),
+        Design("7 groups, 100 radio tags, crews see 97%", 60_000,
+               partial(_SEVEN_GROUPS, detections=[0.97] * 7)),
+        Design("7 groups, 100 radio tags, crews see 70 to 95%", 60_000,
+               partial(_SEVEN_GROUPS, detections=np.linspace(0.7, 0.95, 7).tolist())),
     ]),
     "summed": (_POOLED, [
         Design("2 strata, R about 12 and 120", 10_000,

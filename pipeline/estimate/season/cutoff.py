@@ -20,14 +20,17 @@ from pipeline.river.model import PositionColumns, River
 from schemas.stages import Fates, Health, Tracks
 from schemas.study import Study
 
-_MIN_TIMED_FISH = 10
+_MIN_TIMED_FISH, _MIN_TIMED_KM = 10, 2
 _SPEED_CV = 0.25
 """How much the swimming speed below the entry station may differ from the speed above it."""
 _ENTERED_SHARE = 0.98
 """A fish is a drop-out once this share of the fish that passed the entry station had done so."""
 _TAIL_DAYS, _TAIL_SHARE = 5, 0.03
 """The run is nearly over when the last five days hold under 3% of the fish examined."""
-_MAX_SHARE_AHEAD = 0.25
+_MAX_SHARE_AHEAD = 0.2
+"""A larger allowance for rest would decide too much of the estimate."""
+_MARKING_PAUSE = timedelta(days=3)
+"""Marking is taken to be going on until the counts run this far past the last release."""
 _NEGLIGIBLE_SHARE = 0.01
 
 
@@ -44,6 +47,8 @@ class Cutoff:
     share_ahead: float = 0.0
     """The share of the fish examined that are ahead of the tagged fish that left with them."""
     share_ahead_se: float = 0.0
+    is_rest_ignored: bool = False
+    """Whether late downloads cut into the run, and no allowance could be made for rest."""
     too_early: str = ""
     """Why no estimate can be made yet."""
 
@@ -72,34 +77,24 @@ def find_cutoff(
     if not (is_in_season or event.late_sites) or event.days.is_empty() or marks.is_empty():
         return Cutoff()
     settings = study.settings.estimate
-    entries = study.stations.filter(role="entry")["station"].to_list()
-    last_records = health.listening.filter(pl.col("station").is_in(entries))["last_at"]
-    entry_day = min(
-        (at.astimezone(study.settings.zone).date() for at in last_records), default=None
-    )
-    is_open = is_in_season or (entry_day is not None and entry_day < marks["released"].sort()[-1])
+    entry_day = _last_entry_day(study, health)
+    is_open = is_in_season or _is_marking_unfinished(study, marks, entry_day)
     days = event.days.with_columns(
         days_left=(pl.col("date").max().over("site") - pl.col("date")).dt.total_days(),
         is_cut=pl.col("site").is_in(event.late_sites) | is_open,
     )
-    examined = max(float(days["examined"].sum()), 1)
     due = _last_release_due(days, marks)
     is_pooled = settings.method not in ("darroch", "spline") and not settings.stratify_by
     can_adjust = is_pooled and settings.min_length_mm is None and days["has_tower"].all()
     rest = _measure_rest(study, river, tracks, due) if can_adjust else None
     if rest is None or entry_day is None:
-        return _without_allowance(days, marks, due, can_adjust) if is_open else Cutoff()
+        if is_open:
+            return _without_allowance(days, marks, due, can_adjust)
+        return Cutoff(is_rest_ignored=not _is_tail(days))
 
-    cut = days.filter("is_cut")
-
-    def share_ahead(rests: Floats) -> float:
-        has_passed = (cut["days_left"].to_numpy()[:, None] + 1 - rests).clip(0, 1).mean(axis=1)
-        return float(cut["examined"].to_numpy() @ (1 - has_passed)) / examined
-
-    share = max(share_ahead(rest.days), 0)
+    share = _share_ahead(days, rest.days)
     if not is_open and share < _NEGLIGIBLE_SHARE:
         return Cutoff()
-    through = min(due, entry_day - timedelta(round(rest.days_to_enter))) if is_open else None
     if share > _MAX_SHARE_AHEAD:
         return Cutoff(
             too_early=f"Tagged fish rest about {rest.days.mean():.1f} days after release, and "
@@ -107,13 +102,43 @@ def find_cutoff(
             "out with them to have arrived."
         )
     return Cutoff(
-        through,
+        through=min(due, entry_day - timedelta(round(rest.days_to_enter))) if is_open else None,
         is_adjusted=True,
         drop_outs=_drop_outs(study, river, tracks, fates) if settings.marks == "valid" else (),
         rest_days=float(rest.days.mean()),
         share_ahead=share,
-        share_ahead_se=abs(share_ahead(rest.days + rest.mean_se) - share),
+        share_ahead_se=_share_ahead(days, rest.days + rest.mean_se) - share,
     )
+
+
+def _last_entry_day(study: Study, health: Health) -> date | None:
+    """Return the last day that the downloads of every entry station reach."""
+    entries = health.listening.join(study.stations.filter(role="entry"), on="station", how="semi")
+    return min(
+        (at.astimezone(study.settings.zone).date() for at in entries["last_at"]), default=None
+    )
+
+
+def _is_marking_unfinished(study: Study, marks: pl.DataFrame, entry_day: date | None) -> bool:
+    """Tell whether fish are still being marked, or were after the entry station's last download."""
+    last_release: date = marks["released"].sort()[-1]
+    last_count: date = study.counts.drop_nulls("count")["date"].sort()[-1]
+    is_going_on = study.settings.season_end is None and last_count < last_release + _MARKING_PAUSE
+    return is_going_on or (entry_day is not None and entry_day < last_release)
+
+
+def _share_ahead(days: pl.DataFrame, rests: Floats) -> float:
+    """Return the share of the fish examined that would not have arrived yet, had they rested."""
+    cut = days.filter("is_cut")
+    has_passed = (cut["days_left"].to_numpy()[:, None] + 1 - rests).clip(0, 1).mean(axis=1)
+    ahead = float(cut["examined"].to_numpy() @ (1 - has_passed))
+    return max(ahead, 0) / max(float(days["examined"].sum()), 1)
+
+
+def _is_tail(days: pl.DataFrame) -> bool:
+    """Tell whether the run had nearly ended at the sites whose data stop early."""
+    recent = days.filter("is_cut", pl.col("days_left") < _TAIL_DAYS)
+    return float(recent["examined"].sum()) <= _TAIL_SHARE * float(days["examined"].sum())
 
 
 def _last_release_due(days: pl.DataFrame, marks: pl.DataFrame) -> date:
@@ -128,13 +153,11 @@ def _without_allowance(
     days: pl.DataFrame, marks: pl.DataFrame, due: date, can_adjust: bool
 ) -> Cutoff:
     """Allow the plain estimate only when so few fish are still passing that it needs no change."""
-    recent = float(days.filter(pl.col("days_left") < _TAIL_DAYS)["examined"].sum())
     on_their_way = marks.filter(pl.col("released") > due).height
-    is_tail = recent <= _TAIL_SHARE * float(days["examined"].sum())
-    if is_tail and on_their_way <= _TAIL_SHARE * marks.height:
+    if _is_tail(days) and on_their_way <= _TAIL_SHARE * marks.height:
         return Cutoff(due)
     needs = (
-        f"{_MIN_TIMED_FISH} radio tags timed at both an entry station and a weir"
+        f"{_MIN_TIMED_FISH} radio tags timed at both an entry station and a tower above it"
         if can_adjust
         else "a pooled estimate of all lengths, and a tower at every count site"
     )
@@ -155,6 +178,7 @@ def _measure_rest(study: Study, river: River, tracks: Tracks, due: date) -> _Res
         .select(
             "fish_id",
             "role",
+            "station",
             is_due=pl.col("released_at").dt.convert_time_zone(study.settings.timezone).dt.date()
             <= due,
             days=(pl.col("passed_at") - pl.col("released_at")).dt.total_seconds() / 86_400,
@@ -163,17 +187,23 @@ def _measure_rest(study: Study, river: River, tracks: Tracks, due: date) -> _Res
         .drop_nulls()
     )
     entered = passed.filter(role="entry").sort("days").unique("fish_id", keep="first")
-    both = entered.join(passed.filter(role="count"), on="fish_id", suffix="_weir")
-    both = both.filter(pl.col("km_weir") > pl.col("km"))
+    beyond = (
+        entered.join(passed, on="fish_id", suffix="_next")
+        .filter(pl.col("km_next") > pl.col("km") + _MIN_TIMED_KM)
+        .filter(pl.len().over("station_next") >= _MIN_TIMED_FISH)
+    )
     entered = entered.filter("is_due")
-    if min(both.height, entered.height) < _MIN_TIMED_FISH:
+    if beyond.is_empty() or entered.height < _MIN_TIMED_FISH:
         return None
-    days_per_km = ((both["days_weir"] - both["days"]) / (both["km_weir"] - both["km"])).to_numpy()
-    swim = float(days_per_km.mean() * entered["km"].to_numpy().mean())
-    days = entered["days"].to_numpy()
+    # Fish slow down in tributaries, so the nearest station best shows their speed lower down.
+    nearest = beyond.filter(station_next=beyond.sort("km_next", "station_next")["station_next"][0])
+    pace = (nearest["days_next"] - nearest["days"]) / (nearest["km_next"] - nearest["km"])
+    swims = pace.to_numpy() * entered["km"].to_numpy().mean()
+    days, swim = entered["days"].to_numpy(), float(swims.mean())
+    variance = days.var(ddof=1) / len(days) + swims.var(ddof=1) / len(swims)
     return _Rest(
-        days=days * max(1 - swim / max(float(days.mean()), 1e-6), 0),
-        mean_se=float(np.hypot(days.std(ddof=1) / np.sqrt(len(days)), _SPEED_CV * swim)),
+        days=days * np.clip(1 - swim / max(float(days.mean()), 1e-6), 0, 1),
+        mean_se=float(np.sqrt(variance + (_SPEED_CV * swim) ** 2)),
         days_to_enter=float(np.quantile(days, _ENTERED_SHARE)),
     )
 

@@ -14,6 +14,7 @@ from pipeline.estimate.season.assumption_tests import (
     check_selectivity,
     select_testable_marks,
 )
+from pipeline.estimate.season.counts_alone import report_counts_alone
 from pipeline.estimate.season.darroch import build_matrix
 from pipeline.estimate.season.derived import (
     compare_years,
@@ -28,8 +29,7 @@ from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
 from pipeline.river.model import River
-from pipeline.wording import listed
-from schemas.estimate import Estimate, Figure
+from schemas.estimate import Estimate
 from schemas.settings.estimate_settings import EstimateSettings, Trait
 from schemas.stages import Counted, Estimation, Fates, Health, Tracks
 from schemas.study import Study
@@ -78,7 +78,7 @@ def estimate_season(
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
     count_totals = total_counts(counted.days)
     if study.tags.is_empty() and count_totals.height:
-        estimate = _report_counts_alone(estimate, count_totals)
+        estimate = report_counts_alone(estimate, count_totals, counted.days)
     tables = {
         "daily_counts": _mark_days_used(counted, experiment),
         "count_totals": count_totals,
@@ -109,6 +109,7 @@ def assess(
     Also return the selectivity results, which decide the samples used for composition.
     """
     estimate = estimate_design(experiment)
+    is_whole_run = estimate.run_through is None
     tests, selectivity = [], {}
     if experiment.has_recaptures:
         testable, selectivity = select_testable_marks(experiment), check_selectivity(experiment)
@@ -117,7 +118,7 @@ def assess(
             *(test for trait in selectivity.values() for test in trait.diagnostics),
             *check_handling(study, river, counted, experiment, testable, estimate),
             *estimate.diagnostics,
-            *compare_years(counted, experiment, estimate),
+            *(compare_years(counted, experiment, estimate) if is_whole_run else ()),
         ]
     warnings = (
         *estimate.warnings,
@@ -131,22 +132,9 @@ def assess(
         "population_note": qualify_population(experiment),
         "warnings": tuple(dict.fromkeys(warnings)),
         "diagnostics": tuple(tests),
-        "figures": derive_figures(counted, experiment, estimate),
+        "figures": derive_figures(counted, experiment, estimate) if is_whole_run else (),
     }
     return estimate.model_copy(update=findings), selectivity
-
-
-def _report_counts_alone(estimate: Estimate, totals: pl.DataFrame) -> Estimate:
-    """Give each site's total as the result of a study that marked no fish."""
-    rows = totals.select("site", "count", "se").rows()
-    figures = [Figure(name=f"fish counted at {site}", value=n, se=se) for site, n, se in rows]
-    sites = listed((f"{n:,.0f} fish (SE {se:,.0f}) at {site}" for site, n, se in rows), most=10)
-    reason = (
-        f"No fish were marked, so there is no mark-recapture estimate. The counts total {sites}."
-    )
-    return estimate.model_copy(
-        update={"warnings": (reason,), "figures": tuple(figures), "population": ""}
-    )
 
 
 def _mark_days_used(counted: Counted, experiment: Experiment) -> pl.DataFrame:

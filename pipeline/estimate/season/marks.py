@@ -72,6 +72,7 @@ def list_marks(
     return (
         study.tags.select(
             *("fish_id", "sex", "length_mm", "age", "bank", "reach", "rkm"),
+            *("latitude", "longitude", "color", "condition"),
             is_radio=pl.col("frequency_khz").is_not_null(),
             released=local_day("released_at", study.settings.timezone),
         )

@@ -76,3 +76,8 @@ def warn_about_cutoff(experiment: Experiment, estimate: Estimate) -> Iterator[st
             f"{cutoff.share_ahead:.0%} of the fish examined are left out: the tagged fish that set "
             "out with them had not arrived. The estimate assumes a steady marking rate."
         )
+    if cutoff.is_rest_ignored:
+        yield (
+            "The downloads stop while fish were still passing. If tagged fish rest after release, "
+            "too few of them had arrived by then, and the estimate is too high."
+        )

@@ -160,7 +160,7 @@ def hand_captures(study: Study, river: River, days: pl.DataFrame) -> pl.DataFram
         "fish_id",
         "is_radio",
         "date",
-        "bank",
+        *("bank", "sex", "length_mm", "color", "condition"),
         "is_at_release",
         "source_line",
         site=pl.coalesce("site", "likely_site"),
