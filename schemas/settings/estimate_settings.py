@@ -162,10 +162,6 @@ class EstimateSettings(Section):
 
     @model_validator(mode="after")
     def _check_design(self) -> Self:
-        if self.method == "spline" and self.stratify_by:
-            raise ValueError('method = "spline" has its own time strata: leave out stratify_by')
-        if self.method == "spline" and self.stratum_starts:
-            raise ValueError('method = "spline" needs equal strata: use stratum_days')
         is_combined = self.method == "darroch" or len(set(self.stratify_by)) > 1
         for by in ("time", "site"):
             if by in self.stratify_by and is_combined:
@@ -178,6 +174,14 @@ class EstimateSettings(Section):
             raise ValueError("survey_years needs this season's peak_survey_count")
         if any(other.count > other.abundance for other in self.tower_years):
             raise ValueError("a count in tower_years is above that year's abundance")
+        return self
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        if self.method == "spline" and self.stratify_by:
+            raise ValueError('method = "spline" has its own time strata: leave out stratify_by')
+        if self.method == "spline" and self.stratum_starts:
+            raise ValueError('method = "spline" needs equal strata: use stratum_days')
         fields = type(self).model_fields
         for method, names in _METHOD_SETTINGS.items():
             for name in () if self.method == method else names:

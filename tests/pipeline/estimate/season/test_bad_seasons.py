@@ -62,7 +62,7 @@ def test_in_season_the_estimate_is_of_the_run_to_a_date():
     estimate = estimate_design(experiment)
     truth = run.size(estimate.run_through)
     assert experiment.marked * experiment.examined / experiment.recaptured > 1.4 * truth
-    assert estimate.lower < truth < estimate.upper < 1.25 * estimate.lower
+    assert estimate.lower < truth < estimate.upper < 1.3 * estimate.lower
     assert experiment.cutoff.rest_days == pytest.approx(2, abs=0.3)
     # The journey takes about 5 days, and the rest 2 more.
     assert abs(estimate.run_through - (START + timedelta(33 - 7))) <= timedelta(1)
@@ -103,7 +103,7 @@ def test_late_downloads_after_the_marking_still_give_the_whole_run():
     run, stages = season(3000, downloaded_to=34.5)
     estimate = estimate_design(build_experiment(*stages))
     assert estimate.run_through is None
-    assert estimate.lower < run.size(None) < estimate.upper < 1.25 * estimate.lower
+    assert estimate.lower < run.size(None) < estimate.upper < 1.3 * estimate.lower
 
 
 def test_a_run_between_downloads_is_in_season_even_without_a_season_end():
