@@ -26,6 +26,7 @@ from pipeline.estimate.season.experiment import Experiment, build_experiment
 from pipeline.estimate.season.methods import estimate_design
 from pipeline.estimate.season.run_to_date import date_population, warn_about_cutoff
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
+from pipeline.estimate.season.spline_season import scale_sensitivity, tabulate_timing
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
 from pipeline.river.model import River
@@ -72,7 +73,7 @@ def estimate_season(
     estimate, selectivity = assess(study, river, fates, health, counted, experiment)
     sensitivity = Sensitivity.blank()
     if experiment.has_recaptures:
-        sensitivity = tabulate_sensitivity(experiment, fates, rebuild)
+        sensitivity = scale_sensitivity(tabulate_sensitivity(experiment, fates, rebuild), estimate)
     sampler = CompositionSampler(experiment, selectivity)
     composition, biases = age_sex_length.tabulate_composition(sampler, experiment, estimate)
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
@@ -87,6 +88,7 @@ def estimate_season(
         "assumptions": Assumptions.from_rows(test.model_dump() for test in estimate.diagnostics),
         "sensitivity": sensitivity,
         "strata": worksheet.tabulate_strata(estimate),
+        "spline_timing": tabulate_timing(estimate),
         "recapture_matrix": _tabulate_matrix(experiment),
         "composition": composition,
         "mean_lengths": age_sex_length.tabulate_mean_lengths(sampler),
@@ -129,7 +131,7 @@ def assess(
     )
     findings = {
         "population": date_population(name_population(experiment), estimate),
-        "population_note": qualify_population(experiment),
+        "population_note": f"{qualify_population(experiment)} {estimate.population_note}".strip(),
         "warnings": tuple(dict.fromkeys(warnings)),
         "diagnostics": tuple(tests),
         "figures": derive_figures(counted, experiment, estimate) if is_whole_run else (),

@@ -7,6 +7,7 @@ from pipeline.estimate.season.darroch import build_matrix, estimate_darroch, fit
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.fate_doubt import add_fate_doubt
 from pipeline.estimate.season.run_to_date import tally_to_date, totals_to_date
+from pipeline.estimate.season.spline_season import estimate_spline
 from pipeline.estimate.season.strata import NoEstimateError, estimate_summed, split_experiment
 from pipeline.estimate.tally import correct_totals
 from schemas.estimate import Estimate
@@ -41,12 +42,17 @@ def estimate_design(experiment: Experiment) -> Estimate:
 
 
 def abundance_only(experiment: Experiment) -> float | None:
-    """Calculate the abundance without an interval. Return None if there is no estimate."""
+    """Calculate the abundance without an interval. Return None if there is no estimate.
+
+    The spline is too slow to fit again, so Chapman's estimate stands in for it.
+    """
     method, recaptured = experiment.settings.method, experiment.recaptured
-    if method == "spline" or not 0 < recaptured <= min(experiment.marked, experiment.examined):
+    if not 0 < recaptured <= min(experiment.marked, experiment.examined):
         return None
     if _reason_to_wait(experiment):
         return None
+    if method == "spline":
+        method = "chapman"
     try:
         if method == "darroch":
             parts = fit_classes(experiment, build_matrix(experiment), {"interval": "normal"})
@@ -79,8 +85,8 @@ def _estimate(experiment: Experiment) -> Estimate:
         goals=() if experiment.cutoff.through else settings.goals,
     )
     if settings.method == "spline":
-        raise NoEstimateError('Use [estimate] method = "darroch" for time strata.')
-    if settings.method == "darroch":
+        estimate = estimate_spline(experiment, options)
+    elif settings.method == "darroch":
         estimate = estimate_darroch(experiment, options)
     elif settings.stratify_by:
         try:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from pipeline.estimate.formulas import find_estimator
+from pipeline.estimate.season.spline_season import describe_spline_design
 from pipeline.estimate.season.worksheet import WorksheetStep
 from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate
@@ -112,6 +113,8 @@ def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterat
         )
         pooled = {"rows": settings.pool_rows, "columns": settings.pool_columns}
         design += "".join(f", with {what} pooled as {how}" for what, how in pooled.items() if how)
+    elif estimate.spline:
+        title, design = describe_spline_design(settings, estimate.spline), ""
     else:
         title, design = find_estimator(settings.method).title, ""
     if settings.stratify_by:

@@ -60,7 +60,7 @@ def warn_about_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> It
     failed = {test.name: test.verdict for test in tests if test.holds is False}
     if (
         "consistency" in failed
-        and settings.method != "darroch"
+        and settings.method not in ("darroch", "spline")
         and "time" not in settings.stratify_by
     ):
         yield f'{failed["consistency"]} Compare with [estimate] method = "darroch".'

@@ -75,9 +75,8 @@ def tabulate_worksheet(
                 rows.append((part, label, fish, False))
                 fish_by_step[step.value] = fish_by_step.get(step, 0.0) + fish
         rows.append((part, total, getattr(estimate, part), True))
-    rows.append(
-        ("abundance", f"{estimate.method.title()}'s estimate (N)", estimate.abundance, True)
-    )
+    whose = "The spline" if estimate.method == "spline" else estimate.method.title()
+    rows.append(("abundance", f"{whose}'s estimate (N)", estimate.abundance, True))
     table = pl.DataFrame(rows, schema=Worksheet.dtypes(), orient="row")
     return Worksheet.conform(table), fish_by_step
 

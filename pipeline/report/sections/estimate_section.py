@@ -24,6 +24,7 @@ from pipeline.report.sections.blocks import (
 )
 from pipeline.report.sections.composition_section import composition_blocks
 from pipeline.report.sections.estimate_charts import daily_counts, length_distributions, sensitivity
+from pipeline.report.sections.spline_section import spline_blocks
 from pipeline.wording import counted
 from schemas.estimate import Estimate
 
@@ -52,6 +53,8 @@ _STRATA = (
     *_MARK_RECAPTURE_COUNTS,
     TableColumn("Abundance", "abundance", whole),
     TableColumn("SE", "se", whole),
+    TableColumn("Lower", "lower", whole),
+    TableColumn("Upper", "upper", whole),
     TableColumn("Chance of capture", "capture_probability", decimals(3)),
 )
 _TESTS = (
@@ -116,6 +119,7 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
     yield from totals
     yield from daily_counts(results)
     yield from length_distributions(results)
+    yield from spline_blocks(results)
     yield from sensitivity(results)
     yield from table("Strata", "strata", rows("strata"), _STRATA, is_wide=True)
     yield from _recapture_matrices(rows("recapture_matrix"))
