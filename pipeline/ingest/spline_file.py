@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import TypedDict
@@ -9,11 +11,13 @@ from typing import TypedDict
 from pipeline.ingest.estimate_files import TOTAL_LABELS, CountReader, data_rows
 from pipeline.ingest.find_table import Grid, header_key, read_grid
 from pipeline.ingest.text_files import file_error
+from pipeline.ingest.values import normalize_text, parse_number
 from pipeline.wording import listed, quote_value
 from schemas.problems import Problem, raise_errors, warning
 
 _STRATUM, _RELEASED, _UNMARKED, _FISHED = "stratum", "released", "unmarked", "fished"
 _LAG = re.compile(r"lag(\d+)")
+_NUMBER, _ISO_DATE = re.compile(r"(\d{1,9})"), re.compile(r"\d{4}-\d\d-\d\d")
 _LAYOUT_HINT = 'The columns are "stratum", "released", "lag0", "lag1" and so on, and "unmarked".'
 _UNKNOWN = ("", "na", "n/a")
 
@@ -36,7 +40,8 @@ def read_spline_table(path: Path, name: str) -> tuple[SplineCounts, tuple[Proble
     rows = data_rows(grid)
     if not rows:
         raise file_error(name, "The table has no rows.", "Give a row for each stratum.")
-    lines, strata = [line for line, _ in rows], [cells[columns[_STRATUM]] for _, cells in rows]
+    lines = [line for line, _ in rows]
+    strata = [_stratum_name(cells[columns[_STRATUM]]) for _, cells in rows]
     is_empty = [[cells[lag].lower() in _UNKNOWN for lag in lags] for _, cells in rows]
     # Where some rows are only partly filled in, an empty cell is this file's way to write 0.
     means_zero = any(any(row) and not all(row) for row in is_empty)
@@ -89,19 +94,40 @@ def _find_columns(grid: Grid, name: str) -> tuple[dict[str, int], list[int], lis
     return {key: n for n, key in enumerate(keys)}, [keys.index(lag) for lag in lags], notes
 
 
+def _stratum_name(cell: str) -> str:
+    """Write a whole number plainly, however a spreadsheet saved it.
+
+    >>> _stratum_name("21.0"), _stratum_name("Week 21")
+    ('21', 'Week 21')
+    """
+    number = parse_number(normalize_text(cell))
+    return str(int(number)) if number is not None and number.is_integer() else cell
+
+
+def _positions(strata: list[str]) -> list[int]:
+    """Place strata that are ISO dates, or that differ only in a number. Others have no places."""
+    if all(_ISO_DATE.match(stratum) for stratum in strata):
+        with suppress(ValueError):
+            return [date.fromisoformat(stratum[:10]).toordinal() for stratum in strata]
+    parts = [_NUMBER.split(stratum) for stratum in strata]
+    if all(len(part) == 3 and part[::2] == parts[0][::2] for part in parts):
+        return [int(part[1]) for part in parts]
+    return []
+
+
 def _check_strata(strata: list[str], lines: list[int], name: str) -> Iterator[Problem]:
-    """Check that the strata have names, and that numbered ones go up in equal steps."""
+    """Check that the strata have names, and that numbered or dated ones go up in equal steps."""
     for stratum, line in zip(strata, lines, strict=True):
         if not stratum:
             yield Problem("A stratum has no name.", "Name it.", name, (line,))
         elif header_key(stratum) in TOTAL_LABELS:
             yield Problem(f'"{stratum}" is no stratum.', "Remove that row.", name, (line,))
-    if len(strata) < 3 or not all(stratum.isdecimal() for stratum in strata):
+    if len(places := _positions(strata)) < 3:
         return
-    steps = [int(later) - int(earlier) for earlier, later in pairwise(strata)]
+    steps = [later - earlier for earlier, later in pairwise(places)]
     usual = max(steps, key=steps.count)
     for n, step in enumerate(steps):
-        is_new_year = step < 0 < usual and int(strata[n + 1]) <= usual
+        is_new_year = step < 0 < usual and places[n + 1] <= usual
         if (step != usual or step <= 0) and not is_new_year:
             yield Problem(
                 f"Stratum {strata[n + 1]} follows {strata[n]}, so the strata are not consecutive.",

@@ -73,3 +73,10 @@ def test_empty_cells_are_read_with_a_warning(save):
 def test_a_faulty_table_names_the_line(save, old, new, words):
     with pytest.raises(InputError, match=words):
         read_spline_table(save(TABLE.replace(old, new)), "weeks.csv")
+
+
+@pytest.mark.parametrize("name", ["{}.0", "Week {}", "2024-06-{}"])
+def test_a_gap_is_found_however_the_strata_are_named(save, name):
+    rows = [f"{name.format(n)},100,10,50" for n in (21, 22, 23, 25)]
+    with pytest.raises(InputError, match=r"line 5.*not consecutive"):
+        read_spline_table(save("\n".join(["stratum,released,lag0,unmarked", *rows])), "weeks.csv")
