@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from textwrap import TextWrapper, shorten
 
-from pipeline.wording import counted, listed
+from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate
 from schemas.run import Changes, Outcome, RunRecord
 
@@ -115,13 +115,22 @@ def _fates(outcome: Outcome) -> Iterator[str]:
 
 def _estimate(estimate: Estimate) -> Iterator[str]:
     if estimate.abundance is None:
-        yield "None: see the warnings"
+        # Only a study of counts alone has figures without an abundance.
+        totals = [
+            f"{one.value:,.0f} {one.name} (SE {one.se or 0:,.0f})" for one in estimate.figures
+        ]
+        yield from totals or ["None: see the warnings"]
         return
     limits = f"{_format_fish(estimate.lower)} to {_format_fish(estimate.upper)}"
     interval = f"{estimate.level * 100:g}% interval {limits}"
-    yield f"{_format_fish(estimate.abundance)} fish, {interval} ({estimate.method.capitalize()})"
+    through = f" through {day_name(estimate.run_through)}" if estimate.run_through else ""
+    fish = f"{_format_fish(estimate.abundance)} fish{through}"
+    yield f"{fish}, {interval} ({estimate.method.capitalize()})"
     if estimate.is_in_doubt:
         yield f"IN DOUBT: {'; '.join(estimate.doubts)}. See the warnings."
+    if estimate.lower_fixed_fates is not None:
+        fixed = map(_format_fish, (estimate.lower_fixed_fates, estimate.upper_fixed_fates))
+        yield f"If every fate is right, the interval is {' to '.join(fixed)}"
     numbers = {name: getattr(estimate, name) for name in ("marked", "examined", "recaptured")}
     yield ", ".join(f"{round(n, 1):,.10g} {name}" for name, n in numbers.items() if n is not None)
     if estimate.population:

@@ -23,7 +23,7 @@ from schemas.study import Study
 _MIN_TIMED_FISH, _MIN_TIMED_KM = 10, 2
 _SPEED_CV = 0.25
 """How much the swimming speed below the entry station may differ from the speed above it."""
-_ENTERED_SHARE = 0.98
+_ENTERED_SHARE = 0.95
 """A fish is a drop-out once this share of the fish that passed the entry station had done so."""
 _TAIL_DAYS, _TAIL_SHARE = 5, 0.03
 """The run is nearly over when the last five days hold under 3% of the fish examined."""

@@ -18,7 +18,7 @@ from pipeline.report.sections.blocks import (
 )
 from pipeline.report.sections.estimate_charts import estimate_history
 from pipeline.report.svg import FATE_KEYS, LegendKey
-from pipeline.wording import counted, listed
+from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Diagnostic
 from schemas.run import Changes
 
@@ -56,6 +56,8 @@ class Overview:
     changes: list[str]
     no_estimate_reason: str
     """Why there is no estimate, if there is none."""
+    run_through: str
+    """In season, the last day of the run that the estimate includes."""
     warnings: list[tuple[str, tuple[str, ...]]]
     """Each warning, with the others that may only follow from it."""
     to_review: int
@@ -86,6 +88,7 @@ def summarise_season(results: Results) -> Overview:
         single_failures=sum(test.holds is False for test in singles),
         changes=list(_describe_changes(results.changes)),
         no_estimate_reason=no_estimate_reason,
+        run_through=day_name(estimate.run_through) if estimate.run_through else "",
         warnings=[item for item in warnings.items() if item[0] != no_estimate_reason],
         to_review=int(fish["needs_review"].sum()),
         provisional=int(fish["is_provisional"].sum()),
