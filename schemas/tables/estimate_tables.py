@@ -127,7 +127,7 @@ class LengthDistributions(Table):
     length_mm: pl.Float64 = column("A length in the sample.")
     sampled: pl.Int64 = column("Fish of that length.", ge=1)
     cumulative_share: pl.Float64 = column(
-        "The share of fish of that length or shorter. Each site is weighted by its fish examined."
+        "The share of fish of that length or shorter. Samples are weighted by the passage."
     )
 
 
@@ -216,8 +216,14 @@ RESULT_TABLES: dict[str, type[Table]] = {
     "assumptions": Assumptions,
     "sensitivity": Sensitivity,
     "strata": Strata,
+    "spline_timing": SplineTiming,
     "recapture_matrix": RecaptureMatrix,
     "composition": Composition,
     "mean_lengths": MeanLengths,
     "length_distributions": LengthDistributions,
+    "event_samples": EventSamples,
+    "record_agreement": RecordAgreement,
+    "recapture_logit": RecaptureLogit,
+    "tag_deployment": TagDeployment,
+    "independent_counts": IndependentCounts,
 }

@@ -128,7 +128,7 @@ def check_recapture_by_sex_and_length(
 def recapture_coefficients(
     outcomes: ArrayLike,
     is_female: ArrayLike,
-    lengths_mm: ArrayLike,
+    lengths: ArrayLike,
     *,
     strata: ArrayLike | None = None,
     alpha: float = ALPHA,
@@ -144,8 +144,8 @@ def recapture_coefficients(
         For each marked fish: 0 if not recaptured, 1 if recaptured in its own stratum, 2 if later.
     is_female : array_like
         Whether each fish was female.
-    lengths_mm : array_like
-        Each fish's length. The coefficients are per centimetre.
+    lengths : array_like
+        Each fish's length in millimetres. The coefficients are per centimetre.
     strata : array_like, optional
         Each fish's release stratum. By default all fish are in one.
     alpha : float, default 0.05
@@ -177,7 +177,7 @@ def recapture_coefficients(
     ('length in cm', 0.22)
     """
     found = []
-    for label, _, length, fits in _fit_strata(outcomes, is_female, lengths_mm, strata):
+    for label, _, length, fits in _fit_strata(outcomes, is_female, lengths, strata):
         if list(fits.values())[-1].against(fits[""])[2] < alpha:
             model = _choose_model(fits, alpha)
         else:

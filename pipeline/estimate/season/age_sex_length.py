@@ -1,7 +1,7 @@
 """Estimate the age, sex and length composition of the run.
 
 The selectivity tests decide which event's fish represent the run. If both events were selective,
-the sample is weighted by the estimated abundance of each stratum.
+or the estimate is a sum over strata, the sample is weighted by each stratum's abundance.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,15 +16,17 @@ from pipeline.estimate.composition import mean_length, stratified_share
 from pipeline.estimate.formulas import Floats
 from pipeline.estimate.season.assumption_tests import three_samples
 from pipeline.estimate.season.experiment import Experiment
+from pipeline.estimate.season.marking_schedule import run_at_marking_site
+from pipeline.estimate.season.sample_periods import Integers, weigh_by_passage
 from pipeline.estimate.season.strata import (
-    Classes,
+    Division,
     NoEstimateError,
+    divide_experiment,
     estimate_summed,
     length_classes,
-    make_classes,
     weigh_samples,
 )
-from pipeline.wording import listed
+from pipeline.wording import counted, listed
 from schemas.estimate import Estimate
 from schemas.problems import InputError
 from schemas.settings.estimate_settings import Trait
@@ -38,24 +40,25 @@ _GROUPINGS = {
     "length": ["length_class"],
 }
 _CLASS_WIDTH_MM = 50
+_MAX_SHARE_UNSAMPLED = 0.25
 
 
 @dataclass(frozen=True)
 class SamplingStrata:
-    """Classes within which an event was not selective, with the abundance of each."""
+    """Strata within which an event was not selective, with the abundance of each."""
 
-    classes: Classes
+    division: Division
     sizes: Floats
     variances: Floats
-    label: str = ""
 
 
-_WHOLE_RUN = SamplingStrata(length_classes(()), np.ones(1), np.zeros(1))
+_FIRST = length_classes(()).number
+_WHOLE_RUN = SamplingStrata(Division((), _FIRST, _FIRST), np.ones(1), np.zeros(1))
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The fish used for one grouping, each with a `weight` and a `stratum`."""
+    """The fish used for one grouping, each with a `weight`, a `period` and a `stratum`."""
 
     fish: pl.DataFrame
     strata: SamplingStrata
@@ -66,7 +69,9 @@ class Sample:
 class CompositionSampler:
     """Chooses the sample for each grouping: an unselective event, or else a stratified sample."""
 
-    def __init__(self, experiment: Experiment, tests: Mapping[Trait, Selectivity]) -> None:
+    def __init__(
+        self, experiment: Experiment, tests: Mapping[Trait, Selectivity], estimate: Estimate
+    ) -> None:
         self._experiment = experiment
         self._selective = {
             "marked": [trait for trait, test in tests.items() if test.case in ("III", "IV")],
@@ -76,6 +81,19 @@ class CompositionSampler:
                 if test.case in ("II", "IV") or test.tests[0].holds is False
             ],
         }
+        self._is_sex_void = "sex" in tests and tests["sex"].is_void
+        is_uneven = any(
+            test.name == "equal_marking_by_time" and test.holds is False
+            for test in estimate.diagnostics
+        )
+        self._run = run_at_marking_site(experiment) if is_uneven else None
+        self._sources = dict(_SOURCES)
+        if self._run is not None:
+            self._sources["marked"] += " (weighted by the passage when they were released)"
+        is_summed = experiment.settings.stratify_by and estimate.method != "darroch"
+        self._own = _WHOLE_RUN
+        if is_summed and estimate.strata:
+            self._own = _sampling_strata(experiment, estimate)
         self._strata: dict[tuple[Trait, ...], SamplingStrata | None] = {}
 
     def sample(self, columns: list[str]) -> Sample | None:
@@ -83,29 +101,59 @@ class CompositionSampler:
         events = {name: fish for name in _SOURCES if (fish := self._fish(name, columns)).height}
         if not events:
             return None
-        if fair := [name for name in events if not self._selective[name]]:
-            fish = pl.concat(events[name] for name in fair).with_columns(stratum=0)
-            return Sample(fish, _WHOLE_RUN, listed(_SOURCES[name] for name in fair))
+        if self._is_sex_void and "sex" in columns:
+            if "examined" not in events:
+                return replace(self._pool(events, _WHOLE_RUN), is_biased=True)
+            events = {"examined": events["examined"]}
+        if fair := {name: fish for name, fish in events.items() if not self._selective[name]}:
+            return self._within_strata(fair, self._own) or self._pool(fair, _WHOLE_RUN)
         name = max(events, key=lambda name: (-len(self._selective[name]), events[name].height))
-        if strata := self._stratify(tuple(self._selective[name])):
-            fish = events[name].with_columns(stratum=strata.classes.number).drop_nulls("stratum")
-            if fish["stratum"].n_unique() == len(strata.sizes):
-                return Sample(fish, strata, f"{_SOURCES[name]}, in strata of {strata.label}")
-        return Sample(events[name].with_columns(stratum=0), _WHOLE_RUN, _SOURCES[name], True)
+        best = {name: events[name]}
+        stratified = self._within_strata(best, self._stratify(tuple(self._selective[name])))
+        return stratified or replace(self._pool(best, _WHOLE_RUN), is_biased=True)
+
+    def _within_strata(
+        self, events: dict[str, pl.DataFrame], strata: SamplingStrata | None
+    ) -> Sample | None:
+        """Divide the events' fish among strata. Return None if some stratum has no fish."""
+        if strata is None:
+            return None
+        sample = self._pool(events, strata)
+        return sample if sample.fish["stratum"].n_unique() == len(strata.sizes) else None
+
+    def _pool(self, events: dict[str, pl.DataFrame], strata: SamplingStrata) -> Sample:
+        """Put the events' fish together. Each event's weights sum to its effective sample size."""
+        parts, names, weight = [], strata.division.names, pl.col("weight")
+        for name, fish in events.items():
+            is_marked = name == "marked"
+            size = effective_size(fish["weight"].to_numpy())
+            part = fish.select(
+                *("sex", "age", "length_mm", weight / weight.sum() * size),
+                period=-1 - pl.col("period") if is_marked else "period",
+                stratum=strata.division.of_marks if is_marked else strata.division.of_examined,
+            )
+            parts.append(part)
+        source = listed(self._sources[name] for name in events)
+        source += f", in strata of {listed(names, most=len(names))}" if names else ""
+        return Sample(
+            pl.concat(parts, how="vertical_relaxed").drop_nulls("stratum"), strata, source
+        )
 
     def _fish(self, event: str, columns: list[str]) -> pl.DataFrame:
-        """Select one event's fish, with weights that sum to the effective sample size."""
-        has_values = pl.all_horizontal(pl.col(columns).is_not_null())
-        if event == "marked":
-            fish = self._experiment.marks.filter("is_valid", has_values).with_columns(weight=1.0)
-        else:
-            fish = weigh_samples(self._experiment, has_values)
-        weight = (
-            pl.col("weight") / pl.col("weight").sum() * effective_size(fish["weight"].to_numpy())
-        )
-        return fish.select("sex", "age", "length_mm", weight)
+        """Select one event's fish that have the columns, each with a `period` and a `weight`."""
+        experiment, has_values = self._experiment, pl.all_horizontal(pl.col(columns).is_not_null())
+        if event == "examined":
+            return weigh_samples(experiment, has_values)
+        marks = experiment.marks.filter("is_valid", has_values)
+        if self._run is None:
+            return marks.with_columns(weight=1.0, period=0)
+        at_release = (marks.with_columns(date="released"), self._run)
+        samples, days = (rows.with_columns(site=pl.lit("")) for rows in at_release)
+        return weigh_by_passage(samples, days, experiment.settings.stratum_days)
 
     def _stratify(self, traits: tuple[Trait, ...]) -> SamplingStrata | None:
+        if self._own is not _WHOLE_RUN and set(traits) <= set(self._experiment.settings.traits):
+            return self._own
         if traits not in self._strata:
             self._strata[traits] = _estimate_strata(self._experiment, traits)
         return self._strata[traits]
@@ -126,11 +174,32 @@ def tabulate_composition(
         rows += ({"grouping": grouping, **row} for row in _shares(sample, columns, estimate))
         biased += [grouping] * sample.is_biased
     warning = (
-        f"The composition by {listed(biased)} may be biased: its sample was selective, and the "
-        "data are too few for strata."
+        f"The composition by {listed(biased)} may be biased: its sample was selective or its "
+        "sexes unreliable, and the data are too few to correct it."
     )
     table = pl.DataFrame(rows, schema=Composition.dtypes()).fill_nan(None)
-    return Composition.conform(table), [warning] if biased else []
+    warnings = [warning] * bool(biased)
+    if any(_SOURCES["examined"] in row["source"] for row in rows):
+        warnings += _warn_about_unsampled(experiment)
+    return Composition.conform(table), warnings
+
+
+def _warn_about_unsampled(experiment: Experiment) -> Iterator[str]:
+    """Warn if many fish passed a sampled site long before or after any sample."""
+    days = experiment.days.select("site", "date", "examined").sort("date")
+    sampled = experiment.samples.select("site", "date", sampled_on="date").sort("date")
+    reach = experiment.settings.stratum_days
+    nearest = days.join_asof(
+        sampled, on="date", by="site", strategy="nearest", check_sortedness=False
+    )
+    is_far = (pl.col("date") - pl.col("sampled_on")).dt.total_days().abs() > reach
+    share = nearest.filter(is_far)["examined"].sum() / experiment.examined
+    if share > _MAX_SHARE_UNSAMPLED:
+        yield (
+            f"{share:.0%} of the fish examined passed more than {counted(reach, 'day')} from any "
+            "sample. The nearest samples stand for them, so the composition is biased if it "
+            "changed in that time."
+        )
 
 
 def tabulate_mean_lengths(sampler: CompositionSampler) -> pl.DataFrame:
@@ -171,21 +240,24 @@ def _estimate_strata(experiment: Experiment, traits: tuple[Trait, ...]) -> Sampl
     settings = experiment.settings
     breaks = settings.length_breaks_mm or (experiment.recaptures["length_mm"].median() or 1.0,)
     update = {"stratify_by": (*traits, *settings.traits), "length_breaks_mm": breaks}
-    settings = settings.model_copy(update=update)
-    classes = make_classes(settings)
+    stratified = replace(experiment, settings=settings.model_copy(update=update))
     try:
-        rows = estimate_summed(
-            replace(experiment, settings=settings), "chapman", {"interval": "normal"}
-        ).strata
+        estimate = estimate_summed(stratified, "chapman", {"interval": "normal"})
     except (NoEstimateError, InputError):
         return None
-    names = [row.stratum for row in rows]
-    places = {classes.names.index(name): place for place, name in enumerate(names)}
-    number = classes.number.replace_strict(places, default=None, return_dtype=pl.Int64)
-    sizes, errors = np.array([(row.abundance, row.se) for row in rows], dtype=float).T
-    return SamplingStrata(
-        Classes(tuple(names), number), sizes, errors**2, listed(names, most=len(names))
+    return _sampling_strata(stratified, estimate)
+
+
+def _sampling_strata(experiment: Experiment, estimate: Estimate) -> SamplingStrata:
+    """Take the strata of a summed estimate, which leaves out any that have no fish."""
+    every, names = divide_experiment(experiment), tuple(row.stratum for row in estimate.strata)
+    places = {every.names.index(name): place for place, name in enumerate(names)}
+    of_marks, of_examined = (
+        number.replace_strict(places, default=None, return_dtype=pl.Int64)
+        for number in (every.of_marks, every.of_examined)
     )
+    sizes, errors = np.array([(row.abundance, row.se) for row in estimate.strata], dtype=float).T
+    return SamplingStrata(Division(names, of_marks, of_examined), sizes, errors**2)
 
 
 def _with_length_classes(sample: Sample, experiment: Experiment) -> Sample:
@@ -199,13 +271,34 @@ def _with_length_classes(sample: Sample, experiment: Experiment) -> Sample:
 
 def _shares(sample: Sample, columns: list[str], estimate: Estimate) -> Iterator[dict[str, Any]]:
     strata, fish = sample.strata, sample.fish
-    totals = np.bincount(fish["stratum"], fish["weight"])
-    groups = fish.group_by(columns).agg("stratum", "weight").sort(columns)
+    stratum, weight = fish["stratum"].to_numpy(), fish["weight"].to_numpy()
+    period = np.unique(fish["period"].to_numpy(), return_inverse=True)[1]
+    groups = fish.with_row_index().group_by(columns).agg("index").sort(columns)
     for group in groups.iter_rows(named=True):
-        places = group.pop("stratum")
-        within = np.bincount(places, group.pop("weight"), len(totals)) / totals
-        share = stratified_share(within.clip(max=1), totals, strata.sizes, strata.variances)
-        row = {**group, "sampled": len(places), "share": share.value, "share_se": share.se}
+        is_in_class = np.zeros(fish.height)
+        is_in_class[group.pop("index")] = 1
+        within = [
+            _weighted_share(is_in_class, weight * (stratum == index), period)
+            for index in range(len(strata.sizes))
+        ]
+        shares, sizes = zip(*within, strict=True)
+        share = stratified_share(shares, sizes, strata.sizes, strata.variances)
+        row = {**group, "sampled": int(is_in_class.sum()), "share": share.value}
         if estimate.abundance is not None:
             row["abundance"], row["abundance_se"] = share.of(estimate.abundance, estimate.se or 0)
-        yield {**row, "source": sample.source}
+        yield {**row, "share_se": share.se, "source": sample.source}
+
+
+def _weighted_share(is_in_class: Floats, weight: Floats, period: Integers) -> tuple[float, float]:
+    """Return a class's weighted share, and the size of a simple random sample as precise as it.
+
+    Each period was sampled separately, so only the variation within periods counts.
+    """
+    share = min(float(weight @ is_in_class / weight.sum()), 1)
+    errors = weight * (is_in_class - share) / weight.sum()
+    errors -= (np.bincount(period, errors) / np.bincount(period))[period]
+    fish, periods = np.count_nonzero(weight), np.unique(period[weight > 0]).size
+    if fish <= periods:
+        return share, fish
+    variance = float(errors @ errors) * fish / (fish - periods)
+    return share, 1 + max(share * (1 - share), 1e-9) / max(variance, 1e-15)

@@ -1,7 +1,8 @@
 """Build the tables for the assumption tests from a season's data, and run the tests."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,20 +14,28 @@ from pipeline.estimate.assumptions.consistency import (
     check_mixing,
     judge_consistency,
 )
-from pipeline.estimate.assumptions.logit import check_recapture_by_sex_and_length
+from pipeline.estimate.assumptions.logit import (
+    check_recapture_by_sex_and_length,
+    recapture_coefficients,
+)
 from pipeline.estimate.assumptions.selectivity import (
     Selectivity,
     check_lengths,
     check_sexes,
+    check_site_lengths,
     effective_size,
+    void_sex_tests,
 )
 from pipeline.estimate.formulas import Floats
 from pipeline.estimate.season.darroch import cross_tabulate
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
+from pipeline.estimate.season.recorded_twice import check_records, pair_records
 from pipeline.estimate.season.second_event import DAY, on_days
 from pipeline.estimate.season.strata import (
     EventStrata,
+    NoEstimateError,
+    divide_experiment,
     stratify_by_calendar,
     stratify_by_name,
     stratify_recoveries,
@@ -35,9 +44,10 @@ from pipeline.estimate.season.strata import (
 )
 from pipeline.river.model import PositionColumns, River
 from schemas.estimate import Diagnostic, Estimate
-from schemas.settings.estimate_settings import Trait
+from schemas.settings.estimate_settings import EstimateSettings, Trait
 from schemas.stages import Counted
 from schemas.study import Study
+from schemas.tables.estimate_tables import RecaptureLogit
 
 TRAIT_COLUMNS: dict[Trait, str] = {"length": "length_mm", "sex": "sex"}
 _RELEASE = PositionColumns("release_reach", "release_rkm")
@@ -69,9 +79,8 @@ def select_testable_marks(experiment: Experiment) -> TestableMarks:
 def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[Diagnostic]:
     """Run the three consistency tests for each kind of strata, and add their joint verdict."""
     settings = experiment.settings
-    releases = {
-        str(by): stratify_releases(experiment, by) for by in ("time", settings.release_strata)
-    }
+    kinds = dict.fromkeys(("time", settings.release_strata, "place"))
+    releases = {str(by): stratify_releases(experiment, by) for by in kinds}
     recoveries = {
         "site": stratify_recoveries(experiment, "site"),
         "time": stratify_by_calendar(experiment),
@@ -81,7 +90,7 @@ def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[D
             testable,
             _with_several_strata(releases),
             _with_several_strata(recoveries),
-            settings.alpha,
+            settings,
         )
     )
     return [*tests, judge_consistency(tests)]
@@ -95,18 +104,22 @@ def _consistency_tests(
     testable: TestableMarks,
     releases: dict[str, EventStrata],
     recoveries: dict[str, EventStrata],
-    alpha: float,
+    settings: EstimateSettings,
 ) -> Iterator[Diagnostic]:
+    alpha = settings.alpha
     fish, read = pl.col("fish"), testable.recaptures.drop_nulls("fish_id")
 
     def not_recaptured(rows: EventStrata) -> Floats:
         released = cross_tabulate(testable.marks, pl.col("weight"), rows)
         return (released - cross_tabulate(read, fish, rows)).clip(min=0)
 
-    for rows in list(releases.values())[-1:]:
-        for by, columns in recoveries.items():
-            matrix = cross_tabulate(read, fish, rows, columns)
-            yield check_mixing(matrix, not_recaptured(rows), names=rows.names, by=by, alpha=alpha)
+    own = releases.get(settings.release_strata) or releases.get("time")
+    mixing = {by: (own, columns) for by, columns in recoveries.items() if own}
+    if "place" in releases and "site" in recoveries and settings.release_strata != "place":
+        mixing["place"] = (releases["place"], recoveries["site"])
+    for by, (rows, columns) in mixing.items():
+        matrix = cross_tabulate(read, fish, rows, columns)
+        yield check_mixing(matrix, not_recaptured(rows), names=rows.names, by=by, alpha=alpha)
     for by, columns in recoveries.items():
         marked = cross_tabulate(testable.recaptures, fish, columns)
         unmarked = (cross_tabulate(testable.days, pl.col("examined"), columns) - marked).clip(min=0)
@@ -134,15 +147,65 @@ def check_selectivity(experiment: Experiment) -> dict[Trait, Selectivity]:
     """Test selectivity by length and by sex, if these were recorded for the marked fish."""
     alpha = experiment.settings.alpha
     found: dict[Trait, Selectivity] = {}
-    marked, examined, recaptured = three_samples(experiment, "length_mm").values()
-    if marked.height:
-        lengths = (sample["length_mm"].to_numpy() for sample in (marked, examined, recaptured))
-        weights = examined["weight"].to_numpy()
-        found["length"] = check_lengths(*lengths, examined_weights=weights, alpha=alpha)
-    samples = three_samples(experiment, "sex")
+    samples = three_samples(experiment, "length_mm")
     if samples["marked"].height:
+        found["length"] = _compare_lengths(experiment, samples)
+    samples = three_samples(experiment, "sex")
+    if _is_sex_void(experiment):
+        found["sex"] = void_sex_tests()
+    elif samples["marked"].height:
         found["sex"] = check_sexes(*map(_count_sexes, samples.values()), alpha=alpha)
     return found
+
+
+def _is_sex_void(experiment: Experiment) -> bool:
+    """Return whether the sex recorded at marking too often differed from that at recapture."""
+    tests = check_records(experiment)
+    return any(test.name == "sex_agreement" and test.holds is False for test in tests)
+
+
+def _compare_lengths(experiment: Experiment, samples: dict[str, pl.DataFrame]) -> Selectivity:
+    """Run the length tests. If most recaptures were measured again, those lengths are used too."""
+    marked, examined, recaptured = samples.values()
+    again = pair_records(experiment, "length_mm")
+    if again.height:
+        again = again.join(recaptured, on="fish_id", how="semi")
+    return check_lengths(
+        *(sample["length_mm"].to_numpy() for sample in (marked, examined, recaptured)),
+        examined_weights=examined["weight"].to_numpy(),
+        remeasured=again["at_recapture"] if 2 * again.height > recaptured.height else None,
+        alpha=experiment.settings.alpha,
+    )
+
+
+def _lengths_within_strata(experiment: Experiment) -> Iterator[Diagnostic]:
+    """Repeat the length tests in each stratum of a summed estimate."""
+    if not experiment.settings.stratify_by or not experiment.marks["length_mm"].count():
+        return
+    try:
+        strata = divide_experiment(experiment)
+    except NoEstimateError:
+        return
+    samples = three_samples(experiment, "length_mm")
+    for index, stratum in enumerate(strata.names):
+        within = {
+            name: fish.filter(
+                (strata.of_examined if name == "examined" else strata.of_marks) == index
+            )
+            for name, fish in samples.items()
+        }
+        for test in (
+            _compare_lengths(experiment, within).diagnostics if within["marked"].height else ()
+        ):
+            question = f"{test.question.removesuffix('?')}, in the stratum {stratum}?"
+            yield test.model_copy(update={"name": f"{test.name}, {stratum}", "question": question})
+
+
+def _lengths_between_sites(experiment: Experiment) -> Iterator[Diagnostic]:
+    sites = experiment.samples.drop_nulls("length_mm").sort("site").partition_by("site")
+    if len(sites) > 1:
+        lengths = {fish["site"][0]: fish["length_mm"].to_numpy() for fish in sites}
+        yield check_site_lengths(lengths, alpha=experiment.settings.alpha)
 
 
 def _count_sexes(sample: pl.DataFrame) -> Floats:
@@ -160,8 +223,11 @@ def check_handling(
     testable: TestableMarks,
     estimate: Estimate,
 ) -> list[Diagnostic]:
-    """Run each test of tag loss, handling and mixing that the study has data for."""
+    """Run each further test that the study has data for, such as tag loss and handling."""
     return [
+        *_lengths_within_strata(experiment),
+        *_lengths_between_sites(experiment),
+        *check_records(experiment),
         *_tag_loss(counts, experiment),
         *_mark_types(experiment),
         *_sex_and_length(experiment, testable),
@@ -202,24 +268,36 @@ def _mark_types(experiment: Experiment) -> Iterator[Diagnostic]:
 
 
 def _sex_and_length(experiment: Experiment, testable: TestableMarks) -> Iterator[Diagnostic]:
-    """Test sex and length effects, by release stratum in a Darroch design by time."""
+    if arguments := _logit_arguments(experiment, testable):
+        yield check_recapture_by_sex_and_length(**arguments)
+
+
+def tabulate_logit(experiment: Experiment) -> pl.DataFrame:
+    """Tabulate the effects of sex and length on a marked fish's log odds of recapture."""
+    arguments = _logit_arguments(experiment, select_testable_marks(experiment))
+    terms = recapture_coefficients(**arguments) if arguments else []
+    return RecaptureLogit.from_rows(asdict(t) | {"stratum": t.stratum or None} for t in terms)
+
+
+def _logit_arguments(experiment: Experiment, testable: TestableMarks) -> dict[str, Any]:
+    """Gather the logit's data, by release stratum in a Darroch design by time."""
     settings, periods = experiment.settings, experiment.periods
     marks = testable.marks.drop_nulls(["sex", "length_mm"])
     if marks.is_empty():
-        return
+        return {}
     outcome, strata = IS_COUNTED_RECAPTURE.cast(pl.Int64), None
     if settings.method == "darroch" and settings.release_strata == settings.recovery_strata:
         outcome *= 1 + (periods.of_recovery() > periods.of_release()).fill_null(False)
         rows = stratify_releases(experiment, "time")
         marks = marks.sort("released", maintain_order=True)
         strata = np.array(rows.names)[marks.select(rows.number).to_series()]
-    yield check_recapture_by_sex_and_length(
-        marks.select(outcome).to_series().to_numpy(),
-        (marks["sex"] == "F").to_numpy(),
-        marks["length_mm"].to_numpy(),
-        strata=strata,
-        alpha=settings.alpha,
-    )
+    return {
+        "outcomes": marks.select(outcome).to_series().to_numpy(),
+        "is_female": (marks["sex"] == "F").to_numpy() & (not _is_sex_void(experiment)),
+        "lengths": marks["length_mm"].to_numpy(),
+        "strata": strata,
+        "alpha": settings.alpha,
+    }
 
 
 def _banks(experiment: Experiment) -> Iterator[Diagnostic]:
@@ -281,6 +359,7 @@ def _distance(
     others = (
         counts.days.join(inside, on="site", how="anti")
         .drop_nulls(["marked", "observed"])
+        .filter(experiment.settings.min_length_mm is None)
         .group_by("site")
         .agg(examined=pl.col("observed").sum(), fish=pl.col("marked").sum())
     )

@@ -13,22 +13,28 @@ from pipeline.estimate.season.assumption_tests import (
     check_handling,
     check_selectivity,
     select_testable_marks,
+    tabulate_logit,
 )
 from pipeline.estimate.season.counts_alone import report_counts_alone
 from pipeline.estimate.season.darroch import build_matrix
 from pipeline.estimate.season.derived import (
-    compare_years,
+    compare_with_others,
     derive_figures,
     name_population,
     qualify_population,
+    tabulate_independent_counts,
 )
+from pipeline.estimate.season.event_samples import tabulate_event_samples
 from pipeline.estimate.season.experiment import Experiment, build_experiment
+from pipeline.estimate.season.marking_schedule import tabulate_deployment
+from pipeline.estimate.season.method_warnings import warn_about_method
 from pipeline.estimate.season.methods import estimate_design
+from pipeline.estimate.season.recorded_twice import tabulate_agreement
 from pipeline.estimate.season.run_to_date import date_population, warn_about_cutoff
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.spline_season import scale_sensitivity, tabulate_timing
 from pipeline.estimate.season.strata import NoEstimateError
-from pipeline.estimate.season.warnings import warn_about_data, warn_about_method
+from pipeline.estimate.season.warnings import warn_about_data
 from pipeline.river.model import River
 from schemas.estimate import Estimate
 from schemas.settings.estimate_settings import EstimateSettings, Trait
@@ -74,7 +80,7 @@ def estimate_season(
     sensitivity = Sensitivity.blank()
     if experiment.has_recaptures:
         sensitivity = scale_sensitivity(tabulate_sensitivity(experiment, fates, rebuild), estimate)
-    sampler = CompositionSampler(experiment, selectivity)
+    sampler = CompositionSampler(experiment, selectivity, estimate)
     composition, biases = age_sex_length.tabulate_composition(sampler, experiment, estimate)
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
     count_totals = total_counts(counted.days)
@@ -93,6 +99,11 @@ def estimate_season(
         "composition": composition,
         "mean_lengths": age_sex_length.tabulate_mean_lengths(sampler),
         "length_distributions": age_sex_length.tabulate_length_distributions(experiment),
+        "event_samples": tabulate_event_samples(study),
+        "record_agreement": tabulate_agreement(experiment),
+        "recapture_logit": tabulate_logit(experiment),
+        "tag_deployment": tabulate_deployment(counted, experiment),
+        "independent_counts": tabulate_independent_counts(experiment, estimate),
     }
     warnings = (*estimate.warnings, *biases)
     return Estimation(estimate.model_copy(update={"warnings": warnings}), tables, steps)
@@ -120,7 +131,7 @@ def assess(
             *(test for trait in selectivity.values() for test in trait.diagnostics),
             *check_handling(study, river, counted, experiment, testable, estimate),
             *estimate.diagnostics,
-            *(compare_years(counted, experiment, estimate) if is_whole_run else ()),
+            *(compare_with_others(counted, experiment, estimate) if is_whole_run else ()),
         ]
     warnings = (
         *estimate.warnings,

@@ -12,6 +12,7 @@ from pipeline.estimate.season.marks import (
     list_marks,
     reconcile_crew_records,
 )
+from pipeline.estimate.season.min_length import ShortFish, drop_short_fish
 from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, make_periods
 from pipeline.estimate.season.second_event import DAY, SecondEvent, define_second_event, on_days
 from pipeline.estimate.tally import Tally, correct_totals
@@ -44,6 +45,7 @@ class Experiment:
     """The fish sampled at the sites examined."""
     is_in_season: bool
     cutoff: Cutoff = field(default_factory=Cutoff)
+    short_fish: ShortFish = field(default_factory=ShortFish)
 
     @cached_property
     def recaptures(self) -> pl.DataFrame:
@@ -186,8 +188,8 @@ def _build(
         is_in_season=season_so_far(study, tracks, health) is not None,
     )
     if experiment.first_captures_only and experiment.repeats.height:
-        return replace(experiment, days=_first_captures(experiment))
-    return experiment
+        experiment = replace(experiment, days=_first_captures(experiment))
+    return drop_short_fish(experiment)
 
 
 def _usable_samples(study: Study, event: SecondEvent) -> pl.DataFrame:

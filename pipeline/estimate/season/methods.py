@@ -49,7 +49,7 @@ def abundance_only(experiment: Experiment) -> float | None:
     method, recaptured = experiment.settings.method, experiment.recaptured
     if not 0 < recaptured <= min(experiment.marked, experiment.examined):
         return None
-    if _reason_to_wait(experiment):
+    if _reason_to_wait(experiment) or experiment.short_fish.no_estimate_reason:
         return None
     if method == "spline":
         method = "chapman"
@@ -108,6 +108,8 @@ def _require_recaptures(experiment: Experiment) -> None:
             "No fish have been examined for marks in a second event yet: counts has none that "
             "can be used."
         )
+    if experiment.short_fish.no_estimate_reason:
+        raise NoEstimateError(experiment.short_fish.no_estimate_reason)
     if experiment.marks.is_empty():
         raise NoEstimateError("No fish have been marked in a way that the second event can find.")
     if not experiment.marked:

@@ -96,6 +96,11 @@ def _second_event(
         )
     if WorksheetStep.AHEAD_OF_MARKS in steps:
         yield "The last days' counts were reduced for the time that tagged fish rested."
+    if minimum := study.settings.estimate.min_length_mm:
+        yield (
+            f"Fish under {minimum:g} mm were left out of both events, and their share of the fish "
+            "examined was estimated from the samples."
+        )
     if WorksheetStep.REPEAT_CAPTURES in steps:
         yield "The catch was cut to first-time captures by the marked fish's share of them."
     if WorksheetStep.ADJUSTED_ENDS in steps:

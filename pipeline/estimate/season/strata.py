@@ -1,7 +1,7 @@
 """Divide a season into strata, and add up a pooled estimate for each stratum.
 
 `EventStrata` divide one event by time or place. `Classes` divide the fish of both events by sex or
-length.
+length. A `Division` is the strata of a summed estimate, of either kind.
 """
 
 import math
@@ -18,8 +18,11 @@ from pipeline.estimate.intervals import IntervalOptions
 from pipeline.estimate.pooled import summed_estimate
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.periods import name_spans
-from pipeline.estimate.season.second_event import AT_A_SITE_KM
+from pipeline.estimate.season.places import find_places, nearest_marks
+from pipeline.estimate.season.sample_periods import Integers, weigh_by_passage
+from pipeline.estimate.season.second_event import on_days
 from pipeline.estimate.tally import Tally
+from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate, PooledMethod, Pooling
 from schemas.settings.estimate_settings import EstimateSettings
 
@@ -65,6 +68,17 @@ class Classes:
         if not totals.any():
             raise NoEstimateError(f"None of the {who} has the sex or length that the strata need.")
         return np.asarray(totals / totals.sum())
+
+
+@dataclass(frozen=True)
+class Division:
+    """The strata of a summed estimate. Each expression gives a row's index in `names`."""
+
+    names: tuple[str, ...]
+    of_marks: pl.Expr
+    of_examined: pl.Expr
+    """For the days, samples and recaptures of the second event."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -114,7 +128,7 @@ def estimate_summed(
 
 def split_experiment(experiment: Experiment) -> StratumCounts:
     """Divide M, C and R into the strata that the settings ask for, dropping empty strata."""
-    split = _by_class(experiment) if experiment.settings.traits else _by_time(experiment)
+    split = _by_class(experiment) if experiment.settings.traits else _by_event(experiment)
     used = (split.marked > 0) | (split.examined > 0)
     names = tuple(name for name, is_used in zip(split.names, used, strict=True) if is_used)
     return replace(
@@ -134,32 +148,113 @@ def _by_class(experiment: Experiment) -> StratumCounts:
         classes.names,
         experiment.marked * classes.shares(experiment.marks, "weight", "marked fish"),
         experiment.examined * classes.shares(samples, "weight", "fish in samples"),
-        experiment.recaptured * classes.shares(experiment.recaptures, "fish", "recaptures"),
+        experiment.recaptured * classes.shares(_measured(experiment), "fish", "recaptures"),
         share_uncertainty(samples, experiment.examined),
     )
 
 
-def _by_time(experiment: Experiment) -> StratumCounts:
-    """Divide M, C and R by time, and warn if many recaptures fall outside their own stratum."""
-    periods, recaptures = experiment.periods, experiment.recaptures
+def _measured(experiment: Experiment) -> pl.DataFrame:
+    """List the recaptures' sexes and lengths. Those of the second event fill any gaps."""
+    traits = ("sex", "length_mm")
+    captures = on_days(experiment.event.captures, experiment.days).select("fish_id", *traits)
+    again = captures.group_by("fish_id").agg(pl.col(traits).drop_nulls().first())
+    read = experiment.recaptures.join(
+        again, on="fish_id", how="left", suffix="_again", maintain_order="left"
+    ).select("fish", *(pl.coalesce(trait, f"{trait}_again") for trait in traits))
+    is_short = pl.col("length_mm") < (experiment.settings.min_length_mm or 0)
+    unread = captures.filter(pl.col("fish_id").is_null(), ~is_short.fill_null(False))
+    return pl.concat([read, unread.with_columns(fish=1.0).select(read.columns)])
+
+
+def _by_event(experiment: Experiment) -> StratumCounts:
+    """Divide M, C and R by time or site. Warn if many recaptures fall outside their stratum."""
+    strata, recaptures = divide_experiment(experiment), experiment.recaptures
 
     def total(rows: pl.DataFrame, stratum: pl.Expr, weight: str) -> Floats:
-        numbers = rows.select(stratum).to_series()
-        return np.bincount(numbers, rows[weight], len(periods.starts)).astype(float)
+        return Classes(strata.names, stratum).total(rows, weight)
 
-    has_strayed = periods.of_release() != periods.of_recovery()
+    has_strayed = strata.of_marks != strata.of_examined
     strays = recaptures.drop_nulls("fish_id").select(has_strayed.mean()).item() or 0
+    by = experiment.settings.stratify_by[0]
+    axes = ' with release_strata = "place" and recovery_strata = "site"' * (by == "site")
     warning = (
-        f"{strays:.0%} of the recaptures fell outside their own time stratum, which a sum over "
-        'strata assumes they do not. method = "darroch" allows for it.'
+        f"{strays:.0%} of the recaptures fell outside their own {by} stratum, which a sum over "
+        f'strata assumes they do not. method = "darroch"{axes} allows for it.'
     )
     return StratumCounts(
-        tuple(name_spans(experiment.marks, periods.of_release(), "released").values()),
-        total(experiment.marks, periods.of_release(), "weight"),
-        total(experiment.days, periods.of_recovery(), "examined"),
-        total(recaptures, periods.of_recovery(), "fish"),
-        warnings=(warning,) if strays > _MAX_SHARE_OUTSIDE_STRATUM else (),
+        strata.names,
+        total(experiment.marks, strata.of_marks, "weight"),
+        total(experiment.days, strata.of_examined, "examined"),
+        total(recaptures, strata.of_examined, "fish"),
+        warnings=strata.warnings + (warning,) * (strays > _MAX_SHARE_OUTSIDE_STRATUM),
     )
+
+
+def divide_experiment(experiment: Experiment) -> Division:
+    """Make the strata that `stratify_by` asks for."""
+    settings, periods = experiment.settings, experiment.periods
+    if "site" in settings.stratify_by:
+        return _divide_by_site(experiment)
+    if "time" in settings.stratify_by:
+        spans = name_spans(experiment.marks, periods.of_release(), "released")
+        names = tuple(
+            spans.get(index, day_name(start)) for index, start in enumerate(periods.starts)
+        )
+        return Division(names, periods.of_release(), periods.of_recovery())
+    classes = make_classes(settings)
+    return Division(classes.names, classes.number, classes.number)
+
+
+def _divide_by_site(experiment: Experiment) -> Division:
+    """Give each place of release to the site that recaptured most of its marks.
+
+    A site that gets no place joins the stratum that most of its recaptures came from.
+    """
+    marks, sites = experiment.marks, stratify_recoveries(experiment, "site")
+    places = find_places(marks)
+    read = experiment.recaptures.drop_nulls("fish_id")
+    read = read.select("fish", site=sites.number, place=_by_fish(marks, places.numbers))
+    found = np.zeros((len(places.names), len(sites.names)))
+    np.add.at(found, (read["place"].to_numpy(), read["site"].to_numpy()), read["fish"].to_numpy())
+    home = found.argmax(axis=1)
+    if len(set(home[found.any(axis=1)])) < 2:
+        raise NoEstimateError(
+            'stratify_by = "site" needs marks that were released in separate places and recaptured '
+            "at separate sites. Give each area its own site in counts and recoveries, and each "
+            "release its reach or position in tags."
+        )
+    of_marks, is_lost = home[places.numbers], ~found.any(axis=1)[places.numbers]
+    warnings = []
+    if is_lost.any():
+        nearest = nearest_marks(marks.filter(is_lost), marks.filter(~is_lost))
+        lost = listed(places.names[place] for place in np.unique(places.numbers[is_lost]))
+        if (nearest < 0).any():
+            raise NoEstimateError(
+                f"No mark released at {lost} was recaptured, so those marks belong to no site. "
+                "Give their positions in tags, or leave out stratify_by."
+            )
+        of_marks[is_lost] = of_marks[~is_lost][nearest]
+        warnings.append(
+            f"No mark released at {lost} was recaptured, so the nearest release decided the site "
+            f"of {counted(int(is_lost.sum()), 'mark')}. If no site examined those fish, the "
+            "estimate is unreliable."
+        )
+    of_sites = np.arange(len(sites.names))
+    is_joined = found.any(axis=0) & ~np.isin(of_sites, of_marks)
+    of_sites[is_joined] = home[found.argmax(axis=0)][is_joined]
+    kept, of_sites = np.unique(of_sites, return_inverse=True)
+    names = (" + ".join(np.array(sites.names)[of_sites == index]) for index in range(len(kept)))
+    return Division(
+        tuple(names),
+        _by_fish(marks, np.searchsorted(kept, of_marks)),
+        sites.number.replace_strict(dict(enumerate(of_sites.tolist())), default=None),
+        tuple(warnings),
+    )
+
+
+def _by_fish(marks: pl.DataFrame, numbers: Integers) -> pl.Expr:
+    """Look up a number for each marked fish."""
+    return pl.col("fish_id").replace_strict(marks["fish_id"], pl.Series(numbers), default=None)
 
 
 def stratify_releases(experiment: Experiment, by: str) -> EventStrata:
@@ -170,7 +265,8 @@ def stratify_releases(experiment: Experiment, by: str) -> EventStrata:
         return _numbered(period, name_spans(marks, period, "released"))
     if by == "bank":
         return stratify_by_name(marks, pl.col("bank").fill_null("bank not recorded"))
-    return _places(marks)
+    places = find_places(marks)
+    return EventStrata(places.names, _by_fish(marks, places.numbers))
 
 
 def stratify_recoveries(experiment: Experiment, by: str) -> EventStrata:
@@ -203,25 +299,6 @@ def stratify_by_name(rows: pl.DataFrame, name: pl.Expr) -> EventStrata:
     names = tuple(rows.select(name.unique().sort()).to_series())
     places = {word: place for place, word in enumerate(names)}
     return EventStrata(names, name.replace_strict(places, default=None, return_dtype=pl.Int64))
-
-
-def _places(marks: pl.DataFrame) -> EventStrata:
-    """Group releases into places. A new place starts on another reach or after a gap over 2 km."""
-    where = marks.select("fish_id", "reach", "rkm").sort("reach", "rkm", nulls_last=True)
-    is_new = pl.col("reach").ne_missing(pl.col("reach").shift()) | (
-        pl.col("rkm").diff() > AT_A_SITE_KM
-    )
-    where = where.with_columns(
-        place=is_new.fill_null(False).cum_sum().rank("dense").cast(pl.Int64) - 1
-    )
-    places = where.group_by("place").agg(pl.col("reach").first(), pl.col("rkm").median())
-    names = tuple(
-        (reach or "place not recorded") + ("" if rkm is None else f", rkm {rkm:.0f}")
-        for _, reach, rkm in places.sort("place").iter_rows()
-    )
-    return EventStrata(
-        names, pl.col("fish_id").replace_strict(where["fish_id"], where["place"], default=None)
-    )
 
 
 def make_classes(settings: EstimateSettings) -> Classes:
@@ -259,12 +336,8 @@ def length_classes(breaks: Sequence[float]) -> Classes:
 
 def weigh_samples(experiment: Experiment, is_usable: pl.Expr) -> pl.DataFrame:
     """Select the usable samples, and weight each by the number of fish examined it represents."""
-    sites = experiment.days.group_by("site").agg(pl.col("examined").sum())
-    return (
-        experiment.samples.filter(is_usable)
-        .join(sites.filter(pl.col("examined") > 0), on="site", maintain_order="left")
-        .with_columns(weight=pl.col("examined") / pl.len().over("site"))
-    )
+    samples = experiment.samples.filter(is_usable)
+    return weigh_by_passage(samples, experiment.days, experiment.settings.stratum_days)
 
 
 def share_uncertainty(samples: pl.DataFrame, examined: float) -> float:

@@ -1,7 +1,7 @@
 """Warn when the data or the assumption tests suggest that the estimate is unreliable."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -11,7 +11,6 @@ from pipeline.estimate.season.second_event import DAY, warn_about_captures
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from pipeline.wording import counted, day_name, listed
-from schemas.estimate import Diagnostic
 from schemas.stages import Fates, Health
 from schemas.study import Study
 
@@ -19,7 +18,6 @@ _MIN_EXPECTED_MARKS = 5
 """With this many marks expected, the chance of seeing none is under 1%."""
 _MIN_SHARE_TO_WARN = 0.05
 _MAX_SHARE_UNMEASURED = 0.2
-_NO_ESTIMATOR_CORRECTS = ("tag_loss", "mark_types", "repeat_capture", "marked_share_by_distance")
 
 
 def warn_about_data(
@@ -29,6 +27,7 @@ def warn_about_data(
     marks = experiment.marks
     yield from experiment.event.warnings
     yield from experiment.crews.warnings
+    yield from experiment.short_fish.warnings
     counted_ids = marks.filter("is_recaptured")["fish_id"]
     yield from warn_about_captures(study, experiment.event.captures, experiment.days, counted_ids)
     if provisional := int(fates.fish["is_provisional"].sum()):
@@ -52,28 +51,6 @@ def warn_about_data(
         yield from _sites_without_marks(experiment)
         yield from _tower_outages(study, health, experiment)
         yield from _unmeasured(experiment)
-
-
-def warn_about_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> Iterator[str]:
-    """Warn about tests that reject the chosen method's assumptions. The method is not changed."""
-    settings = experiment.settings
-    failed = {test.name: test.verdict for test in tests if test.holds is False}
-    if (
-        "consistency" in failed
-        and settings.method not in ("darroch", "spline")
-        and "time" not in settings.stratify_by
-    ):
-        yield f'{failed["consistency"]} Compare with [estimate] method = "darroch".'
-    for trait in TRAIT_COLUMNS:
-        if (verdict := failed.get(f"{trait}_selectivity")) and trait not in settings.traits:
-            yield f'{verdict} Compare with [estimate] stratify_by = "{trait}".'
-    if "bank_mixing" in failed and settings.release_strata != "bank":
-        yield failed["bank_mixing"]
-    yield from (failed[name] for name in _NO_ESTIMATOR_CORRECTS if name in failed)
-    if settings.method == "darroch":
-        yield from (
-            verdict for name, verdict in failed.items() if name.lower().startswith("darroch")
-        )
 
 
 def _samples_without_counts(study: Study, experiment: Experiment) -> Iterator[str]:

@@ -19,6 +19,7 @@ class WorksheetStep(StrEnum):
 
     RELEASED = auto()
     UNUSED_EXTERNAL_MARKS = auto()
+    TOO_SHORT = auto()
     CENSORED = auto()
     SCALED_EXTERNAL_MARKS = auto()
     COUNTED = auto()
@@ -39,6 +40,7 @@ Steps = Iterator[tuple[WorksheetStep, str, float]]
 
 _NEGLIGIBLE_FISH = 1e-6
 _ENDS = "Adjusted for travel time at the season's ends"
+_TOO_SHORT = "Under the minimum length"
 _KINDS = {
     "radio_recaptures": ("Radio tags", pl.col("is_radio")),
     "external_recaptures": ("External marks that were read", ~pl.col("is_radio")),
@@ -84,17 +86,19 @@ def tabulate_worksheet(
 def _marked(study: Study, experiment: Experiment, estimate: Estimate) -> Steps:
     marks = experiment.marks
     radio = marks.filter("is_radio")
-    yield WorksheetStep.RELEASED, "Released with a radio tag", radio.height
+    radio_tags = study.tags["frequency_khz"].count()
+    yield WorksheetStep.RELEASED, "Released with a radio tag", radio_tags
     yield (
         WorksheetStep.RELEASED,
         "Released with only an external mark",
-        study.tags.height - radio.height,
+        study.tags.height - radio_tags,
     )
     yield (
         WorksheetStep.UNUSED_EXTERNAL_MARKS,
         "External marks that this estimate does not use",
-        marks.height - study.tags.height,
+        marks.height + experiment.short_fish.marked - study.tags.height,
     )
+    yield WorksheetStep.TOO_SHORT, _TOO_SHORT, -experiment.short_fish.marked
     censored = marks.filter(~pl.col("is_valid"))["fate"].fill_null("by override")
     for fate, fish in censored.value_counts().sort("fate").iter_rows():
         yield WorksheetStep.CENSORED, f"Censored: {fate.replace('_', ' ')}", -fish
@@ -145,8 +149,9 @@ def _examined(counts: Counted, experiment: Experiment, estimate: Estimate) -> St
     yield (
         WorksheetStep.REPEAT_CAPTURES,
         "Repeat captures",
-        experiment.examined - float(kept["examined"].sum()),
+        experiment.examined + experiment.short_fish.examined - float(kept["examined"].sum()),
     )
+    yield WorksheetStep.TOO_SHORT, _TOO_SHORT, -experiment.short_fish.examined
     step, label = WorksheetStep.ADJUSTED_ENDS, _ENDS
     if experiment.cutoff.is_adjusted:
         step, label = WorksheetStep.AHEAD_OF_MARKS, "Passed ahead of the tagged fish, which rested"

@@ -42,6 +42,15 @@ _LENGTHS = (
     TableColumn("Shortest", "min_mm", whole),
     TableColumn("Longest", "max_mm", whole),
 )
+_EVENT_SAMPLES = (
+    TableColumn("Sample", lambda row: _sample_name(row)),
+    _CLASS,
+    _SAMPLED,
+    TableColumn("Share (%)", "share", percent),
+    TableColumn("SE", lambda row: row["share_se"] or None, percent),
+    TableColumn("Measured", lambda row: row["measured"] or None, whole),
+    *_LENGTHS[2:],
+)
 
 
 def composition_blocks(results: Results) -> Iterator[Block]:
@@ -49,7 +58,8 @@ def composition_blocks(results: Results) -> Iterator[Block]:
     all_rows = results.rows("composition")
     classes = [row for row in all_rows if len(where(all_rows, grouping=row["grouping"])) > 1]
     if not all_rows:
-        yield NoData("Composition needs sex, age or length_mm in tags or samples.")
+        no_data = NoData("Composition needs sex, age or length_mm in tags or samples.")
+        yield from list(_event_samples(results)) or [no_data]
         return
     sources = "; or ".join(dict.fromkeys(row["source"] for row in classes))
     grouped = [
@@ -64,6 +74,24 @@ def composition_blocks(results: Results) -> Iterator[Block]:
     yield from table(
         "Length by sex and age", "mean_lengths", results.rows("mean_lengths"), _LENGTHS
     )
+    yield from _event_samples(results)
+
+
+def _event_samples(results: Results) -> Iterator[Block]:
+    """Tabulate each event's own sample. The finer groupings are left to the CSV file."""
+    rows = [
+        {**row, "starts_group": n > 0 and row["grouping"] == "all"}
+        for n, row in enumerate(results.rows("event_samples"))
+        if row["grouping"] in ("all", "sex", "age")
+    ]
+    caption = "As sampled, without weighting. The file also has sex by age, and sex by period."
+    yield from table("Each event's sample", "event_samples", rows, _EVENT_SAMPLES, caption, True)
+
+
+def _sample_name(row: Row) -> str:
+    if row["grouping"] != "all":
+        return ""
+    return f"Examined at {row['site']}" if row["site"] else "Marked"
 
 
 def _class_name(row: Row) -> str:

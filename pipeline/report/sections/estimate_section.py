@@ -24,6 +24,7 @@ from pipeline.report.sections.blocks import (
 )
 from pipeline.report.sections.composition_section import composition_blocks
 from pipeline.report.sections.estimate_charts import daily_counts, length_distributions, sensitivity
+from pipeline.report.sections.evidence_section import evidence_blocks
 from pipeline.report.sections.spline_section import spline_blocks
 from pipeline.wording import counted
 from schemas.estimate import Estimate
@@ -62,7 +63,7 @@ _TESTS = (
     TableColumn("Statistic", lambda row: _statistic(row)),
     TableColumn("df", "df", whole),
     TableColumn("P", "p_value", p_value),
-    TableColumn("Verdict", lambda row: verdict(row["holds"])),
+    TableColumn("Verdict", lambda row: verdict(row["holds"], row["power"])),
     TableColumn("In words", "verdict"),
 )
 _VARIANTS = (
@@ -131,6 +132,7 @@ def estimate_blocks(results: Results) -> Iterator[Block]:
         "One test can fail and the estimate still stand: the joint verdicts decide.",
         is_wide=True,
     )
+    yield from evidence_blocks(results)
     yield from _other_decisions(rows("sensitivity"))
     yield from composition_blocks(results)
     yield Paragraph("Methods", describe_methods(results.study, results.estimation))
