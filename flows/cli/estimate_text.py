@@ -3,11 +3,12 @@
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
+from pipeline.estimate.assumptions.power import is_weak
 from pipeline.estimate.checks import format_count as as_count
 from schemas.estimate import Diagnostic, Estimate, Figure, Stratum
 
 _WIDTH = 100
-_OUTCOMES = {True: "yes", False: "no", None: "?"}
+_OUTCOMES = {True: "pass", False: "fail", None: "?"}
 
 
 def describe_estimate(estimate: Estimate) -> str:
@@ -92,7 +93,8 @@ def _diagnostic(test: Diagnostic) -> Iterator[str]:
         numbers.append("p < 0.001" if test.p_value < 0.001 else f"p {test.p_value:.3f}")
     margin = max(map(len, _OUTCOMES.values())) + 2
     question = test.question + (f" ({', '.join(numbers)})" if numbers else "")
-    yield _wrap(question, _OUTCOMES[test.holds].ljust(margin), margin)
+    outcome = "weak" if is_weak(test.holds, test.power) else _OUTCOMES[test.holds]
+    yield _wrap(question, outcome.ljust(margin), margin)
     yield _wrap(test.verdict, " " * margin, margin)
 
 

@@ -94,9 +94,9 @@ def check_mixing(
     table = as_counts(columns, "recaptures and marks not recaptured").T
     names = stratum_names(names, len(table))
     if table[:, :-1].any(axis=0).sum() < 2:
-        return _question_by(MIXING, by).unanswered("it needs recaptures in two recovery strata")
+        return question_by(MIXING, by).unanswered("it needs recaptures in two recovery strata")
     return compare_strata(
-        _question_by(MIXING, by), table, names, alpha, min_expected, spare_last_column=True
+        question_by(MIXING, by), table, names, alpha, min_expected, spare_last_column=True
     )
 
 
@@ -152,7 +152,7 @@ def check_equal_marking(
     """
     table = as_counts([marked, unmarked], "marked and unmarked fish").T
     names = stratum_names(names, len(table))
-    return compare_strata(_question_by(EQUAL_MARKING, by), table, names, alpha, min_expected)
+    return compare_strata(question_by(EQUAL_MARKING, by), table, names, alpha, min_expected)
 
 
 def check_equal_recapture(
@@ -207,7 +207,7 @@ def check_equal_recapture(
     """
     table = as_counts([recaptured, not_recaptured], "marks recaptured and not recaptured").T
     names = stratum_names(names, len(table))
-    return compare_strata(_question_by(EQUAL_RECAPTURE, by), table, names, alpha, min_expected)
+    return compare_strata(question_by(EQUAL_RECAPTURE, by), table, names, alpha, min_expected)
 
 
 def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
@@ -279,7 +279,7 @@ def judge_consistency(tests: Iterable[Diagnostic]) -> Diagnostic:
     )
 
 
-def _question_by(question: Question, by: str) -> Question:
+def question_by(question: Question, by: str) -> Question:
     """Add the kind of strata, such as "site", to a test's name and question."""
     if not by:
         return replace(question, question=f"{question.question}?")

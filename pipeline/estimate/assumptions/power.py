@@ -6,7 +6,8 @@ that the other half had. If that is so in both events, a pooled estimate is 10% 
 
 import math
 
-from scipy.special import chdtri, chndtr, kolmogi, ndtr
+import numpy as np
+from scipy.special import chdtri, chndtr, kolmogi, log_ndtr
 
 MIN_POWER = 0.8
 TWOFOLD_VARIANCE = 1 / 9
@@ -41,9 +42,19 @@ def sex_ratio_power(females: float, first: float, second: float, alpha: float) -
 
 
 def length_power(first: float, second: float, alpha: float) -> float:
-    """Approximate the power of the Kolmogorov-Smirnov test, from its gap at the median alone."""
-    size = first * second / (first + second)
-    return float(ndtr(2 * (_TWOFOLD_DISTANCE * math.sqrt(size) - kolmogi(alpha))))
+    """Calculate the asymptotic power of the Kolmogorov-Smirnov test, from two sample sizes.
+
+    The test misses if the scaled gap between the curves is under the critical value at the median,
+    and does not reach it on either side. Each side is a Brownian bridge.
+
+    >>> round(length_power(150, 150, 0.05), 1)
+    0.8
+    """
+    critical = kolmogi(alpha)
+    margin = critical - _TWOFOLD_DISTANCE * math.sqrt(first * second / (first + second))
+    rates = 4 * critical * np.arange(3)
+    terms = np.exp(rates**2 / 8 - rates * margin + log_ndtr(2 * margin - rates / 2))
+    return float(np.clip(1 - terms @ [1, -2, 1], 0, 1))
 
 
 def is_weak(holds: bool | None, power: float | None) -> bool:

@@ -9,10 +9,13 @@ import polars as pl
 
 from pipeline.estimate.assumptions import handling
 from pipeline.estimate.assumptions.consistency import (
+    EQUAL_RECAPTURE,
+    MIXING,
     check_equal_marking,
     check_equal_recapture,
     check_mixing,
     judge_consistency,
+    question_by,
 )
 from pipeline.estimate.assumptions.logit import (
     check_recapture_by_sex_and_length,
@@ -85,14 +88,12 @@ def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[D
         "site": stratify_recoveries(experiment, "site"),
         "time": stratify_by_calendar(experiment),
     }
-    tests = list(
-        _consistency_tests(
-            testable,
-            _with_several_strata(releases),
-            _with_several_strata(recoveries),
-            settings,
-        )
-    )
+    releases, tests = _with_several_strata(releases), []
+    if (experiment.is_in_season or experiment.event.late_sites) and releases.pop("time", None):
+        why = "it is too early, as the later marks may still be on their way"
+        tests = [question_by(q, "time").unanswered(why) for q in (MIXING, EQUAL_RECAPTURE)]
+    found = list(_consistency_tests(testable, releases, _with_several_strata(recoveries), settings))
+    tests = found + [test for test in tests if all(test.name != run.name for run in found)]
     return [*tests, judge_consistency(tests)]
 
 

@@ -79,7 +79,7 @@ def tabulate_deployment(counted: Counted, experiment: Experiment) -> pl.DataFram
 
 def warn_about_schedule(experiment: Experiment) -> Iterator[str]:
     """Warn if counting or marking started or stopped near the peak, once the run is over."""
-    if experiment.is_in_season or not experiment.has_recaptures:
+    if experiment.is_in_season or experiment.event.late_sites or not experiment.has_recaptures:
         return
     for days in experiment.days.sort("site", "date").partition_by("site", maintain_order=True):
         is_major = days["examined"].sum() >= _MIN_SHARE_OF_FISH * experiment.examined

@@ -26,10 +26,13 @@ class ReleasePlaces:
 def find_places(marks: pl.DataFrame) -> ReleasePlaces:
     """Group releases into places. A new place starts on another reach or after a gap over 2 km.
 
-    Releases that are not on a reach are grouped by latitude and longitude, with the same gap.
+    Releases without a river kilometre are grouped by latitude and longitude, with the same gap,
+    unless their reaches tell them apart.
     """
     has_only_position = pl.all_horizontal(
-        pl.col("reach", "rkm").is_null(), pl.col("latitude", "longitude").is_not_null()
+        pl.col("rkm").is_null(),
+        pl.col("reach").is_null() | (pl.col("reach").n_unique() == 1),
+        pl.col("latitude", "longitude").is_not_null(),
     )
     marks = marks.select("reach", "rkm", "latitude", "longitude", is_apart=has_only_position)
     is_apart = marks["is_apart"].to_numpy()
