@@ -47,8 +47,8 @@ def length_power(first: float, second: float, alpha: float) -> float:
     The test misses if the scaled gap between the curves is under the critical value at the median,
     and does not reach it on either side. Each side is a Brownian bridge.
 
-    >>> round(length_power(150, 150, 0.05), 1)
-    0.8
+    >>> round(length_power(150, 150, 0.05), 2)
+    0.75
     """
     critical = kolmogi(alpha)
     margin = critical - _TWOFOLD_DISTANCE * math.sqrt(first * second / (first + second))
