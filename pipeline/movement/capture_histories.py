@@ -5,10 +5,16 @@ import unicodedata
 
 import polars as pl
 
-from pipeline.movement.releases import RELEASE_SITE
-from pipeline.river.model import River
+from pipeline.movement.detection_efficiency import is_ahead_of_release, is_going_upriver
+from pipeline.movement.releases import RELEASE, RELEASE_SITE
+from pipeline.river.model import PositionColumns, River
 from schemas.study import Study
 from schemas.tables.movement_tables import CaptureHistories
+
+AT_STATION_KM = 1
+"""A fish released within this distance past a station was released at that station."""
+
+_STATION = PositionColumns("station_reach", "station_rkm")
 
 
 def tabulate_histories(
@@ -20,12 +26,12 @@ def tabulate_histories(
     That final occasion lets the model separate detection at the last station from survival. Unless
     `capture_stations` names the route, it is the working mainstem stations in the direction that
     most fish went.
+
+    A fish released past the first station has not swum the whole of the reach that it starts in.
+    It enters at the first station that hears it, or at the station where it was released.
     """
-    directions = encounters["direction"]
-    is_upriver = (directions == "upstream").sum() >= (directions == "downstream").sum()
-    is_ahead = pl.col("starts_above").ne_missing(is_upriver)
-    if not is_upriver:  # A fish released at a station is not above it, but may be heard there.
-        is_ahead |= pl.col("release_rkm").eq_missing(pl.col("station_rkm"))
+    is_upriver = is_going_upriver(encounters)
+    is_ahead = is_ahead_of_release(is_upriver)
     route = list(dict.fromkeys(study.settings.movement.capture_stations))
     if not route:
         ahead = (
@@ -38,35 +44,55 @@ def tabulate_histories(
     if not route:
         return CaptureHistories.blank()
 
-    encounters = encounters.select(
-        "fish_id", "station", pl.when(is_ahead).then(pl.col("is_heard", "is_beyond"))
+    numbers = {name: number for number, name in enumerate(route, start=2)}
+    stations = (
+        encounters.lazy()
+        .filter(pl.col("station").is_in(route))
+        .with_columns(occasion=pl.col("station").replace_strict(numbers), is_ahead=is_ahead)
+        .sort("fish_id", "occasion")
     )
-
-    def occasion(number: int, site: str, station: str, is_detected: pl.Expr) -> pl.DataFrame:
-        return encounters.filter(station=station).select(
-            "fish_id", occasion=pl.lit(number), site=pl.lit(site), is_detected=is_detected
-        )
-
-    heard, beyond = pl.col("is_heard"), pl.col("is_beyond")
+    occasion, ahead = pl.col("occasion"), pl.col("is_ahead")
+    last_behind = pl.when(~ahead).then(occasion).max().over("fish_id")
+    is_close = river.distance_km(RELEASE, _STATION) <= AT_STATION_KM
+    is_start = ((occasion == last_behind) & is_close).fill_null(False)
+    is_detected = is_start | (pl.col("is_heard") & (occasion > last_behind.fill_null(0)))
+    stations = stations.with_columns(is_detected=is_detected, is_from_start=last_behind.is_null())
     occasions = [
-        occasion(1, RELEASE_SITE, route[0], pl.lit(True)),
-        *(occasion(number, name, name, heard) for number, name in enumerate(route, start=2)),
-        occasion(len(route) + 2, f"beyond {route[-1]}", route[-1], beyond),
+        stations.filter(occasion=2).select(
+            "fish_id", occasion=1, site=pl.lit(RELEASE_SITE), is_detected=pl.col("is_from_start")
+        ),
+        stations.select("fish_id", "occasion", site="station", is_detected="is_detected"),
+        stations.filter(station=route[-1]).select(
+            "fish_id",
+            occasion=len(route) + 2,
+            site=pl.lit(f"beyond {route[-1]}"),
+            is_detected=ahead & pl.col("is_beyond"),
+        ),
     ]
-    return CaptureHistories.conform(pl.concat(occasions).sort("fish_id", "occasion"))
+    has_entered = pl.col("is_detected").cum_max().over("fish_id")
+    return CaptureHistories.conform(
+        pl.concat(occasions, how="vertical_relaxed")
+        .sort("fish_id", "occasion")
+        .with_columns(pl.when(has_entered).then("is_detected"))
+    )
 
 
 def as_mark_input(table: pl.DataFrame) -> str:
     """Format the `capture_histories` table as an .inp file for program MARK, one line per fish.
 
-    A dot stands for a station behind the fish's release site, which could not have heard it.
+    A history has zeros until the fish enters the study. A fish that never entered gets a comment.
     """
     table = table.sort("fish_id", "occasion")
-    digit = pl.col("is_detected").cast(pl.Int8).cast(pl.String).fill_null(".")
+    digit = pl.col("is_detected").cast(pl.Int8).cast(pl.String).fill_null("0")
     histories = table.group_by("fish_id", maintain_order=True).agg(digit.str.join())
     sites = table.unique("occasion").sort("occasion")["site"]
     lines = [_comment(f"Occasion {number}: {site}") for number, site in enumerate(sites, start=1)]
-    lines += [f"{_comment(fish)} {history} 1;" for fish, history in histories.iter_rows()]
+    lines += [
+        f"{_comment(fish)} {history} 1;"
+        if "1" in history
+        else _comment(f"{fish} was released past a station, and not detected farther on")
+        for fish, history in histories.iter_rows()
+    ]
     return "".join(f"{line}\n" for line in lines)
 
 

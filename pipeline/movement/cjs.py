@@ -89,7 +89,6 @@ def cormack_jolly_seber(
     design = CjsDesign(
         links=[Link(step, step + 1, rate) for step, rate in enumerate(phi)],
         detection=[None, *p[:-1], None if is_product else p[-1]],
-        located=[None] * (steps + 1),
         rates=p[-1] + 1 - is_product,
     )
     likelihood = Likelihood(design, data)
@@ -136,6 +135,7 @@ def _as_histories(codes: np.typing.NDArray[np.str_], animals: Floats) -> Histori
         listening=(codes != ".").astype(np.float64),
         last_site=np.where(animals < 0, -1, last),
         is_located=np.zeros(animals.size, np.bool_),
+        located_rate=np.full(codes.shape, -1),
     )
 
 

@@ -37,14 +37,11 @@ class Link(NamedTuple):
 class CjsDesign:
     """The sites of a model and the rates that apply to them. A link leads to a later site.
 
-    `detection` numbers each site's detection rate. `located` numbers the chance that a fish is
-    located beyond the site, if there is no sign of it at any later site. In both, None means that
-    the site has no such rate: detection is then 1, and no fish is located.
+    `detection` numbers each site's detection rate. None means that it is 1.
     """
 
     links: Sequence[Link]
     detection: Sequence[int | None]
-    located: Sequence[int | None]
     rates: int
 
 
@@ -63,6 +60,9 @@ class Histories:
     """The last site that the animal is known to have reached, or -1 if it was removed there."""
     is_located: Flags
     """Whether it was located beyond its last site."""
+    located_rate: Integers
+    """For each site, the number of the rate at which such an animal is located beyond it when there
+    is no sign of it at any later site. It is -1 if none can be."""
 
 
 class FittedRates(NamedTuple):
@@ -94,19 +94,25 @@ class Likelihood:
                     histories.listening[is_missed, link.end], animals[is_missed]
                 )
                 missed += [(rate, *pair) for pair in zip(chances, counts, strict=True)]
-        for site, rate in enumerate(design.located):
-            if rate is not None:
-                self._passed[rate] += animals[(last == site) & histories.is_located].sum()
-                self._failed[rate] += animals[(last == site) & ~histories.is_located].sum()
+        # Row -1 of this table stands for no rate.
+        as_rate = np.eye(design.rates + 1)[:, :-1]
+        searched = as_rate[histories.located_rate[np.arange(last.size), last]]
+        self._passed += (animals * histories.is_located) @ searched
+        self._failed += (animals * ~histories.is_located) @ searched
         rates, self._missed_listening, self._missed = np.array(missed).reshape(-1, 3).T
         self._missed_rate = rates.astype(np.int64)
         self._missed_to_rate = np.eye(design.rates)[self._missed_rate]
 
-        # After its last site, an animal's likelihood depends only on which towers were working.
+        # After its last site, an animal's likelihood depends only on how it could have been found.
         sites = np.arange(len(design.detection))
-        later = np.where(sites > last[:, None], histories.listening, 1.0)
-        endings, counts = _tally(np.column_stack([last, later])[last >= 0], animals[last >= 0])
-        self._listening = endings[:, 1:].T
+        is_later = sites > last[:, None]
+        later = (
+            np.where(is_later, histories.listening, 1),
+            np.where(is_later, histories.located_rate, -1),
+        )
+        endings, counts = _tally(np.column_stack([last, *later])[last >= 0], animals[last >= 0])
+        self._listening, located_rate = np.vsplit(endings[:, 1:].T, 2)
+        self._located = as_rate[located_rate.astype(np.int64)]
         self._ended = (endings[:, 0] == sites[:, None]) * counts
         self._links_from = [[k for k in design.links if k.start == site] for site in sites]
         self._is_sibling = np.eye(design.rates)
@@ -135,12 +141,10 @@ class Likelihood:
             links = self._links_from[site]
             stops[site] = np.maximum(1 - sum(columns[link.rate] for link in links), _TINY)
             never[site] = stops[site] + sum(columns[k.rate] * unnoticed[k.end] for k in links)
-            heard, located = design.detection[site], design.located[site]
+            heard = design.detection[site]
             chance = np.ones_like(columns[0]) if heard is None else columns[heard]
             misses[site] = np.maximum(1 - chance * self._listening[site], _TINY)
-            unnoticed[site] = misses[site] * never[site]
-            if located is not None:
-                unnoticed[site] = unnoticed[site] * (1 - columns[located])
+            unnoticed[site] = misses[site] * never[site] * (1 - rates @ self._located[site].T)
             if links:
                 total += np.log(never[site]) @ self._ended[site]
 
@@ -150,8 +154,7 @@ class Likelihood:
             if (heard := design.detection[site]) is not None:
                 working = self._listening[site] * (1 - columns[heard]) / misses[site]
                 failed[:, heard] += (arrived[site] * working).sum(axis=1)
-            if (located := design.located[site]) is not None:
-                failed[:, located] += arrived[site].sum(axis=1)
+            failed += arrived[site] @ self._located[site]
             weight = (arrived[site] + self._ended[site]) / never[site]
             for link in self._links_from[site]:
                 going = weight * columns[link.rate] * unnoticed[link.end]
@@ -222,7 +225,8 @@ def fit_rates(likelihood: Likelihood, level: float) -> FittedRates:
     rates, totals = likelihood.maximize(likelihood.start_from(starts, is_fixed), is_fixed, 1e-11)
     best, top = rates[totals.argmax()], float(totals.max())
     is_known = np.ptp(rates[totals > top - 1e-6], axis=0) < _SAME_RATE
-    wanted = np.setdiff1d(np.flatnonzero(is_known), [n for n in design.located if n is not None])
+    reported = {link.rate for link in design.links} | set(design.detection)
+    wanted = np.array([n for n in np.flatnonzero(is_known) if n in reported], np.int64)
     lower, upper = np.full((2, design.rates), np.nan)
     lower[wanted], upper[wanted] = _profile_limits(likelihood, best, top, wanted, level)
     value = np.where(is_known, best.round(7), np.nan)

@@ -1,8 +1,10 @@
 """Test whether fish bound for different places differ in run timing and in holding time."""
 
+import math
 from typing import Any
 
 import polars as pl
+from scipy.special import stdtr
 
 from pipeline.movement.groups import CATCH_ALL_GROUPS, Destinations
 from pipeline.stats import chi_square, fisher_exact, welch_test
@@ -12,12 +14,19 @@ from schemas.tables.movement_tables import MovementTests
 
 _BY_KIND = "mainstem and tributary spawners"
 MIN_EXPECTED_FISH = 5
+MIN_RANKED_FISH = 10
 
 
 def compare_destinations(
-    destinations: Destinations, holding: pl.DataFrame, settings: MovementSettings
+    destinations: Destinations,
+    holding: pl.DataFrame,
+    held: pl.DataFrame,
+    settings: MovementSettings,
 ) -> pl.DataFrame:
-    """Test week of tagging against destination, and holding time against kind of destination."""
+    """Test week of tagging against destination, and holding time against kind of destination.
+
+    `held` has each fish's time in live boxes, which is tested against the distance that it went.
+    """
     tagged = destinations.members.filter(
         "has_radio", ~pl.col("destination").is_in(CATCH_ALL_GROUPS)
     )
@@ -35,6 +44,8 @@ def compare_destinations(
     ]
     if holding.height:
         rows.append(_test_holding(holding.drop_nulls("days")))
+    if held.height:
+        rows.append(_test_distance(held))
     return MovementTests.from_rows(rows)
 
 
@@ -72,3 +83,16 @@ def _test_holding(holding: pl.DataFrame) -> dict[str, Any]:
     untested = {"remark": "It needs two fish of each kind, whose times are not all the same."}
     row = {"subject": "lower_river_holding", "groups": _BY_KIND, "test": "welch"}
     return row | {"fish": holding.height} | (result._asdict() if result else untested)
+
+
+def _test_distance(held: pl.DataFrame) -> dict[str, Any]:
+    """Test whether fish held longer went less far, by Spearman's rank correlation."""
+    row = {"subject": "holding_distance", "groups": "time in live boxes and distance"}
+    row |= {"test": "spearman"}
+    rho = held.select(pl.corr("holding_hours", "distance_km", method="spearman")).item()
+    if held.height < MIN_RANKED_FISH or rho is None or math.isnan(rho):
+        remark = f"It needs {MIN_RANKED_FISH} fish, whose times and distances are not all the same."
+        return {**row, "fish": held.height, "remark": remark}
+    df = held.height - 2
+    t = abs(rho) * math.sqrt(df / max(1 - rho**2, 1e-300))
+    return {**row, "fish": held.height, "statistic": rho, "df": df, "p_value": 2 * stdtr(df, -t)}

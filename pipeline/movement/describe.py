@@ -4,6 +4,8 @@ from pipeline.movement.capture_histories import tabulate_histories
 from pipeline.movement.comparisons import compare_destinations
 from pipeline.movement.detection_efficiency import list_encounters, station_summary
 from pipeline.movement.groups import find_destinations
+from pipeline.movement.holding_distance import holding_and_distance
+from pipeline.movement.moves import list_moves
 from pipeline.movement.named_places import find_named_places
 from pipeline.movement.passages import (
     annotate_crossings,
@@ -25,6 +27,8 @@ from pipeline.movement.spawning import (
     stock_composition,
     weekly_strength,
 )
+from pipeline.movement.survey_status import describe_surveys, list_fixes
+from pipeline.movement.tower_survival import survival_between_towers
 from pipeline.movement.travel import (
     lower_river_holding,
     summarise_lower_river,
@@ -81,7 +85,11 @@ def describe_movement(
     entries = tributary_entries(crossings, zone)
     legs = travel_times(crossings, study, river)
     holding = lower_river_holding(study, river, tracks, destinations, places.lower_river_top)
-    encounters = list_encounters(study, river, tracks, passages, releases)
+    encounters = list_encounters(study, river, tracks, passages, releases, health.listening)
+    fixes = list_fixes(tracks, fates.fish, zone)
+    status, sections = describe_surveys(fixes, study, river, tracks, fates.fish)
+    moves, move_summary = list_moves(fixes, releases, river)
+    held = holding_and_distance(study, river, releases)
     recovered = recovery_times(study, river, releases)
     tables = {
         "passages": passages,
@@ -95,9 +103,15 @@ def describe_movement(
         "run_timing": run_timing(destinations),
         "stock_composition": stock_composition(destinations, weeks),
         "spawning_distribution": spawning_distribution(destinations, strength, settings.level),
-        "movement_tests": compare_destinations(destinations, holding, settings),
+        "movement_tests": compare_destinations(destinations, holding, held, settings),
         "station_summary": station_summary(encounters, study),
         "capture_histories": tabulate_histories(encounters, health.listening, study, river),
+        "survival": survival_between_towers(encounters, study, river, fates, health),
+        "survey_status": status,
+        "survey_sections": sections,
+        "moves": moves,
+        "move_summary": move_summary,
+        "holding_distance": held,
         "harvest": harvest_by_settlement(study, river, releases),
         "recovery_times": recovered,
         "recovery_summary": summarise_recoveries(recovered),

@@ -161,11 +161,13 @@ class StockComposition(ByDestination):
 class MovementTests(Table):
     """Tests of differences between destinations."""
 
-    subject: pl.String = column("run_timing or lower_river_holding.")
+    subject: pl.String = column("run_timing, lower_river_holding or holding_distance.")
     groups: pl.String = column("What was compared.")
-    test: pl.String = column("chi_square, fisher_exact, fisher_monte_carlo or welch.")
+    test: pl.String = column("chi_square, fisher_exact, fisher_monte_carlo, welch or spearman.")
     fish: pl.Int64 = column("The number of fish tested.", ge=0)
-    statistic: pl.Float64 = optional("Chi-square, or t for mainstem less tributary.")
+    statistic: pl.Float64 = optional(
+        "Chi-square, t for mainstem less tributary, or the correlation."
+    )
     df: pl.Float64 = optional("Degrees of freedom.")
     p_value: pl.Float64 = optional("Two-sided. Empty where there is nothing to test.", ge=0, le=1)
     remark: pl.String = optional("Why it is empty, weak or approximate.")
@@ -192,14 +194,21 @@ class StationSummary(Table):
     rkm: pl.Float64 = optional("Kilometres along the water from the drainage's mouth.")
     fish_heard: pl.Int64 = column("Fish with a visit there.", ge=0)
     fish_missed: pl.Int64 = column("Fish located beyond it that it never heard.", ge=0)
-    efficiency: pl.Float64 = optional("Of the fish located beyond it, the share it heard.")
+    efficiency: pl.Float64 = optional(
+        "Of the fish located beyond it, less fish_outside_records, the share that it heard."
+    )
     efficiency_lower: pl.Float64 = optional("The lower limit of Wilson's interval.")
     efficiency_upper: pl.Float64 = optional("The upper limit.")
     fish_beyond: pl.Int64 = column("Fish located on its far side from their release.", ge=0)
-    fish_missed_in_outage: pl.Int64 = column("Missed fish that may have passed in an outage.")
+    fish_missed_in_outage: pl.Int64 = column(
+        "Missed fish that may have passed in an outage, or that passed outside its records."
+    )
     fish_passed: pl.Int64 = column("Fish with a passage, timed or inferred.", ge=0)
     fish_fell_back: pl.Int64 = column("Fish that went back down past it.", ge=0)
     fish_reascended: pl.Int64 = column("Those of them that went up past it again.", ge=0)
+    fish_outside_records: pl.Int64 = column(
+        "Missed fish that passed before its first record or after its last.", ge=0
+    )
 
 
 class CaptureHistories(Table):
@@ -208,7 +217,126 @@ class CaptureHistories(Table):
     fish_id: pl.String = column("The fish.")
     occasion: pl.Int64 = column("From 1, the release.", ge=1)
     site: pl.String = column("release, a station, or anywhere beyond the last station.")
-    is_detected: pl.Boolean = optional("Empty for a station behind the fish's release.")
+    is_detected: pl.Boolean = optional("Empty before the occasion on which the fish enters.")
+
+
+class TowerSurvival(Table):
+    """Apparent survival in each reach between towers, and detection at the tower that ends it."""
+
+    from_site: pl.String = column("The station, or release.")
+    to_site: pl.String = column("The next station on one route from there.")
+    fish_started: pl.Int64 = column("Fish known to have been at from_site.", ge=0)
+    fish_arrived: pl.Int64 = column("Those of them known to have reached to_site.", ge=0)
+    fish_heard: pl.Int64 = column("Those of them that to_site heard.", ge=0)
+    survival: pl.Float64 = optional(
+        "The chance of getting from from_site to to_site. It is apparent survival: a fish that "
+        "stops to spawn or takes another route counts as lost.",
+        ge=0,
+        le=1,
+    )
+    survival_lower: pl.Float64 = optional("The lower profile likelihood limit.")
+    survival_upper: pl.Float64 = optional("The upper limit.")
+    detection: pl.Float64 = optional(
+        "The chance that to_site hears a fish that comes while it is working.", ge=0, le=1
+    )
+    detection_lower: pl.Float64 = optional("The lower profile likelihood limit.")
+    detection_upper: pl.Float64 = optional("The upper limit.")
+    product: pl.Float64 = optional(
+        "Survival times detection, where they cannot be separated. Survival is at least this.",
+        ge=0,
+        le=1,
+    )
+    product_lower: pl.Float64 = optional("The lower profile likelihood limit.")
+    product_upper: pl.Float64 = optional("The upper limit.")
+    remark: pl.String = optional("Why survival is empty.")
+
+
+class SurveyCounts(Table):
+    """The base of tables that count the fish that a survey found."""
+
+    survey: pl.String = column("The survey.")
+    date: pl.Date = column("The local day when it began.")
+
+
+class SurveyStatus(SurveyCounts):
+    """The radio-tagged fish alive, dead and not found on each survey, and survival until then."""
+
+    alive: pl.Int64 = column("Fish found alive.", ge=0)
+    dead: pl.Int64 = column("Fish found dead, including any that were dead before.", ge=0)
+    not_found: pl.Int64 = column("All other fish released by then.", ge=0)
+    recovered: pl.Int64 = column(
+        "Those not found that had been reported harvested or picked up dead.", ge=0
+    )
+    alive_share: pl.Float64 = optional("alive as a share of the fish released by then.")
+    dead_share: pl.Float64 = optional("The same for dead.")
+    not_found_share: pl.Float64 = optional("The same for not_found.")
+    at_risk: pl.Float64 = column("Fish at risk since the survey before, whose outcome is known.")
+    deaths: pl.Float64 = column(
+        "Deaths since the survey before. One whose time is in doubt is shared between surveys."
+    )
+    survival: pl.Float64 = optional(
+        "Kaplan-Meier survival until this survey, from every cause of death.", ge=0, le=1
+    )
+    survival_se: pl.Float64 = optional("Its standard error. Empty if survival is 0 or 1.")
+    survival_lower: pl.Float64 = optional("The lower limit, calculated on the log scale.")
+    survival_upper: pl.Float64 = optional("The upper limit.")
+    spawner_mortality: pl.Float64 = optional(
+        "The part of 1 − survival that is fish whose fate is mainstem or tributary."
+    )
+    other_mortality: pl.Float64 = optional("The rest of it, such as harvest and early deaths.")
+
+
+class SurveySections(SurveyCounts):
+    """Where each survey found the fish. A section where it found none has no row."""
+
+    section: pl.String = column("The section, with the tributaries that drain into it.")
+    alive: pl.Int64 = column("Fish found alive there.", ge=0)
+    dead: pl.Int64 = column("Fish found dead there.", ge=0)
+    alive_share: pl.Float64 = optional("The share of the live fish that the survey found.")
+    alive_share_lower: pl.Float64 = optional("The lower limit of Wilson's interval.")
+    alive_share_upper: pl.Float64 = optional("The upper limit.")
+    dead_share: pl.Float64 = optional("The share of the dead fish that the survey found.")
+
+
+class Moves(Table):
+    """Each fish's moves between its release, survey fixes and sightings, in time order."""
+
+    fish_id: pl.String = column("The fish.")
+    from_site: pl.String = column("release, the survey, or sighting if it was on no survey.")
+    to_site: pl.String = column("The survey, or sighting.")
+    days: pl.Float64 = column("The time between the two.", ge=0)
+    distance_km: pl.Float64 = optional("The distance along the water.", ge=0)
+    upstream_km: pl.Float64 = optional(
+        "The kilometres that it went upstream, less those that it went downstream."
+    )
+    located_at: Instant = column("When it was located at the end of the move.")
+    from_reach: pl.String = optional("The river or tributary where the move began.")
+    from_rkm: pl.Float64 = optional("The river kilometre there.")
+    to_reach: pl.String = optional("The river or tributary where it ended.")
+    to_rkm: pl.Float64 = optional("The river kilometre there.")
+    is_dead: pl.Boolean = column("The fish was dead at the end, so the move may be drift.")
+
+
+class MoveSummary(Table):
+    """Each fish's total distance and range, from its locations that have a river kilometre."""
+
+    fish_id: pl.String = column("The fish.", unique=True)
+    moves: pl.Int64 = column("The number of moves measured.", ge=1)
+    total_km: pl.Float64 = column("Their sum. The fish went at least this far.", ge=0)
+    alive_km: pl.Float64 = column("The sum of the moves that ended with the fish alive.", ge=0)
+    upstream_km: pl.Float64 = column("All its kilometres upstream, less those downstream.")
+    range_km: pl.Float64 = column("The least length of river that joins all its locations.", ge=0)
+
+
+class HoldingDistance(Table):
+    """The time that each fish spent in live boxes, and how far upriver it was finally recovered."""
+
+    fish_id: pl.String = column("The fish.", unique=True)
+    holding_hours: pl.Float64 = column("The total before its final recovery.", ge=0)
+    captures: pl.Int64 = column("The captures in that total, including its marking.", ge=1)
+    kind: pl.String = column("The final recovery: harvest, recapture or carcass.")
+    site: pl.String = optional("Where, as reported.")
+    distance_km: pl.Float64 = column("From its release, along the water.", ge=0)
 
 
 class Harvest(Table):
@@ -280,6 +408,12 @@ RESULT_TABLES: dict[str, type[Table]] = {
     "movement_tests": MovementTests,
     "station_summary": StationSummary,
     "capture_histories": CaptureHistories,
+    "survival": TowerSurvival,
+    "survey_status": SurveyStatus,
+    "survey_sections": SurveySections,
+    "moves": Moves,
+    "move_summary": MoveSummary,
+    "holding_distance": HoldingDistance,
     "harvest": Harvest,
     "recovery_times": RecoveryTimes,
     "recovery_summary": RecoverySummary,

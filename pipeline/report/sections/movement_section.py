@@ -27,6 +27,7 @@ from pipeline.report.sections.blocks import (
     whole,
     words,
 )
+from pipeline.report.sections.survival_section import survival_blocks
 from pipeline.report.svg import DIAMOND, FATE_KEYS, INK, PALE, SLATE, LegendKey
 from schemas.tables.field_tables import REACH_KINDS
 
@@ -104,6 +105,7 @@ def movement_blocks(results: Results) -> Iterator[Block]:
     if not passing:
         yield NoData("Travel rates, holding and diel passage need fish heard passing a tower.")
     yield from _movement_tables(results)
+    yield from survival_blocks(results)
 
 
 def _movement_tables(results: Results) -> Iterator[ReportTable]:
@@ -132,7 +134,11 @@ def _movement_tables(results: Results) -> Iterator[ReportTable]:
         _ARRIVAL,
         "At the mean rate of the recovered external marks.",
     )
-    tests = [row for row in results.rows("movement_tests") if row["p_value"] is not None]
+    tests = [
+        row
+        for row in results.rows("movement_tests")
+        if row["p_value"] is not None and row["subject"] != "holding_distance"
+    ]
     yield from table("Tests between stocks", "movement_tests", tests, _COMPARISONS, is_wide=True)
 
 

@@ -1,5 +1,6 @@
 """A season written out fish by fish, with no receiver files."""
 
+from dataclasses import replace
 from datetime import UTC, timedelta
 
 from pipeline.movement.describe import describe_movement
@@ -28,19 +29,22 @@ class Fish:
     def __init__(self, season, fish_id):
         self.season, self.id = season, {"fish_id": fish_id}
 
-    def _located(self, source, site, place, first, last):
+    def _located(self, source, site, place, first, last, **rest):
         rows = self.season.locations
         times = {"first_at": hour(first), "last_at": hour(last)}
         facts = {"source": source, "site": site, "records": 3, "is_mortality": False}
         place = dict(zip(("reach", "rkm"), place, strict=True))
-        rows.append(self.id | times | facts | place | {"location_id": len(rows)})
+        rows.append(self.id | times | facts | place | rest | {"location_id": len(rows)})
         return self
 
     def heard_at(self, station, hours, until=None):
         return self._located("tower", station, STATIONS[station], hours, until or hours)
 
-    def fixed_at(self, reach, rkm, hours):
-        return self._located("survey", "S1", (reach, rkm), hours, hours)
+    def fixed_at(self, reach, rkm, hours, survey="S1", **rest):
+        return self._located("survey", survey, (reach, rkm), hours, hours, **rest)
+
+    def harvested_at(self, reach, rkm, hours):
+        return self._located("recovery", None, (reach, rkm), hours, hours, recovery_kind="harvest")
 
     def passes(self, station, hours, holding=1, direction="upstream", into=None):
         summary_statistics = {
@@ -61,11 +65,11 @@ class Fish:
         self.season.crossings.append(self.id | span | rest | {"station": station})
         return self
 
-    def ends(self, fate, reach=None, section=None, rkm=None, is_censored=False):
+    def ends(self, fate, reach=None, section=None, rkm=None, is_censored=False, **rest):
         flags = dict.fromkeys(("is_recaptured", "needs_review", "is_provisional"), False)
         place = {"reach": reach, "section": section, "rkm": rkm, "is_censored": is_censored}
         words = {"fate": fate, "automatic_fate": fate, "rule": "test", "evidence": "As written."}
-        self.season.fates.append(self.id | flags | place | words)
+        self.season.fates.append(self.id | flags | place | words | rest)
         return self
 
     def recovered(self, kind, hours, **rest):
@@ -81,6 +85,7 @@ class Season:
         stations = [{"station": n, "reach": r, "rkm": km} for n, (r, km) in STATIONS.items()]
         self.sheets = {"reaches": REACHES, "stations": stations, "tags": [], "recoveries": []}
         self.locations, self.crossings, self.fates, self.outages, self.days = [], [], [], [], []
+        self.as_of = None
 
     def fish(self, day=0, has_radio=True, **rest):
         tags = self.sheets["tags"]
@@ -97,7 +102,7 @@ class Season:
         river, study = place_study(make_study({"movement": settings}, **self.sheets))
         heard = [{"station": name, "first_at": START, "last_at": hour(999)} for name in STATIONS]
         return describe_movement(
-            study,
+            replace(study, as_of=self.as_of),
             river,
             Tracks(
                 table(track_tables.Locations, self.locations),

@@ -134,7 +134,7 @@ def test_capture_histories_as_mark_reads_them(season):
         "/* Occasion 4: T3 */",
         "/* Occasion 5: beyond T3 */",
         "/* F1 */ 11011 1;",
-        "/* Zoe _/ 2_ */ 1.100 1;",
+        "/* Zoe _/ 2_ */ 00100 1;",
     ]
     weir = season.table("capture_histories", capture_stations=["T1", "W1"])
     assert "/* F1 */ 1100 1;" in as_mark_input(weir)
