@@ -26,7 +26,7 @@ class TowerLog:
     unreleased: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The study's tags that were heard while in no fish, by `file`, `channel`, `code` and `day`.
 
-    Its `decodes` are those of the busiest hour, so that scattered misread codes do not add up.
+    It has `records`, `decodes`, and the `hour_decodes` of the busiest hour.
     """
 
 
@@ -50,7 +50,7 @@ def summarize_log(records: pl.DataFrame) -> TowerLog:
         .group_by(CHANNEL, "code", _DAY, hour=pl.col("time").dt.hour(), file=file)
         .agg(**_SPAN, records=pl.len(), decodes=pl.col("count").fill_null(1).sum())
         .group_by("channel", "code", "day", "file")
-        .agg(*span, pl.sum("records"), pl.max("decodes"))
+        .agg(*span, pl.sum("records", "decodes"), hour_decodes=pl.max("decodes"))
     )
     return TowerLog(
         *pl.collect_all(

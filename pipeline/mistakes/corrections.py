@@ -46,7 +46,7 @@ class Correction:
         is_changed = np.isin(stops.file, self.files)
         if self.to_station == NONE:
             days = self.shift_days * is_changed
-            times = {name: getattr(stops, name) + days for name in ("start", "end", "passed")}
+            times = {name: getattr(stops, name) + days for name in ("start", "end")}
             return replace(stops, is_early=stops.is_early & ~is_changed, **times).in_order()
         place = np.where(is_changed, self.to_station, stops.place)
         place[np.isin(stops.file, self.swapped_with)] = self.station

@@ -1,16 +1,14 @@
 """Report counts that are not daily counts: running totals, other totals, and zeros for no count."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, timedelta
 
 import numpy as np
-import polars as pl
 
 from pipeline.arrays import Indices
 from pipeline.mistakes.mistake import Mistake
 from pipeline.mistakes.routes import Mask, Numbers
-from pipeline.wording import counted, day_name, listed
+from pipeline.mistakes.site_counts import SiteCounts
+from pipeline.wording import counted, listed
 
 _MIN_TOTAL = 30
 _MIN_RISES = 5
@@ -22,47 +20,12 @@ _DIP_SHARE = 0.01
 _MIN_TERMS = 4
 _SPIKE_FACTOR = 2.5
 _WEEK = 7
-_MAX_CHANCE = 0.001
+_SMALL_SPIKE_FACTOR = 2
+_MIN_GAP_FACTOR = 1.5
+_MIN_ODDS = 200
+_SUM_ODDS = 30
+"""What a match with the sum of earlier days adds to the odds, per usual day in the count."""
 _DAILY = "Give each day's own count, and leave out totals."
-
-
-@dataclass(frozen=True)
-class SiteCounts:
-    """One count site's days from its first row to its last, and the radio tags that passed it."""
-
-    site: str
-    first_day: date
-    counts: Numbers
-    """NaN on a day with no count."""
-    rows: pl.DataFrame
-    """Its rows of the counts sheet that hold a count, in date order."""
-    tag_days: Numbers
-    """When each tag passed, in days from the start of the first day."""
-    is_examined: bool
-
-    def name_days(self, days: Indices) -> str:
-        """List days that are given by their numbers."""
-        return listed(day_name(self.first_day + timedelta(days=int(day))) for day in days)
-
-    def tags_between(self, first: int, last: int) -> int:
-        """Count the tags that passed on these days, and not within two hours of the days beside."""
-        margin = 2 / 24
-        return int(((self.tag_days > first + margin) & (self.tag_days < last + 1 - margin)).sum())
-
-    def mistake(self, kind: str, cause: str, detail: str, remedy: str, days: Indices) -> Mistake:
-        """Make a mistake that names the sheet's lines for these days."""
-        dates = [self.first_day + timedelta(days=int(day)) for day in days]
-        rows = self.rows.filter(pl.col("date").is_in(dates))
-        lines = f"{'line' if rows.height == 1 else 'lines'} {listed(rows['source_line'], most=4)}"
-        return Mistake(
-            kind,
-            (self.site,),
-            cause,
-            f"{detail} See {rows['source_file'][0]}, {lines}.",
-            remedy,
-            subject=str(dates[0]),
-            affects_estimate=self.is_examined,
-        )
 
 
 def report_counts(sites: list[SiteCounts]) -> Iterator[Mistake]:
@@ -76,24 +39,11 @@ def report_counts(sites: list[SiteCounts]) -> Iterator[Mistake]:
             or _totals_after_gaps(site)
             or _zeros(site)
             or _spike_without_tags(site)
-            or _running_total(site, _daily(site, "marked"), "numbers of marks")
+            or _running_hours(site)
+            or _running_total(site, site.by_day("marked"), "numbers of marks")
         )
         if found:
             yield found
-
-
-def _daily(site: SiteCounts, column: str) -> Numbers:
-    """Add up a column of the sheet by day, with NaN where it is empty."""
-    values = site.rows[column].cast(pl.Float64).to_numpy()
-    has_value = ~np.isnan(values)
-    days, size = _row_days(site)[has_value], len(site.counts)
-    sums = np.bincount(days, values[has_value], size)
-    return np.where(np.bincount(days, minlength=size) > 0, sums, np.nan)
-
-
-def _row_days(site: SiteCounts) -> Indices:
-    days = site.rows["date"].to_physical().to_numpy().astype(np.intp)
-    return days - (site.first_day - date(1970, 1, 1)).days
 
 
 def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | None:
@@ -122,6 +72,25 @@ def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | Non
     return None
 
 
+def _running_hours(site: SiteCounts) -> Mistake | None:
+    """Find hourly counts that never fall within a day."""
+    is_hourly = site.rows["hour"].is_not_null().to_numpy()
+    values, days = site.rows["count"].to_numpy()[is_hourly], site.row_days[is_hourly]
+    order = np.lexsort((site.rows["hour"].to_numpy()[is_hourly], days))
+    changes = np.diff(values[order])[np.diff(days[order]) == 0]
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    if rises < _MIN_SMOOTH_RISES or falls > rises / 10:
+        return None
+    return site.mistake(
+        "running_total",
+        f"the hourly counts at {site.site} look like running totals",
+        "The hourly counts look like running totals (cumulative) of each day. From one hour to "
+        f"the next they rise {rises} times, and fall {counted(int(falls), 'time')}.",
+        "Give each hour's own number.",
+        np.unique(days),
+    )
+
+
 def _total(site: SiteCounts, detail: str, days: Indices, remedy: str = _DAILY) -> Mistake:
     cause = f"the counts at {site.site} seem to hold {'a total' if len(days) == 1 else 'totals'}"
     return site.mistake("count_total", cause, detail, remedy, days)
@@ -142,7 +111,7 @@ def _sum_of_sites(site: SiteCounts, sites: list[SiteCounts]) -> Mistake | None:
 
 def _total_rows(site: SiteCounts) -> Mistake | None:
     """Find rows that are the sum of other rows: of the season, the week, or the month so far."""
-    values, days = site.rows["count"].to_numpy(), _row_days(site)
+    values, days = site.rows["count"].to_numpy(), site.row_days
     months = site.rows["date"].dt.month().to_numpy()
     is_total = np.zeros(len(values), bool)
     for row in np.flatnonzero(values >= max(_MIN_TOTAL, _SPIKE_FACTOR * np.median(values))):
@@ -177,13 +146,11 @@ def _stand_out(values: Indices, is_total: Mask) -> bool:
     return bool((values[is_total] >= 2 * following[is_total]).any())
 
 
-def _spikes(counts: Numbers) -> Indices:
+def _spikes(counts: Numbers, factor: float = _SPIKE_FACTOR) -> Indices:
     """Return the days whose count is far above that of the two days on each side."""
     padded = np.pad(np.nan_to_num(counts), 2)
     beside = np.max([padded[shift : shift + len(counts)] for shift in (0, 1, 3, 4)], axis=0)
-    return np.flatnonzero(
-        (counts >= _MIN_TOTAL) & (counts >= _SPIKE_FACTOR * beside) & (beside > 0)
-    )
+    return np.flatnonzero((counts >= _MIN_TOTAL) & (counts >= factor * beside) & (beside > 0))
 
 
 def _weekly_spikes(site: SiteCounts) -> Mistake | None:
@@ -242,9 +209,12 @@ def _totals_after_gaps(site: SiteCounts) -> Mistake | None:
         gap = days[before + 1] - days[before] - 1
         passed = site.tags_between(days[before] + 1, days[before + 1] - 1)
         for row in (before, before + 1):
-            beside = np.append(values[max(row - 2, 0) : row], values[row + 1 : row + 3])
-            usual = max(beside.max(), 0.3 * (gap + 1) * beside.mean()) if len(beside) else np.inf
-            if passed and values[row] >= max(_MIN_TOTAL, 1.8 * usual):
+            beside = _beside(values, row)
+            if not (passed and len(beside)):
+                continue
+            # This lies midway, on a log scale, between one day's fish and those of all the days.
+            midway = np.sqrt(gap + 1) * beside.mean()
+            if values[row] >= max(_MIN_TOTAL / 2, midway, _MIN_GAP_FACTOR * beside.max()):
                 found.append(days[row])
                 tags += passed
     if not found:
@@ -265,7 +235,7 @@ def _zeros(site: SiteCounts) -> Mistake | None:
     for first, stop in edges.reshape(-1, 2):
         passed = site.tags_between(first, stop - 1)
         before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
-        is_mid_run = min(before, after) >= 5 or max(before, after) >= _MIN_TOTAL
+        is_mid_run = np.sqrt(before * after) * (stop - first) >= 10 or before + after >= _MIN_TOTAL
         if passed >= (1 if is_mid_run else 3):
             found += range(first, stop)
             tags += passed
@@ -283,18 +253,34 @@ def _zeros(site: SiteCounts) -> Mistake | None:
 
 
 def _spike_without_tags(site: SiteCounts) -> Mistake | None:
-    """Find a count far above its neighbours, with too few tags for a real pulse of fish."""
-    total, tags = np.nansum(site.counts), len(site.tag_days)
-    for day in _spikes(site.counts):
-        passed = np.count_nonzero(np.abs(site.tag_days - day - 0.5) < 0.75)
-        share = min(site.counts[day] / total, 0.999)
-        steps = np.arange(passed)
-        odds = np.append(1, np.cumprod((tags - steps) / (steps + 1) * share / (1 - share)))
-        if passed < share * tags and (1 - share) ** tags * odds.sum() < _MAX_CHANCE:
+    """Find a count far above its neighbours that is likelier a total than a pulse of fish.
+
+    A real pulse brings its share of the tags. A total is the days before it plus a usual count.
+    """
+    days = np.flatnonzero(~np.isnan(site.counts))
+    values = site.counts[days]
+    tags = np.array([np.count_nonzero(np.floor(site.tag_days) == day) for day in days])
+    for row in _spikes(values, _SMALL_SPIKE_FACTOR):
+        near = slice(max(row - _WEEK, 0), row + _WEEK + 1)
+        beside = _beside(values, row)
+        others, usual = values[near].sum() - values[row], beside.mean()
+        shares = np.array([usual, values[row]]) / (others + np.array([usual, values[row]]))
+        chances = shares ** tags[row] * (1 - shares) ** (tags[near].sum() - tags[row])
+        odds = float(chances[0] / max(chances[1], np.finfo(float).tiny))
+        seen = f"Of {tags[near].sum()} radio tags within a week of it, {tags[row]} passed then."
+        earlier = values[:row].sum()
+        if np.count_nonzero(values[:row]) >= 3 and 0 <= values[row] - earlier <= 2 * beside.max():
+            odds *= _SUM_ODDS * values[row] / beside.max()
+            seen = f"The days before it add up to {earlier:,.0f}."
+        if odds >= _MIN_ODDS:
             detail = (
-                f"The count of {site.counts[day]:,.0f} on {site.name_days(np.array([day]))} looks "
-                f"like a total or a typing error. It is {share:.0%} of the fish, but only "
-                f"{passed} of {tags} radio tags passed then."
+                f"The count of {values[row]:,.0f} on {site.name_days(days[[row]])} looks like a "
+                f"total or a typing error, as the days beside it have about {usual:,.0f}. {seen}"
             )
-            return _total(site, detail, np.array([day]))
+            return _total(site, detail, days[[row]])
     return None
+
+
+def _beside(values: Numbers, row: int) -> Numbers:
+    """Return the two values on each side of a row."""
+    return np.append(values[max(row - 2, 0) : row], values[row + 1 : row + 3])

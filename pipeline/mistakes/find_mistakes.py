@@ -1,47 +1,48 @@
 """The mistakes stage: run every check, and tabulate what they find. Nothing is repaired."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 
 import numpy as np
 import polars as pl
 
 from pipeline.health.findings import Finding
 from pipeline.health.site_health import SiteHealth
-from pipeline.health.tower_log import MICROSECONDS_PER_DAY
 from pipeline.mistakes import wrong_dates
 from pipeline.mistakes.corrections import find_corrections
-from pipeline.mistakes.count_mistakes import SiteCounts, report_counts
+from pipeline.mistakes.count_mistakes import report_counts
 from pipeline.mistakes.misfits import describe_run
 from pipeline.mistakes.missing_frequencies import report_frequencies
 from pipeline.mistakes.mistake import FoundMistakes, Mistake
 from pipeline.mistakes.reversed_antennas import report_antennas
-from pipeline.mistakes.routes import DOWNSTREAM_SIDE, Numbers, Routes, Stops, trace_routes
+from pipeline.mistakes.routes import Routes, trace_routes
+from pipeline.mistakes.site_counts import arrange_counts
 from pipeline.mistakes.wrong_folders import report_moves, report_site_numbers
 from pipeline.river.model import River
 from pipeline.tracks.reduce_site import SiteTracks
 from pipeline.wording import listed
 from schemas.problems import Problem, note
-from schemas.stages import Health
+from schemas.stages import Health, Tracks
 from schemas.study import Study
-from schemas.tables.base import INSTANT
 from schemas.tables.health_tables import MISTAKE_KINDS, Mistakes
 
+_MISPLACING_KINDS = ("misfiled_download", "wrong_clock", "antennas_reversed")
+"""The mistakes that make a tower's passages unfit to check the counts with."""
 _INVOLVED = {"id": pl.String(), "sites": pl.List(pl.String), "fish": pl.List(pl.String)}
 
 
 def find_mistakes(
-    tracks: Sequence[SiteTracks],
+    visits: Sequence[SiteTracks],
     sites: Sequence[SiteHealth],
     study: Study,
     river: River,
     health: Health,
+    tracks: Tracks,
 ) -> FoundMistakes:
     """Look for the slips that change an estimate without causing any error.
 
     Parameters
     ----------
-    tracks : sequence of SiteTracks
+    visits : sequence of SiteTracks
         The visits or fixes of each station and survey, before screening.
     sites : sequence of SiteHealth
         The summary of each station's and survey's records.
@@ -51,6 +52,8 @@ def find_mistakes(
         The river that those places are on.
     health : Health
         The receiver findings. Downloads that it found to be misfiled join the mistakes.
+    tracks : Tracks
+        Supplies the days on which tagged fish passed the weirs.
 
     Returns
     -------
@@ -59,16 +62,14 @@ def find_mistakes(
     """
     stations = study.stations["station"].to_list()
     towers = [s for s in sites if s.kind == "tower" and s.name in stations and s.log.files.height]
+    found: list[Mistake | Problem] = []
     misfiled = list(_already_misfiled(health, [site.name for site in sites]))
-    found: list[Mistake | Problem] = [*misfiled]
-    passages: dict[str, Numbers] = {}
     if towers and study.tags["frequency_khz"].count():
-        routes = trace_routes(tracks, towers, study, river)
-        at_towers, stops = _check_towers(routes, towers, study, misfiled)
-        found += at_towers
-        doubted = {site for m in found if isinstance(m, Mistake) for site in m.sites}
-        passages = _passages(stops, study, set(stations) - doubted)
-    found += report_counts(list(_site_counts(study, passages)))
+        found += _check_towers(trace_routes(visits, towers, study, river), towers, study, misfiled)
+    else:
+        found += misfiled
+    misplaced = [m for m in found if isinstance(m, Mistake) and m.kind in _MISPLACING_KINDS]
+    found += report_counts(arrange_counts(study, tracks, {s for m in misplaced for s in m.sites}))
     return _tabulate(found, study, health)
 
 
@@ -83,7 +84,7 @@ def _already_misfiled(health: Health, sites: list[str]) -> Iterator[Mistake]:
 
 def _check_towers(
     routes: Routes, towers: Sequence[SiteHealth], study: Study, misfiled: list[Mistake]
-) -> tuple[list[Mistake | Problem], Stops]:
+) -> list[Mistake | Problem]:
     """Run the checks of the towers, each on stops that the checks before it have corrected."""
     run, stops = describe_run(routes), wrong_dates.without_tag_tests(routes)
     is_misdated = np.isin(stops.fish, wrong_dates.fish_with_early_tracks(stops))
@@ -93,60 +94,27 @@ def _check_towers(
         corrections.append(late)
         stops = late.apply(stops)
 
-    found: list[Mistake | Problem] = []
-    known = list(misfiled)
-    for mistake in (
+    # A download gets one finding: the first of these that names it.
+    by_file = (
         *report_moves(corrections, routes, study),
+        *misfiled,
         *report_site_numbers(routes, study),
         *wrong_dates.report_clocks(corrections, routes, study),
-    ):
-        files = [file for file in routes.files["file"] if file in mistake.subject]
-        if not any(file in other.detail for other in known for file in files):
-            known.append(mistake)
-            found.append(mistake)
-    found += wrong_dates.report_release_dates(run, misdated.join(stops), study)
-    stops = stops.take(~stops.is_early)
-    found += report_antennas(stops, routes, study)
-    misplaced = {site for mistake in known for site in mistake.sites}
-    found += report_frequencies(
-        stops, routes, [t for t in towers if t.name not in misplaced], study
     )
-    return found, stops
-
-
-def _passages(stops: Stops, study: Study, trusted: set[str]) -> dict[str, Numbers]:
-    """Find when each tag first went up past each trusted weir, in local days since 1970."""
-    passages = {}
-    for number, (station, role) in enumerate(study.stations.select("station", "role").rows()):
-        if role == "count" and station in trusted:
-            has_passed = (stops.place == number) & (stops.last_side != DOWNSTREAM_SIDE)
-            rows = stops.first_of_each_fish(has_passed)
-            # A tower that tells no direction also hears fish that turn back or wait below it.
-            is_last = np.append(np.diff(stops.fish) != 0, True)
-            following = stops.place[np.minimum(rows + 1, len(stops) - 1)]
-            rows = rows[
-                (stops.last_side[rows] > DOWNSTREAM_SIDE) | is_last[rows] | (following != number)
-            ]
-            times = pl.Series((stops.passed[rows] * MICROSECONDS_PER_DAY).astype(np.int64))
-            local = times.cast(INSTANT).dt.convert_time_zone(study.settings.timezone)
-            clock = local.dt.replace_time_zone(None).to_physical().to_numpy()
-            passages[station] = clock / MICROSECONDS_PER_DAY
-    return passages
-
-
-def _site_counts(study: Study, passages: dict[str, Numbers]) -> Iterator[SiteCounts]:
-    """Arrange each site's counts by day. Tags are compared only with counts of whole days."""
-    rows = study.counts.drop_nulls("count").sort("site", "date", "source_line")
-    chosen = study.settings.counts.sites
-    for own in rows.partition_by("site", maintain_order=True):
-        site, first_day = own["site"][0], own["date"][0]
-        days = own["date"].to_physical().to_numpy()
-        days = days - days[0]
-        counts = np.bincount(days, own["count"].to_numpy())
-        counts = np.where(np.bincount(days) > 0, counts, np.nan)
-        tags = np.zeros(0) if own["hour"].count() else passages.get(site, np.zeros(0))
-        tag_days = tags - (first_day - date(1970, 1, 1)).days
-        yield SiteCounts(site, first_day, counts, own, tag_days, not chosen or site in chosen)
+    known: list[Mistake] = []
+    for mistake in by_file:
+        files = [file for file in routes.files["file"] if file in mistake.subject]
+        if not any(file in other.subject for other in known for file in files):
+            known.append(mistake)
+    misplaced = {site for mistake in known for site in mistake.sites}
+    trusted = [tower for tower in towers if tower.name not in misplaced]
+    released = stops.take(~stops.is_early)
+    return [
+        *known,
+        *wrong_dates.report_release_dates(run, misdated.join(stops), study),
+        *report_antennas(released, routes, study),
+        *report_frequencies(released, routes, trusted, study),
+    ]
 
 
 def _tabulate(found: Sequence[Mistake | Problem], study: Study, health: Health) -> FoundMistakes:

@@ -27,17 +27,17 @@ _MIN_ODDS_PER_FISH = 1000
 
 def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mistake]:
     """Report each station with a run of fish that all seem to pass it backward."""
-    origin = np.roll(stops.place, 1)
-    has_origin = (np.diff(stops.fish, prepend=-1) == 0) & ~stops.is_release
     starts_below = stops.first_side == DOWNSTREAM_SIDE
     has_crossed = (stops.first_side != UNKNOWN_SIDE) & (
         starts_below != (stops.last_side == DOWNSTREAM_SIDE)
     )
     for number, station in enumerate(routes.stations):
-        rows = stops.first_of_each_fish(stops.place == number)
-        rows = rows[has_crossed[rows] & has_origin[rows] & routes.is_apart[origin[rows], number]]
+        # Each fish's first passage, and its last stop before that which is clearly on one side.
+        is_clear = routes.is_apart[stops.place, number] | stops.is_release
+        origins = np.maximum.accumulate(np.where(is_clear, np.arange(len(stops)), 0))
+        rows = stops.first_of_each_fish((stops.place == number) & has_crossed)
         rows = rows[np.argsort(stops.start[rows], kind="stable")]
-        came_from_above = routes.above[origin[rows], number]
+        came_from_above = routes.above[stops.place[origins[rows]], number]
         is_backward = starts_below[rows] == came_from_above
         if (run := _worst_run(is_backward)) is None:
             continue
@@ -56,7 +56,7 @@ def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mist
             (station,),
             cause=f"the antennas at {station} look reversed",
             detail=f"The antennas look reversed{when}. Of {len(rows[run])} fish that came from "
-            f"{came}, {len(backward)} seem to go {seem} past the tower on their first visit.",
+            f"{came}, {len(backward)} seem to go {seem} past the tower the first time.",
             remedy=remedy,
             subject=since,
             fish=fish_names(stops.fish[backward], study),

@@ -28,7 +28,8 @@ UNKNOWN_SIDE, DOWNSTREAM_SIDE, UPSTREAM_SIDE, TRIBUTARY_SIDE = range(4)
 _MIN_DECODES = 5
 _MIN_FIX_RECORDS = 3
 _MAX_OFF_RIVER_KM = 1.5
-_IS_PLAIN = (pl.col("decodes") >= _MIN_DECODES) & (pl.col("records") > 1)
+_DECODES_BEYOND_NOISE = 25
+_PLAIN_SHARE = 1 / 8
 _POSITION = ("reach", "rkm")
 
 
@@ -46,8 +47,6 @@ class Stops:
     end: Numbers
     first_side: Indices
     last_side: Indices
-    passed: Numbers
-    """When the fish reached the side of the tower where its visit ended."""
     is_release: Mask
     is_early: Mask
     """The tag was heard before this fish was released."""
@@ -109,8 +108,11 @@ def trace_routes(
     files = pl.concat(
         tower.log.files.with_columns(station=pl.lit(stations.index(tower.name))) for tower in towers
     ).select("file", "station", "receiver_site", start=in_days("first_at"), end=in_days("last_at"))
+    at_towers = [t for t in tracks if t.site.kind == "tower" and t.site.name in stations]
+    is_plain = _define_plain(at_towers)
+    heard = [_visits(at_towers, is_plain), _early_visits(towers, study, is_plain)]
     visits = (
-        pl.concat([_visits(tracks, stations), _early_visits(towers, study)], how="diagonal_relaxed")
+        pl.concat(heard, how="diagonal_relaxed")
         .join(files.select("file", place="station").with_row_index("number"), on="file")
         .with_columns(file="number")
     )
@@ -127,7 +129,6 @@ def trace_routes(
             pl.col("is_release", "is_early").fill_null(False),
             start=in_days("first_at"),
             end=in_days("last_at"),
-            passed=pl.coalesce(in_days("passed_at"), in_days("last_at")),
         )
         .sort("fish", "start", "place")
     )
@@ -141,16 +142,28 @@ def fish_names(fish: Collection[int] | Indices, study: Study) -> tuple[str, ...]
     return tuple(study.tags["fish_id"].gather(sorted({int(number) for number in fish})))
 
 
-def _visits(tracks: Sequence[SiteTracks], stations: list[str]) -> pl.DataFrame:
+def _define_plain(towers: Sequence[SiteTracks]) -> pl.Expr:
+    """Say which visits have too many decodes to be noise.
+
+    A passing motor can repeat a code a dozen times. Where receivers decode a real fish only a few
+    dozen times, the limit has to be lower.
+    """
+    stays = pl.concat(tower.stays.lazy().select("fish_id", "decodes") for tower in towers)
+    best = stays.group_by("fish_id").max().filter(pl.col("decodes") >= _MIN_DECODES)
+    usual = best.select(pl.median("decodes")).collect().item() or 0
+    least = np.clip(usual * _PLAIN_SHARE, _MIN_DECODES, _DECODES_BEYOND_NOISE)
+    return (pl.col("decodes") >= float(least)) & (pl.col("records") > 1)
+
+
+def _visits(towers: Sequence[SiteTracks], is_plain: pl.Expr) -> pl.DataFrame:
     """List the plain visits, each with its main file and the sides where it began and ended."""
-    towers = [t for t in tracks if t.site.kind == "tower" and t.site.name in stations]
 
     def stack(part: str, *columns: str, keep: pl.Expr) -> pl.LazyFrame:
         tables = (getattr(tower, part).lazy().filter(keep).select(columns) for tower in towers)
         return pl.concat(t.with_columns(tower=pl.lit(n)) for n, t in enumerate(tables))
 
     key = ["tower", "location_id"]
-    stays = stack("stays", "location_id", "fish_id", "first_at", "last_at", keep=_IS_PLAIN)
+    stays = stack("stays", "location_id", "fish_id", "first_at", "last_at", keep=is_plain)
     traces = stack("traces", "location_id", "source_file", "records", keep=pl.col("records") > 1)
     periods = stack("side_periods", "location_id", "side", "since", keep=pl.col("is_firm"))
     sides = {"downstream": DOWNSTREAM_SIDE, "upstream": UPSTREAM_SIDE}
@@ -159,13 +172,13 @@ def _visits(tracks: Sequence[SiteTracks], stations: list[str]) -> pl.DataFrame:
         periods.with_columns(side)
         .sort("since", maintain_order=True)
         .group_by(key)
-        .agg(first_side=pl.first("side"), last_side=pl.last("side"), passed_at=pl.last("since"))
+        .agg(first_side=pl.first("side"), last_side=pl.last("side"))
     )
     files = traces.sort("records", "source_file").group_by(key).agg(file=pl.last("source_file"))
     return stays.join(files, on=key).join(ends, on=key, how="left").collect()
 
 
-def _early_visits(towers: Sequence[SiteHealth], study: Study) -> pl.DataFrame:
+def _early_visits(towers: Sequence[SiteHealth], study: Study, is_plain: pl.Expr) -> pl.DataFrame:
     """List the first day on which each tower plainly heard a tag before its first release."""
     tag = ["channel", "code"]
     first_fish = (
@@ -177,7 +190,7 @@ def _early_visits(towers: Sequence[SiteHealth], study: Study) -> pl.DataFrame:
     )
     return (
         pl.concat(t.log.unreleased.lazy().with_columns(tower=pl.lit(t.name)) for t in towers)
-        .filter(_IS_PLAIN)
+        .filter(is_plain, pl.col("hour_decodes") >= _MIN_DECODES)
         .join(first_fish, on=tag, nulls_equal=True)
         .filter(pl.col("last_at") < pl.col("released_at"))
         .sort("first_at")

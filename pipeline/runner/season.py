@@ -125,17 +125,6 @@ class Season:
         return self._get_or_compute("counted", Counted, lambda: tally_counts(self.study))
 
     @cached_property
-    def mistakes(self) -> FoundMistakes:
-        """The likely mistakes in the study's files."""
-
-        def compute() -> FoundMistakes:
-            tracks = [tracks for site in self.sites for tracks in site.tracks]
-            sites = [site.health for site in self.sites]
-            return find_mistakes(tracks, sites, self.study, self.river, self.health)
-
-        return self._get_or_compute("mistakes", FoundMistakes, compute)
-
-    @cached_property
     def tracks(self) -> Tracks:
         """Each fish's locations in order. The last run's are used if no input has changed."""
         study = study_for_tracks(self.study)
@@ -148,6 +137,17 @@ class Season:
             return content_key(study, self.river, sites=self._site_keys())
 
         return self._get_or_compute("tracks", Tracks, compute, key)
+
+    @cached_property
+    def mistakes(self) -> FoundMistakes:
+        """The likely mistakes in the study's files."""
+
+        def compute() -> FoundMistakes:
+            visits = [tracks for site in self.sites for tracks in site.tracks]
+            sites = [site.health for site in self.sites]
+            return find_mistakes(visits, sites, self.study, self.river, self.health, self.tracks)
+
+        return self._get_or_compute("mistakes", FoundMistakes, compute)
 
     @cached_property
     def fates(self) -> Fates:

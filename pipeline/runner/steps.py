@@ -86,8 +86,8 @@ def run_pipeline(job: Job, runner: Runner) -> Outcome:
         runner.call("Checking receivers", check_receivers, job)
         if job.command == "run":
             runner.call("Building the river", build_river, job)
-            runner.call("Looking for mistakes", look_for_mistakes, job)
             runner.call("Building tracks", build_tracks, job)
+            runner.call("Looking for mistakes", look_for_mistakes, job)
             runner.call("Assigning fates", assign_fates, job)
             runner.call("Measuring movement", measure_movement, job)
             runner.call("Estimating abundance", estimate_abundance, job)
@@ -139,14 +139,14 @@ def build_river(job: Job) -> None:
     _ = season_of(job).placed
 
 
-def look_for_mistakes(job: Job) -> None:
-    """Check the counts, folders, clocks and antennas against what fish can do."""
-    _ = season_of(job).mistakes
-
-
 def build_tracks(job: Job) -> None:
     """Screen, place and order each fish's locations."""
     _ = season_of(job).tracks
+
+
+def look_for_mistakes(job: Job) -> None:
+    """Check the counts, folders, clocks and antennas against what fish can do."""
+    _ = season_of(job).mistakes
 
 
 def assign_fates(job: Job) -> None:
