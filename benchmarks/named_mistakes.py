@@ -63,14 +63,25 @@ class CleanSeason:
             simulate_season(Path(name), draw_design(seed), seed)
             study = load_study(Path(name) / "raw")
             files = _read_downloads(Path(name) / "raw", study, has_reference=seed % 3 != 0)
-            truth = pl.read_csv(Path(name, "truth", "passages.csv").read_bytes())
+            truth, self._outages = (
+                pl.read_csv(Path(name, "truth", f"{table}.csv").read_bytes(), try_parse_dates=True)
+                for table in ("passages", "outages")
+            )
         self._surveys = {site: own for site, own in files.items() if site.kind == "survey"}
         towers = {site.name: own for site, own in files.items() if site.kind == "tower"}
         self._summaries = {site: _summarize(site, own, study) for site, own in files.items()}
         self.season = Season(lambda: study, lambda _: list(self._summaries.values()))
-        times = truth["passed_at"].str.to_datetime(time_zone="UTC")
-        passages = truth.select("station", "fish_id", time=times)
+        passages = truth.select("station", "fish_id", time="passed_at")
         self.data = FieldData(self.season.study, towers, passages)
+
+    def false_alarms(self) -> list[str]:
+        """List the mistakes that are named, and the outages that overlap no true one."""
+        alarms = self.season.mistakes.table["cause"].to_list()
+        for station, start, end, evidence in self.season.health.outages.iter_rows():
+            true = self._outages.filter(station=station).select("from", "to").rows()
+            if not any(since < end and start < until for since, until in true):
+                alarms.append(f"an outage at {station} from {start:%d %B} ({evidence})")
+        return alarms
 
     def run(self, data: FieldData) -> Season:
         """Run a changed season, reusing whatever the change cannot affect."""
@@ -177,7 +188,7 @@ def main() -> None:
     for number in range(options.seasons + options.clean):
         seed = options.first_seed + number
         clean = CleanSeason(seed)
-        if causes := "; ".join(clean.season.mistakes.table["cause"]):
+        if causes := "; ".join(clean.false_alarms()):
             alarms.append(f"False alarm in season {seed}: {causes}")
         if number < options.seasons:
             trials += try_mistakes(clean, seed)

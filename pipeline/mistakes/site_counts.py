@@ -73,14 +73,13 @@ def arrange_counts(study: Study, tracks: Tracks, doubted: Collection[str]) -> li
         return []
     weirs = [name for name in study.stations.filter(role="count")["station"] if name not in doubted]
     local = pl.col("passed_at").dt.convert_time_zone(study.settings.timezone)
+    clock = local.dt.replace_time_zone(None).to_physical()
     passages = (
         tracks.crossings.lazy()
         .filter(pl.col("station").is_in(weirs))
         .unique(["station", "fish_id"], keep="first", maintain_order=True)
         .filter(pl.col("passed_at").is_not_null())
-        .select(
-            "station", day=local.dt.replace_time_zone(None).to_physical() / MICROSECONDS_PER_DAY
-        )
+        .select("station", day=clock / MICROSECONDS_PER_DAY)
         .collect()
     )
     rows = study.counts.drop_nulls("count").sort("site", "date", "source_line")
