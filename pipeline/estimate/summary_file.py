@@ -173,7 +173,7 @@ def _coefficients(tests: Tests) -> Iterator[Figure]:
 def rejected_assumptions(summary: Summary, diagnostics: Sequence[Diagnostic]) -> list[str]:
     """List the verdicts that count against the chosen estimator. The estimator is not changed."""
     watched = {"tag_loss", "bank_mixing", "repeat_capture", "marked_share_by_distance"}
-    watched.add("sex_agreement")
+    watched |= {"sex_agreement", "escapement_plus_harvest"}
     if summary.totals:
         watched.add("consistency")
     if not summary.strata:

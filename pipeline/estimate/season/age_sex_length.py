@@ -4,7 +4,7 @@ The selectivity tests decide which event's fish represent the run. If both event
 or the estimate is a sum over strata, the sample is weighted by each stratum's abundance.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,8 @@ import polars as pl
 from pipeline.estimate.assumptions.selectivity import Selectivity, cumulative_share, effective_size
 from pipeline.estimate.composition import mean_length, stratified_share
 from pipeline.estimate.formulas import Floats
-from pipeline.estimate.season.assumption_tests import three_samples
+from pipeline.estimate.season.assumption_tests import TRAIT_COLUMNS, three_samples
+from pipeline.estimate.season.darroch import estimate_classes, expand_catch
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marking_schedule import run_at_marking_site
 from pipeline.estimate.season.sample_periods import Integers, weigh_by_passage
@@ -24,10 +25,9 @@ from pipeline.estimate.season.strata import (
     divide_experiment,
     estimate_summed,
     length_classes,
-    weigh_samples,
 )
 from pipeline.wording import counted, listed
-from schemas.estimate import Estimate
+from schemas.estimate import Estimate, Stratum
 from schemas.problems import InputError
 from schemas.settings.estimate_settings import Trait
 from schemas.tables.estimate_tables import Composition, LengthDistributions, MeanLengths
@@ -90,10 +90,12 @@ class CompositionSampler:
         self._sources = dict(_SOURCES)
         if self._run is not None:
             self._sources["marked"] += " (weighted by the passage when they were released)"
-        is_summed = experiment.settings.stratify_by and estimate.method != "darroch"
+        self._passage = expand_catch(experiment, estimate)
         self._own = _WHOLE_RUN
-        if is_summed and estimate.strata:
-            self._own = _sampling_strata(experiment, estimate)
+        if experiment.settings.stratify_by and estimate.strata:
+            is_summed = estimate.method != "darroch"
+            rows = estimate.strata if is_summed else estimate_classes(experiment)
+            self._own = _sampling_strata(experiment, rows)
         self._strata: dict[tuple[Trait, ...], SamplingStrata | None] = {}
 
     def sample(self, columns: list[str]) -> Sample | None:
@@ -109,7 +111,10 @@ class CompositionSampler:
             return self._within_strata(fair, self._own) or self._pool(fair, _WHOLE_RUN)
         name = max(events, key=lambda name: (-len(self._selective[name]), events[name].height))
         best = {name: events[name]}
-        stratified = self._within_strata(best, self._stratify(tuple(self._selective[name])))
+        own_traits = self._experiment.settings.traits
+        is_own = set(columns) <= {TRAIT_COLUMNS[trait] for trait in own_traits}
+        strata = self._stratify(own_traits if is_own else tuple(self._selective[name]))
+        stratified = self._within_strata(best, strata)
         return stratified or replace(self._pool(best, _WHOLE_RUN), is_biased=True)
 
     def _within_strata(
@@ -143,7 +148,8 @@ class CompositionSampler:
         """Select one event's fish that have the columns, each with a `period` and a `weight`."""
         experiment, has_values = self._experiment, pl.all_horizontal(pl.col(columns).is_not_null())
         if event == "examined":
-            return weigh_samples(experiment, has_values)
+            samples = experiment.samples.filter(has_values)
+            return weigh_by_passage(samples, self._passage, experiment.settings.stratum_days)
         marks = experiment.marks.filter("is_valid", has_values)
         if self._run is None:
             return marks.with_columns(weight=1.0, period=0)
@@ -245,18 +251,18 @@ def _estimate_strata(experiment: Experiment, traits: tuple[Trait, ...]) -> Sampl
         estimate = estimate_summed(stratified, "chapman", {"interval": "normal"})
     except (NoEstimateError, InputError):
         return None
-    return _sampling_strata(stratified, estimate)
+    return _sampling_strata(stratified, estimate.strata)
 
 
-def _sampling_strata(experiment: Experiment, estimate: Estimate) -> SamplingStrata:
+def _sampling_strata(experiment: Experiment, rows: Sequence[Stratum]) -> SamplingStrata:
     """Take the strata of a summed estimate, which leaves out any that have no fish."""
-    every, names = divide_experiment(experiment), tuple(row.stratum for row in estimate.strata)
+    every, names = divide_experiment(experiment), tuple(row.stratum for row in rows)
     places = {every.names.index(name): place for place, name in enumerate(names)}
     of_marks, of_examined = (
         number.replace_strict(places, default=None, return_dtype=pl.Int64)
         for number in (every.of_marks, every.of_examined)
     )
-    sizes, errors = np.array([(row.abundance, row.se) for row in estimate.strata], dtype=float).T
+    sizes, errors = np.array([(row.abundance, row.se) for row in rows], dtype=float).T
     return SamplingStrata(Division(names, of_marks, of_examined), sizes, errors**2)
 
 

@@ -84,6 +84,8 @@ def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[D
     settings = experiment.settings
     kinds = dict.fromkeys(("time", settings.release_strata, "place"))
     releases = {str(by): stratify_releases(experiment, by) for by in kinds}
+    if len(releases["place"].names) == 1:
+        releases["place"] = stratify_releases(experiment, "stretch")
     recoveries = {
         "site": stratify_recoveries(experiment, "site"),
         "time": stratify_by_calendar(experiment),

@@ -91,15 +91,53 @@ def estimate_darroch(experiment: Experiment, options: IntervalOptions) -> Estima
     estimate = next(iter(parts.values())) if len(matrix.classes) == 1 else _add_up(parts)
     sizes = np.array([part.abundance for part in parts.values()], dtype=float)
     extra = experiment.relative_variance * sizes.sum() ** 2
-    if len(parts) > 1:
-        samples = weigh_samples(experiment, make_classes(experiment.settings).number.is_not_null())
-        examined = np.array([part.examined for part in parts.values()], dtype=float)
-        uncertainty = share_uncertainty(samples, experiment.examined)
-        extra += subsampling_variance(sizes, examined / examined.sum(), uncertainty)
+    extra += subsampling_variance(sizes, *_class_shares(experiment, parts))
     if extra or len(parts) > 1:
         estimate = _widen(estimate, extra, options)
     warnings = (*matrix.warnings, *estimate.warnings, *_warn_about_ends(experiment))
     return estimate.model_copy(update={"warnings": warnings})
+
+
+def _class_shares(experiment: Experiment, parts: dict[str, Estimate]) -> tuple[Floats, float]:
+    """Return each class's share of the fish examined, and 1/n of the sample that divided them."""
+    if len(parts) == 1:
+        return np.ones(1), 0.0
+    samples = weigh_samples(experiment, make_classes(experiment.settings).number.is_not_null())
+    examined = np.array([part.examined for part in parts.values()], dtype=float)
+    return examined / examined.sum(), share_uncertainty(samples, experiment.examined)
+
+
+def estimate_classes(experiment: Experiment) -> tuple[Stratum, ...]:
+    """Give each sex or length class's abundance over the season, with all of its error."""
+    parts = fit_classes(experiment, build_matrix(experiment), {"interval": "normal"})
+    shares, uncertainty = _class_shares(experiment, parts)
+    relative = np.sqrt(experiment.relative_variance + uncertainty * (1 - shares) / shares)
+    return tuple(
+        Stratum(
+            stratum=name,
+            abundance=part.abundance,
+            se=math.hypot(part.se or 0, error * (part.abundance or 0)),
+        )
+        for (name, part), error in zip(parts.items(), relative, strict=True)
+    )
+
+
+def expand_catch(experiment: Experiment, estimate: Estimate) -> pl.DataFrame:
+    """Return the days with each catch divided by its recovery stratum's chance of capture.
+
+    The days are unchanged unless a single Darroch table gave a possible chance for every stratum.
+    """
+    settings = experiment.settings
+    chances = [row.capture_probability or 0 for row in estimate.recovery_strata]
+    if estimate.method != "darroch" or settings.traits or min(chances, default=0) <= 0:
+        return experiment.days
+    columns = stratify_recoveries(experiment, settings.recovery_strata)
+    groups = read_groups(settings.pool_columns, len(columns.names), "columns")
+    if len(groups) != len(chances):
+        return experiment.days
+    by_column = {n: chance for group, chance in zip(groups, chances, strict=True) for n in group}
+    chance = columns.number.replace_strict(by_column, return_dtype=pl.Float64)
+    return experiment.days.with_columns(pl.col("examined") / chance)
 
 
 def fit_classes(

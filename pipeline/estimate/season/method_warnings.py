@@ -27,8 +27,10 @@ def warn_about_method(experiment: Experiment, tests: Sequence[Diagnostic]) -> It
     yield from by_area
     if "consistency" in failed and not is_stratified and not by_area:
         yield f'{failed["consistency"]} Compare with [estimate] method = "darroch".'
+    within = [test.holds for test in tests if test.name.startswith("length_selectivity, ")]
+    allowed_for = (*settings.traits, *(["length"] if within and all(within) else []))
     for trait in TRAIT_COLUMNS:
-        if (verdict := failed.get(f"{trait}_selectivity")) and trait not in settings.traits:
+        if (verdict := failed.get(f"{trait}_selectivity")) and trait not in allowed_for:
             yield f'{verdict} Compare with [estimate] stratify_by = "{trait}".'
     for name in failed:
         test, _, stratum = name.partition(", ")

@@ -12,6 +12,7 @@ from pipeline.estimate.season.second_event import AT_A_SITE_KM
 _KM_PER_DEGREE = 111.2
 _GRID_KM = 0.2
 """Positions are rounded to this, so that thousands of releases make few points to compare."""
+_STRETCH_KM = 10
 _NOT_RECORDED = "place not recorded"
 
 
@@ -43,6 +44,17 @@ def find_places(marks: pl.DataFrame) -> ReleasePlaces:
             numbers[chosen] = len(names) + places.numbers
             names += places.names
     return ReleasePlaces(tuple(names), numbers)
+
+
+def divide_long_place(marks: pl.DataFrame) -> ReleasePlaces:
+    """Cut releases that run on without a gap into stretches of 10 km, for a test by place."""
+    km = marks["rkm"].to_numpy()
+    if np.isnan(km).any():
+        points = _flatten(marks.select("latitude", "longitude").to_numpy())
+        end = points[np.hypot(*(points - points[0]).T).argmax()]
+        km = np.nan_to_num(np.hypot(*(points - end).T))
+    stretches, numbers = np.unique((km - km.min()) // _STRETCH_KM, return_inverse=True)
+    return ReleasePlaces(tuple(f"stretch {n + 1:.0f}" for n in stretches), numbers)
 
 
 def _along_the_river(marks: pl.DataFrame) -> ReleasePlaces:

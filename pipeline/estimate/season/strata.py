@@ -18,7 +18,7 @@ from pipeline.estimate.intervals import IntervalOptions
 from pipeline.estimate.pooled import summed_estimate
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.periods import name_spans
-from pipeline.estimate.season.places import find_places, nearest_marks
+from pipeline.estimate.season.places import divide_long_place, find_places, nearest_marks
 from pipeline.estimate.season.sample_periods import Integers, weigh_by_passage
 from pipeline.estimate.season.second_event import on_days
 from pipeline.estimate.tally import Tally
@@ -258,14 +258,14 @@ def _by_fish(marks: pl.DataFrame, numbers: Integers) -> pl.Expr:
 
 
 def stratify_releases(experiment: Experiment, by: str) -> EventStrata:
-    """Stratify the marks by time, bank or place of release."""
+    """Stratify the marks by time, bank, place of release, or stretch of a single long place."""
     marks = experiment.marks
     if by == "time":
         period = experiment.periods.of_release()
         return _numbered(period, name_spans(marks, period, "released"))
     if by == "bank":
         return stratify_by_name(marks, pl.col("bank").fill_null("bank not recorded"))
-    places = find_places(marks)
+    places = divide_long_place(marks) if by == "stretch" else find_places(marks)
     return EventStrata(places.names, _by_fish(marks, places.numbers))
 
 

@@ -51,3 +51,8 @@ def test_a_summary_weights_each_stratums_sample_by_its_abundance_and_averages_le
     figures = {f.name: (f.value, f.se) for f in estimate_summary(summary).figures}
     assert figures["fish of sex female"][0] == pytest.approx(0.2 * 2999 + 0.6 * 999)
     assert figures["mean length in mm of males"] == pytest.approx((600, 20))
+
+
+def test_a_class_that_is_one_whole_stratum_has_that_stratums_error():
+    adults = stratified_share([0, 1], [300, 2000], [2763, 9964], [739**2, 594**2])
+    assert adults.of(12727, se=(739**2 + 594**2) ** 0.5) == pytest.approx((9964, 594))

@@ -8,6 +8,7 @@ import pytest
 
 from pipeline.estimate import (
     chapman,
+    check_agreement,
     check_repeat_capture,
     darroch,
     expansion_factor,
@@ -149,9 +150,18 @@ def test_yukon_fall_chum():
     assert [round(week.capture_probability, 3) for week in estimate.strata] == marking
     recapture = [0.085, 0.065, 0.050, 0.090, 0.084, 0.116, 0.104, 0.138, 0.152]
     assert [round(week.capture_probability, 3) for week in estimate.recovery_strata] == recapture
-    assert [text.split(".")[0] for text in estimate.warnings] == [
-        "The marked share changed with distance"
+    assert [text.split(".")[0].split(",")[0] for text in estimate.warnings] == [
+        "The marked share changed with distance",
+        "The estimate is below the escapement plus harvest from other projects",
     ]
+
+
+def test_yukons_tables_8_9_and_21():
+    estimate = example("yukon/1997")
+    assert figure(estimate, "escapement plus harvest").value == 430_493
+    assert diagnostic(estimate, "condition_agreement").statistic == pytest.approx(163 / 908)
+    found = check_agreement([[3, 6, 0], [1, 626, 105], [0, 55, 112]], trait="color")
+    assert [round(1 - share, 2) for share in found.changed_by_class.values()] == [0.33, 0.86, 0.67]
 
 
 def test_yukons_bootstrap_and_weekly_standard_errors():

@@ -89,3 +89,20 @@ def test_selectivity_that_remains_within_a_length_stratum_is_found(story):
     long = verdict(estimate, "length_marked_vs_recaptured, 600 mm and over")
     assert long.statistic == pytest.approx(1 / 2 - 60 / 360)
     assert warned(estimate, "within the stratum 600 mm and over")
+
+
+def test_releases_along_one_long_stretch_are_tested_by_place_too(story):
+    for rkm in range(10, 30):
+        story.recapture(story.external(10, rkm=rkm)[: 1 if rkm < 20 else 5], "Float", 10)
+    story.count("Float", 10, 400)
+    assert warned(story.estimate(), "depended on the place of release")
+
+
+def test_marks_still_on_their_way_do_not_fail_a_test(story):
+    story.tower("W1", until=12)
+    story.radio(60)
+    story.radio(40, passed=("W1", 10))
+    story.radio(100, on=11)
+    for on in range(10, 20):
+        story.count("W1", on, 500)
+    assert verdict(story.estimate(), "equal_recapture_by_time").holds is None

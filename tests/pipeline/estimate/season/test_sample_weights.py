@@ -136,3 +136,21 @@ def test_lengths_at_recapture_class_the_marks_that_were_not_read(story):
     story.count("Seine", 10, 400)
     estimate = story.estimate(stratify_by="length", length_breaks_mm=600)
     assert [row.recaptured for row in estimate.strata] == pytest.approx([10, 40])
+
+
+def test_darrochs_classes_are_the_compositions(quota):
+    mark_both_sizes(quota)
+    estimation = quota.run(method="darroch", stratify_by="sex")
+    unmarked = (RUN - 150) * FEMALES / RUN
+    assert females_of(estimation)["abundance"] == pytest.approx(200 + 2 * unmarked)
+    assert not warned(estimation.estimate, 'stratify_by = "length"')
+    assert females_of(estimation)["abundance_se"] < estimation.estimate.se / 2
+
+
+def test_a_wheels_catch_is_expanded_to_passage_by_darrochs_chances_of_capture(story):
+    """5,000 males pass in the first week and 5,000 females in the second, at lower water."""
+    for on, sex, caught in ((1, "M", 20), (8, "F", 80)):
+        story.recapture(story.external(200, on=on)[:caught], "Wheel", on + 1)
+        story.count("Wheel", on + 1, 25 * caught)
+        story.sample(50, "Wheel", on + 1, sex=sex)
+    assert females_of(story.run(method="darroch"))["share"] == pytest.approx(0.5)
