@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from pipeline.ingest.find_table import header_key, is_comment, read_grid
 from pipeline.ingest.text_files import file_error, read_text
+from pipeline.ingest.values import parse_number
 from pipeline.wording import listed, quote_value
-from schemas.problems import Problem, raise_errors
+from schemas.problems import Problem, raise_errors, warning
 
 _HISTORY_NAMES = ("history", "ch", "capturehistory", "encounterhistory")
 _ANIMALS_NAMES = ("animals", "freq", "frequency", "count", "fish", "n")
-_WHOLE_NUMBER = re.compile(r"[-+]?\d{1,9}(\.0*)?")
+_MAX_ANIMALS = 1e9
+_POINT_OR_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 
 
@@ -36,7 +38,7 @@ def read_histories(
     if not rows:
         raise file_error(name, "It has no capture histories.", "Add a row for each history.")
     problems = raise_errors([*notes, *_row_problems(rows, name)])
-    return [row.history for row in rows], [float(row.animals) for row in rows], problems
+    return [row.history for row in rows], [_count(row) or 0 for row in rows], problems
 
 
 def _read_table(path: Path) -> tuple[list[HistoryRow], list[Problem]]:
@@ -58,7 +60,11 @@ def _read_table(path: Path) -> tuple[list[HistoryRow], list[Problem]]:
         )
         if not is_comment(cells)
     ]
-    return rows, list(grid.problems)
+    notes = list(grid.problems)
+    if animals is None:
+        message = 'There is no column "animals", so each row was taken to be one animal.'
+        notes.append(warning(message, "Add the column if that is wrong.", path.name))
+    return rows, notes
 
 
 def _read_mark_file(path: Path, groups: int | None) -> tuple[list[HistoryRow], list[Problem]]:
@@ -89,18 +95,27 @@ def _read_mark_file(path: Path, groups: int | None) -> tuple[list[HistoryRow], l
     return rows, list(source.problems)
 
 
+def _count(row: HistoryRow) -> float | None:
+    """Read a whole number of animals. 1.000 is refused, because it could be one or a thousand."""
+    number = None if _POINT_OR_THOUSANDS.fullmatch(row.animals) else parse_number(row.animals, ".")
+    is_whole = number is not None and number.is_integer() and abs(number) < _MAX_ANIMALS
+    return number if is_whole else None
+
+
 def _row_problems(rows: list[HistoryRow], name: str) -> Iterator[Problem]:
-    occasions = max(len(row.history) for row in rows)
+    valid = [row for row in rows if not row.history.strip("01.")]
+    occasions = max((len(row.history) for row in valid), default=0)
     faults = {
-        ("A history is empty, or holds more than 0, 1 and dots.", "Write it like 1101."): [
-            row for row in rows if not row.history or row.history.strip("01.")
-        ],
+        (
+            "A history is empty, or holds more than 0, 1 and dots.",
+            "Write it like 1101, and remove any row of totals.",
+        ): [row for row in rows if not row.history or row.history.strip("01.")],
         (
             f"A history is shorter than the longest, which has {occasions} occasions.",
             "A spreadsheet drops leading zeros: format the column as text, and restore them.",
-        ): [row for row in rows if 0 < len(row.history) < occasions],
-        ("The number of animals is missing, or is not a whole number.", "Give a count."): [
-            row for row in rows if not _WHOLE_NUMBER.fullmatch(row.animals)
+        ): [row for row in valid if 0 < len(row.history) < occasions],
+        ("The number of animals is missing, or is not a whole number.", "Type it like 1310."): [
+            row for row in rows if _count(row) is None
         ],
     }
     for (message, remedy), found in faults.items():

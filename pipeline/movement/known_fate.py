@@ -109,12 +109,12 @@ def fit_curve(survivors: Floats, may_have_died: Flags, level: float) -> CurveFit
         previous, hazard = hazard, deaths.sum(axis=0) / np.maximum(at_risk, 1e-300)
         if np.allclose(hazard, previous, rtol=0, atol=1e-9):
             break
-    hazard[hazard < 1e-6] = 0
+    hazard = np.where(np.abs(hazard - hazard.round()) < 1e-6, hazard.round(), hazard)
     survival = np.where(np.cumsum(at_risk) > 0, np.cumprod(1 - hazard), np.nan)
 
     is_between = (survival > 0) & (survival < 1)
     log_se = np.where(is_between, np.sqrt(_variance_of_log(windows, hazard)), np.nan)
-    spread = np.exp(NormalDist().inv_cdf(0.5 + level / 2) * log_se)
+    spread = np.exp(np.minimum(NormalDist().inv_cdf(0.5 + level / 2) * log_se, 100))
     # Before the first death the variance is 0, so the limit is the exact binomial one.
     fewest = np.minimum.accumulate(np.where(at_risk > 0, at_risk, np.inf))
     lower = np.where(survival == 1, (0.5 - level / 2) ** (1 / fewest), survival / spread)

@@ -46,7 +46,7 @@ def _with_limits(name: str) -> Callable[[Row], str | None]:
         value, lower, upper = row[name], row[f"{name}_lower"], row[f"{name}_upper"]
         if value is None:
             return None
-        limits = "" if lower is None else f" ({percent(lower)} to {percent(upper)})"
+        limits = "" if None in (lower, upper) else f" ({percent(lower)} to {percent(upper)})"
         return percent(value) + limits
 
     return write

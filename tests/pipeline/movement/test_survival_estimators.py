@@ -1,5 +1,7 @@
 """The published figures are program MARK's for the European dippers, and R's for `survfit`."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from pipeline.ingest.history_files import read_histories
 from pipeline.movement.cjs import cormack_jolly_seber
 from pipeline.movement.known_fate import fit_curve, kaplan_meier
 from schemas.problems import InputError
+from tests.camp import fishfate
 
 RELEASED = [22, 60, 78, 80, 88, 98]
 NEXT_SEEN = [[11, 2], [24, 1], [34, 2], [45, 1, 2], [51], [52]]
@@ -146,3 +149,20 @@ def test_with_no_deaths_the_curve_is_empty_and_with_no_survivors_it_ends_at_zero
     assert values(kaplan_meier([3, 4], [True, True]).survival) == [0.5, 0]
     with pytest.raises(InputError, match="different lengths"):
         kaplan_meier([3, 4], [True])
+
+
+def test_counts_may_have_thousands_separators_unless_they_are_ambiguous(tmp_path):
+    (path := tmp_path / "fish.csv").write_text('history,animals\n110,"1,310"\n101,2\n')
+    assert read_histories(path)[1] == [1310, 2]
+    path.write_text("history,animals\n110,1.000\n101,2\n")
+    with pytest.raises(InputError, match="not a whole number"):
+        read_histories(path)
+
+
+def test_the_command_prints_json_with_a_list_of_each_rate(tmp_path):
+    (path := tmp_path / "fish.inp").write_text("111 36;\n101 9;\n110 24;\n100 31;\n")
+    said = fishfate("estimate", "cjs", path, "--json")
+    fit = json.loads(said.out)
+    assert (fit["survival"][0]["value"], fit["detection"][0]["value"]) == pytest.approx((0.75, 0.8))
+    assert {"value", "se", "lower", "upper"} <= fit["survival"][0].keys()
+    assert "apparent survival" in fishfate("estimate", "cjs", path).out
