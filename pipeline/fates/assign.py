@@ -1,26 +1,28 @@
 """Assign a fate to each radio-tagged fish from its track.
 
-The steps are: summarize each track as a `Fish`, find the recaptures, try the rules in order, flag
-the close calls for review, apply the overrides, and repeat under other rules for the sensitivity
-table.
+The steps are: find where each track's migration ended, summarize it as a `Fish`, find the
+recaptures, try the rules in order, weigh the doubts, apply the overrides, and repeat under other
+rules for the sensitivity table.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
+from pipeline.fates.doubts import DoubtFinder, untraced_doubt
 from pipeline.fates.engine import (
     Decision,
-    ReviewReason,
+    Doubt,
     RuleList,
     RuleOutcome,
     Verdict,
     can_change,
     decide,
 )
-from pipeline.fates.facts import base_cases, gather_facts
+from pipeline.fates.entry_outages import EntryOutages
+from pipeline.fates.facts import Facts
 from pipeline.fates.fate_checks import (
     check_listening,
     check_overrides,
@@ -30,36 +32,45 @@ from pipeline.fates.fate_checks import (
 )
 from pipeline.fates.fate_sensitivity import BaseCase, fate_variants
 from pipeline.fates.fish import Fish
-from pipeline.fates.overrides import Override, apply_override, contradiction, read_overrides
-from pipeline.fates.positions import season_so_far
+from pipeline.fates.migration_end import Ending
+from pipeline.fates.overrides import (
+    Earlier,
+    Override,
+    apply_override,
+    change_since_confirmed,
+    contradiction,
+    read_overrides,
+)
 from pipeline.fates.recaptures import Recapture, find_recaptures
-from pipeline.fates.review import Reviewer, ReviewImpact, common_reasons
-from pipeline.fates.what_ifs import with_what_ifs
+from pipeline.fates.review import ReviewImpact, chance_of_none, common_doubts, probabilities
 from pipeline.river.model import River
-from pipeline.wording import listed
+from pipeline.wording import day_name, listed
 from schemas.problems import Problem, raise_errors, warning
 from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
 from schemas.tables.fate_tables import FateVariants, FishFates, RuleResults
+from schemas.tables.field_tables import CONFIRMED
 
 
 @dataclass
 class _Assignment:
-    """One fish's rule outcomes, automatic and final decisions, and reasons for review."""
+    """One fish's rule outcomes, automatic and final decisions, and the doubts about them."""
 
     fish: Fish
     outcomes: list[RuleOutcome]
     recapture: Recapture
     automatic: Decision
     final: Decision
-    review_reasons: list[ReviewReason]
+    doubts: list[Doubt]
     override: Override | None = None
+    conflict: Doubt | None = None
+    """Evidence against the override."""
 
 
 def assign_fates(
     study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
 ) -> Fates:
-    """Give every radio-tagged fish a fate, and flag the close calls for review.
+    """Give every radio-tagged fish a fate and its probability, and flag the least sure for review.
 
     Parameters
     ----------
@@ -82,79 +93,115 @@ def assign_fates(
     """
     rule_list = RuleList(study.settings.fates.active_rules, study.settings.fates)
     problems = [*raise_errors(check_rules(rule_list.rules, study, river, tracks))]
-    unchanged = base_cases(study, river, tracks)
-    cases = with_what_ifs(*unchanged, study, river, tracks)
-    versions = defaultdict(list)
-    for fish in gather_facts(*cases, study, river, tracks, health):
-        versions[fish.fish_id].append(fish)
+    facts = Facts(study, river, tracks, health)
+    readings = _read_every_track(facts)
+    endings, all_fish = [some[0][0] for some in readings], [some[0][1] for some in readings]
     recaptures = find_recaptures(study, river, tracks, health, counted)
-    all_fish = [fish for fish, *_ in versions.values()]
-    reviewer = Reviewer(study, rule_list, all_fish)
+    outages = EntryOutages(study, health, [ending.track for ending in endings])
+    finder = DoubtFinder(study, rule_list, all_fish, outages)
     assignments = {
-        fish_id: _assign_by_rules(
-            fish, what_ifs, recaptures.get(fish_id, Recapture()), rule_list, reviewer
+        fish.fish_id: _assign_by_rules(
+            some, recaptures.get(fish.fish_id, Recapture()), rule_list, finder
         )
-        for fish_id, (fish, *what_ifs) in versions.items()
+        for fish, some in zip(all_fish, readings, strict=True)
     }
-    for fish_id, override in read_overrides(study, river).items():
-        if fish_id in assignments:
-            problems += _override(assignments[fish_id], override, rule_list)
+    problems += _apply_overrides(assignments, read_overrides(study, river), facts, rule_list)
     problems += check_overrides(study)
-    problems += _warn_of_common_reasons(assignments)
+    common = common_doubts({fish_id: one.doubts for fish_id, one in assignments.items()})
+    problems += _warn_of_common_doubts(common)
     assumed = [name for name in assignments if _is_assumed(assignments[name])]
     problems += check_weirs(assumed, study, tracks)
     silent_fish = [name for name in assignments if _is_censored_for_silence(assignments[name])]
     problems += [*check_silence(silent_fish, study), *check_listening(silent_fish, study, health)]
-    is_in_season = season_so_far(study, tracks, health) is not None
-    table = _fates_table(list(assignments.values()), study, is_in_season)
+    table = _fates_table(list(assignments.values()), set(common), study, facts.now is not None)
     variants = FateVariants.blank()
     if counted.days.height:
-        base_case = BaseCase(*unchanged, all_fish, recaptures)
-        variants = fate_variants(base_case, study, river, tracks, health)
+        variants = fate_variants(BaseCase(facts, endings, all_fish, recaptures), study, river)
     return Fates(table, _rule_results_table(list(assignments.values())), tuple(problems), variants)
 
 
+def _read_every_track(facts: Facts) -> list[list[tuple[Ending, Fish]]]:
+    """List each fish's readings: that of its chosen track first, and then the other plausible."""
+    finder = facts.end_finder()
+    endings = [
+        ending
+        for chosen, *others in facts.tracks.values()
+        for ending in (*finder.read(chosen), *(next(finder.read(other)) for other in others))
+    ]
+    by_fish = defaultdict(list)
+    for ending, fish in zip(endings, facts.describe(endings), strict=True):
+        by_fish[fish.fish_id].append((ending, fish))
+    return list(by_fish.values())
+
+
 def _assign_by_rules(
-    fish: Fish, what_ifs: list[Fish], recapture: Recapture, rule_list: RuleList, reviewer: Reviewer
+    readings: Sequence[tuple[Ending, Fish]],
+    recapture: Recapture,
+    rule_list: RuleList,
+    finder: DoubtFinder,
 ) -> _Assignment:
-    """Decide one fish's fate by the rules, and collect any reasons to review it."""
+    """Decide one fish's fate by the rules, and collect the doubts about it."""
+    fish = readings[0][1]
     outcomes = rule_list.try_rules(fish)
     decision = decide(fish, outcomes[-1], recapture)
-    review_reasons = reviewer.review_reasons(fish, outcomes, decision, recapture, what_ifs)
-    return _Assignment(fish, outcomes, recapture, decision, decision, review_reasons)
+    doubts = [
+        *finder.doubts(readings, outcomes, decision, recapture),
+        untraced_doubt(fish, decision),
+    ]
+    return _Assignment(fish, outcomes, recapture, decision, decision, doubts)
 
 
-def _override(assignment: _Assignment, override: Override, rule_list: RuleList) -> list[Problem]:
-    """Apply an override to a fish, and return a warning if firm evidence contradicts it.
+def _apply_overrides(
+    assignments: dict[str, _Assignment],
+    overrides: dict[str, Override],
+    facts: Facts,
+    rule_list: RuleList,
+) -> Iterator[Problem]:
+    """Apply the overrides, and yield a warning for each that the evidence goes against.
 
-    An override clears the fish's other reasons for review.
+    The analyst's decision is taken as certain, so it clears the fish's doubts.
     """
-    fish, automatic = assignment.fish, assignment.automatic
-    assignment.override, assignment.review_reasons = override, []
-    assignment.final = apply_override(override, fish, automatic, rule_list.rules)
-    conflict = contradiction(override, fish, automatic, assignment.recapture)
+    overrides = {fish_id: one for fish_id, one in overrides.items() if fish_id in assignments}
+    known = facts.describe_as_of(
+        {fish_id: one.decided_on for fish_id, one in overrides.items() if one.decided_on}
+    )
+    for fish_id, override in overrides.items():
+        one, earlier = assignments[fish_id], known.get(fish_id)
+        one.override, one.doubts = override, []
+        one.final = apply_override(override, one.fish, one.automatic, rule_list.rules)
+        then = Earlier(earlier, rule_list.verdict(earlier)) if earlier else None
+        if problem := _find_conflict(one, override, then):
+            yield problem
+
+
+def _find_conflict(one: _Assignment, override: Override, then: Earlier | None) -> Problem | None:
+    """Record any evidence against a fish's override or confirmation, and return its warning."""
+    evidence = (override, one.fish, one.automatic, one.recapture)
+    data = f"Data after {day_name(override.decided_on)}" if override.decided_on else "The data"
+    other = Verdict(one.automatic.fate, one.automatic.is_censored)
+    if override.fate != CONFIRMED:
+        conflict = contradiction(*evidence, then)
+        said = f"{data} contradict its override: {conflict}"
+        message = f"{data} contradict the override of {one.fish.fish_id} as {override.fate}"
+        remedy = "The override stands. Correct it, or give it a later decided_on to keep it."
+    elif then:
+        conflict, other = change_since_confirmed(*evidence, then), then.verdict
+        said = f"{data} changed what was confirmed: {conflict}"
+        message = f"{data} changed what was confirmed of {one.fish.fish_id}"
+        remedy = "The new result is used. To confirm it, give the row a later decided_on."
+    else:
+        return None
     if not conflict:
-        return []
-    verdict = Verdict(automatic.fate, automatic.is_censored)
-    reason = f"The data contradict its override: {conflict}"
-    assignment.review_reasons = [ReviewReason(reason, verdict, automatic.is_recaptured)]
-    message = f"The data contradict the override of {fish.fish_id} as {override.fate}: {conflict}."
-    remedy = "The override stands. Remove or correct it if it was made before these data came in."
-    return [warning(message, remedy, override.source_file, (override.source_line,))]
+        return None
+    one.conflict = Doubt(said, 0.5, other, one.automatic.is_recaptured)
+    return warning(f"{message}: {conflict}.", remedy, override.source_file, (override.source_line,))
 
 
-def _warn_of_common_reasons(assignments: dict[str, _Assignment]) -> list[Problem]:
-    """Replace each review reason that many fish share with one warning.
+def _warn_of_common_doubts(common: dict[str, list[str]]) -> list[Problem]:
+    """Give one warning for each doubt that many fish share, in place of reviewing them.
 
     Otherwise those fish would crowd the real close calls out of the review list.
     """
-    common = common_reasons(
-        {fish_id: assignment.review_reasons for fish_id, assignment in assignments.items()}
-    )
-    for assignment in assignments.values():
-        assignment.review_reasons = [
-            reason for reason in assignment.review_reasons if reason.group_reason not in common
-        ]
     return [
         warning(
             f"{len(fish):,} fish ({listed(fish)}) {group_reason}. Their fates rest on what is "
@@ -181,9 +228,9 @@ def _is_censored_for_silence(assignment: _Assignment) -> bool:
 
 
 def _fates_table(
-    assignments: Sequence[_Assignment], study: Study, is_in_season: bool
+    assignments: Sequence[_Assignment], common: set[str], study: Study, is_in_season: bool
 ) -> pl.DataFrame:
-    """Build the table for fates.csv, ranking close calls by their effect on the estimate."""
+    """Build the table for fates.csv, ranking the least sure by their effect on the estimate."""
     impact = ReviewImpact.of([assignment.final for assignment in assignments], study)
     rules = study.settings.fates.active_rules
     radii = [rule.settlement_radius_km for rule in rules]
@@ -191,13 +238,17 @@ def _fates_table(
     rows = []
     for one in assignments:
         is_recaptured, override = one.final.is_recaptured, one.override
-        is_open = is_in_season and not override
+        is_open = is_in_season and (not override or override.fate == CONFIRMED)
+        own = [doubt for doubt in one.doubts if doubt.group_reason not in common]
+        is_unsure = round(chance_of_none(own), 3) < study.settings.fates.review_below
+        to_review = [one.conflict] if one.conflict else own if is_unsure else []
+        odds = probabilities(one.final, one.doubts)
         may_change = is_open and can_change(one.fish, one.outcomes[-1], one.recapture, near_km)
         rows.append(
             {
                 "fish_id": one.fish.fish_id,
                 **one.final._asdict(),
-                **impact.review(one.final, one.review_reasons)._asdict(),
+                **impact.review(one.final, to_review)._asdict(),
                 "recapture_site": one.recapture.site if is_recaptured else None,
                 "recapture_date": one.recapture.day if is_recaptured else None,
                 "automatic_fate": one.automatic.fate,
@@ -205,17 +256,19 @@ def _fates_table(
                 "override_by": override.by if override else None,
                 "override_reason": override.reason if override else None,
                 "is_provisional": may_change,
-                "probability": 0.5 if one.review_reasons else 1.0,
-                "mark_probability": float(not one.final.is_censored),
-                "recapture_probability": float(is_recaptured),
-                "died_by": one.fish.died_on,
+                **odds._asdict(),
+                "probability": 1 - one.conflict.chance if one.conflict else odds.probability,
+                "died_after": one.fish.died_after,
+                "died_by": one.fish.died_by,
             }
         )
     table = pl.DataFrame(rows, schema=FishFates.dtypes())
+    size = pl.col("review_shift_pct").abs()
+    order = pl.struct(-size.fill_null(-1), "probability")
     return FishFates.conform(
         table.with_columns(
             needs_review=pl.col("review_reason").is_not_null(),
-            review_rank=(-pl.col("review_shift_pct").abs()).rank("ordinal"),
+            review_rank=pl.when(size.is_not_null()).then(order.rank("ordinal")),
         )
     )
 

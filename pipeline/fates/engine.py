@@ -43,16 +43,21 @@ class Decision(NamedTuple):
     evidence: str
 
 
-class ReviewReason(NamedTuple):
-    """A reason to review a decision, with the alternative decision."""
+class Doubt(NamedTuple):
+    """A reason why a decision may be wrong, with the other decision and its probability."""
 
     reason: str
+    chance: float
     verdict: Verdict | None = None
-    """The alternative fate, or None if only the recapture is uncertain."""
+    """The other fate, or None if only the recapture is uncertain."""
     is_recaptured: bool | None = None
-    """The alternative recapture status, or None if only the fate is uncertain."""
+    """The other recapture status, or None if only the fate is uncertain."""
     group_reason: str = ""
     """The reason worded for many fish, if it comes from the study's design."""
+    shared_cause: str = ""
+    """A cause that may make several fish wrong together, such as one outage."""
+    is_other_reading: bool = False
+    """Whether it is another track or end. These exclude each other, so their chances add."""
 
 
 class RuleList:
@@ -76,7 +81,7 @@ class RuleList:
         """Return the fate and censoring given by the first rule that holds."""
         return verdict_of(fish, self.try_rules(fish, start)[-1])
 
-    def review_reasons(self, fish: Fish, outcomes: Sequence[RuleOutcome]) -> Iterator[ReviewReason]:
+    def doubts(self, fish: Fish, outcomes: Sequence[RuleOutcome]) -> Iterator[Doubt]:
         """Yield each close call among the rules tried, with the alternative fate."""
         current = verdict_of(fish, outcomes[-1])
         for index, outcome in enumerate(outcomes):
@@ -84,12 +89,12 @@ class RuleList:
             if result.review_reason:
                 other = self.verdict(fish, index + 1) if result.holds else verdict_of(fish, outcome)
                 if not result.is_minor or other.is_censored != current.is_censored:
-                    yield ReviewReason(
-                        result.review_reason, other, group_reason=result.group_reason
+                    yield Doubt(
+                        result.review_reason, result.chance, other, None, result.group_reason
                     )
         depends_on_side = outcomes[-1].rule.censor == "below_release"
         if depends_on_side and (reason := self._release_side_reason(fish)):
-            yield ReviewReason(reason, current._replace(is_censored=not current.is_censored))
+            yield Doubt(reason, 0.3, current._replace(is_censored=not current.is_censored))
 
     def _release_side_reason(self, fish: Fish) -> str:
         """Return a reason for review if the fish may be on either side of its release site."""
@@ -127,6 +132,8 @@ def decide(fish: Fish, outcome: RuleOutcome, recapture: Recapture) -> Decision:
     if is_deferred(fish, outcome):
         evidence = f"Too early to say, as it may yet go on: {lowered(decision.evidence)}"
         return decision._replace(rule=STILL_MOVING, label=None, evidence=evidence)
+    if result.is_at_rest and (rest := fish.tag_moved_to):
+        return decision._replace(reach=rest.reach, section=rest.section, rkm=rest.rkm)
     return decision._replace(reach=result.reach, rkm=None) if result.is_lost else decision
 
 

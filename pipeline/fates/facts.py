@@ -1,288 +1,265 @@
-"""Summarize each fish's locations as the `Fish` record that the rules read.
+"""Summarize each reading of a track as the `Fish` record that the rules read."""
 
-The work is done in polars for all fish at once. A *case* is one version of a fish's track: either
-the real track, or a copy changed to test whether the fate depends on one location. `Fish` defines
-*end*, *stay* and *flight*.
-"""
-
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from typing import Any
 
 import polars as pl
 
-from pipeline.fates.fish import Fish
+from pipeline.fates.fish import Fish, Flights
+from pipeline.fates.fish_track import FishTrack, Location, Waterways, read_tracks
+from pipeline.fates.migration_end import EndFinder, Ending
 from pipeline.fates.positions import (
     SECONDS_A_DAY,
     SPOT,
-    days_since,
     entry_stations,
     is_above,
-    km_apart,
-    locations_with_direction,
     measure,
-    radio_tagged,
     season_so_far,
-    seconds,
-    seconds_into_day,
 )
 from pipeline.fates.searches import LastLocation, Searches
-from pipeline.localtime import local_day
+from pipeline.fates.stays import Stay
 from pipeline.river.model import PositionColumns, River
 from pipeline.wording import listed
 from schemas.stages import Health, Tracks
 from schemas.study import Study
 
-CASE = ["fish_id", "what_if"]
-"""The columns that identify a case."""
-
-REAL_TRACK = ""
-"""The `what_if` value of a fish's real track."""
-
-_PLACE = ["latitude", "longitude", "reach", "rkm"]
-_has_place = pl.col("reach").is_not_null() | pl.col("latitude").is_not_null()
-_is_flight = pl.col("source").is_in(["survey", "sighting"]) & _has_place
-_is_harvest = pl.col("recovery_kind").eq_missing("harvest")
-_is_carcass = pl.col("recovery_kind").eq_missing("carcass")
+_END_SCHEMA = {"fish_id": pl.String, "reach": pl.String, "rkm": pl.Float64}
+_END_SCHEMA |= {"left_toward": pl.String}
 
 
-def base_cases(study: Study, river: River, tracks: Tracks) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return one case for each radio-tagged fish's real track, and those tracks' locations."""
-    unchanged = pl.lit(REAL_TRACK).alias("what_if")
-    return (
-        radio_tagged(study).select("fish_id").with_columns(unchanged),
-        locations_with_direction(study, river, tracks).with_columns(unchanged),
-    )
+class Facts:
+    """A season's tracks, and all that is needed to describe a fish from one of them."""
 
+    def __init__(self, study: Study, river: River, tracks: Tracks, health: Health) -> None:
+        self._study, self._river = study, river
+        self.tracks = read_tracks(study, river, tracks)
+        """Each fish's chosen track, followed by its other plausible tracks."""
+        located = (one for some in self.tracks.values() for t in some for one in t.locations)
+        self._waterways = Waterways(study, river, {one.reach for one in located if one.reach})
+        self._surveyed = set(tracks.coverage["reach"])
+        self._searches = Searches(study, river, tracks, health)
+        self._entry = listed(entry_stations(study)["station"], joiner="or") or None
+        self.now = season_so_far(study, tracks, health)
+        """The end of the latest day of an open season, or None if the season is over."""
 
-def gather_facts(
-    cases: pl.DataFrame,
-    locations: pl.DataFrame,
-    study: Study,
-    river: River,
-    tracks: Tracks,
-    health: Health,
-) -> list[Fish]:
-    """Build a `Fish` for each case, in order. Each location must have the `CASE` columns."""
-    track = measure(_number_cases(locations, cases, study), study, river)
-    ends = _find_ends(track, study, river)
-    stay = _find_stays(track, ends, study, river)
-    tags = radio_tagged(study).select("fish_id", "released_at", "ends_at")
-    facts = cases.with_row_index("case").join(tags, on="fish_id", maintain_order="left")
-    for part in (ends, _summarize_tracks(track, ends, study), _find_deaths(track), stay):
-        facts = facts.join(part, on="case", how="left", maintain_order="left")
-    facts = _add_dates_and_defaults(facts, study, tracks, health)
-    searches = Searches(study, river, tracks, health)
-    columns = [field.name for field in fields(Fish) if field.init]
-    fish = [Fish(*row) for row in facts.select(columns).iter_rows()]
-    for one, last_location in zip(
-        fish, facts.select(LastLocation._fields).iter_rows(), strict=True
-    ):
-        if one.could_have_left and one.reach:
-            one.search = searches.after(LastLocation(*last_location))
-    return fish
+    def end_finder(self, **changes: object) -> EndFinder:
+        """Return a reader of tracks under the study's settings, with any changes to [fates]."""
+        fates = self._study.settings.fates.model_copy(update=changes)
+        settings = self._study.settings.model_copy(update={"fates": fates})
+        return EndFinder(settings, self._waterways, self._surveyed)
 
+    def describe(self, endings: Sequence[Ending]) -> list[Fish]:
+        """Build a `Fish` for each reading, in order."""
+        places = _measure_ends(endings, self._study, self._river) if endings else []
+        return [self._describe(*pair) for pair in zip(endings, places, strict=True)]
 
-def _number_cases(locations: pl.DataFrame, cases: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Number the cases and the rows, and name the flight of each fix and sighting."""
-    day = local_day("first_at", study.settings.timezone).cast(pl.String)
-    return (
-        locations.join(cases.with_row_index("case"), on=CASE, maintain_order="left")
-        .with_row_index("row")
-        .with_columns(flight=pl.when(_is_flight).then(pl.coalesce("site", day)))
-    )
+    def describe_as_of(self, days: dict[str, date]) -> dict[str, Fish]:
+        """Build each named fish from the locations and surveys up to the end of its day."""
+        finder, season_end, endings = self.end_finder(), self._study.settings.season_end, []
+        midnights = [
+            int(datetime.combine(day + timedelta(1), time(), self._study.settings.zone).timestamp())
+            for day in days.values()
+        ]
+        for fish_id, until_s in zip(days, midnights, strict=True):
+            track = self.tracks[fish_id][0]
+            known = [one for one in track.locations if one.first_s < until_s]
+            ends_s = min(until_s, track.tag_ends_s or until_s)
+            endings.append(next(finder.read(track._replace(locations=known, tag_ends_s=ends_s))))
+        described = self.describe(endings)
+        return {
+            fish.fish_id: replace(fish, is_still_moving=self._is_still_moving(ending, fish, now_s))
+            if season_end and day < season_end
+            else fish
+            for fish, ending, day, now_s in zip(
+                described, endings, days.values(), midnights, strict=True
+            )
+        }
 
-
-def _find_ends(track: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """Find each case's end, and the stations and reaches below it.
-
-    The end is a harvest or carcass that has a place, or else the last location that has a place, or
-    else the last location.
-    """
-    precedence = _has_place.cast(pl.Int8) * (1 + (_is_harvest | _is_carcass).cast(pl.Int8))
-    ends = (
-        track.sort(precedence, maintain_order=True)
-        .unique("case", keep="last")
-        .select(
-            *("case", "source", "site", "recovery_kind", "left_toward", *_PLACE),
-            *("spot_rkm", "kind", "section", "area"),
-            end_row="row",
-            end_at="last_at",
-            end_above_release_km="above_release_km",
-            end_above_entry_km="above_entry_km",
+    def _describe(self, ending: Ending, place: dict[str, Any]) -> Fish:
+        track, stay = ending.track, ending.stay
+        spot_rkm = place.pop("spot_rkm")
+        end = stay.best if stay else (track.locations[-1] if track.locations else None)
+        migration = ending.placed[: stay.last + 1] if stay else []
+        fish = Fish(
+            fish_id=track.fish_id,
+            released_on=self._day(track.released_s),
+            entry=self._entry,
+            settle_days=self._study.settings.fates.settle_days,
+            times_located=len(track.locations),
+            sites=frozenset(one.site for one in track.locations if one.site),
+            last_located_on=max((one.last_on for one in track.locations), default=None),
+            top_above_release_km=_highest([one.above_release_km for one in migration]),
+            top_above_entry_km=_highest([one.above_entry_km for one in migration]),
+            **place,
         )
+        fish.top_above_release_km = _highest([fish.top_above_release_km, fish.end_above_release_km])
+        fish.top_above_entry_km = _highest([fish.top_above_entry_km, fish.end_above_entry_km])
+        if end:
+            _add_end(fish, ending, end)
+        if stay and ending.rest:
+            self._add_stays(fish, ending, stay, ending.rest)
+        self._add_death(fish, ending)
+        if self.now:
+            fish.is_still_moving = self._is_still_moving(ending, fish, self.now.timestamp())
+        if fish.could_have_left and fish.reach and fish.kind:
+            end_s = max(one.until_s for one in track.locations)
+            last = (fish.reach, spot_rkm, fish.kind, fish.section, fish.site, fish.stations_below)
+            fish.search = self._searches.after(LastLocation(*last, end_s, track.tag_ends_s))
+        return fish
+
+    def _add_stays(self, fish: Fish, ending: Ending, stay: Stay, rest: Stay) -> None:
+        """Add how long the fish stayed at its end, and where its tag came to rest."""
+        placed, track = ending.placed, ending.track
+        there = placed[stay.first : stay.last + 1]
+        dead = track.locations[ending.alive :]
+        died_s = min((one.signal_from_s for one in dead), default=None)
+        flights = _flights(there)
+        fish.stay = _summarize([one for one in flights if one.reach == fish.reach] or flights)
+        fish.flights = len(flights)
+        fish.live_flights = sum(died_s is None or one.first_s < died_s for one in flights)
+        in_area = {one.flight for one in placed if one.flight and one.area == fish.area}
+        fish.flights_in_area = max(len(in_area), len(flights))
+        arrived_s, left_s = there[0].first_s, max(one.last_s for one in there)
+        fish.stay_days = (left_s - arrived_s) / SECONDS_A_DAY
+        live_s = [one.last_s for one in there if died_s is None or one.first_s < died_s]
+        live_until_s = min(max(live_s, default=arrived_s), died_s or left_s)
+        fish.held_days = max(live_until_s - arrived_s, 0) / SECONDS_A_DAY
+        came_after_s = placed[stay.first - 1].last_s if stay.first else track.released_s
+        gone_s = placed[stay.last + 1].first_s if stay.last + 1 < len(placed) else left_s
+        at_most_s = min(gone_s, died_s or gone_s) - min(came_after_s, arrived_s)
+        fish.held_at_most_days = max(at_most_s / SECONDS_A_DAY, fish.held_days)
+
+        resting = _flights(placed[rest.first : rest.last + 1])
+        fish.rest = _summarize(resting)
+        fish.off_river_km = [one.off_river_km for one in resting if one.off_river_km is not None]
+        if rest.last > stay.last:
+            fish.tag_moved_to = rest.best
+            fish.tag_climbed_km = self._waterways.climb_km(stay.best, rest.best)
+        apart_km = self._waterways.apart_km
+        nearby = [
+            (distance, place.name, place)
+            for place in (self._waterways.settlements if resting else ())
+            if (distance := apart_km(rest.best, place)) is not None
+        ]
+        if nearby:
+            _, fish.settlement, place = min(nearby, key=lambda near: near[:2])
+            distances = (apart_km(one, place) for one in resting)
+            fish.settlement_km = [distance for distance in distances if distance is not None]
+
+    def _add_death(self, fish: Fish, ending: Ending) -> None:
+        """Add any harvest, and the last time that the fish was alive and the first it was dead."""
+        track, stay = ending.track, ending.stay
+        live, dead = track.locations[: ending.alive], track.locations[ending.alive :]
+        if stay and dead and fish.tag_moved_to:
+            # After it left its end, a tag with no mortality signal may already have been drifting.
+            live = [one for one in live if one.first_s <= ending.placed[stay.last].first_s]
+        alive_s = [one.last_s for one in live if one.is_mortality is not None]
+        alive_s += [one.signal_from_s for one in dead[:1] if one.signal_from_s > one.first_s]
+        alive_until_s = max(alive_s, default=track.released_s)
+        if signs := [one for one in dead if one.is_mortality or one.is_in_hand]:
+            died_s = min(one.signal_from_s for one in signs)
+            alive_until_s = min(alive_until_s, died_s)
+            fish.died_after, fish.died_by = self._day(alive_until_s), self._day(died_s)
+            if any(one.recovery_kind != "harvest" for one in signs):
+                fish.died_on, fish.died_days = fish.died_by, _days_out(track, died_s)
+        fish.last_alive_on = self._day(alive_until_s)
+        fish.last_alive_days = _days_out(track, alive_until_s)
+        fish.times_found_dead = sum(not one.is_in_hand for one in signs)
+        fish.is_in_hand = fish.times_found_dead < len(signs)
+        if harvest := next((one for one in dead if one.recovery_kind == "harvest"), None):
+            fish.harvested_on, fish.harvest_site = harvest.first_on, harvest.site
+            fish.harvest_above_release_km = harvest.above_release_km
+
+    def _is_still_moving(self, ending: Ending, fish: Fish, now_s: float) -> bool:
+        """Return whether the fish has not stopped, and moved within `moving_days` of now."""
+        stay, track = ending.stay, ending.track
+        moved_s = ending.placed[stay.first].first_s if stay else track.released_s
+        is_recent = now_s - moved_s <= self._study.settings.fates.moving_days * SECONDS_A_DAY
+        return is_recent and not fish.has_stopped and fish.died_by is None
+
+    def _day(self, moment_s: float) -> date:
+        return datetime.fromtimestamp(moment_s, self._study.settings.zone).date()
+
+
+def _add_end(fish: Fish, ending: Ending, end: Location) -> None:
+    """Add how and when the fish was located at its end."""
+    stay, track = ending.stay, ending.track
+    last = ending.placed[stay.last] if stay else end
+    fish.source, fish.site, fish.recovery_kind = end.source, end.site, end.recovery_kind
+    fish.left_toward, fish.has_migrated = end.left_toward, ending.has_migrated
+    fish.is_direction_seen = end.is_direction_seen
+    fish.is_direction_assumed = end.is_direction_assumed
+    fish.is_mortality = bool(end.is_mortality)
+    fish.ended_on, fish.end_days = end.last_on, _days_out(track, last.last_s)
+    fish.is_located_since = bool(stay) and not track.locations[-1].has_place
+
+
+def _flights(locations: Sequence[Location]) -> list[Location]:
+    """Keep one fix or sighting for each flight."""
+    return list({one.flight: one for one in locations if one.flight}.values())
+
+
+def _summarize(flights: Sequence[Location]) -> Flights | None:
+    if not flights:
+        return None
+    rkms = [one.rkm for one in flights if one.rkm is not None]
+    return Flights(
+        number=len(flights),
+        with_signal=sum(bool(one.is_mortality) for one in flights),
+        first_on=flights[0].first_on,
+        last_on=flights[-1].first_on,
+        is_sighted=flights[-1].source == "sighting",
+        rkm_range=(min(rkms), max(rkms)) if rkms else None,
     )
+
+
+def _highest(distances: Sequence[float | None]) -> float | None:
+    return max((distance for distance in distances if distance is not None), default=None)
+
+
+def _days_out(track: FishTrack, moment_s: float) -> float:
+    return (moment_s - track.released_s) / SECONDS_A_DAY
+
+
+def _measure_ends(endings: Sequence[Ending], study: Study, river: River) -> list[dict[str, Any]]:
+    """Return the fields of `Fish` that say where on the river each reading ends."""
+    rows = [
+        (one.track.fish_id, *((end.reach, end.rkm, end.left_toward) if end else (None,) * 3))
+        for one in endings
+        for end in [one.stay and one.stay.best]
+    ]
+    ends = measure(pl.DataFrame(rows, _END_SCHEMA, orient="row"), study, river).with_row_index()
     stations = study.stations.select("station", station_reach="reach", station_rkm="rkm")
     passed = (
-        ends.select("case", "rkm", *SPOT)
+        ends.drop_nulls("reach")
+        .select("index", "rkm", *SPOT)
         .join(stations, how="cross", maintain_order="left_right")
         .with_columns(is_above=is_above(river, PositionColumns("station_reach", "station_rkm")))
-        .group_by("case")
+        .group_by("index")
         .agg(
             stations_below=pl.col("station").filter("is_above"),
             stations_unplaced=pl.col("station").filter(pl.col("is_above").is_null()),
         )
     )
-    reaches = _reaches_below(ends, river)
-    return ends.join(passed, on="case", how="left").join(reaches, on="reach", how="left")
-
-
-def _summarize_tracks(track: pl.DataFrame, ends: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """Count each case's locations, and find the furthest point that it reached.
-
-    A location with a date but no time is taken to last all day, so that a survey on the same day
-    does not count as having missed the fish.
-    """
-    rest_of_day = SECONDS_A_DAY - 1 - seconds_into_day("last_at", study)
-    until_s = seconds("last_at") + pl.when(has_time=False).then(rest_of_day).otherwise(0)
-    is_in_end_area = pl.col("area") == pl.col("end_area")
-    return (
-        track.join(ends.select("case", "end_row", end_area="area"), on="case")
-        .with_columns(flight=pl.when(is_in_end_area).then("flight"), until_s=until_s)
-        .group_by("case")
-        .agg(
-            times_located=pl.len(),
-            is_located_since=(pl.col("row") > pl.col("end_row")).any(),
-            end_s=pl.max("until_s"),
-            top_above_release_km=pl.max("above_release_km"),
-            top_above_entry_km=pl.max("above_entry_km"),
-            flights_in_area=pl.col("flight").drop_nulls().n_unique(),
-        )
-    )
-
-
-def _find_deaths(track: pl.DataFrame) -> pl.DataFrame:
-    """Find each case's reported harvest and time of death.
-
-    A death is shown by a carcass, or by a mortality signal with no later sign of life.
-    """
-    is_alive = ~pl.col("is_mortality") & (pl.col("source") != "recovery")
-    is_alive |= pl.col("recovery_kind").eq_missing("recapture")
-    last_alive_row = pl.when(is_alive).then("row").max().over("case")
-    is_signal = pl.col("is_mortality").fill_null(False) & ~_is_harvest & ~_is_carcass
-    is_lasting = is_signal & (pl.col("row") > last_alive_row).fill_null(True)
-    onset = pl.coalesce("mortality_from", "first_at")
-    died_during_visit = pl.when(pl.col("mortality_from") > pl.col("first_at")).then(
-        "mortality_from"
-    )
-    return (
-        track.with_columns(is_lasting=is_lasting)
-        .with_columns(
-            died_at=pl.when(pl.col("is_lasting") | _is_carcass).then(onset),
-            alive_at=pl.when(is_alive).then("last_at").when("is_lasting").then(died_during_visit),
-        )
-        .group_by("case")
-        .agg(
-            pl.min("died_at"),
-            pl.max("alive_at"),
-            times_found_dead=pl.sum("is_lasting"),
-            is_in_hand=(_is_harvest | _is_carcass).any(),
-            harvested_at=pl.col("first_at").filter(_is_harvest).first(),
-            harvest_site=pl.col("site").filter(_is_harvest).first(),
-            harvest_above_release_km=pl.col("above_release_km").filter(_is_harvest).first(),
-        )
-    )
-
-
-def _find_stays(
-    track: pl.DataFrame, ends: pl.DataFrame, study: Study, river: River
-) -> pl.DataFrame:
-    """Find each case's stay at its end, and summarize the flights that found it there."""
-    is_end = pl.col("row") == pl.col("end_row")
-    is_away = pl.col("apart_km") > study.settings.fates.same_place_km
-    is_away = is_away.fill_null(pl.col("reach").is_not_null()) & ~is_end
-    stay = (
-        track.select("case", "row", "flight", "first_at", "is_mortality", "off_river_km", *_PLACE)
-        .join(
-            ends.select("case", "end_row", *_PLACE), on="case", suffix="_end", maintain_order="left"
-        )
-        .filter(pl.col("row") <= pl.col("end_row"))
-        .with_columns(apart_km=km_apart(river, "_end"))
-        .with_columns(left_row=pl.when(is_away).then("row").max().over("case"))
-        .with_columns(
-            left_km=pl.when(pl.col("row") == pl.col("left_row")).then("apart_km").max().over("case")
-        )
-        .filter((pl.col("row") > pl.col("left_row")).fill_null(True))
-    )
-    flights = (
-        stay.drop_nulls("flight")
-        .unique(["case", "flight"], keep="last", maintain_order=True)
-        .join(
-            _nearest_settlements(ends, study, river),
-            on="case",
-            how="left",
-            suffix="_settlement",
-            maintain_order="left",
-        )
-        .with_columns(settlement_km=km_apart(river, "_settlement"))
-        .group_by("case")
-        .agg(
-            pl.first("settlement"),
-            pl.col("settlement_km", "off_river_km").drop_nulls(),
-            flights=pl.len(),
-            first_flight_at=pl.min("first_at"),
-            last_flight_at=pl.max("first_at"),
-            live_flights=(~pl.col("is_mortality")).sum(),
-        )
-    )
-    arrivals = stay.group_by("case").agg(
-        pl.first("left_km"), arrived_at=pl.min("first_at"), stay_km=pl.max("apart_km")
-    )
-    return arrivals.join(flights, on="case", how="left")
-
-
-def _nearest_settlements(ends: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
-    """Find the settlement nearest to each case's end."""
-    settlements = study.settlements.select(*_PLACE, settlement="name")
-    return (
-        settlements.join(ends.select("case", *_PLACE), how="cross", suffix="_end")
-        .with_columns(apart_km=km_apart(river, "_end"))
-        .drop_nulls("apart_km")
-        .sort("apart_km", "settlement")
-        .unique("case", keep="first")
-        .select("case", "settlement", *_PLACE)
-    )
-
-
-def _add_dates_and_defaults(
-    facts: pl.DataFrame, study: Study, tracks: Tracks, health: Health
-) -> pl.DataFrame:
-    """Convert times to local dates and days from release, and fill in fish never located."""
-    dates = ("released", "harvested", "died", "first_flight", "last_flight")
-    entries = entry_stations(study)["station"]
-    return facts.with_columns(
-        pl.col("times_located", "times_found_dead").fill_null(0),
-        pl.col("flights", "live_flights", "flights_in_area").fill_null(0),
-        pl.col("is_in_hand", "is_located_since").fill_null(False),
-        pl.col("stations_below", "stations_unplaced", "reaches_below").fill_null([]),
-        pl.col("settlement_km", "off_river_km").fill_null([]),
-        *(
-            local_day(f"{event}_at", study.settings.timezone).alias(f"{event}_on")
-            for event in dates
-        ),
-        ended_on=local_day("end_at", study.settings.timezone),
-        tag_ends_s=seconds("ends_at"),
-        end_days=days_since("released_at", pl.col("end_at")),
-        died_days=days_since("released_at", pl.col("died_at")),
-        last_alive_days=days_since("released_at", pl.col("alive_at")).fill_null(0),
-        entry=pl.lit(listed(entries, joiner="or") or None, pl.String),
-    ).with_columns(is_still_moving=_is_still_moving(study, tracks, health))
-
-
-def _reaches_below(ends: pl.DataFrame, river: River) -> pl.DataFrame:
-    """List the reaches that each end's water flows through, including its own."""
-    return (
+    reaches = (
         ends.select(pl.col("reach").unique())
         .join(river.tree.select(below="reach"), how="cross", maintain_order="left_right")
         .filter(river.drains_through("reach", "below"))
         .group_by("reach")
         .agg(reaches_below="below")
     )
-
-
-def _is_still_moving(study: Study, tracks: Tracks, health: Health) -> pl.Expr:
-    """Test whether the season is still open and the fish moved within `moving_days`."""
-    now = season_so_far(study, tracks, health)
-    if now is None:
-        return pl.lit(False)
-    idle_s = now.timestamp() - pl.coalesce(seconds("arrived_at"), seconds("released_at"))
-    has_stopped = (pl.col("flights") > 1) | pl.col("is_in_hand") | pl.col("died_at").is_not_null()
-    return (idle_s <= study.settings.fates.moving_days * SECONDS_A_DAY) & ~has_stopped
+    every_station = pl.lit(stations["station"].to_list(), pl.List(pl.String))
+    return (
+        ends.join(passed, on="index", how="left", maintain_order="left")
+        .join(reaches, on="reach", how="left", maintain_order="left")
+        .select(
+            *("reach", "rkm", "spot_rkm", "kind", "section", "area"),
+            pl.col("stations_below", "reaches_below").fill_null([]),
+            pl.col("stations_unplaced").fill_null(every_station),
+            end_above_release_km="above_release_km",
+            end_above_entry_km="above_entry_km",
+        )
+        .to_dicts()
+    )

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.fates.positions import entry_stations, radio_tagged
 from pipeline.river.model import River
 from pipeline.wording import counted, listed, suggestion
-from schemas.problems import Problem, warning
+from schemas.problems import Problem, note, warning
 from schemas.settings.rule_settings import Rule
 from schemas.stages import Health, Tracks
 from schemas.study import Study
@@ -24,6 +24,12 @@ def check_rules(
         yield from _check_names(rule, "reach", rule.named_reaches, river.tree["reach"].to_list())
         yield from _check_names(
             rule, "station", rule.named_stations, study.stations["station"].to_list()
+        )
+    if "thin_records" in study.settings.fates.model_fields_set:
+        yield note(
+            "[fates] thin_records has no effect: each location has a probability instead.",
+            "Remove it. To review more or fewer fish, set review_below.",
+            _SETTINGS_FILE,
         )
     if radio_tagged(study).is_empty():
         return

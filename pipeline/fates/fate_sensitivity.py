@@ -8,21 +8,24 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.fates.engine import RuleList, RuleOutcome, Verdict, decide, verdict_of
-from pipeline.fates.facts import gather_facts
+from pipeline.fates.facts import Facts
 from pipeline.fates.fate_checks import rules_without_river
 from pipeline.fates.fish import Fish
+from pipeline.fates.migration_end import Ending
 from pipeline.fates.overrides import apply_override, read_overrides
 from pipeline.fates.recaptures import Recapture
 from pipeline.fates.rules.result import evaluate
 from pipeline.river.model import River
 from schemas.settings.fate_settings import PRESETS, FateSettings, preset_rules
 from schemas.settings.rule_settings import Rule
-from schemas.stages import Health, Tracks
 from schemas.study import Study
 from schemas.tables.fate_tables import FateVariants
 
 _SHIFT = 0.5
 """Distances, days and shares are varied by this fraction each way. Counts are varied by one."""
+
+_NOT_FOR_SPAWNERS = "resident"
+"""This preset is no fair alternative, since it would censor every salmon that spawned."""
 
 _NO_RECAPTURE = Recapture()
 
@@ -37,28 +40,26 @@ class _Variant(NamedTuple):
 
 
 class BaseCase(NamedTuple):
-    """The radio-tagged fish with their real tracks, in the order of the tags sheet."""
+    """The radio-tagged fish with their chosen tracks, in the order of the tags sheet."""
 
-    cases: pl.DataFrame
-    locations: pl.DataFrame
+    facts: Facts
+    endings: Sequence[Ending]
     all_fish: Sequence[Fish]
     recaptures: Mapping[str, Recapture]
 
 
-def fate_variants(
-    base_case: BaseCase, study: Study, river: River, tracks: Tracks, health: Health
-) -> pl.DataFrame:
+def fate_variants(base_case: BaseCase, study: Study, river: River) -> pl.DataFrame:
     """Assign every fish's fate under each other preset, and with each threshold varied.
 
     Overrides apply in every variant. A preset is left out if it needs river kilometres that the
     study lacks.
     """
     overrides = read_overrides(study, river)
-    fish_ids = base_case.cases["fish_id"]
+    fish_ids = [fish.fish_id for fish in base_case.all_fish]
     second_event = [base_case.recaptures.get(fish_id, _NO_RECAPTURE) for fish_id in fish_ids]
     overridden = [(n, overrides[name]) for n, name in enumerate(fish_ids) if name in overrides]
     cache, tables = _RuleCache(study.settings.fates), []
-    for kind, label, rules, all_fish in _list_variants(base_case, study, river, tracks, health):
+    for kind, label, rules, all_fish in _list_variants(base_case, study, river):
         verdicts = cache.verdicts(rules, all_fish)
         is_recaptured = [recapture.is_recaptured for recapture in second_event]
         for n, override in overridden:
@@ -110,16 +111,15 @@ class _RuleCache:
         return [decided[key] for key in by_id]
 
 
-def _list_variants(
-    base_case: BaseCase, study: Study, river: River, tracks: Tracks, health: Health
-) -> list[_Variant]:
+def _list_variants(base_case: BaseCase, study: Study, river: River) -> list[_Variant]:
     """List the other presets, then the study's rules with one threshold changed at a time."""
     settings, all_fish = study.settings.fates, base_case.all_fish
-    rules, cases = settings.active_rules, (base_case.cases, base_case.locations)
+    rules = settings.active_rules
     variants = [
         _Variant("preset", preset, preset_rules(preset), all_fish)
         for preset in PRESETS
-        if preset_rules(preset) != rules
+        if preset != _NOT_FOR_SPAWNERS
+        and preset_rules(preset) != rules
         and not rules_without_river(preset_rules(preset), study, river)
     ]
     variants += [
@@ -127,29 +127,30 @@ def _list_variants(
         for index, rule in enumerate(rules)
         for label, shifted in _vary_thresholds(rule)
     ]
+    other = "last_location" if settings.judge_by == "last_alive" else "last_alive"
+    changes: list[tuple[str, float | str]] = [("judge_by", other)]
     if any(rule.depends_on_stay for rule in rules):
-        for distance in _lower_and_higher(settings.same_place_km):
-            fates = settings.model_copy(update={"same_place_km": distance})
-            moved = replace(study, settings=study.settings.model_copy(update={"fates": fates}))
-            ids = [fish.fish_id for fish in all_fish if _stay_would_change(fish, distance)]
-            changed_cases, changed_locations = (
-                table.filter(pl.col("fish_id").is_in(ids)) for table in cases
-            )
-            recomputed = (
-                gather_facts(changed_cases, changed_locations, moved, river, tracks, health)
-                if ids
-                else []
-            )
-            by_id = {fish.fish_id: fish for fish in recomputed}
-            others = [by_id.get(fish.fish_id, fish) for fish in all_fish]
-            variants.append(_Variant("threshold", f"same_place_km = {distance:g}", rules, others))
+        changes += [
+            (name, value)
+            for name in ("same_place_km", "settle_days")
+            for value in _lower_and_higher(getattr(settings, name))
+        ]
+    for name, value in changes:
+        label = f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}"
+        variants.append(_Variant("threshold", label, rules, _read_again(base_case, name, value)))
     return variants
 
 
-def _stay_would_change(fish: Fish, same_place_km: float) -> bool:
-    """Return whether a different `same_place_km` would change the fish's stay."""
-    is_longer = fish.left_km is not None and fish.left_km <= same_place_km
-    return is_longer or (fish.stay_km or 0) > same_place_km
+def _read_again(base_case: BaseCase, name: str, value: float | str) -> list[Fish]:
+    """Describe the fish under one changed setting. Those that it leaves alone are reused."""
+    finder = base_case.facts.end_finder(**{name: value})
+    endings = [next(finder.read(old.track)) for old in base_case.endings]
+    changed = [new for new, old in zip(endings, base_case.endings, strict=True) if new != old]
+    by_id = {fish.fish_id: fish for fish in base_case.facts.describe(changed)}
+    all_fish = [by_id.get(fish.fish_id, fish) for fish in base_case.all_fish]
+    if name == "settle_days":
+        return [replace(fish, settle_days=float(value)) for fish in all_fish]
+    return all_fish
 
 
 def _vary_thresholds(rule: Rule) -> Iterator[tuple[str, Rule]]:

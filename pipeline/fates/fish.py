@@ -3,32 +3,54 @@
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
+from typing import NamedTuple
 
+from pipeline.fates.fish_track import Location
 from pipeline.fates.searches import Search
 from pipeline.wording import counted, day_name
+
+_ONE_SPOT_KM = 0.5
+"""Fixes that spread over more of the river than this are described by their range."""
+
+
+class Flights(NamedTuple):
+    """The flights that found a tag in one place."""
+
+    number: int
+    with_signal: int
+    first_on: date
+    last_on: date
+    is_sighted: bool
+    rkm_range: tuple[float, float] | None
+
+    def __str__(self) -> str:
+        """Give their number and dates, and how many heard the mortality signal."""
+        flights = counted(self.number, "occasion" if self.is_sighted else "flight")
+        some = "" if self.with_signal == self.number else f"{self.with_signal} of them "
+        signal = f", {some}with the mortality signal" if self.with_signal else ""
+        return f"{flights}, {between(self.first_on, self.last_on)}{signal}"
 
 
 @dataclass
 class Fish:
     """Everything that a rule may know about one fish.
 
-    Days count from release, and dates are local. Three terms are used throughout this package. The
-    fish's *end* is its last location that has a place. Its *stay* is the run of consecutive
-    locations within `same_place_km` of that end. A *flight* is a survey fix or a sighting, counted
-    once per survey.
+    Days count from release, and dates are local. Four terms are used throughout this package. The
+    fish's *end* is where it ended its migration alive, or its last location if the study judges by
+    that. Its *stay* is the run of consecutive locations within `same_place_km` of that end. Its
+    *resting place* is the like run at its tag's last location. A *flight* is a survey fix or a
+    sighting, counted once per survey.
     """
 
     fish_id: str
-    what_if: str
-    """Empty for the real track. For a changed copy, a sentence that describes the change."""
     released_on: date
     entry: str | None
     """The names of the study's entry stations, joined by "or"."""
+    settle_days: float
     times_located: int
-    is_located_since: bool
-    """Whether it was located again after its end, at an unknown place."""
-    is_still_moving: bool
-    """Whether the season is still open and the fish moved recently."""
+    last_located_on: date | None
+    sites: frozenset[str]
+    """The stations, surveys and recovery sites that located it."""
 
     # The furthest point that it reached, and its end. A negative distance is downstream.
     top_above_release_km: float | None
@@ -36,60 +58,96 @@ class Fish:
     end_above_release_km: float | None
     end_above_entry_km: float | None
 
-    # Its end: the last location that has a place.
-    source: str | None
-    site: str | None
-    recovery_kind: str | None
+    # Its end.
     reach: str | None
     rkm: float | None
     kind: str | None
     section: str | None
     area: str | None
     """The tributary where it ended, or else the section."""
-    left_toward: str | None
-    ended_on: date | None
-    end_days: float | None
-    flights_in_area: int
     stations_below: list[str]
     stations_unplaced: list[str]
     """Stations that it could be above or below, because a river kilometre is missing."""
     reaches_below: list[str]
     """The reach where it ended, and those that its water runs through."""
+    source: str | None = None
+    site: str | None = None
+    recovery_kind: str | None = None
+    left_toward: str | None = None
+    is_direction_seen: bool = False
+    is_direction_assumed: bool = False
+    is_mortality: bool = False
+    ended_on: date | None = None
+    end_days: float | None = None
+    flights_in_area: int = 0
+    has_migrated: bool = False
+    """Whether its end is a place to migrate to, and not where fish rest after their release."""
+    is_located_since: bool = False
+    """Whether it was last located at an unknown place."""
+    is_still_moving: bool = False
+    """Whether the season is still open and the fish moved recently."""
 
-    # Its stay: the consecutive locations at its end.
-    stay_km: float | None
-    """The distance from its end to the furthest location of the stay."""
-    left_km: float | None
-    """The distance from its end to the last location before the stay."""
-    flights: int
-    first_flight_on: date | None
-    last_flight_on: date | None
-    live_flights: int
-    """The number of flights of the stay that found no mortality signal."""
-    settlement: str | None
-    settlement_km: list[float]
-    """The distance from each flight of the stay to the settlement nearest its end."""
-    off_river_km: list[float]
+    # Its stay.
+    stay: Flights | None = None
+    """The flights of the stay that are on the reach of its end."""
+    flights: int = 0
+    live_flights: int = 0
+    stay_days: float = 0
+    held_days: float = 0
+    """How long it was seen to be there alive."""
+    held_at_most_days: float = 0
+    """How long it can have been there alive."""
+
+    # Its resting place.
+    rest: Flights | None = None
+    tag_moved_to: Location | None = None
+    """The resting place, if it is away from the end."""
+    tag_climbed_km: float | None = None
+    """How much of the way there was upstream."""
+    settlement: str | None = None
+    settlement_km: list[float] = field(default_factory=list)
+    """The distance from each flight there to the nearest settlement."""
+    off_river_km: list[float] = field(default_factory=list)
 
     # Its death.
-    harvested_on: date | None
-    harvest_site: str | None
-    harvest_above_release_km: float | None
-    died_on: date | None
-    died_days: float | None
-    last_alive_days: float
-    times_found_dead: int
-    is_in_hand: bool
+    harvested_on: date | None = None
+    harvest_site: str | None = None
+    harvest_above_release_km: float | None = None
+    died_on: date | None = None
+    """When a lasting mortality signal began or its carcass was found."""
+    died_days: float | None = None
+    died_after: date | None = None
+    died_by: date | None = None
+    """Like `died_on`, but a reported harvest counts too."""
+    last_alive_on: date | None = None
+    last_alive_days: float = 0
+    times_found_dead: int = 0
+    is_in_hand: bool = False
     """Whether it was reported harvested, or its carcass was found."""
 
-    search: Search = field(default=Search(), init=False)
+    search: Search = field(default_factory=Search)
     """The later surveys of the water where it ended. Set only if `could_have_left`."""
 
     @property
+    def has_stopped(self) -> bool:
+        """Whether two flights found it at its end, and it was there for `settle_days`."""
+        return self.flights > 1 and self.stay_days >= self.settle_days
+
+    @property
     def is_on_the_move(self) -> bool:
-        """Whether it was located, is not known to be dead, and was not fixed twice at its end."""
-        is_dead = self.is_in_hand or self.died_on is not None
-        return self.times_located > 0 and self.flights < 2 and not is_dead
+        """Whether it was located, is not known to be dead, and had not stopped."""
+        return self.times_located > 0 and not self.has_stopped and self.died_by is None
+
+    @property
+    def settled_probability(self) -> float:
+        """The probability that it lived at its end for `settle_days`.
+
+        Any length between the least and the most that the locations allow is equally likely.
+        """
+        least, most = self.held_days, self.held_at_most_days
+        if not least < self.settle_days < most:
+            return float(least >= self.settle_days)
+        return (most - self.settle_days) / (most - least)
 
     @property
     def could_have_left(self) -> bool:
@@ -101,59 +159,82 @@ class Fish:
 
     @property
     def was_alive_in_stay(self) -> bool:
-        """Whether a flight found it at its end without the mortality signal."""
+        """Whether a flight found it at its end before its death."""
         return self.live_flights > 0
 
     @property
     def is_placed_by_tower(self) -> bool:
-        """Whether a tower showed which way it last went, which is more reliable than a fix."""
-        return self.left_toward is not None
+        """Whether it is known which way it left a tower, which is more reliable than a fix."""
+        return self.left_toward is not None and not self.is_direction_assumed
 
     @cached_property
     def place(self) -> str:
         """Where it ended, as a phrase."""
-        if self.reach is None:
-            return "at no known place on the river"
-        if self.rkm is None:
-            return f"in {self.reach}"
-        return f"in {self.reach} at rkm {km(self.rkm, '')}"
+        return place_name(self.reach, self.rkm)
 
     @cached_property
     def nearest_settlement(self) -> str:
-        """A sentence that gives the distance from its stay to the nearest settlement."""
+        """A sentence that gives the distance from its resting place to the nearest settlement."""
         distance = km(min(self.settlement_km))
         return f"Its last place is {distance} from the nearest settlement, {self.settlement}"
 
     @cached_property
-    def flown(self) -> str:
-        """The number and dates of the flights of its stay, as a phrase."""
-        assert self.first_flight_on
-        assert self.last_flight_on
-        noun = "occasion" if self.source == "sighting" else "flight"
-        when = between(self.first_flight_on, self.last_flight_on)
-        return f"{counted(self.flights, noun)}, {when}{self._signal}"
-
-    @property
-    def _signal(self) -> str:
-        return ", with the mortality signal" if self.times_found_dead else ""
-
-    @cached_property
     def whereabouts(self) -> str:
-        """A sentence that says where, when and how it was last located."""
+        """A sentence that says where, when and how it ended, and where its tag went from there."""
         if self.ended_on is None:
             return f"Never located after its release on {day_name(self.released_on)}"
         day = day_name(self.ended_on)
+        signal = ", with the mortality signal" if self.is_mortality else ""
         if self.source == "recovery":
             how = {"harvest": "Harvested", "carcass": "Found dead"}
-            return f"{how.get(self.recovery_kind or '', 'Recaptured')} {self.place} on {day}"
-        if self.source != "tower":
+            end = f"{how.get(self.recovery_kind or '', 'Recaptured')} {self.place} on {day}"
+        elif self.source == "tower":
+            is_last = self.last_located_on == self.ended_on
+            heard = "Last heard" if is_last and not self.tag_moved_to else "Heard"
+            end = f"{heard} at {self.site} on {day}, {self._heading}{signal}"
+        else:
             verb = "Sighted" if self.source == "sighting" else "Fixed"
-            return (
-                f"{verb} {self.place} on {self.flown if self.flights > 1 else day + self._signal}"
-            )
-        heading = {None: self.place, "upstream": "going upstream", "downstream": "going downstream"}
-        going = heading.get(self.left_toward, f"going into {self.left_toward}")
-        return f"Last heard at {self.site} on {day}, {going}{self._signal}"
+            when = f"{self.place} on {day}{signal}"
+            end = f"{verb} {self._flown(self.stay) if self.stay and self.stay.number > 1 else when}"
+        return end + self._afterwards
+
+    def _flown(self, stay: Flights) -> str:
+        low, high = stay.rkm_range or (0, 0)
+        if high - low > _ONE_SPOT_KM:
+            return f"in {self.reach} between rkm {km(low, '')} and {km(high, '')} on {stay}"
+        return f"{self.place} on {stay}"
+
+    @property
+    def _heading(self) -> str:
+        if self.left_toward is None:
+            return self.place
+        is_along = self.left_toward in ("upstream", "downstream")
+        way = self.left_toward if is_along else f"into {self.left_toward}"
+        if self.is_direction_assumed:
+            return f"assumed to have gone on {way}"
+        return f"going {way}" if self.is_direction_seen else self.place
+
+    @property
+    def _afterwards(self) -> str:
+        if (later := self.tag_moved_to) is None:
+            return ""
+        where = place_name(later.reach, later.rkm)
+        if later.source == "tower":
+            where = f"at {later.site}"
+        signal = ", with the mortality signal" if later.is_mortality else ""
+        what = "its carcass was found" if later.is_in_hand else "its tag was"
+        return f"; {what} {where} on {day_name(later.last_on)}{signal}"
+
+
+def place_name(reach: str | None, rkm: float | None) -> str:
+    """Say where on the river a place is.
+
+    >>> place_name("Alder Creek", 82.04), place_name("Alder Creek", None)
+    ('in Alder Creek at rkm 82', 'in Alder Creek')
+    """
+    if reach is None:
+        return "at no known place on the river"
+    return f"in {reach}" if rkm is None else f"in {reach} at rkm {km(rkm, '')}"
 
 
 def km(distance: float, unit: str = " km") -> str:

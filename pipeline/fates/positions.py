@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 import polars as pl
 
 from pipeline.localtime import local_day
-from pipeline.river.geometry import as_expr, straight_km
+from pipeline.river.geometry import as_expr
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Health, Tracks
 from schemas.study import Study
@@ -19,7 +19,7 @@ SPOT = PositionColumns("reach", "spot_rkm")
 
 SECONDS_A_DAY = 86_400
 
-_DECIMALS = 6  # Rounding makes 30.1 - 20.1 equal a threshold of 10 instead of exceeding it.
+DECIMALS = 6  # Rounding makes 30.1 - 20.1 equal a threshold of 10 instead of exceeding it.
 
 
 def radio_tagged(study: Study) -> pl.DataFrame:
@@ -32,7 +32,9 @@ def entry_stations(study: Study) -> pl.DataFrame:
     return study.stations.filter(role="entry")
 
 
-def locations_with_direction(study: Study, river: River, tracks: Tracks) -> pl.DataFrame:
+def locations_with_direction(
+    locations: pl.DataFrame, study: Study, river: River, tracks: Tracks
+) -> pl.DataFrame:
     """Return the radio-tagged fish's locations after release, with the way they left each tower.
 
     Where the antennas give no direction, it is taken from the crossing inferred from the track.
@@ -46,13 +48,16 @@ def locations_with_direction(study: Study, river: River, tracks: Tracks) -> pl.D
     )
     is_not_noted = pl.col("location_id").is_in(no_mortality_noted["location_id"].implode())
     crossed = tracks.crossings.drop_nulls("location_id").select(
-        "location_id", crossed_toward=pl.coalesce("tributary", "direction"), way="direction"
+        "location_id",
+        "is_assumed",
+        crossed_toward=pl.coalesce("tributary", "direction"),
+        way="direction",
     )
     crossed_toward = pl.when(way="upstream").then("crossed_toward").otherwise("way")
     side = pl.coalesce("left_toward", crossed_toward)
     entered_tributary = side.is_in(river.tree["reach"].implode()).fill_null(False)
     return (
-        tracks.locations.filter(pl.col("source") != "release")
+        locations.filter(pl.col("source") != "release")
         .join(radio_tagged(study), on="fish_id", how="semi", maintain_order="left")
         .join(
             crossed.unique("location_id", keep="last"),
@@ -61,12 +66,16 @@ def locations_with_direction(study: Study, river: River, tracks: Tracks) -> pl.D
             maintain_order="left",
         )
         .with_columns(
-            left_toward=side, reach=pl.when(entered_tributary).then(side).otherwise("reach")
+            left_toward=side,
+            reach=pl.when(entered_tributary).then(side).otherwise("reach"),
+            is_direction_seen=pl.col("left_toward").is_not_null(),
+            is_direction_assumed=pl.col("left_toward").is_null()
+            & pl.col("is_assumed").fill_null(False),
         )
         .with_columns(
             is_mortality=pl.when(~is_not_noted | pl.col("is_mortality")).then("is_mortality")
         )
-        .drop("crossed_toward", "way")
+        .drop("crossed_toward", "way", "is_assumed")
     )
 
 
@@ -106,20 +115,7 @@ def km_above(river: River, landmark: PositionColumns) -> pl.Expr:
         .then(as_expr(SPOT.rkm))
         .otherwise(river.meeting_rkm(SPOT, landmark))
     )
-    return (level - as_expr(landmark.rkm)).round(_DECIMALS)
-
-
-def km_apart(river: River, other: str) -> pl.Expr:
-    """Measure the distance from a row's place to the place in the columns ending in `other`.
-
-    Use the straight line if both have coordinates, because a village is not on the water and two
-    fixes of one tag may be snapped to different bends. Otherwise measure along the river.
-    """
-    over_ground = straight_km("latitude", "longitude", f"latitude{other}", f"longitude{other}")
-    along_water = river.distance_km(
-        PositionColumns(), PositionColumns(f"reach{other}", f"rkm{other}")
-    )
-    return pl.coalesce(over_ground, along_water).round(_DECIMALS)
+    return (level - as_expr(landmark.rkm)).round(DECIMALS)
 
 
 def season_so_far(study: Study, tracks: Tracks, health: Health) -> datetime | None:
@@ -150,11 +146,6 @@ def seconds_into_day(column: str, study: Study) -> pl.Expr:
     """Convert a time column to seconds since local midnight."""
     local = pl.col(column).dt.convert_time_zone(study.settings.timezone)
     return local.dt.time().cast(pl.Duration("ns")).dt.total_seconds()
-
-
-def days_since(start: str, moment: pl.Expr) -> pl.Expr:
-    """Measure the time since the column `start`, in days of 24 hours."""
-    return (moment - pl.col(start)).dt.total_seconds() / SECONDS_A_DAY
 
 
 def _is_side_unknown(landmark: PositionColumns) -> pl.Expr:

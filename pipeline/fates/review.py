@@ -1,33 +1,29 @@
-"""Find the close calls among the fates, and work out how far each could move the estimate."""
+"""Turn each fish's doubts into probabilities, and say how far each could move the estimate."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import median
+from math import prod
 from typing import NamedTuple
 
-from pipeline.fates.engine import (
-    Decision,
-    ReviewReason,
-    RuleList,
-    RuleOutcome,
-    Verdict,
-    is_censored_by,
-)
-from pipeline.fates.fish import Fish, km
-from pipeline.fates.recaptures import Recapture
-from pipeline.fates.searches import SEARCHED_SHARE
+from pipeline.fates.doubts import RARE_SHARE
+from pipeline.fates.engine import Decision, Doubt
 from schemas.study import Study
-
-_RARE_SHARE = 0.05
-"""The largest share of the fish that counts as rare.
-
-If more fish than this are never heard, silence does not suggest that one tag failed. Likewise, a
-review reason that more fish share becomes a single warning.
-"""
 
 _ALWAYS_REVIEWED = 10
 """Up to this many fish with the same reason are always reviewed one by one."""
+
+_SLIGHT = 0.05
+"""A smaller chance than this is not given as a reason, nor carried into the estimate."""
+
+
+class Probabilities(NamedTuple):
+    """The probability columns of fates.csv."""
+
+    probability: float
+    mark_probability: float
+    recapture_probability: float
+    shared_doubt: str | None
 
 
 class Review(NamedTuple):
@@ -40,113 +36,52 @@ class Review(NamedTuple):
     could_be_recaptured: bool | None = None
 
 
-class Reviewer:
-    """A finder of the reasons to review each fish's decision."""
+def chance_of_none(doubts: Iterable[Doubt]) -> float:
+    """Return the probability that none of these doubts is borne out.
 
-    def __init__(self, study: Study, rule_list: RuleList, all_fish: Sequence[Fish]) -> None:
-        unheard = sum(not fish.times_located for fish in all_fish)
-        self._is_silence_rare = unheard <= _RARE_SHARE * len(all_fish)
-        self._rule_list, self._settings = rule_list, study.settings.fates
-        weirs = study.stations.filter(role="count").drop_nulls("rkm")
-        self._weirs: list[tuple[str, str, float]] = weirs.select("station", "reach", "rkm").rows()
-
-    def review_reasons(
-        self,
-        fish: Fish,
-        outcomes: Sequence[RuleOutcome],
-        decision: Decision,
-        recapture: Recapture,
-        what_ifs: Sequence[Fish],
-    ) -> list[ReviewReason]:
-        """Return every reason that could change a fish's fate, censoring or recapture."""
-        current = Verdict(decision.fate, decision.is_censored)
-        found = [
-            *self._rule_list.review_reasons(fish, outcomes),
-            *(self._changed_track_reason(fish, other, recapture) for other in what_ifs),
-            *self._recapture_reasons(fish, decision, recapture),
-            *self._off_river_reasons(fish, decision),
-            *self._disappearance_reasons(fish, decision),
-        ]
-        return [
-            review_reason
-            for review_reason in found
-            if review_reason.verdict not in (None, current)
-            or review_reason.is_recaptured not in (None, decision.is_recaptured)
-        ]
-
-    def _changed_track_reason(self, fish: Fish, other: Fish, recapture: Recapture) -> ReviewReason:
-        """Work out the fate and recapture that a changed copy of the track would give."""
-        gained = set(other.stations_below).difference(fish.stations_below)
-        lost = set(fish.stations_below).difference(other.stations_below)
-        is_recaptured = None
-        if recapture.day is None and recapture.site in lost:
-            is_recaptured = False
-        elif any(station in gained for station, _, _ in self._weirs):
-            is_recaptured = True
-        return ReviewReason(other.what_if, self._rule_list.verdict(other), is_recaptured)
-
-    def _recapture_reasons(
-        self, fish: Fish, decision: Decision, recapture: Recapture
-    ) -> Iterator[ReviewReason]:
-        """Yield reasons to question whether the fish is a recapture."""
-        if recapture.review_reason:
-            yield ReviewReason(recapture.review_reason, is_recaptured=not recapture.is_recaptured)
-        if decision.is_recaptured and decision.is_censored:
-            reason = f"It is censored, yet among the fish examined: {recapture.why}"
-            yield ReviewReason(reason, Verdict(decision.fate, False))
-        if recapture.day or fish.is_placed_by_tower or fish.is_still_moving:
-            return
-        for station, reach, rkm in self._weirs:
-            if reach != fish.reach or (recapture.is_recaptured and recapture.site != station):
-                continue
-            if fish.rkm is None:
-                reason = f"Its last location has no river kilometre to compare with {station}"
-                group_reason = (
-                    f"have no river kilometre at their last location to compare with {station}"
-                )
-                yield ReviewReason(reason, is_recaptured=True, group_reason=group_reason)
-            elif round(abs(fish.rkm - rkm), 6) <= self._settings.close_km:
-                reason = f"It ended too near {station} to be sure whether it passed"
-                yield ReviewReason(reason, is_recaptured=not recapture.is_recaptured)
-
-    def _disappearance_reasons(self, fish: Fish, decision: Decision) -> Iterator[ReviewReason]:
-        """Yield reasons to question the censoring of a fish that was not heard leaving."""
-        if not decision.is_censored or fish.is_in_hand:
-            return
-        if not fish.times_located and self._is_silence_rare:
-            reason = "Nearly every other fish was heard, so its tag may have failed"
-            yield ReviewReason(reason, Verdict("unknown", False))
-        was_heading_upstream = (
-            fish.end_above_release_km or 0
-        ) > 0 and fish.left_toward != "downstream"
-        if (
-            was_heading_upstream
-            and fish.is_on_the_move
-            and fish.search.coverage.times(SEARCHED_SHARE) > 1
-        ):
-            reason = "It vanished above its release, from surveyed water: it may have been caught"
-            yield ReviewReason(reason, Verdict("suspected_harvest", False))
-
-    def _off_river_reasons(self, fish: Fish, decision: Decision) -> Iterator[ReviewReason]:
-        """Yield a reason if the tag lay far from the river but no harvest is suspected."""
-        if not fish.off_river_km or fish.is_in_hand or decision.fate == "suspected_harvest":
-            return
-        if (distance := median(fish.off_river_km)) > self._settings.far_from_water_km:
-            rules = [rule for rule in self._rule_list.rules if "harvest" in rule.fate]
-            is_censored = is_censored_by(rules[-1], fish) if rules else decision.is_censored
-            reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
-            yield ReviewReason(reason, Verdict("suspected_harvest", is_censored))
+    Other readings of the track exclude each other. The rest are taken as independent.
+    """
+    readings, others = 0.0, []
+    for doubt in doubts:
+        if doubt.is_other_reading:
+            readings += doubt.chance
+        else:
+            others.append(1 - doubt.chance)
+    return max(1 - readings, _SLIGHT) * prod(others)
 
 
-def common_reasons(review_reasons: Mapping[str, Sequence[ReviewReason]]) -> dict[str, list[str]]:
+def probabilities(decision: Decision, doubts: Sequence[Doubt]) -> Probabilities:
+    """Work out a fish's probabilities.
+
+    Those of being a mark and a recapture are exactly 0 or 1 unless its own record gives the other
+    answer a fair chance, so that what leaves no trace does not widen the estimate's interval.
+    """
+    on_mark = [one for one in doubts if one.verdict and one.verdict[1] != decision.is_censored]
+    on_recapture = [one for one in doubts if one.is_recaptured == (not decision.is_recaptured)]
+    mark = _probability_of(not decision.is_censored, on_mark)
+    recapture = _probability_of(decision.is_recaptured, on_recapture)
+    shared = [one for one in (*on_mark, *on_recapture) if one.shared_cause]
+    is_doubtful = 0 < mark < 1 or 0 < recapture < 1
+    cause = max(shared, key=lambda one: one.chance).shared_cause if shared and is_doubtful else None
+    return Probabilities(round(chance_of_none(doubts), 3), mark, recapture, cause)
+
+
+def _probability_of(is_so: bool, doubts: Sequence[Doubt]) -> float:
+    """Return the probability that something is so, given the decision and the doubts about it."""
+    as_decided = chance_of_none(doubts)
+    if as_decided > 1 - _SLIGHT:
+        return float(is_so)
+    return round(as_decided if is_so else 1 - as_decided, 3)
+
+
+def common_doubts(doubts: Mapping[str, Sequence[Doubt]]) -> dict[str, list[str]]:
     """Return the reasons that too many fish share to be reviewed, each with its fish."""
     sharing = defaultdict(list)
-    for fish_id, found in review_reasons.items():
-        for group_reason in dict.fromkeys(
-            review_reason.group_reason for review_reason in found if review_reason.group_reason
-        ):
+    for fish_id, found in doubts.items():
+        reasons = (one.group_reason for one in found if one.group_reason and one.chance >= _SLIGHT)
+        for group_reason in dict.fromkeys(reasons):
             sharing[group_reason].append(fish_id)
-    limit = max(_ALWAYS_REVIEWED, _RARE_SHARE * len(review_reasons))
+    limit = max(_ALWAYS_REVIEWED, RARE_SHARE * len(doubts))
     return {group_reason: fish for group_reason, fish in sharing.items() if len(fish) > limit}
 
 
@@ -168,19 +103,22 @@ class ReviewImpact:
         marks = [one for one in decisions if keeps_all or not one.is_censored]
         return cls(len(marks), sum(one.is_recaptured for one in marks), keeps_all)
 
-    def review(self, decision: Decision, review_reasons: Sequence[ReviewReason]) -> Review:
-        """Join a fish's reasons, and pick the alternative that would move the estimate most."""
-        if not review_reasons:
+    def review(self, decision: Decision, doubts: Sequence[Doubt]) -> Review:
+        """Join a fish's reasons, and pick the other decision that would move the estimate most."""
+        if not doubts:
             return Review()
-        options = [self._impact_of(decision, review_reason) for review_reason in review_reasons]
+        likeliest = sorted(doubts, key=lambda doubt: -doubt.chance)
+        own = [one for one in likeliest if one.verdict or one.is_recaptured is not None]
+        told = [one for one in own if one.chance >= _SLIGHT] or own or likeliest
+        options = [self._impact_of(decision, doubt) for doubt in told]
         options.sort(key=lambda option: -abs(option.review_shift_pct or 0))
         reasons = dict.fromkeys(str(option.review_reason) for option in options)
         return options[0]._replace(review_reason=". ".join(reasons))
 
-    def _impact_of(self, decision: Decision, review_reason: ReviewReason) -> Review:
-        """Work out the percent change in the estimate if the alternative were chosen."""
-        fate, is_censored = review_reason.verdict or (decision.fate, decision.is_censored)
-        is_recaptured = review_reason.is_recaptured
+    def _impact_of(self, decision: Decision, doubt: Doubt) -> Review:
+        """Work out the percent change in the estimate if the other decision were taken."""
+        fate, is_censored = doubt.verdict or (decision.fate, decision.is_censored)
+        is_recaptured = doubt.is_recaptured
         if is_recaptured is None:
             is_recaptured = decision.is_recaptured
         was_mark, is_mark = (
@@ -190,6 +128,4 @@ class ReviewImpact:
         recaptures = self.recaptures - (was_mark and decision.is_recaptured)
         recaptures += is_mark and is_recaptured
         ratio = (marks + 1) / (recaptures + 1) * (self.recaptures + 1) / (self.marks + 1)
-        return Review(
-            review_reason.reason, round(100 * (ratio - 1), 3), fate, is_censored, is_recaptured
-        )
+        return Review(doubt.reason, round(100 * (ratio - 1), 3), fate, is_censored, is_recaptured)

@@ -19,7 +19,7 @@ from pydantic import (
 from schemas.settings.rule_settings import RULES, Rule
 from schemas.settings.section import Section
 
-Preset = Literal["basic", "kuskokwim", "fish-river", "togiak", "situk"]
+Preset = Literal["basic", "kuskokwim", "fish-river", "togiak", "situk", "resident"]
 PRESETS: tuple[Preset, ...] = get_args(Preset)
 
 
@@ -63,8 +63,19 @@ class FateSettings(Section):
         description="The study's own rules in order, each a [[fates.rules]]. They replace the "
         "preset.",
     )
+    judge_by: Literal["last_alive", "last_location"] = Field(
+        "last_alive",
+        description="The place that the rules read. last_alive is where the fish ended its "
+        "migration. last_location lets a carcass's position decide.",
+    )
     same_place_km: float = Field(
-        2, gt=0, description="Locations this near a fish's last location count as the same place."
+        2, gt=0, description="Locations this near a fish's end count as the same place."
+    )
+    settle_days: float = Field(
+        5, ge=0, description="A fish that lived this long in one place had settled there."
+    )
+    review_below: float = Field(
+        0.86, ge=0, le=1, description="A fate with a lower probability than this needs review."
     )
     earshot_km: float = Field(
         0.5, ge=0, description="A station this near a tributary's mouth hears the fish that enter."
@@ -93,7 +104,7 @@ class FateSettings(Section):
         2, gt=0, description="A tag that ends further than this from the river needs review."
     )
     thin_records: int = Field(
-        2, ge=0, description="A visit or fix of this many records or fewer is thin evidence."
+        2, ge=0, description="No longer used: each location has a probability instead."
     )
 
     @property

@@ -93,8 +93,14 @@ class Died(Rule):
     within_days: float = Field(7, gt=0, description="Of release, that moment included.")
 
 
+class FoundDead(Rule):
+    """It gave a lasting mortality signal, or was found dead, at any time."""
+
+    when: str = "found_dead"
+
+
 class DiedMigrating(Rule):
-    """It died in the mainstem, early or without being found alive where it stopped."""
+    """It died in the mainstem, early or before it had settled."""
 
     needs_rkm = "mainstem"
     depends_on_stay = True
@@ -124,7 +130,7 @@ class SeldomFixed(Rule):
 
 
 class NearSettlement(Rule):
-    """It ended in one place near a settlement."""
+    """Its tag came to rest near a settlement, and is not a spawner's that drifted there."""
 
     needs_settlements = True
     depends_on_stay = True
@@ -140,7 +146,7 @@ class NearSettlement(Rule):
 
 
 class FarFromWater(Rule):
-    """It ended in one place far from the river's lines."""
+    """Its tag came to rest far from the river's lines."""
 
     depends_on_stay = True
 
@@ -198,7 +204,7 @@ class AboveStation(Rule):
 
 
 class Vanished(Rule):
-    """It was last located on the move, and later surveys of that water did not find it."""
+    """It was never seen to settle, and later surveys of that water did not find it."""
 
     needs_coverage = True
     depends_on_stay = True

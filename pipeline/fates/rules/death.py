@@ -34,8 +34,7 @@ def died(rule: rule_settings.Died, fish: Fish, settings: FateSettings) -> RuleRe
     side = "within" if holds else "past"
     why = f"{_describe_death(fish)}, {side} the limit of {days(rule.within_days)}"
     if holds:
-        is_thin = fish.times_found_dead == 1 and not fish.is_in_hand
-        review_reason = "Its mortality signal was heard at one location only" if is_thin else ""
+        review_reason = _thin_death_reason(fish)
         if fish.last_alive_days and is_close(fish.last_alive_days, rule.within_days, settings):
             review_reason = (
                 f"It was alive {days(fish.last_alive_days)} after release, near the limit"
@@ -47,7 +46,19 @@ def died(rule: rule_settings.Died, fish: Fish, settings: FateSettings) -> RuleRe
     span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
     review_reason = f"It died between {span}, perhaps within the limit"
     group_reason = f"may have died within {days(rule.within_days)}, but were not heard until later"
-    return RuleResult(False, why, review_reason, is_minor=True, group_reason=group_reason)
+    # Most fish outlive the first days, so an early death is half as likely as its share of the gap.
+    share = (rule.within_days - fish.last_alive_days) / (fish.died_days - fish.last_alive_days)
+    return RuleResult(
+        False, why, review_reason, is_minor=True, group_reason=group_reason, chance=share / 2
+    )
+
+
+@evaluate.register
+def found_dead(rule: rule_settings.FoundDead, fish: Fish, settings: FateSettings) -> RuleResult:
+    """Test whether the fish is known to have died, however late."""
+    if fish.died_days is None:
+        return _ALIVE
+    return RuleResult(True, _describe_death(fish), _thin_death_reason(fish))
 
 
 @evaluate.register
@@ -56,7 +67,7 @@ def died_migrating(
 ) -> RuleResult:
     """Test whether the fish died in the mainstem before it finished migrating.
 
-    Spawners die too, so the death must be early, or at a place where it was never found alive.
+    Spawners die too, so the death must be early, or come before the fish had settled.
     """
     if fish.died_days is None:
         return _ALIVE
@@ -65,83 +76,116 @@ def died_migrating(
         return RuleResult(False, f"{death}, but it had reached {fish.area}")
     if fish.kind is None:
         return cannot_tell(fish, "whether it is in the mainstem")
-    review_reason = _near_limit_reason(rule.within_days, fish.died_days, settings)
+    near_limit = _near_limit_reason(rule.within_days, fish.died_days, settings)
+    settled = fish.settled_probability
     if fish.died_days <= rule.within_days:
         why = f"{death}, within the limit of {days(rule.within_days)}"
-        return RuleResult(True, why, review_reason if fish.was_alive_in_stay else "")
-    if fish.was_alive_in_stay:
+        return RuleResult(True, why, near_limit if settled else _thin_death_reason(fish))
+    if settled == 1:
         return RuleResult(
-            False, f"{death}, but it had been fixed alive in the same place", review_reason
+            False, f"{death}, but it had lived there for {days(fish.held_days)}", near_limit
         )
+    lived = f"{days(fish.held_at_most_days)} at most"
+    if settled >= 0.5:
+        why = f"{death}, but it may have lived there for up to {days(fish.held_at_most_days)}"
+        review_reason = near_limit or "It may have died on its way, as it was not seen to settle"
+        return RuleResult(False, why, review_reason, chance=0.3 if near_limit else 1 - settled)
     review_reason = "It may have stopped, spawned and died between two surveys"
-    return RuleResult(True, f"{death}, and it was never fixed alive there", review_reason)
+    why = f"{death}, where it had lived for {lived}"
+    return RuleResult(True, why, review_reason, chance=max(settled, 0.15))
 
 
 @evaluate.register
 def near_settlement(
     rule: rule_settings.NearSettlement, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Test whether enough flights found the fish near a settlement at its last place."""
-    if not fish.settlement_km:
+    """Test whether enough flights found the tag at rest near a settlement.
+
+    The rule spares a fish that had settled elsewhere, if its carcass can have drifted there.
+    """
+    if not fish.settlement_km or not fish.rest:
         return RuleResult(False, "No fix of its last place could be measured to a settlement")
     ranked = sorted(fish.settlement_km)
     if ranked[0] > 2 * rule.within_km:
         return RuleResult(False, fish.nearest_settlement)
     near = [distance for distance in ranked if distance <= rule.within_km]
     holds = len(near) >= rule.flights
-    if len(near) == fish.flights:
-        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {fish.flown}"
+    if len(near) == fish.rest.number:
+        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {fish.rest}"
     elif near:
-        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {len(near)} of {fish.flown}"
+        why = f"Fixed within {km(near[-1])} of {fish.settlement} on {len(near)} of {fish.rest}"
     else:
         why = fish.nearest_settlement
     if not holds:
         why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
-    review_reason = _settlement_reason(rule, fish, len(near), settings)
+    if _drifted_after_spawning(fish, settings):
+        why = f"{why}, but it had settled {fish.place} and can have drifted from there"
+        review_reason = f"Its tag may have been carried to {fish.settlement}, and not drifted there"
+        is_in_village = median(ranked) <= settings.in_settlement_km
+        return RuleResult(False, why, review_reason * holds, chance=0.4 if is_in_village else 0.15)
+    review_reason, chance = _settlement_doubt(rule, fish, len(near), settings)
+    group_reason = ""
     if holds and not review_reason and _lies_among_dropouts(fish):
         place = f"by the water below {fish.entry}, where dropouts lie too"
         group_reason = f"ended near a settlement, but {place}"
-        return RuleResult(
-            True, why, f"Its fixes lie {place}", rests_on="delay", group_reason=group_reason
-        )
-    return RuleResult(holds, why, review_reason, rests_on="delay")
+        review_reason, chance = f"Its fixes lie {place}", 0.15
+    return RuleResult(
+        holds,
+        why,
+        review_reason,
+        "delay",
+        group_reason=group_reason,
+        chance=chance,
+        is_at_rest=True,
+    )
 
 
 @evaluate.register
 def far_from_water(
     rule: rule_settings.FarFromWater, fish: Fish, settings: FateSettings
 ) -> RuleResult:
-    """Test whether enough flights found the fish far from the river at its last place."""
+    """Test whether enough flights found the tag at rest far from the river."""
     if not fish.off_river_km:
         return RuleResult(False, "No fix of its last place could be measured to the river")
     far = sum(distance > rule.beyond_km for distance in fish.off_river_km)
     median_km = median(fish.off_river_km)
-    why = f"Fixed more than {km(rule.beyond_km)} from the river on {far} of {fish.flown}"
+    why = f"Fixed more than {km(rule.beyond_km)} from the river on {far} of {fish.rest}"
     is_near = is_close(median_km, rule.beyond_km, settings)
     review_reason = (
         f"Its fixes lie about {km(median_km)} from the river, near the limit" if is_near else ""
     )
-    return RuleResult(far >= rule.flights, why, review_reason)
+    return RuleResult(far >= rule.flights, why, review_reason, is_at_rest=True)
 
 
-def _settlement_reason(
+def _drifted_after_spawning(fish: Fish, settings: FateSettings) -> bool:
+    """Return whether the fish settled above its release, and its tag then only went downstream.
+
+    A tag whose fixes lie well away from the water was carried there.
+    """
+    if fish.tag_climbed_km is None or fish.tag_climbed_km > settings.same_place_km:
+        return False
+    is_on_land = median(fish.off_river_km or [0]) > 2 * settings.close_km
+    return fish.has_migrated and fish.held_days >= fish.settle_days and not is_on_land
+
+
+def _settlement_doubt(
     rule: rule_settings.NearSettlement, fish: Fish, flights_near: int, settings: FateSettings
-) -> str:
-    """Return a reason for review if the settlement rule was a close call."""
+) -> tuple[str, float]:
+    """Return the reason why the settlement rule was a close call, if it was, and its chance."""
     median_km = median(fish.settlement_km)
     about = f"about {km(median_km)} from {fish.settlement}"
-    if is_close(median_km, rule.within_km, settings) and fish.flights >= rule.flights:
-        return f"Its fixes lie {about}, near the limit"
+    if is_close(median_km, rule.within_km, settings) and len(fish.settlement_km) >= rule.flights:
+        return f"Its fixes lie {about}, near the limit", 0.3
     if flights_near < rule.flights:
         is_one_short = flights_near == rule.flights - 1 and median_km <= rule.within_km
-        return f"It ended {about}, one flight short of the rule" if is_one_short else ""
+        return f"It ended {about}, one flight short of the rule" * is_one_short, 0.4
     if median_km > rule.within_km or flights_near == 1:
-        return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}"
-    if fish.times_found_dead and fish.live_flights > 1:
-        return f"It lay {about} for {fish.live_flights} flights before its mortality signal began"
+        return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}", 0.3
+    if fish.times_found_dead and fish.live_flights > 1 and not fish.tag_moved_to:
+        return f"It lay {about} for {fish.live_flights} flights before its mortality signal", 0.25
     if median(fish.off_river_km or [inf]) < median_km / 2 and median_km > settings.in_settlement_km:
-        return f"Its fixes lie on the river, {about}: it may have spawned or died there"
-    return ""
+        return f"Its fixes lie on the river, {about}: it may have spawned or died there", 0.2
+    return "", 0
 
 
 def _lies_among_dropouts(fish: Fish) -> bool:
@@ -151,6 +195,12 @@ def _lies_among_dropouts(fish: Fish) -> bool:
     """
     is_by_water = median(fish.off_river_km or [inf]) < median(fish.settlement_km)
     return is_by_water and fish.entry is not None and (fish.end_above_entry_km or 0) < 0
+
+
+def _thin_death_reason(fish: Fish) -> str:
+    """Return a reason for review if one mortality signal is the only sign of death."""
+    is_thin = fish.times_found_dead == 1 and not fish.is_in_hand
+    return "Its mortality signal was heard at one location only" if is_thin else ""
 
 
 def _near_limit_reason(limit_days: float, died_days: float, settings: FateSettings) -> str:

@@ -19,13 +19,17 @@ def below_entry(rule: rule_settings.BelowEntry, fish: Fish, settings: FateSettin
     if top is None or end is None or (_has_moved_on(fish) and (top <= 0 or end < 0)):
         return cannot_tell(fish, f"which side of {entry} it is on")
     review_reason = _side_reason(fish, end, entry, settings)
+    group_reason = (
+        f"were last heard at {entry}, which tells no direction" * fish.is_direction_assumed
+    )
     if top <= 0:
         why = f"Never located above {entry}; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, review_reason, rests_on="delay")
+        return RuleResult(True, why, review_reason, "delay", group_reason=group_reason)
     if end < 0:
         why = f"Got above {entry} but ended below it; {lowered(fish.whereabouts)}"
-        return RuleResult(True, why, review_reason, rests_on="delay")
-    return RuleResult(False, f"Ended {relative_to(end, entry)}", review_reason)
+        return RuleResult(True, why, review_reason, "delay", group_reason=group_reason)
+    why = f"Ended {relative_to(end, entry)}"
+    return RuleResult(False, why, review_reason, group_reason=group_reason)
 
 
 @evaluate.register
@@ -100,6 +104,8 @@ def _may_be_further(fish: Fish, is_short: bool, is_below: bool) -> bool:
 
 def _side_reason(fish: Fish, end_km: float, landmark: str, settings: FateSettings) -> str:
     """Return a reason for review if the last fix is within `close_km` of the landmark."""
+    if fish.is_direction_assumed and abs(end_km) <= settings.close_km:
+        return f"{fish.site} tells no direction, so it may have ended on either side of {landmark}"
     is_fixed = fish.rkm is not None and not fish.is_placed_by_tower
     if is_fixed and abs(end_km) <= settings.close_km:
         return f"It ended {relative_to(end_km, landmark)}, too near to be sure of the side"

@@ -52,11 +52,16 @@ def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSett
 
 @evaluate.register
 def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -> RuleResult:
-    """Test whether the fish was last located moving, and enough later surveys missed it."""
-    if not fish.is_on_the_move or fish.end_days is None:
-        return RuleResult(False, _why_not_moving(fish), _missed_since(rule, fish))
+    """Test whether the fish was never seen to settle, and enough later surveys missed it.
+
+    Fish rest near their release for weeks, so stopping there is not settling. But a survey can
+    miss a tag, so such a fish must be missed once more than one that was on the move.
+    """
     coverage, water = fish.search.coverage, fish.search.water or "that water"
     searches = coverage.times(rule.covered_share)
+    was_resting = fish.died_by is None and not fish.has_migrated and searches > rule.surveys
+    if not (fish.is_on_the_move or was_resting) or fish.end_days is None:
+        return RuleResult(False, _why_not_moving(fish), _missed_since(rule, fish), chance=0.15)
     if searches < rule.surveys or coverage.first_on is None or coverage.last_on is None:
         return _too_little_searched(rule, fish, settings)
     missed = f"{counted(searches, 'later search', 'later searches')} of {water}"
@@ -65,7 +70,7 @@ def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -
     )
     review_reason = ""
     if rule.after_days:
-        why += f", after {days(fish.end_days)} on the move"
+        why += f", after it was tracked for {days(fish.end_days)}"
         if is_close(fish.end_days, rule.after_days, settings):
             review_reason = f"It was tracked for {days(fish.end_days)}, near the limit"
         if fish.end_days < rule.after_days:
@@ -92,19 +97,25 @@ def eliminated(rule: rule_settings.Eliminated, fish: Fish, settings: FateSetting
         )
     likely = fish.search.unsearched or reachable
     why = f"{gone.why}; it could have reached {listed(likely, joiner='or')} unheard"
-    review_reason = gone.review_reason
+    review_reason, chance = gone.review_reason, gone.chance
     if not fish.search.unsearched:
+        chance = 0.6
         review_reason = f"Later surveys did not find it in {listed(reachable, joiner='or')} either"
     return RuleResult(
-        True, why, review_reason, is_lost=True, reach=likely[0] if len(likely) == 1 else None
+        True,
+        why,
+        review_reason,
+        is_lost=True,
+        reach=likely[0] if len(likely) == 1 else None,
+        chance=chance,
     )
 
 
 def _why_not_moving(fish: Fish) -> str:
     if not fish.times_located:
         return fish.whereabouts
-    if fish.flights > 1:
-        return f"It had stopped: fixed in one place on {fish.flown}"
+    if fish.has_stopped:
+        return f"It had stopped: fixed in one place on {fish.stay}"
     return "It is known to be dead"
 
 

@@ -1,0 +1,189 @@
+"""Find where each fish ended its migration alive, and where else it may have.
+
+A spent fish slips downstream, its carcass drifts, and a tag can be carried off. None of that
+changes where the fish spawned.
+"""
+
+from collections.abc import Iterator, Sequence
+from math import exp
+from typing import NamedTuple
+
+from pipeline.fates.deaths import count_alive
+from pipeline.fates.fish import km
+from pipeline.fates.fish_track import FishTrack, Location, Waterways
+from pipeline.fates.positions import SECONDS_A_DAY, STEP_KM
+from pipeline.fates.stays import Confluences, Stay, StayFinder
+from pipeline.wording import day_name
+from schemas.settings.study_settings import Settings
+
+_SPENT_DAYS = 10
+"""A spawner's way down takes no longer than this, if it is still alive or rolling."""
+_DRIFT_KM = 4
+"""The distance over which it becomes e times less likely that a carcass came from a tributary."""
+
+
+class Ending(NamedTuple):
+    """One reading of a track: when the fish died, and where it ended."""
+
+    track: FishTrack
+    alive: int
+    """The number of the track's locations that came before its death."""
+    placed: list[Location]
+    """The locations that have a place, up to any harvest or carcass. The stays index these."""
+    stay: Stay | None = None
+    """Where it ended its migration."""
+    rest: Stay | None = None
+    """Where its tag was last."""
+    has_migrated: bool = False
+    doubt: str = ""
+    """For a reading that was not chosen, the reason to consider it."""
+    probability: float = 1
+
+
+class EndFinder:
+    """A reader of tracks under one study's settings."""
+
+    def __init__(self, settings: Settings, waterways: Waterways, surveyed: set[str]) -> None:
+        self._settings, self._waterways = settings.fates, waterways
+        self._stays = StayFinder(waterways, settings.fates.same_place_km)
+        self._confluences = Confluences(
+            waterways, surveyed, settings.fates.close_km, settings.tracks.earshot_km
+        )
+
+    def read(self, track: FishTrack) -> Iterator[Ending]:
+        """Yield the likeliest reading of a track, and then any other plausible ones."""
+        alive = count_alive(track.locations, self._waterways, self._settings.same_place_km)
+        placed, live = _placed(track.locations, alive)
+        if not placed:
+            yield Ending(track, alive, placed)
+            return
+        rest = self._stays.ending_at(placed, len(placed) - 1)
+        is_literal = self._settings.judge_by == "last_location"
+        if is_literal or placed[-1].recovery_kind == "harvest":
+            stay, others = rest, []
+        else:
+            stay, others = self._last_alive(placed, live, rest)
+        fixes = placed[stay.first : stay.last + 1]
+        side = self._confluences.side(stay.best, fixes)
+        stay = self._stays.extended(placed, stay)._replace(best=side.likely)
+        ending = Ending(track, alive, placed, stay, rest, self._is_beyond_release(stay.best))
+        yield ending
+        if side.other:
+            doubt = f"Its last fixes could be in {side.other.reach} rather than {stay.best.reach}"
+            others = [*others, (stay._replace(best=side.other), doubt, side.other_probability)]
+        # Two reasons to think of one reach are not two chances.
+        likeliest = {one[0].best.reach: one for one in sorted(others, key=lambda one: one[2])}
+        for other, doubt, probability in likeliest.values():
+            yield ending._replace(stay=other, doubt=doubt, probability=probability)
+
+    def _last_alive(
+        self, placed: Sequence[Location], live: int, rest: Stay
+    ) -> tuple[Stay, list[tuple[Stay, str, float]]]:
+        """Choose the stay where the migration ended. List others, with reason and probability."""
+        is_dead = live < len(placed)
+        if not is_dead:
+            return self._before_descent(placed, rest, is_dead)
+        # The first place where it lay dead is the nearest to where it died.
+        lying = self._stays.extended(placed, Stay(live, live, placed[live]))
+        exact = min(placed[live : lying.last + 1], key=lambda one: one.error_km)
+        lying = lying._replace(best=exact)
+        if live:
+            last_alive = self._stays.ending_at(placed, live - 1)
+            if not self._went_on(last_alive.best, lying.best):
+                stay, others = self._before_descent(placed, last_alive, is_dead)
+                if not self._stays.is_together(stay.best, lying.best):
+                    probability = 0.01 if self._has_settled(placed, stay) else 0.15
+                    doubt = f"It may have swum down to {_name(lying.best)}, where it lay dead"
+                    others.append((lying, doubt, probability))
+                return stay, others
+            if self._stays.is_together(last_alive.best, lying.best):
+                return lying._replace(first=last_alive.first), []
+        return lying, list(self._drifted_from(placed, lying))
+
+    def _went_on(self, last_alive: Location, dead: Location) -> bool:
+        """Return whether the fish must have swum on from its last live location before it died."""
+        if dead.source == "tower" and self._stays.is_together(last_alive, dead):
+            return False
+        climb_km = self._waterways.climb_km(last_alive, dead)
+        if climb_km is None:
+            return last_alive.rkm is None and last_alive.reach in (None, dead.reach)
+        if last_alive.source == "tower" and self._stays.is_together(last_alive, dead):
+            # A fix is more exact than a tower, unless the tower saw the fish get further.
+            return climb_km > 0 or last_alive.left_toward in (None, "downstream")
+        return climb_km > 2 * max(self._settings.close_km, dead.error_km, last_alive.error_km)
+
+    def _before_descent(
+        self, placed: Sequence[Location], last: Stay, is_dead: bool
+    ) -> tuple[Stay, list[tuple[Stay, str, float]]]:
+        """Look for a place where the fish had settled before a last, quick descent.
+
+        A tag that moves gives no mortality signal, so a drifting carcass sounds alive. With no
+        death to show that the fish was spent, it must have been settled for twice as long.
+        """
+        if last.best.left_toward == "downstream":
+            # It has left the water above the tower, however near that is.
+            last = last._replace(first=last.last)
+        above, live_until_s = last, placed[last.last].first_s
+        while above.first and not self._has_settled(placed, above):
+            earlier = self._stays.ending_at(placed, above.first - 1)
+            is_quick = live_until_s - placed[above.first].first_s <= _SPENT_DAYS * SECONDS_A_DAY
+            if not is_quick or not self._is_descent(earlier.best, above.best):
+                break
+            above = earlier
+        if above is last or not self._is_beyond_release(above.best):
+            return last, []
+        if self._has_settled(placed, above, 1 if is_dead else 2):
+            doubt = f"It may still have been migrating when it went down to {_name(last.best)}"
+            return above, [(last, doubt, 0.05 if is_dead else 0.25)]
+        left_s = placed[above.last + 1].first_s
+        if left_s - placed[above.first].first_s < self._settings.settle_days * SECONDS_A_DAY:
+            return last, []
+        doubt = f"It may have spawned near {_name(above.best)}, and then drifted down"
+        return last, [(above, doubt, 0.35 if is_dead else 0.15)]
+
+    def _drifted_from(
+        self, placed: Sequence[Location], lying: Stay
+    ) -> Iterator[tuple[Stay, str, float]]:
+        """Yield the tributary that a carcass may have come from, if the fish had time to spawn."""
+        carcass = lying.best
+        since_s = placed[lying.first - 1].last_s if lying.first else carcass.first_s
+        unseen_days = (placed[lying.first].first_s - since_s) / SECONDS_A_DAY
+        if carcass.rkm is None or unseen_days < 2 * self._settings.settle_days:
+            return
+        mouths = self._waterways.mouths.get(carcass.reach or "", [])
+        if above := [(rkm, reach) for reach, rkm in mouths if rkm > carcass.rkm]:
+            rkm, reach = min(above)
+            inside = carcass._replace(reach=reach, rkm=rkm + STEP_KM, left_toward=None)
+            doubt = f"It was found dead {km(rkm - carcass.rkm)} below {reach}, and may have drifted"
+            yield lying._replace(best=inside), doubt, 0.6 * exp((carcass.rkm - rkm) / _DRIFT_KM)
+
+    def _is_descent(self, start: Location, end: Location) -> bool:
+        climb_km = self._waterways.climb_km(start, end)
+        return climb_km is not None and climb_km <= 2 * max(self._settings.close_km, end.error_km)
+
+    def _has_settled(self, placed: Sequence[Location], stay: Stay, times: int = 1) -> bool:
+        held_s = placed[stay.last].last_s - placed[stay.first].first_s
+        return held_s >= times * self._settings.settle_days * SECONDS_A_DAY
+
+    def _is_beyond_release(self, location: Location) -> bool:
+        """Return whether a place is one that a fish migrates to, and not where it rests first."""
+        above_km = location.above_release_km
+        if above_km is not None and above_km > self._settings.same_place_km:
+            return True
+        return self._waterways.kinds.get(location.reach) == "tributary" and above_km is not None
+
+
+def _placed(locations: Sequence[Location], alive: int) -> tuple[list[Location], int]:
+    """Return the locations with a place, up to the last in hand, and how many were alive."""
+    numbers = [n for n, one in enumerate(locations) if one.has_place]
+    if in_hand := [n for n in numbers if locations[n].is_in_hand]:
+        numbers = [n for n in numbers if n <= in_hand[-1]]
+    return [locations[n] for n in numbers], sum(n < alive for n in numbers)
+
+
+def _name(location: Location) -> str:
+    """Name a location's place and day."""
+    where = location.site if location.source == "tower" else location.reach
+    if location.source != "tower" and location.rkm is not None:
+        where = f"{where} rkm {km(location.rkm, '')}"
+    return f"{where} ({day_name(location.first_on)})"
