@@ -42,7 +42,7 @@ from pipeline.fates.overrides import (
     read_overrides,
 )
 from pipeline.fates.recaptures import Recapture, find_recaptures
-from pipeline.fates.review import ReviewImpact, chance_of_none, common_doubts, probabilities
+from pipeline.fates.review import ReviewImpact, common_doubts, needs_review, probabilities
 from pipeline.river.model import River
 from pipeline.wording import day_name, listed
 from schemas.problems import Problem, raise_errors, warning
@@ -240,7 +240,7 @@ def _fates_table(
         is_recaptured, override = one.final.is_recaptured, one.override
         is_open = is_in_season and (not override or override.fate == CONFIRMED)
         own = [doubt for doubt in one.doubts if doubt.group_reason not in common]
-        is_unsure = round(chance_of_none(own), 3) < study.settings.fates.review_below
+        is_unsure = needs_review(one.final, own, study.settings.fates.review_below)
         to_review = [one.conflict] if one.conflict else own if is_unsure else []
         odds = probabilities(one.final, one.doubts)
         may_change = is_open and can_change(one.fish, one.outcomes[-1], one.recapture, near_km)

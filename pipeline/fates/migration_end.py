@@ -92,6 +92,9 @@ class EndFinder:
             if not self._went_on(last_alive.best, lying.best):
                 stay, others = self._before_descent(placed, last_alive, is_dead)
                 if not self._stays.is_together(stay.best, lying.best):
+                    if self._was_going_down(placed, stay):
+                        doubt = f"It may have died near {_name(stay.best)}, and then drifted"
+                        return lying, [*others, (stay, doubt, 0.04)]
                     probability = 0.01 if self._has_settled(placed, stay) else 0.15
                     doubt = f"It may have swum down to {_name(lying.best)}, where it lay dead"
                     others.append((lying, doubt, probability))
@@ -132,12 +135,15 @@ class EndFinder:
             above = earlier
         if above is last or not self._is_beyond_release(above.best):
             return last, []
+        went_down = f"It may still have been migrating when it went down to {_name(last.best)}"
         if self._has_settled(placed, above, 1 if is_dead else 2):
-            doubt = f"It may still have been migrating when it went down to {_name(last.best)}"
-            return above, [(last, doubt, 0.05 if is_dead else 0.25)]
-        left_s = placed[above.last + 1].first_s
-        if left_s - placed[above.first].first_s < self._settings.settle_days * SECONDS_A_DAY:
+            return above, [(last, went_down, 0.05 if is_dead else 0.25)]
+        unseen_s = placed[above.last + 1].first_s - placed[above.first].first_s
+        settle_s = self._settings.settle_days * SECONDS_A_DAY
+        if unseen_s < settle_s:
             return last, []
+        if is_dead and unseen_s >= 2 * settle_s:
+            return above, [(last, went_down, 0.3)]
         doubt = f"It may have spawned near {_name(above.best)}, and then drifted down"
         return last, [(above, doubt, 0.35 if is_dead else 0.15)]
 
@@ -156,6 +162,15 @@ class EndFinder:
             inside = carcass._replace(reach=reach, rkm=rkm + STEP_KM, left_toward=None)
             doubt = f"It was found dead {km(rkm - carcass.rkm)} below {reach}, and may have drifted"
             yield lying._replace(best=inside), doubt, 0.6 * exp((carcass.rkm - rkm) / _DRIFT_KM)
+
+    def _was_going_down(self, placed: Sequence[Location], stay: Stay) -> bool:
+        """Return whether the fish was swimming downstream there, and so had not yet ended."""
+        if stay.best.left_toward:
+            return stay.best.left_toward == "downstream"
+        ways = [one.left_toward for one in placed[stay.first : stay.last + 1] if one.left_toward]
+        came_down = stay.first > 0 and self._is_descent(placed[stay.first - 1], stay.best)
+        came_down = ways[-1] == "downstream" if ways else came_down
+        return came_down and not self._has_settled(placed, stay)
 
     def _is_descent(self, start: Location, end: Location) -> bool:
         climb_km = self._waterways.climb_km(start, end)

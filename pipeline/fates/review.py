@@ -16,6 +16,9 @@ _ALWAYS_REVIEWED = 10
 _SLIGHT = 0.05
 """A smaller chance than this is not given as a reason, nor carried into the estimate."""
 
+_SLIGHT_RECAPTURE = 0.02
+"""The same for a recapture, since one recapture moves the estimate as far as many marks."""
+
 
 class Probabilities(NamedTuple):
     """The probability columns of fates.csv."""
@@ -58,20 +61,26 @@ def probabilities(decision: Decision, doubts: Sequence[Doubt]) -> Probabilities:
     """
     on_mark = [one for one in doubts if one.verdict and one.verdict[1] != decision.is_censored]
     on_recapture = [one for one in doubts if one.is_recaptured == (not decision.is_recaptured)]
-    mark = _probability_of(not decision.is_censored, on_mark)
-    recapture = _probability_of(decision.is_recaptured, on_recapture)
+    mark = _probability_of(not decision.is_censored, on_mark, _SLIGHT)
+    recapture = _probability_of(decision.is_recaptured, on_recapture, _SLIGHT_RECAPTURE)
     shared = [one for one in (*on_mark, *on_recapture) if one.shared_cause]
     is_doubtful = 0 < mark < 1 or 0 < recapture < 1
     cause = max(shared, key=lambda one: one.chance).shared_cause if shared and is_doubtful else None
     return Probabilities(round(chance_of_none(doubts), 3), mark, recapture, cause)
 
 
-def _probability_of(is_so: bool, doubts: Sequence[Doubt]) -> float:
+def _probability_of(is_so: bool, doubts: Sequence[Doubt], slight: float) -> float:
     """Return the probability that something is so, given the decision and the doubts about it."""
     as_decided = chance_of_none(doubts)
-    if as_decided > 1 - _SLIGHT:
+    if as_decided > 1 - slight:
         return float(is_so)
     return round(as_decided if is_so else 1 - as_decided, 3)
+
+
+def needs_review(decision: Decision, doubts: Sequence[Doubt], review_below: float) -> bool:
+    """Return whether a fish is unsure enough to review, or its recapture is in any real doubt."""
+    odds = probabilities(decision, doubts)
+    return odds.probability < review_below or 0 < odds.recapture_probability < 1
 
 
 def common_doubts(doubts: Mapping[str, Sequence[Doubt]]) -> dict[str, list[str]]:
@@ -109,7 +118,8 @@ class ReviewImpact:
             return Review()
         likeliest = sorted(doubts, key=lambda doubt: -doubt.chance)
         own = [one for one in likeliest if one.verdict or one.is_recaptured is not None]
-        told = [one for one in own if one.chance >= _SLIGHT] or own or likeliest
+        told = [one for one in own if one.chance >= _SLIGHT or one.is_recaptured is not None]
+        told = told or own or likeliest
         options = [self._impact_of(decision, doubt) for doubt in told]
         options.sort(key=lambda option: -abs(option.review_shift_pct or 0))
         reasons = dict.fromkeys(str(option.review_reason) for option in options)

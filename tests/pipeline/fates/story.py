@@ -125,6 +125,13 @@ class Fish:
         self.story.screened.append(self.story.locations.pop() | {"reason": "Too fast to swim"})
         return self
 
+    def doubted(self, share, difference="Its last location may be noise"):
+        """Another track, of that probability, lacks the location just told."""
+        told = [row for row in self.story.locations if row["fish_id"] == self.fish_id]
+        other = {"alternative": 1, "share": share, "difference": difference}
+        self.story.alternatives += [row | other for row in told[:-1]]
+        return self
+
     def overridden(self, fate, reason="Seen by crew A", **more):
         row = {"fish_id": self.fish_id, "fate": fate, "reason": reason, **more}
         self.story.sheets["overrides"].append(row)
@@ -155,7 +162,7 @@ class Story:
         self.settings = {"fates": {"preset": "kuskokwim"}}
         self.sheets = {"tags": [], "recoveries": [], "sightings": [], "overrides": []}
         self.locations, self.screened, self.crossings = [], [], []
-        self.coverage, self.outages = [], []
+        self.coverage, self.outages, self.alternatives = [], [], []
         self.days_counted, self.days_out = range(90), ()
         self.has_entry, self.as_of = True, None
 
@@ -200,6 +207,7 @@ class Story:
             _unchecked(track_tables.Traces, map(_trace, self.locations + self.screened)),
             _unchecked(track_tables.Crossings, self.crossings),
             _unchecked(track_tables.Coverage, self.coverage),
+            alternatives=_unchecked(track_tables.OtherTracks, self.alternatives),
         )
         health = Health(
             _unchecked(health_tables.Outages, self.outages),

@@ -6,7 +6,7 @@ from schemas.problems import InputError
 
 
 def test_the_track_the_rules_and_the_lines_are_all_there(study):
-    study.days_out = [15]
+    study.days_out = range(12, 18)
     fish = study.fish("F1").passes("T01").falsely_heard_at("T05", records=1)
     fish.slips_past("W1", by_day=20).dead_at(95, reach="Alder Creek")
     text = study.explain("F1")

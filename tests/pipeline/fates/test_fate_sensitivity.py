@@ -32,7 +32,7 @@ def test_each_other_preset_and_each_shifted_threshold_is_tried(study):
 def test_one_place_is_a_threshold_too(study):
     study.flown(30).fish("F1").passes("T02").fixed_at(98.5).fixed_at(100)
     moved = study.fates.variants.filter(kind="threshold", fate="tributary")
-    assert moved["variant"].to_list() == ["same_place_km = 1"]
+    assert moved["variant"].to_list() == ["same_place_km = 1", "settle_days = 7.5"]
 
 
 def test_a_study_with_no_fish_has_no_variants(study):

@@ -59,33 +59,29 @@ def test_a_death_that_may_have_been_in_the_first_week_is_a_close_call(study):
     assert study.those("needs_review") == ["unheard across the limit", "one signal"]
 
 
-def test_thin_evidence_matters_only_when_the_fate_hangs_on_it(study):
-    study.fish("two records").fixed_at(30, flights=2).fixed_in("Birch River", records=2)
-    study.fish("three").fixed_at(30, flights=2).fixed_in("Birch River", records=3)
-    study.fish("confirmed").fixed_in("Birch River").fixed_in("Birch River", records=1)
-    assert study.each("could_be_fate") == {
-        "two records": "dropped_out",
-        "three": None,
-        "confirmed": None,
+def test_a_fates_probability_is_the_share_of_the_tracks_that_give_it(study):
+    study.fish("doubtful").fixed_at(30, flights=2).fixed_in("Birch River").doubted(0.4)
+    study.fish("nearly sure").fixed_at(30, flights=2).fixed_in("Birch River").doubted(0.03)
+    study.fish("same either way").fixed_in("Birch River", flights=2).doubted(0.4)
+    assert study.each("probability", "mark_probability", "could_be_fate") == {
+        "doubtful": (pytest.approx(0.6, abs=0.02), 0.6, "dropped_out"),
+        "nearly sure": (pytest.approx(0.97, abs=0.02), 1, None),
+        "same either way": (pytest.approx(1, abs=0.02), 1, None),
     }
-    assert "2 records from survey flight 21 on 22 June" in study.row("two records")["review_reason"]
+    assert study.row("doubtful")["review_reason"] == "Its last location may be noise"
 
 
-def test_a_recapture_that_hangs_on_one_weak_fix_is_a_close_call(study):
+def test_a_recapture_that_hangs_on_one_doubtful_fix_is_a_close_call(study):
     fish = study.fish("F1").passes("T01").fixed_in("Alder Creek").slips_past("W1", by_day=20)
-    fish.fixed_in("Alder Creek", 95, records=1)
-    assert study.each("is_recaptured", "could_be_recaptured") == {"F1": (True, False)}
+    fish.fixed_in("Alder Creek", 95).doubted(0.3)
+    study.fish("F2").passes("T01").fixed_in("Alder Creek").passes("W1").doubted(0.3)
+    columns = ("is_recaptured", "could_be_recaptured", "recapture_probability")
+    assert set(study.each(*columns).values()) == {(True, False, 0.7)}
 
 
 def test_a_fix_that_fits_two_reaches_is_a_close_call(study):
     study.fish("F1").passes("T02").fixed_at(104.9, flights=2, other_reach="Birch River")
     assert study.each("fate", "could_be_fate") == {"F1": ("mainstem", "tributary")}
-
-
-def test_a_solid_hit_that_was_screened_out_is_a_conflict_and_a_stray_one_is_not(study):
-    study.fish("solid").fixed_at(30, flights=2).falsely_heard_at("T03", records=12)
-    study.fish("stray").fixed_at(30, flights=2).falsely_heard_at("T03", records=1)
-    assert study.those("needs_review") == ["solid"]
 
 
 def test_a_tag_far_from_water_may_have_been_harvested(study):
@@ -111,10 +107,11 @@ def test_a_fish_both_examined_and_censored_is_a_conflict(study):
 
 
 def test_close_calls_are_ranked_by_how_far_they_could_move_the_estimate(study):
-    study.days_out = [15]
     study.fish("fate only").passes("T01").fixed_at(61.1, flights=3)
     study.fish("a mark").fixed_at(45.2, flights=2)
-    study.fish("a recapture").passes("T01").slips_past("W1", 20).fixed_in("Alder Creek", 95)
+    study.fish("a recapture").passes("T01").slips_past("W1", 20).fixed_in(
+        "Alder Creek", 95
+    ).doubted(0.2)
     study.fish("sure").passes("T01", "W1")
     # (M + 1) / (R + 1) is 5/3. It is 5/2 with a recapture fewer, and 4/3 with a mark fewer.
     assert study.each("review_rank", "review_shift_pct") == {
@@ -134,12 +131,12 @@ def test_a_tag_on_the_river_beside_a_village_may_be_a_fish_that_died_there(study
 
 def test_a_fix_by_a_mouth_may_be_on_either_side_and_further_off_if_nobody_flew_up_it(study):
     study.flown(1, reach="Birch River", rkm=(105, 160))
-    for rkm in (106, 106.1, 152, 152.1):
-        study.fish(str(rkm)).passes("T02").fixed_at(rkm, flights=2)
-    for rkm in (105.5, 105.6):
-        study.fish(f"in {rkm}").passes("T02").fixed_in("Birch River", rkm, flights=2)
-    assert study.those("needs_review") == ["106", "152", "in 105.5"]
-    assert study.row("in 105.5")["could_be_fate"] == "mainstem"
+    for rkm in (105.2, 106.5, 151.5, 155):
+        study.fish(str(rkm)).passes("T02").fixed_at(rkm, flights=1)
+    for rkm in (105.2, 106.5):
+        study.fish(f"in {rkm}").passes("T02").fixed_in("Birch River", rkm)
+    assert study.those("needs_review") == ["105.2", "151.5", "in 105.2"]
+    assert study.row("in 105.2")["could_be_fate"] == "mainstem"
 
 
 @pytest.mark.parametrize(("others", "is_flagged"), [(19, True), (18, False)])
