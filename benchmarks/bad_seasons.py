@@ -73,6 +73,8 @@ ROWS: dict[str, tuple[Score, Trouble]] = {
     "In season, four fifths counted": (score_abundance, Trouble(today=38)),
     "In season, four fifths counted, and the last download 5 days ago":
         (score_abundance, Trouble(today=38, downloaded_to=34.5)),
+    "In season, four fifths counted, just after a 4-day outage of the towers":
+        (score_abundance, Trouble(today=38, tower_out=range(33, 37))),
     "Doubtful fates: a quarter of the drop-outs pass for marks":
         (score_abundance, Trouble(doubtful_share=0.25)),
 }

@@ -1,9 +1,12 @@
-"""Find the days on which a weir counted fish that its tower's downloads do not cover yet.
+"""Find the days on which a weir counted fish, but nothing shows yet which radio tags passed.
 
-Nothing shows which radio tags passed on those days, so they are left out of both the fish examined
-and the recaptures.
+These are the days after its tower's last download. In season they are also the days of the tower's
+outages, because surveys have not yet found the fish that it missed. Such days are left out of both
+the fish examined and the recaptures.
 """
 
+from collections import defaultdict
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import polars as pl
@@ -16,17 +19,62 @@ _LAST_HOUR = 23
 """A record in this hour shows that the download covers the whole day."""
 _MIN_EXPECTED_TAGS = 3
 """With fewer tags expected, a working tower has more than a 5% chance of hearing none."""
+_MIN_OUTAGE = timedelta(hours=3)
+"""A shorter outage hides too few fish to be worth losing a day's count."""
 
 
-def last_days_downloaded(
-    study: Study, tracks: Tracks, health: Health, counted: Counted
-) -> dict[str, date]:
-    """Return the last whole day downloaded at each count station whose counts go on after it."""
+@dataclass(frozen=True)
+class TowerGaps:
+    """The days that each count station's tower does not cover."""
+
+    last_days: dict[str, date] = field(default_factory=dict)
+    """The last whole day downloaded, at each station whose counts go on after it."""
+    outage_days: dict[str, list[date]] = field(default_factory=dict)
+
+    @property
+    def is_downloaded(self) -> pl.Expr:
+        """Flag the rows of daily counts up to their station's last download."""
+        last = pl.col("site").replace_strict(self.last_days, default=date.max, return_dtype=pl.Date)
+        return pl.col("date") <= last if self.last_days else pl.lit(True)
+
+    @property
+    def is_in_outage(self) -> pl.Expr:
+        """Flag the rows of daily counts that are left out for an outage."""
+        outages = (
+            (pl.col("site") == site) & pl.col("date").is_in(days)
+            for site, days in self.outage_days.items()
+        )
+        return pl.any_horizontal(False, *outages)
+
+
+def find_tower_gaps(study: Study, tracks: Tracks, health: Health, counted: Counted) -> TowerGaps:
+    """Find the days counted whose radio tags are not known yet."""
     stations = study.stations.filter(role="count")["station"].to_list()
     if not stations or health.listening.is_empty() or not study.tags["frequency_khz"].count():
-        return {}
-    last_records = dict(health.listening.select("station", "last_at").rows())
+        return TowerGaps()
+    is_in_season = season_so_far(study, tracks, health) is not None
     days = counted.days.filter("is_examined", pl.col("site").is_in(stations))
+    return TowerGaps(
+        _last_days_downloaded(days, study, tracks, health, is_in_season),
+        _outage_days(stations, study, health) if is_in_season else {},
+    )
+
+
+def _outage_days(stations: list[str], study: Study, health: Health) -> dict[str, list[date]]:
+    """List the days that an outage covers for `_MIN_OUTAGE` or longer."""
+    days = defaultdict(list)
+    for station, start, end in health.outages.select("station", "from", "to").rows():
+        if station in stations and end - start >= _MIN_OUTAGE:
+            first = (start + _MIN_OUTAGE).astimezone(study.settings.zone).date()
+            last = (end - _MIN_OUTAGE).astimezone(study.settings.zone).date()
+            days[station] += [first + timedelta(n) for n in range((last - first).days + 1)]
+    return {station: found for station, found in days.items() if found}
+
+
+def _last_days_downloaded(
+    days: pl.DataFrame, study: Study, tracks: Tracks, health: Health, is_in_season: bool
+) -> dict[str, date]:
+    last_records = dict(health.listening.select("station", "last_at").rows())
     last_days = {}
     for site_days in days.partition_by("site", maintain_order=True):
         site, last_count = site_days["site"][0], site_days["date"][-1]
@@ -39,17 +87,11 @@ def last_days_downloaded(
         if last_count <= last_day:
             continue
         # At the end of a season, a weir and its tower usually come out on the same day.
-        if last_count == last_record.date() and season_so_far(study, tracks, health) is None:
+        if last_count == last_record.date() and not is_in_season:
             continue
         if not _may_be_listening(site_days, last_record.date(), tracks, health):
             last_days[site] = last_day
     return last_days
-
-
-def is_downloaded(last_days: dict[str, date]) -> pl.Expr:
-    """Flag the rows of daily counts that the downloads cover."""
-    last_day = pl.col("site").replace_strict(last_days, default=date.max, return_dtype=pl.Date)
-    return pl.col("date") <= last_day if last_days else pl.lit(True)
 
 
 def _has_no_record_of_marks(days: pl.DataFrame, study: Study, tracks: Tracks) -> bool:

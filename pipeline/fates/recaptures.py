@@ -12,7 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.fates.fish import between
-from pipeline.fates.late_downloads import is_downloaded, last_days_downloaded
+from pipeline.fates.late_downloads import find_tower_gaps
 from pipeline.fates.unheard_passages import Window, counted_probabilities
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
@@ -62,16 +62,21 @@ class _SiteDays(NamedTuple):
 
     examined: set[date]
     last_day: date
+    put_off: set[date]
+    """The days of a tower's outages, which are left out only until the season is over."""
+
+    def is_awaited(self, days: list[date]) -> bool:
+        """Tell whether any of these days may yet join the days examined."""
+        return any(day > self.last_day or day in self.put_off for day in days)
 
 
 def find_recaptures(
     study: Study, river: River, tracks: Tracks, health: Health, counted: Counted
 ) -> dict[str, Recapture]:
     """Return each fish's strongest evidence of recapture. Fish with none are left out."""
-    downloaded = counted.days.filter(
-        is_downloaded(last_days_downloaded(study, tracks, health, counted))
-    )
-    days_by_site = defaultdict(lambda: _SiteDays(set(), date.min), _days_by_site(downloaded))
+    gaps = find_tower_gaps(study, tracks, health, counted)
+    downloaded = counted.days.filter(gaps.is_downloaded).with_columns(is_put_off=gaps.is_in_outage)
+    days_by_site = defaultdict(lambda: _SiteDays(set(), date.min, set()), _days_by_site(downloaded))
     candidates = defaultdict(list)
     for fish_id, candidate in _from_recoveries(study, days_by_site):
         candidates[fish_id].append(candidate)
@@ -102,8 +107,15 @@ def _strength(candidate: Recapture) -> tuple[float, bool, bool]:
 
 
 def _days_by_site(days: pl.DataFrame) -> dict[str, _SiteDays]:
-    sites = days.group_by("site").agg(pl.col("date").filter("is_examined"), last_day=pl.max("date"))
-    return {site: _SiteDays(set(dates), last) for site, dates, last in sites.iter_rows()}
+    sites = days.group_by("site").agg(
+        examined=pl.col("date").filter("is_examined", ~pl.col("is_put_off")),
+        last_day=pl.max("date"),
+        put_off=pl.col("date").filter("is_examined", "is_put_off"),
+    )
+    return {
+        site: _SiteDays(set(examined), last_day, set(put_off))
+        for site, examined, last_day, put_off in sites.iter_rows()
+    }
 
 
 def _from_recoveries(
@@ -153,7 +165,7 @@ def _from_heard_passage(passage: _Passage, site_days: _SiteDays) -> Recapture:
     """Decide whether a passage that the tower heard fell on a day that was counted."""
     assert passage.day
     is_counted = passage.day in site_days.examined
-    is_awaited = passage.day > site_days.last_day
+    is_awaited = site_days.is_awaited([passage.day])
     left_out = "a day left out of the fish examined"
     if is_awaited:
         left_out = "a day whose count or download is not complete"
@@ -198,7 +210,7 @@ def _from_inferred_passage(
         site=passage.station,
         why=why,
         review_reason=f"It {why}" if 0 < probability < 1 else "",
-        is_awaiting_count=passage.latest > site_days.last_day,
+        is_awaiting_count=site_days.is_awaited(span),
         probability=probability,
     )
 

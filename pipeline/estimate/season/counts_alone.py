@@ -17,8 +17,8 @@ def report_counts_alone(estimate: Estimate, totals: pl.DataFrame, days: pl.DataF
         f"No fish were marked, so there is no mark-recapture estimate. The counts total {sites}."
     )
     warnings = (reason, *_warn_about_empty_days(totals, days))
-    return estimate.model_copy(
-        update={"warnings": warnings, "figures": tuple(figures), "population": ""}
+    return Estimate(
+        method=estimate.method, level=estimate.level, warnings=warnings, figures=tuple(figures)
     )
 
 

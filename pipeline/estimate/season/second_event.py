@@ -8,11 +8,10 @@ only the crew's records are available.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
-from pipeline.fates.late_downloads import is_downloaded
+from pipeline.fates.late_downloads import TowerGaps
 from pipeline.localtime import local_day
 from pipeline.river.geometry import straight_km
 from pipeline.river.model import PositionColumns, River
@@ -39,8 +38,12 @@ class SecondEvent:
     uses_external: bool
     """Whether fish with only an external mark count as marked."""
     warnings: tuple[str, ...]
-    late_sites: tuple[str, ...] = ()
-    """The sites whose last days are left out, because the downloads do not cover them."""
+    gaps: TowerGaps
+
+    @property
+    def late_sites(self) -> list[str]:
+        """The sites whose last days are left out, because the downloads do not cover them."""
+        return list(self.gaps.last_days)
 
     @property
     def towers(self) -> list[str]:
@@ -60,23 +63,23 @@ def define_second_event(
     fates: Fates,
     health: Health,
     counts: Counted,
-    last_downloaded: dict[str, date],
+    gaps: TowerGaps,
     unaccounted: Sequence[str] = (),
 ) -> SecondEvent:
     """Select the days with known marks, and the kinds of mark that are known on all of them.
 
-    `last_downloaded` has the last day to use at each site whose downloads are late.
+    `gaps` has the days that the towers do not cover yet.
     `unaccounted` names sites whose external marks are already known to be impossible to estimate.
     """
     counted_days = counts.days.filter("is_examined")
-    days = downloaded = counted_days.filter(is_downloaded(last_downloaded))
+    days = downloaded = counted_days.filter(gaps.is_downloaded, ~gaps.is_in_outage)
     captures = hand_captures(study, river, counted_days)
     made = on_days(captures, days)
     days = days.with_columns(has_tower=_has_tower(study, fates, health, days, made))
     external = study.tags["frequency_khz"].null_count()
     uses_external = external > 0 and not study.settings.estimate.radio_only
     days = _tally_marks(days, made, uses_external)
-    warnings = list(_warn_about_late_downloads(counted_days, last_downloaded))
+    warnings = list(_warn_about_tower_gaps(counted_days, gaps))
     if uses_external and (
         unknown_sites := unaccounted or _towers_missing_external_marks(study, fates, days, made)
     ):
@@ -98,12 +101,20 @@ def define_second_event(
         examined=pl.when("has_tower").then("count").otherwise("observed"),
         variance=pl.when("has_tower").then("variance").otherwise(0.0),
     )
-    return SecondEvent(days, captures, uses_external, tuple(warnings), tuple(last_downloaded))
+    return SecondEvent(days, captures, uses_external, tuple(warnings), gaps)
 
 
-def _warn_about_late_downloads(days: pl.DataFrame, last_days: dict[str, date]) -> Iterator[str]:
-    """Say how many fish are left out at each site because its downloads are late."""
-    for site, last_day in last_days.items():
+def _warn_about_tower_gaps(days: pl.DataFrame, gaps: TowerGaps) -> Iterator[str]:
+    """Say how many fish are left out at each site because its tower does not cover them."""
+    for site, outage_days in gaps.outage_days.items():
+        out = days.filter(pl.col("date").is_in(outage_days), site=site)
+        if fish := out["count"].sum():
+            yield (
+                f"The tower at {site} was not listening on {listed(map(day_name, out['date']))}. "
+                f"The {fish:,.0f} fish counted then, and the marks among them, are left out of the "
+                "estimate until the season is over and surveys have found the tags that it missed."
+            )
+    for site, last_day in gaps.last_days.items():
         late = days.filter(pl.col("date") > last_day, site=site)
         if fish := late["count"].sum():
             yield (

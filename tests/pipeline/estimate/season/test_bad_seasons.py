@@ -78,6 +78,16 @@ def test_in_season_no_goal_is_judged_and_the_date_is_given():
     assert steps_add_up(estimation)
 
 
+def test_in_season_the_days_of_a_towers_outage_leave_both_sides():
+    run, stages = season(1500, today=38, tower_out=range(33, 37))
+    experiment = build_experiment(*stages)
+    days = np.floor(np.minimum(run.passed["W1"], run.passed["W2"]))
+    is_known = (days <= 38) & ~np.isin(days, range(33, 37))
+    assert experiment.examined == is_known.sum()
+    assert experiment.recaptured == pytest.approx(is_known[: run.tagged].sum(), rel=0.04)
+    assert "W1 was not listening on 4 July" in experiment.event.warnings[0]
+
+
 def test_early_in_the_run_there_is_no_number():
     estimate = estimate_design(build_experiment(*season(today=22)[1]))
     assert estimate.abundance is None
