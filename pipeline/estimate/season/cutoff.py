@@ -16,6 +16,7 @@ from pipeline.estimate.formulas import Floats
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.periods import TRAVEL_DAYS
 from pipeline.estimate.season.second_event import SecondEvent
+from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Fates, Health, Tracks
 from schemas.study import Study
@@ -179,12 +180,11 @@ def _measure_rest(study: Study, river: River, tracks: Tracks, due: date) -> _Res
             "fish_id",
             "role",
             "station",
-            is_due=pl.col("released_at").dt.convert_time_zone(study.settings.timezone).dt.date()
-            <= due,
+            is_due=local_day("released_at", study.settings.timezone) <= due,
             days=(pl.col("passed_at") - pl.col("released_at")).dt.total_seconds() / 86_400,
             km=river.distance_km(PositionColumns(), PositionColumns("from_reach", "from_rkm")),
         )
-        .drop_nulls()
+        .drop_nulls("km")
     )
     entered = passed.filter(role="entry").sort("days").unique("fish_id", keep="first")
     beyond = (

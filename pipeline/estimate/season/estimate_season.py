@@ -35,6 +35,7 @@ from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.spline_season import scale_sensitivity, tabulate_timing
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data
+from pipeline.fates.late_downloads import TowerGaps
 from pipeline.river.model import River
 from schemas.estimate import Estimate
 from schemas.settings.estimate_settings import EstimateSettings, Trait
@@ -151,16 +152,12 @@ def assess(
 
 
 def _mark_days_used(counted: Counted, experiment: Experiment) -> pl.DataFrame:
-    """Clear `is_examined` on the days that are left out because a download is late."""
-    if not experiment.event.late_sites:
+    """Clear `is_examined` on the days that a weir's tower does not cover yet."""
+    gaps = experiment.event.gaps
+    if gaps == TowerGaps():
         return counted.days
-    used = experiment.days.select("site", "date", is_used=True)
-    is_on_time = ~pl.col("site").is_in(experiment.event.late_sites)
-    return DailyCounts.conform(
-        counted.days.join(
-            used, on=["site", "date"], how="left", maintain_order="left"
-        ).with_columns(pl.col("is_examined") & pl.col("is_used").fill_null(is_on_time))
-    )
+    is_examined = pl.col("is_examined") & gaps.is_downloaded & ~gaps.is_in_outage
+    return DailyCounts.conform(counted.days.with_columns(is_examined))
 
 
 def _tabulate_matrix(experiment: Experiment) -> pl.DataFrame:

@@ -17,7 +17,7 @@ from pipeline.estimate.season.periods import TRAVEL_DAYS, Periods, make_periods
 from pipeline.estimate.season.second_event import DAY, SecondEvent, define_second_event, on_days
 from pipeline.estimate.tally import Tally, correct_totals
 from pipeline.estimate.weirs import prepare_crews
-from pipeline.fates.late_downloads import last_days_downloaded
+from pipeline.fates.late_downloads import find_tower_gaps
 from pipeline.fates.positions import season_so_far
 from pipeline.fates.recaptures import Recapture, find_recaptures
 from pipeline.river.model import River
@@ -143,13 +143,13 @@ def build_experiment(
     study: Study, river: River, tracks: Tracks, fates: Fates, health: Health, counts: Counted
 ) -> Experiment:
     """Build the experiment from the study's sheets, fates and counts."""
-    late = last_days_downloaded(study, tracks, health, counts)
+    gaps = find_tower_gaps(study, tracks, health, counts)
     unheard = _unheard_passages(study, river, tracks, health, counts)
-    event = define_second_event(study, river, fates, health, counts, late)
+    event = define_second_event(study, river, fates, health, counts, gaps)
     try:
         experiment = _build(study, tracks, fates, health, event, unheard)
     except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
-        event = define_second_event(study, river, fates, health, counts, late, event.towers)
+        event = define_second_event(study, river, fates, health, counts, gaps, event.towers)
         experiment = _build(study, tracks, fates, health, event, unheard)
     cutoff = find_cutoff(
         study, river, tracks, fates, health, event, experiment.marks, experiment.is_in_season

@@ -12,10 +12,12 @@ from tests.pipeline.estimate.season.story import Story, warned
 
 
 def test_an_interpolated_day_errs_as_the_hidden_days_do():
-    # Hidden in turn, four days of 100 are filled with 200, and five of 200 with 100.
+    # Hidden in turn, four days of 100 get 200, five of 200 get 100, and the last 100 gets 150.
     days = tally(june([100, 200] * 5 + [100, None, 100])).days
     errors, filled = [100] * 9 + [50], [200] * 4 + [100] * 5 + [150]
     relative = np.sum(np.square(errors)) / np.sum(np.square(filled))
+    df = 1.5 * np.sum(np.square(filled)) ** 2 / np.sum(np.power(filled, 4))
+    relative *= df / (df - 2)
     assert total_counts(days).select("count", "se", "interpolated_days").row(0) == pytest.approx(
         (1800, 100 * relative**0.5, 1), abs=0.01
     )
