@@ -64,8 +64,8 @@ def test_in_season_the_estimate_is_of_the_run_to_a_date():
     assert experiment.marked * experiment.examined / experiment.recaptured > 1.4 * truth
     assert estimate.lower < truth < estimate.upper < 1.3 * estimate.lower
     assert experiment.cutoff.rest_days == pytest.approx(2, abs=0.15)
-    # The journey takes about 5 days, and the rest 2 more.
-    assert abs(estimate.run_through - (START + timedelta(33 - 7))) <= timedelta(1)
+    # The swim takes about 6 days, and the rest 2 more.
+    assert abs(estimate.run_through - (START + timedelta(33 - 8))) <= timedelta(1)
 
 
 def test_in_season_no_goal_is_judged_and_the_date_is_given():
