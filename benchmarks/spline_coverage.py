@@ -59,6 +59,7 @@ DESIGNS = (
     WeeklyDesign("log-normal travel", "lognormal"),
     WeeklyDesign("free-form travel and trend", "free", capture_trend=1.0),
     WeeklyDesign("fall-back", "free", radio_tagged=60),
+    WeeklyDesign("very sparse", marked_share=0.0125, capture=0.05),
 )
 
 

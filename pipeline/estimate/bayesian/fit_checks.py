@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.estimate.bayesian.weekly_table import WeeklyTable
-from pipeline.estimate.checks import FEW_RECAPTURES, format_count
+from pipeline.estimate.checks import format_count
 from pipeline.estimate.formulas import Floats
 from pipeline.wording import listed
 from schemas.problems import Problem
@@ -16,6 +16,8 @@ _MAX_SD_OVER_RANGE = 0.5
 """A normal posterior's SD is a quarter of its 95% range. Far more means a few huge draws."""
 _MAX_UPPER_OVER_MEDIAN = 10
 _CAP_OVER_UPPER = 5
+_FEW_RECAPTURES = 40
+"""With fewer, the posterior mean was well above the truth in simulation."""
 _MAX_SHARE_NOT_COUNTED = 0.1
 _MAX_SHARE_AT_AN_END = 0.05
 _LOW_CAPTURE, _LARGE_SHARE = 0.2, 0.2
@@ -76,8 +78,11 @@ def warn_about_fit(
     """
     names, is_counted = np.array(table.strata), table.is_counted
     shares = runs / runs.sum()
-    if (recaptures := table.recaptured.sum()) < FEW_RECAPTURES:
-        yield f"With only {format_count(recaptures)} recaptures, the estimate may be badly biased."
+    if (recaptures := table.recaptured.sum()) < _FEW_RECAPTURES:
+        yield (
+            f"With only {format_count(recaptures)} recaptures, the spline's estimate tends to be "
+            "too high. Rely on its interval, and compare it with Chapman's estimate."
+        )
     if (filled := shares[~is_counted].sum()) > _MAX_SHARE_NOT_COUNTED:
         yield (
             f"{filled:.0%} of the run is in strata with no known catch "

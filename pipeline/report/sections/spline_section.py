@@ -16,10 +16,11 @@ from pipeline.report.sections.blocks import (
     table,
     whole,
 )
-from pipeline.report.svg import INK, PALE, SLATE, LegendKey
+from pipeline.report.svg import INK, PALE, LegendKey
 from schemas.estimate import Estimate, SplineFit
 
-_COUNTED, _FILLED = LegendKey("Counted", SLATE), LegendKey("From the curve", PALE)
+_COUNTED = LegendKey("From the catch", "#8799a7")
+_FILLED = LegendKey("No catch known: from the curve", PALE)
 _TIMING = (
     TableColumn("Run passed (%)", lambda row: 100 * row["share"], whole),
     TableColumn("By", "date", day),

@@ -103,6 +103,11 @@ def test_a_week_fished_for_half_of_its_time_is_doubled():
     assert estimate.recovery_strata[3].abundance == pytest.approx(8_000, rel=0.05)
 
 
+def test_few_recaptures_warn_that_the_estimate_runs_high():
+    estimate = spline(**TABLE | {"recaptured": [1, 2, 4, 4, 4, 2, 1]})
+    assert "only 18 recaptures" in estimate.warnings[0]
+
+
 def test_a_curve_that_runs_away_in_unfished_ends_is_refused():
     with pytest.raises(InputError, match="runs away where there is no catch"):
         spline(released=[200] * 5, recaptured=[20] * 5, unmarked=[5, 20, 60, 200, 500, *[None] * 4])
