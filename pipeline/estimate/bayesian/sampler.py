@@ -168,7 +168,7 @@ class SplineSampler:
         missed = np.bincount(self._cells, placed.ravel(), chains * (size + 1))
         self._missed = missed.reshape(chains, -1)[:, :-1].astype(float)
         self._missed_by_lag = placed.sum(axis=1)[:, : self._by_lag.shape[1]]
-        return marks
+        return np.asarray(marks)
 
     def _compare(self, logits: Floats) -> tuple[Floats, Floats]:
         """Return each stratum's change in log likelihood, and the log run that keeps its catch."""

@@ -202,7 +202,7 @@ def _check_possible(table: WeeklyTable, travel: Travel) -> Iterator[Problem]:
                 "Add the later strata, with their unmarked catch.",
             )
     has_fish = (table.recovered > 0) | (table.unmarked > 0)
-    for index in np.flatnonzero(has_fish & (table.fished == 0)):
+    for index in np.flatnonzero(has_fish & (table.fished == 0)).tolist():
         message = f"Fish were caught in stratum {table.strata[index]}, which was not fished."
         yield Problem(message, "Correct the counts, or the share fished.")
     late = table.recaptured[:, 1:].sum()
