@@ -40,13 +40,13 @@ def straight_km(lat1: Operand, lon1: Operand, lat2: Operand, lon2: Operand) -> p
     """
     x, y, z = (
         a - b
-        for a, b in zip(_earth_centred_xyz(lat1, lon1), _earth_centred_xyz(lat2, lon2), strict=True)
+        for a, b in zip(earth_centred_xyz(lat1, lon1), earth_centred_xyz(lat2, lon2), strict=True)
     )
     half_chord = (x**2 + y**2 + z**2).sqrt() / (2 * _MEAN_RADIUS_KM)
     return (2 * _MEAN_RADIUS_KM * half_chord.clip(0, 1).arcsin()).alias("straight_km")
 
 
-def _earth_centred_xyz(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+def earth_centred_xyz(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
     """Convert latitude and longitude to x, y and z, in kilometres from the Earth's centre."""
     phi, lam = (as_expr(angle).cast(pl.Float64).radians() for angle in (latitude, longitude))
     normal = _EQUATOR_RADIUS_KM / (1 - _ECCENTRICITY_SQUARED * phi.sin() ** 2).sqrt()

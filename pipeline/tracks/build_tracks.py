@@ -1,7 +1,8 @@
 """The tracks stage: combine all sites' visits and fixes into one track for each fish.
 
 Releases, sightings and recoveries from the sheets are added. The locations are then placed on the
-river, sorted and screened, and the station crossings are worked out from those that remain.
+river and sorted, the track model chooses among them, and the station crossings are worked out from
+those that it keeps.
 """
 
 from collections.abc import Sequence
@@ -13,17 +14,14 @@ from pipeline.river.model import River
 from pipeline.tracks.coverage import find_coverage
 from pipeline.tracks.crossings import find_crossings
 from pipeline.tracks.dead_reckoning import estimate_missing_positions
+from pipeline.tracks.evidence import describe_false, describe_locations
 from pipeline.tracks.ordering import order_tracks, stack_in_time_order
+from pipeline.tracks.other_tracks import find_other_tracks
 from pipeline.tracks.reduce_site import SiteTracks
-from pipeline.tracks.screening import (
-    flag_excursions,
-    flag_overheard,
-    resolve_flags,
-    screen_travel,
-    trust_brief_logs,
-)
-from pipeline.tracks.snap_fixes import choose_reaches, snap_fixes
+from pipeline.tracks.settle_sides import settle_sides
+from pipeline.tracks.snap_fixes import add_errors, snap_fixes
 from pipeline.tracks.track_checks import check_tracks
+from pipeline.tracks.track_model import weigh_tracks
 from schemas.site import Site
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -31,10 +29,11 @@ from schemas.tables.track_tables import Locations, Screened, SidePeriods, Stays,
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
 _IS_FALSE = pl.col("doubt").eq_missing("false")
-_SCREENED_COLUMNS = (*Screened.dtypes(), "decodes")
+_SCREENED_COLUMNS = (*Screened.dtypes(), "decodes", "log_odds")
 """The columns of a rejected location that are kept until the tracks have been checked."""
 
-_NOISE_COLUMNS = [name for name in Stays.dtypes() if name in _SCREENED_COLUMNS]
+_NOISE_COLUMNS = [name for name in Stays.dtypes() if name in (*_SCREENED_COLUMNS, "noise_hits")]
+_PLACED_COLUMNS = ("source", "site", "reach", "rkm", "off_river_km", "is_mortality")
 
 
 @dataclass(frozen=True)
@@ -72,24 +71,25 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     settings = study.settings.tracks
     gathered = gather_locations(sites, study)
     sites = [replace(site, stays=site.stays.clear()) for site in sites]  # to free their memory
-    located = estimate_missing_positions(
-        trust_brief_logs(gathered.locations), sites, river, settings
-    )
-    candidates, choices = snap_fixes(located, river, settings)
-    checked = (
-        candidates.filter(~_IS_FALSE)
-        .pipe(order_tracks, river)
-        .pipe(flag_overheard, study.stations, river, settings)
-        .pipe(choose_reaches, choices, river, settings)
-        .pipe(flag_excursions, river, settings)
-        .pipe(resolve_flags, river, settings)
-        .pipe(screen_travel, river, settings)
-    )
-    track = checked.filter(pl.col("reason").is_null())
-    crossings = find_crossings(track, gathered.side_periods, study, river)
-    rejected = [checked.drop_nulls("reason"), candidates.filter(_IS_FALSE), *gathered.noise]
-    screened = stack_in_time_order(rejected, _SCREENED_COLUMNS)
     coverage = find_coverage(sites, study, river)
+    located = estimate_missing_positions(gathered.locations, sites, river, settings)
+    candidates, other_places = snap_fixes(add_errors(located, settings), river, settings)
+    ordered = order_tracks(candidates.filter(~_IS_FALSE), river)
+    weighed = weigh_tracks(ordered, other_places, sites, coverage, study, river)
+    judged = describe_locations(weighed, settings)
+    track, side_periods = settle_sides(
+        judged.filter("is_kept"), gathered.side_periods, study, river
+    )
+    crossings = find_crossings(track, side_periods, study, river)
+    judged = judged.with_columns(judged["left_toward"].scatter(track["row"], track["left_toward"]))
+    false = pl.concat(
+        [candidates.filter(_IS_FALSE).select(*_NOISE_COLUMNS, *_PLACED_COLUMNS), *gathered.noise],
+        how="diagonal_relaxed",
+    )
+    gathered.noise.clear()
+    rejected = [judged.filter(~pl.col("is_kept")), describe_false(false, settings)]
+    del false
+    screened = stack_in_time_order(rejected, _SCREENED_COLUMNS)
     return Tracks(
         locations=Locations.conform(track),
         screened=Screened.conform(screened),
@@ -97,6 +97,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         coverage=coverage,
         problems=check_tracks(track, screened, coverage, sites, study, river),
         crossings=crossings,
+        alternatives=find_other_tracks(weighed, judged, study),
     )
 
 
@@ -118,6 +119,8 @@ def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLoca
         renumbered = pl.col("location_id") + offset
         stays = tracks.stays.with_columns(renumbered)
         if tracks.site.kind == "tower":
+            if "min_decodes" in study.settings.tracks.model_fields_set:
+                stays = _without_strays(stays, study.settings.tracks.min_decodes)
             hits = stays.lazy().filter(_IS_FALSE).select(_NOISE_COLUMNS).collect()
             noise.append(_with_defaults(_with_site(hits, tracks.site, study)))
             stays = stays.filter(~_IS_FALSE)
@@ -129,15 +132,19 @@ def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLoca
     return CandidateLocations(table, noise, pl.concat(side_periods), pl.concat(traces))
 
 
+def _without_strays(stays: pl.DataFrame, min_decodes: int) -> pl.DataFrame:
+    """Rule out the stray hits, in a study that sets its own least number of decodes."""
+    is_stray = ~pl.col("is_supported") | (
+        (pl.col("decodes") < min_decodes) & (pl.col("log_odds") < 0)
+    )
+    return stays.with_columns(doubt=pl.when(is_stray).then(pl.lit("false")).otherwise("doubt"))
+
+
 def _with_defaults(locations: pl.DataFrame) -> pl.DataFrame:
     """Add the default values of the columns that later steps need."""
     return locations.with_columns(
         pl.col("has_time").fill_null(True),
         is_mortality=pl.col("mortality_from").is_not_null(),
-        other_reach=pl.lit(None, pl.String),
-        probability=pl.lit(None, pl.Float64),
-        error_km=pl.lit(None, pl.Float64),
-        evidence=pl.lit(None, pl.String),
     )
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.river.geometry import straight_km
 from pipeline.river.model import River
+from pipeline.tracks.signal_strength import FAINT_SHARE
 from pipeline.tracks.station_sides import ABOVE, BELOW, side_evidence
 from schemas.settings.track_settings import TrackSettings
 from schemas.study import Study
@@ -23,15 +24,12 @@ def find_crossings(
     """Return the Crossings table for the locations that passed screening, given in time order."""
     if study.stations.is_empty() or track.is_empty():
         return Crossings.blank()
+    track = track.filter(~pl.col("is_afar"))
     kept = (
         "location_id", "fish_id", "source", "site", "first_at", "last_at", "reach", "rkm",
-        "off_river_km", "left_toward", "there_by",
+        "off_river_km", "left_toward", "there_by", "error_km",
     )  # fmt: skip
     visits = _visit_details(track, study.settings.tracks)
-    # A flagged visit that passed screening shows that the fish was there, but not on which side.
-    side_periods = side_periods.join(
-        track.drop_nulls("doubt"), on="location_id", how="anti", maintain_order="left"
-    )
     evidence = side_evidence(track.select(kept), side_periods, study, river).select(
         "pair",
         "fish_id",
@@ -68,8 +66,11 @@ def _visit_details(track: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame
         | (is_seen.shift(-1) & (next_km <= 2 * settings.fix_error_km))
     )
     stays = pl.when(has_rkm).then(is_seen_later).otherwise(is_there_next.fill_null(False))
+    is_far = (pl.col("strength") < FAINT_SHARE).fill_null(False)
     return (
-        track.with_columns(is_gone=~(stays | pl.col("is_mortality") | pl.col("is_ongoing")))
+        track.with_columns(
+            is_gone=~(stays | is_far | pl.col("is_mortality") | pl.col("is_ongoing"))
+        )
         .filter(is_tower)
         .with_columns(approach=pl.struct("fish_id", "site").rle_id())
         .select(

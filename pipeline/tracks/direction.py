@@ -97,8 +97,9 @@ def find_side_periods(
     side_periods = []
     for side in range(len(directional.names)):
         first = _first_periods(periods, runs, bounds, side, scale)
-        side_periods.append(_periods_on_side(records, directional, periods, bounds, side, first))
-    return pl.concat(side_periods).sort("order").drop("order")
+        on_side = _periods_on_side(records, directional, periods, bounds, side, first)
+        side_periods.append(on_side.with_columns(is_strong=pl.col("max_signal") >= strong))
+    return pl.concat(side_periods).sort("order").drop("order", "max_signal")
 
 
 def _compare_antennas(
@@ -257,8 +258,10 @@ def _periods_on_side(
     edges = np.append(periods.start, len(directional.side))
     since, beyond = (np.searchsorted(own, edges[at]) for at in (first, bounds.stop[order]))
     order, since, beyond = (values[since < beyond] for values in (order, since, beyond))
+    signal = np.append(directional.fish_records.signal[own], np.float32(np.nan))
     return pl.DataFrame(
         {
+            "max_signal": np.fmax.reduceat(signal, np.column_stack([since, beyond]).ravel())[::2],
             "order": order,
             "location_id": directional.visit[own[since]].astype(np.uint32),
             "since": directional.fish_records.times(records, own[since]),

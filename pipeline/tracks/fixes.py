@@ -1,20 +1,33 @@
-"""Reduce a survey's records to one fix for each fish."""
+"""Reduce a survey's records to passes: the places where each fish may have been."""
+
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.river.geometry import straight_km
+from pipeline.river.geometry import Floats, earth_centred_xyz, straight_km
 from pipeline.tracks.fish_records import (
     FishRecords,
+    changes,
     meets_min_signal,
     run_stops,
     source_lines,
     starts_after_gap,
     summarise_stays,
 )
-from pipeline.tracks.flags import counted, figure, flag, flag_bursts, flag_quiet, flag_weak
-from pipeline.tracks.signal_strength import QUICK_SECONDS, signal_scale, signals_mortality
+from pipeline.tracks.noise import (
+    BELIEVABLE,
+    BURST_HITS,
+    SURVEY,
+    VOUCHED,
+    count_nearby,
+    count_repeats,
+    find_false_hits,
+    weigh_against_noise,
+    with_doubts,
+)
+from pipeline.tracks.signal_strength import QUICK_SECONDS, signals_mortality
 from schemas.settings.track_settings import TrackSettings
 
 _STRONGEST_SHARE = 0.1
@@ -22,47 +35,86 @@ _STRONGEST_SHARE = 0.1
 _LOGGER_RECORDS = 3
 """A logger writes at least this many records of most tags that it flies over."""
 _LOGGER_SHARE = 1 / 3
+_LONGEST_PASS_EARSHOTS = 5
+"""One tag is seldom heard along more of a flight than this many times `earshot_km`."""
+_PLACE_KM, _PLACE_SECONDS = 4, (QUICK_SECONDS, 1200)
+"""The length of river that counts as one place, and the least and most time to go by it."""
+_OWN_NOISE_WEIGHT = 100
+"""After this many false hits, a tag's own share of them counts as much as the usual share."""
 
 
 def build_fixes(
-    records: pl.DataFrame, fish_records: FishRecords, settings: TrackSettings
+    records: pl.DataFrame, fish_records: FishRecords, tags: int, settings: TrackSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return each fish's fix and its rejected passes elsewhere, and the source lines of both.
+    """Return each fish's passes, with those of one place joined, and their source lines.
 
     A pass is a fish's records in quick succession, from all the survey's receivers together.
     """
     starts = np.flatnonzero(starts_after_gap(fish_records.clock, QUICK_SECONDS))
-    passes = summarise_stays(records, fish_records, starts).hstack(
-        _describe_passes(records, fish_records, starts, settings)
-    )
-    has_too_few = (pl.col("strong_records") < settings.min_fix_records) & (
-        pl.col("decodes") < settings.min_decodes
-    )
-    is_logged = ~pl.col("is_handwritten")
-    has_few_decodes = pl.col("decodes") < settings.min_decodes
-    scale = signal_scale(passes.filter(~has_few_decodes))
-    weak = pl.lit(scale.level(settings.weak_signal_share) if scale else None, pl.Float32)
     passes = (
-        passes.pipe(flag_bursts, has_few_decodes & (is_logged | pl.col("has_real_times")), settings)
-        .pipe(flag_quiet, settings)
-        .pipe(flag, has_too_few & is_logged, "lone", _too_few_reason(settings))
-        .pipe(flag_weak, has_few_decodes & is_logged, weak)
-        .pipe(_choose_best_pass, settings)
+        summarise_stays(records, fish_records, starts)
+        .hstack(_describe_passes(records, fish_records, starts, settings))
+        .with_columns(repeats=count_repeats(fish_records, starts, settings))
+        .pipe(_weigh_passes, records, tags, settings)
     )
+    part_of, log_odds = _join_passes(passes, settings)
     traces = source_lines(records, fish_records, starts)
-    traces = traces.with_columns(location_id=passes["part_of"].gather(traces["location_id"]))
-    fixes = passes.with_columns(
-        pl.col("records").sum().over("part_of"),
+    traces = traces.with_columns(location_id=part_of[traces["location_id"]].astype(np.uint32))
+    fixes = with_doubts(passes, log_odds, settings).with_columns(
+        records=np.bincount(part_of, passes["records"], passes.height).astype(np.int64),
         # One handwritten row counts for as much as a logger's full pass.
-        decodes=pl.when(is_logged).then("decodes").otherwise(settings.sure_decodes),
+        decodes=pl.when("is_handwritten").then(settings.sure_decodes).otherwise("decodes"),
     )
-    return fixes.filter(pl.col("part_of") == pl.col("location_id")), traces
+    return fixes.filter(part_of == np.arange(passes.height)), traces
+
+
+def _weigh_passes(
+    passes: pl.DataFrame, records: pl.DataFrame, tags: int, settings: TrackSettings
+) -> pl.DataFrame:
+    """Add the log odds that each pass is real, and the noise around it."""
+    is_lone = passes["repeats"].to_numpy() == 0
+    noise = find_false_hits(records, passes.filter(is_lone), SURVEY, tags, settings)
+    nearby = count_nearby(passes, is_lone, noise, SURVEY)
+    passes = passes.with_columns(noise_hits=nearby)
+    # Interference favours some codes. A tag's other passes during noise show whether it is one.
+    fish = passes["fish_id"].rle_id().to_numpy()
+    amid_noise = np.minimum(passes["records"].to_numpy(), nearby / 4)
+    own_hits = np.bincount(fish, amid_noise)[fish] - amid_noise
+    tag_share = noise.tag_share + own_hits / (len(noise.seconds) + _OWN_NOISE_WEIGHT)
+    # How often a real pass is this short depends on the scan and the speed, so it is learned.
+    lone_share = (is_lone.sum() + 1) / (passes.height + 10)
+    length = passes["length_km"].fill_null(0).to_numpy()
+    kind = replace(SURVEY, chance_span=_seconds_in_one_place(passes, length))
+    log_odds = weigh_against_noise(passes, noise, kind, tag_share) + np.log(lone_share)
+
+    is_timed = passes["has_real_times"].to_numpy()
+    is_vouched = passes["is_handwritten"].to_numpy() | (settings.min_fix_records == 1)
+    is_vouched &= ~(is_timed & (nearby >= BURST_HITS))
+    log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
+
+    longest = max(_LONGEST_PASS_EARSHOTS * settings.earshot_km, 3 * float(np.median(length)), 1)
+    is_too_long = (length > longest) & ~passes["is_handwritten"].to_numpy()
+    log_odds[is_too_long] = np.minimum(log_odds, VOUCHED * (2.5 - length / longest))[is_too_long]
+
+    has_too_few = (passes["strong_records"] < (settings.min_fix_records or 1)) & (
+        (passes["decodes"] < settings.min_decodes) & ~passes["is_handwritten"]
+    )
+    log_odds[(has_too_few | (passes["strong_records"] == 0)).to_numpy()] = -np.inf
+    return passes.with_columns(
+        log_odds=log_odds, length_km=pl.when(pl.Series(is_too_long)).then("length_km")
+    )
+
+
+def _seconds_in_one_place(passes: pl.DataFrame, length_km: Floats) -> float:
+    """Estimate how long the survey takes to go by a place. A slow boat gathers more noise there."""
+    seconds = (passes["last_at"] - passes["first_at"]).dt.total_seconds().sum()
+    return float(np.clip(_PLACE_KM * seconds / (length_km.sum() + 1), *_PLACE_SECONDS))
 
 
 def _describe_passes(
     records: pl.DataFrame, fish_records: FishRecords, starts: Indices, settings: TrackSettings
 ) -> pl.DataFrame:
-    """Find each pass's position and mortality signal, and whether its log is handwritten."""
+    """Find each pass's position, length and mortality signal, and whether it is handwritten."""
     sizes = run_stops(starts, len(fish_records)) - starts
     is_automatic = (pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null()).any()
     is_sparse = (pl.col("size") >= _LOGGER_RECORDS).mean() < _LOGGER_SHARE
@@ -81,6 +133,8 @@ def _describe_passes(
             size=np.repeat(sizes, sizes),
             is_dead=signals_mortality(records, fish_records),
             is_strong_enough=meets_min_signal(fish_records, settings),
+            north="latitude",
+            east="longitude",
         )
         .lazy()
         .with_columns(
@@ -95,56 +149,42 @@ def _describe_passes(
             pl.col("latitude", "longitude").median(),
             pl.col("is_handwritten", "has_real_times", "has_time").any(),
             pl.col("lost_at").mean(),
+            pl.col("north", "east").max(),
+            south=pl.col("north").min(),
+            west=pl.col("east").min(),
             strong_records=pl.col("is_strong_enough").sum(),
             mortality_from=pl.when(pl.col("is_dead").mean() > 0.5).then(pl.col("dead_at").min()),
         )
-        .drop("pass")
+        .with_columns(length_km=straight_km("south", "west", "north", "east"))
+        .drop("pass", "south", "west", "north", "east")
         .collect(engine="in-memory")
     )
 
 
-def _choose_best_pass(passes: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
-    """Make each fish's best pass its fix.
+def _join_passes(passes: pl.DataFrame, settings: TrackSettings) -> tuple[Indices, Floats]:
+    """Join each fish's passes to the strongest one within earshot, and add up their log odds.
 
-    Passes nearby become `part_of` the fix, and those farther away are flagged as false.
+    Return the pass that each is part of, and the new log odds. A weaker pass a little farther off
+    is the same tag heard from afar, so it is given lower odds than the strongest.
     """
-    ranking = [
-        pl.col("doubt").is_null(),
-        pl.col("doubt").ne_missing("false"),
-        pl.col("latitude").is_not_null(),
-        pl.col("decodes") >= settings.min_decodes,
-        pl.col("max_signal"),
-        pl.col("first_at"),
-    ]
-    best = (
-        passes.sort(ranking, descending=True, nulls_last=True)
-        .unique("fish_id", keep="first")
-        .select("fish_id", "location_id", "latitude", "longitude", "doubt")
-    )
-    km = straight_km("latitude", "longitude", "latitude_best", "longitude_best")
-    is_near = (km <= settings.earshot_km).fill_null(pl.col("doubt").is_null())
-    is_apart = pl.col("part_of") != pl.col("location_id_best")
-    reason = pl.format(
-        "A weaker pass: {}, {} km from this survey's fix of the fish",
-        counted(pl.col("records"), "record"),
-        figure(km),
-    )
-    return (
-        passes.join(best, on="fish_id", suffix="_best", maintain_order="left")
-        .with_columns(
-            part_of=pl.when(is_near & pl.col("doubt_best").ne_missing("false"))
-            .then("location_id_best")
-            .otherwise("location_id")
-        )
-        .pipe(flag, is_apart, "false", reason)
-        .with_columns(doubt=pl.when(is_apart).then(pl.lit("false")).otherwise("doubt"))
-    )
-
-
-def _too_few_reason(settings: TrackSettings) -> pl.Expr:
-    """Word the reason for flagging a pass that has too few records."""
-    return pl.format(
-        "Too little support: {}, where a fix needs {} in one pass",
-        counted(pl.col("strong_records"), "record"),
-        pl.lit(settings.min_fix_records),
-    )
+    x, y, z = earth_centred_xyz("latitude", "longitude")
+    xyz = passes.select(x=x, y=y, z=z).to_numpy()
+    fish, log_odds = passes["fish_id"].rle_id().to_numpy(), passes["log_odds"].to_numpy().copy()
+    signal = np.nan_to_num(passes["max_signal"].to_numpy(), nan=-np.inf)
+    standing = np.digitize(log_odds, [0, BELIEVABLE / 2])
+    part_of = np.arange(passes.height)
+    left = np.lexsort((-part_of, -signal, np.isnan(xyz[:, 0]), -standing, fish))
+    ceiling = np.full(passes.height, np.inf)
+    while len(left):
+        is_best = changes(fish[left])
+        best = left[is_best][np.cumsum(is_best) - 1]
+        km = np.linalg.norm(xyz[left] - xyz[best], axis=1)
+        is_near = (km <= settings.earshot_km) | (np.isnan(km) & (log_odds[left] > 0))
+        joins = is_near & ~is_best & (log_odds[best] > -np.inf)
+        part_of[left[joins]] = best[joins]
+        np.add.at(log_odds, best[joins], log_odds[left[joins]].clip(0))
+        is_afar = ~is_near & ~is_best & (km <= _LONGEST_PASS_EARSHOTS * settings.earshot_km)
+        is_afar &= standing[best] == 2
+        np.minimum.at(ceiling, left[is_afar], np.minimum(log_odds[best[is_afar]], VOUCHED) - 5)
+        left = left[~is_best & ~joins]
+    return part_of, np.minimum(log_odds, ceiling)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 
+import numpy as np
 import polars as pl
 
 from pipeline.ingest.study_folder import is_excluded
@@ -19,6 +20,8 @@ from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.base import Table
 from schemas.tables.track_tables import SidePeriods, Stays, SurveyPaths, Traces
+
+_DAY = 86_400_000_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class SiteTracks:
     """Whether the exclusions sheet removed a whole period of the site, not just one fish."""
     records_without_fish: int = 0
     """Records of the study's tags from before their release or after their recovery."""
+    days_logged: tuple[int, ...] = ()
+    """The days since 1970, in UTC, on which a tower logged anything."""
     split_from: str | None = None
     """The name of the folder, if it was divided into several surveys."""
 
@@ -106,12 +111,13 @@ def _without_excluded(identified: pl.DataFrame, site: Site, study: Study) -> pl.
 
 def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
     """Add a tower's visits, side periods and source lines to its summary."""
+    summary = replace(summary, days_logged=_days_logged(records["time"]))
     fish_records = sort_by_fish(records)
     if not len(fish_records):
         return summary
     antennas = study.antennas.filter(station=summary.site.name)
     stays, side_periods, traces = build_visits(
-        records, fish_records, antennas, study.settings.tracks
+        records, fish_records, antennas, study.tags.height, study.settings.tracks
     )
     return replace(
         summary,
@@ -119,6 +125,13 @@ def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> S
         side_periods=_with_table_columns(SidePeriods, side_periods),
         traces=_with_table_columns(Traces, one_trace_per_file(traces)),
     )
+
+
+def _days_logged(times: pl.Series) -> tuple[int, ...]:
+    """List the days that have a record, given the records' times in order."""
+    microseconds = times.to_physical().to_numpy()
+    days = np.arange(microseconds[0] // _DAY, microseconds[-1] // _DAY + 2)
+    return tuple(days[:-1][np.diff(np.searchsorted(microseconds, days * _DAY)) > 0].tolist())
 
 
 def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
@@ -135,7 +148,9 @@ def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> 
     fish_records = sort_by_fish(records)
     if not len(fish_records):
         return summary
-    stays, traces = build_fixes(fill_dropouts(records, settings), fish_records, settings)
+    stays, traces = build_fixes(
+        fill_dropouts(records, settings), fish_records, study.tags.height, settings
+    )
     return replace(
         summary,
         stays=_with_table_columns(Stays, stays),

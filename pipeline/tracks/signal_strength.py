@@ -14,6 +14,7 @@ from pipeline.arrays import Indices
 from pipeline.tracks.fish_records import (
     FishRecords,
     Flags,
+    changes,
     meets_min_signal,
     run_stops,
     starts_after_gap,
@@ -26,6 +27,9 @@ QUICK_SECONDS = 120
 
 STRONG_SHARE = 0.5
 """A signal this far up the range comes from a fish near the receiver."""
+
+FAINT_SHARE = 0.3
+"""A signal less far up the range than this may come from anywhere within earshot."""
 
 _SAMPLE_SIZE = 20_000
 _SUMMED_DECODES = 5
@@ -58,24 +62,19 @@ class SignalScale:
 
 
 def signal_scale(stays: pl.DataFrame) -> SignalScale | None:
-    """Estimate the signal range from visits or passes. Each counts once, however long it was."""
-    low, high = stays.select(
-        pl.col("min_signal").quantile(0.25, "lower"), pl.col("max_signal").quantile(0.75, "higher")
-    ).row(0)
-    if low is None:
+    """Estimate the signal range from visits or passes, sorted by fish.
+
+    Each fish counts once, so one that a tower hears faintly for weeks does not lower the range.
+    """
+    fish = stays["fish_id"].rle_id().to_numpy()
+    starts = np.flatnonzero(changes(fish))
+    lows = np.fmin.reduceat(stays["min_signal"].to_numpy(), starts)
+    highs = np.fmax.reduceat(stays["max_signal"].to_numpy(), starts)
+    if np.isnan(highs).all():
         return None
+    low = float(np.quantile(lows[~np.isnan(lows)], 0.25, method="lower"))
+    high = float(np.quantile(highs[~np.isnan(highs)], 0.75, method="higher"))
     return SignalScale(min(low, high - _MIN_RANGE_SHARE * abs(high)), high)
-
-
-def noise_level(records: pl.DataFrame) -> float | None:
-    """Return the 90th percentile signal of single decodes of unknown tags, or None if too few."""
-    is_noise = (
-        ~pl.col("is_known_tag") & ~pl.col("is_reference") & (pl.col("count").fill_null(1) < 2)
-    )
-    signals = records.select(pl.col("signal").filter(is_noise).drop_nulls()).to_series()
-    if len(signals) < _MIN_NOISE_RECORDS:
-        return None
-    return float(np.quantile(signals.to_numpy(), 0.9, method="higher"))
 
 
 def has_summed_decodes(records: pl.DataFrame) -> bool:

@@ -1,97 +1,80 @@
-"""Snap survey fixes to the river, using the fish's track to choose between nearby channels."""
+"""Work out how well each location is placed, and list the places where a fix's tag may be."""
 
+import numpy as np
 import polars as pl
 
 from pipeline.river.model import River
-from pipeline.tracks.ordering import BEFORE, HERE, detour_km, with_neighbours
+from pipeline.tracks.signal_strength import signal_scale
 from schemas.settings.track_settings import TrackSettings
 
+TYPED_ERROR_KM = 0.1
+
 _RIVER_POSITION = ("reach", "rkm", "off_river_km")
+_MIN_FISH_FOR_SCALE = 3
+_CLOSE_SHARE = 0.6
+"""From this far up a receiver's range, a signal places the tag as well as any can."""
+_FAINTEST_SHARE = 0.1
+
+
+def add_errors(locations: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame:
+    """Add each location's `strength`, its share of the way up the signal range, and `error_km`.
+
+    The error runs from half of `fix_error_km` for a strong signal to `earshot_km` for the faintest.
+    A site that heard few fish takes the range of all its kind that log on a like scale.
+    """
+    signal = locations["max_signal"].to_numpy()
+    low, high = np.full((2, locations.height), np.nan)
+    heard = (
+        locations["source", "site", "fish_id", "min_signal", "max_signal", "doubt"]
+        .with_row_index()
+        .drop_nulls("max_signal")
+        .with_columns(is_negative=pl.col("max_signal") < 0)
+    )
+    for keys in (["source", "is_negative"], ["source", "site"]):
+        for stays in heard.partition_by(keys):
+            sure = stays.filter(stays["doubt"].is_null())
+            is_own = sure["fish_id"].n_unique() >= _MIN_FISH_FOR_SCALE
+            scale = signal_scale(sure) if is_own or "site" not in keys else None
+            if scale and scale.high > scale.low:
+                rows = stays["index"].to_numpy()
+                low[rows], high[rows] = scale.low, scale.high
+    strength = (signal - low) / (high - low)
+    least, most = settings.fix_error_km / 2, max(settings.earshot_km, settings.fix_error_km / 2)
+    faintness = np.interp(strength, [_FAINTEST_SHARE, _CLOSE_SHARE], [1, 0])
+    error_km = np.where(
+        np.isnan(strength), settings.fix_error_km, least + (most - least) * faintness**2
+    )
+    return locations.with_columns(
+        signal_range=high - low,
+        strength=pl.Series(strength, nan_to_null=True),
+        error_km=np.where(locations["decodes"].is_null(), TYPED_ERROR_KM, error_km.round(2)),
+    )
 
 
 def snap_fixes(
     locations: pl.DataFrame, river: River, settings: TrackSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Snap each fix to the nearest water.
+    """Snap each fix to the nearest water. Also list the other reaches and bends it could be on.
 
-    Also return the candidate positions of the fixes that have more than one.
+    A strong fix could be on any water within `fix_error_km` of being nearest, and a faint one on
+    any within earshot. `misfit` is the cost of such a place, for being farther from the receiver.
     """
-    fixes = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_not_null())
-    if fixes.is_empty():
-        return locations, fixes
-    candidates = river.candidates(
-        fixes.select("location_id", "latitude", "longitude"), settings.fix_error_km
+    fixes = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_not_null()).select(
+        "location_id", "latitude", "longitude", "error_km"
     )
-    candidates = candidates.select("location_id", *_RIVER_POSITION)
-    nearest = candidates.filter(pl.col("location_id").is_first_distinct())
-    choices = candidates.filter(pl.col("location_id").is_duplicated())
-    return locations.update(nearest, on="location_id"), choices
-
-
-def choose_reaches(
-    track: pl.DataFrame, choices: pl.DataFrame, river: River, settings: TrackSettings
-) -> pl.DataFrame:
-    """Move each fix to the nearest candidate position that fits the fish's track.
-
-    A second reach that fits about as well is named in `other_reach`. Successive fixes near the same
-    reaches are decided together, so that GPS scatter does not make a fish that spawns at a
-    confluence hop between rivers.
-    """
-    if choices.is_empty():
-        return track
-    close_km = settings.fix_error_km / 2
-    misfit = pl.col("misfit")
-    fitting = (
-        _with_clear_neighbours(track, choices, river)
-        .with_columns(misfit=_misfit_km(river))
-        .with_columns(
-            usual_km=pl.col("off_river_km").mean().over("fish_id", "leg", "reach_set", "reach")
-        )
-        .filter(misfit <= misfit.min().over("location_id") + close_km)
-        .sort("location_id", "usual_km", "off_river_km", *HERE)
+    is_faint = pl.col("error_km") > settings.fix_error_km
+    places = pl.concat(
+        river.candidates(fixes.filter(which), slack_km)
+        for which, slack_km in ((~is_faint, settings.fix_error_km), (is_faint, settings.earshot_km))
     )
-    is_alternative = (pl.col("reach") != pl.col("reach").first()) & (
-        pl.col("usual_km") <= pl.col("usual_km").first() + close_km
+    is_nearest = pl.col("location_id").is_first_distinct()
+    squared = pl.col("off_river_km") ** 2
+    spread = pl.col("error_km").clip(0.7 * settings.fix_error_km + 1e-6)
+    others = places.with_columns(
+        misfit=(squared - pl.when(is_nearest).then(squared).forward_fill()) / (2 * spread**2)
+    ).filter(~is_nearest)
+    nearest = places.filter(is_nearest).select("location_id", *_RIVER_POSITION)
+    return (
+        locations.update(nearest, on="location_id"),
+        others.select("location_id", "reach", "rkm", pl.col("misfit").clip(0, 5)),
     )
-    chosen = fitting.group_by("location_id").agg(
-        pl.col("reach", "rkm").first(), other_reach=pl.col("reach").filter(is_alternative).first()
-    )
-    return track.update(chosen, on="location_id")
-
-
-def _with_clear_neighbours(
-    track: pl.DataFrame, choices: pl.DataFrame, river: River
-) -> pl.DataFrame:
-    """Add to each candidate position the fish's unambiguous locations before and after it."""
-    is_unclear = pl.col("location_id").is_in(choices["location_id"].implode())
-    is_anchor = ~is_unclear & pl.col("doubt").is_null() & pl.col("rkm").is_not_null()
-    context = (
-        with_neighbours(track, is_anchor, "left_toward", "location_id")
-        .with_columns(start_rkm=pl.col("rkm").first().over("fish_id"))
-        .filter(is_unclear)
-        .select(
-            "location_id", "fish_id", "start_rkm", pl.col("^.*_(before|after)$"),
-            leg="location_id_before",
-        )
-    )  # fmt: skip
-    reach_sets = choices.group_by("location_id").agg(
-        reach_set=pl.col("reach").unique().sort().str.join("\n")
-    )
-    return choices.join(context, on="location_id", maintain_order="left").join(
-        reach_sets, on="location_id", maintain_order="left"
-    )
-
-
-def _misfit_km(river: River) -> pl.Expr:
-    """Score how badly a candidate position fits the track, in kilometres.
-
-    The score is the detour that it adds or, at the end of a track, how far it turns the fish back.
-    A position is ruled out if a tower last heard the fish leaving toward another reach.
-    """
-    meeting = river.meeting_rkm(BEFORE, HERE)
-    down, up = pl.col("rkm_before") - meeting, pl.col("rkm") - meeting
-    is_descending = pl.col("rkm_before") < pl.col("start_rkm") - 1
-    back = pl.when(is_descending).then(up).otherwise(down)
-    toward = pl.col("left_toward_before")
-    entered = river.drains_through("reach", toward)
-    return pl.coalesce(detour_km(river), back, 0) + pl.when(~entered).then(1e3).otherwise(0)

@@ -11,7 +11,6 @@ from schemas.study import Study
 
 BELOW, ABOVE = "downstream", "upstream"
 
-_TYPED_ERROR_KM = 0.1
 _FAR_UP_RKM = 1e9
 _MAX_PAIRS = 250_000
 """The most pairs of a location and a station that are held in memory at once."""
@@ -123,10 +122,10 @@ def _numeric_track(
         .when(source == "tower")
         .then(settings.earshot_km)
         .when((source == "survey") & pl.col("fish").is_last_distinct())
-        .then(settings.fix_error_km)
+        .then(pl.col("error_km").clip(settings.fix_error_km))
         .when(source.is_in(["survey", "recovery"]))
-        .then(2 * settings.fix_error_km)
-        .otherwise(_TYPED_ERROR_KM)
+        .then((2 * pl.col("error_km")).clip(2 * settings.fix_error_km))
+        .otherwise("error_km")
     )
     return track.select(
         "row",

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pipeline.river.model import River
+from pipeline.tracks.evidence import IMPOSSIBLE, TOO_LITTLE
 from pipeline.tracks.reduce_site import SiteTracks
-from pipeline.tracks.screening import IMPOSSIBLE
 from pipeline.wording import counted, day_name, listed
 from schemas.problems import Problem, note, warning
 from schemas.study import Study
 
+_UNUSED_SETTINGS = {"burst_tags", "weak_signal_share"}
 _MIN_REJECTED_FISH = 10
 _MIN_REJECTED_SHARE = 0.9
 
@@ -31,6 +32,7 @@ def check_tracks(
         *_note_surveys_not_flown(coverage, sites, study),
         *_note_records_without_fish(sites),
         *_note_split_folders(sites, study),
+        *_note_unused_settings(study),
     )
 
 
@@ -66,7 +68,7 @@ def _warn_mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> It
     min_fish = _MIN_REJECTED_FISH if locations["source"].is_in(["tower", "survey"]).any() else 1
     strong = locations.group_by("source").agg(strong=pl.col("max_signal").quantile(0.25))
     lost = (
-        screened.filter(pl.col("reason").str.starts_with("Too little support"))
+        screened.filter(pl.col("reason").str.starts_with(TOO_LITTLE))
         .group_by("source", "site")
         .agg(lost=pl.col("fish_id").n_unique(), signal=pl.col("max_signal").median())
         .join(locations.group_by("source", "site").agg(kept=pl.col("fish_id").n_unique()),
@@ -144,4 +146,14 @@ def _note_split_folders(sites: Sequence[SiteTracks], study: Study) -> Iterator[P
             f"so they were divided into {counted(len(names), 'survey')}: {listed(names)}.",
             "If they are one survey, raise max_survey_days under [tracks].",
             f"surveys/{folder}",
+        )
+
+
+def _note_unused_settings(study: Study) -> Iterator[Problem]:
+    """Note the settings of release 0.1.0 that the track model has no use for."""
+    for name in sorted(_UNUSED_SETTINGS & study.settings.tracks.model_fields_set):
+        yield note(
+            f"{name} under [tracks] has no effect: each receiver's noise is learned from its log.",
+            "You can delete that line.",
+            "study.toml",
         )

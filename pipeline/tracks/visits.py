@@ -14,17 +14,17 @@ from pipeline.tracks.fish_records import (
     starts_after_gap,
     summarise_stays,
 )
-from pipeline.tracks.flags import (
-    counted,
-    figure,
-    flag,
-    flag_among_noise,
-    flag_bursts,
-    flag_quiet,
-    flag_weak,
+from pipeline.tracks.noise import (
+    BURST_HITS,
+    TOWER,
+    VOUCHED,
+    count_nearby,
+    count_repeats,
+    find_false_hits,
+    weigh_against_noise,
+    with_doubts,
 )
 from pipeline.tracks.signal_strength import (
-    QUICK_SECONDS,
     STRONG_SHARE,
     SignalScale,
     find_supported,
@@ -32,22 +32,25 @@ from pipeline.tracks.signal_strength import (
     has_summed_decodes,
     is_hand_edited,
     mortality_from,
-    noise_level,
     signal_scale,
     support_seconds,
 )
 from schemas.settings.track_settings import TrackSettings
 from schemas.tables.track_tables import SidePeriods
 
-_FAINT_SHARE = 0.25
-_LONE_FACTOR = 3
-_IS_BRIEF = pl.col("last_at") - pl.col("first_at") <= pl.duration(seconds=QUICK_SECONDS)
+_BRIEF_LOG_ODDS, _STRAY_LOG_ODDS = -3.0, -7.0
+"""The log chances that a real fish leaves only a brief visit, or only stray hits."""
+_MAX_STRAY_LOG_ODDS = -2.0
+"""Stray hits never stand alone. They count where the fish must have passed the tower."""
+_HOPELESS_LOG_ODDS = -3.5
+"""No track can bear out stray hits with lower odds than these."""
 
 
 def build_visits(
     records: pl.DataFrame,
     fish_records: FishRecords,
     antennas: pl.DataFrame,
+    tags: int,
     settings: TrackSettings,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """Return a tower's visits and stray hits, the side periods, and the source lines.
@@ -65,9 +68,8 @@ def build_visits(
     visits = summarise_stays(records, supported, starts).with_columns(
         mortality_from=mortality_from(records, supported, starts, settings)
     )
-    has_few_decodes = pl.col("decodes") < settings.sure_decodes
-    sure_scale = signal_scale(visits.filter(~has_few_decodes))
-    scale = sure_scale or signal_scale(visits)
+    sure = visits.filter(pl.col("decodes") >= settings.sure_decodes)
+    scale = signal_scale(sure) or signal_scale(visits)
     directional = _directional_records(records, supported, starts, antennas)
     side_periods = (
         find_side_periods(records, directional, scale, is_summed or is_edited, settings)
@@ -84,31 +86,49 @@ def build_visits(
     visits = _describe_endings(visits, side_periods, scale, records, settings).with_columns(
         location_id=ids
     )
-    weak = _weak_level(records, sure_scale, settings)
-    stays = (
-        _join_strays(visits, records, fish_records, is_supported, all_starts)
-        .pipe(flag_bursts, has_few_decodes & _IS_BRIEF, settings)
-        .pipe(flag_quiet, settings)
-        .pipe(
-            flag, pl.col("is_directional").is_null(), "false", _unsupported_reason(window, settings)
-        )
-        .pipe(flag, pl.col("decodes") < settings.min_decodes, "lone", _too_few_reason(settings))
-        .pipe(flag_weak, has_few_decodes, weak)
-        .pipe(flag_among_noise, has_few_decodes)
+    stays = _join_strays(visits, records, fish_records, is_supported, all_starts).with_columns(
+        repeats=count_repeats(fish_records, all_starts, settings),
+        is_supported=is_supported[all_starts],
     )
+    stays = _weigh_visits(stays, records, is_edited, tags, settings)
     side_periods = side_periods.with_columns(location_id=ids.gather(side_periods["location_id"]))
     return stays, side_periods, source_lines(records, fish_records, all_starts)
 
 
-def _weak_level(
-    records: pl.DataFrame, scale: SignalScale | None, settings: TrackSettings
-) -> pl.Expr:
-    """Return the signal that a visit with few decodes must reach. It is higher for one record."""
-    if scale is None:
-        return pl.lit(noise_level(records), pl.Float32)
-    share = settings.weak_signal_share
-    lone = scale.level(min(1, _LONE_FACTOR * share))
-    return pl.when(pl.col("records") == 1).then(lone).otherwise(scale.level(share))
+def _weigh_visits(
+    stays: pl.DataFrame, records: pl.DataFrame, is_edited: bool, tags: int, settings: TrackSettings
+) -> pl.DataFrame:
+    """Add the log odds that each visit or run of stray hits is real, and the noise around it."""
+    decodes, rows = stays["decodes"].to_numpy(), stays["records"].to_numpy()
+    is_stray = ~stays["is_supported"].to_numpy() | (decodes < settings.min_decodes)
+    is_brief = decodes < settings.sure_decodes
+    is_lone = is_stray | (is_brief & (rows == 1))
+    noise = find_false_hits(records, stays.filter(is_lone), TOWER, tags, settings)
+    nearby = count_nearby(stays, is_lone, noise, TOWER)
+    # Hits that are minutes or hours apart do not bear each other out.
+    stays = stays.with_columns(
+        noise_hits=nearby, repeats=stays["repeats"] / np.where(is_stray, rows, 1)
+    )
+    log_odds = weigh_against_noise(stays, noise, TOWER, noise.tag_share) + _BRIEF_LOG_ODDS
+    log_odds[is_stray] = np.minimum(
+        log_odds[is_stray] + _STRAY_LOG_ODDS - _BRIEF_LOG_ODDS, _MAX_STRAY_LOG_ODDS
+    )
+    if is_edited or settings.min_decodes == 1:
+        # One row with a signal is a receiver's single decode, unless the study says otherwise.
+        is_enough = (decodes > 1) | stays["max_signal"].is_null().to_numpy()
+        is_usual = is_enough & (2 * rows >= decodes.mean())
+        is_vouched = (
+            stays["is_supported"].to_numpy() & (~is_stray | is_usual) & (nearby < BURST_HITS)
+        )
+        log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
+        log_odds[is_stray & ~is_vouched & (nearby == 0)] = _MAX_STRAY_LOG_ODDS / 2
+    # Beside a visit to the same tower, stray hits could only stretch it.
+    fish = stays["fish_id"].rle_id().to_numpy()
+    has_visit = np.bincount(fish, log_odds > 0)[fish] > 0
+    log_odds[is_stray & has_visit & (log_odds < 0)] += _HOPELESS_LOG_ODDS
+    is_hopeless = is_stray & (log_odds < _HOPELESS_LOG_ODDS)
+    stays = with_doubts(stays, log_odds, settings)
+    return stays.with_columns(stays["doubt"].scatter(np.flatnonzero(is_hopeless), "false"))
 
 
 def _directional_records(
@@ -153,7 +173,6 @@ def _describe_endings(
         pl.col("is_directional").fill_null(False),
         is_ongoing=is_holding & (pl.col("last_at") + gap >= records["time"][-1]),
         is_distant=pl.col("max_signal") < pl.lit(scale.level(STRONG_SHARE) if scale else None),
-        faint_below=pl.col("max_signal") - (scale.share(_FAINT_SHARE) if scale else 0),
     )
 
 
@@ -185,25 +204,3 @@ def _join_strays(
     ).with_columns(location_id=np.flatnonzero(is_stray).astype(np.uint32))
     both = pl.concat([visits.with_columns(records=sizes[~is_stray]), strays], how="diagonal")
     return both.sort("location_id")
-
-
-def _too_few_reason(settings: TrackSettings) -> pl.Expr:
-    """Word the reason for flagging a visit that has too few records."""
-    return pl.format(
-        "Too little support: {}, where a visit needs {}",
-        counted(pl.col("decodes"), "record"),
-        pl.lit(settings.min_decodes),
-    )
-
-
-def _unsupported_reason(window: int, settings: TrackSettings) -> pl.Expr:
-    """Word the reason for rejecting a run of stray hits."""
-    minutes = (pl.col("last_at") - pl.col("first_at")).dt.total_seconds() / 60
-    spread = pl.when(minutes > 0).then(pl.format(" over {} minutes", figure(minutes)))
-    return pl.format(
-        "Too little support: {}{}, where a visit needs {} within {} minutes",
-        counted(pl.col("decodes"), "decode"),
-        spread.fill_null(""),
-        pl.lit(settings.min_decodes),
-        figure(pl.lit(window / 60)),
-    )

@@ -18,19 +18,23 @@ class TrackSettings(Section):
         "surveys at its long pauses.",
     )
     min_decodes: int = Field(
-        3, ge=1, le=20, description="A tower visit needs this many decodes in quick succession."
-    )
-    min_fix_records: int = Field(
-        2,
+        3,
         ge=1,
-        description="A fix needs this many records in one pass. In a handwritten log one is "
-        "enough.",
+        le=20,
+        description="A tower's records give times and direction if they hold this many decodes in "
+        "quick succession. If you set it, fewer never make a visit.",
+    )
+    min_fix_records: int | None = Field(
+        None,
+        ge=1,
+        description="If set, a logger's fix needs this many records in one pass. 1 says that "
+        "single records are to be believed.",
     )
     sure_decodes: int = Field(
         10,
         ge=1,
-        description="A visit with this many decodes is never screened out as weak or as a noise "
-        "burst.",
+        description="A visit with this many decodes is well supported. It is not counted as noise, "
+        "and losing it to impossible travel raises a warning.",
     )
     min_signal: float | None = Field(
         None,
@@ -38,14 +42,10 @@ class TrackSettings(Section):
         "receivers' own scale.",
     )
     weak_signal_share: float = Field(
-        0.25,
-        ge=0,
-        le=1,
-        description="This share of a receiver's fish records, those with the lowest signals, "
-        "count as weak.",
+        0.25, ge=0, le=1, description="No longer used. Signals are weighed against the noise."
     )
     burst_tags: int = Field(
-        10, ge=2, description="This many tags heard briefly within a minute are a noise burst."
+        10, ge=2, description="No longer used. Each receiver's noise is learned from its records."
     )
     max_upstream_km_per_day: float = Field(
         150, gt=0, description="Faster travel up the river is impossible."

@@ -114,6 +114,7 @@ class Stays(Table):
     records: pl.Int64 = column("Log lines behind it.", ge=1)
     decodes: pl.Int64 = column("How often the tag was decoded.", ge=1)
     max_signal: pl.Float32 = optional("Its strongest signal.")
+    min_signal: pl.Float32 = optional("Its weakest signal.")
     mortality_from: Instant = optional("When a lasting mortality signal began.")
     latitude: pl.Float64 = optional("A fix's position.")
     longitude: pl.Float64 = optional("A fix's position.")
@@ -123,12 +124,14 @@ class Stays(Table):
     is_directional: pl.Boolean = optional("An antenna that tells direction heard it.")
     is_ongoing: pl.Boolean = optional("The fish was holding there when the records end.")
     is_distant: pl.Boolean = optional("No signal was strong: the fish never came by the tower.")
-    faint_below: pl.Float32 = optional("A signal far weaker than this visit's strongest.")
+    is_supported: pl.Boolean = optional("False for a tower's stray hits.")
+    length_km: pl.Float64 = optional("The length of a pass that is too long for one tag.")
+    noise_hits: pl.Int64 = column("False hits that the receiver logged at about that time.", ge=0)
+    log_odds: pl.Float64 = column("That it is real, from its own receiver's records alone.")
     doubt: pl.String = optional(
-        "false is always screened out. lone and weak are kept if the track supports them.",
-        isin=("false", "lone", "weak"),
+        "false is always screened out. weak is kept if the track supports it.",
+        isin=("false", "weak"),
     )
-    reason: pl.String = optional("Why it is in doubt.")
 
 
 class SidePeriods(Table):
@@ -143,6 +146,7 @@ class SidePeriods(Table):
     is_firm: pl.Boolean = column(
         "False if the evidence is weak. It then counts only if the track supports it."
     )
+    is_strong: pl.Boolean = column("That side's antenna heard the fish close by.")
 
 
 class SurveyPaths(Table):

@@ -38,5 +38,11 @@ def test_any_records_give_passages_that_make_sense(seed):
         assert (passages["is_inferred"] == passages["passed_at"].is_null()).all()
         for earlier, later in [("arrived_at", "passed_at"), ("passed_at", "departed_at")]:
             assert (passages[earlier] <= passages[later]).all()
+    for _, other in tracks.alternatives.group_by("fish_id", "alternative"):
+        assert other["first_at"].is_sorted()
+        assert (other["source"] == "release").sum() == 1
+    assert not tracks.locations.filter(source="survey")["fish_id", "site"].is_duplicated().any()
+    assert tracks.locations["probability"].null_count() == 0
+    assert tracks.screened["probability"].null_count() == 0
     records = tracks.locations["records"].sum() + tracks.screened["records"].sum()
     assert tracks.traces["records"].sum() == records

@@ -116,6 +116,19 @@ def test_a_stray_that_leaves_the_tributary_and_goes_on_crosses_three_times():
     ]
 
 
+def test_a_faint_far_antenna_does_not_send_a_fish_into_the_tributary_and_back():
+    field = confluence().hears("C", "3 10:00", "1:66 1:85 1:135 2:135 2:85 2:66 " + "3:70 " * 9)
+    assert turns(field.fixes(9, 0, 90)) == [(UP, None, "3 10:30")]
+    assert field.track()[0]["left_toward"] == UP
+
+
+def test_a_fish_that_wavers_between_the_upper_antennas_goes_up_one_arm():
+    periods = "1:80 1:140 " + "2:135+3:120 " * 9 + "3:110 3:80"
+    assert [turn[:2] for turn in turns(confluence().hears("C", "3 10:00", periods))] == [
+        (UP, "Alder")
+    ]
+
+
 def test_a_fish_found_up_the_watched_tributary_was_missed_by_the_confluence_tower():
     assert turns(confluence().fixes(5, 20, 60)) == [(UP, "Alder", None)]
 

@@ -60,13 +60,8 @@ def test_one_strong_false_hit_does_not_steal_the_fix():
 
 
 @pytest.mark.parametrize(("signals", "fixes"), [((120, 120), 1), ((120,), 0)])
-def test_a_loggers_fix_needs_two_records(signals, fixes):
-    assert len(Field().fixes(5, 0, 40, signals).track()) == fixes
-
-
-@pytest.mark.parametrize(("north", "fixes"), [(40.95, 2), (41.05, 1)])
-def test_a_lone_record_stands_where_another_flight_found_the_fish(north, fixes):
-    assert len(Field().fixes(5, 0, 40).fixes(9, 0, north, (70,)).track()) == fixes
+def test_a_study_can_ask_for_two_records_in_a_fix(signals, fixes):
+    assert len(Field(min_fix_records=2).fixes(5, 0, 40, signals).track()) == fixes
 
 
 def test_a_handwritten_log_needs_one_row_a_fish_even_with_only_a_date():
@@ -161,7 +156,7 @@ def test_a_fix_by_a_confluence_takes_the_reach_that_the_fish_went_on_up():
     assert reach_of(Field().fixes(5, 0.1, 60.35).fixes(9, 20, 60).track()[0]) == ("Alder", None)
 
 
-@pytest.mark.parametrize(("east", "other"), [(0.44, "Main"), (0.46, None)])
+@pytest.mark.parametrize(("east", "other"), [(0.35, "Main"), (0.6, None)])
 def test_a_last_fix_by_a_confluence_names_the_reach_that_fits_as_well(east, other):
     assert reach_of(Field().fixes(5, east, 60.2).only()) == ("Alder", other)
 

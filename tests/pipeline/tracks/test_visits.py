@@ -29,9 +29,9 @@ def test_only_a_silence_longer_than_the_gap_ends_a_visit(back_at, visits):
 def test_a_visit_needs_three_decodes(count, visits):
     field = with_tower().hears("T1", "3 10:00", "1:100", count=count)
     assert len(field.track()) == visits
-    assert field.reasons() == [
-        "Too little support: 2 decodes, where a visit needs 3 within 2 minutes"
-    ] * (1 - visits)
+    assert [reason[:29] for reason in field.reasons()] == ["Too little support: 2 decodes"] * (
+        1 - visits
+    )
 
 
 @pytest.mark.parametrize(("seconds", "visits"), [(120, 1), (121, 0)])
@@ -71,52 +71,16 @@ def test_a_burst_of_thirty_codes_once_each_gives_no_location():
     for fish in range(1, 31):
         field.log(T1, june("3 10:00") + timedelta(seconds=2 * fish), fish, signal=120, count=1)
     assert set(field.tracks.locations["source"]) == {"release"}
-    reason = "Noise burst: one of 30 tags heard briefly within a minute, with 1 decode"
+    reason = "Noise burst: 1 decode among 29 false hits"
     assert field.reasons() == [reason] * 30
 
 
-@pytest.mark.parametrize(
-    ("tags", "count", "last_second", "kept"),
-    [(10, 9, 60, 0), (9, 9, 60, 9), (10, 10, 60, 10), (10, 9, 61, 10)],
-)
-def test_a_burst_is_ten_brief_visits_within_a_minute(tags, count, last_second, kept):
+@pytest.mark.parametrize(("tags", "count", "kept"), [(12, 9, 0), (4, 9, 4), (12, 30, 12)])
+def test_many_brief_visits_in_one_minute_are_noise_but_a_few_are_fish(tags, count, kept):
     field = with_tower(fish=tags)
     for fish in range(1, tags + 1):
-        time = june("3 10:00") + timedelta(seconds=last_second * (fish == tags))
-        field.log(T1, time, fish, signal=120, count=count)
+        field.log(T1, june("3 10:00"), fish, signal=120, count=count)
     assert field.tracks.locations.filter(source="tower").height == kept
-
-
-@pytest.mark.parametrize("shift", [0, -210], ids=["ats", "dbm"])
-@pytest.mark.parametrize(("signal", "count", "visits"), [(95, 4, 1), (94, 4, 0), (94, 5, 1)])
-def test_a_slight_visit_is_weak_in_the_lowest_quarter_of_the_range(shift, signal, count, visits):
-    field = with_tower(fish=2).hears("T1", "2 10:00", f"1:{80 + shift} 1:{140 + shift}", fish=2)
-    field.hears("T1", "3 10:00", f"1:{signal + shift} " * 2, count=count)
-    assert len(field.track()) == visits
-    if not visits:
-        weak = f"Weak signal: 8 decodes with {94 + shift} at best, where under {95 + shift} is weak"
-        assert field.reasons()[0].startswith(weak)
-
-
-@pytest.mark.parametrize(("signal", "visits"), [(125, 1), (124, 0)])
-def test_a_slight_visit_of_one_record_must_be_strong(signal, visits):
-    field = with_tower(fish=2).hears("T1", "2 10:00", fish=2)
-    assert len(field.hears("T1", "3 10:00", f"1:{signal}", count=4).track()) == visits
-
-
-@pytest.mark.parametrize(("signal", "visits"), [(60, 1), (59, 0)])
-def test_a_tower_that_no_fish_passed_judges_signals_by_its_noise(signal, visits):
-    field = with_tower().hears("T1", "2 00:00", "1:60 " * 20, 60, count=1, fish=99)
-    assert len(field.hears("T1", "3 10:00", f"1:{signal}", count=3).track()) == visits
-
-
-@pytest.mark.parametrize(("weak_visits", "visits"), [(19, 1), (20, 0)])
-def test_at_a_noisy_tower_no_slight_visit_stands_alone(weak_visits, visits):
-    field = (
-        with_tower(fish=2).hears("T1", "2 10:00", fish=2).hears("T1", "3 10:00", "1:140", count=3)
-    )
-    field.hears("T1", "5 00:00", "1:50 " * weak_visits, minutes=600, count=3, fish=2)
-    assert len(field.track()) == visits
 
 
 @pytest.mark.parametrize(("limit", "first_at"), [(80, "3 10:00"), (81, "3 10:10"), (141, None)])
