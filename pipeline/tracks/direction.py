@@ -181,7 +181,7 @@ def _side_bounds(
     """
     is_first = changes(runs.visit)
     is_last = np.roll(is_first, -1)
-    firm = np.flatnonzero(is_first | is_last | runs.is_long)
+    firm = np.flatnonzero(is_first | is_last | runs.is_long | _last_ascents(directional, runs))
     firm = firm[changes(runs.side[firm]) | is_first[firm]]
 
     visit_starts = np.flatnonzero(changes(periods.visit))
@@ -204,6 +204,20 @@ def _side_bounds(
         stop=np.minimum(visit_stops[visit], following),
         is_firm=np.arange(len(period)) < len(firm),
     )
+
+
+def _last_ascents(directional: DirectionalRecords, runs: _Runs) -> Flags:
+    """Mark the run in which a fish goes above a confluence tower for the last time in a visit.
+
+    It gives the time of the passage, even if the other arm's antenna hears the fish last.
+    """
+    if len(directional.names) < 3 or "downstream" not in directional.names:
+        return np.zeros(len(runs.side), dtype=bool)
+    is_above = runs.side != directional.names.index("downstream")
+    is_new = changes(is_above) | changes(runs.visit)
+    is_last = np.roll(changes(runs.visit[is_new]), -1)
+    is_new[is_new] = is_last
+    return is_new & is_above
 
 
 def _first_periods(

@@ -37,6 +37,7 @@ _LOGGER_RECORDS = 3
 _LOGGER_SHARE = 1 / 3
 _LONGEST_PASS_EARSHOTS = 5
 """One tag is seldom heard along more of a flight than this many times `earshot_km`."""
+_MIN_PASSES_FOR_LENGTH = 5
 _PLACE_KM, _PLACE_SECONDS = 4, (QUICK_SECONDS, 1200)
 """The length of river that counts as one place, and the least and most time to go by it."""
 _OWN_NOISE_WEIGHT = 100
@@ -92,7 +93,8 @@ def _weigh_passes(
     is_vouched &= ~(is_timed & (nearby >= BURST_HITS))
     log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
 
-    longest = max(_LONGEST_PASS_EARSHOTS * settings.earshot_km, 3 * float(np.median(length)), 1)
+    usual = float(np.median(length)) if passes.height >= _MIN_PASSES_FOR_LENGTH else 0
+    longest = max(_LONGEST_PASS_EARSHOTS * settings.earshot_km, 3 * usual, 1)
     is_too_long = (length > longest) & ~passes["is_handwritten"].to_numpy()
     log_odds[is_too_long] = np.minimum(log_odds, VOUCHED * (2.5 - length / longest))[is_too_long]
 

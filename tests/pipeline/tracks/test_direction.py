@@ -148,4 +148,4 @@ def test_a_weir_that_overhears_a_fish_on_the_mainstem_does_not_claim_it(signal, 
     assert field.sites() == sites
     assert "W" not in [station for station, _, _ in field.passages()]
     if len(sites) == 1:
-        assert field.reasons()[0].startswith("Overheard: signal 124 here while T1 heard the fish")
+        assert field.reasons()[0].startswith("Overheard: signal 124 here, within earshot of")
