@@ -48,11 +48,11 @@ def tabulate_histories(
     stations = (
         encounters.lazy()
         .filter(pl.col("station").is_in(route))
-        .with_columns(occasion=pl.col("station").replace_strict(numbers), is_ahead=is_ahead)
+        .with_columns(occasion=pl.col("station").replace_strict(numbers))
         .sort("fish_id", "occasion")
     )
-    occasion, ahead = pl.col("occasion"), pl.col("is_ahead")
-    last_behind = pl.when(~ahead).then(occasion).max().over("fish_id")
+    occasion = pl.col("occasion")
+    last_behind = pl.when(~is_ahead).then(occasion).max().over("fish_id")
     is_close = river.distance_km(RELEASE, _STATION) <= AT_STATION_KM
     is_start = ((occasion == last_behind) & is_close).fill_null(False)
     is_detected = is_start | (pl.col("is_heard") & (occasion > last_behind.fill_null(0)))
@@ -66,7 +66,7 @@ def tabulate_histories(
             "fish_id",
             occasion=len(route) + 2,
             site=pl.lit(f"beyond {route[-1]}"),
-            is_detected=ahead & pl.col("is_beyond"),
+            is_detected=is_ahead & pl.col("is_beyond"),
         ),
     ]
     has_entered = pl.col("is_detected").cum_max().over("fish_id")

@@ -136,7 +136,8 @@ class Likelihood:
 
         # Work back from the last site to find the chance of never being heard again.
         columns = rates.T[:, :, None]
-        stops, never, unnoticed, misses = {}, {}, {}, {}
+        stops, never, misses = {}, {}, {}
+        unnoticed: dict[int, Floats] = {}
         for site in reversed(sites):
             links = self._links_from[site]
             stops[site] = np.maximum(1 - sum(columns[link.rate] for link in links), _TINY)

@@ -128,7 +128,7 @@ def _variance_of_log(windows: Floats, hazard: Floats) -> Floats:
     free = windows * ((hazard > 0) & (hazard < 1))
     information = (free.T * (1 - dies) / dies**2) @ free
     covariance = np.linalg.pinv(information, hermitian=True)
-    return np.maximum(np.diag(covariance.cumsum(axis=0).cumsum(axis=1)), 0)
+    return np.asarray(np.maximum(np.diag(covariance.cumsum(axis=0).cumsum(axis=1)), 0))
 
 
 def _input_problems(

@@ -54,7 +54,7 @@ def fit_reaches(
 
     `until` is when the records end, if the season is not over.
     """
-    is_used = records.is_ahead[records.start].any(axis=0)
+    is_used = np.asarray(records.is_ahead[records.start].any(axis=0))
     is_used[records.start] = True
     ends, starts = np.nonzero((records.is_next & is_used[:, None]).T)
     is_due = _is_due(records, until)

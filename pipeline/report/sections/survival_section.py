@@ -1,6 +1,6 @@
 """Build the part of the Movement section on survival, the surveys and the distances moved."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -39,17 +39,15 @@ _DISTANCES = {
 }
 
 
-def _with_limits(name: str) -> Callable[[Row], str | None]:
-    """Make a function that writes a row's rate and its limits as percentages."""
+def _with_limits(heading: str, name: str) -> TableColumn:
+    """Make a column that shows a rate and its limits as percentages."""
 
-    def write(row: Row) -> str | None:
-        value, lower, upper = row[name], row[f"{name}_lower"], row[f"{name}_upper"]
-        if value is None:
-            return None
+    def write(row: Row) -> str:
+        lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
         limits = "" if None in (lower, upper) else f" ({percent(lower)} to {percent(upper)})"
-        return percent(value) + limits
+        return percent(row[name]) + limits
 
-    return write
+    return TableColumn(heading, lambda row: None if row[name] is None else row, write)
 
 
 _REACHES = (
@@ -57,9 +55,9 @@ _REACHES = (
     TableColumn("To", "to_site"),
     TableColumn("Started", "fish_started", whole),
     TableColumn("Known to arrive", "fish_arrived", whole),
-    TableColumn("Apparent survival (%)", _with_limits("survival")),
-    TableColumn("Detection (%)", _with_limits("detection")),
-    TableColumn("Survival × detection (%)", _with_limits("product")),
+    _with_limits("Apparent survival (%)", "survival"),
+    _with_limits("Detection (%)", "detection"),
+    _with_limits("Survival × detection (%)", "product"),
     TableColumn("Remark", "remark"),
 )
 _SURVEYS = (
@@ -68,7 +66,7 @@ _SURVEYS = (
     TableColumn("Alive", "alive", whole),
     TableColumn("Dead", "dead", whole),
     TableColumn("Not found", "not_found", whole),
-    TableColumn("Survival (%)", _with_limits("survival")),
+    _with_limits("Survival (%)", "survival"),
     TableColumn("Spawners' deaths (%)", "spawner_mortality", percent),
     TableColumn("Other deaths (%)", "other_mortality", percent),
 )

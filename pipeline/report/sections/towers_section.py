@@ -36,7 +36,7 @@ _STATION_COLUMNS = (
     TableColumn("Fish heard", "fish_heard", whole),
     TableColumn("Located beyond", "fish_beyond", whole),
     TableColumn("Missed", "fish_missed", whole),
-    TableColumn("Missed in an outage", "fish_missed_in_outage", whole),
+    TableColumn("Missed while not working", "fish_missed_in_outage", whole),
     TableColumn("Efficiency (%)", "efficiency", percent),
     TableColumn("Passed", "fish_passed", whole),
     TableColumn("Fell back", "fish_fell_back", whole),
@@ -156,7 +156,11 @@ def _efficiency(stations: list[Row], level: float) -> Iterator[ReportFigure]:
     """Chart each station's detection efficiency with its interval."""
     if not (tested := [row for row in stations if row["efficiency"] is not None]):
         return
-    notes = [f"{r['fish_beyond'] - r['fish_missed']:,} of {r['fish_beyond']:,}" for r in tested]
+    notes = [
+        f"{beyond - row['fish_missed']:,} of {beyond - row['fish_outside_records']:,}"
+        for row in tested
+        for beyond in [row["fish_beyond"]]
+    ]
     plot = Plot(
         charts.number_axis([0, 100], "Fish heard (% of those located beyond)"),
         charts.row_axis([row["station"] for row in tested], notes),
