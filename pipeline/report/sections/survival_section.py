@@ -120,7 +120,7 @@ def _by_survey(results: Results, level: str) -> Iterator[Block]:
 
 
 def _live_fish_by_section(results: Results, surveys: list[Row]) -> Iterator[ReportFigure]:
-    cells = [row for row in results.rows("survey_sections") if row["alive"]]
+    cells = [row for row in results.rows("survey_sections") if row["alive_share"]]
     used = dict.fromkeys(row["section"] for row in cells)
     in_order = [name for name in results.river.sections["section"] if name in used]
     sections = list(dict.fromkeys([*in_order, *used]))

@@ -12,7 +12,7 @@ from pipeline.estimate.season.estimate_season import estimate_season
 from pipeline.report import fish_data
 from pipeline.report.html import build_page
 from schemas.settings.estimate_settings import EstimateSettings
-from schemas.tables import estimate_tables, movement_tables
+from schemas.tables.result_tables import TABLE_MODELS
 from tests.camp import visit
 
 
@@ -88,10 +88,11 @@ def test_a_stratified_design_shows_its_strata(sample, design):
 @pytest.mark.parametrize("keeps", ["", "median|^share$|^efficiency$|^abundance$|^shift_pct$"])
 def test_any_optional_figure_may_be_empty(sample, keeps):
     """One fish gives a median but no quartiles, and a share but no interval."""
-    models = movement_tables.RESULT_TABLES | estimate_tables.RESULT_TABLES
 
     def emptied(name, table):
-        optional = [n for n, spec in models[name].to_schema().columns.items() if spec.nullable]
+        optional = [
+            n for n, spec in TABLE_MODELS[name].to_schema().columns.items() if spec.nullable
+        ]
         gone = [n for n in optional if not (keeps and re.search(keeps, n))]
         return table.with_columns(pl.lit(None, table.schema[n]).alias(n) for n in gone)
 
