@@ -119,6 +119,10 @@ class Outcome(RunModel):
     stations: tuple[StationHealth, ...]
     health_warnings: tuple[str, ...]
     fates: dict[str, int] = {}
+    known_dead: int = 0
+    """The fish with a lasting mortality signal or a carcass, whatever their fate but harvested."""
+    dead_between: tuple[date, date] | None = None
+    """The first and last `died_by` of those fish."""
     needs_review: int = 0
     provisional: int = 0
     estimate: Estimate | None = None

@@ -12,8 +12,10 @@ from pipeline.wording import counted, suggestion
 from schemas.problems import InputError, Problem
 from schemas.stages import Fates, Tracks
 from schemas.study import Study
+from schemas.tables.field_tables import CONFIRMED
 
 _Row = dict[str, Any]
+"""A row of a stored table. Results from release 0.1.0 lack the probabilities and dates of death."""
 _WIDTH = 100
 
 
@@ -41,6 +43,7 @@ def explain_fish(fish_id: str, study: Study, tracks: Tracks, fates: Fates) -> st
         remedy = suggestion(fish_id, study.tags["fish_id"]) or "Use a fish_id from the tags sheet."
         raise InputError(Problem(f'No fish is called "{fish_id}".', remedy))
     track = ["", f"Track ({study.settings.timezone})", *_track_lines(fish_id, study, tracks)]
+    track += _other_track_lines(fish_id, tracks)
     for fate in fates.fish.filter(fish_id=fish_id).iter_rows(named=True):
         lines = [*_fate_lines(fate), *track, "", "Rules tried", *_rule_lines(fate, study, fates)]
         return "\n".join(lines)
@@ -54,6 +57,11 @@ def _fate_lines(fate: _Row) -> Iterator[str]:
     yield f"{fate['fish_id']}: {fate['fate']}{label}{place}"
     yield _wrapped(f"{fate['evidence']}.", "  ")
     yield f"  It is {_mark_status(fate['is_censored'], fate['is_recaptured'])}."
+    if fate.get("probability") is not None:
+        yield f"  The probability that all this is right is {_format_probability(fate)}."
+    if fate.get("died_by"):
+        first, last = fate["died_after"], fate["died_by"]
+        yield f"  It died {f'on {last}' if first == last else f'between {first} and {last}'}."
     if fate["is_provisional"]:
         yield "  Provisional: the season is not over, and this can still change."
     if fate["needs_review"]:
@@ -99,6 +107,15 @@ def _track_lines(fish_id: str, study: Study, tracks: Tracks) -> Iterator[str]:
         yield from lines
 
 
+def _other_track_lines(fish_id: str, tracks: Tracks) -> Iterator[str]:
+    """Yield how each other plausible track differs, with its probability."""
+    others = tracks.alternatives.filter(fish_id=fish_id).unique("alternative", maintain_order=True)
+    if others.height:
+        yield from ("", "Other plausible tracks")
+    for share, difference in others.select("share", "difference").iter_rows():
+        yield _wrapped(f"{difference} (probability {share:.2f}).", "  ")
+
+
 def _location_lines(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
     """Yield a line for one location, then the files and lines that it came from."""
     what = " ".join(filter(None, (place["recovery_kind"] or place["source"], place["site"])))
@@ -114,7 +131,11 @@ def _location_lines(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
         notes.append(f"or {place['other_reach']}")
     if place["is_mortality"]:
         notes.append("mortality signal")
+    if place.get("probability") is not None and place["source"] in ("tower", "survey"):
+        notes.append(f"probability {_format_probability(place)}")
     yield f"  {_format_time(place['first_at'])}  {', '.join(notes)}"
+    if place.get("evidence") and place["evidence"] != place["reason"]:
+        yield _wrapped(place["evidence"], " " * 22)
     if place["reason"]:
         yield _wrapped(f"SCREENED OUT: {place['reason']}", " " * 22)
     for trace in traces.filter(location_id=place["location_id"]).iter_rows(named=True):
@@ -125,16 +146,23 @@ def _location_lines(place: _Row, traces: pl.DataFrame) -> Iterator[str]:
 
 def _rule_lines(fate: _Row, study: Study, fates: Fates) -> Iterator[str]:
     """Yield any override, then each rule that was tried and its result."""
-    for file, line in (
-        study.overrides.filter(fish_id=fate["fish_id"]).select("source_file", "source_line").rows()
-    ):
-        yield f"  The override in {file}, line {line}, comes first. Without it:"
+    overrides = study.overrides.filter(fish_id=fate["fish_id"])
+    for given, file, line in overrides.select("fate", "source_file", "source_line").rows():
+        if given == CONFIRMED:
+            yield f"  Their result is confirmed in {file}, line {line}."
+        else:
+            yield f"  The override in {file}, line {line}, comes first. Without it:"
     trials: Sequence[tuple[str, bool, str]] = (
         fates.trials.filter(fish_id=fate["fish_id"]).select("rule", "is_match", "why").rows()
     )
     for number, (rule, is_match, why) in enumerate(trials, start=1):
         yield f"  {number}. {rule}: {'holds' if is_match else 'no'}"
         yield _wrapped(f"{why}.", " " * 5)
+
+
+def _format_probability(row: _Row) -> str:
+    probability: float = row["probability"]
+    return "over 0.99" if probability > 0.99 else f"{probability:.2f}"
 
 
 def _format_place(row: _Row) -> str:

@@ -45,7 +45,7 @@ timezone = "America/Anchorage"
 # mouth = [60.8, -161.9]
 
 [fates]
-# "basic", "kuskokwim", "fish-river", "togiak" or "situk".
+# "basic", "kuskokwim", "fish-river", "togiak", "situk" or "resident".
 preset = "basic"
 
 [estimate]

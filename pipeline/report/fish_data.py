@@ -21,7 +21,7 @@ _TAG_COLUMNS = ("frequency_khz", "code", "external_tag", "sex", "length_mm", "ag
 _LOCATION_COLUMNS = (
     *("fish_id", "location_id", "source", "site", "first_at", "last_at", "records", "reach", "rkm"),
     *("is_mortality", "mortality_from", "left_toward", "recovery_kind", "has_time", "reason"),
-    *("other_reach", "off_river_km"),
+    *("other_reach", "off_river_km", "probability"),
 )
 _SCRIPT_ESCAPES = {"<": r"\u003c", "\u2028": r"\u2028", "\u2029": r"\u2029"}
 
@@ -40,7 +40,7 @@ def fish_json(results: Results, layout: MapLayout | None) -> Markup:
         ),
         "rule_results": results.fates.trials,
         "unheard": unheard.select("fish_id", "station", "direction", "not_before", "not_after"),
-        "overrides": study.overrides.select("fish_id", "source_file", "source_line"),
+        "overrides": study.overrides.select("fish_id", "fate", "source_file", "source_line"),
         "surveys": _survey_table(results),
         "coverage": tracks.coverage.drop("first_at", "last_at"),
         "stations": study.stations.select("station", "reach", "rkm"),
@@ -70,7 +70,7 @@ def _fish_table(results: Results) -> pl.DataFrame:
         pl.concat([fates, external], how="diagonal")
         .join(tags, on="fish_id", how="left", maintain_order="left")
         .join(screened, on="fish_id", how="left", maintain_order="left")
-        .with_columns(pl.col("recapture_date").cast(pl.String))
+        .with_columns(pl.col("recapture_date", "died_after", "died_by").cast(pl.String))
         .collect()
     )
 

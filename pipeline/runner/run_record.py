@@ -119,9 +119,12 @@ def summarize_run(job: Job, season: Season, record: RunRecord, changes: Changes)
         return outcome
     fish = season.fates.fish
     counts = dict(fish["fate"].value_counts().rows())
+    died = fish.filter(fish["fate"] != "harvested")["died_by"].drop_nulls()
     return outcome.model_copy(
         update={
             "fates": {fate: counts[fate] for fate in FATES if fate in counts},
+            "known_dead": len(died),
+            "dead_between": (died.min(), died.max()) if len(died) else None,
             "needs_review": fish["needs_review"].sum(),
             "provisional": fish["is_provisional"].sum(),
             "estimate": season.estimation.estimate,

@@ -1,6 +1,6 @@
 """The analyst's decisions."""
 
-from tests.pipeline.fates.story import MAIN
+from tests.pipeline.fates.story import MAIN, calendar_day
 
 
 def test_an_override_comes_first_and_keeps_the_automatic_fate_beside_it(study):
@@ -64,3 +64,45 @@ def test_data_that_contradict_an_override_are_warned_of_and_it_stands(study):
 def test_an_override_of_a_fish_without_a_radio_tag_is_warned_of(study):
     study.fish("F1", frequency_khz=None).overridden("dead")
     assert "line 2: The override of F1 has no effect" in study.warnings[0]
+
+
+def test_confirming_a_fate_keeps_it_and_ends_its_review(study):
+    study.fish("open").fixed_at(45.2, flights=2)
+    study.fish("confirmed").fixed_at(45.2, flights=2).overridden("confirmed", by="analyst")
+    assert study.each("fate", "rule", "needs_review", "override_by") == {
+        "open": ("mainstem", "otherwise", True, None),
+        "confirmed": ("mainstem", "otherwise", False, "analyst"),
+    }
+    assert study.row("confirmed")["mark_probability"] == 1
+    assert "is confirmed in overrides.csv, line 2" in study.explain("confirmed")
+
+
+def test_a_confirmed_fish_comes_back_only_if_later_evidence_changes_its_result(study):
+    def confirmed(name, day):
+        fish = study.fish(name).fixed_at(44.8, flights=2)
+        return fish.overridden("confirmed", decided_on=calendar_day(day))
+
+    confirmed("stayed", 15).fixed_at(44.8)
+    confirmed("went on", 15).passes("T01", day=16)
+    confirmed("already known", 16).passes("T01", day=16)
+    fish = study.fish("counted").passes("T01").fixed_in("Alder Creek")
+    fish.overridden("confirmed", decided_on=calendar_day(10)).passes("W1", day=12)
+    assert study.those("needs_review") == ["went on", "counted"]
+    assert study.each("fate", "could_be_fate")["went on"] == ("mainstem", "dropped_out")
+    assert "Data after 16 June changed what was confirmed of went on" in study.warnings[-2]
+
+
+def test_an_override_is_contradicted_only_by_evidence_after_its_date(study):
+    for name, day in (("before", 15), ("after", 16)):
+        when = {"decided_on": calendar_day(day)}
+        study.fish(f"dead {name}").overridden("dead", **when).passes("T01").passes("T02", day=16)
+        study.fish(f"caught {name}").overridden("mainstem", **when).harvested(60, day=16)
+        fish = study.fish(f"left {name}").overridden("mainstem", **when).passes("T01")
+        fish.passes("T01", toward="downstream", day=16)
+        fish = study.fish(f"counted {name}").overridden("tributary", is_recaptured=False, **when)
+        fish.passes("W1", day=16)
+    fish = study.fish("dead since").overridden("dead", decided_on=calendar_day(15))
+    fish.passes("T01").fixed_at(50).dead_at(50, flights=3)
+    assert study.those("needs_review") == [
+        f"{story} before" for story in ("dead", "caught", "left", "counted")
+    ]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.pipeline.fates.story import MAIN
+from tests.pipeline.fates.story import MAIN, moment
 
 
 def test_clear_cases_need_no_review(study):
@@ -197,3 +197,30 @@ def test_an_assumed_weir_passage_is_reviewed_or_warned_of_where_it_is_usual(
         study.fish(f"F{number}").passes("T01", "W1")
     assert study.those("needs_review") == flagged
     assert any("tells no direction" in said for said in study.warnings) is (not flagged)
+
+
+def test_a_fish_censored_for_silence_in_the_entry_stations_outage_needs_review(study):
+    study.tower_out("T01", 2, 12)
+    study.fish("silent")
+    study.fish("last below").fixed_at(30, day=1)
+    study.fish("released later", released_at=moment(13))
+    study.fish("died below").dead_at(30, day=1)
+    assert study.those("needs_review") == ["silent", "last below"]
+    row = study.row("silent")
+    assert 0 < row["mark_probability"] < 1
+    assert row["shared_doubt"] == "T01's outage of 3 to 13 June"
+
+
+def test_a_study_can_review_more_fish_and_each_has_a_reason(study):
+    study.uses("kuskokwim", review_below=0.95)
+    study.fish("last heard moving").passes("T01")
+    study.fish("spawner").fixed_in("Birch River", flights=3)
+    assert study.those("needs_review") == ["last heard moving"]
+    assert "not seen to settle" in study.row("last heard moving")["review_reason"]
+
+
+def test_a_setting_that_has_no_effect_gets_a_note(study):
+    study.uses("kuskokwim", thin_records=3).fish("F1").passes("T01")
+    assert [problem.severity for problem in study.fates.problems if "thin" in str(problem)] == [
+        "note"
+    ]

@@ -22,9 +22,15 @@ function verdictOf(fish) {
   return [
     html("p", { class: "fate" }, symbol(key), html("b", {}, key.label), fish.label && ` (${fish.label})`, where && ` · ${where}`),
     html("p", {}, sentence(fish.evidence), ` It is ${standing(fish.is_censored, fish.is_recaptured)}`, fish.is_recaptured && caught, "."),
+    fish.probability !== null && html("p", {}, `The probability that all this is right is ${number(Math.min(fish.probability, 0.99), 2)}.`, deathOf(fish)),
     fish.is_provisional && html("p", {}, html("span", { class: "badge" }, "Provisional"), " The season is not over, and this can still change."),
     fish.needs_review && reviewOf(fish),
   ];
+}
+
+function deathOf(fish) {
+  if (!fish.died_by) return null;
+  return fish.died_after === fish.died_by ? ` It died on ${fish.died_by}.` : ` It died between ${fish.died_after} and ${fish.died_by}.`;
 }
 
 function reviewOf(fish) {
@@ -40,7 +46,8 @@ function rulesOf(fish) {
     html("li", { class: result.is_match ? "match" : null }, html("code", {}, result.rule), html("b", {}, result.is_match ? " holds. " : " no. "), sentence(result.why)),
   );
   const [override] = rowsWith("overrides", "fish_id", [fish.fish_id]);
-  const first = override && html("p", {}, `The override in ${override.source_file}, line ${override.source_line}, comes first. Without it:`);
+  const where = override && `${override.source_file}, line ${override.source_line}`;
+  const first = override && html("p", {}, override.fate === "confirmed" ? `Their result is confirmed in ${where}.` : `The override in ${where}, comes first. Without it:`);
   return results.length ? [html("h4", {}, "Rules tried"), first, html("ol", {}, results)] : [];
 }
 

@@ -8,7 +8,10 @@ let overridden = null;
 const csvField = (text) => (/[",;\t\r\n]|^[\s#]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
 function writeOverride() {
-  const values = OVERRIDE_COLUMNS.map((name) => (name === "fish_id" ? overridden.fish_id : overrideField(name).value));
+  // The date's column is left out until it is needed, as an older sheet may lack it.
+  const columns = [...OVERRIDE_COLUMNS, ...(overrideField("decided_on").value ? ["decided_on"] : [])];
+  fill(byId("override-heading"), columns.join(","));
+  const values = columns.map((name) => (name === "fish_id" ? overridden.fish_id : overrideField(name).value));
   fill(byId("override-line"), values.map(csvField).join(","));
   fill(byId("copied"));
 }
@@ -47,10 +50,16 @@ async function copyOverride() {
 
 const fateOptions = () => Object.entries(DATA.fates).map(([value, key]) => html("option", { value }, key.label));
 
+/** The fields start from the other decision, which a confirmation must not carry. */
+function clearIfConfirmed() {
+  if (overrideField("fate").value !== "confirmed") return;
+  for (const name of ["reach", "is_censored", "is_recaptured"]) overrideField(name).value = "";
+}
+
 function startOverrides() {
-  overrideField("fate").append(...fateOptions());
+  overrideField("fate").append(...fateOptions(), html("option", { value: "confirmed" }, "Confirm as it is"));
   for (const value of REACHES.keys()) overrideField("reach").append(html("option", { value }, value));
-  fill(byId("override-heading"), OVERRIDE_COLUMNS.join(","));
+  overrideField("fate").addEventListener("input", clearIfConfirmed);
   byId("override").addEventListener("input", writeOverride);
   byId("copy-override").addEventListener("click", copyOverride);
 }

@@ -68,6 +68,7 @@ function describe(place) {
     isLogged && counted(place.records, "record") + (until ? ` until ${moment(place.last_at)}` : ""),
     side && (side === "upstream" || side === "downstream" ? `left ${side}` : `left up ${side}`),
     place.is_mortality && "mortality signal",
+    isLogged && place.probability !== null && place.probability < 0.99 && `probability ${number(place.probability, 2)}`,
     place.reason && `Screened out. ${place.reason}`,
   ];
   return notes.filter(Boolean).join(" · ");
