@@ -199,7 +199,7 @@ def _warn_about_unsampled(experiment: Experiment) -> Iterator[str]:
         sampled, on="date", by="site", strategy="nearest", check_sortedness=False
     )
     is_far = (pl.col("date") - pl.col("sampled_on")).dt.total_days().abs() > reach
-    share = nearest.filter(is_far)["examined"].sum() / experiment.examined
+    share = float(nearest.filter(is_far)["examined"].sum()) / experiment.examined
     if share > _MAX_SHARE_UNSAMPLED:
         yield (
             f"{share:.0%} of the fish examined passed more than {counted(reach, 'day')} from any "
@@ -303,7 +303,7 @@ def _weighted_share(is_in_class: Floats, weight: Floats, period: Integers) -> tu
     share = min(float(weight @ is_in_class / weight.sum()), 1)
     errors = weight * (is_in_class - share) / weight.sum()
     errors -= (np.bincount(period, errors) / np.bincount(period))[period]
-    fish, periods = np.count_nonzero(weight), np.unique(period[weight > 0]).size
+    fish, periods = int(np.count_nonzero(weight)), np.unique(period[weight > 0]).size
     if fish <= periods:
         return share, fish
     variance = float(errors @ errors) * fish / (fish - periods)

@@ -91,7 +91,8 @@ def check_consistency(experiment: Experiment, testable: TestableMarks) -> list[D
         "time": stratify_by_calendar(experiment),
     }
     releases, tests = _with_several_strata(releases), []
-    if (experiment.is_in_season or experiment.event.late_sites) and releases.pop("time", None):
+    if "time" in releases and (experiment.is_in_season or experiment.event.late_sites):
+        del releases["time"]
         why = "it is too early, as the later marks may still be on their way"
         tests = [question_by(q, "time").unanswered(why) for q in (MIXING, EQUAL_RECAPTURE)]
     found = list(_consistency_tests(testable, releases, _with_several_strata(recoveries), settings))

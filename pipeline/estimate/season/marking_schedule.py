@@ -20,6 +20,7 @@ _MIN_DAYS = 10
 """Fewer days of counts do not show the shape of a run."""
 _MIN_TRAVEL_TIMES = 5
 _NEAR_PEAK = 0.5
+_LEVEL = 0.95
 _MIN_SHARE_OF_FISH = 0.15
 _ENDS = {"started": (0, "earlier"), "stopped": (-1, "later")}
 
@@ -90,7 +91,7 @@ def warn_about_schedule(experiment: Experiment) -> Iterator[str]:
 
 
 def _counting_ends(days: pl.DataFrame) -> Iterator[str]:
-    levels = share_of_peak(_daily(days))
+    levels = _levels(days)
     for verb, (end, when) in _ENDS.items():
         if levels[end] >= _NEAR_PEAK:
             yield (
@@ -105,7 +106,7 @@ def _marking_ends(experiment: Experiment, run: pl.DataFrame) -> Iterator[str]:
     if experiment.settings.adjust_ends:
         return
     fish, releases = np.nan_to_num(_daily(run)).clip(min=0), experiment.marks["released"].sort()
-    levels, first = share_of_peak(_daily(run)), run["date"][0]
+    levels, first = _levels(run), run["date"][0]
     for verb, (end, when) in _ENDS.items():
         day: date = releases[end]
         at = (day - first) // timedelta(1)
@@ -118,6 +119,12 @@ def _marking_ends(experiment: Experiment, run: pl.DataFrame) -> Iterator[str]:
                 "They could not be marked, so the estimate is biased unless they were examined at "
                 "the same rate as the rest."
             )
+
+
+def _levels(days: pl.DataFrame) -> Floats:
+    """Give each day's level as a share of the peak. Level counts have no peak, and give 0."""
+    levels = share_of_peak(_daily(days))
+    return levels if (levels < _LEVEL).any() else np.zeros_like(levels)
 
 
 def _daily(days: pl.DataFrame) -> Floats:

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE, CrewRecords, weigh_marks
+from pipeline.estimate.season.marks import (
+    IS_COUNTED_RECAPTURE,
+    RECAPTURE_WEIGHT,
+    CrewRecords,
+    weigh_marks,
+)
 from pipeline.estimate.season.sample_periods import match_periods
 from pipeline.estimate.weirs import prepare_crews
 from pipeline.wording import counted, listed
@@ -41,17 +46,26 @@ def drop_short_fish(experiment: "Experiment") -> "Experiment":
     measured = experiment.samples.drop_nulls("length_mm")
     days, unmeasured_sites = _divide_days(experiment, measured, is_long)
     crews, unidentified = _divide_unread(experiment, is_long)
-    reason = ""
-    if unmeasured_sites and len(unmeasured_sites) == days["site"].n_unique():
+    recaptured = float(marks.select(RECAPTURE_WEIGHT.sum()).item() + unidentified["fish"].sum())
+    examined, reason = float(days["examined"].sum()), ""
+    if marks.is_empty():
+        reason = f"No marked fish was as long as min_length_mm, {minimum:g} mm."
+    elif unmeasured_sites and len(unmeasured_sites) == days["site"].n_unique():
         reason = (
             f"min_length_mm needs the share of the fish examined that were {minimum:g} mm or "
             "longer. Add their lengths to samples."
         )
+    elif examined < recaptured <= experiment.examined:
+        reason = (
+            f"By the samples, only {examined:,.0f} of the fish examined were {minimum:g} mm or "
+            f"longer, yet {recaptured:,.0f} such fish were recaptured. Check the samples."
+        )
+    if reason:
+        return replace(experiment, short_fish=ShortFish(no_estimate_reason=reason))
     short = ShortFish(
         experiment.marks.height - marks.height,
-        experiment.examined - float(days["examined"].sum()),
-        () if reason else tuple(_warn_about_unmeasured(marks, unmeasured_sites)),
-        reason,
+        experiment.examined - examined,
+        tuple(_warn_about_unmeasured(marks, unmeasured_sites)),
     )
     return replace(
         experiment,

@@ -223,7 +223,7 @@ def _divide_by_site(experiment: Experiment) -> Division:
             "at separate sites. Give each area its own site in counts and recoveries, and each "
             "release its reach or position in tags."
         )
-    of_marks, is_lost = home[places.numbers], ~found.any(axis=1)[places.numbers]
+    of_marks, is_lost = home[places.numbers], found.sum(axis=1)[places.numbers] == 0
     warnings = []
     if is_lost.any():
         nearest = nearest_marks(marks.filter(is_lost), marks.filter(~is_lost))

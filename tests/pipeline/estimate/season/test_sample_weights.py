@@ -122,10 +122,21 @@ def test_a_minimum_length_divides_a_weir_crews_tally_like_the_radio_tags(story):
     assert totals(story.estimate(min_length_mm=600)) == (200, 2000, 80)
 
 
-def test_a_minimum_length_without_lengths_in_samples_gives_no_number(weir):
-    estimate = weir.estimate(min_length_mm=600)
+@pytest.mark.parametrize(
+    ("minimum", "sampled", "words"),
+    [
+        (600, 0, "Add their lengths to samples"),
+        (600, 20, "yet 10 such fish were recaptured"),
+        (900, 20, "No marked fish was as long"),
+    ],
+)
+def test_a_minimum_length_that_the_data_cannot_bear_gives_no_number(story, minimum, sampled, words):
+    story.recapture(story.external(50, length_mm=800)[:10], "Seine", 10)
+    story.count("Seine", 10, 200)
+    story.sample(sampled, "Seine", 10, length_mm=500)
+    estimate = story.run(min_length_mm=minimum).estimate
     assert estimate.abundance is None
-    assert warned(estimate, "Add their lengths to samples")
+    assert warned(estimate, words)
 
 
 def test_lengths_at_recapture_class_the_marks_that_were_not_read(story):
