@@ -29,6 +29,7 @@ _UNSUPPORTED_FILE_ERRORS = (
     pl.exceptions.PanicException,
 )
 
+_NEAR_A_MINUTE = r"^(\d{4}-\d\d-\d\d \d\d:\d\d:(?:59\.99\d|00\.00\d))$"
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c( [^<>]*)(?<!/)>(?=<(?!/))")
 _UNCALCULATED = re.compile(
     rb'<c [^<>]*?\br="([A-Z]{1,3})(\d{1,7})"(?![^<>]*t="str")[^<>]*>'
@@ -177,7 +178,7 @@ def _as_displayed(values: pl.DataFrame, numbers: list[int], styled: pl.DataFrame
         return pl.DataFrame(schema=ROWS)
     names = dict(zip(numbers, values.columns, strict=True))
     line = pl.col("source_line")
-    table = values.with_row_index("source_line", 1)
+    table = values.select(map(_round_to_minute, values.columns)).with_row_index("source_line", 1)
     for (letters, display), cells in styled.group_by("column", "display"):
         if column := names.get(_column_number(letters)):
             is_styled = line.is_in(cells["source_line"].implode())
@@ -188,6 +189,16 @@ def _as_displayed(values: pl.DataFrame, numbers: list[int], styled: pl.DataFrame
     time_only = r"^(?:1899-12-3[01]|1904-01-01) (\d\d:)"
     text = pl.col(values.columns).str.replace(time_only, "$1").fill_null("")
     return table.select(line, cells=pl.concat_list(text))
+
+
+def _round_to_minute(column: str) -> pl.Expr:
+    """Round the times that are within 0.01 s of a whole minute.
+
+    Excel keeps a time as a fraction of a day, so a sum or a filled series can give 10:29:59.995
+    where it shows 10:30. Other fractions of a second are kept, because some receivers log them.
+    """
+    near = pl.col(column).str.extract(_NEAR_A_MINUTE).str.to_datetime("%F %T%.f", strict=False)
+    return pl.coalesce(near.dt.round("1m").dt.strftime("%F %T"), column).alias(column)
 
 
 def _apply_format(value: pl.Expr, display: str) -> pl.Expr:

@@ -15,7 +15,7 @@ import polars as pl
 
 from pipeline.ingest.csv_text import SEPARATORS, split_line, split_rows
 from pipeline.ingest.excel import read_worksheets
-from pipeline.ingest.text_files import file_error, first_bytes, read_text
+from pipeline.ingest.text_files import file_error, first_bytes, named_if_out_of_memory, read_text
 from pipeline.wording import listed
 from schemas.problems import Problem, warning
 
@@ -86,10 +86,11 @@ def read_grid(
     InputError
         If the file cannot be read.
     """
-    if is_workbook(path, name):
-        return _workbook_grid(path, name, is_known, wanted)
-    text = read_text(path, name, encoding)
-    grid = text_grid(text.data, name, is_known)
+    with named_if_out_of_memory(name):
+        if is_workbook(path, name):
+            return _workbook_grid(path, name, is_known, wanted)
+        text = read_text(path, name, encoding)
+        grid = text_grid(text.data, name, is_known)
     return replace(grid, problems=text.problems + grid.problems)
 
 

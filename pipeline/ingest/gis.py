@@ -4,8 +4,10 @@ The libraries for shapefiles, GeoPackages and projections are slow to load, so t
 only when a file needs them.
 """
 
+import io
 import json
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,12 +17,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.ingest.text_files import named_if_out_of_memory
 from pipeline.wording import counted, listed, suggestion
 from schemas.problems import InputError, Problem, note, warning
 from schemas.settings.river_settings import RiverSettings
 from schemas.tables.field_tables import REACH_KINDS, Lines
 
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _WGS84_NAMES = ("CRS84", ":4326")
 _EXPORT_AGAIN = "Export it again from your GIS."
 
@@ -110,9 +114,10 @@ def _unused_maps(raw: Path) -> tuple[Problem, ...]:
 def read_map_file(path: Path, name: str, layer: str | None) -> MapFeatures:
     """Read a map file. GeoJSON is read without GDAL, to save its start-up time."""
     try:
-        if path.suffix.lower() in _SIGNATURES:
-            return _read_with_gdal(path, name, layer)
-        return _read_geojson(path, name)
+        with named_if_out_of_memory(name):
+            if path.suffix.lower() in _SIGNATURES:
+                return _read_with_gdal(path, name, layer)
+            return _read_geojson(path, name)
     except OSError as error:
         remedy = "Close any program that holds it open."
         raise InputError(Problem(f"It cannot be read: {error.strerror}.", remedy, name)) from error
@@ -179,13 +184,15 @@ def _parts(geometry: Any) -> Iterator[list[Any]]:
 def _read_with_gdal(path: Path, name: str, layer: str | None) -> MapFeatures:
     """Read the lines and attributes of a shapefile or GeoPackage."""
     import shapely
-    from pyogrio import errors, list_layers, raw
+    from pyogrio import errors, list_layers, raw, util
 
     _check_file_type(path, name)
+    # pyogrio reads a path as a URL, in which "!" marks a file inside an archive.
+    source = path if util.vsi_path(path) == str(path) else _in_memory(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL announces that it drops M values.
-            chosen = _choose_layer(list_layers(path).tolist(), name, layer)
-            metadata, _, shapes, values = raw.read(path, layer=chosen)
+            chosen = _choose_layer(list_layers(source).tolist(), name, layer)
+            metadata, _, shapes, values = raw.read(source, layer=chosen)
             geometries = shapely.from_wkb(shapes, on_invalid="ignore")
     except (errors.DataSourceError, errors.DataLayerError, UnicodeError) as error:
         raise InputError(Problem("It is damaged.", _EXPORT_AGAIN, name)) from error
@@ -204,6 +211,18 @@ def _read_with_gdal(path: Path, name: str, layer: str | None) -> MapFeatures:
         crs=metadata["crs"],
         other_shapes=int((~is_line).sum()) + len(geometries) - np.unique(feature_of_member).size,
     )
+
+
+def _in_memory(path: Path) -> bytes:
+    """Return a GeoPackage's bytes, or a zip archive of a shapefile and its companions."""
+    if path.suffix.lower() != ".shp":
+        return path.read_bytes()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for part in path.parent.iterdir():
+            if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
+                archive.writestr(part.stem + part.suffix.lower(), part.read_bytes())
+    return packed.getvalue()
 
 
 def _check_file_type(path: Path, name: str) -> None:

@@ -9,6 +9,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -126,6 +127,19 @@ def check_size(size: int, name: str) -> None:
 def file_error(name: str, message: str, remedy: str) -> InputError:
     """Build the error for a file that cannot be read at all."""
     return InputError(Problem(message, remedy, name))
+
+
+@contextmanager
+def named_if_out_of_memory(name: str) -> Iterator[None]:
+    """Add the name of the file being read to a MemoryError, as a note.
+
+    It is not made an InputError, which would have a sound file skipped as unreadable.
+    """
+    try:
+        yield
+    except MemoryError as error:
+        error.add_note(name)
+        raise
 
 
 def _read_bytes(path: Path, name: str) -> bytes:

@@ -134,3 +134,13 @@ def test_two_river_files_or_a_missing_one_are_errors(tmp_path):
     assert "drawn in river.geojson and river.gpkg" in read(tmp_path)[1]
     assert "holds no such map" in read(tmp_path, file="creeks.shp")[1]
     assert 'no attribute "title"' in read(tmp_path, file="river.geojson", name_column="title")[1]
+
+
+@pytest.mark.parametrize("name", ["river.shp", "river.gpkg"])
+@pytest.mark.parametrize("folder", ["!Kings 2024", "maps.zip!", "a;b #1"])
+def test_a_map_is_read_whatever_its_folder_is_called(tmp_path, folder, name):
+    (tmp_path / "plain").mkdir()
+    write_layer(tmp_path / "plain" / name)
+    lines, said = read((tmp_path / "plain").rename(tmp_path / folder))
+    assert course_of(lines) == pytest.approx(np.array(COURSE))
+    assert (lines["reach"][0], said) == ("Rivière", "")

@@ -1,6 +1,8 @@
 import zipfile
 from datetime import date, time
 
+import pytest
+
 from pipeline.ingest import text_files
 from tests.builders import at
 
@@ -13,6 +15,21 @@ def test_a_date_cell_and_a_time_cell(folder):
     folder.workbook("tags", Sheet1=[header, [985121012345678, date(2024, 6, 3), time(9, 6), 1.3]])
     row = folder.load().tags.select("fish_id", "released_at", "age").row(0)
     assert row == ("985121012345678", at("2024-06-03 09:06"), "1.3")
+
+
+@pytest.mark.parametrize(
+    ("day", "seconds", "expected"),
+    [
+        (45446, 32759.995, "2024-06-03 09:06"),
+        (45446, 32760.004, "2024-06-03 09:06"),
+        (45446, 86399.999, "2024-06-04 00:00"),
+        (45446, 32759.5, "2024-06-03 09:05:59.5"),
+    ],
+)
+def test_a_time_a_hair_from_the_minute_is_rounded(folder, day, seconds, expected):
+    cell = (day + seconds / 86400, "m/d/yyyy h:mm")
+    folder.workbook("tags", Sheet1=[["fish_id", "released_at"], ["F1", cell]])
+    assert folder.column("tags", "released_at") == [at(expected)]
 
 
 def test_a_failed_formula_is_not_a_day_without_counts(folder):
