@@ -25,11 +25,18 @@ def describe_failure(error: BaseException) -> str:
     if _is_disk_full(error):
         return "The disk is full. Earlier results are whole. Free some space, then run again."
     if isinstance(error, MemoryError):
+        if names := getattr(error, "__notes__", None):
+            return (
+                f"{names[0]}: The computer ran out of memory while reading this. Earlier results "
+                "are whole. Close other programs and run again. If it does not belong to the "
+                "study, move it out."
+            )
         return "The computer ran out of memory. Close other programs, then run again."
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
+        held = "Close any program that has it open. " if isinstance(error, PermissionError) else ""
         return (
-            f"{where}{error.strerror or error}. "
+            f"{where}{error.strerror or error}. {held}"
             "Check that the drive is connected and that you may write there, then run again."
         )
     return (

@@ -134,7 +134,7 @@ def _read_record(folder: Path) -> RunRecord:
         raise InputError(Problem(message, "Give the folder that holds run.json.", str(folder)))
     store = Store(folder)
     store.check_format()
-    if store.ready.exists():
+    if store.is_publishing:
         message = "A run has not finished moving its results into this folder."
         remedy = "Wait for it. If it was stopped, run the study again."
         raise InputError(Problem(message, remedy, str(folder)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+from pipeline.store.files import hash_text
 from pipeline.store.results_folder import Store
 from schemas.problems import InputError, Problem
 from schemas.run import Command
@@ -23,8 +24,8 @@ class Job:
 
     @property
     def store(self) -> Store:
-        """The results folder."""
-        return Store(self.out)
+        """The results folder, with a work folder for this run."""
+        return Store(self.out, run=hash_text(self.started_at.isoformat())[:6])
 
 
 def plan_job(command: Command, raw: Path, out: Path | None, as_of: date | None = None) -> Job:

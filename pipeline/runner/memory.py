@@ -5,7 +5,7 @@ number of bytes of text in its downloads. Reading it takes about four times that
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Condition
@@ -16,6 +16,8 @@ SITES_AT_ONCE = min((os.cpu_count() or 1) + 1, 4)
 
 _MIN_LIMIT_BYTES = 120_000_000
 _TYPICAL_COMPRESSION = 8
+_MEMORY_PER_BYTE = 4
+_LARGE_FILE_BYTES = 500_000_000
 
 _sizes_changed = Condition()
 _sizes_being_read: list[int] = []
@@ -54,6 +56,20 @@ def alternate_by_size(sizes: Mapping[Item, int]) -> list[Item]:
     """
     waiting = sorted(sizes, key=sizes.__getitem__)
     return [waiting.pop(0 if turn % 2 else -1) for turn in range(len(waiting))]
+
+
+def large_file_messages(raw: Path, names: Iterable[str]) -> Iterator[str]:
+    """Name each download that may not fit in memory.
+
+    This is said beforehand, because a process that runs out of memory is often ended at once.
+    """
+    for name in names:
+        if (size := text_size(raw / name)) >= _LARGE_FILE_BYTES:
+            yield (
+                f"{name} is very large: reading it takes about "
+                f"{size * _MEMORY_PER_BYTE / 1e9:.0f} GB of memory. If the run stops here, close "
+                "other programs, or move the file out if it does not belong to the study."
+            )
 
 
 def text_size(path: Path) -> int:

@@ -27,12 +27,12 @@ from pipeline.runner.run_record import (
 )
 from pipeline.runner.season import Season
 from pipeline.runner.workspace import SitePaths, StudyListing, listing_of, site_paths_of
-from pipeline.store.files import files_under, write_text
+from pipeline.store.files import discard, files_under, write_text
+from pipeline.store.replace_results import publish
 from pipeline.store.results_folder import (
     RUN_RECORD,
     RUNS,
     Store,
-    publish,
     read_last,
     read_past_runs,
     read_run_record,
@@ -153,4 +153,4 @@ def _prune_cache(store: Store, site_paths: dict[Site, SitePaths]) -> None:
         wanted = {"hashes.json", f"{key}.ledger", f"{key}.repeats", summary.name}
         for path in cache.iterdir():
             if path.name not in wanted:
-                path.unlink(missing_ok=True)
+                discard(path)

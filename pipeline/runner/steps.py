@@ -19,9 +19,10 @@ from pipeline.ingest.short_frequencies import (
     logged_tags,
     match_short_frequencies,
 )
+from pipeline.ingest.text_files import named_if_out_of_memory
 from pipeline.runner.cache import site_cache_key
 from pipeline.runner.job import Job
-from pipeline.runner.memory import alternate_by_size, memory_limit
+from pipeline.runner.memory import alternate_by_size, large_file_messages, memory_limit
 from pipeline.runner.publish import publish_results, write_to_staging
 from pipeline.runner.site_summary import SiteGroup, group_sites, summarize_site
 from pipeline.runner.workspace import (
@@ -34,7 +35,7 @@ from pipeline.runner.workspace import (
     season_of,
 )
 from pipeline.store.detections import StoredSite, update_sites
-from pipeline.store.results_folder import finish_publishing
+from pipeline.store.replace_results import finish_publishing
 from pipeline.store.serialize import is_intact, save_dataclass
 from schemas.problems import raise_errors
 from schemas.run import Outcome
@@ -82,6 +83,9 @@ def run_pipeline(job: Job, runner: Runner) -> Outcome:
     with job.store.locked(on_wait=runner.say):
         finish_publishing(job.store)
         groups = runner.call("Reading the study", read_study, job)
+        downloads = (name for files in listing_of(job).files for name in files.names)
+        for message in large_file_messages(job.raw, downloads):
+            runner.say(message)
         runner.each("Reading downloads", ingest_sites, job, groups)
         runner.call("Checking receivers", check_receivers, job)
         if job.command == "run":
@@ -114,7 +118,8 @@ def ingest_sites(job: Job, group: SiteGroup) -> None:
     """Store a group's new records, and summarize each site whose cached summary is out of date."""
     study, listing = season_of(job).sheets, listing_of(job)
     largest = max(files.size for files in listing.files)
-    with memory_limit(listing.size_of(group), largest):
+    folders = ", ".join(site.folder for site in group.sites)
+    with memory_limit(listing.size_of(group), largest), named_if_out_of_memory(folders):
         for site, stored in _store_records(job, group).items():
             key = site_cache_key(listing.summary_key, site, study, meanings_of(job))
             path = job.store.cache(site) / f"{stored.key}.{key}"

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from pipeline.ingest.receivers.read_download import Download, read_download
 from pipeline.ingest.receivers.read_options import ReadOptions
+from pipeline.ingest.text_files import named_if_out_of_memory
 from pipeline.store.files import UNOPENED
 from schemas.problems import InputError, Problem, warning
 from schemas.site import Site
@@ -52,7 +53,8 @@ class MergedSite:
 def read_file(path: Path, name: str, sha256: str, options: ReadOptions) -> Download:
     """Read one download. An unreadable file gives a warning and no records, not an error."""
     try:
-        download = read_download(path, name, options)
+        with named_if_out_of_memory(name):
+            download = read_download(path, name, options)
     except InputError as error:
         skipped = tuple(
             warning(p.message, f"The file was skipped. {p.remedy}", p.file or name, p.lines)

@@ -6,7 +6,7 @@ from the same run.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -21,14 +21,17 @@ from pipeline.store.deduplicate import (
     split_files,
 )
 from pipeline.store.files import UNOPENED, fingerprint, hash_inputs, replacing
+from pipeline.store.held_files import retry_if_held, still_held
 from pipeline.store.results_folder import STORE_FORMAT, Store
 from pipeline.store.serialize import load_dataclass, save_dataclass
 from pipeline.store.uncleared import deduplicate_surveys
-from schemas.problems import InputError, Problem
+from schemas.problems import InputError, Problem, raise_errors, warning
 from schemas.site import Site
 from schemas.tables.record_tables import Detections
 
 _KEY = "fishfate.key"
+_KEPT = "It is locked, so the records stored from it earlier were used. Any newer ones are missing."
+_UNLOCK = "Close any program that holds it, and check that you may read it. Then run again."
 _READ_ERRORS = (FileNotFoundError, pl.exceptions.PolarsError)
 
 
@@ -101,6 +104,8 @@ def update_sites(
         )
         for site in paths
     }
+    for site in paths:
+        _require_no_loss(store.detections(site), raw, merged[site].accounts)
     # A file that could not be opened has lost its hash, so the keys are made again.
     read = {
         s: dict(m.accounts.downloads.select("file", "sha256").rows()) for s, m in merged.items()
@@ -140,10 +145,48 @@ def _save(store: Store, site: Site, key: str, merged: MergedSite) -> StoredSite:
 def _read_files(
     raw: Path, hashes: dict[str, str], options: ReadOptions, stored: list[Download]
 ) -> Iterator[Download]:
-    """Yield each download, reusing the stored one if the file is unchanged."""
-    kept = {(file.name, file.sha256): file for file in stored if file.sha256 != UNOPENED}
+    """Yield each download, reusing the stored one if the file is unchanged or locked."""
+    earlier = {file.name: file for file in stored}
     for name, sha256 in hashes.items():
-        yield kept.get((name, sha256)) or read_file(raw / name, name, sha256, options)
+        before = earlier.get(name)
+        if before and before.sha256 == sha256 != UNOPENED:
+            yield before
+            continue
+        file = read_file(raw / name, name, sha256, options)
+        # A file without a hash has been waited for already. This one was locked since then.
+        if file.sha256 != sha256 and not still_held([raw / name], _is_locked):
+            file = read_file(raw / name, name, sha256, options)
+        was_not_opened = file.layout is None and file.sha256 == UNOPENED
+        if was_not_opened and before and before.layout and (raw / name).exists():
+            problems = dict.fromkeys([warning(_KEPT, _UNLOCK, name), *before.problems])
+            file = replace(before, sha256=UNOPENED, problems=tuple(problems))
+        yield file
+
+
+def _is_locked(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            file.read(1)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _require_no_loss(published: Path, raw: Path, accounts: FileAccounts) -> None:
+    """Raise InputError if a locked file has stored records that could not be used again.
+
+    That happens when the options for reading it have changed, or fishfate has been upgraded.
+    """
+    rows = accounts.downloads.select("file", "layout", "sha256").rows()
+    locked = [name for name, layout, sha256 in rows if layout is None and sha256 == UNOPENED]
+    if locked and _key_of(published):
+        sources = _scan(published).select(pl.col("source_file").unique()).collect().to_series()
+        message = "It is locked, and must be read again. The earlier results were left as they are."
+        raise_errors(
+            Problem(message, _UNLOCK, name)
+            for name in sorted(set(locked).intersection(sources))
+            if (raw / name).exists()
+        )
 
 
 def _stored_files(store: Store, site: Site, options_key: str) -> list[Download]:
@@ -166,7 +209,7 @@ def _stored_files(store: Store, site: Site, options_key: str) -> list[Download]:
 def _key_of(path: Path) -> str | None:
     """Return the key in a Parquet file's metadata, or None if the file is missing or damaged."""
     try:
-        with path.open("rb") as file:
+        with retry_if_held(lambda: path.open("rb")) as file:
             return pl.read_parquet_metadata(file).get(_KEY)
     except _READ_ERRORS:
         return None

@@ -15,6 +15,8 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
+from pipeline.store.held_files import retry_if_held, still_held
+
 UNOPENED = ""
 """The hash recorded for a file that could not be opened."""
 
@@ -30,9 +32,15 @@ def replacing(path: Path, is_durable: bool = True) -> Iterator[Path]:
         yield temporary
         if is_durable:
             flush(temporary)
-        temporary.replace(path)
+        retry_if_held(lambda: temporary.replace(path))
     finally:
-        temporary.unlink(missing_ok=True)
+        discard(temporary)
+
+
+def discard(path: Path) -> None:
+    """Delete a file that is no longer needed, unless another program has it open."""
+    with suppress(FileNotFoundError, PermissionError):
+        path.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -43,18 +51,18 @@ def write_text(path: Path, text: str) -> None:
 
 def flush(path: Path) -> None:
     """Wait until the file is on the disk, so that a power failure cannot leave it empty."""
-    with path.open("r+b") as file:
+    with retry_if_held(lambda: path.open("r+b")) as file:
         os.fsync(file.fileno())
 
 
 def link_or_copy(source: Path, target: Path) -> None:
     """Hard-link a file that will not change, or copy it on drives without links, such as FAT."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.unlink(missing_ok=True)
+    retry_if_held(lambda: target.unlink(missing_ok=True))
     try:
         target.hardlink_to(source)
     except OSError:
-        shutil.copyfile(source, target)
+        retry_if_held(lambda: shutil.copyfile(source, target))
 
 
 def files_under(folder: Path) -> dict[str, Path]:
@@ -93,11 +101,13 @@ def hash_inputs(raw: Path, paths: Iterable[Path], cache_file: Path) -> dict[str,
     """Return the hash of each file, keyed by its path within the study folder.
 
     Hashes are remembered in `cache_file`. A file is opened only if its size or timestamps have
-    changed since then.
+    changed since then. A file that stays locked for five seconds gets `UNOPENED`.
     """
     known = _read_cached_hashes(cache_file)
-    hashes, to_cache = {}, {}
-    for path in paths:
+    hashes: dict[str, str] = {}
+    to_cache: dict[str, str] = {}
+
+    def is_locked(path: Path) -> bool:
         name = path.relative_to(raw).as_posix()
         try:
             stat = path.stat()
@@ -105,18 +115,21 @@ def hash_inputs(raw: Path, paths: Iterable[Path], cache_file: Path) -> dict[str,
             # A file this new could change again without its timestamp changing.
             is_recent = abs(time.time_ns() - stat.st_mtime_ns) < _TIMESTAMP_RESOLUTION_NS
             hashes[name] = known.get(state) or hash_file(path)
-        except (PermissionError, FileNotFoundError):
+        except (PermissionError, FileNotFoundError) as error:
             hashes[name] = UNOPENED
-            continue
+            return isinstance(error, PermissionError)
         if not is_recent:
             to_cache[state] = hashes[name]
+        return False
+
+    still_held(paths, is_locked)
     if to_cache != known:
         write_text(cache_file, json.dumps(to_cache))
     return hashes
 
 
 def _read_cached_hashes(cache_file: Path) -> dict[str, str]:
-    """Read the remembered hashes. A missing or damaged file gives none."""
-    with suppress(FileNotFoundError, ValueError, TypeError):
+    """Read the remembered hashes. A missing, locked or damaged file gives none."""
+    with suppress(FileNotFoundError, PermissionError, ValueError, TypeError):
         return dict(json.loads(cache_file.read_bytes()))
     return {}

@@ -1,13 +1,8 @@
-"""Lay out and lock a results folder, publish results to it, and read earlier results.
-
-A run publishes all of its results or none. It writes them to a staging folder, and commits them by
-renaming that folder. If the run stops before the rename, the earlier results remain. If it stops
-after the rename, the next run finishes moving the new results into place.
-"""
+"""Lay out and lock a results folder, and read the results of earlier runs."""
 
 import json
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +10,10 @@ from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
-from pipeline.store.files import files_under, flush, hash_text, write_text
+from pipeline.store.files import hash_text, write_text
+from pipeline.store.held_files import retry_if_held
 from pipeline.store.serialize import load_dataclass
-from schemas.problems import InputError, Problem, raise_errors
+from schemas.problems import InputError, Problem
 from schemas.run import RunRecord
 from schemas.site import Site
 
@@ -25,7 +21,6 @@ STORE_FORMAT = 1
 MAX_WAIT_MINUTES = 60
 
 RUN_RECORD = "run.json"
-_PLAN = "plan.json"
 
 T = TypeVar("T")
 
@@ -37,6 +32,8 @@ class Store:
     """A results folder. Files that are not meant for users are kept in its `.store` folder."""
 
     out: Path
+    run: str = "run"
+    """The name of the current run's work folder."""
 
     @property
     def home(self) -> Path:
@@ -45,8 +42,11 @@ class Store:
 
     @property
     def work(self) -> Path:
-        """The folder for the current run's intermediate output."""
-        return self.home / "work"
+        """The folder for the current run's intermediate output.
+
+        Each run has its own, because Windows may not let it delete what an earlier run left.
+        """
+        return self.home / "work" / self.run
 
     @property
     def staging(self) -> Path:
@@ -55,8 +55,23 @@ class Store:
 
     @property
     def ready(self) -> Path:
-        """The folder of committed results that have yet to be moved into place."""
+        """The list of new results to move into place. It exists until all have been moved."""
+        return self.home / "ready.json"
+
+    @property
+    def undo(self) -> Path:
+        """The same list, while the earlier results are being put back."""
+        return self.home / "undo.json"
+
+    @property
+    def old_ready(self) -> Path:
+        """The folder where release 0.1.0 kept the results that it had yet to move into place."""
         return self.home / "ready"
+
+    @property
+    def is_publishing(self) -> bool:
+        """Whether a run has begun to replace the results and has not finished."""
+        return any(path.exists() for path in (self.ready, self.undo, self.old_ready))
 
     @property
     def last(self) -> Path:
@@ -75,7 +90,7 @@ class Store:
         """Raise InputError if a newer version of fishfate wrote this folder."""
         format_file = self.home / "format.json"
         try:
-            found = int(json.loads(format_file.read_bytes())["format"])
+            found = int(json.loads(retry_if_held(format_file.read_bytes))["format"])
         except FileNotFoundError:
             return
         except (ValueError, TypeError, KeyError):
@@ -96,66 +111,33 @@ class Store:
         try:
             if not (self.home / "format.json").exists():
                 write_text(self.home / "format.json", json.dumps({"format": STORE_FORMAT}))
-            shutil.rmtree(self.work, ignore_errors=True)
-            self.staging.mkdir(parents=True)
+            self._clear_work()
+            self.staging.mkdir(parents=True, exist_ok=True)
             yield
         finally:
-            shutil.rmtree(self.work, ignore_errors=True)
+            self._clear_work()
             lock.release()
 
+    def is_locked(self) -> bool:
+        """Tell whether a run is using the folder now."""
+        if not self.home.exists():
+            return False
+        try:
+            with FileLock(self.home / "lock", timeout=0):
+                return False
+        except Timeout:
+            return True
 
-def publish(store: Store, pending: dict[str, Path], obsolete: Iterable[str]) -> None:
-    """Publish the staged results, all or none.
-
-    Parameters
-    ----------
-    store : Store
-        The results folder, locked by this run.
-    pending : dict
-        Files in the cache to publish as well, keyed by their path in the results folder.
-    obsolete : iterable of str
-        Earlier result files to delete.
-
-    Raises
-    ------
-    InputError
-        If a result file is read-only or open in another program.
-    """
-    staged = files_under(store.staging)
-    removals = sorted(obsolete)
-    raise_errors(
-        _file_in_use(store.out / name)
-        for name in (*staged, *pending, *removals)
-        if not _is_replaceable(store.out / name)
-    )
-    for path in staged.values():
-        flush(path)
-    moves = {name: path.relative_to(store.out).as_posix() for name, path in pending.items()}
-    write_text(store.staging / _PLAN, json.dumps({"moves": moves, "removals": removals}))
-    store.staging.rename(store.ready)
-    finish_publishing(store)
-
-
-def finish_publishing(store: Store) -> None:
-    """Move committed results into place, with run.json last. It is safe to call this again."""
-    if (store.ready / _PLAN).exists():
-        plan = json.loads((store.ready / _PLAN).read_bytes())
-        moves = {name: store.out / source for name, source in plan["moves"].items()}
-        moves |= files_under(store.ready)
-        del moves[_PLAN]
-        for name in plan["removals"]:
-            _move(None, store.out / name)
-        for name in sorted(moves, key=lambda name: name == RUN_RECORD):
-            if moves[name].exists():
-                _move(moves[name], store.out / name)
-    if store.ready.exists():
-        shutil.rmtree(store.ready)
+    def _clear_work(self) -> None:
+        """Delete every run's work folder, unless one holds results that have yet to be moved."""
+        if not self.is_publishing:
+            shutil.rmtree(self.work.parent, ignore_errors=True)
 
 
 def read_run_record(store: Store) -> RunRecord | None:
     """Read run.json of the published results. Return None if it is missing or unreadable."""
     try:
-        found = json.loads((store.out / RUN_RECORD).read_bytes())
+        found = json.loads(retry_if_held((store.out / RUN_RECORD).read_bytes))
         version = int(found["format"])
     except (FileNotFoundError, ValueError, TypeError, KeyError):
         return None
@@ -171,7 +153,7 @@ def read_past_runs(store: Store) -> list[RunRecord]:
     records = []
     for path in sorted((store.out / RUNS).glob("*.json")):
         try:
-            records.append(RunRecord.model_validate_json(path.read_bytes()))
+            records.append(RunRecord.model_validate_json(retry_if_held(path.read_bytes)))
         except ValueError:
             continue  # The file is not a run record, so leave it alone.
     return records
@@ -206,33 +188,3 @@ def _acquire(lock: FileLock, out: Path, on_wait: Callable[[str], None]) -> None:
         except Timeout:
             message = f"Another run has held this folder for {MAX_WAIT_MINUTES} minutes."
             raise InputError(Problem(message, "Stop it, then run again.", str(out))) from None
-
-
-def _move(source: Path | None, target: Path) -> None:
-    """Move a file to `target`, or delete `target` if `source` is None."""
-    try:
-        if source is None:
-            target.unlink(missing_ok=True)
-        else:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
-    except PermissionError:
-        raise InputError(_file_in_use(target)) from None
-
-
-def _is_replaceable(path: Path) -> bool:
-    try:
-        path.open("r+b").close()
-    except FileNotFoundError:
-        return True
-    except (PermissionError, IsADirectoryError):
-        return False
-    return True
-
-
-def _file_in_use(path: Path) -> Problem:
-    return Problem(
-        "This result cannot be replaced: it is open in Excel or another program, or read-only.",
-        "Close it, then run again.",
-        str(path),
-    )

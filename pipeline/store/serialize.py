@@ -14,6 +14,7 @@ import polars as pl
 from pydantic import TypeAdapter
 
 from pipeline.store.files import replacing
+from pipeline.store.held_files import retry_if_held
 
 T = TypeVar("T")
 
@@ -36,7 +37,7 @@ def save_dataclass(path: Path, value: object, key: str = "") -> None:
 def load_dataclass(path: Path, kind: type[T]) -> T | None:
     """Load a saved dataclass. Return None if the file is missing or damaged."""
     try:
-        with ZipFile(path) as archive:
+        with _open(path) as archive:
             value: T = _unpack(archive, json.loads(archive.read(_INDEX)), kind)
             return value
     except (FileNotFoundError, BadZipFile):
@@ -45,7 +46,7 @@ def load_dataclass(path: Path, kind: type[T]) -> T | None:
 
 def load_field(path: Path, kind: type, name: str) -> Any:
     """Load one field of a saved dataclass. The file must be known to be intact."""
-    with ZipFile(path) as archive:
+    with _open(path) as archive:
         return _unpack(
             archive, json.loads(archive.read(_INDEX))[name], dict(_field_types(kind))[name]
         )
@@ -54,7 +55,7 @@ def load_field(path: Path, kind: type, name: str) -> Any:
 def read_key(path: Path) -> str:
     """Return the key that a file was saved with, or "" if it has none or cannot be read."""
     try:
-        with ZipFile(path) as archive:
+        with _open(path) as archive:
             return archive.comment.decode(errors="replace")
     except (FileNotFoundError, BadZipFile):
         return ""
@@ -63,10 +64,14 @@ def read_key(path: Path) -> str:
 def is_intact(path: Path) -> bool:
     """Tell whether a saved file exists and passes its checksums."""
     try:
-        with ZipFile(path) as archive:
+        with _open(path) as archive:
             return archive.testzip() is None
     except (FileNotFoundError, BadZipFile):
         return False
+
+
+def _open(path: Path) -> ZipFile:
+    return retry_if_held(lambda: ZipFile(path))
 
 
 def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:

@@ -2,14 +2,14 @@
 
 import errno
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
-from tests.camp import COMMAND, Camp, tables_in, visit
+from tests.camp import COMMAND, tables_in, visit
 
 # A real process that dies with no chance to tidy up, at its nth rename to a matching name.
 DIES = """
@@ -24,26 +24,6 @@ def die(event, arguments):
 sys.addaudithook(die)
 main()
 """
-
-
-@pytest.fixture(scope="module")
-def two_weeks(tmp_path_factory):
-    """A study that was run last week and has new downloads, with the tables of both weeks."""
-    camp = Camp(tmp_path_factory.mktemp("weeks"))
-    camp.download("T1/week1.csv", visit("F1", "2024-06-02 10:00"))
-    camp.do("run")
-    camp.download("T1/week2.csv", visit("F2", "2024-06-03 10:00"))
-    camp.download("W1/week2.csv", visit("F1", "2024-06-04 10:00"))
-    camp.do("run", "--out", camp.out.with_name("fresh"))
-    return camp, tables_in(camp.out), tables_in(camp.out.with_name("fresh"))
-
-
-@pytest.fixture
-def rerun(two_weeks, camp):
-    source, before, after = two_weeks
-    shutil.copytree(source.raw, camp.raw, dirs_exist_ok=True)
-    shutil.copytree(source.out, camp.out)
-    return camp, before, after
 
 
 @pytest.mark.parametrize(
@@ -125,6 +105,7 @@ def test_a_result_that_excel_holds_open_is_named_and_nothing_is_replaced(rerun, 
         return usual(path, mode, *rest, **options)
 
     monkeypatch.setattr(Path, "open", locked)
+    monkeypatch.setattr("pipeline.store.held_files.RETRY_SECONDS", ())
     said = camp.do("run")
     assert said.status == 1
     assert "fates.csv: This result cannot be replaced: it is open in Excel" in said.err
@@ -145,3 +126,29 @@ def test_a_users_own_files_among_the_results_are_left_alone(rerun):
     (camp.out / "my notes.csv").write_text("keep")
     camp.do("run")
     assert (camp.out / "my notes.csv").read_text() == "keep"
+
+
+@pytest.mark.parametrize(
+    ("reader", "name"),
+    [
+        ("pipeline.store.deduplicate.read_download", "week2.csv"),
+        ("pipeline.ingest.find_table.read_text", ".csv"),
+        ("pipeline.store.deduplicate.split_duplicates", "towers/"),
+    ],
+)
+def test_what_exhausts_the_memory_is_named_and_not_skipped(rerun, reader, name):
+    camp, before, _ = rerun
+    with mock.patch(reader, side_effect=MemoryError):
+        said = camp.do("run")
+    named, _, reason = said.err.splitlines()[-1].partition(": ")
+    assert (said.status, name in named, "ran out of memory" in reason) == (1, True, True)
+    assert tables_in(camp.out) == before
+
+
+def test_a_very_large_download_is_named_before_it_is_read(camp, monkeypatch):
+    camp.download("T1/small.csv", visit("F1", "2024-06-02 10:00"))
+    large = camp.download("T1/large.csv", visit("F2", "2024-06-03 10:00", records=12))
+    monkeypatch.setattr("pipeline.runner.memory._LARGE_FILE_BYTES", large.stat().st_size)
+    beforehand = camp.do("ingest").err.partition("Reading downloads")[0]
+    assert "towers/T1/large.csv is very large" in beforehand
+    assert "small.csv" not in beforehand
