@@ -16,11 +16,17 @@ import sys
 import venv
 from pathlib import Path
 
+if sys.platform == "win32":
+    import winreg
+
 CLONE = Path(__file__).resolve().parents[1]
 _ENVIRONMENT = CLONE / ".venv"
 _PYTHON = _ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 _PINS = Path(".ci", "constraints.txt")
 _EXTRAS = ("", "[test]", "[dev]")  # Each includes the ones before it.
+_MAX_PATH = 259  # characters, on Windows unless long paths are switched on
+# The longest path that is installed is one of Prefect's database migrations.
+_LONGEST_INSTALLED = len("/.venv/Lib/site-packages/") + 139
 
 
 def main(arguments: list[str]) -> int:
@@ -47,6 +53,12 @@ def _install(extra: str) -> None:
     stamps = [_ENVIRONMENT / f"installed-{key}{name}" for name in _EXTRAS[_EXTRAS.index(extra) :]]
     if _PYTHON.exists() and any(stamp.exists() for stamp in stamps):
         return
+    if not _allows_long_paths() and len(str(CLONE)) > (room := _MAX_PATH - _LONGEST_INSTALLED):
+        sys.exit(
+            f"This folder's path has {len(str(CLONE))} characters: {CLONE}\n"
+            f"Windows limits the length of a path, so the libraries fit only if it has {room} or "
+            "fewer. Move the folder to a shorter path, such as C:\\fishfate, and run this again."
+        )
     print(f"Installing into {_ENVIRONMENT}. This takes a few minutes, once.", flush=True)
     # Debian's Python cannot put pip into an environment, so the machine's pip installs there.
     has_own_pip = importlib.util.find_spec("ensurepip") is not None
@@ -70,6 +82,18 @@ def _install(extra: str) -> None:
         ]
     )
     stamps[0].touch()
+
+
+def _allows_long_paths() -> bool:
+    """Tell whether the system takes paths over 259 characters, as Windows does only if set to."""
+    if sys.platform == "win32":
+        settings = r"SYSTEM\CurrentControlSet\Control\FileSystem"
+        try:
+            with winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, settings) as key:
+                return bool(winreg.QueryValueEx(key, "LongPathsEnabled")[0])
+        except OSError:
+            return False
+    return True
 
 
 def _run(arguments: list[str]) -> int:

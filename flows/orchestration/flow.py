@@ -12,7 +12,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.failures import describe_failure
 from flows.orchestration.cluster import cluster_runner
-from flows.orchestration.notices import new_warnings, notify, publish_artifacts
+from flows.orchestration.notices import Notifier, new_warnings, publish_artifacts
 from flows.orchestration.server import configured_url
 from flows.orchestration.tasks import PrefectRunner
 from flows.progress import LogProgress
@@ -84,15 +84,11 @@ def _process(
     dask: str | None,
     block: str | None,
 ) -> Outcome:
-    """Run a command on a study, then publish its artifacts and send any notification."""
+    """Run a command on a study, then send any notices and publish its artifacts."""
     progress = _progress.get() or _PrefectLog()
     is_scheduled = isinstance(progress, _PrefectLog)
-
-    def announce(subject: str, body: str) -> None:
-        if failure := notify(Path(raw), block, f"fishfate: {subject}", body):
-            LogProgress().say(failure)
-            get_run_logger().warning("%s", failure)
-
+    study = Path(raw).resolve()
+    notifier = Notifier(study, Path(out) if out else study.parent / "processed", block)
     try:
         outcome = _run_tasks(
             plan_job(command, Path(raw), Path(out) if out else None, as_of), progress, dask
@@ -100,15 +96,23 @@ def _process(
     except Exception as error:
         if is_scheduled:
             LogProgress().say(f"The {command} of {raw} failed.\n{describe_failure(error)}\n")
-        announce(f"the {command} of {raw} failed", describe_failure(error))
+        _log_unsent(notifier.send(f"the {command} of {raw} failed", describe_failure(error)))
         raise
+    # The next run will not call these warnings new, so they are saved before anything can fail.
+    if lines := new_warnings(outcome):
+        _log_unsent(notifier.send(f"{outcome.name} needs a look", "\n".join(lines)))
+    else:
+        _log_unsent(notifier.send_waiting())
     get_run_logger().info("%s", summarize_outcome(outcome))
     if is_scheduled:
         print_summary(outcome)
     publish_artifacts(outcome, Path(raw))
-    if lines := new_warnings(outcome):
-        announce(f"{outcome.name} needs a look", "\n".join(lines))
     return outcome
+
+
+def _log_unsent(reason: str | None) -> None:
+    if reason:
+        get_run_logger().warning("%s", reason)
 
 
 def _run_tasks(job: Job, progress: Progress, dask: str | None) -> Outcome:

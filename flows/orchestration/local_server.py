@@ -13,6 +13,8 @@ from tempfile import TemporaryDirectory
 from filelock import FileLock
 from prefect.settings import get_current_settings
 
+from flows.orchestration.password import local_password
+from flows.orchestration.proxies import bypass_proxies
 from schemas.problems import InputError, Problem
 
 _LOOPBACK = "127.0.0.1"
@@ -23,33 +25,27 @@ _STOP_SECONDS = 10
 
 
 @contextmanager
-def local_server(is_embedded: bool) -> Iterator[str]:
-    """Start a server, yield its address once it is ready, and stop it afterwards."""
+def local_server(is_embedded: bool) -> Iterator[tuple[str, str]]:
+    """Start a server, yield its address and password once it is ready, and stop it afterwards."""
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     log = home / "fishfate-server.log"
-    _bypass_proxies()
+    bypass_proxies(_LOOPBACK)
     with ExitStack() as stack:
         folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
         server_lock = FileLock(Path(folder, "server.lock"))
         # Two servers that built Prefect's database at once would damage it.
         with FileLock(home / "fishfate-start.lock"):
             server_lock.acquire()
+            password = local_password()
             port = _free_port(0 if is_embedded else _USUAL_PORT)
             url = f"http://{_LOOPBACK}:{port}/api"
             kind = "embedded" if is_embedded else "full"
-            server = _start([_LOOPBACK, str(port), server_lock.lock_file, kind], url, log)
+            arguments = [_LOOPBACK, str(port), server_lock.lock_file, kind]
+            server = _start(arguments, _server_settings(url, port, password), log)
             stack.callback(_stop, server, server_lock)
             _wait_for_port(server, port, log)
-        yield url
-
-
-def _bypass_proxies() -> None:
-    """Exempt this machine from any web proxy, which could not reach the local server."""
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    if exempt != "*":
-        hosts = f"{exempt},{_LOOPBACK}" if exempt else _LOOPBACK
-        os.environ.update(NO_PROXY=hosts, no_proxy=hosts)
+        yield url, password
 
 
 def _free_port(wanted: int) -> int:
@@ -62,14 +58,28 @@ def _free_port(wanted: int) -> int:
         return int(probe.getsockname()[1])
 
 
-def _start(arguments: list[str], url: str, log: Path) -> subprocess.Popen[bytes]:
+def _server_settings(url: str, port: int, password: str) -> dict[str, str]:
+    """Return the server's settings, as environment variables that other users cannot see."""
+    settings = get_current_settings()
+    origins = [f"http://{host}:{port}" for host in (_LOOPBACK, "localhost")]
+    if "cors_allowed_origins" in settings.server.api.model_fields_set:
+        origins.append(settings.server.api.cors_allowed_origins)
+    return settings.to_environment_variables(exclude_unset=True) | {
+        "PREFECT_API_URL": url,
+        "PREFECT_UI_API_URL": url,
+        "PREFECT_API_AUTH_STRING": password,
+        "PREFECT_SERVER_API_AUTH_STRING": password,
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": ",".join(origins),
+    }
+
+
+def _start(arguments: list[str], settings: dict[str, str], log: Path) -> subprocess.Popen[bytes]:
     """Start the server's process, with its output going to the log."""
-    user_settings = get_current_settings().to_environment_variables(exclude_unset=True)
     with log.open("wb") as output:
-        # -P keeps a user's user_settings "flows" or "schemas" folder from being taken for ours.
+        # -P keeps a user's own "flows" or "schemas" folder from being taken for ours.
         return subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.server_process", *arguments],
-            env=os.environ | user_settings | {"PREFECT_API_URL": url, "PREFECT_UI_API_URL": url},
+            env=os.environ | settings,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,

@@ -1,21 +1,28 @@
 """Make each study's nightly and weekly deployments, and serve them or send them to a pool."""
 
-from dataclasses import dataclass
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
+from uuid import UUID
 
-from prefect import Flow, serve
+from prefect import Flow
 from prefect.client.orchestration import get_client
 from prefect.deployments.runner import RunnerDeployment
-from prefect.exceptions import ObjectNotFound
+from prefect.exceptions import ObjectNotFound, TerminationSignal
+from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows.orchestration.flow import ingest_flow, run_flow
-from flows.orchestration.notices import study_slug
+from flows.orchestration.missed_runs import ScheduleWatch, Timetable, watching
+from flows.orchestration.notices import Notifier, study_slug
 from pipeline.ingest.settings import load_settings
 from pipeline.runner.job import Job
 from schemas.problems import InputError, Problem
+from schemas.run import Command
 from schemas.settings.schedule_settings import as_cron
 
 _RUNS_AT_ONCE = 2  # Each may need a gigabyte, and many studies share the same default times.
@@ -27,6 +34,8 @@ class StudySchedule:
 
     description: str
     deployments: tuple[RunnerDeployment, ...]
+    timetables: tuple[Timetable, ...]
+    """When each of the deployments is due."""
 
 
 def plan_schedule(job: Job, dask: str | None, work_pool: str | None) -> StudySchedule:
@@ -41,23 +50,43 @@ def plan_schedule(job: Job, dask: str | None, work_pool: str | None) -> StudySch
             schedule=_cron(getattr(schedule, period), settings.timezone, job.raw),
             parameters=parameters,
             tags=["fishfate", slug],
-            concurrency_limit=1,
+            # The results folder's lock keeps runs apart. A limit here would outlive a killed run.
+            concurrency_limit=None,
             work_pool_name=work_pool,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         for period, flow in flows.items()
     )
+    notifier = Notifier(job.raw, job.out, schedule.notify)
+    commands: dict[str, Command] = {"nightly": "ingest", "weekly": "run"}
+    timetables = tuple(
+        Timetable(
+            f"{period} {command} of {settings.name}",
+            replace(job, command=command),
+            as_cron(getattr(schedule, period)),
+            settings.zone,
+            notifier,
+        )
+        for period, command in commands.items()
+    )
     return StudySchedule(
         f"{settings.name}: ingest at {schedule.nightly}, full run at {schedule.weekly} "
         f"({settings.timezone}), results in {job.out}",
         cast("tuple[RunnerDeployment, ...]", deployments),
+        timetables,
     )
 
 
 def serve_schedules(schedules: list[StudySchedule]) -> None:
     """Start each run when it is due, until stopped. Stopping pauses the schedules."""
-    deployments = (one for study in schedules for one in study.deployments)
-    serve(*deployments, limit=_RUNS_AT_ONCE, print_starting_message=False)
+    runner = Runner(limit=_RUNS_AT_ONCE)
+    watches = [
+        ScheduleWatch(timetable, cast("UUID", runner.add_deployment(deployment)), datetime.now(UTC))
+        for study in schedules
+        for deployment, timetable in zip(study.deployments, study.timetables, strict=True)
+    ]
+    with watching(watches), suppress(TerminationSignal):
+        asyncio.run(runner.start())
 
 
 def deploy_schedules(schedules: list[StudySchedule], work_pool: str) -> None:

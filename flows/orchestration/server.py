@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,9 +15,11 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings, temporary_settings
 
 from flows.orchestration.local_server import local_server
+from flows.progress import LogProgress
 from schemas.problems import InputError, Problem
 
 _ANSWER_SECONDS = 10
+_THIS_MACHINE = re.compile(r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(/|$)")
 _DEFAULTS: dict[Any, Any] = {
     settings.PREFECT_SERVER_ANALYTICS_ENABLED: False,
     settings.PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: False,
@@ -37,10 +40,12 @@ def prefect_server(*, schedules: bool = False, verbose: bool = False) -> Iterato
     """
     with temporary_settings(set_defaults=_DEFAULTS), ExitStack() as stack:
         if url := configured_url():
+            _say_where_results_go(url)
             _require_answer(url)
         else:
-            url = stack.enter_context(local_server(is_embedded=not schedules))
-            stack.enter_context(temporary_settings({settings.PREFECT_API_URL: url}))
+            url, password = stack.enter_context(local_server(is_embedded=not schedules))
+            access = {settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: password}
+            stack.enter_context(temporary_settings(access))
             stack.callback(_send_last_messages)
         if not verbose:
             _hide_log()
@@ -57,8 +62,23 @@ def _hide_log() -> None:
             handler.setLevel(logging.CRITICAL)
 
 
+def _say_where_results_go(url: str) -> None:
+    """Tell the user if the runs' summaries will leave this machine."""
+    if url.startswith(get_current_settings().cloud.api_url):
+        server = "Prefect Cloud"
+    elif not _THIS_MACHINE.match(url):
+        server = "another machine's Prefect server"
+    else:
+        return
+    LogProgress().say(
+        f"Your Prefect settings name {server}, at {url}. It will receive each run's summary: the "
+        "estimate, fates, warnings and file names. To keep those on this machine, run with "
+        "--direct, or use a Prefect profile that has no PREFECT_API_URL."
+    )
+
+
 def _require_answer(url: str) -> None:
-    """Raise InputError if the server does not answer."""
+    """Raise InputError if the server does not answer, or does not let this user in."""
     no_retries: dict[Any, Any] = {
         settings.PREFECT_CLIENT_MAX_RETRIES: 0,
         settings.PREFECT_API_REQUEST_TIMEOUT: _ANSWER_SECONDS,
@@ -68,6 +88,15 @@ def _require_answer(url: str) -> None:
             client = get_client(sync_client=True)
             client.hello().raise_for_status()
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise InputError(
+                Problem(
+                    f"The Prefect server at {url} refused the password or key "
+                    f"({error.response.status_code}).",
+                    "Set PREFECT_API_AUTH_STRING to its password, or PREFECT_API_KEY for Prefect "
+                    "Cloud. Or run with --direct, which needs no server.",
+                )
+            ) from None
         raise InputError(
             Problem(
                 f"The Prefect server at {url} does not answer ({error or 'timed out'}).",

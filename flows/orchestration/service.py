@@ -5,6 +5,7 @@ from contextlib import suppress
 from flows.batch import DONE, FAILED, Batch
 from flows.failures import report_failure
 from flows.orchestration.cluster import require_cluster
+from flows.orchestration.password import describe_password
 from flows.orchestration.schedules import deploy_schedules, plan_schedule, serve_schedules
 from flows.orchestration.server import configured_url, prefect_server
 from schemas.problems import InputError, Problem
@@ -35,7 +36,8 @@ def run_service(batch: Batch, dask: str | None, work_pool: str | None) -> int:
             print(f'{times}\nThe workers of "{work_pool}" will run these.')
         else:
             where = url.removesuffix("/api")
-            print(f"{times}\nRuns are listed at {where}. Stop with Ctrl-C.\n", flush=True)
+            sign_in = f"{describe_password()}\n" if is_local else ""
+            print(f"{times}\nRuns are listed at {where}\n{sign_in}Stop with Ctrl-C.\n", flush=True)
             with suppress(KeyboardInterrupt, SystemExit):
                 serve_schedules(schedules)
             print("Stopped. Nothing is scheduled until `fishfate serve` runs again.", flush=True)

@@ -3,8 +3,10 @@
 import os
 import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import psutil
@@ -35,20 +37,43 @@ def eventually(look, seconds=240):
 
 @contextmanager
 def running(command, env, log):
-    """A process that is killed afterwards, with any that it started."""
+    """A process that is killed afterwards with any that it started, as in a power cut."""
     with log.open("wb") as output:
         process = subprocess.Popen(command, env=env, stdout=output, stderr=subprocess.STDOUT)
     try:
         yield process
     finally:
+        children = []
         with suppress(psutil.NoSuchProcess):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                with suppress(psutil.NoSuchProcess):
-                    child.kill()
+            children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
         process.wait()
 
 
 def ask(url, path, **body):
-    """One request to a test's own Prefect server."""
-    return httpx.post(f"{url}/{path}", json=body, trust_env=False).raise_for_status().json()
+    """One request to a test's own Prefect server. Its address may include a password."""
+    answer = httpx.post(f"{url}/{path}", json=body, trust_env=False, timeout=60)
+    return answer.raise_for_status().json()
+
+
+@contextmanager
+def answering(respond):
+    """A web server's address. `respond` takes each request's path and body, and gives a status."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def answer(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            self.send_response(respond(self.path, body))
+            self.end_headers()
+
+        do_GET = do_POST = answer  # noqa: N815
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()

@@ -2,9 +2,14 @@
 
 import re
 import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 
+import httpx
 import psutil
 
+from pipeline.store.results_folder import Store
 from tests.camp import COMMAND, Camp, visit
 from tests.flows.services import ask, environment, eventually, running
 
@@ -18,26 +23,78 @@ def test_a_cold_first_run_works_quietly_on_the_embedded_server(camp, tmp_path):
     assert all(line.endswith("...") for line in said.stderr.splitlines()), said.stderr
 
 
-def test_a_scheduled_run_picks_up_a_new_download_and_serve_stops_cleanly(camp, tmp_path):
-    camp.set('[schedule]\nnightly = "* * * * * */15"\n')
+@contextmanager
+def serving(folder, *studies):
+    """`fishfate serve`, with the address and the password that it tells the user of."""
+    log = folder / "serve.log"
+    with running([*COMMAND, "serve", *studies], environment(folder / "home"), log) as process:
+        told = r"listed at (http://127.0.0.1:\d+)\nSign in with the line in (.*)\.\n"
+        address, file = eventually(lambda: re.search(told, log.read_text("utf-8"))).groups()
+        password = Path(file).read_text("utf-8").strip()
+        yield SimpleNamespace(
+            process=process,
+            said=lambda: log.read_text("utf-8"),
+            address=address,
+            password=password,
+            password_file=Path(file),
+            api=address.replace("//", f"//{password}@") + "/api",
+        )
+
+
+def runs_in(serve, state):
+    return ask(serve.api, "flow_runs/filter", flow_runs={"state": {"type": {"any_": [state]}}})
+
+
+def test_serve_refuses_strangers_and_its_schedule_goes_on_after_a_kill_in_mid_run(camp, tmp_path):
+    # The run is kept waiting for the results folder, so that the kill cannot miss it.
+    with Store(camp.out).locked(on_wait=print), serving(tmp_path, camp.raw) as serve:
+        assert_only_the_user_gets_in(serve)
+        named = {"name": {"like_": "nightly"}}
+        nightly = eventually(lambda: ask(serve.api, "deployments/filter", deployments=named))[0]
+        as_released = {"concurrency_limit": 1}
+        address = f"{serve.api}/deployments/{nightly['id']}"
+        httpx.patch(address, json=as_released, trust_env=False, timeout=60).raise_for_status()
+        killed = ask(address, "create_flow_run")
+        eventually(lambda: runs_in(serve, "RUNNING"))
+
+    camp.set('[schedule]\nnightly = "* * * * * */20"\n')
+    camp.download("T1/new.csv", visit("F1", "2024-06-02 10:00"))
     broken = Camp(tmp_path / "broken")
     broken.set("[fates\n")
-    log = tmp_path / "serve.log"
-    command = [*COMMAND, "serve", broken.raw, camp.raw]
-    with running(command, environment(tmp_path / "home"), log) as serve:
-        listed = eventually(lambda: re.search(r"listed at (http://127.0.0.1:\d+)", log.read_text()))
-        assert f"{broken.raw} is not scheduled" in log.read_text()
-        camp.download("T1/new.csv", visit("F1", "2024-06-02 10:00"))
-        eventually(lambda: "6 read from 1 file" in log.read_text())
+    with serving(tmp_path, broken.raw, camp.raw) as serve:
+        eventually(lambda: any(run["auto_scheduled"] for run in runs_in(serve, "COMPLETED")))
         assert camp.json("run.json")["stored"] == 6
-        done = {"state": {"type": {"any_": ["COMPLETED"]}}}
-        runs = eventually(lambda: ask(f"{listed[1]}/api", "flow_runs/filter", flow_runs=done))
-        assert runs[0]["auto_scheduled"]
+        assert killed["id"] in [run["id"] for run in runs_in(serve, "CRASHED")]
+        assert "The nightly ingest of Cold Creek was cut off" in serve.said()
+        assert f"{broken.raw} is not scheduled" in serve.said()
+        after = ask(serve.api, "deployments/filter", deployments=named)[0]
+        assert after["global_concurrency_limit"] is None
 
-        started = psutil.Process(serve.pid).children()
-        serve.terminate()
-        serve.wait()
+        started = psutil.Process(serve.process.pid).children()
         if psutil.POSIX:  # Windows has no signal that asks a process to stop.
+            serve.process.terminate()
+            serve.process.wait()
             assert not psutil.wait_procs(started, timeout=60)[1]
-            assert "Stopped." in log.read_text()
-            assert "Traceback" not in log.read_text()
+            assert "Stopped." in serve.said()
+            assert "Traceback" not in serve.said()
+
+
+def assert_only_the_user_gets_in(serve):
+    """A foreign origin and a missing or wrong password are refused.
+
+    It shares the server of the test above, because a server takes many seconds to start.
+    """
+
+    def status(api, **headers):
+        url = f"{api}/flow_runs/filter"
+        return httpx.post(url, json={}, headers=headers, trust_env=False, timeout=60).status_code
+
+    assert status(serve.api) == status(serve.api, origin=serve.address) == 200
+    assert status(f"{serve.address}/api") == 401
+    assert status(serve.api.replace(serve.password, "fishfate:guess")) == 401
+    assert status(serve.api, origin="https://elsewhere.example") == 403
+    assert status(serve.api, origin="null") == 403
+    assert status(serve.api, host="elsewhere.example") == 403
+    assert serve.password not in serve.said()
+    if psutil.POSIX:
+        assert serve.password_file.stat().st_mode & 0o777 == 0o600

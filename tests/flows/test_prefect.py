@@ -3,15 +3,13 @@
 import json
 import subprocess
 import sys
-import threading
 from contextlib import ExitStack
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
 
 from tests.camp import COMMAND, SAMPLE, fishfate, tables_in, visit
-from tests.flows.services import ask, environment, eventually, free_port, running
+from tests.flows.services import answering, ask, environment, eventually, free_port, running
 
 # The command line, on a drive that fails the first time that a download is opened.
 FLAKY = """
@@ -50,6 +48,16 @@ class Server:
         return eventually(look)
 
 
+class Inbox(list):
+    is_down = False
+
+    def take(self, path, body):
+        if self.is_down:
+            return 503
+        self.append(json.loads(body))
+        return 200
+
+
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("prefect")
@@ -64,28 +72,19 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="module")
 def inbox(server):
     """What a notification block, custom-webhook/office, has been sent."""
-    received = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as office:
-        threading.Thread(target=office.serve_forever, daemon=True).start()
+    received = Inbox()
+    with answering(received.take) as office:
         kind = httpx.get(f"{server.url}/block_types/slug/custom-webhook", trust_env=False).json()
         kinds = {"block_type_id": {"any_": [kind["id"]]}}
         schema = ask(server.url, "block_schemas/filter", block_schemas=kinds)[0]
         data = {
             "name": "office",
-            "url": f"http://127.0.0.1:{office.server_port}/",
+            "url": office,
             "json_data": {"subject": "{{subject}}", "body": "{{body}}"},
         }
         ids = {"block_type_id": kind["id"], "block_schema_id": schema["id"]}
         ask(server.url, "block_documents/", name="office", data=data, **ids)
         yield received
-        office.shutdown()
 
 
 def test_a_run_is_a_named_flow_that_retries_a_passing_fault_and_leaves_artifacts(server, camp):
@@ -126,15 +125,20 @@ def test_bad_input_fails_at_once_with_its_reason_and_spares_the_next_study(
     assert server.flow_run(other)["state_type"] == "COMPLETED"
 
 
-def test_a_health_warning_is_sent_when_it_is_new_and_not_again(server, inbox, camp):
+def test_a_new_health_warning_is_tried_until_it_is_sent_and_then_not_again(server, inbox, camp):
     camp.set('[schedule]\nnotify = "custom-webhook/office"\n')
     for station in ("T1", "W1"):
         camp.download(f"{station}/a.csv", visit("F1", "2024-06-02 10:00", records=60))
     inbox.clear()
+    inbox.is_down = True
+    said = server.do("ingest", camp.raw)
+    inbox.is_down = False
+    assert (said.returncode, "It will be tried again" in said.stderr) == (0, True)
     for _ in range(2):
         assert server.do("ingest", camp.raw).returncode == 0
     assert len(inbox) == 1
     assert "towers/W1/a.csv" in inbox[0]["body"]
+    assert inbox[0]["body"].startswith("Delayed since 20")
 
 
 def test_a_work_pool_runs_a_deployed_study(server, camp, tmp_path):
@@ -203,3 +207,18 @@ def test_an_unreachable_server_is_named_with_the_way_round(camp, tmp_path):
     assert said.returncode == 1
     assert f"The Prefect server at {absent.url} does not answer" in said.stderr
     assert "--direct" in said.stderr
+
+
+def test_prefect_cloud_is_announced_and_a_refused_key_is_not_called_silence(camp, tmp_path):
+    with answering(lambda path, body: 401) as address:
+        cloud = Server(tmp_path)
+        cloud.env |= {
+            "PREFECT_CLOUD_API_URL": f"{address}/api",
+            "PREFECT_API_URL": f"{address}/api/accounts/a/workspaces/w",
+        }
+        said = cloud.do("run", camp.raw)
+    assert said.returncode == 1
+    assert "name Prefect Cloud" in said.stderr
+    assert "It will receive each run's summary: the estimate" in said.stderr
+    assert "refused the password or key (401)" in said.stderr
+    assert "does not answer" not in said.stderr
