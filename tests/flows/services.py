@@ -53,10 +53,19 @@ def running(command, env, log):
         process.wait()
 
 
+def request(method, url, body, **headers):
+    """The answer of a test's own Prefect server, which gives 503 while its database is busy."""
+
+    def look():
+        answer = httpx.request(method, url, json=body, headers=headers, trust_env=False, timeout=60)
+        return answer.status_code != 503 and answer
+
+    return eventually(look)
+
+
 def ask(url, path, **body):
-    """One request to a test's own Prefect server. Its address may include a password."""
-    answer = httpx.post(f"{url}/{path}", json=body, trust_env=False, timeout=60)
-    return answer.raise_for_status().json()
+    """Post to such a server. Its address may include a password."""
+    return request("POST", f"{url}/{path}", body).raise_for_status().json()
 
 
 @contextmanager

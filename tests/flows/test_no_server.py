@@ -6,12 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
-import httpx
 import psutil
 
 from pipeline.store.results_folder import Store
 from tests.camp import COMMAND, Camp, visit
-from tests.flows.services import ask, environment, eventually, running
+from tests.flows.services import ask, environment, eventually, request, running
 
 
 def test_a_cold_first_run_works_quietly_on_the_embedded_server(camp, tmp_path):
@@ -53,7 +52,7 @@ def test_serve_refuses_strangers_and_its_schedule_goes_on_after_a_kill_in_mid_ru
         nightly = eventually(lambda: ask(serve.api, "deployments/filter", deployments=named))[0]
         as_released = {"concurrency_limit": 1}
         address = f"{serve.api}/deployments/{nightly['id']}"
-        httpx.patch(address, json=as_released, trust_env=False, timeout=60).raise_for_status()
+        request("PATCH", address, as_released).raise_for_status()
         killed = ask(address, "create_flow_run")
         eventually(lambda: runs_in(serve, "RUNNING"))
 
@@ -86,8 +85,7 @@ def assert_only_the_user_gets_in(serve):
     """
 
     def status(api, **headers):
-        url = f"{api}/flow_runs/filter"
-        return httpx.post(url, json={}, headers=headers, trust_env=False, timeout=60).status_code
+        return request("POST", f"{api}/flow_runs/filter", {}, **headers).status_code
 
     assert status(serve.api) == status(serve.api, origin=serve.address) == 200
     assert status(f"{serve.address}/api") == 401
