@@ -51,6 +51,8 @@ def local_server(is_embedded: bool) -> Iterator[tuple[str, str]]:
 def _free_port(wanted: int) -> int:
     """Return the wanted port if it is free, or else any free port."""
     with socket.socket() as probe:
+        if sys.platform != "win32":  # Or the port of a server just killed would seem to be taken.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((_LOOPBACK, wanted))
         except OSError:

@@ -1,6 +1,9 @@
-"""The system's proxy, and the limit on the length of a path."""
+"""The system's proxy, the limit on the length of a path, and Task Scheduler's command."""
 
 import os
+import re
+import subprocess
+import sys
 import urllib.request
 from importlib.metadata import files
 from pathlib import Path
@@ -11,6 +14,7 @@ import pytest
 
 from flows import launch
 from flows.orchestration import proxies
+from tests.camp import Camp
 from tests.flows.services import answering
 
 
@@ -57,3 +61,14 @@ def test_a_clone_too_deep_for_windows_is_told_to_move_before_anything_is_install
     with mock.patch.object(launch, "venv") as venv, pytest.raises(SystemExit, match="shorter path"):
         launch.main(["run"])
     assert not venv.create.called
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs cmd.exe")
+def test_the_manuals_scheduled_command_keeps_a_log_and_gives_the_exit_status(tmp_path):
+    camp, log = Camp(tmp_path / "Cold Creek"), tmp_path / "Cold Creek" / "fishfate.log"
+    camp.write("towers/T1/empty.csv", "")
+    page = (launch.CLONE / "docs" / "windows.md").read_text("utf-8")
+    line = re.search(r"\$line = '(.*)'", page)[1]
+    arguments = line.format(sys.executable, "-m flows ingest", camp.raw, log)
+    assert subprocess.run(f"cmd.exe {arguments}", capture_output=True).returncode == 3
+    assert "towers/T1/empty.csv" in log.read_text("utf-8", "replace")
