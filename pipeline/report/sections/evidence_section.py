@@ -1,7 +1,6 @@
 """Show the tables behind some assumption tests, and the tags released against the run."""
 
 from collections.abc import Iterator
-from itertools import cycle
 
 from pipeline.report import charts
 from pipeline.report.charts import Plot, day_number
@@ -21,7 +20,7 @@ from pipeline.report.sections.blocks import (
     whole,
     words,
 )
-from pipeline.report.svg import ALERT, INK, PALE, SLATE, LegendKey
+from pipeline.report.svg import ALERT, INK, PALE, LegendKey
 from pipeline.wording import counted, listed
 
 _MAX_SITES = 3
@@ -75,7 +74,7 @@ def _deployment_figure(days: list[Row]) -> ReportFigure:
     """Chart the share of the tags released by each day, and that of the busiest sites' fish."""
     sites = {site: where(days, site=site) for site in dict.fromkeys(day["site"] for day in days)}
     busiest = sorted(sites, key=lambda site: -sum(day["fish"] or 0 for day in sites[site]))
-    shown = dict(zip(busiest[:_MAX_SITES], cycle((INK, SLATE, PALE))))
+    shown = dict(zip(busiest[:_MAX_SITES], (INK, "#8799a7", PALE), strict=False))
     plot = Plot(
         charts.date_axis((day["date"] for site in shown for day in sites[site]), max_ticks=5),
         charts.number_axis([0, 100], "Cumulative share (%)"),
