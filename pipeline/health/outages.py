@@ -28,6 +28,8 @@ _MAX_STEADY_INTERVAL = timedelta(hours=26)
 _MIN_STEADY_RUN = timedelta(days=3)
 _MIN_BUSY_PERIODS = 16
 """A station is busy around a gap if it logged in this many separate periods before and after it."""
+_NEARBY = timedelta(days=7)
+_LULL_FACTOR = 2
 _MIN_FISH_CUT_OFF = 3
 _MIN_RECORDS_CUT_OFF = 3
 _CUT_OFF_WINDOW = timedelta(hours=3)
@@ -126,7 +128,7 @@ def find_cut_offs(
         last_hours = identified[first : times.search_sorted(start, "right")]
         if last_hours["fish_id"].drop_nulls().n_unique() < _MIN_FISH_CUT_OFF:
             continue
-        is_unusual = len(lengths) >= _MIN_SILENCES_TO_COMPARE and end - start > 2 * lengths[-2]
+        is_unusual = len(lengths) >= _MIN_SILENCES_TO_COMPARE and end - start > _LULL_FACTOR * lengths[-2]
         if _count_fish_cut_off(last_hours, is_unusual) >= _MIN_FISH_CUT_OFF:
             found.append((start, end))
     return _spans(found)
@@ -174,15 +176,19 @@ def _is_busy_around(
     downloads: pl.DataFrame,
     settings: HealthSettings,
 ) -> bool:
-    """Tell whether a station logged often before and after a gap, over as long a time each side."""
+    """Tell whether a station logged often before and after a gap, with no lulls nearly as long."""
+    length = end - start
     first, last = downloads.select(pl.min("first_at"), pl.max("last_at")).row(0)
-    since, until = max(start - (end - start), first), min(end + (end - start), last)
-    near = silences.filter(pl.col("to") > since, pl.col("from") < until).rows()
-    silent = sum((min(b, until) - max(a, since) for a, b in near), timedelta())
-    logging_periods: float = (until - since - silent) / timedelta(hours=settings.outage_hours)
-    return logging_periods + len(near) >= min(
-        _MIN_BUSY_PERIODS, _MIN_BUSY_PERIODS * (end - start).days / 2
-    )
+    spans: list[Span] = silences.rows()
+    reach = max(2 * length, _NEARBY)
+    lulls = sorted(b - a for a, b in spans if a != start and start - reach < b and a < end + reach)
+    if len(lulls) > 1 and length < _LULL_FACTOR * lulls[-2]:  # The longest may be an outage too.
+        return False
+    since, until = max(start - length, first), min(end + length, last)
+    near = [min(b, until) - max(a, since) for a, b in spans if since < b and a < until]
+    logging: timedelta = until - since - sum(near, timedelta())
+    periods = logging / timedelta(hours=settings.outage_hours) + len(near)
+    return periods >= _MIN_BUSY_PERIODS * min(length.days / 2, 1)
 
 
 def _gaps(times: pl.Series, longest: timedelta) -> pl.DataFrame:

@@ -1,7 +1,10 @@
 from datetime import timedelta
 
+import pytest
+
 from tests.builders import at
 from tests.pipeline.health.towers import (
+    TAGS,
     beacon,
     findings,
     fish,
@@ -88,3 +91,31 @@ def test_the_practice_season_has_its_two_outages_and_nothing_else(practice):
         assert abs(start - at(truth[station][0])) <= timedelta(hours=2)
         assert abs(end - at(truth[station][1])) <= timedelta(hours=2)
     assert findings(practice.health) == {}
+
+
+def test_a_few_quiet_days_around_a_download_are_no_outage():
+    files = {"a": [*fish("06-03"), *fish("06-04")], "b": [*fish("06-08"), *fish("06-09")]}
+    assert outages(health_of(T1=files)) == []
+
+
+def test_a_gap_between_downloads_that_is_like_the_lulls_around_it_is_no_outage():
+    before = in_order(noise("06-01", 24, 60), noise("06-03", 24, 60), noise("06-05", 48, 60))
+    files = {"a": before, "b": noise("06-08 16:00", 99, 60)}
+    assert outages(health_of(T1=files)) == []
+
+
+def test_a_test_tag_heard_only_on_service_days_is_no_beacon():
+    tests = (beacon(f"06-{day:02} 12:00", 12, minutes=1) for day in (1, 11, 21))
+    assert outages(health_of(T1=in_order(*tests, fish("06-05"), fish("06-16")))) == []
+
+
+@pytest.mark.parametrize(("signals", "is_outage"), [((70, 90, 120), True), ((120, 90, 70), False)])
+def test_a_receiver_has_failed_if_several_fish_stop_at_full_strength(signals, is_outage):
+    tags = [TAGS[0] | {"fish_id": f"F{code}", "code": code} for code in (1, 2, 3)]
+    heard = [
+        record | {"signal": signal}
+        for tag in tags
+        for record, signal in zip(fish("06-10", 3, code=tag["code"]), signals, strict=True)
+    ]
+    health = health_of(study_of(tags=tags), T1=in_order(heard, beacon("06-30", 3, minutes=1)))
+    assert outages(health) == [(at("2024-06-10 00:20"), at("2024-06-30"))] * is_outage
