@@ -70,6 +70,8 @@ class Made(NamedTuple):
     names: tuple[str, ...]
     """A warning must name one of these sites or fish."""
     story: str
+    corrected: FieldData | None = None
+    """What the crew should have handed in, if that is not the season as it was simulated."""
 
 
 def _in_counts(
@@ -137,6 +139,15 @@ def _zeros(own: pl.DataFrame, row: int, random: Random) -> pl.DataFrame:
     length = int(random.integers(2, 11))
     days = own["date"][max(row - length // 2, 0) :][:length]
     return own.with_columns(count=pl.when(_DATE.is_in(days.implode())).then(0).otherwise(_COUNT))
+
+
+def type_zeros(data: FieldData, random: Random) -> Made:
+    """Type 0 for days when the weir was out. The right sheet has those cells empty."""
+    made = _in_counts(_zeros, data, random)
+    counts, day = made.data.study.counts, ["site", "date"]
+    true = counts.join(data.study.counts, on=day, how="left", maintain_order="left")["count_right"]
+    emptied = counts.with_columns(pl.when(_COUNT.eq(true)).then(_COUNT))
+    return made._replace(corrected=replace(data, study=replace(data.study, counts=emptied)))
 
 
 def _filed_under(station: str, file: Download) -> Download:
@@ -230,7 +241,7 @@ MISTAKES: dict[str, tuple[str, Callable[[FieldData, Random], Made]]] = {
     "The season's total as the only row": ("count_total", partial(_in_counts, _total_alone)),
     "Totals of every 3 or 7 days": ("count_total", partial(_in_counts, _weekly_totals)),
     "One total of 3 to 6 days": ("count_total", partial(_in_counts, _several_days)),
-    "Zeros for 2 to 10 days with no count": ("zero_count", partial(_in_counts, _zeros)),
+    "Zeros for 2 to 10 days with no count": ("zero_count", type_zeros),
     "A download moved": ("misfiled_download", move_download),
     "Two downloads swapped": ("misfiled_download", swap_downloads),
     "Two folders swapped": ("misfiled_download", partial(swap_downloads, is_all=True)),

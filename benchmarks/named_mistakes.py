@@ -15,6 +15,8 @@ import polars as pl
 
 from benchmarks.make_mistakes import MISTAKES, FieldData, Made
 from benchmarks.markdown import table, verdict
+from pipeline.estimate.season.experiment import Experiment, build_experiment
+from pipeline.estimate.season.methods import abundance_only
 from pipeline.ingest.receivers.folders import list_downloads
 from pipeline.ingest.receivers.read_download import Download
 from pipeline.ingest.receivers.read_options import read_options_for
@@ -131,21 +133,26 @@ def is_named(kind: str, made: Made, season: Season, clean: Season) -> bool:
     )
 
 
+def _experiment(season: Season) -> Experiment:
+    stages = (season.tracks, season.fates, season.health, season.counted)
+    return build_experiment(season.study, season.river, *stages)
+
+
 def try_mistakes(clean: CleanSeason, seed: int) -> Iterator[dict[str, Any]]:
     """Make each mistake once. Yield what it did to the estimate, and what was said of it."""
-    before = clean.season.estimation.estimate.abundance
+    experiment = _experiment(clean.season)
     for number, (title, (kind, make)) in enumerate(MISTAKES.items()):
         made = make(clean.data, np.random.default_rng([seed, number]))
         season = clean.run(made.data)
-        estimate = season.estimation.estimate
-        after = estimate.abundance
+        right = _experiment(clean.run(made.corrected)) if made.corrected else experiment
+        before, after = abundance_only(right), abundance_only(_experiment(season))
         yield {
             "seed": seed,
             "title": title,
             "story": made.story,
+            "recaptured": float(experiment.recaptured),
             "change": after / before - 1 if before and after else float(before != after),
             "is_named": is_named(kind, made, season, clean.season),
-            "is_in_doubt": estimate.is_in_doubt,
             "said": "; ".join(season.mistakes.table["cause"]),
         }
 
@@ -158,15 +165,16 @@ def describe_scores(trials: pl.DataFrame, doubted: int, seasons: int) -> str:
         "Named": named.sum(),
         "Moved the estimate over 5%": moved.sum(),
         "Of those, named": (moved & named).sum(),
-        "Of those, estimate in doubt": (moved & pl.col("is_in_doubt")).sum(),
     }
     rows = trials.group_by("title", maintain_order=True).agg(**sums).rows()
     total = trials.select(**sums).row(0)
     share = total[3] / max(total[2], 1)
+    large = trials.filter(moved, pl.col("recaptured") >= 1 / _MOVED)["is_named"]
     return (
         f"{table(['Mistake', *sums], [*rows, ('All', *total)])}\n"
         f"Named, of those that moved the estimate: {share:.1%} "
         f"(goal {_NAMED_GOAL:.0%}: {verdict(share >= _NAMED_GOAL)}).\n"
+        f"In the seasons with {1 / _MOVED:.0f} or more recaptures: {large.sum()} of {len(large)}.\n"
         f"Clean seasons with any such warning: {doubted} of {seasons} "
         f"(goal {_FALSE_ALARM_GOAL:.0%}: {verdict(doubted <= _FALSE_ALARM_GOAL * seasons)})."
     )

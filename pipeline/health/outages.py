@@ -128,7 +128,9 @@ def find_cut_offs(
         last_hours = identified[first : times.search_sorted(start, "right")]
         if last_hours["fish_id"].drop_nulls().n_unique() < _MIN_FISH_CUT_OFF:
             continue
-        is_unusual = len(lengths) >= _MIN_SILENCES_TO_COMPARE and end - start > _LULL_FACTOR * lengths[-2]
+        is_unusual = (
+            len(lengths) >= _MIN_SILENCES_TO_COMPARE and end - start > _LULL_FACTOR * lengths[-2]
+        )
         if _count_fish_cut_off(last_hours, is_unusual) >= _MIN_FISH_CUT_OFF:
             found.append((start, end))
     return _spans(found)

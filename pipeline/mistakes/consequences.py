@@ -54,8 +54,10 @@ def review_involved_fish(fates: Fates, found: FoundMistakes) -> Fates:
     is_added = is_open & ~pl.col("needs_review")
     next_rank = pl.col("review_rank").max().fill_null(0) + is_added.cum_sum()
     both = pl.concat_str(reason, "review_reason", separator=" ", ignore_nulls=True)
+    at_most_even = pl.col("probability").clip(upper_bound=0.5)
     fish = fates.fish.with_columns(
         needs_review=pl.col("needs_review") | is_open,
+        probability=pl.when(is_open).then(at_most_even).otherwise("probability"),
         review_reason=pl.when(is_open).then(both).otherwise("review_reason"),
         review_rank=pl.when(is_added).then(next_rank).otherwise("review_rank"),
     )

@@ -1,6 +1,7 @@
 """Report counts that are not daily counts: running totals, other totals, and zeros for no count."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _MIN_TERMS = 4
 _SPIKE_FACTOR = 2.5
 _WEEK = 7
 _SMALL_SPIKE_FACTOR = 2
+_MIN_FISH_EXPECTED = 5
 _MIN_GAP_FACTOR = 1.5
 _MIN_ODDS = 200
 _SUM_ODDS = 30
@@ -29,21 +31,25 @@ _DAILY = "Give each day's own count, and leave out totals."
 
 
 def report_counts(sites: list[SiteCounts]) -> Iterator[Mistake]:
-    """Report the likeliest mistake in each site's counts."""
+    """Report the mistakes in each site's counts. A day is named only for its likeliest one."""
     for site in sites:
-        found = (
-            _running_total(site, site.counts, "counts")
-            or _sum_of_sites(site, sites)
-            or _total_rows(site)
-            or _sparse_rows(site)
-            or _totals_after_gaps(site)
-            or _zeros(site)
-            or _spike_without_tags(site)
-            or _running_hours(site)
-            or _running_total(site, site.by_day("marked"), "numbers of marks")
-        )
-        if found:
-            yield found
+        named: set[date] = set()
+        for mistake in (
+            _running_total(site, site.counts, "counts"),
+            _running_hours(site),
+            _sum_of_sites(site, sites),
+            _total_rows(site),
+            _weekly_spikes(site),
+            _last_day_total(site),
+            _sparse_rows(site),
+            *_totals_after_gaps(site),
+            *_zeros(site),
+            *_spikes_without_tags(site),
+            _running_total(site, site.by_day("marked"), "numbers of marks"),
+        ):
+            if mistake and named.isdisjoint(mistake.days):
+                named.update(mistake.days)
+                yield mistake
 
 
 def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | None:
@@ -132,7 +138,7 @@ def _total_rows(site: SiteCounts) -> Mistake | None:
             f"{values[is_total][0]:,} is the sum of other rows, so those fish are counted twice."
         )
         return _total(site, detail, found)
-    return _weekly_spikes(site) or _last_day_total(site)
+    return None
 
 
 def _is_sum(value: int, terms: Indices) -> bool:
@@ -201,58 +207,53 @@ def _sparse_rows(site: SiteCounts) -> Mistake | None:
     return _total(site, detail, days, "Give a row for each day, with that day's own count.")
 
 
-def _totals_after_gaps(site: SiteCounts) -> Mistake | None:
+def _totals_after_gaps(site: SiteCounts) -> Iterator[Mistake]:
     """Find a count beside uncounted days that is large enough to hold their fish too."""
     days = np.flatnonzero(~np.isnan(site.counts))
-    values, found, tags = site.counts[days], [], 0
+    values = site.counts[days]
     for before in np.flatnonzero(np.diff(days) > 1):
         gap = days[before + 1] - days[before] - 1
         passed = site.tags_between(days[before] + 1, days[before + 1] - 1)
-        for row in (before, before + 1):
+        for row in (before, before + 1) if passed else ():
             beside = _beside(values, row)
-            if not (passed and len(beside)):
-                continue
             # This lies midway, on a log scale, between one day's fish and those of all the days.
             midway = np.sqrt(gap + 1) * beside.mean()
             if values[row] >= max(_MIN_TOTAL / 2, midway, _MIN_GAP_FACTOR * beside.max()):
-                found.append(days[row])
-                tags += passed
-    if not found:
-        return None
-    detail = (
-        f"The count on {site.name_days(np.array(found))} looks like a total of several days. It "
-        f"is far above the days around it, and is next to days with no count, on which "
-        f"{counted(tags, 'radio tag')} passed and so left the recaptures."
-    )
-    remedy = "Give each day its own count, or empty the total too."
-    return _total(site, detail, np.array(found), remedy)
+                detail = (
+                    f"The count on {site.name_days(days[[row]])} looks like a total of several "
+                    "days. It is far above the days around it, and is next to days with no count. "
+                    f"The recaptures leave out {counted(passed, 'radio tag')} that passed then."
+                )
+                remedy = "Give each day its own count, or empty the total too."
+                yield _total(site, detail, days[[row]], remedy)
 
 
-def _zeros(site: SiteCounts) -> Mistake | None:
-    """Find runs of zeros during which tagged fish passed."""
+def _zeros(site: SiteCounts) -> Iterator[Mistake]:
+    """Find runs of zeros during which tagged fish passed.
+
+    A fish may pass the tower a day before it is counted. So one or two tags are enough only if the
+    days around the zeros had fish.
+    """
     edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
-    padded, found, tags = np.pad(np.nan_to_num(site.counts), 2), [], 0
+    padded = np.pad(np.nan_to_num(site.counts), 2)
     for first, stop in edges.reshape(-1, 2):
-        passed = site.tags_between(first, stop - 1)
+        passed, days = site.tags_between(first, stop - 1), np.arange(first, stop)
         before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
-        is_mid_run = np.sqrt(before * after) * (stop - first) >= 10 or before + after >= _MIN_TOTAL
+        expected = np.sqrt(before * after) * len(days)
+        is_mid_run = expected >= _MIN_FISH_EXPECTED or before + after >= _MIN_TOTAL
         if passed >= (1 if is_mid_run else 3):
-            found += range(first, stop)
-            tags += passed
-    if not found:
-        return None
-    return site.mistake(
-        "zero_count",
-        f"{site.site} has counts of 0 on days when tagged fish passed",
-        f"The count is 0 on {site.name_days(np.array(found))}, yet {counted(tags, 'radio tag')} "
-        "passed then. A zero may have been typed for days with no count, which makes the "
-        "estimate too low.",
-        "If fish passed uncounted, leave those cells empty.",
-        np.array(found),
-    )
+            yield site.mistake(
+                "zero_count",
+                f"{site.site} has counts of 0 on days when tagged fish passed",
+                f"The count is 0 on {site.name_days(days)}, yet {counted(passed, 'radio tag')} "
+                "passed then. A zero may have been typed for days with no count, which makes the "
+                "estimate too low.",
+                "If fish passed uncounted, leave those cells empty.",
+                days,
+            )
 
 
-def _spike_without_tags(site: SiteCounts) -> Mistake | None:
+def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
     """Find a count far above its neighbours that is likelier a total than a pulse of fish.
 
     A real pulse brings its share of the tags. A total is the days before it plus a usual count.
@@ -277,8 +278,7 @@ def _spike_without_tags(site: SiteCounts) -> Mistake | None:
                 f"The count of {values[row]:,.0f} on {site.name_days(days[[row]])} looks like a "
                 f"total or a typing error, as the days beside it have about {usual:,.0f}. {seen}"
             )
-            return _total(site, detail, days[[row]])
-    return None
+            yield _total(site, detail, days[[row]])
 
 
 def _beside(values: Numbers, row: int) -> Numbers:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.arrays import Indices
-from pipeline.mistakes.routes import Mask, Numbers, Routes, Stops
+from pipeline.mistakes.routes import NONE, Mask, Numbers, Routes, Stops
 
 _MAX_UP_KM_PER_DAY = 120
 _MAX_DOWN_KM_PER_DAY = 400
@@ -72,7 +72,9 @@ class Run:
         steps = self.steps(stops)
         expected = np.maximum(steps.km * self.days_per_km, _MIN_DAYS)
         pace = np.abs(np.log(np.maximum(steps.days, _MIN_DAYS) / expected))
-        is_paced = (steps.km > 0) & (stops.place < len(self.routes.stations))
+        # A fish that is back at a station days later has an odd pace too, though it went nowhere.
+        is_paced = (steps.km > 0) | (steps.days > 1) & (np.diff(stops.place, prepend=NONE) == 0)
+        is_paced &= stops.place < len(self.routes.stations)
 
         def total(values: Numbers | Indices) -> Numbers:
             return np.bincount(stops.fish, values, size).astype(np.float64)

@@ -24,7 +24,7 @@ _MIN_FISH = 3
 _MIN_SILENT_DAYS = 4
 _COHORT_DAYS = 4
 _MIN_OTHER_CHANNELS = 2
-_FALSE_ALARM_RATE = 0.01
+_FALSE_ALARM_RATE = 0.015
 """The most that chance alone should raise this warning in a season."""
 _MAX_CHANCE_TO_NOTE = 0.15
 
@@ -38,6 +38,7 @@ class _Silence:
     start: float
     end: float
     is_all_season: bool
+    is_to_the_end: bool
     others_heard: int
     expected: float
     missed: Indices
@@ -51,6 +52,7 @@ def report_frequencies(
     """Warn of the silences that chance cannot explain. At a weir, note a doubtful one too."""
     fish = _TaggedFish(stops, study)
     silences = [s for tower in towers for s in _silences(tower, fish, stops, routes)]
+    at_weirs = len(fish.khz) * (study.stations["role"] == "count").sum()
     reported = set()
     for silence in sorted(silences, key=lambda silence: silence.chance):
         if (silence.station, silence.khz) in reported:
@@ -60,7 +62,10 @@ def report_frequencies(
         frequency = format_tag(silence.khz, None)
         detail = _describe(silence, frequency, study)
         remedy = "Check the receiver's scan table."
-        if silence.chance * len(silences) <= _FALSE_ALARM_RATE:
+        # Only one silence on each frequency lasts to the end of a log, so chance has fewer tries.
+        is_at_weir_to_end = role == "count" and silence.is_to_the_end
+        tries = min(at_weirs, len(silences)) if is_at_weir_to_end else len(silences)
+        if silence.chance * tries <= _FALSE_ALARM_RATE:
             if role == "count":
                 remedy += (
                     " Recaptures that it missed make the estimate too high: enter those that are "
@@ -151,8 +156,8 @@ def _silences(
             expected = float((shares[is_heard] / (1 - shares[is_heard])).sum())
             if len(own) or expected >= 1:
                 chance = float(min(by_misses, by_shares) * by_noise)
-                is_all = others == len(heard)
-                yield _Silence(number, khz, start, end, is_all, others, expected, own, chance)
+                extent = others == len(heard), bool(end == lasts.max())
+                yield _Silence(number, khz, start, end, *extent, others, expected, own, chance)
 
 
 def _passed_unheard(stops: Stops, routes: Routes, station: int) -> tuple[Indices, Numbers, Numbers]:

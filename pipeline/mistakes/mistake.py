@@ -1,7 +1,7 @@
 """Define a likely mistake, and the output of the stage that looks for them."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
@@ -26,6 +26,8 @@ class Mistake:
     """What tells it from other mistakes of its kind at those sites. New data must not change it."""
     fish: tuple[str, ...] = ()
     """The fish whose fates rest on it."""
+    days: tuple[date, ...] = ()
+    """The days of the counts that it concerns."""
     affects_estimate: bool = True
 
 

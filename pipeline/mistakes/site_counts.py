@@ -60,6 +60,7 @@ class SiteCounts:
             f"{detail} See {rows['source_file'][0]}, {lines}.",
             remedy,
             subject=str(dates[0]),
+            days=tuple(dates),
             affects_estimate=self.is_examined,
         )
 

@@ -36,7 +36,7 @@ def report_moves(
 def report_site_numbers(routes: Routes, study: Study) -> Iterator[Mistake]:
     """Report downloads that carry the site number of another station's receiver.
 
-    A receiver that was moved to a station for the rest of the season is no mistake.
+    A receiver that was moved from one station to another is no mistake.
     """
     files = routes.files.with_row_index().drop_nulls("receiver_site").to_dicts()
     tally = Counter((file["station"], file["receiver_site"]) for file in files)
@@ -49,7 +49,10 @@ def report_site_numbers(routes: Routes, study: Study) -> Iterator[Mistake]:
             continue
         strays = [f for f in files if (f["station"], f["receiver_site"]) == (station, number)]
         is_swapped = any(tally[homes[0], file["receiver_site"]] for file in own)
-        if is_swapped or max(f["end"] for f in own) > min(f["end"] for f in strays) - 1:
+        # The station's own receiver was there both before the strays ended and after they began.
+        is_amid = min(f["start"] for f in own) < max(f["end"] for f in strays) - 1
+        is_amid &= max(f["end"] for f in own) > min(f["start"] for f in strays) + 1
+        if is_swapped or is_amid:
             usual = listed(sorted({file["receiver_site"] for file in own}))
             evidence = (
                 f"The site number there is {number}, as at {routes.stations[homes[0]]}, while this "

@@ -27,7 +27,9 @@ def test_hourly_counts_that_add_up_through_each_day_are_running_totals(crew):
 
 def test_the_season_s_total_under_the_last_day_is_named_with_its_line(crew):
     crew.counts.append(TOTAL)
-    assert f"11 July: {TOTAL} is the sum of other rows" in (said := crew.only_mistake("count_total"))
+    assert f"11 July: {TOTAL} is the sum of other rows" in (
+        said := crew.only_mistake("count_total")
+    )
     assert "counts.csv, line 42" in said
 
 

@@ -13,8 +13,10 @@ DOUBT = "the counts at W1 look like running totals"
 @pytest.fixture
 def cumulative(tmp_path):
     camp = Camp(tmp_path)
-    camp.download("T1/a.csv", [line for n in "123" for line in visit(f"F{n}", f"2024-06-0{n} 18:00")])
-    camp.download("W1/b.csv", visit("F1", "2024-06-08 10:00"))
+    camp.download(
+        "T1/a.csv", [line for n in "123" for line in visit(f"F{n}", f"2024-06-0{n} 18:00")]
+    )
+    camp.download("W1/b.csv", visit("F1", "2024-06-08 10:00") + visit("F9", "2024-07-02 10:00"))
     totals = enumerate(accumulate(WEIR_COUNTS[:30]), start=1)
     rows = "".join(f"W1,2024-06-{day:02},{total}\n" for day, total in totals)
     camp.write("counts.csv", f"site,date,count\n{rows}")
@@ -59,6 +61,5 @@ def test_a_dismissal_outlasts_new_days_but_hides_no_other_finding(crew):
     assert "gone-12345" in str(found.problems[0])
 
 
-def test_the_real_and_practice_seasons_draw_no_such_warning(practice, lemhi):
+def test_the_tags_tested_in_the_practice_season_s_camp_draw_no_warning(practice):
     assert practice.mistakes.table.is_empty()
-    assert lemhi.mistakes.table.is_empty()

@@ -33,7 +33,9 @@ def test_a_download_without_fish_is_known_by_its_site_number(crew):
         for record in crew.records(station):
             record["receiver_site"] = number
     test_tag = {"frequency_khz": 150990, "code": 75}
-    crew.files["T1"]["stray"] = [r | {"receiver_site": 2} for r in passage(test_tag, at("2024-06-09"))]
+    crew.files["T1"]["stray"] = [
+        r | {"receiver_site": 2} for r in passage(test_tag, at("2024-06-09"))
+    ]
     said = crew.only_mistake("misfiled_download")
     assert "towers/T1/stray seems to belong to W1. The site number there is 2" in said
 
