@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.fates.doubts import DoubtFinder, untraced_doubt
+from pipeline.fates.doubts import DoubtFinder
 from pipeline.fates.engine import (
     Decision,
     Doubt,
@@ -144,10 +144,7 @@ def _assign_by_rules(
     fish = readings[0][1]
     outcomes = rule_list.try_rules(fish)
     decision = decide(fish, outcomes[-1], recapture)
-    doubts = [
-        *finder.doubts(readings, outcomes, decision, recapture),
-        untraced_doubt(fish, decision),
-    ]
+    doubts = finder.doubts(readings, outcomes, decision, recapture)
     return _Assignment(fish, outcomes, recapture, decision, decision, doubts)
 
 

@@ -45,23 +45,30 @@ class DoubtFinder:
         """Return every doubt that could change the decision. The chosen reading comes first."""
         (chosen, fish), *others = readings
         current = Verdict(decision.fate, decision.is_censored)
+        chosen_share = 1 - sum(
+            ending.track.share for ending, _ in others if ending.track.difference
+        )
         found = [
             *self._rule_list.doubts(fish, outcomes),
-            *(self._other_reading(fish, ending, other, recapture) for ending, other in others),
+            *(
+                self._other_reading(fish, ending, other, recapture, chosen_share)
+                for ending, other in others
+            ),
             *self._recapture_doubts(fish, decision, recapture),
             *self._off_river_doubts(fish, decision),
             *self._disappearance_doubts(fish, decision),
             *(self._outages.doubts(chosen.track) if _is_unheard(fish, decision, outcomes) else ()),
         ]
-        return [
+        changing = [
             doubt
             for doubt in found
             if doubt.verdict not in (None, current)
             or doubt.is_recaptured not in (None, decision.is_recaptured)
         ]
+        return [*changing, self._untraced_doubt(fish, decision)]
 
     def _other_reading(
-        self, fish: Fish, ending: Ending, other: Fish, recapture: Recapture
+        self, fish: Fish, ending: Ending, other: Fish, recapture: Recapture, chosen_share: float
     ) -> Doubt:
         """Work out the fate and recapture that another track, or another end, would give."""
         is_recaptured = None
@@ -76,7 +83,7 @@ class DoubtFinder:
                 is_recaptured = True
         return Doubt(
             ending.track.difference or ending.doubt,
-            ending.track.share * ending.probability,
+            ending.track.share if ending.track.difference else chosen_share * ending.probability,
             self._rule_list.verdict(other),
             is_recaptured,
             is_other_reading=True,
@@ -113,7 +120,7 @@ class DoubtFinder:
             return
         if not fish.times_located and self._is_silence_rare:
             reason = "Nearly every other fish was heard, so its tag may have failed"
-            yield Doubt(reason, 0.25, Verdict("unknown", False))
+            yield Doubt(reason, 0.15, Verdict("unknown", False))
         is_above = (fish.end_above_release_km or 0) > 0 and fish.left_toward != "downstream"
         if is_above and fish.is_on_the_move and fish.search.coverage.times(SEARCHED_SHARE) > 1:
             reason = "It vanished above its release, from surveyed water: it may have been caught"
@@ -129,20 +136,23 @@ class DoubtFinder:
             reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
             yield Doubt(reason, 0.4, Verdict("suspected_harvest", is_censored))
 
-
-def untraced_doubt(fish: Fish, decision: Decision) -> Doubt:
-    """Allow for what leaves no trace: a failed or shed tag, or a harvest that nobody reported."""
-    if fish.harvested_on:
-        return Doubt("Its harvest may have been misreported", 0.002)
-    if decision.fate in ("dead", "suspected_harvest") and not fish.is_in_hand:
-        return Doubt("A tag left by a fisher can look like a fish that died, and the reverse", 0.1)
-    if decision.fate == "dropped_out":
-        return Doubt("Its tag may have failed, or its harvest gone unreported", 0.04)
-    if decision.fate == "tributary" and fish.kind == "tributary":
-        return Doubt("It may have left the tributary unheard", 0.01)
-    if fish.held_days >= fish.settle_days and fish.has_migrated:
-        return Doubt("It may have died or been caught before it spawned", 0.015)
-    return Doubt("It was not seen to settle, and may have gone on unheard or been caught", 0.1)
+    def _untraced_doubt(self, fish: Fish, decision: Decision) -> Doubt:
+        """Allow for what leaves no trace: a failed or shed tag, or a harvest not reported."""
+        if fish.is_in_hand and decision.fate in ("harvested", "dead"):
+            return Doubt("Its recovery may have been misreported", 0.002)
+        if decision.fate == "dead":
+            suspects = any(rule.fate == "suspected_harvest" for rule in self._rule_list.rules)
+            reason = "A tag that a fisher threw away looks like a fish that died"
+            return Doubt(reason, 0.25 if suspects else 0.04)
+        if decision.fate == "suspected_harvest":
+            return Doubt("Its tag may have failed, or the fish died there by itself", 0.05)
+        if decision.fate == "dropped_out":
+            return Doubt("Its tag may have failed, or its harvest gone unreported", 0.03)
+        if decision.fate == "tributary" and fish.kind == "tributary":
+            return Doubt("It may have left the tributary unheard", 0.01)
+        if fish.held_days >= fish.settle_days and fish.has_migrated:
+            return Doubt("It may have died or been caught before it spawned", 0.015)
+        return Doubt("It was not seen to settle, and may have gone on unheard or been caught", 0.07)
 
 
 def _is_unheard(fish: Fish, decision: Decision, outcomes: Sequence[RuleOutcome]) -> bool:

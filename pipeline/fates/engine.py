@@ -94,7 +94,7 @@ class RuleList:
                     )
         depends_on_side = outcomes[-1].rule.censor == "below_release"
         if depends_on_side and (reason := self._release_side_reason(fish)):
-            yield Doubt(reason, 0.3, current._replace(is_censored=not current.is_censored))
+            yield Doubt(reason, 0.25, current._replace(is_censored=not current.is_censored))
 
     def _release_side_reason(self, fish: Fish) -> str:
         """Return a reason for review if the fish may be on either side of its release site."""

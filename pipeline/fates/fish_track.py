@@ -17,7 +17,7 @@ from pipeline.fates.positions import (
     seconds_into_day,
 )
 from pipeline.localtime import local_day
-from pipeline.river.geometry import _earth_centred_xyz
+from pipeline.river.geometry import earth_centred_xyz
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -177,5 +177,5 @@ def _location_columns(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
 
 def _xyz() -> pl.Expr:
     has_coordinates = pl.col("latitude").is_not_null() & pl.col("longitude").is_not_null()
-    xyz = pl.concat_list(_earth_centred_xyz("latitude", "longitude"))
+    xyz = pl.concat_list(earth_centred_xyz("latitude", "longitude"))
     return pl.when(has_coordinates).then(xyz).alias("xyz")

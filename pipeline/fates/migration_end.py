@@ -4,8 +4,10 @@ A spent fish slips downstream, its carcass drifts, and a tag can be carried off.
 changes where the fish spawned.
 """
 
+from bisect import bisect, bisect_left
 from collections.abc import Iterator, Sequence
 from math import exp
+from operator import attrgetter
 from typing import NamedTuple
 
 from pipeline.fates.deaths import count_alive
@@ -40,6 +42,14 @@ class Ending(NamedTuple):
     probability: float = 1
 
 
+class _Other(NamedTuple):
+    """Another stay where the migration may have ended, with the reason and its probability."""
+
+    stay: Stay
+    doubt: str
+    probability: float
+
+
 class EndFinder:
     """A reader of tracks under one study's settings."""
 
@@ -53,7 +63,7 @@ class EndFinder:
     def read(self, track: FishTrack) -> Iterator[Ending]:
         """Yield the likeliest reading of a track, and then any other plausible ones."""
         alive = count_alive(track.locations, self._waterways, self._settings.same_place_km)
-        placed, live = _placed(track.locations, alive)
+        placed, live = self._placed(track.locations, alive)
         if not placed:
             yield Ending(track, alive, placed)
             return
@@ -62,7 +72,7 @@ class EndFinder:
         if is_literal or placed[-1].recovery_kind == "harvest":
             stay, others = rest, []
         else:
-            stay, others = self._last_alive(placed, live, rest)
+            stay, others = self._last_alive(placed, live)
         fixes = placed[stay.first : stay.last + 1]
         side = self._confluences.side(stay.best, fixes)
         stay = self._stays.extended(placed, stay)._replace(best=side.likely)
@@ -70,38 +80,80 @@ class EndFinder:
         yield ending
         if side.other:
             doubt = f"Its last fixes could be in {side.other.reach} rather than {stay.best.reach}"
-            others = [*others, (stay._replace(best=side.other), doubt, side.other_probability)]
+            others = [
+                *others,
+                _Other(stay._replace(best=side.other), doubt, side.other_probability),
+            ]
         # Two reasons to think of one reach are not two chances.
-        likeliest = {one[0].best.reach: one for one in sorted(others, key=lambda one: one[2])}
+        likeliest = {
+            one.stay.best.reach: one for one in sorted(others, key=attrgetter("probability"))
+        }
         for other, doubt, probability in likeliest.values():
             yield ending._replace(stay=other, doubt=doubt, probability=probability)
 
-    def _last_alive(
-        self, placed: Sequence[Location], live: int, rest: Stay
-    ) -> tuple[Stay, list[tuple[Stay, str, float]]]:
-        """Choose the stay where the migration ended. List others, with reason and probability."""
-        is_dead = live < len(placed)
-        if not is_dead:
-            return self._before_descent(placed, rest, is_dead)
-        # The first place where it lay dead is the nearest to where it died.
+    def _placed(self, locations: Sequence[Location], alive: int) -> tuple[list[Location], int]:
+        """Return the locations that place the fish, and how many of them were alive.
+
+        They stop at a harvest or carcass. A tower that only overheard a fish is left out if the
+        nearest exact location, before or after, is in the same place.
+        """
+        numbers = [n for n, one in enumerate(locations) if one.has_place]
+        if in_hand := [n for n in numbers if locations[n].is_in_hand]:
+            numbers = [n for n in numbers if n <= in_hand[-1]]
+        exact = [n for n in numbers if not self._is_overheard(locations[n])]
+        if len(exact) < len(numbers):
+            kept = set(exact)
+            numbers = [
+                n
+                for n in numbers
+                for after in [bisect(exact, n)]
+                if n in kept
+                or not any(
+                    self._stays.is_together(locations[n], locations[near])
+                    for near in exact[max(after - 1, 0) : after + 1]
+                )
+            ]
+        return [locations[n] for n in numbers], bisect_left(numbers, alive)
+
+    def _is_overheard(self, location: Location) -> bool:
+        is_vague = location.error_km > self._settings.close_km
+        return is_vague and location.source == "tower" and location.left_toward is None
+
+    def _last_alive(self, placed: Sequence[Location], live: int) -> tuple[Stay, list[_Other]]:
+        """Choose the stay where the migration ended, and list the others that it could be."""
+        lying = self._first_dead(placed, live)
+        if lying and not live:
+            return lying, list(self._drifted_from(placed, lying))
+        last_alive = self._stay_ending_at(placed, live - 1)
+        stay, others = self._before_descent(placed, last_alive, lying)
+        if not lying:
+            return stay, others
+        is_together = self._stays.is_together(stay.best, lying.best)
+        if stay is last_alive and self._went_on(stay.best, lying.best):
+            if is_together:
+                return lying._replace(first=stay.first), others
+            return lying, list(self._drifted_from(placed, lying))
+        if is_together:
+            return stay, others
+        if stay is last_alive and self._was_going_down(placed, stay):
+            doubt = f"It may have died near {_name(stay.best)}, and then drifted"
+            return lying, [*others, _Other(stay, doubt, 0.04)]
+        doubt = f"It may have swum down to {_name(lying.best)}, where it lay dead"
+        probability = 0.01 if self._has_settled(placed, stay) else 0.15
+        return stay, [*others, _Other(lying, doubt, probability)]
+
+    def _first_dead(self, placed: Sequence[Location], live: int) -> Stay | None:
+        """Return the first stay after the death, which is the nearest to where the fish died."""
+        if live == len(placed):
+            return None
         lying = self._stays.extended(placed, Stay(live, live, placed[live]))
-        exact = min(placed[live : lying.last + 1], key=lambda one: one.error_km)
-        lying = lying._replace(best=exact)
-        if live:
-            last_alive = self._stays.ending_at(placed, live - 1)
-            if not self._went_on(last_alive.best, lying.best):
-                stay, others = self._before_descent(placed, last_alive, is_dead)
-                if not self._stays.is_together(stay.best, lying.best):
-                    if self._was_going_down(placed, stay):
-                        doubt = f"It may have died near {_name(stay.best)}, and then drifted"
-                        return lying, [*others, (stay, doubt, 0.04)]
-                    probability = 0.01 if self._has_settled(placed, stay) else 0.15
-                    doubt = f"It may have swum down to {_name(lying.best)}, where it lay dead"
-                    others.append((lying, doubt, probability))
-                return stay, others
-            if self._stays.is_together(last_alive.best, lying.best):
-                return lying._replace(first=last_alive.first), []
-        return lying, list(self._drifted_from(placed, lying))
+        return lying._replace(best=min(placed[live : lying.last + 1], key=attrgetter("error_km")))
+
+    def _stay_ending_at(self, placed: Sequence[Location], last: int) -> Stay:
+        """Return a stay. A passage downstream is one by itself, as the fish was leaving."""
+        if placed[last].left_toward == "downstream":
+            return Stay(last, last, placed[last])
+        return self._stays.ending_at(placed, last)
 
     def _went_on(self, last_alive: Location, dead: Location) -> bool:
         """Return whether the fish must have swum on from its last live location before it died."""
@@ -116,40 +168,38 @@ class EndFinder:
         return climb_km > 2 * max(self._settings.close_km, dead.error_km, last_alive.error_km)
 
     def _before_descent(
-        self, placed: Sequence[Location], last: Stay, is_dead: bool
-    ) -> tuple[Stay, list[tuple[Stay, str, float]]]:
+        self, placed: Sequence[Location], last: Stay, lying: Stay | None
+    ) -> tuple[Stay, list[_Other]]:
         """Look for a place where the fish had settled before a last, quick descent.
 
         A tag that moves gives no mortality signal, so a drifting carcass sounds alive. With no
         death to show that the fish was spent, it must have been settled for twice as long.
         """
-        if last.best.left_toward == "downstream":
-            # It has left the water above the tower, however near that is.
-            last = last._replace(first=last.last)
-        above, live_until_s = last, placed[last.last].first_s
-        while above.first and not self._has_settled(placed, above):
-            earlier = self._stays.ending_at(placed, above.first - 1)
-            is_quick = live_until_s - placed[above.first].first_s <= _SPENT_DAYS * SECONDS_A_DAY
-            if not is_quick or not self._is_descent(earlier.best, above.best):
+        above, later = last, [lying.best] if lying else []
+        since_s = placed[last.last].first_s - _SPENT_DAYS * SECONDS_A_DAY
+        while above.first and placed[above.first].first_s >= since_s:
+            if self._has_settled(placed, above):
+                break
+            later.append(above.best)
+            earlier = self._stay_ending_at(placed, above.first - 1)
+            if not all(self._is_below(earlier.best, one) for one in later):
                 break
             above = earlier
         if above is last or not self._is_beyond_release(above.best):
             return last, []
         went_down = f"It may still have been migrating when it went down to {_name(last.best)}"
-        if self._has_settled(placed, above, 1 if is_dead else 2):
-            return above, [(last, went_down, 0.05 if is_dead else 0.25)]
+        if self._has_settled(placed, above, 1 if lying else 2):
+            return above, [_Other(last, went_down, 0.03 if lying else 0.25)]
         unseen_s = placed[above.last + 1].first_s - placed[above.first].first_s
         settle_s = self._settings.settle_days * SECONDS_A_DAY
         if unseen_s < settle_s:
             return last, []
-        if is_dead and unseen_s >= 2 * settle_s:
-            return above, [(last, went_down, 0.3)]
+        if lying and unseen_s >= 2 * settle_s:
+            return above, [_Other(last, went_down, 0.25)]
         doubt = f"It may have spawned near {_name(above.best)}, and then drifted down"
-        return last, [(above, doubt, 0.35 if is_dead else 0.15)]
+        return last, [_Other(above, doubt, 0.35 if lying else 0.15)]
 
-    def _drifted_from(
-        self, placed: Sequence[Location], lying: Stay
-    ) -> Iterator[tuple[Stay, str, float]]:
+    def _drifted_from(self, placed: Sequence[Location], lying: Stay) -> Iterator[_Other]:
         """Yield the tributary that a carcass may have come from, if the fish had time to spawn."""
         carcass = lying.best
         since_s = placed[lying.first - 1].last_s if lying.first else carcass.first_s
@@ -161,24 +211,41 @@ class EndFinder:
             rkm, reach = min(above)
             inside = carcass._replace(reach=reach, rkm=rkm + STEP_KM, left_toward=None)
             doubt = f"It was found dead {km(rkm - carcass.rkm)} below {reach}, and may have drifted"
-            yield lying._replace(best=inside), doubt, 0.6 * exp((carcass.rkm - rkm) / _DRIFT_KM)
+            probability = 0.6 * exp((carcass.rkm - rkm) / _DRIFT_KM)
+            yield _Other(lying._replace(best=inside), doubt, probability)
 
     def _was_going_down(self, placed: Sequence[Location], stay: Stay) -> bool:
-        """Return whether the fish was swimming downstream there, and so had not yet ended."""
-        if stay.best.left_toward:
-            return stay.best.left_toward == "downstream"
-        ways = [one.left_toward for one in placed[stay.first : stay.last + 1] if one.left_toward]
-        came_down = stay.first > 0 and self._is_descent(placed[stay.first - 1], stay.best)
-        came_down = ways[-1] == "downstream" if ways else came_down
-        return came_down and not self._has_settled(placed, stay)
+        """Return whether the fish was swimming downstream there, and so had not yet ended.
 
-    def _is_descent(self, start: Location, end: Location) -> bool:
+        A fish that leaves a tributary, after time enough to spawn in it, had ended there.
+        """
+        if self._has_settled(placed, stay):
+            return False
+        previous = placed[max(stay.first - 1, 0)]
+        unseen_s = placed[stay.first].first_s - previous.last_s
+        is_in_tributary = self._waterways.kinds.get(stay.best.reach) == "tributary"
+        if is_in_tributary and unseen_s >= self._settings.settle_days * SECONDS_A_DAY:
+            return False
+        ways = [one.left_toward for one in placed[stay.first : stay.last + 1] if one.left_toward]
+        return (
+            ways[-1] == "downstream"
+            if ways
+            else stay.first > 0 and self._is_below(previous, stay.best)
+        )
+
+    def _is_below(self, start: Location, end: Location) -> bool:
+        """Return whether a tag can get from one place to another without swimming."""
         climb_km = self._waterways.climb_km(start, end)
-        return climb_km is not None and climb_km <= 2 * max(self._settings.close_km, end.error_km)
+        if climb_km is None:
+            return False
+        margin_km = 2 * max(self._settings.close_km, end.error_km)
+        return climb_km <= margin_km or self._stays.is_together(start, end)
 
     def _has_settled(self, placed: Sequence[Location], stay: Stay, times: int = 1) -> bool:
+        """Return whether the fish was in one place for `settle_days`, or a multiple of that."""
         held_s = placed[stay.last].last_s - placed[stay.first].first_s
-        return held_s >= times * self._settings.settle_days * SECONDS_A_DAY
+        is_long = held_s >= times * self._settings.settle_days * SECONDS_A_DAY
+        return is_long and stay.best.left_toward != "downstream"
 
     def _is_beyond_release(self, location: Location) -> bool:
         """Return whether a place is one that a fish migrates to, and not where it rests first."""
@@ -186,14 +253,6 @@ class EndFinder:
         if above_km is not None and above_km > self._settings.same_place_km:
             return True
         return self._waterways.kinds.get(location.reach) == "tributary" and above_km is not None
-
-
-def _placed(locations: Sequence[Location], alive: int) -> tuple[list[Location], int]:
-    """Return the locations with a place, up to the last in hand, and how many were alive."""
-    numbers = [n for n, one in enumerate(locations) if one.has_place]
-    if in_hand := [n for n in numbers if locations[n].is_in_hand]:
-        numbers = [n for n in numbers if n <= in_hand[-1]]
-    return [locations[n] for n in numbers], sum(n < alive for n in numbers)
 
 
 def _name(location: Location) -> str:

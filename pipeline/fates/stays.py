@@ -94,7 +94,7 @@ class Confluences:
             rivals = [(best.other_reach, rkm)]
         rival, junction_rkm = min(rivals or mouths, key=lambda mouth: abs(mouth[1] - rkm))
         log_odds, across = 0.0, None
-        for fix in fixes:
+        for fix in (one for one in fixes if one.flight or one.is_direction_seen):
             if fix.reach == best.reach:
                 log_odds = _MEMORY * log_odds + self._weight(fix, rival, junction_rkm)
             elif fix.reach == rival:
@@ -122,4 +122,4 @@ class Confluences:
         is_unsurveyed = rival not in self._surveyed and self._waterways.kinds[rival] == "tributary"
         error_km = max(fix.error_km, self._close_km, is_unsurveyed * self._earshot_km, STEP_KM)
         errors = abs(fix.rkm - junction_rkm) / error_km
-        return min(max((1 + erf(errors / sqrt(2))) / 2, _AMBIGUOUS_FIX), _SUREST_FIX)
+        return min((1 + erf(errors / sqrt(2))) / 2, _SUREST_FIX)

@@ -159,6 +159,3 @@ class Segments:
 def interpolate(values: Floats, segment: Indices, share: Floats) -> Floats:
     """Interpolate values known at the vertices to positions along the segments."""
     return values[segment] + share * (values[segment + 1] - values[segment])
-
-
-_earth_centred_xyz = earth_centred_xyz

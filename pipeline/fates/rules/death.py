@@ -89,7 +89,7 @@ def died_migrating(
     if settled >= 0.5:
         why = f"{death}, but it may have lived there for up to {days(fish.held_at_most_days)}"
         review_reason = near_limit or "It may have died on its way, as it was not seen to settle"
-        return RuleResult(False, why, review_reason, chance=0.3 if near_limit else 1 - settled)
+        return RuleResult(False, why, review_reason, chance=0.2 if near_limit else 1 - settled)
     review_reason = "It may have stopped, spawned and died between two surveys"
     why = f"{death}, where it had lived for {lived}"
     return RuleResult(True, why, review_reason, chance=max(settled, 0.15))
@@ -122,13 +122,13 @@ def near_settlement(
         why = f"{why}, but it had settled {fish.place} and can have drifted from there"
         review_reason = f"Its tag may have been carried to {fish.settlement}, and not drifted there"
         is_in_village = median(ranked) <= settings.in_settlement_km
-        return RuleResult(False, why, review_reason * holds, chance=0.4 if is_in_village else 0.15)
+        return RuleResult(False, why, review_reason * holds, chance=0.25 if is_in_village else 0.1)
     review_reason, chance = _settlement_doubt(rule, fish, len(near), settings)
     group_reason = ""
     if holds and not review_reason and _lies_among_dropouts(fish):
         place = f"by the water below {fish.entry}, where dropouts lie too"
         group_reason = f"ended near a settlement, but {place}"
-        review_reason, chance = f"Its fixes lie {place}", 0.15
+        review_reason, chance = f"Its fixes lie {place}", 0.04 if fish.tag_moved_to else 0.1
     return RuleResult(
         holds,
         why,
@@ -175,16 +175,16 @@ def _settlement_doubt(
     median_km = median(fish.settlement_km)
     about = f"about {km(median_km)} from {fish.settlement}"
     if is_close(median_km, rule.within_km, settings) and len(fish.settlement_km) >= rule.flights:
-        return f"Its fixes lie {about}, near the limit", 0.3
+        return f"Its fixes lie {about}, near the limit", 0.2
     if flights_near < rule.flights:
         is_one_short = flights_near == rule.flights - 1 and median_km <= rule.within_km
-        return f"It ended {about}, one flight short of the rule" * is_one_short, 0.4
+        return f"It ended {about}, one flight short of the rule" * is_one_short, 0.3
     if median_km > rule.within_km or flights_near == 1:
-        return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}", 0.3
+        return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}", 0.2
     if fish.times_found_dead and fish.live_flights > 1 and not fish.tag_moved_to:
-        return f"It lay {about} for {fish.live_flights} flights before its mortality signal", 0.25
+        return f"It lay {about} for {fish.live_flights} flights before its mortality signal", 0.15
     if median(fish.off_river_km or [inf]) < median_km / 2 and median_km > settings.in_settlement_km:
-        return f"Its fixes lie on the river, {about}: it may have spawned or died there", 0.2
+        return f"Its fixes lie on the river, {about}: it may have spawned or died there", 0.15
     return "", 0
 
 

@@ -25,7 +25,7 @@ class RuleResult(NamedTuple):
     """Whether to flag the close call only if it could change the censoring."""
     group_reason: str = ""
     """The review reason worded for many fish, if it comes from the study's design."""
-    chance: float = 0.3
+    chance: float = 0.2
     """For a close call, the probability that the rule should have gone the other way."""
     is_at_rest: bool = False
     """Whether the fate belongs to the tag's resting place, and not to the fish's end."""

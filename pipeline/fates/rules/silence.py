@@ -46,7 +46,11 @@ def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSett
     why = f"It has {fixed}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
     is_near = fish.flights_in_area == rule.fewer_than - 1
     return RuleResult(
-        True, why, "It is one fix short of the rule" if is_near else "", rests_on="silence"
+        True,
+        why,
+        "It is one fix short of the rule" if is_near else "",
+        rests_on="silence",
+        chance=0.5,
     )
 
 
@@ -75,6 +79,8 @@ def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -
             review_reason = f"It was tracked for {days(fish.end_days)}, near the limit"
         if fish.end_days < rule.after_days:
             return RuleResult(False, f"{why}, less than {days(rule.after_days)}", review_reason)
+    if fish.flights > 1 and fish.has_migrated:
+        review_reason = "It may have been settling when it vanished, and its tag may have failed"
     if searches == 1 and fish.flights == 1:
         review_reason = "One survey found it and only one more missed it: it may be there still"
     return RuleResult(True, why, review_reason, rests_on="silence", is_lost=True)
