@@ -7,10 +7,25 @@ package inside is one stage of a run.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["StudyResults", "check_study", "open_results", "read_detections", "run_study"]
+__all__ = [
+    "SeasonComparison",
+    "StudyResults",
+    "check_study",
+    "compare_seasons",
+    "open_results",
+    "read_detections",
+    "run_study",
+]
 
 if TYPE_CHECKING:
-    from pipeline.interface import check_study, open_results, read_detections, run_study
+    from pipeline.compare.season_comparison import SeasonComparison
+    from pipeline.interface import (
+        check_study,
+        compare_seasons,
+        open_results,
+        read_detections,
+        run_study,
+    )
     from pipeline.study_results import StudyResults
 else:
     # Python runs this file before any module inside the package. Importing the interface on

@@ -1,9 +1,10 @@
-"""The functions that do from Python what `fishfate check`, `run` and `read` do.
+"""The functions that do from Python what `fishfate check`, `run`, `compare` and `read` do.
 
 Import them from `pipeline`. Their examples use the sample study, from the folder of a clone.
 """
 
 import warnings
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import get_args
 
 import polars as pl
 
+from pipeline.compare.season_comparison import SeasonComparison
 from pipeline.ingest.receivers.plain_table import read_as_plain_table
 from pipeline.runner.check import examine_study
 from pipeline.runner.direct import DirectRunner
@@ -125,6 +127,49 @@ def open_results(out: str | PathLike[str]) -> StudyResults:
     >>> passages = results.table("passages")  # doctest: +SKIP
     """
     return StudyResults(_as_path(out).resolve())
+
+
+def compare_seasons(
+    folders: Iterable[str | PathLike[str]],
+    *,
+    labels: Sequence[str] | None = None,
+    alpha: float = 0.05,
+) -> SeasonComparison:
+    """Set several seasons' results side by side, as `fishfate compare` does. Nothing is written.
+
+    Parameters
+    ----------
+    folders : iterable of str or Path
+        Each season's results folder, from this release or an earlier one, in the order to show.
+    labels : sequence of str, optional
+        A name for each folder. The default is each season's year.
+    alpha : float, default 0.05
+        The significance level of the tests between years.
+
+    Returns
+    -------
+    SeasonComparison
+        The tables and the tests. Its `write` method saves them as CSV files and a page.
+
+    Raises
+    ------
+    InputError
+        If a folder holds no results of a full run, or the labels do not match the folders.
+
+    References
+    ----------
+    Bell, Wilson, Todd and Balland. 2011. ADF&G Fishery Data Series 11-57 (Fish River).
+    Eggers and Tracy. 2007. ADF&G Fishery Data Series 07-70 (Situk River).
+
+    Examples
+    --------
+    >>> from pipeline import compare_seasons
+    >>> comparison = compare_seasons(["2023/processed", "2024/processed"])  # doctest: +SKIP
+    >>> comparison.tests.filter(subject="tower_share")  # doctest: +SKIP
+    """
+    given = [folders] if isinstance(folders, str | PathLike) else folders
+    names = None if labels is None else [str(label) for label in labels]
+    return SeasonComparison([_as_path(folder).resolve() for folder in given], names, alpha)
 
 
 def read_detections(file: str | PathLike[str], date_order: DateOrder | None = None) -> pl.DataFrame:

@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import estimate_commands, init, inspect, run_commands, serve, simulate
+from flows.cli import (
+    compare_command,
+    estimate_commands,
+    init,
+    inspect,
+    run_commands,
+    serve,
+    simulate,
+)
 from flows.failures import report_failure
 from flows.startup import collect_garbage_less_often, keep_numpy_light
 
@@ -24,6 +32,7 @@ for command in (
     inspect.check,
     inspect.read,
     inspect.explain,
+    compare_command.compare,
 ):
     app.command()(command)
 app.command()(init.init)

@@ -1,0 +1,1 @@
+"""Set several seasons' results side by side, and test for differences between years."""
