@@ -55,16 +55,14 @@ def _label_seasons(seasons: Seasons) -> list[ComparedSeason]:
 
 
 def _tell_apart(seasons: Seasons) -> list[str]:
-    """Return the studies' names if they all differ, or else the parts of the paths that differ."""
+    """Return the studies' names if they all differ, or else a part of each path that is its own."""
     if len({season.name for season in seasons}) == len(seasons):
         return [season.name for season in seasons]
-    paths = [season.folder.parts for season in seasons]
-    for back in range(1, min(map(len, paths)) + 1):
-        if len({path[-back] for path in paths}) == len(paths):
-            return [path[-back] for path in paths]
-    depths = range(1, max(map(len, paths)) + 1)
-    depth = next(d for d in depths if len({path[-d:] for path in paths}) == len(paths))
-    return [str(Path(*path[-depth:])) for path in paths]
+    uses = Counter(part for season in seasons for part in set(season.folder.parts))
+    return [
+        next((part for part in reversed(s.folder.parts) if uses[part] == 1), s.folder.name)
+        for s in seasons
+    ]
 
 
 def choose_tested(seasons: Seasons) -> tuple[list[ComparedSeason], list[str]]:

@@ -82,7 +82,7 @@ def _abundance(seasons: Seasons, rows: Sequence[Row]) -> _Blocks:
     columns = [
         TableColumn("Season", "season"),
         TableColumn("Status", _status),
-        TableColumn("Abundance", "abundance", whole),
+        TableColumn("Abundance", _abundance_cell, whole),
         TableColumn("SE", "se", whole),
         TableColumn("Interval", _interval, "{}".format),
         TableColumn("Marked", "marked", blocks.fish),
@@ -104,6 +104,11 @@ def _status(row: Row) -> Cell:
     elif row["run_through"]:
         text += f", through {day_name(row['run_through'])}"
     return Cell(text, "" if is_final else "not-final")
+
+
+def _abundance_cell(row: Row) -> Cell:
+    text = MISSING if row["abundance"] is None else whole(row["abundance"])
+    return Cell(text, "number" if row["status"] == "final" else "number not-final")
 
 
 def _interval(row: Row) -> str | None:
@@ -155,6 +160,7 @@ def _fates(seasons: Seasons, fates: Sequence[Row]) -> _Blocks:
 
 
 def _spawning(seasons: Seasons, spawning: Sequence[Row]) -> _Blocks:
+    spawning = [row for row in spawning if row["share"] is not None]
     for grouping in SPAWNING_GROUPINGS:
         rows = where(spawning, grouping=grouping)
         used = {row["destination"] for row in rows if row["fish"]}
@@ -167,7 +173,9 @@ def _spawning(seasons: Seasons, spawning: Sequence[Row]) -> _Blocks:
             "destination",
             _fish_and_share,
         )
-    yield from charts.spawning_figure(seasons, where(spawning, grouping="stock"))
+    stocks = where(spawning, grouping="stock")
+    places = [[row["destination"] for row in where(stocks, season=s.label)] for s in seasons]
+    yield from charts.spawning_figure(seasons, stocks, _merge_orders(places))
 
 
 def _fish_and_share(row: Row) -> str:

@@ -9,9 +9,9 @@ import polars as pl
 from pipeline.compare.choose_seasons import Seasons
 from pipeline.compare.compared_season import ComparedSeason
 from pipeline.compare.side_by_side import on_one_calendar
-from pipeline.report.charts import Plot, date_axis, day_number, number_axis, row_axis
+from pipeline.report.charts import NARROW, WIDE, Plot, date_axis, day_number, number_axis, row_axis
 from pipeline.report.sections.blocks import ReportFigure, Row, figure, in_percent, where, whole
-from pipeline.report.svg import FATE_KEYS, INK, PALE, SLATE
+from pipeline.report.svg import FATE_KEYS, INK, MUTED, PALE, SLATE
 
 _SPAN = ("p10_date", "p25_date", "median_date", "p75_date", "p90_date")
 _MAX_PLACES_DRAWN = 12
@@ -55,9 +55,11 @@ def share_figure(seasons: Seasons, counts: Sequence[Row]) -> Iterator[ReportFigu
     )
 
 
-def spawning_figure(seasons: Seasons, stocks: Sequence[Row]) -> Iterator[ReportFigure]:
+def spawning_figure(
+    seasons: Seasons, stocks: Sequence[Row], places: Sequence[str]
+) -> Iterator[ReportFigure]:
     """Draw the shares of the most used destinations, season by season."""
-    places = list(dict.fromkeys(row["destination"] for row in stocks if row["fish"]))
+    places = [p for p in places if any(row["fish"] for row in where(stocks, destination=p))]
     fish = {p: sum(row["fish"] for row in where(stocks, destination=p)) for p in places}
     most_used = sorted(places, key=lambda place: -fish[place])[:_MAX_PLACES_DRAWN]
     points = [
@@ -72,7 +74,7 @@ def spawning_figure(seasons: Seasons, stocks: Sequence[Row]) -> Iterator[ReportF
     if len(places) > len(most_used):
         caption += f" These are the {len(most_used)} places with the most fish."
     axis = "Share of the radio-tagged spawners (%)"
-    yield from _points_figure("spawning", "Spawning distribution", caption, axis, points)
+    yield from _points_figure("spawning", "Spawning distribution", caption, axis, points, WIDE)
 
 
 def fates_figure(seasons: Seasons, fates: Sequence[Row]) -> Iterator[ReportFigure]:
@@ -105,28 +107,39 @@ def timing_figure(seasons: Seasons, events: Sequence[Row]) -> Iterator[ReportFig
     if not spans:
         return
     x = replace(date_axis(day for *_, days in spans for day in days), title="Date")
-    plot = Plot(x, row_axis([name for name, *_ in spans], [_note(s, "") for _, s, _ in spans]))
+    plot = Plot(
+        x, row_axis([name for name, *_ in spans], [_note(s, "") for _, s, _ in spans]), width=WIDE
+    )
     for n, (_, season, days) in enumerate(spans):
         p10, p25, median, p75, p90 = map(day_number, days)
         plot.whisker(n, p10, p90, _colour(season, INK))
         plot.bar(n, p25, p75, PALE)
-        plot.dot(median, n, _colour(season, INK))
+        plot.dot(median, n, INK if season.status == "final" else MUTED)
     caption = "The dot is the median, the bar the central 50%, and the line the central 80%."
-    yield figure("run_timing", "Run timing", caption, plot)
+    yield figure("run_timing", "Run timing", caption, plot, is_wide=True)
 
 
 def _points_figure(
-    name: str, title: str, caption: str, axis_title: str, points: Sequence[_Point]
+    name: str,
+    title: str,
+    caption: str,
+    axis_title: str,
+    points: Sequence[_Point],
+    width: int = NARROW,
 ) -> Iterator[ReportFigure]:
     if all(point.value is None for point in points):
         return
     x = number_axis([0, *(v for p in points for v in (p.value, p.upper))], axis_title, max_steps=5)
-    plot = Plot(x, row_axis([p.name for p in points], [_note(p.season, p.note) for p in points]))
+    plot = Plot(
+        x,
+        row_axis([p.name for p in points], [_note(p.season, p.note) for p in points]),
+        width=width,
+    )
     for n, point in enumerate(points):
         if point.value is not None:
             plot.whisker(n, point.lower, point.upper, _colour(point.season, INK))
             plot.dot(point.value, n, _colour(point.season, SLATE))
-    yield figure(name, title, caption, plot)
+    yield figure(name, title, caption, plot, is_wide=width == WIDE)
 
 
 def _note(season: ComparedSeason, text: str) -> str:

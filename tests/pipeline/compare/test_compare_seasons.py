@@ -161,6 +161,7 @@ def test_a_season_without_an_estimate_or_tags_has_its_counts_compared(season):
     comparison = compare_seasons([season(2005), counted])
     assert comparison.tests["p_value"].count() == 0
     assert "No estimate" in str(comparison)
+    assert "Niukluk River 33 (38.8%) –" in " ".join(str(comparison).split())
     row = comparison.counts.row(1, named=True)
     assert (row["count"], row["share"]) == (100, None)
     days = [row[f"{name}_date"].day for name in ("p10", "p25", "median", "p75", "p90")]
@@ -187,6 +188,12 @@ def test_a_folder_given_twice_is_shown_once_and_a_rerun_is_not_tested(season):
     assert set(comparison.tests["seasons"]) == {"2005 first and 2006"}
     assert "has the same fish as 2005 first" in comparison.notes[0]
     assert "more than once" in comparison.notes[1]
+
+
+def test_folders_of_one_year_are_told_apart_by_their_own_part_of_the_path(season):
+    folders = [season(2005, folder) for folder in ("north", "south", "south/july")]
+    labels = compare_seasons(folders).abundance["season"].to_list()
+    assert labels == ["2005 north", "2005 processed", "2005 july"]
 
 
 def test_users_text_stays_text(season, tmp_path):
