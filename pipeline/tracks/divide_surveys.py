@@ -21,6 +21,9 @@ def split_surveys(records: pl.DataFrame, folder: str, study: Study) -> dict[str,
     One survey keeps the folder's name. It is the one flown on the date in the surveys sheet or in
     that name, or else the one that heard the most fish. The others add their first day to the name.
     """
+    times = records["time"]
+    if times.is_empty() or (times[-1] - times[0]).days + 2 < study.settings.tracks.max_survey_days:
+        return {folder: records}
     flown = days_flown(records, study)["day"].to_list()
     groups = group_days(flown, study.settings.tracks.max_survey_days)
     if len(groups) < 2:

@@ -54,8 +54,17 @@ class FishRecords:
 
     def times(self, records: pl.DataFrame, indices: Indices) -> pl.Series:
         """Return the exact times of the records at these indices."""
-        microseconds = records["time"].to_physical().to_numpy().take(self.row.take(indices))
-        return pl.Series("time", microseconds).cast(INSTANT)
+        times = microseconds(records["time"]).take(self.row.take(indices))
+        return pl.Series("time", times).cast(INSTANT)
+
+    def fish_numbers(self, indices: Indices) -> Indices:
+        """Number the fish of the records at these ascending indices, from 0."""
+        return np.cumsum(changes(self.clock[indices] // _SECONDS_PER_FISH)) - 1
+
+
+def microseconds(times: pl.Series) -> Indices:
+    """Return times as microseconds since 1970."""
+    return times.to_numpy().view(np.int64)
 
 
 def sort_by_fish(records: pl.DataFrame) -> FishRecords:
@@ -65,7 +74,7 @@ def sort_by_fish(records: pl.DataFrame) -> FishRecords:
     fish = records["fish_id"].to_physical().drop_nulls().to_numpy()
     order = np.argsort(fish, kind="stable")
     rows = rows.take(order)
-    clock = records["time"].to_physical().to_numpy().take(rows)
+    clock = microseconds(records["time"]).take(rows)
     clock //= 1_000_000
     clock += np.multiply(fish.take(order), _SECONDS_PER_FISH, out=order, dtype=np.int64)
     decodes = _as_integers(records["count"], 1).take(rows)
@@ -75,7 +84,7 @@ def sort_by_fish(records: pl.DataFrame) -> FishRecords:
 
 def _as_integers(column: pl.Series, empty: int) -> NDArray[Any]:
     """Convert a column to an array of integers, with `empty` in place of null."""
-    numbers = column.to_physical()
+    numbers = column if column.dtype.is_integer() else column.to_physical()
     return (numbers.fill_null(empty) if numbers.has_nulls() else numbers).to_numpy()
 
 
@@ -152,6 +161,8 @@ def one_trace_per_file(pieces: pl.DataFrame) -> pl.DataFrame:
     ids = pieces["location_id"].to_numpy()
     is_split = np.bincount(ids)[ids] > 1
     pieces = pieces.with_columns(pieces["source_file"].cast(pl.String))
+    if not is_split.any():
+        return pieces[np.argsort(ids, kind="stable")]
     joined = (
         pieces.filter(is_split)
         .group_by("location_id", "source_file")

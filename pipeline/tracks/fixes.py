@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.river.geometry import Floats, earth_centred_xyz, straight_km
+from pipeline.river.geometry import Floats
 from pipeline.tracks.fish_records import (
     FishRecords,
     changes,
     meets_min_signal,
+    microseconds,
     run_stops,
     source_lines,
     starts_after_gap,
@@ -38,6 +39,7 @@ _LOGGER_SHARE = 1 / 3
 _LONGEST_PASS_EARSHOTS = 5
 """One tag is seldom heard along more of a flight than this many times `earshot_km`."""
 _MIN_PASSES_FOR_LENGTH = 5
+_EARTH_RADIUS_KM = 6371
 _PLACE_KM, _PLACE_SECONDS = 4, (QUICK_SECONDS, 1200)
 """The length of river that counts as one place, and the least and most time to go by it."""
 _OWN_NOISE_WEIGHT = 100
@@ -52,71 +54,88 @@ def build_fixes(
     A pass is a fish's records in quick succession, from all the survey's receivers together.
     """
     starts = np.flatnonzero(starts_after_gap(fish_records.clock, QUICK_SECONDS))
-    passes = (
-        summarise_stays(records, fish_records, starts)
-        .hstack(_describe_passes(records, fish_records, starts, settings))
-        .with_columns(repeats=count_repeats(fish_records, starts, settings))
-        .pipe(_weigh_passes, records, tags, settings)
+    passes = pl.concat(
+        [
+            summarise_stays(records, fish_records, starts),
+            _describe_passes(records, fish_records, starts, settings),
+            pl.DataFrame(
+                {
+                    "fish": fish_records.fish_numbers(starts),
+                    "repeats": count_repeats(fish_records, starts, settings),
+                }
+            ),
+        ],
+        how="horizontal",
     )
-    part_of, log_odds = _join_passes(passes, settings)
+    passes, log_odds = _weigh_passes(passes, records, tags, settings)
+    part_of, log_odds = _join_passes(passes, log_odds, settings)
     traces = source_lines(records, fish_records, starts)
-    traces = traces.with_columns(location_id=part_of[traces["location_id"]].astype(np.uint32))
-    fixes = with_doubts(passes, log_odds, settings).with_columns(
-        records=np.bincount(part_of, passes["records"], passes.height).astype(np.int64),
-        # One handwritten row counts for as much as a logger's full pass.
-        decodes=pl.when("is_handwritten").then(settings.sure_decodes).otherwise("decodes"),
+    traces = traces.with_columns(
+        location_id=part_of[traces["location_id"].to_numpy()].astype(np.uint32)
     )
-    return fixes.filter(part_of == np.arange(passes.height)), traces
+    fixes = with_doubts(passes, log_odds, log_odds == -np.inf).with_columns(
+        records=np.bincount(part_of, passes["records"].to_numpy(), passes.height).astype(np.int64),
+        # One handwritten row counts for as much as a logger's full pass.
+        decodes=np.where(passes["is_handwritten"], settings.sure_decodes, passes["decodes"]),
+    )
+    return fixes[np.unique(part_of)], traces
 
 
 def _weigh_passes(
     passes: pl.DataFrame, records: pl.DataFrame, tags: int, settings: TrackSettings
-) -> pl.DataFrame:
-    """Add the log odds that each pass is real, and the noise around it."""
+) -> tuple[pl.DataFrame, Floats]:
+    """Add the noise around each pass, and return the log odds that it is real."""
     is_lone = passes["repeats"].to_numpy() == 0
     noise = find_false_hits(records, passes.filter(is_lone), SURVEY, tags, settings)
     nearby = count_nearby(passes, is_lone, noise, SURVEY)
-    passes = passes.with_columns(noise_hits=nearby)
+    passes = passes.hstack([pl.Series("noise_hits", nearby)])
     # Interference favours some codes. A tag's other passes during noise show whether it is one.
-    fish = passes["fish_id"].rle_id().to_numpy()
+    fish = passes["fish"].to_numpy()
     amid_noise = np.minimum(passes["records"].to_numpy(), nearby / 4)
     own_hits = np.bincount(fish, amid_noise)[fish] - amid_noise
     tag_share = noise.tag_share + own_hits / (len(noise.seconds) + _OWN_NOISE_WEIGHT)
     # How often a real pass is this short depends on the scan and the speed, so it is learned.
     lone_share = (is_lone.sum() + 1) / (passes.height + 10)
-    length = passes["length_km"].fill_null(0).to_numpy()
+    corners = _xyz_km(passes["north"], passes["east"]), _xyz_km(passes["south"], passes["west"])
+    length = np.nan_to_num(np.linalg.norm(corners[0] - corners[1], axis=1))
     kind = replace(SURVEY, chance_span=_seconds_in_one_place(passes, length))
     log_odds = weigh_against_noise(passes, noise, kind, tag_share) + np.log(lone_share)
 
-    is_timed = passes["has_real_times"].to_numpy()
-    is_vouched = passes["is_handwritten"].to_numpy() | (settings.min_fix_records == 1)
-    is_vouched &= ~(is_timed & (nearby >= BURST_HITS))
+    is_handwritten = passes["is_handwritten"].to_numpy()
+    is_vouched = is_handwritten | (settings.min_fix_records == 1)
+    is_vouched &= ~(passes["has_real_times"].to_numpy() & (nearby >= BURST_HITS))
     log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
 
     usual = float(np.median(length)) if passes.height >= _MIN_PASSES_FOR_LENGTH else 0
     longest = max(_LONGEST_PASS_EARSHOTS * settings.earshot_km, 3 * usual, 1)
-    is_too_long = (length > longest) & ~passes["is_handwritten"].to_numpy()
+    is_too_long = (length > longest) & ~is_handwritten
     log_odds[is_too_long] = np.minimum(log_odds, VOUCHED * (2.5 - length / longest))[is_too_long]
 
-    has_too_few = (passes["strong_records"] < (settings.min_fix_records or 1)) & (
-        (passes["decodes"] < settings.min_decodes) & ~passes["is_handwritten"]
-    )
-    log_odds[(has_too_few | (passes["strong_records"] == 0)).to_numpy()] = -np.inf
-    return passes.with_columns(
-        log_odds=log_odds, length_km=pl.when(pl.Series(is_too_long)).then("length_km")
-    )
+    strong_records = passes["strong_records"].to_numpy()
+    has_too_few = (strong_records < (settings.min_fix_records or 1)) & ~is_handwritten
+    has_too_few &= passes["decodes"].to_numpy() < settings.min_decodes
+    log_odds[has_too_few | (strong_records == 0)] = -np.inf
+    too_long = pl.Series("length_km", np.where(is_too_long, length, np.nan), nan_to_null=True)
+    return passes.hstack([too_long]), log_odds
+
+
+def _xyz_km(latitude: pl.Series, longitude: pl.Series) -> Floats:
+    """Put positions on a sphere, which is exact enough for comparing them with earshot."""
+    phi, lam = np.radians(latitude.to_numpy()), np.radians(longitude.to_numpy())
+    unit = np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+    return _EARTH_RADIUS_KM * unit
 
 
 def _seconds_in_one_place(passes: pl.DataFrame, length_km: Floats) -> float:
     """Estimate how long the survey takes to go by a place. A slow boat gathers more noise there."""
-    seconds = (passes["last_at"] - passes["first_at"]).dt.total_seconds().sum()
+    seconds = (microseconds(passes["last_at"]) - microseconds(passes["first_at"])).sum() / 1e6
     return float(np.clip(_PLACE_KM * seconds / (length_km.sum() + 1), *_PLACE_SECONDS))
 
 
 def _describe_passes(
     records: pl.DataFrame, fish_records: FishRecords, starts: Indices, settings: TrackSettings
 ) -> pl.DataFrame:
-    """Find each pass's position, length and mortality signal, and whether it is handwritten."""
+    """Find each pass's position, bounds and mortality signal, and whether it is handwritten."""
     sizes = run_stops(starts, len(fish_records)) - starts
     is_automatic = (pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null()).any()
     is_sparse = (pl.col("size") >= _LOGGER_RECORDS).mean() < _LOGGER_SHARE
@@ -130,6 +149,7 @@ def _describe_passes(
     is_peak = pl.col("signal").eq_missing(pl.col("signal").max().over("pass"))
     return (
         records.with_columns(is_automatic=is_automatic.over("source_file"))[fish_records.row]
+        .lazy()
         .with_columns(
             pl.Series("pass", np.repeat(np.arange(len(starts)), sizes)),
             size=np.repeat(sizes, sizes),
@@ -138,7 +158,6 @@ def _describe_passes(
             north="latitude",
             east="longitude",
         )
-        .lazy()
         .with_columns(
             pl.when(is_strongest).then(pl.col("latitude", "longitude")),
             is_handwritten=~pl.col("is_automatic") & is_sparse.over("source_file"),
@@ -157,21 +176,21 @@ def _describe_passes(
             strong_records=pl.col("is_strong_enough").sum(),
             mortality_from=pl.when(pl.col("is_dead").mean() > 0.5).then(pl.col("dead_at").min()),
         )
-        .with_columns(length_km=straight_km("south", "west", "north", "east"))
-        .drop("pass", "south", "west", "north", "east")
+        .drop("pass")
         .collect(engine="in-memory")
     )
 
 
-def _join_passes(passes: pl.DataFrame, settings: TrackSettings) -> tuple[Indices, Floats]:
+def _join_passes(
+    passes: pl.DataFrame, log_odds: Floats, settings: TrackSettings
+) -> tuple[Indices, Floats]:
     """Join each fish's passes to the strongest one within earshot, and add up their log odds.
 
     Return the pass that each is part of, and the new log odds. A weaker pass a little farther off
     is the same tag heard from afar, so it is given lower odds than the strongest.
     """
-    x, y, z = earth_centred_xyz("latitude", "longitude")
-    xyz = passes.select(x=x, y=y, z=z).to_numpy()
-    fish, log_odds = passes["fish_id"].rle_id().to_numpy(), passes["log_odds"].to_numpy().copy()
+    xyz = _xyz_km(passes["latitude"], passes["longitude"])
+    fish, log_odds = passes["fish"].to_numpy(), log_odds.copy()
     signal = np.nan_to_num(passes["max_signal"].to_numpy(), nan=-np.inf)
     standing = np.digitize(log_odds, [0, BELIEVABLE / 2])
     part_of = np.arange(passes.height)

@@ -1,8 +1,10 @@
 """Clean a survey's GPS positions, fill short dropouts, and extract the path flown."""
 
+import numpy as np
 import polars as pl
 
 from pipeline.river.geometry import straight_km
+from pipeline.tracks.fish_records import changes, microseconds
 from schemas.settings.track_settings import TrackSettings
 
 _POSITION = ("latitude", "longitude")
@@ -16,6 +18,8 @@ def clean_positions(records: pl.DataFrame, settings: TrackSettings) -> pl.DataFr
     is_partial = pl.col("latitude").is_null() | pl.col("longitude").is_null()
     is_stale = (pl.col("gps_age_s") > settings.max_gps_age_s).fill_null(False)
     records = _clear_positions(records, is_zero | is_partial | is_stale)
+    if not _repeats_a_position(records, settings):
+        return records
     return _clear_positions(
         records, pl.int_range(pl.len()).is_in(_frozen_rows(records, settings).implode())
     )
@@ -57,6 +61,16 @@ def survey_path(records: pl.DataFrame) -> pl.DataFrame:
 def _clear_positions(records: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
     """Set latitude and longitude to null in the rows that match `where`."""
     return records.with_columns(pl.when(~where).then(pl.col(name)) for name in _POSITION)
+
+
+def _repeats_a_position(records: pl.DataFrame, settings: TrackSettings) -> bool:
+    """Test whether any position was logged for longer than a working GPS would keep it."""
+    latitude, longitude = (records[name].to_numpy() for name in _POSITION)
+    order = np.lexsort((longitude, latitude))
+    starts = np.flatnonzero(changes(latitude[order]) | changes(longitude[order]))
+    times = microseconds(records["time"])[order]
+    held = np.maximum.reduceat(times, starts) - np.minimum.reduceat(times, starts)
+    return bool((held > settings.max_gps_age_s * 1e6).any())
 
 
 def _frozen_rows(records: pl.DataFrame, settings: TrackSettings) -> pl.Series:

@@ -14,7 +14,7 @@ import polars as pl
 
 from pipeline.arrays import Indices, concatenated_ranges
 from pipeline.river.geometry import Floats
-from pipeline.tracks.fish_records import FishRecords, Flags, changes, run_stops
+from pipeline.tracks.fish_records import FishRecords, Flags, changes, microseconds, run_stops
 from pipeline.tracks.signal_strength import QUICK_SECONDS
 from schemas.settings.track_settings import TrackSettings
 from schemas.tables.record_tables import NOISE_CODE
@@ -26,6 +26,7 @@ VOUCHED = 15.0
 BURST_HITS = 9
 """This many other false hits around a visit or pass are called a noise burst."""
 
+_DOUBTS = pl.Series("doubt", [None, "weak", "false"])
 _PRIOR_HITS = 2
 """A receiver that logged no noise is taken to have made this many false hits all the same."""
 _MAX_TAG_SHARE = 1 / 200
@@ -85,12 +86,12 @@ def find_false_hits(
     signal = unknown_signal if len(unknown_signal) > BURST_HITS else lone["max_signal"].to_numpy()
     # A lone hit of several decodes may be a fast fish, so it shows noise only within a burst.
     is_burst = _count_around(seconds, lone, QUICK_SECONDS // 2) > BURST_HITS
-    lone_decodes = (lone["decodes"] - lone["records"] + 1).to_numpy()
+    lone_decodes = lone["decodes"].to_numpy() - lone["records"].to_numpy() + 1
     decodes = np.append(
         unknown_decodes, lone_decodes[is_burst | (lone_decodes < settings.min_decodes)]
     )
     # Days on which a survey's receiver was switched off are not counted.
-    quiet = np.diff(_seconds(records["time"].gather_every(records.height // _SAMPLE_SIZE + 1)))
+    quiet = np.diff(microseconds(records["time"])[:: records.height // _SAMPLE_SIZE + 1]) // 10**6
     span = max(int(quiet.clip(0, kind.min_span // 4).sum()), kind.min_span)
     return FalseHits(
         seconds=seconds,
@@ -109,24 +110,25 @@ def _unknown_hits(
     An unknown code that is heard again and again is another study's tag, so a run of it counts as
     one hit. Lotek's code for noise counts every time.
     """
-    is_other = ~(records["is_known_tag"] | records["is_reference"]) & records["copy_of"].is_null()
-    is_other &= records["frequency_khz"].is_not_null()
-    is_other &= records["count"].fill_null(1) < settings.sure_decodes
-    other = records["time", "frequency_khz", "code", "signal", "count"].filter(is_other)
-    code = other["code"].fill_null(-1).to_numpy()
-    tag = other["frequency_khz"].to_numpy().astype(np.int64) * 2**31 + code
-    order = np.argsort(tag, kind="stable")
+    rows = np.flatnonzero(~(records["is_known_tag"] | records["is_reference"]).to_numpy())
+    other = records["time", "frequency_khz", "code", "signal", "count", "copy_of"][rows]
+    frequency, code, decodes = (
+        np.nan_to_num(other[name].to_numpy(), nan=-1).astype(np.int64)
+        for name in ("frequency_khz", "code", "count")
+    )
+    is_copy = other["copy_of"].is_not_null().to_numpy()
+    order = np.flatnonzero((frequency >= 0) & (decodes < settings.sure_decodes) & ~is_copy)
+    tag = frequency * 2**31 + code
+    order = order[np.argsort(tag[order], kind="stable")]
     seconds = _seconds(other["time"])[order]
     is_hit = changes(tag[order]) | (np.diff(seconds, prepend=0) > QUICK_SECONDS)
     is_hit |= code[order] == NOISE_CODE
     hits = order[is_hit]
-    decodes = other["count"].fill_null(1).to_numpy()[hits].clip(1)
-    return seconds[is_hit], other["signal"].to_numpy()[hits], decodes
+    return seconds[is_hit], other["signal"].to_numpy()[hits], decodes[hits].clip(1)
 
 
 def _seconds(times: pl.Series) -> Indices:
-    seconds: Indices = times.to_physical().to_numpy() // 1_000_000
-    return seconds
+    return microseconds(times) // 1_000_000
 
 
 def count_repeats(fish_records: FishRecords, starts: Indices, settings: TrackSettings) -> Floats:
@@ -196,12 +198,7 @@ def weigh_against_noise(
     return log_odds
 
 
-def with_doubts(stays: pl.DataFrame, log_odds: Floats, settings: TrackSettings) -> pl.DataFrame:
-    """Add the log odds, and mark the stays that they leave in doubt or that `min_signal` bars."""
-    is_barred = pl.col("max_signal") < pl.lit(settings.min_signal, pl.Float32)
-    return stays.with_columns(log_odds=log_odds).with_columns(
-        doubt=pl.when(is_barred | (pl.col("log_odds") == -np.inf))
-        .then(pl.lit("false"))
-        .when(pl.col("log_odds") < BELIEVABLE)
-        .then(pl.lit("weak"))
-    )
+def with_doubts(stays: pl.DataFrame, log_odds: Floats, is_false: Flags) -> pl.DataFrame:
+    """Add the log odds, and mark the stays that are ruled out or left in doubt."""
+    doubt = _DOUBTS.gather(np.where(is_false, 2, log_odds < BELIEVABLE))
+    return stays.hstack([pl.Series("log_odds", log_odds), doubt])

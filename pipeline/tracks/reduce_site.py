@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline.ingest.study_folder import is_excluded
 from pipeline.tracks.divide_surveys import days_flown, split_surveys
-from pipeline.tracks.fish_records import one_trace_per_file, sort_by_fish
+from pipeline.tracks.fish_records import microseconds, one_trace_per_file, sort_by_fish
 from pipeline.tracks.fixes import build_fixes
 from pipeline.tracks.gps_positions import clean_positions, fill_dropouts, survey_path
 from pipeline.tracks.visits import build_visits
@@ -21,6 +21,7 @@ from schemas.study import Study
 from schemas.tables.base import Table
 from schemas.tables.track_tables import SidePeriods, Stays, SurveyPaths, Traces
 
+_NULL = pl.Series([None])
 _DAY = 86_400_000_000
 
 
@@ -98,13 +99,14 @@ def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTrack
 
 def _has_exclusions(kept: int, identified: pl.DataFrame, site: Site, study: Study) -> bool:
     """Test whether records were dropped at a site that has an exclusion for all fish."""
-    whole_periods = study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name)
-    return kept < identified.height and not whole_periods.is_empty()
+    if kept == identified.height:
+        return False
+    return not study.exclusions.filter(pl.col("fish_id").is_null(), site=site.name).is_empty()
 
 
 def _without_excluded(identified: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:
     """Drop the records that the exclusions sheet names."""
-    if site.name not in study.exclusions["site"]:
+    if study.exclusions.is_empty() or site.name not in study.exclusions["site"]:
         return identified
     return identified.filter(~is_excluded(study, site))
 
@@ -129,9 +131,9 @@ def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> S
 
 def _days_logged(times: pl.Series) -> tuple[int, ...]:
     """List the days that have a record, given the records' times in order."""
-    microseconds = times.to_physical().to_numpy()
-    days = np.arange(microseconds[0] // _DAY, microseconds[-1] // _DAY + 2)
-    return tuple(days[:-1][np.diff(np.searchsorted(microseconds, days * _DAY)) > 0].tolist())
+    moments = microseconds(times)
+    days = np.arange(moments[0] // _DAY, moments[-1] // _DAY + 2)
+    return tuple(days[:-1][np.diff(np.searchsorted(moments, days * _DAY)) > 0].tolist())
 
 
 def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> SiteTracks:
@@ -160,11 +162,12 @@ def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> 
 
 def _with_table_columns(model: type[Table], frame: pl.DataFrame) -> pl.DataFrame:
     """Give a table its model's columns and types. Values are validated once sites are joined."""
+    present = {column.name: column for column in frame.get_columns()}
     return pl.DataFrame(
         [
-            frame[blank.name].cast(blank.dtype)
-            if blank.name in frame
-            else blank.clear(frame.height)
-            for blank in model.blank()
+            present[blank.name].cast(blank.dtype)
+            if blank.name in present
+            else _NULL.cast(blank.dtype).new_from_index(0, frame.height).alias(blank.name)
+            for blank in model.blank().get_columns()
         ]
     )

@@ -14,6 +14,7 @@ from pipeline.arrays import Indices
 from pipeline.tracks.fish_records import (
     FishRecords,
     Flags,
+    Signals,
     changes,
     meets_min_signal,
     run_stops,
@@ -61,19 +62,18 @@ class SignalScale:
         return self.low + self.share(share)
 
 
-def signal_scale(stays: pl.DataFrame) -> SignalScale | None:
-    """Estimate the signal range from visits or passes, sorted by fish.
+def signal_scale(fish: Indices, weakest: Signals, strongest: Signals) -> SignalScale | None:
+    """Estimate the signal range from the signals of visits or passes, sorted by fish.
 
     Each fish counts once, so one that a tower hears faintly for weeks does not lower the range.
     """
-    fish = stays["fish_id"].rle_id().to_numpy()
     starts = np.flatnonzero(changes(fish))
-    lows = np.fmin.reduceat(stays["min_signal"].to_numpy(), starts)
-    highs = np.fmax.reduceat(stays["max_signal"].to_numpy(), starts)
+    lows, highs = np.fmin.reduceat(weakest, starts), np.fmax.reduceat(strongest, starts)
     if np.isnan(highs).all():
         return None
-    low = float(np.quantile(lows[~np.isnan(lows)], 0.25, method="lower"))
-    high = float(np.quantile(highs[~np.isnan(highs)], 0.75, method="higher"))
+    lows, highs = np.sort(lows[~np.isnan(lows)]), np.sort(highs[~np.isnan(highs)])
+    quarter = (len(lows) - 1) // 4
+    low, high = float(lows[quarter]), float(highs[-1 - quarter])
     return SignalScale(min(low, high - _MIN_RANGE_SHARE * abs(high)), high)
 
 

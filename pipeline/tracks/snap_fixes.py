@@ -3,7 +3,9 @@
 import numpy as np
 import polars as pl
 
+from pipeline.river.geometry import Floats
 from pipeline.river.model import River
+from pipeline.tracks.fish_records import changes
 from pipeline.tracks.signal_strength import signal_scale
 from schemas.settings.track_settings import TrackSettings
 
@@ -20,24 +22,9 @@ def add_errors(locations: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame
     """Add each location's `strength`, its share of the way up the signal range, and `error_km`.
 
     The error runs from half of `fix_error_km` for a strong signal to `earshot_km` for the faintest.
-    A site that heard few fish takes the range of all its kind that log on a like scale.
     """
     signal = locations["max_signal"].to_numpy()
-    low, high = np.full((2, locations.height), np.nan)
-    heard = (
-        locations["source", "site", "fish_id", "min_signal", "max_signal", "doubt"]
-        .with_row_index()
-        .drop_nulls("max_signal")
-        .with_columns(is_negative=pl.col("max_signal") < 0)
-    )
-    for keys in (["source", "is_negative"], ["source", "site"]):
-        for stays in heard.partition_by(keys):
-            sure = stays.filter(stays["doubt"].is_null())
-            is_own = sure["fish_id"].n_unique() >= _MIN_FISH_FOR_SCALE
-            scale = signal_scale(sure) if is_own or "site" not in keys else None
-            if scale and scale.high > scale.low:
-                rows = stays["index"].to_numpy()
-                low[rows], high[rows] = scale.low, scale.high
+    low, high = _signal_ranges(locations)
     strength = (signal - low) / (high - low)
     least, most = settings.fix_error_km / 2, max(settings.earshot_km, settings.fix_error_km / 2)
     faintness = np.interp(strength, [_FAINTEST_SHARE, _CLOSE_SHARE], [1, 0])
@@ -51,6 +38,36 @@ def add_errors(locations: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame
     )
 
 
+def _signal_ranges(locations: pl.DataFrame) -> tuple[Floats, Floats]:
+    """Return the bottom and top of the signal range at each location's tower or survey.
+
+    One that heard few fish takes the range of all its kind that log on a like scale.
+    """
+    is_tower = pl.col("source") == "tower"
+    kind, site, fish, is_sure, weakest, strongest = (
+        column.to_numpy()
+        for column in locations.select(
+            kind=2 * is_tower + (pl.col("max_signal") < 0).fill_null(False),
+            site=pl.struct("source", "site").rle_id(),
+            fish=pl.struct("site", "fish_id").rle_id(),
+            is_sure=pl.col("doubt").is_null() & pl.col("max_signal").is_not_null(),
+            weakest="min_signal",
+            strongest="max_signal",
+        )
+    )
+    low, high = np.full((2, locations.height), np.nan)
+    for group, min_fish in ((kind, 1), (site, _MIN_FISH_FOR_SCALE)):
+        for number in np.unique(group[is_sure]):
+            rows = np.flatnonzero(group == number)
+            sure = rows[is_sure[rows]]
+            if changes(fish[sure]).sum() < min_fish:
+                continue
+            scale = signal_scale(fish[sure], weakest[sure], strongest[sure])
+            if scale and scale.high > scale.low:
+                low[rows], high[rows] = scale.low, scale.high
+    return low, high
+
+
 def snap_fixes(
     locations: pl.DataFrame, river: River, settings: TrackSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -62,10 +79,12 @@ def snap_fixes(
     fixes = locations.filter(pl.col("source") == "survey", pl.col("latitude").is_not_null()).select(
         "location_id", "latitude", "longitude", "error_km"
     )
-    is_faint = pl.col("error_km") > settings.fix_error_km
+    is_faint = fixes["error_km"] > settings.fix_error_km
+    groups = ((~is_faint, settings.fix_error_km), (is_faint, settings.earshot_km))
     places = pl.concat(
         river.candidates(fixes.filter(which), slack_km)
-        for which, slack_km in ((~is_faint, settings.fix_error_km), (is_faint, settings.earshot_km))
+        for which, slack_km in groups
+        if which.any() or fixes.is_empty()
     )
     is_nearest = pl.col("location_id").is_first_distinct()
     squared = pl.col("off_river_km") ** 2

@@ -68,8 +68,13 @@ def build_visits(
     visits = summarise_stays(records, supported, starts).with_columns(
         mortality_from=mortality_from(records, supported, starts, settings)
     )
-    sure = visits.filter(pl.col("decodes") >= settings.sure_decodes)
-    scale = signal_scale(sure) or signal_scale(visits)
+    signals = [
+        supported.fish_numbers(starts),
+        visits["min_signal"].to_numpy(),
+        visits["max_signal"].to_numpy(),
+    ]
+    is_sure = visits["decodes"].to_numpy() >= settings.sure_decodes
+    scale = signal_scale(*(values[is_sure] for values in signals)) or signal_scale(*signals)
     directional = _directional_records(records, supported, starts, antennas)
     side_periods = (
         find_side_periods(records, directional, scale, is_summed or is_edited, settings)
@@ -89,6 +94,7 @@ def build_visits(
     stays = _join_strays(visits, records, fish_records, is_supported, all_starts).with_columns(
         repeats=count_repeats(fish_records, all_starts, settings),
         is_supported=is_supported[all_starts],
+        fish=fish_records.fish_numbers(all_starts),
     )
     stays = _weigh_visits(stays, records, is_edited, tags, settings)
     side_periods = side_periods.with_columns(location_id=ids.gather(side_periods["location_id"]))
@@ -123,12 +129,12 @@ def _weigh_visits(
         log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
         log_odds[is_stray & ~is_vouched & (nearby == 0)] = _MAX_STRAY_LOG_ODDS / 2
     # Beside a visit to the same tower, stray hits could only stretch it.
-    fish = stays["fish_id"].rle_id().to_numpy()
+    fish = stays["fish"].to_numpy()
     has_visit = np.bincount(fish, log_odds > 0)[fish] > 0
     log_odds[is_stray & has_visit & (log_odds < 0)] += _HOPELESS_LOG_ODDS
-    is_hopeless = is_stray & (log_odds < _HOPELESS_LOG_ODDS)
-    stays = with_doubts(stays, log_odds, settings)
-    return stays.with_columns(stays["doubt"].scatter(np.flatnonzero(is_hopeless), "false"))
+    if settings.min_signal is not None:
+        log_odds[stays["max_signal"].to_numpy() < settings.min_signal] = -np.inf
+    return with_doubts(stays, log_odds, is_stray & (log_odds < _HOPELESS_LOG_ODDS))
 
 
 def _directional_records(
