@@ -125,7 +125,7 @@ def _with_fit(weighed: WeighedTracks) -> pl.DataFrame:
             "surveys_missed": coming.surveys_missed + going.surveys_missed,
             "is_dead_climbing": coming.is_dead_climbing,
             "is_impossible": coming.is_impossible | going.is_impossible,
-            "rival": np.where(coming.is_impossible, before, after),
+            "rival": np.where(coming.is_impossible, places["held_by"].to_numpy()[before], after),
             **{f"rival_{name}": in_conflict(name) for name in ("km", "hours", "least_hours")},
         },
         nan_to_null=True,

@@ -24,6 +24,7 @@ from pipeline.tracks.noise import (
     VOUCHED,
     count_nearby,
     count_repeats,
+    expect_misreads,
     find_false_hits,
     weigh_against_noise,
     with_doubts,
@@ -62,6 +63,7 @@ def build_fixes(
                 {
                     "fish": fish_records.fish_numbers(starts),
                     "repeats": count_repeats(fish_records, starts, settings),
+                    "misreads": expect_misreads(records, fish_records, starts),
                 }
             ),
         ],
@@ -99,7 +101,8 @@ def _weigh_passes(
     corners = _xyz_km(passes["north"], passes["east"]), _xyz_km(passes["south"], passes["west"])
     length = np.nan_to_num(np.linalg.norm(corners[0] - corners[1], axis=1))
     kind = replace(SURVEY, chance_span=_seconds_in_one_place(passes, length))
-    log_odds = weigh_against_noise(passes, noise, kind, tag_share) + np.log(lone_share)
+    log_odds = weigh_against_noise(passes, noise, kind, tag_share, passes["misreads"].to_numpy())
+    log_odds += np.log(lone_share)
 
     is_handwritten = passes["is_handwritten"].to_numpy()
     is_vouched = is_handwritten | (settings.min_fix_records == 1)

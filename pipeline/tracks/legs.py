@@ -17,6 +17,7 @@ from pipeline.river.model import River
 from pipeline.river.tree import UNKNOWN_REACH, PositionArrays, ReachTree
 from pipeline.tracks.fish_records import Flags
 from pipeline.tracks.reduce_site import SiteTracks
+from pipeline.tracks.station_sides import BELOW
 from schemas.study import Study
 
 IMPOSSIBLE_COST = 1000.0
@@ -26,6 +27,10 @@ UNKNOWN_MOVE_COST = 2.0
 _MAX_COST = 14.0
 _FIX_COST, _VISIT_COST = 1.3, 0.25
 """The cost of each unit of log(1 + km). A fix could be anywhere, but a tower stands on the way."""
+_FAR_KM = 150.0
+"""A fix costs 1 more for each move of this length."""
+_WRONG_WAY_COST = 2.0
+"""The cost of turning back, unheard, past the tower that saw the fish leave."""
 _HURRY_COST = 4.0
 """The cost of travel at the greatest possible speed."""
 _TURN_COST, _TURN_KM = 2.0, 0.25
@@ -86,6 +91,8 @@ class LegScorer:
         x, y, z = earth_centred_xyz("latitude", "longitude")
         self._xyz_km = places.select(x=x, y=y, z=z).to_numpy()
         self._toward = self._tree.numbers(places["left_toward"])
+        self._left_down = places["left_toward"].eq_missing(BELOW).to_numpy()
+        self._left_up = places["left_toward"].is_not_null().to_numpy() & ~self._left_down
         self._from, self._until = (_hours(places[name]) for name in ("first_at", "heard_until"))
         self._error = places["error_km"].to_numpy()
         self._off_river = places["off_river_km"].fill_null(0).to_numpy()
@@ -110,6 +117,8 @@ class LegScorer:
         error = np.hypot(self._error[origin], self._error[target])
         moved = np.log1p((km - error).clip(0))
         climbed = np.log1p(np.nan_to_num(up - error).clip(0)) * self._is_dead[origin]
+        back = np.where(self._left_down[origin], up, down * self._left_up[origin])
+        turned_back = back > error + self._settings.fix_error_km
         towers_missed, towers_cost = self._towers_missed(origin, target)
         surveys_missed = np.minimum(
             *(self._surveys_between(rows, origin, self._from[target]) for rows in (origin, target))
@@ -119,6 +128,8 @@ class LegScorer:
                 moved * np.where(self._is_visit[target], _VISIT_COST, _FIX_COST),
                 nan=UNKNOWN_MOVE_COST,
             )
+            + np.nan_to_num(km) / _FAR_KM * ~self._is_visit[target]
+            + _WRONG_WAY_COST * turned_back
             + _HURRY_COST * hurry.clip(0, 1)
             + _REVIVAL_COST * (self._is_dead[origin] & ~self._is_dead[target])
             + _DEAD_CLIMB_COST * climbed
@@ -166,12 +177,17 @@ class LegScorer:
     def _least_hours(
         self, origin: Indices, target: Indices, down: Floats, up: Floats, ground_km: Floats
     ) -> Floats:
-        """Return the time that a fish needs, less earshot at each end and any way overland."""
+        """Return the time that a fish needs, less earshot at each end and any way overland.
+
+        A faint signal may have come from beyond the usual earshot, so its error is allowed too.
+        """
         settings = self._settings
-        unswum = 2 * settings.earshot_km + self._off_river[origin] + self._off_river[target]
+        faint_km = np.where(self._error > settings.fix_error_km, self._error, 0)
+        hearing_km = 2 * settings.earshot_km + faint_km[origin] + faint_km[target]
+        unswum = hearing_km + self._off_river[origin] + self._off_river[target]
         days = up / settings.max_upstream_km_per_day + down / settings.max_downstream_km_per_day
         swum = (1 - unswum / np.maximum(down + up, 1e-9)).clip(0)
-        return np.where(ground_km <= 2 * settings.earshot_km, 0, np.nan_to_num(24 * days * swum))
+        return np.where(ground_km <= hearing_km, 0, np.nan_to_num(24 * days * swum))
 
     def _unknown_hours(self, origin: Indices, target: Indices) -> Floats:
         """Return the error allowed for a typed time or a bare date."""

@@ -29,10 +29,12 @@ BURST_HITS = 9
 _DOUBTS = pl.Series("doubt", [None, "weak", "false"])
 _PRIOR_HITS = 2
 """A receiver that logged no noise is taken to have made this many false hits all the same."""
-_MAX_TAG_SHARE = 1 / 200
-"""Noise is spread over hundreds of codes, so one tag gets no more than this share of it."""
+_PRIOR_TAG_SHARE, _PRIOR_LONE_HITS = 1 / 200, 20
+"""Noise is spread over hundreds of codes. It takes this many lone hits to correct that share."""
 _MIN_REPEAT = 0.15
 """The least chance that a false decode is followed by another of the same code."""
+_MISREAD_SHARE = 0.0003
+"""The chance that a record of one tag is logged as a given other code."""
 _MIN_BEAT_SECONDS = 2
 """No tag transmits faster. Records closer together than this are one transmission."""
 _USUAL_GAP_SHARE = 0.02
@@ -98,14 +100,15 @@ def find_false_hits(
         signal=np.sort(signal[~np.isnan(signal)]),
         repeat=max(_MIN_REPEAT, float((decodes - 1).sum() / (decodes.sum() + 10))),
         per_second=(len(seconds) + _PRIOR_HITS) / span,
-        tag_share=min((lone.height + _PRIOR_HITS) / (tags * len(seconds) + 1), _MAX_TAG_SHARE),
+        tag_share=(lone.height + _PRIOR_LONE_HITS)
+        / (tags * len(seconds) + _PRIOR_LONE_HITS / _PRIOR_TAG_SHARE),
     )
 
 
 def _unknown_hits(
     records: pl.DataFrame, settings: TrackSettings
 ) -> tuple[Indices, Floats, Indices]:
-    """Return the time, signal and decodes of the hits of codes that no fish carries.
+    """Return the times and signals of hits of unknown codes, and each code's first decodes.
 
     An unknown code that is heard again and again is another study's tag, so a run of it counts as
     one hit. Lotek's code for noise counts every time.
@@ -124,7 +127,11 @@ def _unknown_hits(
     is_hit = changes(tag[order]) | (np.diff(seconds, prepend=0) > QUICK_SECONDS)
     is_hit |= code[order] == NOISE_CODE
     hits = order[is_hit]
-    return seconds[is_hit], other["signal"].to_numpy()[hits], decodes[hits].clip(1)
+    return (
+        seconds[is_hit],
+        other["signal"].to_numpy()[hits],
+        decodes[order[changes(tag[order])]].clip(1),
+    )
 
 
 def _seconds(times: pl.Series) -> Indices:
@@ -173,8 +180,27 @@ def _count_around(seconds: Indices, stays: pl.DataFrame, margin: int) -> Indices
     return count
 
 
+def expect_misreads(records: pl.DataFrame, fish_records: FishRecords, starts: Indices) -> Floats:
+    """Return how often other tags on its frequency would be misread as each pass's tag."""
+    stops = run_stops(starts, len(fish_records))
+    seconds = _seconds(records["time"])[fish_records.row]
+    when = fish_records.column(records, "frequency_khz").astype(np.int64) * 2**33 + seconds
+    is_sure = stops - starts > 2
+    heard = np.sort(when[np.repeat(is_sure, stops - starts)])
+    count = np.searchsorted(
+        heard, when[starts] + seconds[stops - 1] - seconds[starts] + SURVEY.margin, "right"
+    )
+    count -= np.searchsorted(heard, when[starts] - SURVEY.margin) + is_sure * (stops - starts)
+    misreads: Floats = _MISREAD_SHARE * count.clip(0)
+    return misreads
+
+
 def weigh_against_noise(
-    stays: pl.DataFrame, noise: FalseHits, kind: ReceiverKind, tag_share: Floats | float
+    stays: pl.DataFrame,
+    noise: FalseHits,
+    kind: ReceiverKind,
+    tag_share: Floats | float,
+    misreads: Floats | float = 0,
 ) -> Floats:
     """Return each stay's log odds, from its `noise_hits`, `repeats` and `max_signal`.
 
@@ -184,7 +210,7 @@ def weigh_against_noise(
     nearby, records = stays["noise_hits"].to_numpy(), stays["records"].to_numpy()
     seconds = _seconds(stays["last_at"]) - _seconds(stays["first_at"]) + 2 * kind.margin
     per_second = (nearby / seconds + noise.per_second) / 2
-    by_chance = -np.log(tag_share * per_second * kind.chance_span)
+    by_chance = -np.log(tag_share * per_second * kind.chance_span + misreads)
     by_repeats = -stays["repeats"].to_numpy() * np.log(
         np.minimum(noise.repeat + tag_share * nearby, 1)
     )

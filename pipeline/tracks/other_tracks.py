@@ -8,7 +8,8 @@ from pipeline.localtime import local_day
 from pipeline.river.geometry import Floats
 from pipeline.tracks.best_path import NOWHERE, follow
 from pipeline.tracks.evidence import counted
-from pipeline.tracks.fish_records import changes
+from pipeline.tracks.fish_records import Flags, changes
+from pipeline.tracks.noise import VOUCHED
 from pipeline.tracks.track_model import WeighedTracks
 from schemas.study import Study
 from schemas.tables.track_tables import OtherTracks
@@ -17,6 +18,7 @@ _MIN_SHARE = 0.02
 _MAX_SHARE = 0.6
 """The most that a fish's other tracks may have together."""
 _MAX_TRACKS = 4
+_UNEXPLAINED_SHARE = 0.2
 
 
 def find_other_tracks(
@@ -78,8 +80,12 @@ def _best_ends(weighed: WeighedTracks) -> Indices:
 def _other_endings(weighed: WeighedTracks) -> pl.DataFrame:
     """Find the tracks that end in another place, or with another mortality signal."""
     places, paths = weighed.places, weighed.paths
-    ends = np.flatnonzero(paths.end_probability >= _MIN_SHARE)
-    chosen = _best_ends(weighed)[ends]
+    chosen = _best_ends(weighed)
+    likelihood = np.maximum(
+        paths.end_probability, _UNEXPLAINED_SHARE * _is_unexplained(weighed, chosen)
+    )
+    ends = np.flatnonzero(likelihood >= _MIN_SHARE)
+    chosen, share = chosen[ends], likelihood[ends]
     row, error, is_dead = (places[name].to_numpy() for name in ("row", "error_km", "is_mortality"))
     km = weighed.scorer.distances(ends, chosen)[0]
     differs = ~(km <= error[ends] + error[chosen]) | (is_dead[ends] != is_dead[chosen])
@@ -87,11 +93,29 @@ def _other_endings(weighed: WeighedTracks) -> pl.DataFrame:
     is_moved, is_shorter = row[ends] == row[chosen], paths.is_best[ends]
     kinds = {"moved": is_moved, "false": is_shorter, "real": ~is_moved & ~is_shorter}
     about, none = np.where(is_shorter, chosen, ends), np.full(len(ends), NOWHERE)
-    share = paths.end_probability[ends]
     return pl.concat(
         _options(ends, none, about, share, change).filter(differs & is_kind)
         for change, is_kind in kinds.items()
     )
+
+
+def _is_unexplained(weighed: WeighedTracks, chosen_end: Indices) -> Flags:
+    """Mark each fish's last location that was too good for noise, if it rivals the track's end.
+
+    It may be a second tag with the same code, or a wrong clock. A person should look at it.
+    """
+    places = weighed.places
+    fish, row = places["fish"].to_numpy(), places["row"].to_numpy()
+    is_kept = np.bincount(row, weighed.paths.is_best)[row] > 0
+    is_same_site = places["site"].eq_missing(places["site"].gather(chosen_end)).to_numpy()
+    is_rival = (row > row[chosen_end]) | (is_same_site & (places["source"] == "survey").to_numpy())
+    is_good = (places["log_odds"].to_numpy() >= VOUCHED) & places["is_nearest"].to_numpy()
+    found = np.flatnonzero(
+        is_rival & is_good & ~is_kept & (places["overheard_from"].to_numpy() == NOWHERE)
+    )
+    is_unexplained = np.zeros(len(row), dtype=bool)
+    is_unexplained[found[np.roll(changes(fish[found]), -1)]] = True
+    return is_unexplained
 
 
 def _other_turns(weighed: WeighedTracks, study: Study) -> pl.DataFrame:

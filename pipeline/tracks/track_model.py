@@ -57,7 +57,11 @@ def weigh_tracks(
     river: River,
 ) -> WeighedTracks:
     """Choose every fish's track from its candidate locations, which are in time order."""
-    candidates = candidates.with_row_index("row")
+    has_rkm = pl.col("rkm").is_not_null()
+    has_only_coordinates = ~(has_rkm & (pl.col("source") != "release")).any()
+    candidates = candidates.with_row_index("row").with_columns(
+        has_place=has_rkm | (pl.col("latitude").is_not_null() & has_only_coordinates)
+    )
     places = _list_places(candidates, other_places)
     scorer = LegScorer(places, sites, coverage, study, river)
     places = _mark_overheard(places, scorer, study.settings.tracks)
@@ -68,29 +72,31 @@ def weigh_tracks(
 def _list_places(candidates: pl.DataFrame, other_places: pl.DataFrame) -> pl.DataFrame:
     """List the places of the candidates that can be compared, each with its nearest first.
 
-    One with no place cannot: it would let a fish go anywhere. A release only begins a track.
+    One with no place cannot: it would let a fish go anywhere. A release always begins a track.
     """
-    has_rkm, is_weak = pl.col("rkm").is_not_null(), pl.col("doubt").is_not_null()
-    has_place = has_rkm | (
-        pl.col("latitude").is_not_null() & ~(has_rkm & (pl.col("source") != "release")).any()
-    )
+    is_weak = pl.col("doubt").is_not_null()
     rank = pl.when(is_weak).then("log_odds").rank("ordinal", descending=True).over("fish_id")
     nearest = candidates.filter(
-        has_place | pl.col("fish_id").is_first_distinct(), rank.fill_null(0) <= _MAX_WEAK
+        pl.col("has_place") | pl.col("fish_id").is_first_distinct(), rank.fill_null(0) <= _MAX_WEAK
     ).with_columns(misfit=0.0, is_nearest=True)
     others = other_places.join(
         nearest.drop("reach", "rkm", "misfit"), on="location_id", maintain_order="left"
     ).with_columns(is_nearest=False)
     # A fix made while a tower hears the fish does not free it to go elsewhere.
-    is_visit = (pl.col("source") == "tower") & ~is_weak
-    visit_end = pl.when(is_visit).then("last_at").forward_fill().over("fish")
-    visit_rkm = pl.when(is_visit).then("rkm").forward_fill()
-    is_there = (pl.col("rkm") - visit_rkm).abs() <= 2 * pl.col("error_km").max()
+    place = pl.int_range(pl.len())
+    visit = pl.when((pl.col("source") == "tower") & ~is_weak).then(place).forward_fill()
+    at_visit = {name: pl.col(name).gather(visit) for name in ("fish", "rkm", "last_at")}
+    is_during = (
+        (at_visit["fish"] == pl.col("fish"))
+        & (at_visit["last_at"] > pl.col("last_at"))
+        & ((at_visit["rkm"] - pl.col("rkm")).abs() <= 2 * pl.col("error_km").max())
+    )
     return (
         pl.concat([nearest, others], how="diagonal")
         .sort("row", maintain_order=True)
         .with_columns(fish=pl.col("fish_id").rle_id())
-        .with_columns(heard_until=pl.max_horizontal("last_at", pl.when(is_there).then(visit_end)))
+        .with_columns(held_by=pl.when(is_during).then(visit).otherwise(place))
+        .with_columns(heard_until=pl.col("last_at").gather(pl.col("held_by")))
     )
 
 
@@ -120,7 +126,8 @@ def _mark_overheard(
     )
     first, last = (places[name].dt.epoch("s").to_numpy() for name in ("first_at", "last_at"))
     is_visit = (places["source"] == "tower").to_numpy()
-    is_faint = places["error_km"].to_numpy() > settings.fix_error_km
+    error = places["error_km"].to_numpy()
+    is_faint = error > settings.fix_error_km
     is_anchor = places["doubt"].is_null() & places["is_nearest"] & (places["source"] != "release")
     overheard_from = np.full(places.height, NOWHERE)
     for anchor in neighbours(fish, row, is_anchor.to_numpy() & ~is_faint):
@@ -136,7 +143,7 @@ def _mark_overheard(
         )
         # A fix's error allows for some distance along the water, but not for the way round a bend.
         is_away = km > settings.earshot_km + np.where(is_visit[own], 0, 1.5 * ground_km)
-        is_overheard = (np.fmin(km, ground_km) <= 2 * settings.earshot_km) & np.where(
+        is_overheard = (np.fmin(km, ground_km) <= 2 * settings.earshot_km + error[own]) & np.where(
             is_visit[loud],
             is_visit[own] & (km > 0) & is_during & is_outshone,
             is_faint[own] & is_away,
@@ -155,54 +162,62 @@ def _place_scores(places: pl.DataFrame) -> Floats:
 
 
 def _find_tracks(places: pl.DataFrame, scorer: LegScorer) -> Paths:
-    """List the legs worth trying, score them, and find the paths.
-
-    A leg may leave out locations, but never a typed one, nor more evidence than any move could
-    outweigh. That keeps the legs to a few for each place.
-    """
+    """Score the legs that are worth trying, and find the paths."""
     fish, row = (places[name].to_numpy().astype(np.int64) for name in ("fish", "row"))
-    score, is_new = _place_scores(places), changes(row)
-    number = np.cumsum(is_new) - 1
-    location_start = np.flatnonzero(is_new)[number]
-    fish_start = np.flatnonzero(changes(fish))[fish]
-    fish_end = np.append(np.flatnonzero(changes(fish))[1:], len(fish))[fish] - 1
-
-    # A survey gives a fish one fix, so only its best pass counts as evidence left out.
+    score = _place_scores(places)
+    # A survey gives a fish one fix, so all its passes there are rivals, as a fix's places are.
     survey = places.select(pl.when(source="survey").then("site").rank("dense").fill_null(0))
     survey_number = survey.to_series().to_numpy().astype(np.int64)
-    key = np.where(survey_number > 0, -(fish * (survey_number.max() + 1) + survey_number), row)
-    order = np.lexsort((-score, key))
-    at_stake = np.zeros(len(row))
-    at_stake[order[changes(key[order])]] = score[order[changes(key[order])]].clip(0)
-    is_sure = at_stake >= BELIEVABLE
-    is_typed = is_new & places["decodes"].is_null().to_numpy()
-    sure = np.flatnonzero(is_sure | is_typed)
+    rivals = np.where(survey_number > 0, -(fish * (survey_number.max() + 1) + survey_number), row)
+    order = np.lexsort((-score, rivals))
+    leaders = order[changes(rivals[order])]
+    surplus = np.full(len(row), -np.inf)
+    surplus[leaders] = score[leaders] - BELIEVABLE
+    surplus[places["decodes"].is_null().to_numpy()] = np.inf
+
+    origin, target, can_end = _legs_to_try(fish, row, surplus, scorer)
+    leg_score = (score - places["misfit"].to_numpy())[target] - scorer.legs(origin, target).cost
+    leg_score -= IMPOSSIBLE_COST * (rivals[origin] == rivals[target])
+    ending = np.where(can_end, -scorer.ending_cost(np.arange(len(row))), -np.inf)
+    number = np.cumsum(changes(row))
+    return find_paths(fish, number - number[_first_of(fish)], origin, target, leg_score, ending)
+
+
+def _legs_to_try(
+    fish: Indices, row: Indices, surplus: Floats, scorer: LegScorer
+) -> tuple[Indices, Indices, Flags]:
+    """List the legs by their origins and targets, and mark the places where a track may end.
+
+    `surplus` is how far a location's score exceeds a believable one, and is infinite if it was
+    typed. A leg may leave out locations, but never a typed one, nor more surplus than the cost of a
+    move could outweigh. That keeps the legs to a few for each place. A fish whose believable
+    locations conflict may leave out many more.
+    """
+    is_typed, sure = surplus == np.inf, np.flatnonzero(surplus >= 0)
     is_pair = fish[sure[1:]] == fish[sure[:-1]]
-    conflicts = scorer.legs(sure[:-1][is_pair], sure[1:][is_pair]).is_impossible
-    has_conflict = np.isin(fish, fish[sure[1:][is_pair][conflicts]])
-    allowance = (_MAX_LOG_ODDS + 1) * np.where(has_conflict, _MAX_DROPPED, 1)
-    at_stake[is_typed] = 2 * _MAX_DROPPED * _MAX_LOG_ODDS
-    passed = np.cumsum(at_stake)
+    earlier, later = sure[:-1][is_pair], sure[1:][is_pair]
+    has_conflict = np.isin(fish, fish[later[scorer.legs(earlier, later).is_impossible]])
+    allowance = (_MAX_LOG_ODDS - BELIEVABLE + 1) * np.where(has_conflict, _MAX_DROPPED, 1)
+    at_stake = surplus.clip(0, _MAX_DROPPED * _MAX_LOG_ODDS)
+    so_far = np.cumsum(at_stake)
 
-    earliest = np.searchsorted(passed, (passed - at_stake)[location_start] - allowance)
-    earliest = np.clip(earliest, fish_start, location_start)
-    origin, target = concatenated_ranges(earliest, location_start - earliest)
+    here = _first_of(row)
+    earliest = np.searchsorted(so_far, (so_far - at_stake)[here] - allowance)
+    earliest = np.clip(earliest, _first_of(fish), here)
+    origin, target = concatenated_ranges(earliest, here - earliest)
     # However long a conflict lasts, a fish can come straight from its last typed location.
-    last_typed = np.maximum.accumulate(np.where(is_typed, np.arange(len(row)), 0))[
-        location_start - 1
-    ]
-    rest = np.flatnonzero(has_conflict & (last_typed < earliest) & (last_typed >= fish_start))
-    origin, target = np.append(origin, last_typed[rest]), np.append(target, rest)
+    last_typed = np.maximum.accumulate(np.where(is_typed, np.arange(len(row)), 0))
+    before = last_typed[here - 1]
+    rest = np.flatnonzero(has_conflict & (before < earliest) & (before >= _first_of(fish)))
 
-    gain = score - places["misfit"].to_numpy()
-    leg_score = gain[target] - scorer.legs(origin, target).cost
-    leg_score -= IMPOSSIBLE_COST * (key[origin] == key[target])
-    everywhere = np.arange(len(row))
-    typed_so_far = np.cumsum(is_typed)
-    can_end = (passed[fish_end] - passed <= allowance) | has_conflict
-    can_end &= typed_so_far[fish_end] == typed_so_far
-    ending = np.where(can_end, -scorer.ending_cost(everywhere), -np.inf)
-    return find_paths(fish, number - number[fish_start], origin, target, leg_score, ending)
+    end = np.searchsorted(fish, fish, "right") - 1
+    can_end = (so_far[end] - so_far <= allowance) | (has_conflict & (last_typed[end] == last_typed))
+    return np.append(origin, before[rest]), np.append(target, rest), can_end
+
+
+def _first_of(numbers: Indices) -> Indices:
+    """For ascending numbers, return the index at which each one's value first occurs."""
+    return np.searchsorted(numbers, numbers)
 
 
 def _verdicts(candidates: pl.DataFrame, places: pl.DataFrame, paths: Paths) -> pl.DataFrame:
@@ -228,7 +243,7 @@ def _verdicts(candidates: pl.DataFrame, places: pl.DataFrame, paths: Paths) -> p
         candidates.join(chosen, on="row", how="left", maintain_order="left", suffix="_chosen")
         .with_columns(pl.col("probability").fill_null(pl.Series(alone)))
         .with_columns(
-            pl.col("is_kept").fill_null(pl.col("probability") > 0.5),
+            pl.col("is_kept").fill_null((pl.col("probability") > 0.5) & ~pl.col("has_place")),
             reach=pl.coalesce("reach_chosen", "reach"),
             rkm=pl.coalesce("rkm_chosen", "rkm"),
         )

@@ -15,6 +15,7 @@ from pipeline.tracks.fish_records import (
     summarise_stays,
 )
 from pipeline.tracks.noise import (
+    BELIEVABLE,
     BURST_HITS,
     TOWER,
     VOUCHED,
@@ -119,6 +120,7 @@ def _weigh_visits(
     log_odds[is_stray] = np.minimum(
         log_odds[is_stray] + _STRAY_LOG_ODDS - _BRIEF_LOG_ODDS, _MAX_STRAY_LOG_ODDS
     )
+    log_odds[~is_brief & ~is_stray] = log_odds[~is_brief & ~is_stray].clip(BELIEVABLE)
     if is_edited or settings.min_decodes == 1:
         # One row with a signal is a receiver's single decode, unless the study says otherwise.
         is_enough = (decodes > 1) | stays["max_signal"].is_null().to_numpy()
