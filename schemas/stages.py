@@ -11,6 +11,7 @@ import polars as pl
 from schemas.estimate import Estimate
 from schemas.problems import Problem
 from schemas.tables.fate_tables import FateVariants
+from schemas.tables.signal_tables import FlightPaths, SignalSamples
 from schemas.tables.track_tables import OtherTracks
 
 
@@ -46,6 +47,8 @@ class Tracks:
     problems: tuple[Problem, ...] = ()
     alternatives: pl.DataFrame = field(default_factory=OtherTracks.blank)
     """Other plausible tracks, for the fish whose track is in doubt."""
+    signals: pl.DataFrame = field(default_factory=SignalSamples.blank)
+    flight_paths: pl.DataFrame = field(default_factory=FlightPaths.blank)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,61 @@
+"""Keep a few records of each visit and pass, so that the report can show their signals."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Indices
+from pipeline.tracks.fish_records import FishRecords, Flags, run_numbers, run_stops
+
+_PARTS = 24
+"""Each visit or pass is cut into this many parts. A part keeps each antenna's strongest record."""
+_COLUMNS = ("time", "antenna", "signal", "latitude", "longitude")
+
+
+def sample_signals(
+    records: pl.DataFrame,
+    fish_records: FishRecords,
+    starts: Indices,
+    location_ids: Indices,
+    is_wanted: Flags | None = None,
+) -> pl.DataFrame:
+    """Thin each run of records to the rows of a SignalSamples table.
+
+    `starts` gives the runs, `location_ids` the location that each belongs to, and `is_wanted` those
+    to keep, if not all.
+    """
+    sizes = run_stops(starts, len(fish_records)) - starts
+    if is_wanted is not None:
+        fish_records = fish_records.subset(np.repeat(is_wanted, sizes))
+        sizes, location_ids = sizes[is_wanted], location_ids[is_wanted]
+        starts = np.cumsum(sizes) - sizes
+    kept = _strongest(fish_records, fish_records.column(records, "antenna"), starts, sizes)
+    kept[starts] = kept[starts + sizes - 1] = True
+    indices = np.flatnonzero(kept)
+    run = run_numbers(starts, indices)
+    numbers = {"location_id": location_ids[run], "pass_number": run}
+    return pl.DataFrame(
+        [
+            *(pl.Series(name, values.astype(np.uint32)) for name, values in numbers.items()),
+            *(records[name].gather(fish_records.row[indices]) for name in _COLUMNS),
+        ]
+    )
+
+
+def _strongest(
+    fish_records: FishRecords, antenna: Indices, starts: Indices, sizes: Indices
+) -> Flags:
+    """Mark each antenna's strongest record in each part. Parts hold equal numbers of records."""
+    count = len(fish_records)
+    parts = np.minimum(sizes, _PARTS)
+    run = np.repeat(np.arange(len(starts)), parts)
+    number = np.arange(len(run)) - (np.cumsum(parts) - parts)[run]
+    part_starts = starts[run] + number * sizes[run] // parts[run]
+    part_sizes = run_stops(part_starts, count) - part_starts
+    signal = np.nan_to_num(fish_records.signal, nan=np.finfo(np.float32).min)
+    kept = np.zeros(count, dtype=bool)
+    for one in np.flatnonzero(np.bincount(antenna)):
+        is_its = antenna == one
+        top = np.maximum.reduceat(np.where(is_its, signal, -np.inf), part_starts)
+        tops = np.flatnonzero(is_its & (signal == np.repeat(top, part_sizes)))
+        kept[tops[np.diff(run_numbers(part_starts, tops), prepend=-1) > 0]] = True
+    return kept
