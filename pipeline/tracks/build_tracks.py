@@ -25,14 +25,17 @@ from pipeline.tracks.track_model import weigh_tracks
 from schemas.site import Site
 from schemas.stages import Tracks
 from schemas.study import Study
+from schemas.tables.signal_tables import FlightPaths, SignalSamples
 from schemas.tables.track_tables import Locations, Screened, SidePeriods, Stays, Traces
 
 PLACE = ("reach", "rkm", "latitude", "longitude", "off_river_km")
 _IS_FALSE = pl.col("doubt").eq_missing("false")
-_SCREENED_COLUMNS = (*Screened.dtypes(), "decodes", "log_odds")
+_SCREENED_COLUMNS = (*Screened.dtypes(), "decodes")
 """The columns of a rejected location that are kept until the tracks have been checked."""
 
-_NOISE_COLUMNS = [name for name in Stays.dtypes() if name in (*_SCREENED_COLUMNS, "noise_hits")]
+_NOISE_COLUMNS = [
+    name for name in Stays.dtypes() if name in (*_SCREENED_COLUMNS, "noise_hits", "log_odds")
+]
 _PLACED_COLUMNS = ("source", "site", "reach", "rkm", "off_river_km", "is_mortality")
 
 
@@ -48,6 +51,7 @@ class CandidateLocations:
     """
     side_periods: pl.DataFrame
     traces: pl.DataFrame
+    signals: pl.DataFrame
 
 
 def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tracks:
@@ -70,7 +74,9 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     """
     settings = study.settings.tracks
     gathered = gather_locations(sites, study)
-    sites = [replace(site, stays=site.stays.clear()) for site in sites]  # to free their memory
+    sites = [
+        replace(site, stays=site.stays.clear(), signals=site.signals.clear()) for site in sites
+    ]  # to free their memory
     coverage = find_coverage(sites, study, river)
     located = estimate_missing_positions(gathered.locations, sites, river, settings)
     candidates, other_places = snap_fixes(add_errors(located, settings), river, settings)
@@ -82,14 +88,7 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
     )
     crossings = find_crossings(track, side_periods, study, river)
     judged = judged.with_columns(judged["left_toward"].scatter(track["row"], track["left_toward"]))
-    false = pl.concat(
-        [candidates.filter(_IS_FALSE).select(*_NOISE_COLUMNS, *_PLACED_COLUMNS), *gathered.noise],
-        how="diagonal_relaxed",
-    )
-    gathered.noise.clear()
-    rejected = [judged.filter(~pl.col("is_kept")), describe_false(false, settings)]
-    del false
-    screened = stack_in_time_order(rejected, _SCREENED_COLUMNS)
+    screened = _list_screened(judged, candidates, gathered.noise, study)
     return Tracks(
         locations=Locations.conform(track),
         screened=Screened.conform(screened),
@@ -98,7 +97,30 @@ def build_tracks(sites: Sequence[SiteTracks], study: Study, river: River) -> Tra
         problems=check_tracks(track, screened, coverage, sites, study, river),
         crossings=crossings,
         alternatives=find_other_tracks(weighed, judged, study),
+        signals=SignalSamples.conform(gathered.signals),
+        flight_paths=_flight_paths(sites),
     )
+
+
+def _list_screened(
+    judged: pl.DataFrame, candidates: pl.DataFrame, noise: list[pl.DataFrame], study: Study
+) -> pl.DataFrame:
+    """Combine what the model dropped with what was ruled out before. This empties `noise`."""
+    ruled_out = candidates.filter(_IS_FALSE).select(*_NOISE_COLUMNS, *_PLACED_COLUMNS)
+    ruled_out = pl.concat([ruled_out, *noise], how="diagonal_relaxed")
+    noise.clear()
+    ruled_out = describe_false(ruled_out, study.settings.tracks)
+    return stack_in_time_order([judged.filter(~pl.col("is_kept")), ruled_out], _SCREENED_COLUMNS)
+
+
+def _flight_paths(sites: Sequence[SiteTracks]) -> pl.DataFrame:
+    """Return the FlightPaths table of all the surveys."""
+    paths = (
+        tracks.path.lazy().with_columns(survey=pl.lit(tracks.site.name))
+        for tracks in sites
+        if tracks.path.height
+    )
+    return FlightPaths.conform(pl.concat([FlightPaths.blank().lazy(), *paths], how="diagonal"))
 
 
 def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLocations:
@@ -114,7 +136,7 @@ def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLoca
             "location_id", "source_file", first_line="source_line", last_line="source_line"
         ).with_columns(records=pl.lit(1, pl.Int64))
     ]
-    offset, noise = typed.height, []
+    offset, noise, signals = typed.height, [], [SignalSamples.blank()]
     for tracks in sorted(sites, key=lambda tracks: tracks.site):
         renumbered = pl.col("location_id") + offset
         stays = tracks.stays.with_columns(renumbered)
@@ -127,9 +149,12 @@ def gather_locations(sites: Sequence[SiteTracks], study: Study) -> CandidateLoca
         locations.append(_with_site(stays, tracks.site, study))
         side_periods.append(tracks.side_periods.with_columns(renumbered))
         traces.append(tracks.traces.with_columns(renumbered))
+        signals.append(tracks.signals.with_columns(renumbered))
         offset += tracks.stays["location_id"].to_numpy().max(initial=0).item() + 1
     table = _with_defaults(pl.concat(locations, how="diagonal_relaxed", rechunk=True))
-    return CandidateLocations(table, noise, pl.concat(side_periods), pl.concat(traces))
+    return CandidateLocations(
+        table, noise, pl.concat(side_periods), pl.concat(traces), pl.concat(signals)
+    )
 
 
 def _without_strays(stays: pl.DataFrame, min_decodes: int) -> pl.DataFrame:

@@ -29,6 +29,7 @@ from pipeline.tracks.noise import (
     weigh_against_noise,
     with_doubts,
 )
+from pipeline.tracks.signal_samples import sample_signals
 from pipeline.tracks.signal_strength import QUICK_SECONDS, signals_mortality
 from schemas.settings.track_settings import TrackSettings
 
@@ -39,6 +40,8 @@ _LOGGER_RECORDS = 3
 _LOGGER_SHARE = 1 / 3
 _LONGEST_PASS_EARSHOTS = 5
 """One tag is seldom heard along more of a flight than this many times `earshot_km`."""
+_SIZE_SHARE = 0.15
+"""The share of real passes that have any one number of records, above one."""
 _MIN_PASSES_FOR_LENGTH = 5
 _EARTH_RADIUS_KM = 6371
 _PLACE_KM, _PLACE_SECONDS = 4, (QUICK_SECONDS, 1200)
@@ -49,8 +52,8 @@ _OWN_NOISE_WEIGHT = 100
 
 def build_fixes(
     records: pl.DataFrame, fish_records: FishRecords, tags: int, settings: TrackSettings
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return each fish's passes, with those of one place joined, and their source lines.
+) -> dict[str, pl.DataFrame]:
+    """Return a survey's `stays` (passes, with those of one place joined), `traces` and `signals`.
 
     A pass is a fish's records in quick succession, from all the survey's receivers together.
     """
@@ -80,7 +83,8 @@ def build_fixes(
         # One handwritten row counts for as much as a logger's full pass.
         decodes=np.where(passes["is_handwritten"], settings.sure_decodes, passes["decodes"]),
     )
-    return fixes[np.unique(part_of)], traces
+    signals = sample_signals(records, fish_records, starts, part_of)
+    return {"stays": fixes[np.unique(part_of)], "traces": traces, "signals": signals}
 
 
 def _weigh_passes(
@@ -96,13 +100,13 @@ def _weigh_passes(
     amid_noise = np.minimum(passes["records"].to_numpy(), nearby / 4)
     own_hits = np.bincount(fish, amid_noise)[fish] - amid_noise
     tag_share = noise.tag_share + own_hits / (len(noise.seconds) + _OWN_NOISE_WEIGHT)
-    # How often a real pass is this short depends on the scan and the speed, so it is learned.
+    # How often a real pass is a single record depends on the scan and the speed, so it is learned.
     lone_share = (is_lone.sum() + 1) / (passes.height + 10)
     corners = _xyz_km(passes["north"], passes["east"]), _xyz_km(passes["south"], passes["west"])
     length = np.nan_to_num(np.linalg.norm(corners[0] - corners[1], axis=1))
     kind = replace(SURVEY, chance_span=_seconds_in_one_place(passes, length))
     log_odds = weigh_against_noise(passes, noise, kind, tag_share, passes["misreads"].to_numpy())
-    log_odds += np.log(lone_share)
+    log_odds += np.log(np.where(is_lone, lone_share, _SIZE_SHARE))
 
     is_handwritten = passes["is_handwritten"].to_numpy()
     is_vouched = is_handwritten | (settings.min_fix_records == 1)

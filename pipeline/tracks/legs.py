@@ -31,6 +31,10 @@ _FAR_KM = 150.0
 """A fix costs 1 more for each move of this length."""
 _WRONG_WAY_COST = 2.0
 """The cost of turning back, unheard, past the tower that saw the fish leave."""
+_RETURN_COST = 2.0
+"""The cost of a further visit to the same tower. Most fish make one."""
+_REPEAT_GAIN = 2.5
+"""What two doubtful fixes gain by being in one place on different surveys."""
 _HURRY_COST = 4.0
 """The cost of travel at the greatest possible speed."""
 _TURN_COST, _TURN_KM = 2.0, 0.25
@@ -99,6 +103,7 @@ class LegScorer:
         self._has_time = places["has_time"].to_numpy()
         self._is_dead = places["is_mortality"].to_numpy()
         self._is_visit = (places["source"] == "tower").to_numpy()
+        self._is_weak_fix = places["doubt"].is_not_null().to_numpy() & ~self._is_visit
         self._is_recovery = (places["source"] == "recovery").to_numpy()
         self._is_typed = places["decodes"].is_null().to_numpy()
         self._is_sure = (places["decodes"].fill_null(0) >= self._settings.sure_decodes).to_numpy()
@@ -119,6 +124,8 @@ class LegScorer:
         climbed = np.log1p(np.nan_to_num(up - error).clip(0)) * self._is_dead[origin]
         back = np.where(self._left_down[origin], up, down * self._left_up[origin])
         turned_back = back > error + self._settings.fix_error_km
+        is_repeat = self._is_weak_fix[origin] & self._is_weak_fix[target]
+        is_repeat &= km <= self._settings.fix_error_km
         towers_missed, towers_cost = self._towers_missed(origin, target)
         surveys_missed = np.minimum(
             *(self._surveys_between(rows, origin, self._from[target]) for rows in (origin, target))
@@ -130,6 +137,8 @@ class LegScorer:
             )
             + np.nan_to_num(km) / _FAR_KM * ~self._is_visit[target]
             + _WRONG_WAY_COST * turned_back
+            + _RETURN_COST * (self._is_visit[origin] & self._is_visit[target] & (km == 0))
+            - _REPEAT_GAIN * is_repeat
             + _HURRY_COST * hurry.clip(0, 1)
             + _REVIVAL_COST * (self._is_dead[origin] & ~self._is_dead[target])
             + _DEAD_CLIMB_COST * climbed

@@ -19,6 +19,7 @@ from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.base import Table
+from schemas.tables.signal_tables import SignalSamples
 from schemas.tables.track_tables import SidePeriods, Stays, SurveyPaths, Traces
 
 _NULL = pl.Series([None])
@@ -34,13 +35,14 @@ class SiteTracks:
     side_periods: pl.DataFrame = field(default_factory=cache(SidePeriods.blank))
     traces: pl.DataFrame = field(default_factory=cache(Traces.blank))
     path: pl.DataFrame = field(default_factory=cache(SurveyPaths.blank))
+    signals: pl.DataFrame = field(default_factory=cache(SignalSamples.blank))
     first_at: datetime | None = None
     """The time of the earliest record that is not excluded. For a survey, only days flown count."""
     last_at: datetime | None = None
     has_exclusions: bool = False
     """Whether the exclusions sheet removed a whole period of the site, not just one fish."""
-    records_without_fish: int = 0
-    """Records of the study's tags from before their release or after their recovery."""
+    records_without_fish: tuple[tuple[int, int | None, int], ...] = ()
+    """Each tag heard before its release or after its recovery: frequency, code and records."""
     days_logged: tuple[int, ...] = ()
     """The days since 1970, in UTC, on which a tower logged anything."""
     split_from: str | None = None
@@ -85,16 +87,29 @@ def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTrack
     has_exclusions = _has_exclusions(records.height, identified, site, study)
     if records.is_empty():
         return SiteTracks(site, has_exclusions=has_exclusions)
-    has_no_fish = pl.col("is_known_tag") & pl.col("fish_id").is_null() & ~pl.col("is_reference")
     summary = SiteTracks(
         site,
         first_at=records["time"][0],
         last_at=records["time"][-1],
         has_exclusions=has_exclusions,
-        records_without_fish=records.select(has_no_fish.sum()).item(),
+        records_without_fish=_count_records_without_fish(records),
     )
     reduce = _reduce_tower if site.kind == "tower" else _reduce_survey
     return reduce(records, summary, study)
+
+
+def _count_records_without_fish(records: pl.DataFrame) -> tuple[tuple[int, int | None, int], ...]:
+    """Count each of the study's tags' records from a time when it was in no fish."""
+    has_no_fish = records["is_known_tag"] & records["fish_id"].is_null()
+    if not has_no_fish.any():
+        return ()
+    counts = (
+        records["frequency_khz", "code"]
+        .filter(has_no_fish)
+        .group_by(pl.all(), maintain_order=True)
+        .len()
+    )
+    return tuple(counts.iter_rows())
 
 
 def _has_exclusions(kept: int, identified: pl.DataFrame, site: Site, study: Study) -> bool:
@@ -118,14 +133,10 @@ def _reduce_tower(records: pl.DataFrame, summary: SiteTracks, study: Study) -> S
     if not len(fish_records):
         return summary
     antennas = study.antennas.filter(station=summary.site.name)
-    stays, side_periods, traces = build_visits(
-        records, fish_records, antennas, study.tags.height, study.settings.tracks
-    )
+    found = build_visits(records, fish_records, antennas, study.tags.height, study.settings.tracks)
     return replace(
-        summary,
-        stays=_with_table_columns(Stays, stays),
-        side_periods=_with_table_columns(SidePeriods, side_periods),
-        traces=_with_table_columns(Traces, one_trace_per_file(traces)),
+        _with_stays(summary, found),
+        side_periods=_with_table_columns(SidePeriods, found["side_periods"]),
     )
 
 
@@ -150,13 +161,17 @@ def _reduce_survey(records: pl.DataFrame, summary: SiteTracks, study: Study) -> 
     fish_records = sort_by_fish(records)
     if not len(fish_records):
         return summary
-    stays, traces = build_fixes(
-        fill_dropouts(records, settings), fish_records, study.tags.height, settings
-    )
+    found = build_fixes(fill_dropouts(records, settings), fish_records, study.tags.height, settings)
+    return _with_stays(summary, found)
+
+
+def _with_stays(summary: SiteTracks, found: dict[str, pl.DataFrame]) -> SiteTracks:
+    """Add a site's visits or passes to its summary, with their source lines and signals."""
     return replace(
         summary,
-        stays=_with_table_columns(Stays, stays),
-        traces=_with_table_columns(Traces, one_trace_per_file(traces)),
+        stays=_with_table_columns(Stays, found["stays"]),
+        traces=_with_table_columns(Traces, one_trace_per_file(found["traces"])),
+        signals=found["signals"],
     )
 
 

@@ -1,6 +1,8 @@
 """Warn when screening or missing positions may have removed real locations from the tracks."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import polars as pl
 
@@ -30,7 +32,7 @@ def check_tracks(
         *_warn_mostly_screened(locations, screened),
         *_warn_unplaced_fixes(locations, river),
         *_note_surveys_not_flown(coverage, sites, study),
-        *_note_records_without_fish(sites),
+        *_note_records_without_fish(sites, study),
         *_note_split_folders(sites, study),
         *_note_unused_settings(study),
     )
@@ -121,13 +123,22 @@ def _note_surveys_not_flown(
         )
 
 
-def _note_records_without_fish(sites: Sequence[SiteTracks]) -> Iterator[Problem]:
+def _note_records_without_fish(sites: Sequence[SiteTracks], study: Study) -> Iterator[Problem]:
     """Note the records of tags heard before their release or after their recovery."""
-    if total := sum(tracks.records_without_fish for tracks in sites):
-        names = sorted(tracks.site.name for tracks in sites if tracks.records_without_fish)
+    carriers: dict[tuple[int, int | None], list[str]] = defaultdict(list)
+    for fish, frequency, code in study.tags["fish_id", "frequency_khz", "code"].iter_rows():
+        carriers[frequency, code].append(fish)
+    records: Counter[str] = Counter()
+    for frequency, code, count in chain(*(tracks.records_without_fish for tracks in sites)):
+        as_logged = f"tag {frequency / 1000:.3f}" + ("" if code is None else f"-{code}")
+        records[" or ".join(carriers[frequency, code]) or as_logged] += count
+    if records:
+        ranked = sorted(records, key=lambda name: (-records[name], name))
+        names = listed((f"{name} ({counted(records[name], 'record')})" for name in ranked), 3)
         yield note(
-            f"No track holds the {counted(total, 'record')} at {listed(names)} from before a tag's "
-            "release or after its recovery."
+            f"The tracks leave out {counted(records.total(), 'record')} from before a tag's "
+            "release or after its recovery. That is usual for tag tests and returned tags.",
+            f"If a date in tags or recoveries may be wrong, check {names}.",
         )
 
 

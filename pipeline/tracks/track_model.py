@@ -168,7 +168,9 @@ def _find_tracks(places: pl.DataFrame, scorer: LegScorer) -> Paths:
     # A survey gives a fish one fix, so all its passes there are rivals, as a fix's places are.
     survey = places.select(pl.when(source="survey").then("site").rank("dense").fill_null(0))
     survey_number = survey.to_series().to_numpy().astype(np.int64)
-    rivals = np.where(survey_number > 0, -(fish * (survey_number.max() + 1) + survey_number), row)
+    rivals = np.where(
+        survey_number > 0, -(fish * (survey_number.max(initial=0) + 1) + survey_number), row
+    )
     order = np.lexsort((-score, rivals))
     leaders = order[changes(rivals[order])]
     surplus = np.full(len(row), -np.inf)

@@ -25,6 +25,7 @@ from pipeline.tracks.noise import (
     weigh_against_noise,
     with_doubts,
 )
+from pipeline.tracks.signal_samples import sample_signals
 from pipeline.tracks.signal_strength import (
     STRONG_SHARE,
     SignalScale,
@@ -53,8 +54,8 @@ def build_visits(
     antennas: pl.DataFrame,
     tags: int,
     settings: TrackSettings,
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """Return a tower's visits and stray hits, the side periods, and the source lines.
+) -> dict[str, pl.DataFrame]:
+    """Return a tower's `stays` (visits and stray hits), `side_periods`, `traces` and `signals`.
 
     Only supported records give a visit its times, sides and mortality. A stray hit during a visit
     is counted among its records, and one outside a visit gets a row of its own.
@@ -99,7 +100,15 @@ def build_visits(
     )
     stays = _weigh_visits(stays, records, is_edited, tags, settings)
     side_periods = side_periods.with_columns(location_id=ids.gather(side_periods["location_id"]))
-    return stays, side_periods, source_lines(records, fish_records, all_starts)
+    is_charted = (stays["doubt"].ne_missing("false") | (stays["records"] > 2)).to_numpy()
+    return {
+        "stays": stays,
+        "side_periods": side_periods,
+        "traces": source_lines(records, fish_records, all_starts),
+        "signals": sample_signals(
+            records, fish_records, all_starts, np.arange(stays.height), is_charted
+        ),
+    }
 
 
 def _weigh_visits(

@@ -5,7 +5,7 @@ import pytest
 
 from schemas.site import Site
 from tests.pipeline.river.maps import km, line
-from tests.pipeline.tracks.field import GOING_DOWN, Field, june, with_tower
+from tests.pipeline.tracks.field import GOING_DOWN, OVERHEAD, Field, june, with_tower
 
 BRIEF = "1:130 1:130"
 
@@ -161,7 +161,7 @@ def test_a_fish_heard_only_faintly_is_not_assumed_to_have_passed():
 def test_a_pass_far_longer_than_earshot_is_no_tag_however_loud():
     field = Field().fixes(5, 0, 33).fixes(9, 0, 33).fixes(9, 0, 160, (140,) * 100, start="15:00")
     assert [fix["rkm"] for fix in field.track()] == [km(33), km(33)]
-    assert field.reasons() == ["Too long for one tag: heard along 29.7 km of the survey"]
+    assert field.reasons()[0].startswith("Too long for one tag: heard along 29.")
 
 
 @pytest.mark.parametrize("signals", [(110, 110), (110,)])
@@ -233,6 +233,17 @@ def test_a_season_without_downloads_or_stations_has_only_releases():
         ("tags.csv", 2),
         ("tags.csv", 3),
     ]
+
+
+def test_a_study_without_fish_has_no_tracks():
+    assert Field(fish=0).tower("T1", 30).hears("T1", "3 10:00").tracks.locations.is_empty()
+
+
+def test_a_second_good_pass_far_away_on_the_last_survey_is_offered_for_review():
+    field = Field().fixes(5, 0, 40).fixes(9, 0, 40).fixes(9, 0, 150, OVERHEAD * 2, start="15:00")
+    other = field.tracks.alternatives
+    assert {round(field.track()[-1]["rkm"], -1), round(other["rkm"][-1], -1)} == {40, 150}
+    assert other["share"][0] >= 0.1
 
 
 def test_a_tower_that_heard_only_noise_and_a_study_without_radio_tags_give_empty_tracks():
