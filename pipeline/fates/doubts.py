@@ -122,7 +122,8 @@ class DoubtFinder:
             reason = "Nearly every other fish was heard, so its tag may have failed"
             yield Doubt(reason, 0.15, Verdict("unknown", False))
         is_above = (fish.end_above_release_km or 0) > 0 and fish.left_toward != "downstream"
-        if is_above and fish.is_on_the_move and fish.search.coverage.times(SEARCHED_SHARE) > 1:
+        is_missed = fish.search.coverage.times(SEARCHED_SHARE) > 1
+        if is_above and fish.is_on_the_move and is_missed:
             reason = "It vanished above its release, from surveyed water: it may have been caught"
             yield Doubt(reason, 0.2, Verdict("suspected_harvest", False))
 
@@ -143,7 +144,7 @@ class DoubtFinder:
         if decision.fate == "dead":
             suspects = any(rule.fate == "suspected_harvest" for rule in self._rule_list.rules)
             reason = "A tag that a fisher threw away looks like a fish that died"
-            return Doubt(reason, 0.25 if suspects else 0.04)
+            return Doubt(reason, (0.3 if fish.has_migrated else 0.1) if suspects else 0.04)
         if decision.fate == "suspected_harvest":
             return Doubt("Its tag may have failed, or the fish died there by itself", 0.05)
         if decision.fate == "dropped_out":

@@ -73,9 +73,10 @@ class EndFinder:
             stay, others = rest, []
         else:
             stay, others = self._last_alive(placed, live)
-        fixes = placed[stay.first : stay.last + 1]
-        side = self._confluences.side(stay.best, fixes)
-        stay = self._stays.extended(placed, stay)._replace(best=side.likely)
+        whole = self._stays.extended(placed, stay)
+        fixes, later = placed[stay.first : stay.last + 1], placed[stay.last + 1 : whole.last + 1]
+        side = self._confluences.side(stay.best, fixes, later)
+        stay = whole._replace(best=side.likely)
         ending = Ending(track, alive, placed, stay, rest, self._is_beyond_release(stay.best))
         yield ending
         if side.other:

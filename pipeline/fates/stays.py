@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import erf, exp, hypot, log, sqrt
+from operator import attrgetter
 from typing import NamedTuple
 
 from pipeline.fates.fish_track import Location, Waterways
@@ -83,8 +84,12 @@ class Confluences:
         self._waterways, self._surveyed = waterways, surveyed
         self._close_km, self._earshot_km = close_km, earshot_km
 
-    def side(self, best: Location, fixes: Sequence[Location]) -> Side:
-        """Weigh the fixes of a stay, in time order, for and against the reach of the `best`."""
+    def side(self, best: Location, fixes: Sequence[Location], dead: Sequence[Location]) -> Side:
+        """Weigh the fixes of a stay, in time order, for and against the reach of the `best`.
+
+        Of the `dead` fixes that followed there, the most exact counts too if it is above the
+        confluence, since a carcass cannot have drifted to it from the other reach.
+        """
         mouths = self._waterways.mouths.get(best.reach or "", [])
         if best.source != "survey" or best.rkm is None or not (mouths or best.other_reach):
             return Side(best)
@@ -93,6 +98,9 @@ class Confluences:
         if best.other_reach and not rivals:
             rivals = [(best.other_reach, rkm)]
         rival, junction_rkm = min(rivals or mouths, key=lambda mouth: abs(mouth[1] - rkm))
+        carcass = min(dead, key=attrgetter("error_km"), default=None)
+        if carcass and (carcass.rkm or 0) > junction_rkm:
+            fixes = [*fixes, carcass]
         log_odds, across = 0.0, None
         for fix in (one for one in fixes if one.flight or one.is_direction_seen):
             if fix.reach == best.reach:

@@ -75,7 +75,7 @@ class FateSettings(Section):
         5, ge=0, description="A fish that lived this long in one place had settled there."
     )
     review_below: float = Field(
-        0.86, ge=0, le=1, description="A fate with a lower probability than this needs review."
+        0.85, ge=0, le=1, description="A fate with a lower probability than this needs review."
     )
     earshot_km: float = Field(
         0.5, ge=0, description="A station this near a tributary's mouth hears the fish that enter."

@@ -138,6 +138,9 @@ class NearSettlement(Rule):
     when: str = "near_settlement"
     within_km: float = Field(1, gt=0, description="In a straight line, that distance included.")
     flights: int = Field(3, ge=1, description="The fewest surveys that found it so near.")
+    near_share: float = Field(
+        0, ge=0, le=1, description="The least share of the surveys that found it there."
+    )
 
     @property
     def settlement_radius_km(self) -> float | None:
@@ -214,6 +217,9 @@ class Vanished(Rule):
     surveys: int = Field(1, ge=1, description="The fewest times that the water was searched.")
     covered_share: float = Field(
         0.8, gt=0, le=1, description="The least share of the water that makes a search."
+    )
+    only_below_entry: bool = Field(
+        False, description="Only for a fish that was never located above the entry station."
     )
 
 

@@ -1,6 +1,6 @@
 """Rules about harvest and death."""
 
-from math import inf
+from math import ceil, inf
 from statistics import median
 
 from pipeline.fates.fish import Fish, days, km, relative_to
@@ -109,7 +109,8 @@ def near_settlement(
     if ranked[0] > 2 * rule.within_km:
         return RuleResult(False, fish.nearest_settlement)
     near = [distance for distance in ranked if distance <= rule.within_km]
-    holds = len(near) >= rule.flights
+    needed = max(rule.flights, ceil(round(rule.near_share * len(ranked), 6)))
+    holds = len(near) >= needed
     if len(near) == fish.rest.number:
         why = f"Fixed within {km(near[-1])} of {fish.settlement} on {fish.rest}"
     elif near:
@@ -117,18 +118,18 @@ def near_settlement(
     else:
         why = fish.nearest_settlement
     if not holds:
-        why += f"; the rule needs {km(rule.within_km)} on {counted(rule.flights, 'flight')}"
+        why += f"; the rule needs {km(rule.within_km)} on {counted(needed, 'flight')}"
     if _drifted_after_spawning(fish, settings):
         why = f"{why}, but it had settled {fish.place} and can have drifted from there"
         review_reason = f"Its tag may have been carried to {fish.settlement}, and not drifted there"
         is_in_village = median(ranked) <= settings.in_settlement_km
         return RuleResult(False, why, review_reason * holds, chance=0.25 if is_in_village else 0.1)
-    review_reason, chance = _settlement_doubt(rule, fish, len(near), settings)
+    review_reason, chance = _settlement_doubt(rule, fish, len(near), needed, settings)
     group_reason = ""
     if holds and not review_reason and _lies_among_dropouts(fish):
         place = f"by the water below {fish.entry}, where dropouts lie too"
         group_reason = f"ended near a settlement, but {place}"
-        review_reason, chance = f"Its fixes lie {place}", 0.04 if fish.tag_moved_to else 0.1
+        review_reason, chance = f"Its fixes lie {place}", 0.04 if fish.tag_moved_to else 0.12
     return RuleResult(
         holds,
         why,
@@ -169,15 +170,19 @@ def _drifted_after_spawning(fish: Fish, settings: FateSettings) -> bool:
 
 
 def _settlement_doubt(
-    rule: rule_settings.NearSettlement, fish: Fish, flights_near: int, settings: FateSettings
+    rule: rule_settings.NearSettlement,
+    fish: Fish,
+    flights_near: int,
+    needed: int,
+    settings: FateSettings,
 ) -> tuple[str, float]:
     """Return the reason why the settlement rule was a close call, if it was, and its chance."""
     median_km = median(fish.settlement_km)
     about = f"about {km(median_km)} from {fish.settlement}"
     if is_close(median_km, rule.within_km, settings) and len(fish.settlement_km) >= rule.flights:
         return f"Its fixes lie {about}, near the limit", 0.2
-    if flights_near < rule.flights:
-        is_one_short = flights_near == rule.flights - 1 and median_km <= rule.within_km
+    if flights_near < needed:
+        is_one_short = flights_near == needed - 1 and median_km <= rule.within_km
         return f"It ended {about}, one flight short of the rule" * is_one_short, 0.3
     if median_km > rule.within_km or flights_near == 1:
         return f"Only {counted(flights_near, 'fix', 'fixes')} put it near {fish.settlement}", 0.2

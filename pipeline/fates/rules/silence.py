@@ -61,6 +61,10 @@ def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -
     Fish rest near their release for weeks, so stopping there is not settling. But a survey can
     miss a tag, so such a fish must be missed once more than one that was on the move.
     """
+    if rule.only_below_entry and (fish.top_above_entry_km is None or fish.top_above_entry_km > 0):
+        return RuleResult(
+            False, f"It is not known to have stayed below {fish.entry or 'its release'}"
+        )
     coverage, water = fish.search.coverage, fish.search.water or "that water"
     searches = coverage.times(rule.covered_share)
     was_resting = fish.died_by is None and not fish.has_migrated and searches > rule.surveys
@@ -79,6 +83,8 @@ def vanished(rule: rule_settings.Vanished, fish: Fish, settings: FateSettings) -
             review_reason = f"It was tracked for {days(fish.end_days)}, near the limit"
         if fish.end_days < rule.after_days:
             return RuleResult(False, f"{why}, less than {days(rule.after_days)}", review_reason)
+    if rule.only_below_entry:
+        review_reason = review_reason or "It may have been caught, and not have left the river"
     if fish.flights > 1 and fish.has_migrated:
         review_reason = "It may have been settling when it vanished, and its tag may have failed"
     if searches == 1 and fish.flights == 1:

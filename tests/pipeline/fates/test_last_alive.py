@@ -88,7 +88,9 @@ def test_togiak_keeps_a_spawner_that_drifted_and_any_tag_in_a_village(study):
     study.uses("togiak")
     study.fish("drifted").fixed_at(100, flights=4).dead_at(97)
     study.fish("village in a week").passes("T01").dead_at(60.2, flights=4, day=5)
+    study.fish("one stray fix").dead_at(61.4, flights=4, day=5).dead_at(60.4, flights=1)
     assert study.each("fate", "is_censored") == {
+        "one stray fix": ("dead", True),
         "drifted": ("mainstem", False),
         "village in a week": ("suspected_harvest", False),
     }
@@ -97,11 +99,13 @@ def test_togiak_keeps_a_spawner_that_drifted_and_any_tag_in_a_village(study):
 def test_togiak_makes_no_spawner_of_a_fish_that_rested_by_its_release_and_vanished(study):
     study.uses("togiak").flown(30, 37, 44)
     study.fish("early").fixed_at(19, day=2).fixed_at(19, day=9)
+    study.fish("above the entry").passes("T01").fixed_at(50, day=5)
     study.fish("late").fixed_at(19, flights=3)
     study.fish("missed once").fixed_at(19, day=2, flights=6)
     study.fish("settled").fixed_at(35, flights=3)
     assert study.each("fate") == {
-        "early": "unknown",
+        "early": "dropped_out",
+        "above the entry": "unknown",
         "late": "suspected_harvest",
         "missed once": "mainstem",
         "settled": "mainstem",
