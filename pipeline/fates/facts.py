@@ -135,7 +135,7 @@ class Facts:
         fish.rest = _summarize(resting)
         fish.off_river_km = [one.off_river_km for one in resting if one.off_river_km is not None]
         if rest.last > stay.last:
-            fish.tag_moved_to = rest.best
+            fish.tag_moved_to, fish.was_located_between = rest.best, rest.first > stay.last + 1
             fish.tag_climbed_km = self._waterways.climb_km(stay.best, rest.best)
         apart_km = self._waterways.apart_km
         nearby = [

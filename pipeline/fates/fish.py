@@ -102,8 +102,10 @@ class Fish:
     rest: Flights | None = None
     tag_moved_to: Location | None = None
     """The resting place, if it is away from the end."""
+    was_located_between: bool = False
+    """Whether the tag was located on its way there."""
     tag_climbed_km: float | None = None
-    """How much of the way there was upstream."""
+    """How much of that way was upstream."""
     settlement: str | None = None
     settlement_km: list[float] = field(default_factory=list)
     """The distance from each flight there to the nearest settlement."""

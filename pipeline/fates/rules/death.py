@@ -122,8 +122,8 @@ def near_settlement(
     if _drifted_after_spawning(fish, settings):
         why = f"{why}, but it had settled {fish.place} and can have drifted from there"
         review_reason = f"Its tag may have been carried to {fish.settlement}, and not drifted there"
-        is_in_village = median(ranked) <= settings.in_settlement_km
-        return RuleResult(False, why, review_reason * holds, chance=0.25 if is_in_village else 0.1)
+        jumped = median(ranked) <= settings.in_settlement_km and not fish.was_located_between
+        return RuleResult(False, why, review_reason * holds, chance=0.3 if jumped else 0.1)
     review_reason, chance = _settlement_doubt(rule, fish, len(near), needed, settings)
     group_reason = ""
     if holds and not review_reason and _lies_among_dropouts(fish):

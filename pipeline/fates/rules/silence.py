@@ -136,7 +136,8 @@ def _missed_since(rule: rule_settings.Vanished, fish: Fish) -> str:
     searches = fish.search.coverage.times(rule.covered_share)
     if searches <= rule.surveys + 1 or (fish.end_days or 0) < rule.after_days:
         return ""
-    return f"It seemed to have stopped, but {searches} later searches did not find it there"
+    seemed = "died" if fish.died_by else "stopped"
+    return f"It seemed to have {seemed}, but {searches} later searches did not find it there"
 
 
 def _too_little_searched(
