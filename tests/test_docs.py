@@ -12,6 +12,7 @@ import pyarrow.dataset
 import pytest
 
 from docs.reference import PAGES
+from docs.shown_output import pages_with_output, with_fresh_output
 from pipeline import read_detections
 from pipeline.ingest.receivers import formats
 from schemas.tables.result_tables import TABLE_MODELS
@@ -32,6 +33,19 @@ def sample_run(tmp_path_factory):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_reference_pages_follow_the_models(page):
     assert (ROOT / "docs" / page).read_text("utf-8") == PAGES[page](), "python -m docs.reference"
+
+
+@pytest.mark.parametrize("page", pages_with_output(), ids=lambda page: page.name)
+def test_the_commands_print_what_the_page_shows(page):
+    text = page.read_text("utf-8")
+    assert text == with_fresh_output(text), "python -m docs.shown_output"
+
+
+def test_stale_output_is_replaced():
+    command = "$ fishfate estimate chapman --marked 290 --examined 241 --recaptured 9"
+    fresh = with_fresh_output(f"```console\n{command}\n9,999 fish\n```")
+    assert "7,041" in fresh  # As the Togiak report prints it.
+    assert "9,999" not in fresh
 
 
 def test_every_table_that_a_run_writes_is_described(sample_run):
@@ -60,7 +74,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
 
 def test_the_guide_names_only_files_that_exist():
     guide = (ROOT / "docs/contributing.md").read_text("utf-8")
-    paths = re.findall(r"`((?:schemas|pipeline|flows|tests|docs)/[\w/.-]*)`", guide)
+    paths = re.findall(r"`((?:schemas|pipeline|flows|tests|docs|benchmarks)/[\w/.-]*)`", guide)
     assert paths
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
