@@ -2,9 +2,10 @@
 
     python -m docs.shown_output [PAGE...]
 
-Each page is followed from top to bottom, in an empty folder with a copy of `data/raw` and
-`examples`. In a `console` block, a line that starts with `$ fishfate` is run, and its output
-replaces the lines below it. If the last of those lines is `...`, the output is cut to that length.
+Each page that has the comment in `_NOTICE` is followed from top to bottom, in an empty folder with
+a copy of `data/raw` and `examples`. In a `console` block, a line that starts with `$ fishfate` is
+run, and its output replaces the lines below it. If the last of those lines is `...`, the output is
+cut to that length.
 
 A comment in the page does what the text beside it asks the reader to do:
 
@@ -28,11 +29,12 @@ from unittest import mock
 from flows.cli.main import main
 
 ROOT = Path(__file__).parents[1]
+_NOTICE = "<!-- The output on this page is written by `python -m docs.shown_output`. -->"
 _WIDTH = 100
 _STEP = re.compile(
     r"^<!-- (?P<action>write|append) (?P<path>[^\n]+) -->\n```\w*\n(?P<text>.*?)^```"
     r"|^<!-- (?P<edit>(?:copy|replace) [^\n]+) -->"
-    r"|^```console\n(?P<session>.*?)^```",
+    r"|^```console\n(?P<session>\$ .*?)^```",
     re.DOTALL | re.MULTILINE,
 )
 _PROGRESS = re.compile(r"^[A-Z][a-z ]+\.\.\.\n", re.MULTILINE)
@@ -42,7 +44,7 @@ _TIME_OF_RUN = re.compile(r"(?<=[Ss]ince )\d{4}-\d\d-\d\d \d\d:\d\d$", re.MULTIL
 def pages_with_output() -> list[Path]:
     """Return the pages that show a command's output."""
     pages = sorted(ROOT.glob("docs/*.md"))
-    return [page for page in pages if "\n```console\n" in page.read_text("utf-8")]
+    return [page for page in pages if _NOTICE in page.read_text("utf-8")]
 
 
 def with_fresh_output(page: str) -> str:
