@@ -17,8 +17,8 @@ from schemas.study import Study
 
 _LAST_HOUR = 23
 """A record in this hour shows that the download covers the whole day."""
-_MIN_EXPECTED_TAGS = 3
-"""With fewer tags expected, a working tower has more than a 5% chance of hearing none."""
+_MIN_CHANCE_OF_SILENCE = 0.05
+"""A download is late if a working tower had less than this chance of hearing no later tag."""
 _MIN_OUTAGE = timedelta(hours=3)
 """A shorter outage hides too few fish to be worth losing a day's count."""
 
@@ -114,5 +114,5 @@ def _may_be_listening(days: pl.DataFrame, last: date, tracks: Tracks, health: He
         return False
     heard = tracks.crossings.filter(station=site, is_inferred=False)["fish_id"].n_unique()
     before = float(days.filter(pl.col("date") <= last)["count"].sum())
-    after = float(days["count"].sum()) - before
-    return max(heard, 1) * after < _MIN_EXPECTED_TAGS * before
+    share_before = max(before, 0) / max(float(days["count"].sum()), 1)
+    return bool(share_before ** max(heard, 1) >= _MIN_CHANCE_OF_SILENCE)

@@ -118,7 +118,8 @@ def _estimator(study: Study, estimate: Estimate, matrix: pl.DataFrame) -> Iterat
         )
         pooled = {"rows": settings.pool_rows, "columns": settings.pool_columns}
         design += "".join(f", with {what} pooled as {how}" for what, how in pooled.items() if how)
-    elif estimate.spline:
+    elif settings.method == "spline":
+        assert estimate.spline is not None
         title, design = describe_spline_design(settings, estimate.spline), ""
     else:
         title, design = find_estimator(settings.method).title, ""
