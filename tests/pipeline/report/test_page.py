@@ -27,6 +27,7 @@ def page_of(camp):
 
 
 def test_the_first_screen_gives_the_estimate_and_what_changed(camp):
+    camp.set("season_end = 2024-06-10\n")
     camp.download("W1/a.csv", visit("F1", "2024-06-04 10:00"))
     camp.do("run", "--as-of", "2024-06-10")
     first = said(page_of(camp), "summary")
@@ -40,6 +41,12 @@ def test_the_first_screen_gives_the_estimate_and_what_changed(camp):
     assert "1 new file: towers/W1/b.csv" in second
     assert re.search("F2 Unknown.* Tributary", said(page_of(camp), "record"), re.IGNORECASE)
     assert (camp.out / "figures" / "estimate_history.svg").exists()
+
+
+def test_in_mid_run_the_first_screen_says_that_it_is_too_early(camp):
+    camp.download("W1/a.csv", visit("F1", "2024-06-04 10:00"))
+    camp.do("run", "--as-of", "2024-06-10")
+    assert "No estimate yet There is no estimate. It is too early" in said(page_of(camp), "summary")
 
 
 def test_without_counts_the_marks_are_still_worked_out(camp):
