@@ -29,6 +29,7 @@ _MIN_STEADY_RUN = timedelta(days=3)
 _MIN_BUSY_PERIODS = 16
 """A station is busy around a gap if it logged in this many separate periods before and after it."""
 _NEARBY = timedelta(days=7)
+_NEARBY_LENGTHS = 4
 _LULL_FACTOR = 2
 _MIN_FISH_CUT_OFF = 3
 _MIN_RECORDS_CUT_OFF = 3
@@ -103,13 +104,23 @@ def gaps_between_downloads(
     longest = max(timedelta(hours=settings.download_gap_hours), _USUAL_SILENCE_FACTOR * usual)
     gaps: list[Span] = silences.join(inside, on="from", how="anti").filter(longest < _LENGTH).rows()
     overdue = timedelta(days=settings.overdue_days)
-    return _spans(
-        [
-            (start, end)
-            for start, end in gaps
-            if end - start > overdue or _is_busy_around(start, end, silences, downloads, settings)
-        ]
-    )
+    lulls: list[Span] = inside.select("from", "to").rows()
+
+    def is_outage(gap: Span) -> bool:
+        if gap[1] - gap[0] > overdue:
+            return True
+        is_busy = _is_busy_around(*gap, silences, downloads, settings)
+        return is_busy and _outlasts_nearby_lulls(*gap, lulls)
+
+    return _spans(list(filter(is_outage, gaps)))
+
+
+def _outlasts_nearby_lulls(start: datetime, end: datetime, lulls: list[Span]) -> bool:
+    """Tell whether a gap is well beyond the lulls within the downloads around it."""
+    reach = max(_NEARBY, _NEARBY_LENGTHS * (end - start))
+    near = sorted(b - a for a, b in lulls if start - reach < b and a < end + reach)
+    factors = (_USUAL_SILENCE_FACTOR, _LULL_FACTOR)
+    return all(end - start >= f * lull for f, lull in zip(factors, reversed(near), strict=False))
 
 
 def find_cut_offs(
@@ -178,14 +189,10 @@ def _is_busy_around(
     downloads: pl.DataFrame,
     settings: HealthSettings,
 ) -> bool:
-    """Tell whether a station logged often before and after a gap, with no lulls nearly as long."""
+    """Tell whether a station logged often before and after a gap, over as long a time each side."""
     length = end - start
     first, last = downloads.select(pl.min("first_at"), pl.max("last_at")).row(0)
     spans: list[Span] = silences.rows()
-    reach = max(2 * length, _NEARBY)
-    lulls = sorted(b - a for a, b in spans if a != start and start - reach < b and a < end + reach)
-    if len(lulls) > 1 and length < _LULL_FACTOR * lulls[-2]:  # The longest may be an outage too.
-        return False
     since, until = max(start - length, first), min(end + length, last)
     near = [min(b, until) - max(a, since) for a, b in spans if since < b and a < until]
     logging: timedelta = until - since - sum(near, timedelta())

@@ -23,6 +23,7 @@ _MAX_WORSE_PER_BETTER = 0.25
 _MIN_OVERLAP_DAYS = 1.5
 _OVERLAP_WEIGHT = 2
 """A move counts for more if it also leaves the station with one download of each day."""
+_RIVAL_SHARE = 0.75
 _MAX_CORRECTIONS = 40
 _SHIFT_DAYS = (0.25, 0.375, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 14, 21, 30.5, 61, 365)
 
@@ -40,6 +41,8 @@ class Correction:
     tested: int = 0
     """The number of fish in those downloads."""
     better: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    rival: int = NONE
+    """Another station whose clock, wrong the other way, would explain the same fish."""
 
     def apply(self, stops: Stops) -> Stops:
         """Return the stops as they would be after the change."""
@@ -91,7 +94,19 @@ class _Search:
             for files in self._suspects(is_telling)
             for correction in (*self._moves(files), *self._shifts(files))
         )
-        return max(filter(None, tried), key=lambda correction: correction.gain, default=None)
+        proved = sorted(filter(None, tried), key=lambda correction: -correction.gain)
+        if not proved:
+            return None
+        best = proved[0]
+        rivals = (
+            other.station
+            for other in proved
+            if other.shift_days * best.shift_days < 0
+            and other.station != best.station
+            and other.gain >= _RIVAL_SHARE * best.gain
+            and np.isin(best.better, other.better).mean() >= _RIVAL_SHARE
+        )
+        return replace(best, rival=next(rivals, NONE))
 
     def _is_plain_fallback(self) -> Mask:
         """Mark the visits that a fish which turned back would make, so that they prove nothing.

@@ -11,7 +11,7 @@ from pipeline.mistakes.corrections import Correction
 from pipeline.mistakes.misfits import Run, release_rows
 from pipeline.mistakes.mistake import Mistake, name_day
 from pipeline.mistakes.routes import NONE, Routes, Stops, fish_names
-from pipeline.wording import counted, listed
+from pipeline.wording import listed
 from schemas.study import Study
 
 _CAMP_KM = 5
@@ -135,13 +135,17 @@ def report_clocks(
             if is_slow
             else "far too late for the rest of their routes"
         )
+        sites, rival = [station], ""
+        if best.rival != NONE:
+            sites.append(routes.stations[best.rival])
+            rival = f" The opposite error at {sites[1]} would explain that too."
         yield Mistake(
             "wrong_clock",
-            (station,),
-            cause=f"the clock at {station} looks wrong",
-            detail=f"The receiver's clock or date looks roughly {error} "
+            tuple(sites),
+            cause=f"the clock at {' or '.join(sites)} looks wrong",
+            detail=f"The clock or date at {station} looks roughly {error} "
             f"{'behind' if is_slow else 'ahead'} in {where}. Of "
-            f"{counted(best.tested, 'fish', 'fish')} there, {len(best.better)} are heard {seen}.",
+            f"{best.tested} fish there, {len(best.better)} are heard {seen}.{rival}",
             remedy="Find the exact error from the field notes, and enter it in the clocks sheet.",
             subject=files["file"][0],
             fish=fish_names(np.concatenate([shift.better for shift in own]), study),

@@ -72,7 +72,7 @@ def test_a_wrong_clock_is_named_and_no_release_or_count_is_blamed(crew, station,
     for record in crew.records(station):
         record["time"] += timedelta(days=days)
     said = crew.only_mistake("wrong_clock")
-    assert said.startswith(f"{station}: The receiver's clock")
+    assert f"The clock or date at {station} looks" in said
     assert f"{way} in all its downloads" in said
 
 
