@@ -26,11 +26,13 @@ _CERTAIN_OUTAGE = timedelta(hours=48)
 _USUAL_SILENCE_FACTOR = 1.5
 _MAX_STEADY_INTERVAL = timedelta(hours=26)
 _MIN_STEADY_RUN = timedelta(days=3)
-_MIN_BUSY_PERIODS = 16
-"""A station is busy around a gap if it logged in this many separate periods before and after it."""
+_MIN_BUSY_PERIODS = 8
+"""A station is busy on one side of a gap if it logged in this many separate periods there."""
+_BUSY_PERIODS_PER_DAY = 4
 _NEARBY = timedelta(days=7)
 _NEARBY_LENGTHS = 4
 _LULL_FACTOR = 2
+_ONE_SIDE_FACTOR = 3
 _MIN_FISH_CUT_OFF = 3
 _MIN_RECORDS_CUT_OFF = 3
 _CUT_OFF_WINDOW = timedelta(hours=3)
@@ -91,7 +93,8 @@ def gaps_between_downloads(
     """Return the silences between downloads that a lack of fish cannot explain.
 
     Such a gap is longer than the station's usual silences. It also lasts longer than a download
-    should take to come in, or else the station was logging often on the days around it.
+    should take to come in, or else the station was logging often on the days beside it, and its
+    lulls then were much shorter.
     """
     inside = silences.join(downloads.select("file", "first_at", "last_at"), how="cross").filter(
         pl.col("first_at") <= pl.col("from"), pl.col("to") <= pl.col("last_at")
@@ -101,26 +104,26 @@ def gaps_between_downloads(
         downloads["first_at"].count() - len(longest_silences)
     ) + longest_silences
     usual = longest_silences[(len(longest_silences) - 1) // 2] if longest_silences else timedelta()
-    longest = max(timedelta(hours=settings.download_gap_hours), _USUAL_SILENCE_FACTOR * usual)
+    least = timedelta(hours=settings.download_gap_hours)
+    longest = max(least, _USUAL_SILENCE_FACTOR * usual)
     gaps: list[Span] = silences.join(inside, on="from", how="anti").filter(longest < _LENGTH).rows()
     overdue = timedelta(days=settings.overdue_days)
     lulls: list[Span] = inside.select("from", "to").rows()
 
-    def is_outage(gap: Span) -> bool:
-        if gap[1] - gap[0] > overdue:
+    first, last = downloads.select(pl.min("first_at"), pl.max("last_at")).row(0)
+
+    def is_outage(start: datetime, end: datetime) -> bool:
+        length, period = end - start, timedelta(hours=settings.outage_hours)
+        sides = (max(start - length, first), start), (end, min(end + length, last))
+        is_busy = [_is_busy(*side, silences.rows(), period) for side in sides]
+        reach = max(_NEARBY, _NEARBY_LENGTHS * length)
+        near = [b - a for a, b in lulls if start - reach < b and a < end + reach]
+        *_, second, worst = sorted([timedelta(), timedelta(), *near])
+        if all(is_busy) and length >= max(_USUAL_SILENCE_FACTOR * worst, _LULL_FACTOR * second):
             return True
-        is_busy = _is_busy_around(*gap, silences, downloads, settings)
-        return is_busy and _outlasts_nearby_lulls(*gap, lulls)
+        return length > overdue or (any(is_busy) and length >= _ONE_SIDE_FACTOR * max(worst, least))
 
-    return _spans(list(filter(is_outage, gaps)))
-
-
-def _outlasts_nearby_lulls(start: datetime, end: datetime, lulls: list[Span]) -> bool:
-    """Tell whether a gap is well beyond the lulls within the downloads around it."""
-    reach = max(_NEARBY, _NEARBY_LENGTHS * (end - start))
-    near = sorted(b - a for a, b in lulls if start - reach < b and a < end + reach)
-    factors = (_USUAL_SILENCE_FACTOR, _LULL_FACTOR)
-    return all(end - start >= f * lull for f, lull in zip(factors, reversed(near), strict=False))
+    return _spans([gap for gap in gaps if is_outage(*gap)])
 
 
 def find_cut_offs(
@@ -182,22 +185,12 @@ def _is_steady(reference_times: pl.Series, intervals: pl.DataFrame, times: pl.Se
     return max(runs) >= _MIN_STEADY_RUN or sum(runs, timedelta()) >= span / 2 > timedelta()
 
 
-def _is_busy_around(
-    start: datetime,
-    end: datetime,
-    silences: pl.DataFrame,
-    downloads: pl.DataFrame,
-    settings: HealthSettings,
-) -> bool:
-    """Tell whether a station logged often before and after a gap, over as long a time each side."""
-    length = end - start
-    first, last = downloads.select(pl.min("first_at"), pl.max("last_at")).row(0)
-    spans: list[Span] = silences.rows()
-    since, until = max(start - length, first), min(end + length, last)
-    near = [min(b, until) - max(a, since) for a, b in spans if since < b and a < until]
+def _is_busy(since: datetime, until: datetime, silences: list[Span], period: timedelta) -> bool:
+    """Tell whether a station logged often between two times. `period` is its shortest silence."""
+    near = [min(b, until) - max(a, since) for a, b in silences if since < b and a < until]
     logging: timedelta = until - since - sum(near, timedelta())
-    periods = logging / timedelta(hours=settings.outage_hours) + len(near)
-    return periods >= _MIN_BUSY_PERIODS * min(length.days / 2, 1)
+    days = (until - since) / timedelta(days=1)
+    return logging / period + len(near) >= min(_MIN_BUSY_PERIODS, _BUSY_PERIODS_PER_DAY * days)
 
 
 def _gaps(times: pl.Series, longest: timedelta) -> pl.DataFrame:
