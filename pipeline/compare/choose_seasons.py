@@ -24,7 +24,8 @@ def open_seasons(
         message = f"{counted(len(folders), 'folder')} came with {counted(len(labels), 'label')}."
         raise InputError(Problem(message, "Give one label for each folder, in the same order."))
     seasons: list[ComparedSeason] = []
-    notes, problems = [], []
+    problems: list[Problem] = []
+    notes = []
     for n, folder in enumerate(folders):
         if folder.exists() and any(folder.samefile(season.folder) for season in seasons):
             notes.append(f"{folder} was given more than once, and is shown once.")

@@ -101,9 +101,9 @@ def timing_figure(seasons: Seasons, events: Sequence[Row]) -> Iterator[ReportFig
     spans = []
     for row in events:
         season = by_label[row["season"]]
-        days = pl.Series([row[name] or row["median_date"] for name in _SPAN], dtype=pl.Date)
+        span = pl.Series([row[name] or row["median_date"] for name in _SPAN], dtype=pl.Date)
         name = f"{row['event']}, {season.label}"
-        spans.append((name, season, on_one_calendar(days, season, seasons)))
+        spans.append((name, season, on_one_calendar(span, season, seasons)))
     if not spans:
         return
     x = replace(date_axis(day for *_, days in spans for day in days), title="Date")
