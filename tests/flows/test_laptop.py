@@ -12,7 +12,6 @@ from unittest import mock
 import httpx
 import pytest
 
-from flows import launch
 from flows.orchestration import proxies
 from tests.camp import Camp
 from tests.flows.services import answering
@@ -52,6 +51,7 @@ def test_a_proxy_named_in_the_environment_comes_before_the_systems(no_proxy_set,
 
 
 def test_a_clone_too_deep_for_windows_is_told_to_move_before_anything_is_installed(monkeypatch):
+    launch = pytest.importorskip("flows.launch", reason="needs a Python that has the venv module")
     deepest = max((str(file) for file in files("prefect") if file.suffix != ".pyc"), key=len)
     assert len(f"/.venv/Lib/site-packages/{deepest}") <= launch._LONGEST_INSTALLED
 
@@ -67,7 +67,7 @@ def test_a_clone_too_deep_for_windows_is_told_to_move_before_anything_is_install
 def test_the_manuals_scheduled_command_keeps_a_log_and_gives_the_exit_status(tmp_path):
     camp, log = Camp(tmp_path / "Cold Creek"), tmp_path / "Cold Creek" / "fishfate.log"
     camp.write("towers/T1/empty.csv", "")
-    page = (launch.CLONE / "docs" / "windows.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "windows.md").read_text("utf-8")
     line = re.search(r"\$line = '(.*)'", page)[1]
     arguments = line.format(sys.executable, "-m flows ingest", camp.raw, log)
     assert subprocess.run(f"cmd.exe {arguments}", capture_output=True).returncode == 3
