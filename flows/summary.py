@@ -123,14 +123,14 @@ def _estimate(estimate: Estimate) -> Iterator[str]:
             f"{one.value:,.0f} {one.name} (SE {one.se or 0:,.0f})" for one in estimate.figures
         ]
         yield from totals or ["None: see the warnings"]
+        yield from _doubts(estimate)
         return
     limits = f"{_format_fish(estimate.lower)} to {_format_fish(estimate.upper)}"
     interval = f"{estimate.level * 100:g}% interval {limits}"
     through = f" through {day_name(estimate.run_through)}" if estimate.run_through else ""
     fish = f"{_format_fish(estimate.abundance)} fish{through}"
     yield f"{fish}, {interval} ({estimate.method.capitalize()})"
-    if estimate.is_in_doubt:
-        yield f"IN DOUBT: {'; '.join(estimate.doubts)}. See the warnings."
+    yield from _doubts(estimate)
     if estimate.lower_fixed_fates is not None:
         fixed = map(_format_fish, (estimate.lower_fixed_fates, estimate.upper_fixed_fates))
         yield f"If every fate is right, the interval is {' to '.join(fixed)}"
@@ -138,6 +138,11 @@ def _estimate(estimate: Estimate) -> Iterator[str]:
     yield ", ".join(f"{round(n, 1):,.10g} {name}" for name, n in numbers.items() if n is not None)
     if estimate.population:
         yield estimate.population
+
+
+def _doubts(estimate: Estimate) -> Iterator[str]:
+    if estimate.is_in_doubt:
+        yield f"IN DOUBT: {'; '.join(estimate.doubts)}. See the warnings."
 
 
 def _warnings(record: RunRecord) -> Iterator[str]:

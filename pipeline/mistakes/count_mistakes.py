@@ -13,7 +13,9 @@ from pipeline.wording import counted, listed
 
 _MIN_TOTAL = 30
 _MIN_RISES = 5
-_MIN_UNEVEN_RISES = 11
+_MIN_STEADY_RISES = 11
+_MAX_STEADY_VARIANCE = 0.25
+_MIN_UNEVEN_RISES = 16
 _MIN_SMOOTH_RISES = 21
 _LEVEL_DAYS = 4
 _LEVEL_SHARE = 0.03
@@ -59,13 +61,11 @@ def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | Non
     falls = np.flatnonzero(values[1:] < values[:-1] * (1 - _DIP_SHARE)) + 1
     for first, stop in zip([0, *falls], [*falls, len(values)], strict=True):
         run = values[first:stop]
-        rises = np.diff(run)
-        count = np.count_nonzero(rises > 0)
+        count = np.count_nonzero(np.diff(run) > 0)
         if count < _MIN_RISES or (stop < len(values) and values[stop] > run[-1] / 2):
             continue
         is_level = run[-1] - run[-_LEVEL_DAYS] <= _LEVEL_SHARE * run[-1] and run[-1] > 2 * run[0]
-        is_uneven = np.count_nonzero(np.diff(rises) <= -2) >= count / 4
-        if is_level or count >= (_MIN_UNEVEN_RISES if is_uneven else _MIN_SMOOTH_RISES):
+        if is_level or count >= _rises_needed(run):
             return site.mistake(
                 "running_total",
                 f"the {what} at {site.site} look like running totals",
@@ -76,6 +76,20 @@ def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | Non
                 days[first:stop],
             )
     return None
+
+
+def _rises_needed(run: Numbers) -> int:
+    """Return the number of rises without a fall that a growing run of fish cannot explain.
+
+    A running total rises by uneven steps. Yet its steps vary less than chance alone would make
+    daily counts of that size vary.
+    """
+    bends = np.diff(run, 2)
+    if np.count_nonzero(bends <= -2) < len(bends) / 4:
+        return _MIN_SMOOTH_RISES
+    poisson_variance = 6 * run[1:-1]
+    is_steady = np.mean(bends**2 / poisson_variance) < _MAX_STEADY_VARIANCE
+    return _MIN_STEADY_RISES if is_steady else _MIN_UNEVEN_RISES
 
 
 def _running_hours(site: SiteCounts) -> Mistake | None:
@@ -191,8 +205,8 @@ def _sparse_rows(site: SiteCounts) -> Mistake | None:
     days = np.flatnonzero(~np.isnan(site.counts))
     outside = np.count_nonzero(~np.isin(np.floor(site.tag_days), days))
     is_sparse = len(days) == 1 or np.mean(np.diff(days) > 1) >= 0.75
-    is_enough = outside >= max(2, len(site.tag_days) / 3) and np.nansum(site.counts) >= 3 * outside
-    if not (is_sparse and is_enough):
+    is_large = np.nansum(site.counts) >= max(_MIN_TOTAL, 3 * outside)
+    if not (is_sparse and is_large and outside >= max(2, len(site.tag_days) / 3)):
         return None
     seen = (
         "There is only one day of counts, which may be the season's total."
@@ -235,7 +249,7 @@ def _zeros(site: SiteCounts) -> Iterator[Mistake]:
     days around the zeros had fish.
     """
     edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
-    padded = np.pad(np.nan_to_num(site.counts), 2)
+    padded = np.pad(np.nan_to_num(site.counts).clip(0), 2)
     for first, stop in edges.reshape(-1, 2):
         passed, days = site.tags_between(first, stop - 1), np.arange(first, stop)
         before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
@@ -259,7 +273,7 @@ def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
     A real pulse brings its share of the tags. A total is the days before it plus a usual count.
     """
     days = np.flatnonzero(~np.isnan(site.counts))
-    values = site.counts[days]
+    values = site.counts[days].clip(0)
     tags = np.array([np.count_nonzero(np.floor(site.tag_days) == day) for day in days])
     for row in _spikes(values, _SMALL_SPIKE_FACTOR):
         near = slice(max(row - _WEEK, 0), row + _WEEK + 1)

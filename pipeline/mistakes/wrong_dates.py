@@ -16,10 +16,12 @@ from schemas.study import Study
 
 _CAMP_KM = 5
 """A tower this near the release site may hear tags that are switched on in camp."""
+_CAMP_DAYS = 5
 _MIN_TRAVEL_DAYS = 0.1
 _MIN_EARLY_DAYS = 1
 _MIN_FISH = 3
-_MIN_LATE_DAYS = 5
+_MIN_LATE_DAYS = 7
+_MIN_LOG_SHARE = 0.75
 
 
 def without_tag_tests(routes: Routes) -> Stops:
@@ -34,7 +36,7 @@ def without_tag_tests(routes: Routes) -> Stops:
     key = stops.fish * len(routes.above) + stops.place
     is_again = np.isin(key, key[~stops.is_early])
     km = (routes.up_km + routes.down_km)[stops.place[releases], np.minimum(stops.place, count - 1)]
-    is_in_camp = (km <= _CAMP_KM) & (stops.start[releases] - stops.start < _MIN_LATE_DAYS)
+    is_in_camp = (km <= _CAMP_KM) & (stops.start[releases] - stops.start < _CAMP_DAYS)
     is_test = stops.is_early & (is_again | is_in_camp)
     for row in np.flatnonzero(stops.is_early & ~is_test):
         is_along = stops.is_early & (stops.place == stops.place[row])
@@ -108,10 +110,12 @@ def find_late_clocks(run: Run, stops: Stops) -> Iterator[Correction]:
         others = [other for number, other in spans.items() if number != station]
         if len(rows) < _MIN_FISH or not others:
             continue
-        delays = steps.days[rows] - steps.km[rows] * run.days_per_km
+        usual = steps.km[rows] * run.days_per_km
+        delays = steps.days[rows] - usual
         late = float(np.median(delays))
         log_delay = min(span[0] - np.median(others, axis=0)[0], span[1] - np.max(others))
-        if late >= _MIN_LATE_DAYS and min(np.quantile(delays, 0.1), log_delay) >= late / 2:
+        is_all_late = np.quantile(delays, 0.1) >= late / 2 and log_delay >= _MIN_LOG_SHARE * late
+        if is_all_late and late >= max(_MIN_LATE_DAYS, float(np.median(usual))):
             own = tuple(map(int, np.flatnonzero(stations == station)))
             fish = stops.fish[rows]
             yield Correction(int(station), own, shift_days=-late, tested=len(fish), better=fish)

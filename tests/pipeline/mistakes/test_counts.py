@@ -71,5 +71,10 @@ def test_empty_days_and_a_pulse_of_fish_are_no_mistake(crew):
 
 
 def test_a_run_that_is_still_rising_is_no_running_total(crew):
-    crew.counts = [0, 1, 2, 3, 5, 8, 12, 19, 30, 44]
+    crew.counts = [3, 9, 11, 34, 38, 70, 75, 118, 124, 181, 190, 262, 270]
     assert crew.mistakes() == []
+
+
+def test_running_totals_are_named_while_the_run_is_still_rising(crew):
+    crew.counts = list(accumulate(WEIR_COUNTS[:18]))
+    assert "running totals" in crew.only_mistake("running_total")
