@@ -217,7 +217,8 @@ def _last_ascents(directional: DirectionalRecords, runs: _Runs) -> Flags:
     is_new = changes(is_above) | changes(runs.visit)
     is_last = np.roll(changes(runs.visit[is_new]), -1)
     is_new[is_new] = is_last
-    return is_new & is_above
+    is_ascent: Flags = is_new & is_above
+    return is_ascent
 
 
 def _first_periods(

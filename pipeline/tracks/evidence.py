@@ -108,9 +108,6 @@ def _with_fit(weighed: WeighedTracks) -> pl.DataFrame:
     coming, going = scorer.legs(before, here), scorer.legs(here, after)
     direct = scorer.legs(before, np.where(is_last, before, after))
 
-    def in_conflict(name: str) -> np.ndarray:
-        return np.where(coming.is_impossible, getattr(coming, name), getattr(going, name))
-
     is_fix = (places["source"] != "tower").to_numpy()
     fit = pl.DataFrame(
         {
@@ -126,7 +123,11 @@ def _with_fit(weighed: WeighedTracks) -> pl.DataFrame:
             "is_dead_climbing": coming.is_dead_climbing,
             "is_impossible": coming.is_impossible | going.is_impossible,
             "rival": np.where(coming.is_impossible, places["held_by"].to_numpy()[before], after),
-            **{f"rival_{name}": in_conflict(name) for name in ("km", "hours", "least_hours")},
+            "rival_km": np.where(coming.is_impossible, coming.km, going.km),
+            "rival_hours": np.where(coming.is_impossible, coming.hours, going.hours),
+            "rival_least_hours": np.where(
+                coming.is_impossible, coming.least_hours, going.least_hours
+            ),
         },
         nan_to_null=True,
     )

@@ -130,7 +130,8 @@ def _xyz_km(latitude: pl.Series, longitude: pl.Series) -> Floats:
     """Put positions on a sphere, which is exact enough for comparing them with earshot."""
     phi, lam = np.radians(latitude.to_numpy()), np.radians(longitude.to_numpy())
     unit = np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
-    return _EARTH_RADIUS_KM * unit
+    xyz: Floats = _EARTH_RADIUS_KM * unit
+    return xyz
 
 
 def _seconds_in_one_place(passes: pl.DataFrame, length_km: Floats) -> float:

@@ -51,7 +51,7 @@ def _strongest(
     number = np.arange(len(run)) - (np.cumsum(parts) - parts)[run]
     part_starts = starts[run] + number * sizes[run] // parts[run]
     part_sizes = run_stops(part_starts, count) - part_starts
-    signal = np.nan_to_num(fish_records.signal, nan=np.finfo(np.float32).min)
+    signal = np.nan_to_num(fish_records.signal, nan=float(np.finfo(np.float32).min))
     kept = np.zeros(count, dtype=bool)
     for one in np.flatnonzero(np.bincount(antenna)):
         is_its = antenna == one

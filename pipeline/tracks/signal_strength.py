@@ -40,6 +40,8 @@ _MIN_RANGE_SHARE = 0.4
 Otherwise the lowest of a few similar signals would count as faint.
 """
 _MIN_NOISE_RECORDS = 20
+_MANY_ROWS = 10
+_SAME_VISIT_SECONDS = 3 * 3600
 _USUAL_PERIODS_MINUTES = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180])
 
 _MIN_MORTALITY_SHARE = 0.8
@@ -85,11 +87,19 @@ def has_summed_decodes(records: pl.DataFrame) -> bool:
 
 
 def is_hand_edited(records: pl.DataFrame, fish_records: FishRecords) -> bool:
-    """Test whether a log was written or cleaned by hand: it has no counts and almost no noise."""
+    """Test whether a log was written or cleaned by hand: it has no counts and almost no noise.
+
+    Many single rows beside long visits are noise too, from a receiver that logs only listed tags.
+    """
     if records["count"].count():
         return False
     unknown_tags = (~(records["is_known_tag"] | records["is_reference"])).sum()
-    return unknown_tags <= min(_MIN_NOISE_RECORDS, len(fish_records) / 4)
+    starts = np.flatnonzero(starts_after_gap(fish_records.clock, _SAME_VISIT_SECONDS))
+    sizes = run_stops(starts, len(fish_records)) - starts
+    is_filtered = (sizes == 1).sum() > _MANY_ROWS and np.median(
+        np.append(sizes[sizes > 2], 0)
+    ) >= _MANY_ROWS
+    return not is_filtered and unknown_tags <= min(_MIN_NOISE_RECORDS, len(fish_records) / 4)
 
 
 def support_seconds(fish_records: FishRecords, is_summed: bool, settings: TrackSettings) -> int:

@@ -158,7 +158,8 @@ def _place_scores(places: pl.DataFrame) -> Floats:
     beyond = (log_odds - _AMPLE_LOG_ODDS).clip(0)
     score = (log_odds - beyond + 3 * np.log1p(beyond / 3)).clip(max=_MAX_LOG_ODDS)
     is_overheard = places["overheard_from"].to_numpy() != NOWHERE
-    return np.where(is_overheard, np.minimum(score, _OVERHEARD_LOG_ODDS), score)
+    scores: Floats = np.where(is_overheard, np.minimum(score, _OVERHEARD_LOG_ODDS), score)
+    return scores
 
 
 def _find_tracks(places: pl.DataFrame, scorer: LegScorer) -> Paths:

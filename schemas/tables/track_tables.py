@@ -34,7 +34,7 @@ class Locations(Table):
     )
     location_id: pl.UInt32 = column("Its key in traces.csv.", unique=True)
     probability: pl.Float64 = optional(
-        "That the location is real, given its receiver's noise and the rest of the track.",
+        "That the fish was really there, given the noise and the rest of the track.",
         ge=0,
         le=1,
     )

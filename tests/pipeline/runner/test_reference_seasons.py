@@ -60,4 +60,7 @@ def test_the_tanana_season_runs_as_it_came_and_finds_the_biologists_fixes(outsid
     expected = pl.read_csv(study / "expected" / "fixes.csv")
     score = score_fixes(pl.read_csv(tmp_path / "tracks.csv", infer_schema_length=None), expected)
     assert score.expected == 620
-    assert score.within_1_km >= 535
+    print(score)
+    assert score.within_1_km >= 575
+    assert score.over_10_km <= 2
+    assert score.extra <= 20

@@ -60,3 +60,11 @@ def test_a_log_full_of_unknown_tags_is_not_taken_for_a_typed_one():
     field = with_tower().hears("T1", "3 10:00", "1: 2:", minutes=30, **TYPED)
     field.log(Site("tower", "T1"), june("4 10:00"), fish=99)
     assert field.sites() == []
+
+
+def test_a_receiver_that_logs_only_listed_tags_is_not_taken_for_a_typed_log():
+    field = with_tower(fish=14)
+    for fish in range(3, 15):
+        field.hears("T1", f"{fish} 10:00", "1:120 " * 12, minutes=0.1, fish=fish, **TYPED)
+    field.hears("T1", "2 10:00", "1:70 " * 12, minutes=600, fish=2, **TYPED)
+    assert field.hears("T1", "9 10:00", "1:70 1:70 1:70", minutes=70, **TYPED).sites() == []
