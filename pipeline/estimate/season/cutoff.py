@@ -16,9 +16,10 @@ from pipeline.estimate.formulas import Floats
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.periods import TRAVEL_DAYS
 from pipeline.estimate.season.second_event import SecondEvent
+from pipeline.fates.positions import season_so_far
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
-from schemas.stages import Fates, Health, Tracks
+from schemas.stages import Counted, Fates, Health, Tracks
 from schemas.study import Study
 
 _MIN_TIMED_FISH, _MIN_TIMED_KM = 10, 2
@@ -70,11 +71,12 @@ def find_cutoff(
     tracks: Tracks,
     fates: Fates,
     health: Health,
+    counted: Counted,
     event: SecondEvent,
     marks: pl.DataFrame,
-    is_in_season: bool,
 ) -> Cutoff:
     """Work out the allowance for a season in progress, or for late downloads."""
+    is_in_season = season_so_far(study, tracks, health) is not None
     if not (is_in_season or event.late_sites) or event.days.is_empty() or marks.is_empty():
         return Cutoff()
     settings = study.settings.estimate
@@ -93,8 +95,8 @@ def find_cutoff(
             return _without_allowance(days, marks, due, can_adjust)
         return Cutoff(is_rest_ignored=not _is_tail(days))
 
-    share = _share_ahead(days, rest.days)
-    if not is_open and share < _NEGLIGIBLE_SHARE:
+    share = _share_ahead(days, counted, rest.days)
+    if not is_open and abs(share) < _NEGLIGIBLE_SHARE:
         return Cutoff()
     if share > _MAX_SHARE_AHEAD:
         return Cutoff(
@@ -108,7 +110,7 @@ def find_cutoff(
         drop_outs=_drop_outs(study, river, tracks, fates) if settings.marks == "valid" else (),
         rest_days=float(rest.days.mean()),
         share_ahead=share,
-        share_ahead_se=_share_ahead(days, rest.days + rest.mean_se) - share,
+        share_ahead_se=abs(_share_ahead(days, counted, rest.days + rest.mean_se) - share),
     )
 
 
@@ -128,12 +130,20 @@ def _is_marking_unfinished(study: Study, marks: pl.DataFrame, entry_day: date | 
     return is_going_on or (entry_day is not None and entry_day < last_release)
 
 
-def _share_ahead(days: pl.DataFrame, rests: Floats) -> float:
-    """Return the share of the fish examined that would not have arrived yet, had they rested."""
-    cut = days.filter("is_cut")
-    has_passed = (cut["days_left"].to_numpy()[:, None] + 1 - rests).clip(0, 1).mean(axis=1)
-    ahead = float(cut["examined"].to_numpy() @ (1 - has_passed))
-    return max(ahead, 0) / max(float(days["examined"].sum()), 1)
+def _share_ahead(days: pl.DataFrame, counted: Counted, rests: Floats) -> float:
+    """Return the share by which the fish examined would be fewer, had all fish rested.
+
+    Each site's whole run is delayed, so fish also move into and out of any days left out.
+    """
+    lags = np.arange(np.ceil(rests.max()) + 1)
+    delays = (1 - np.abs(lags[:, None] - rests)).clip(min=0).mean(axis=1)
+    ahead = 0.0
+    for site_days in days.filter("is_cut").partition_by("site", maintain_order=True):
+        run = counted.days.filter(site=site_days["site"][0])
+        counts = run["count"].fill_null(0).to_numpy()
+        is_examined = run["date"].is_in(site_days["date"].implode()).to_numpy()
+        ahead += float((counts - np.convolve(counts, delays)[: len(counts)]) @ is_examined)
+    return ahead / max(float(days["examined"].sum()), 1)
 
 
 def _is_tail(days: pl.DataFrame) -> bool:

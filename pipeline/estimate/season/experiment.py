@@ -151,9 +151,7 @@ def build_experiment(
     except InputError:  # The crews saw no radio tag, so nothing measures the marks they missed.
         event = define_second_event(study, river, fates, health, counts, gaps, event.towers)
         experiment = _build(study, tracks, fates, health, event, unheard)
-    cutoff = find_cutoff(
-        study, river, tracks, fates, health, event, experiment.marks, experiment.is_in_season
-    )
+    cutoff = find_cutoff(study, river, tracks, fates, health, counts, event, experiment.marks)
     return replace(experiment, cutoff=cutoff)
 
 

@@ -70,7 +70,7 @@ def warn_about_cutoff(experiment: Experiment, estimate: Estimate) -> Iterator[st
             "This is not the whole run. It is the fish that had passed the marking site by "
             f"{day_name(cutoff.through)}; later fish have not had time to be examined.{goals}"
         )
-    if cutoff.is_adjusted and round(cutoff.share_ahead, 2):
+    if cutoff.is_adjusted and round(cutoff.share_ahead, 2) > 0:
         yield (
             f"Tagged fish rest about {cutoff.rest_days:.1f} days after release, so the last "
             f"{cutoff.share_ahead:.0%} of the fish examined are left out: the tagged fish that set "

@@ -85,6 +85,11 @@ def test_in_season_the_days_of_a_towers_outage_leave_both_sides():
     is_known = (days <= 38) & ~np.isin(days, range(33, 37))
     assert experiment.examined == is_known.sum()
     assert experiment.recaptured == pytest.approx(is_known[: run.tagged].sum(), rel=0.04)
+    # Had every fish rested as the tagged ones did, this many would have been examined.
+    rests = np.random.default_rng(1).gamma(2, 1, len(days)) * (np.arange(len(days)) >= run.tagged)
+    rested = np.floor(np.minimum(run.passed["W1"], run.passed["W2"]) + rests)
+    expected = ((rested <= 38) & ~np.isin(rested, range(33, 37))).sum()
+    assert estimate_design(experiment).examined == pytest.approx(expected, rel=0.04)
     assert "W1 was not listening on 4 July" in experiment.event.warnings[0]
 
 
