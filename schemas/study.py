@@ -8,6 +8,7 @@ import polars as pl
 from schemas.problems import Problem
 from schemas.settings.study_settings import Settings
 from schemas.tables import field_tables as sheets
+from schemas.typed_sheet import TypedSheet
 
 
 @dataclass(frozen=True)
@@ -33,3 +34,5 @@ class Study:
     as_of: date | None = None
     """The date given with --as-of. Sheet rows and records after that local day are left out."""
     problems: tuple[Problem, ...] = ()
+    typed_sheets: tuple[TypedSheet, ...] = ()
+    """The overrides and exclusions as typed, whole even with `as_of`."""

@@ -21,6 +21,7 @@ from pipeline.ingest.sheets.find_sheets import (
 )
 from pipeline.ingest.sheets.fish_ids import check_fish_columns, find_fish, name_fish
 from pipeline.ingest.sheets.headers import Headings
+from pipeline.ingest.sheets.keep_typed import REVIEW_SHEETS, keep_typed
 from pipeline.ingest.sheets.locations import check_locations
 from pipeline.ingest.sheets.names import (
     drop_orphan_rows,
@@ -88,8 +89,12 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
         ):
             # With invalid [sheets] settings, reading the sheets would report false errors.
             return None, setting_problems
-        sheets, headings = _read_sheets(raw, settings, log)
-        sheets = _check_sheets(sheets, headings, raw, settings, log)
+        read, headings = _read_sheets(raw, settings, log)
+        sheets = _check_sheets(read, headings, raw, settings, log)
+        typed = tuple(
+            keep_typed(name, read.get(name, []), headings.get(name), raw, settings.sheets.encoding)
+            for name in REVIEW_SHEETS
+        )
     except InputError as error:
         return None, error.problems
     try:
@@ -100,7 +105,10 @@ def inspect_study(raw: Path) -> tuple[Study | None, tuple[Problem, ...]]:
     if "tags" not in sheets or any(problem.severity == "error" for problem in setting_problems):
         return None, problems
     tables = {name: as_table(rows, SHEET_DEFINITIONS[name]) for name, rows in sheets.items()}
-    return Study(settings, lines=lines, as_of=None, problems=problems, **tables), problems
+    study = Study(
+        settings, lines=lines, as_of=None, problems=problems, typed_sheets=typed, **tables
+    )
+    return study, problems
 
 
 def _read_sheets(

@@ -94,7 +94,7 @@ def study_for_tracks(study: Study) -> Study:
     stated = study.settings.model_fields_set - set(_SETTINGS_AFTER_TRACKS)
     settings = Settings(**{name: getattr(study.settings, name) for name in stated})
     blanks = {name: getattr(study, name).clear() for name in _SHEETS_AFTER_TRACKS}
-    return replace(study, settings=settings, problems=(), **blanks)
+    return replace(study, settings=settings, problems=(), typed_sheets=(), **blanks)
 
 
 def content_key(*inputs: Study | River, sites: Sequence[str] = ()) -> str:

@@ -30,6 +30,8 @@ _OTHER_UNITS = {
     r"(\(in\.?\)|_in|inch(es)?)\W*$": "lengthin",
     r"miles?\W*$": "rivermile",
 }
+_ESCAPED_FORMULA = re.compile(r"'+[=+\-@#\uff1d\uff0b\uff0d\uff20]")
+"""Text that the report or a result table has put after an apostrophe."""
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff]")
 
 _DECIMAL_MARKS: tuple[DecimalMark, ...] = (".", ",")
@@ -60,8 +62,12 @@ class FreeText:
     """Text that is kept as typed."""
 
     def read(self, cell: str) -> str:
-        """Return the cell unchanged."""
-        return cell
+        """Return the cell, without an apostrophe that only stops it from being a formula.
+
+        >>> [FreeText().read(cell) for cell in ("'=1+1", "''=1+1", "'Tis")]
+        ['=1+1', "'=1+1", "'Tis"]
+        """
+        return cell[1:] if _ESCAPED_FORMULA.match(cell) else cell
 
 
 @dataclass(frozen=True)

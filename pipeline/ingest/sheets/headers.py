@@ -45,6 +45,9 @@ class Headings:
     stated: dict[str, str] = field(default_factory=dict)
     """The columns that study.toml names, each with its key there, such as length_cm."""
     ignored: set[int] = field(default_factory=set)
+    file: str = ""
+    grid: Grid | None = None
+    """The table that these headings stand over."""
 
     def of(self, column: str) -> str:
         """Return a column's heading as typed, or an empty string if the file lacks it."""
@@ -77,7 +80,8 @@ def match_columns(
 
     A heading given in study.toml comes first, then the column's own name, then its other names.
     """
-    matcher = _Matcher(grid, definition, file, settings, Headings(grid.header))
+    headings = Headings(grid.header, file=file, grid=grid)
+    matcher = _Matcher(grid, definition, file, settings, headings)
     matcher.match_from_settings()
     raise_errors(matcher.problems)
     matcher.match_known_names()
