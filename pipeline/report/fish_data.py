@@ -1,9 +1,5 @@
-"""Prepare the data for the report's "Every fish" section.
+"""Prepare the data for the report's "Every fish" section and its map."""
 
-Tables are stored by column to keep the page small. templates/scripts/data.js unpacks them.
-"""
-
-import json
 from typing import Any
 
 import polars as pl
@@ -11,7 +7,11 @@ from markupsafe import Markup
 
 from pipeline.report.map_layout import WIDTH, MapLayout
 from pipeline.report.maps import SETTLEMENT, TOWER, find_landmarks
+from pipeline.report.packed_tables import as_json, json_object, pack_table
 from pipeline.report.results import Results
+from pipeline.report.review_data import review_data, review_tables
+from pipeline.report.sections.fates_section import final_places
+from pipeline.report.signal_data import path_table, signal_tables
 from pipeline.report.svg import FATE_KEYS, WATER
 
 MAX_SCREENED_HITS = 20_000
@@ -21,14 +21,14 @@ _TAG_COLUMNS = ("frequency_khz", "code", "external_tag", "sex", "length_mm", "ag
 _LOCATION_COLUMNS = (
     *("fish_id", "location_id", "source", "site", "first_at", "last_at", "records", "reach", "rkm"),
     *("is_mortality", "mortality_from", "left_toward", "recovery_kind", "has_time", "reason"),
-    *("other_reach", "off_river_km", "probability"),
+    *("other_reach", "off_river_km", "probability", "error_km", "evidence"),
 )
 _SCRIPT_ESCAPES = {"<": r"\u003c", "\u2028": r"\u2028", "\u2029": r"\u2029"}
 
 
 def fish_json(results: Results, layout: MapLayout | None) -> Markup:
     """Encode every fish's data as JSON, escaped so that it cannot end its script element."""
-    study, tracks = results.study, results.tracks
+    study, tracks, zone = results.study, results.tracks, results.study.settings.timezone
     fish = _fish_table(results)
     places = _location_table(results, fish, layout)
     unheard = tracks.crossings.filter("is_inferred")
@@ -40,17 +40,22 @@ def fish_json(results: Results, layout: MapLayout | None) -> Markup:
         ),
         "rule_results": results.fates.trials,
         "unheard": unheard.select("fish_id", "station", "direction", "not_before", "not_after"),
-        "overrides": study.overrides.select("fish_id", "fate", "source_file", "source_line"),
+        **review_tables(study),
+        **signal_tables(tracks.signals, places, results.fates.fish, layout, zone),
+        "flight_paths": path_table(tracks.flight_paths, layout),
+        "antennas": study.antennas.select("station", "antenna", "faces"),
         "surveys": _survey_table(results),
         "coverage": tracks.coverage.drop("first_at", "last_at"),
         "stations": study.stations.select("station", "reach", "rkm"),
-        "reaches": results.river.tree.select("reach", "flows_into", "mouth_rkm"),
+        "reaches": results.river.tree.select("reach", "kind", "flows_into", "mouth_rkm"),
     }
-    zone = study.settings.timezone
-    text = _json_object(
-        tables=_json_object(**{name: _pack_table(table, zone) for name, table in tables.items()}),
-        fates=_json({fate: key._asdict() for fate, key in FATE_KEYS.items()}),
-        map=_json(layout and _map_data(results, layout)),
+    if layout:
+        tables["final_places"] = final_places(results, layout).select("row", "x", "y")
+    text = json_object(
+        tables=json_object(**{name: pack_table(table, zone) for name, table in tables.items()}),
+        fates=as_json({fate: key._asdict() for fate, key in FATE_KEYS.items()}),
+        review=as_json(review_data(results)),
+        map=as_json(layout and _map_data(results, layout)),
     )
     for character, escaped in _SCRIPT_ESCAPES.items():
         text = text.replace(character, escaped)
@@ -70,7 +75,6 @@ def _fish_table(results: Results) -> pl.DataFrame:
         pl.concat([fates, external], how="diagonal")
         .join(tags, on="fish_id", how="left", maintain_order="left")
         .join(screened, on="fish_id", how="left", maintain_order="left")
-        .with_columns(pl.col("recapture_date", "died_after", "died_by").cast(pl.String))
         .collect()
     )
 
@@ -104,7 +108,7 @@ def _survey_table(results: Results) -> pl.DataFrame:
 
 
 def _map_data(results: Results, layout: MapLayout) -> dict[str, Any]:
-    """Collect the river lines and landmarks for the map of one fish's path."""
+    """Collect the river lines and landmarks for the maps that the page draws."""
     rounded = pl.col("rkm", "x", "y").round(2)
     lines = layout.lines.group_by("path", maintain_order=True).agg(pl.first("reach"), rounded)
     sheets = {
@@ -116,6 +120,7 @@ def _map_data(results: Results, layout: MapLayout) -> dict[str, Any]:
         "height": layout.height,
         "px_per_km": layout.px_per_km,
         "is_schematic": layout.rkm_at is not None,
+        "left_rkm": layout.rkm_at and layout.rkm_at(0),
         "water": WATER,
         "lines": lines.drop("path").to_dicts(),
         "landmarks": [
@@ -124,37 +129,3 @@ def _map_data(results: Results, layout: MapLayout) -> dict[str, Any]:
             for name, x, y in found
         ],
     }
-
-
-def _pack_table(table: pl.DataFrame, timezone: str) -> str:
-    """Encode a table as one JSON array per column.
-
-    Each distinct text is stored once, in `words`, and the column holds its index there.
-    """
-    words, columns = {}, []
-    for column in table.get_columns():
-        value = pl.col(column.name)
-        if column.null_count() == table.height:
-            value = value.head(0).cast(pl.Int8, strict=False)
-        elif column.dtype == pl.String:
-            words[column.name] = list(filter(None, column.unique(maintain_order=True).to_list()))
-            value = value.cast(pl.Enum(words[column.name]), strict=False).to_physical()
-        elif column.dtype == pl.Datetime:  # Minutes on the local clock.
-            value = value.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
-            value = value.dt.epoch("s") // 60
-        elif column.dtype.is_float():
-            value = value.round(2)
-        elif column.dtype == pl.Boolean:
-            value = value.cast(pl.Int8)
-        columns.append(value.implode())
-    values = table.lazy().select(columns).collect(engine="in-memory").write_ndjson()
-    return _json_object(length=str(table.height), words=_json(words), values=values.rstrip())
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
-
-
-def _json_object(**members: str) -> str:
-    """Join values that are already JSON into a JSON object."""
-    return "{" + ",".join(f'"{name}":{member}' for name, member in members.items()) + "}"

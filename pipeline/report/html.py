@@ -25,8 +25,12 @@ from pipeline.report.sections.overview import record_blocks, summarise_season
 from pipeline.report.sections.towers_section import tower_blocks
 from pipeline.wording import counted
 
-_STYLES = ("page", "overview", "fish", "print")
-_SCRIPTS = ("dom", "data", "timeline", "chart", "map", "override", "detail", "list", "main")
+_STYLES = ("page", "overview", "fish", "review", "map", "print")
+_SCRIPTS = (
+    *("dom", "data", "timeline", "chart", "river", "map_view", "map_layers", "fish_map"),
+    *("season_map", "signals", "decisions", "sheets", "shift", "location", "decide", "progress"),
+    *("detail", "list", "main"),
+)
 """These are joined into one script in this order. Each uses only those before it."""
 
 

@@ -49,8 +49,8 @@ def draw_map(
 ) -> Markup:
     """Draw the map as SVG.
 
-    `ends` has a row for each fish to draw: its `row` in the fish table, `fish_id`, `fate`, `x` and
-    `y`. `by_reach` counts the fish that ended in each reach at an unknown river kilometre.
+    `ends` has a row for each fish to draw: its `fish_id`, `fate`, `x` and `y`. `by_reach` counts
+    the fish that ended in each reach at an unknown river kilometre.
     """
     places = {
         TOWER: find_landmarks(layout, study.stations, "station"),
@@ -86,9 +86,9 @@ def _cluster_fish(ends: pl.DataFrame) -> pl.DataFrame:
     return (
         ends.lazy()
         .group_by("fate", *cells, maintain_order=True)
-        .agg("row", "fish_id", pl.mean("x", "y"), fish=pl.len())
+        .agg("fish_id", pl.mean("x", "y"), fish=pl.len())
         .sort("fish", descending=True, maintain_order=True)
-        .select("fate", "row", "fish_id", "x", "y", "fish")
+        .select("fate", "fish_id", "x", "y", "fish")
         .collect()
     )
 
@@ -98,7 +98,7 @@ def _fish_symbols(spots: pl.DataFrame) -> Iterator[Markup]:
     largest = spots["fish"][0] if spots.height else 1
     growth = min(0.5, (MAX_SYMBOL_SIZE - 1) / max(math.sqrt(largest) - 1, 1))
     fates, places = np.array(spots["fate"].to_list()), spots.select("x", "y").to_numpy().copy()
-    for n, (fate, rows, names, _, _, fish) in enumerate(spots.iter_rows()):
+    for n, (fate, names, _, _, fish) in enumerate(spots.iter_rows()):
         key, size = FATE_KEYS[fate], 1 + growth * (math.sqrt(fish) - 1)
         clearance = 3 + 3.5 * size
         is_near = (np.abs(places[:n] - places[n]) < 2 * clearance).all(axis=1)
@@ -108,7 +108,7 @@ def _fish_symbols(spots: pl.DataFrame) -> Iterator[Markup]:
             places[n] = tried[np.minimum(gaps, clearance).argmax()]
         tooltip = tag("title", f"{key.label}, {fish:,} fish: {listed(names)}")
         x, y = places[n].tolist()
-        yield symbol(key, x, y, tooltip, size=size, data_rows=" ".join(map(str, rows)))
+        yield symbol(key, x, y, tooltip, size=size)
 
 
 def _river_lines(layout: MapLayout, tree: pl.DataFrame) -> Iterator[Markup]:

@@ -21,7 +21,7 @@ def map_blocks(results: Results, layout: MapLayout | None) -> Iterator[Block]:
     if layout is None:
         yield NoData(f"No map yet. {advice} to draw one.")
         return
-    ends = _final_places(results, layout)
+    ends = final_places(results, layout)
     caption = "Symbols grow where fish ended together, and shift a little to keep fates apart."
     if unmapped := results.fates.fish.height - ends.height:
         subject = counted(unmapped, "fish has", "fish have")
@@ -37,7 +37,7 @@ def map_blocks(results: Results, layout: MapLayout | None) -> Iterator[Block]:
         yield NoData(f"{advice} to draw the river as it runs.")
 
 
-def _final_places(results: Results, layout: MapLayout) -> pl.DataFrame:
+def final_places(results: Results, layout: MapLayout) -> pl.DataFrame:
     """Find each fish's position on the map.
 
     This is the place of its fate, or its last location if the study has only coordinates.

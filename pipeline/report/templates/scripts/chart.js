@@ -1,9 +1,10 @@
 // Charts a fish's river kilometre against time.
 
-const CHART = { height: 290, left: 48, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
+const CHART = { height: 250, left: 48, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
+const DOUBTFUL = 0.95;
 const AT_A_CONFLUENCE_KM = 1;
 
-function trackChart(timeline, width) {
+function trackChart(timeline, chosen, width) {
   const hasKm = (place) => place.rkm !== null;
   const [, ...later] = timeline.kept;
   const isByKm = later.length ? later.some(hasKm) : timeline.kept.some(hasKm);
@@ -17,7 +18,7 @@ function trackChart(timeline, width) {
   const kept = placed.filter((place) => !place.reason);
   const ends = (p, cut = Infinity) => [p.first_at, Math.min(p.last_at, cut)].map((at) => [time.at(at), km.of(p)]);
   const track = kept.flatMap((place, n) => ends(place, kept[n + 1]?.first_at));
-  const tip = (place) => `${startOf(place)} · ${describe(place)}`;
+  const located = (key, place, x, y) => keys.add(key) && placeMark(place, x, y, key);
   const drawn = [
     axes(time, km, frame),
     isByKm && stationLines(kept, km, frame),
@@ -27,15 +28,17 @@ function trackChart(timeline, width) {
       const d = isByKm && survey.stretches.map((s) => `M${x} ${within(s.from_rkm)}V${within(s.to_rkm)}`).join("");
       return [d && svg("path", { d, stroke: "#e3e7ea", "stroke-width": 5 }), keyed(survey.key, x, 11, survey.text)];
     }),
-    placed.filter((p) => p.reason).map((p) => keyed(KEYS.screened, ...ends(p)[0], tip(p))),
+    placed.includes(chosen) && mark(CHOSEN, ...ends(chosen)[0]),
+    placed.filter((p) => p.reason).map((p) => located(KEYS.screened, p, ...ends(p)[0])),
     svg("path", { class: "track", d: through(track), fill: "none", stroke: timeline.fish.fate ? fateKey(timeline.fish).colour : MUTED, "stroke-width": 2, "stroke-linejoin": "round" }),
     kept.map((place) => {
       const [[x, y], [until]] = ends(place);
       const died = time.at(place.mortality_from ?? place.first_at);
       return [
         until - x > 3 && svg("path", { d: `M${x} ${y}H${until}`, stroke: INK, "stroke-width": 3.5 }),
-        keyed(KEYS[place.source], x, y, tip(place)),
-        place.is_mortality && keyed(KEYS.mortality, died, y, tip(place)),
+        located(KEYS[place.source], place, x, y),
+        place.is_mortality && located(KEYS.mortality, place, died, y),
+        isLogged(place) && place.probability < DOUBTFUL && label(probabilityText(place.probability), x, y - 12, { "text-anchor": "middle", fill: KEYS.mortality.stroke }),
       ];
     }),
   ];
@@ -58,7 +61,7 @@ function timeScale(events, frame) {
   const step = DAY * ([1, 2, 4, 7, 14, 21, 28].find((days) => days >= rough) ?? Math.ceil(rough));
   const ticks = Array.from({ length: Math.floor((end - start) / step) + 1 }, (_, n) => start + n * step);
   const years = [...new Set([first, last].map((at) => asDate(at).getUTCFullYear()))].join("–");
-  return { start, ticks, years, at: (t) => frame.left + ((t - start) / (end - start)) * (frame.right - frame.left) };
+  return { start, ticks, name: dayName, title: `Date (${years})`, at: (t) => frame.left + ((t - start) / (end - start)) * (frame.right - frame.left) };
 }
 
 /** Scale the river kilometres. The range has a minimum, so that small movements look small. */
@@ -91,9 +94,9 @@ function axes(time, km, { left, right, top, bottom }) {
   ];
   return [
     svg("path", { d: `M${left} ${top}V${bottom}H${right}${ticks.join("")}`, fill: "none", stroke: "#b4c1cb" }),
-    time.ticks.map((at) => label(dayName(at), time.at(at), bottom + 13, { "text-anchor": "middle", fill: MUTED })),
+    time.ticks.map((at) => label(time.name(at), time.at(at), bottom + 13, { "text-anchor": "middle", fill: MUTED })),
     km.ticks.map(([y, text]) => label(text, left - 7, y, { "text-anchor": "end", fill: MUTED })),
-    label(`Date (${time.years})`, (left + right) / 2, bottom + 31, { "text-anchor": "middle" }),
+    label(time.title, (left + right) / 2, bottom + 31, { "text-anchor": "middle" }),
     label(km.title, 0, 0, { "text-anchor": "middle", transform: `translate(6 ${(top + bottom) / 2}) rotate(-90)` }),
   ];
 }

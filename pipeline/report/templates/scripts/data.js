@@ -1,4 +1,4 @@
-// Unpacks the tables from fish_data.py. A text column holds indexes into its list of words.
+// Unpacks the tables from packed_tables.py. A text column holds indexes into its list of words.
 
 const DATA = JSON.parse(byId("data").textContent);
 
@@ -31,6 +31,12 @@ const STATIONS = allRows("stations");
 const SURVEYS = allRows("surveys");
 const REACHES = new Map(allRows("reaches").map((reach) => [reach.reach, reach]));
 
+const fishNamed = (name) => FISH.find((fish) => fish.fish_id === name);
+const linkTo = (fish) => `#fish=${encodeURIComponent(fish.fish_id)}`;
+const standing = (isCensored, isRecaptured) =>
+  `${isCensored ? "censored" : "a valid mark"} and ${isRecaptured ? "recaptured" : "not recaptured"}`;
+const fateOptions = () => Object.entries(DATA.fates).map(([value, key]) => html("option", { value }, key.label));
+
 const EXTERNAL = { label: "External mark", colour: "#fff", stroke: "#5b6873", shape: DATA.fates.tributary.shape };
 const fateKey = (fish) => DATA.fates[fish.fate] ?? EXTERNAL;
 const megahertz = (khz) => (khz >= 10000 ? (khz / 1000).toFixed(3) : String(khz));
@@ -47,6 +53,6 @@ function reachesBelow(name) {
 // Times are minutes on the study's own clock, so they are shown as UTC whatever the reader's zone.
 const DAY = 1440;
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-const asDate = (minutes) => new Date(minutes * 60000);
+const asDate = (minutes) => new Date(Math.round(minutes * 60000));
 const dayName = (minutes) => `${asDate(minutes).getUTCDate()} ${MONTHS[asDate(minutes).getUTCMonth()]}`;
 const moment = (minutes) => `${dayName(minutes)} ${asDate(minutes).toISOString().slice(11, 16)}`;

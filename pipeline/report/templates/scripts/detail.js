@@ -1,8 +1,5 @@
 // Shows the chosen fish: its fate, evidence, track, rules tried and source lines.
 
-const standing = (isCensored, isRecaptured) =>
-  `${isCensored ? "censored" : "a valid mark"} and ${isRecaptured ? "recaptured" : "not recaptured"}`;
-
 function tagLine(fish) {
   const facts = [
     tagName(fish) && `Tag ${tagName(fish)}`,
@@ -34,10 +31,9 @@ function deathOf(fish) {
 }
 
 function reviewOf(fish) {
-  const shift = fish.review_shift_pct;
-  const effect = shift ? `${shift > 0 ? "raise" : "lower"} the estimate by about ${number(Math.abs(shift), 2)}%` : "not move the estimate";
+  const effect = shiftWords([[fish, { is_censored: fish.could_be_censored, is_recaptured: fish.could_be_recaptured }]]);
   const other = fish.could_be_fate &&
-    ` The other decision is ${DATA.fates[fish.could_be_fate].label.toLowerCase()}, ${standing(fish.could_be_censored, fish.could_be_recaptured)}, which would ${effect}.`;
+    ` The other decision is ${DATA.fates[fish.could_be_fate].label.toLowerCase()}, ${standing(fish.could_be_censored, fish.could_be_recaptured)}${effect ? `, which would ${effect}` : ""}.`;
   return html("p", { class: "review" }, html("b", {}, "To review. "), fish.review_reason && sentence(fish.review_reason), other);
 }
 
@@ -45,16 +41,43 @@ function rulesOf(fish) {
   const results = rowsWith("rule_results", "fish_id", [fish.fish_id]).map((result) =>
     html("li", { class: result.is_match ? "match" : null }, html("code", {}, result.rule), html("b", {}, result.is_match ? " holds. " : " no. "), sentence(result.why)),
   );
-  const [override] = rowsWith("overrides", "fish_id", [fish.fish_id]);
+  const override = overrideOf(fish);
   const where = override && `${override.source_file}, line ${override.source_line}`;
   const first = override && html("p", {}, override.fate === "confirmed" ? `Their result is confirmed in ${where}.` : `The override in ${where}, comes first. Without it:`);
   return results.length ? [html("h4", {}, "Rules tried"), first, html("ol", {}, results)] : [];
 }
 
-function drawTrack(timeline) {
+const shown = { timeline: null, place: null };
+
+function drawTrack() {
+  const { timeline, place } = shown;
+  if (!timeline) return;
   const width = Math.min(Math.max(Math.round(byId("detail").clientWidth / 1.08), 320), 620);
-  fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(timeline, width));
-  fill(byId("detail-map"), trackMap(timeline, width));
+  const hadFocus = ["detail-location", "detail-map"].some((id) => byId(id).contains(document.activeElement));
+  const wasOnList = document.activeElement.id === "place";
+  fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(timeline, place, width));
+  fill(byId("detail-location"), locationPanel(timeline, place, width));
+  fill(byId("detail-map"), trackMap(timeline, place, width));
+  if (hadFocus) ((wasOnList && byId("place")) || byId("detail")).focus({ preventScroll: true });
+}
+
+/** Show another location's signals. An exclusion that was being typed was about the last one. */
+function showPlace(place) {
+  if (!place) return;
+  if (deciding?.kind === "exclude" || !deciding) closeForm();
+  shown.place = place;
+  drawTrack();
+  byId("detail-location").scrollIntoView({ block: "nearest" });
+}
+
+function stepPlace(by) {
+  const places = shown.timeline ? loggedPlaces(shown.timeline) : [];
+  showPlace(places[places.indexOf(shown.place) + by]);
+}
+
+function drawDecisions() {
+  fill(byId("detail-decisions"), shown.timeline && decisionNotes(shown.timeline.fish));
+  drawTrack();
 }
 
 let timelineIsOpen = false;
@@ -72,15 +95,29 @@ function showDetail(fish) {
   const rest = `Neither drawn nor listed: ${counted(unlisted, "screened hit")} with the fewest records. See screened.csv.`;
   fill(byId("detail-name"), fish.fish_id);
   fill(byId("detail-verdict"), tagLine(fish), verdictOf(fish));
-  drawTrack(timeline);
+  closeForm();
+  Object.assign(shown, { timeline, place: placeToStartOn(timeline) });
+  drawDecisions();
   fill(byId("detail-rules"), rulesOf(fish));
   fill(byId("detail-timeline"), lines, unlisted > 0 && html("p", { class: "quiet" }, rest));
-  offerOverride(fish);
+  byId("decision").hidden = !fish.fate;
 }
 
 function showUnknown(name) {
   for (const part of byId("detail").querySelectorAll(":scope > div")) fill(part);
-  byId("override").hidden = true;
+  Object.assign(shown, { timeline: null, place: null });
+  byId("decision").hidden = true;
   fill(byId("detail-name"), name);
   fill(byId("detail-verdict"), html("p", { class: "absent" }, "No radio-tagged fish has this name, and no external mark that was seen again."));
+}
+
+function startDetail() {
+  const showNumbered = (id) => showPlace(shown.timeline.places.find((place) => place.location_id === Number(id)));
+  byId("detail").addEventListener("click", (event) => {
+    const { place, step } = event.target.closest("[data-place], [data-step]")?.dataset ?? {};
+    if (place) showNumbered(place);
+    if (step) stepPlace(Number(step));
+  });
+  byId("detail-location").addEventListener("change", (event) => showNumbered(event.target.value));
+  addEventListener("resize", drawTrack);
 }

@@ -22,6 +22,15 @@ const html = (name, attributes = {}, ...children) =>
 const svg = (name, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
 
+function button(text, act, attributes = {}) {
+  const element = html("button", { type: "button", ...attributes }, text);
+  element.addEventListener("click", act);
+  return element;
+}
+
+const download = (name, text, type) =>
+  html("a", { href: URL.createObjectURL(new Blob([text], { type })), download: name }).click();
+
 /** Draw a legend key's shape at a point, with a tooltip. */
 function mark(key, x, y, tip) {
   const look = key.stroke
@@ -44,6 +53,16 @@ const through = (points) => points.map(([x, y], n) => `${n ? "L" : "M"}${x} ${y}
 const extent = (values) =>
   values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 
+/** Collect the items that have the same key. */
+function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    (groups.get(key) ?? groups.set(key, []).get(key)).push(item);
+  }
+  return groups;
+}
+
 /** Round up to the next number in the series 1, 2, 5, 10, 20 and so on. */
 function roundStep(rough) {
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -52,6 +71,7 @@ function roundStep(rough) {
 
 const number = (value, most = 0) => value.toLocaleString("en-US", { maximumFractionDigits: most });
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const probabilityText = (p) => (p === null ? "" : p > 0.99 ? "over 0.99" : p < 0.01 ? "under 0.01" : p.toFixed(2));
 const sentence = (text) => (/[.!?]$/.test(text) ? text : `${text}.`);
 
 /** Shorten text by cutting its middle, because similar names differ at their ends. */

@@ -1,6 +1,6 @@
 // Searches, filters, sorts and pages the table of fish. It opens on the fish to review.
 
-const PAGE = 18;
+const PAGE = 12;
 const FILTERS = {
   "": () => true,
   review: (fish) => fish.needs_review,
@@ -8,13 +8,13 @@ const FILTERS = {
   recaptured: (fish) => fish.is_recaptured,
   provisional: (fish) => fish.is_provisional,
   overridden: (fish) => fish.rule === "override",
+  decided: (fish) => decisionsOn(fish).length > 0,
   external: (fish) => !fish.fate,
 };
 const collator = new Intl.Collator("en", { numeric: true });
 const list = { sort: "review_rank", direction: 1, start: 0, isWhole: false, spot: null, found: [], chosen: null };
 
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-const linkTo = (fish) => `#fish=${encodeURIComponent(fish.fish_id)}`;
 
 function searchText(fish) {
   const { fish_id, external_tag, label, reach, section, rule, evidence, review_reason } = fish;
@@ -47,6 +47,8 @@ function findFish() {
 
 function fishRow(fish) {
   const key = fateKey(fish);
+  const decision = decisionsOn(fish).at(-1);
+  const rank = fish.needs_review && html("span", { class: "badge" }, `No. ${fish.review_rank}`);
   return html(
     "tr",
     { "aria-current": fish === list.chosen ? "true" : null },
@@ -54,7 +56,7 @@ function fishRow(fish) {
     html("td", {}, symbol(key), key.label),
     html("td", {}, fish.reach ?? "–"),
     html("td", { class: "number" }, fish.rkm?.toFixed(1) ?? "–"),
-    html("td", {}, fish.needs_review && html("span", { class: "badge" }, `No. ${fish.review_rank}`)),
+    html("td", {}, decision ? html("span", { class: "badge done" }, DECIDED[decision.kind]) : rank),
   );
 }
 
@@ -97,7 +99,11 @@ function startList(choose) {
   for (const id of ["search", "fate-filter", "show-filter"]) {
     on(id, "input", () => Object.assign(list, { spot: null }) && findFish());
   }
-  on("search", "keydown", (event) => event.key === "Enter" && list.found.length && choose(list.found[0]));
+  on("search", "keydown", (event) => {
+    if (event.key !== "Enter" || !list.found.length) return;
+    choose(list.found[0]);
+    byId("detail").focus({ preventScroll: true });
+  });
   on("previous", "click", () => change({ start: list.start - PAGE }));
   on("next", "click", () => change({ start: list.start + PAGE }));
   on("list-all", "click", () => change({ isWhole: !list.isWhole }));
@@ -115,8 +121,7 @@ function startList(choose) {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!step || !event.target.closest("tbody")) return;
     event.preventDefault();
-    const fish = list.found[list.found.indexOf(fishAt(event.target)) + step];
-    if (fish) choose(fish);
+    choose(list.found[list.found.indexOf(fishAt(event.target)) + step]);
   });
   findFish();
 }

@@ -24,6 +24,17 @@ const KEYS = {
   elsewhere: { label: "Survey went elsewhere", colour: "none", stroke: MUTED, shape: SHAPES.dash },
 };
 
+const CHOSEN = { label: "Signals shown", colour: "#f7e38b", shape: "m-10 0a10 10 0 1 0 20 0a10 10 0 1 0-20 0z" };
+
+const isLogged = (place) => place.source === "tower" || place.source === "survey";
+
+/** Draw a location. A click on a visit or fix shows its signals. */
+function placeMark(place, x, y, key = KEYS[place.reason ? "screened" : place.source]) {
+  const drawn = mark(key, x, y, `${startOf(place)} · ${describe(place)}`);
+  if (!isLogged(place)) return drawn;
+  return svg("g", { "data-place": place.location_id }, svg("circle", { cx: x, cy: y, r: 7, fill: "transparent" }), drawn);
+}
+
 function timelineOf(fish) {
   const places = rowsWith("places", "fish_id", [fish.fish_id]);
   const kept = places.filter((place) => place.reason === null);
@@ -58,17 +69,16 @@ const startOf = (place) => (place.has_time === 0 ? dayName : moment)(place.first
 
 function describe(place) {
   const side = place.left_toward;
-  const isLogged = place.source === "tower" || place.source === "survey";
   const until = place.source === "tower" && place.last_at > place.first_at;
   const notes = [
     [capitalised(place.recovery_kind ?? place.source), place.site].filter(Boolean).join(" "),
     placeName(place) || "no place on the river",
     place.other_reach && `or ${place.other_reach}`,
     place.off_river_km >= 1 && `${number(place.off_river_km, 1)} km from the river`,
-    isLogged && counted(place.records, "record") + (until ? ` until ${moment(place.last_at)}` : ""),
+    isLogged(place) && counted(place.records, "record") + (until ? ` until ${moment(place.last_at)}` : ""),
     side && (side === "upstream" || side === "downstream" ? `left ${side}` : `left up ${side}`),
     place.is_mortality && "mortality signal",
-    isLogged && place.probability !== null && place.probability < 0.99 && `probability ${number(place.probability, 2)}`,
+    isLogged(place) && place.probability !== null && `probability ${probabilityText(place.probability)}`,
     place.reason && `Screened out. ${place.reason}`,
   ];
   return notes.filter(Boolean).join(" · ");

@@ -1,0 +1,51 @@
+"""Prepare what the report needs to keep a reviewer's decisions and save them as sheets."""
+
+from dataclasses import asdict
+from typing import Any
+
+import polars as pl
+
+from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
+from pipeline.report.results import Results
+from schemas.study import Study
+from schemas.typed_sheet import TypedSheet
+
+
+def review_data(results: Results) -> dict[str, Any]:
+    """Describe the run, its estimate, and the overrides and exclusions sheets as typed."""
+    study, estimate = results.study, results.estimation.estimate
+    first_release = study.tags["released_at"].sort().dt.year().first()
+    return {
+        "study": f"{study.settings.name} {first_release}",
+        "run": results.record.started_at.isoformat(),
+        "as_of": study.as_of and study.as_of.isoformat(),
+        "timezone": study.settings.timezone,
+        "estimate": {
+            **estimate.model_dump(include={"abundance", "marked", "recaptured"}),
+            "keeps_all_marks": study.settings.estimate.marks == "all",
+        },
+        "survey_folders": results.downloads.filter(source="survey")["site"]
+        .unique(maintain_order=True)
+        .to_list(),
+        "sheets": {sheet.name: _sheet_data(sheet, study) for sheet in study.typed_sheets},
+    }
+
+
+def review_tables(study: Study) -> dict[str, pl.DataFrame]:
+    """Return the overrides and exclusions as this run read them, to tell what is already decided."""
+    seconds = {f"{end}_second": pl.col(f"{end}_at").dt.epoch("s") for end in ("from", "to")}
+    return {
+        "overrides": study.overrides,
+        "exclusions": study.exclusions.select("site", "fish_id", **seconds),
+    }
+
+
+def _sheet_data(sheet: TypedSheet, study: Study) -> dict[str, Any]:
+    """Add to a sheet what study.toml says of it."""
+    layout, definition = study.settings.sheets.layout(sheet.name), SHEET_DEFINITIONS[sheet.name]
+    with_defaults = filter(None, map(definition.find_column, layout.defaults))
+    return {
+        **asdict(sheet),
+        "is_named_in_settings": layout.file is not None,
+        "has_default": [column.name for column in with_defaults],
+    }
