@@ -32,7 +32,7 @@ def review_data(results: Results) -> dict[str, Any]:
 
 
 def review_tables(study: Study) -> dict[str, pl.DataFrame]:
-    """Return the overrides and exclusions as this run read them, to tell what is already decided."""
+    """Return the overrides and exclusions as this run read them, to tell what is decided."""
     seconds = {f"{end}_second": pl.col(f"{end}_at").dt.epoch("s") for end in ("from", "to")}
     return {
         "overrides": study.overrides,

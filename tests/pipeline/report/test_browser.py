@@ -1,6 +1,5 @@
 """The report in a real browser, with the network off."""
 
-import csv
 from urllib.parse import quote
 from xml.etree import ElementTree
 
@@ -10,6 +9,10 @@ import pytest
 from tests.camp import fishfate, visit
 from tests.pipeline.report.studies import CREEK, FISH, SCRIPT, TITLE, as_sheet, results_of
 
+SPOTS = """all => all.map(one => {
+    const { e, f } = one.transform.baseVal[0].matrix;
+    return [[e, f], one.dataset.rows];
+})"""
 MARKS = {"tower": "Tower visit", "survey": "Survey fix", "release": "Release"}
 
 
@@ -22,7 +25,7 @@ def listed(page, column=1):
 
 
 def marks(page, kind, where="chart"):
-    return page.locator(f'#detail-{where} > svg [data-mark="{kind}"]')
+    return page.locator(f'#detail-{where} svg[role=img] [data-mark="{kind}"]')
 
 
 def find(page, name):
@@ -101,6 +104,71 @@ def test_a_symbol_on_the_map_leads_to_its_fish_and_the_map_can_be_saved(read, sa
     assert ElementTree.parse(saving.value.path()).getroot().tag.endswith("svg")
 
 
+def test_the_map_zooms_and_pans_and_a_drag_opens_no_fish(read, sample):
+    page = read(sample[1], "#map")
+    spots = page.locator("#season-map [data-rows]")
+
+    def places():
+        return {row: spot for spot, rows in spots.evaluate_all(SPOTS) for row in rows.split()}
+
+    at_first, open_fish = places(), page.text_content("#detail-name")
+    box = spots.last.bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 20, y + 10, steps=2)
+    page.mouse.up()
+    moves = {
+        (round(x - at_first[row][0]), round(y - at_first[row][1]))
+        for row, (x, y) in places().items()
+    }
+    assert moves == {(20, 10)}
+    assert page.text_content("#detail-name") == open_fish
+    page.click("#season-map [aria-label='Zoom in']")
+    assert 0 < len(places()) < len(at_first)
+    page.click("#season-map [aria-label='Reset the view']")
+    assert places() == at_first
+    name = spots.last.text_content().split(": ")[1]
+    page.mouse.click(x, y)
+    assert page.text_content("#detail-name") == name
+
+
+def test_the_map_steps_through_the_surveys_with_the_water_that_each_covered(read, sample):
+    tracks, page = sample[0].tracks, read(sample[1])
+    for survey in tracks.coverage["survey"].unique(maintain_order=True)[:2]:
+        page.click("#season-map >> text=Later")
+        found = tracks.locations.filter(site=survey)["fish_id"].n_unique()
+        stretches = tracks.coverage.filter(survey=survey)
+        km = (stretches["to_rkm"] - stretches["from_rkm"]).sum()
+        said = page.text_content("#survey-summary")
+        assert f"found {found} fish" in said
+        assert f"covered {km:.0f} km" in said
+        assert page.get_attribute("#season-map .covered", "d").count("M") == stretches.height
+
+
+def test_a_fix_shows_its_records_along_the_flight_path(read, sample):
+    fixes = sample[0].tracks.locations.filter(source="survey", records=6)
+    fix = fixes.row(0, named=True)
+    page = read(sample[1], f"#fish={fix['fish_id']}")
+    page.locator(f"#detail-chart [data-place='{fix['location_id']}']").last.dispatch_event("click")
+    assert page.locator("#detail-location .heard").count() == 6
+    assert page.locator("#detail-location .flown").count() == 1
+    assert "that it is real" in page.text_content("#detail-location")
+
+
+def test_a_long_visit_is_thinned_but_keeps_a_brief_signal_on_another_antenna(read, camp):
+    lines = visit("F1", "2024-06-02 10:00", records=300)
+    lines[151] = lines[151].replace(",1,123,120,", ",2,123,65,")
+    camp.download("T1/a.csv", lines)
+    camp.write("antennas.csv", "station,antenna,faces\nT1,1,downstream\nT1,2,upstream\n")
+    camp.do("run")
+    page = read(camp.out, "#fish=F1")
+    assert 20 < marks(page, "Antenna 1: downstream", "location").count() < 30
+    brief = marks(page, "Antenna 2: upstream", "location").text_content()
+    assert brief == "3 Jun 11:10 · Antenna 2: upstream · signal 65"
+    assert "of the 300 records" in page.text_content("#detail-location")
+
+
 def test_a_phone_never_scrolls_the_page_sideways_and_paper_has_no_controls(read, sample):
     page = read(sample[1], width=360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -120,31 +188,13 @@ def test_awkward_names_stay_text_and_a_link_opens_each(read, awkward):
         page.evaluate("link => location.hash = link", f"#fish={quote(name)}")
         page.locator("#detail-name").get_by_text(name, exact=True).wait_for()
     assert SCRIPT in page.text_content("#detail-verdict")
-    assert "in place of overrides.csv, line 2" in page.text_content("#override")
+    assert "overrides.csv, line 2" in page.text_content("#detail-rules")
 
 
 def test_times_are_the_rivers_wherever_the_reader_is_and_lines_are_named(read, awkward):
     timeline = read(awkward.out, f"#fish={quote(SCRIPT)}").text_content("#detail-timeline")
     assert "4 Jun 10:00" in timeline
     assert "towers/W1/a.csv, lines 8 to 13" in timeline
-
-
-def test_the_override_line_is_taken_by_the_next_run(read, camp):
-    name, reason = '#1, "Big"', 'Seen, "alive"; by crew A'
-    heading = "fish_id,frequency,code,released_at,reach,rkm"
-    camp.write("tags.csv", as_sheet(heading, (name, "150.123", 10, "2024-06-01", "Main", 5)))
-    camp.do("run")
-    page = read(camp.out)
-    for field, value in {"fate": "tributary", "reach": "Cold", "is_censored": "true"}.items():
-        page.select_option(f"#override [name={field}]", value)
-    page.fill("#override [name=reason]", reason)
-    page.click("#copy-override")
-    line = page.text_content("#override-line")
-    assert next(csv.reader([line])) == [name, "tributary", reason, "Cold", "true", "", ""]
-    camp.write("overrides.csv", page.text_content("#override pre"))
-    camp.do("run")
-    decided = camp.csv("fates").select("fate", "reach", "is_censored", "override_reason")
-    assert decided.rows() == [("tributary", "Cold", "true", reason)]
 
 
 def test_a_flight_over_the_fish_is_told_from_one_that_went_elsewhere(read, camp):
@@ -182,7 +232,7 @@ def test_towers_with_only_coordinates_give_a_map_and_a_track_by_place(read, camp
     assert marks(page, "Tower visit").count() == marks(page, "Tower visit", "map").count() == 1
     find(page, "X")
     assert "external mark only" in page.text_content("#detail-verdict")
-    assert not page.is_visible("#override")
+    assert not page.is_visible("#decision")
 
 
 def test_a_study_with_nothing_yet_says_what_would_fill_each_part(read, camp):

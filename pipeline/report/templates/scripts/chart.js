@@ -1,6 +1,6 @@
 // Charts a fish's river kilometre against time.
 
-const CHART = { height: 250, left: 48, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
+const CHART = { height: 250, left: 56, leftOfNames: 110, right: 58, top: 26, bottom: 40 };
 const DOUBTFUL = 0.95;
 const AT_A_CONFLUENCE_KM = 1;
 

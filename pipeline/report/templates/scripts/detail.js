@@ -52,7 +52,7 @@ const shown = { timeline: null, place: null };
 function drawTrack() {
   const { timeline, place } = shown;
   if (!timeline) return;
-  const width = Math.min(Math.max(Math.round(byId("detail").clientWidth / 1.08), 320), 620);
+  const width = Math.min(Math.max(Math.round(byId("detail-chart").clientWidth / 1.08), 320), 620);
   const hadFocus = ["detail-location", "detail-map"].some((id) => byId(id).contains(document.activeElement));
   const wasOnList = document.activeElement.id === "place";
   fill(byId("detail-chart"), html("h4", {}, "Track"), trackChart(timeline, place, width));
@@ -67,7 +67,8 @@ function showPlace(place) {
   if (deciding?.kind === "exclude" || !deciding) closeForm();
   shown.place = place;
   drawTrack();
-  byId("detail-location").scrollIntoView({ block: "nearest" });
+  const { top } = byId("detail-location").getBoundingClientRect();
+  if (top < 0 || top > innerHeight - 300) byId("detail-location").scrollIntoView();
 }
 
 function stepPlace(by) {
@@ -104,7 +105,7 @@ function showDetail(fish) {
 }
 
 function showUnknown(name) {
-  for (const part of byId("detail").querySelectorAll(":scope > div")) fill(part);
+  for (const part of byId("detail").querySelectorAll("div[id^=detail-]")) fill(part);
   Object.assign(shown, { timeline: null, place: null });
   byId("decision").hidden = true;
   fill(byId("detail-name"), name);

@@ -3,7 +3,7 @@
 const PATH_HEIGHT = 250;
 const isMapped = (place) => Boolean(DATA.map) && place.x !== null && place.y !== null;
 
-function trackMap({ fish, places, kept }, chosen, width) {
+function trackMap({ fish, screened, kept }, chosen, width) {
   const mapped = kept.filter(isMapped);
   if (!mapped.length) return [];
   const placed = kept.filter((place) => place.rkm !== null && COURSES.has(place.reach));
@@ -14,8 +14,8 @@ function trackMap({ fish, places, kept }, chosen, width) {
     riverOn(view),
     mapLine(through(path), view, fish.fate ? fateKey(fish).colour : MUTED, 3),
     picked.map((point) => mark(CHOSEN, ...view.at(point))),
-    landmarksOn(view),
-    [...places.filter((place) => place.reason && isMapped(place)), ...mapped].map((place) => {
+    landmarksOn(view, namer(view, points.map(view.at))),
+    [...screened.filter(isMapped), ...mapped].map((place) => {
       const [x, y] = view.at([place.x, place.y]);
       const isDead = place.is_mortality && !place.reason;
       return view.holds([x, y]) && [placeMark(place, x, y), isDead && placeMark(place, x, y, KEYS.mortality)];

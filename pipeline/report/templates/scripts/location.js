@@ -43,16 +43,15 @@ function locationPanel(timeline, place, width) {
     return html("option", { value: one.location_id, selected: one === place ? "" : null }, notes.filter(Boolean).join(" · "));
   };
   const step = (text, by) => html("button", { type: "button", "data-step": by, disabled: places[places.indexOf(place) + by] ? null : "" }, text);
-  const half = width >= 520 ? Math.floor(width / 2) - 6 : width;
-  const pass = place.source === "survey" && passMap(place, records, half);
   const hasTimes = records.length > 0 && place.has_time !== 0;
   const thinned = records.length < place.records && `Showing ${number(records.length)} of the ${number(place.records)} records: each antenna's strongest from each part of the time.`;
   return [
     html("h4", {}, place.source === "tower" ? "Signals of a visit" : "Signals of a fix"),
     html("div", { class: "steps" }, step("Earlier", -1), html("select", { id: "place", "aria-label": "Location" }, places.map(option)), step("Later", 1)),
     html("p", {}, place.probability !== null && html("b", {}, `Probability ${probabilityText(place.probability)} that it is real. `), sentence(describe({ ...place, probability: null }))),
-    place.evidence && html("p", { class: "quiet" }, sentence(place.evidence)),
-    html("div", { class: pass && hasTimes && half < width ? "pair" : null }, pass, hasTimes && signalChart(place, records, pass ? half : width)),
+    place.source === "survey" && passMap(place, records, width),
+    hasTimes && signalChart(place, records, width),
+    place.evidence && html("p", {}, sentence(place.evidence)),
     html("p", { class: "quiet small" }, records.length ? thinned : "Stray hits are not charted."),
   ];
 }

@@ -15,15 +15,16 @@ function mapLine(d, { at, zoom }, stroke, weight, more = {}) {
 
 const riverOn = (view) => RIVER.map((d, n) => mapLine(d, view, DATA.map.water, 2 + 1.5 * n));
 
-/** Make a function that names a point above or below it, if there is still room. */
-function namer({ width }) {
+/** Make a function that names a point if there is room, on the side that hides fewest of `marks`. */
+function namer({ width }, marks = []) {
   const names = [];
   return (name, [x, y], look) => {
     const text = shortened(name, 26);
     const half = 3.3 * text.length;
     const middle = Math.min(Math.max(x, half + 2), width - half - 2);
     const isFree = (top) => !names.some((n) => Math.abs(n.middle - middle) < n.half + half && Math.abs(n.top - top) < 12);
-    const top = [y - 13, y + 14].find(isFree);
+    const hidden = (top) => marks.filter(([mx, my]) => Math.abs(mx - middle) < half + 5 && Math.abs(my - top) < 13).length;
+    const [top] = [y - 13, y + 14, y - 25, y + 26].filter(isFree).sort((a, b) => hidden(a) - hidden(b));
     if (top) names.push({ middle, top, half });
     const halo = { stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", "paint-order": "stroke" };
     return top && label(text, middle, top, { "text-anchor": "middle", "pointer-events": "none", fill: MUTED, ...halo, ...look });
@@ -31,7 +32,7 @@ function namer({ width }) {
 }
 
 /** Draw the towers and settlements in view, faintly, so that they hide no fish. */
-function landmarksOn(view, name = namer(view)) {
+function landmarksOn(view, name) {
   return DATA.map.landmarks.map((landmark) => {
     const point = view.at([landmark.x, landmark.y]);
     return view.holds(point) && [svg("g", { opacity: 0.4 }, mark(landmark, ...point, landmark.name)), name(landmark.name, point)];

@@ -1,6 +1,7 @@
 // Puts a map that pans and zooms in place of the printed one, and steps through the surveys on it.
 
 const SAME_SPOT_PX = 12;
+const SHORTEST_NAMED_PX = 40;
 const SURVEY_KEYS = {
   alive: { label: "Found", colour: "#3f5668", shape: SHAPES.circle },
   dead: { label: "Found with a mortality signal", colour: "#882255", shape: SHAPES.diamond },
@@ -21,7 +22,7 @@ function finalPlaces() {
   return { fish, keys, text: "" };
 }
 
-function surveyPlaces({ survey, first_at }) {
+function surveyPlaces({ survey, first_at, last_at }) {
   const found = rowsWith("places", "site", [survey]).filter((p) => !p.reason && ["survey", "sighting"].includes(p.source));
   const last = [...new Map(found.map((place) => [place.fish_id, place])).values()];
   const fish = last
@@ -33,7 +34,7 @@ function surveyPlaces({ survey, first_at }) {
   const km = stretches.reduce((sum, s) => sum + s.to_rkm - s.from_rkm, 0);
   const dead = last.filter((place) => place.is_mortality).length;
   const text = [
-    `${dayName(first_at)}: found ${number(last.length)} fish${dead ? `, ${number(dead)} with a mortality signal` : ""}.`,
+    `${[...new Set([first_at, last_at].map(dayName))].join(" to ")}: found ${number(last.length)} fish${dead ? `, ${number(dead)} with a mortality signal` : ""}.`,
     stretches.length ? `It covered ${number(km)} km of river.` : "The water that it covered is not known.",
     last.length > fish.length && `Not drawn: ${number(last.length - fish.length)} with no exact place.`,
   ];
@@ -67,9 +68,10 @@ function fishOn(view, fish) {
 function reachNamesOn(view, name, withCounts) {
   const unplaced = grouped(withCounts ? FISH.filter((fish) => fish.rkm === null) : [], (fish) => fish.reach);
   const length = ({ rkm }) => rkm.at(-1) - rkm[0];
-  return [...COURSES.values()].sort((a, b) => length(b) - length(a)).map(({ reach, x, y }) => {
+  return [...COURSES.values()].sort((a, b) => length(b) - length(a)).map(({ reach, rkm, x, y }) => {
     const [point, more] = [view.at([x.at(-1), y.at(-1)]), unplaced.get(reach)?.length];
-    return view.holds(point) && name(more ? `${reach} (+${number(more)})` : reach, point, { fill: "#3d6a87", "font-style": "italic" });
+    const isLongEnough = more || length({ rkm }) * DATA.map.px_per_km * view.zoom > SHORTEST_NAMED_PX;
+    return isLongEnough && view.holds(point) && name(more ? `${reach} (+${number(more)})` : reach, point, { fill: "#3d6a87", "font-style": "italic" });
   });
 }
 
@@ -86,22 +88,21 @@ function startSeasonMap(figure) {
   const landmarkKeys = [...new Map(DATA.map.landmarks.map((landmark) => [landmark.label, landmark])).values()];
   let shown, map;
   const draw = (view) => {
-    const name = namer(view);
-    const landmarks = landmarksOn(view, name);
+    const name = namer(view, shown.fish.map(({ point }) => view.at(point)));
     return [
       mapLine(shown.covered, view, SURVEY_KEYS.covered.colour, 11, { class: "covered" }),
       riverOn(view),
       mapLine(shown.flown, view, FLIGHT, 0.8, { class: "flown" }),
-      landmarks.map((parts) => parts?.[0]),
-      fishOn(view, shown.fish),
-      landmarks.map((parts) => parts?.[1]),
+      landmarksOn(view, name),
       reachNamesOn(view, name, !choice.selectedIndex),
+      fishOn(view, shown.fish),
       scaleOn(view),
     ];
   };
   function show(index) {
     choice.selectedIndex = (index + choice.length) % choice.length;
     shown = choice.selectedIndex ? surveyPlaces(SURVEYS[choice.selectedIndex - 1]) : finalPlaces();
+    figure.classList.toggle("survey", choice.selectedIndex > 0);
     fill(said, shown.text);
     fill(keys, legend([...shown.keys, ...landmarkKeys]));
     map?.redraw();

@@ -1,6 +1,6 @@
 // Draws the records behind a location: signal against time by antenna, and a pass along its flight.
 
-const SIGNAL_CHART = { height: 190, left: 44, right: 16, top: 10, bottom: 38 };
+const SIGNAL_CHART = { height: 170, left: 44, right: 16, top: 10, bottom: 38 };
 const ANTENNA_LOOKS = [
   ["#0072b2", SHAPES.circle],
   ["#d55e00", SHAPES.triangle],
@@ -10,8 +10,10 @@ const ANTENNA_LOOKS = [
   ["#56b4e9", SHAPES.triangle],
   ["#000000", SHAPES.square],
 ];
-const CLOCK_STEPS = [5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+const CLOCK_STEPS = [5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 const PATH_MINUTES = 10;
+const HEARD = { label: "Record, sized by signal", colour: "#e69f00", shape: SHAPES.circle };
+const FIX = { label: "Fix, and its error", colour: "none", stroke: INK, shape: SHAPES.cross };
 
 /** List the records that the page holds for a location. `at` is in minutes on the study's clock. */
 function recordsOf(place) {
@@ -97,10 +99,10 @@ function passMap(place, records, width) {
     return [
       riverOn(view),
       mapLine(flown, view, FLIGHT, 1, { class: "flown" }),
-      landmarksOn(view),
+      landmarksOn(view, namer(view, heard.map(({ x, y }) => view.at([x, y])))),
       heard.map(({ x, y, signal, at }) => {
         const [px, py] = view.at([x, y]);
-        const look = { class: "heard", fill: ANTENNA_LOOKS[0][0], "fill-opacity": 0.35, r: signal === null ? 4 : 2 + 8 * share(signal) ** 2 };
+        const look = { class: "heard", fill: HEARD.colour, "fill-opacity": 0.6, r: signal === null ? 4 : 2.5 + 8 * share(signal) ** 2 };
         return svg("circle", { cx: px, cy: py, ...look }, svg("title", {}, `${moment(at)} · signal ${signal ?? "not logged"}`));
       }),
       isMapped(place) && [svg("circle", { cx, cy, r: error, fill: "none", stroke: INK, "stroke-dasharray": "3 3" }), mark(FIX, cx, cy, "The fix")],
@@ -110,8 +112,6 @@ function passMap(place, records, width) {
   const { height } = SIGNAL_CHART;
   const points = [...heard, place].filter(isMapped).map(({ x, y }) => [x, y]);
   const home = fitView(points, width, height, Math.min(width / (6 * DATA.map.px_per_km), MOST_ZOOM_IN));
-  const keys = [{ label: "Record", colour: "#a6cee4", shape: SHAPES.circle }, FIX, flown && { ...SURVEY_KEYS.flown, label: "Flight" }];
+  const keys = [HEARD, FIX, flown && SURVEY_KEYS.flown];
   return html("div", {}, mapView({ name: "The pass along the flight path", width, height, home, draw }).element, legend(keys.filter(Boolean)));
 }
-
-const FIX = { label: "Fix, and its error", colour: "none", stroke: INK, shape: SHAPES.cross };
