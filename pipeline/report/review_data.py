@@ -24,6 +24,7 @@ def review_data(results: Results) -> dict[str, Any]:
             **estimate.model_dump(include={"abundance", "marked", "recaptured"}),
             "keeps_all_marks": study.settings.estimate.marks == "all",
         },
+        "censoring": _censoring_of_fates(study),
         "survey_folders": results.downloads.filter(source="survey")["site"]
         .unique(maintain_order=True)
         .to_list(),
@@ -38,6 +39,12 @@ def review_tables(study: Study) -> dict[str, pl.DataFrame]:
         "overrides": study.overrides,
         "exclusions": study.exclusions.select("site", "fish_id", **seconds),
     }
+
+
+def _censoring_of_fates(study: Study) -> dict[str, bool | None]:
+    """Say whether each fate's first rule censors a fish. None if that depends on the fish."""
+    rules = reversed(study.settings.fates.active_rules)
+    return {rule.fate: {"always": True, "never": False}.get(rule.censor) for rule in rules}
 
 
 def _sheet_data(sheet: TypedSheet, study: Study) -> dict[str, Any]:

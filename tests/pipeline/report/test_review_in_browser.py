@@ -65,7 +65,7 @@ def test_three_fish_are_reviewed_and_the_next_run_has_the_decisions(read, sample
     page.keyboard.press("k")
     decide(page, "c", FORMULA)
     assert page.text_content("#detail-name") == second["fish_id"]
-    decide(page, "o", "-1 km from the camp", fate="dropped_out")
+    decide(page, "o", "-1 km from the camp", fate="dropped_out", is_censored="true")
     go_to(page, third)
     page.keyboard.press("ArrowLeft")
     excluded = int(page.input_value("#place"))
@@ -117,7 +117,7 @@ def test_saving_keeps_every_cell_of_a_sheet_with_its_own_name_and_headings(read,
     camp.write("exclusions.csv", as_sheet(heading, row))
     camp.do("run")
     page = read(camp.out, "#fish=F3")
-    decide(page, "o", "#N/A", fate="tributary", reach="Cold")
+    decide(page, "o", "#N/A", fate="tributary", reach="Cold", is_censored="false")
     go_to(page, "F1")
     decide(page, "x", "'=typed so")
     assert save(page, camp.raw) == ["Review 24.csv", "exclusions.csv"]

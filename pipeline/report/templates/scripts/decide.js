@@ -1,6 +1,5 @@
 // The form with which a reviewer confirms a fish, overrides it, or excludes one of its locations.
 
-const CENSORED_FATES = ["harvested", "dead", "dropped_out"];
 const FORM_TITLES = { confirm: "Confirm", override: "Override", exclude: "Exclude" };
 const field = (name) => byId("decide").elements[name];
 let deciding = null;
@@ -11,12 +10,11 @@ const typedIn = (name) => field(name).value.normalize("NFC").replace(/\s+/g, " "
 /** Give today's date on the study's clock. A report of an earlier day gives that day. */
 const today = () => REVIEW.as_of ?? new Date().toLocaleDateString("sv", { timeZone: REVIEW.timezone });
 
-/** Suggest whether a fish given this fate is censored, from the fish that have it now. */
-function usualCensoring(fish, fate) {
-  if (fate === fish.fate) return fish.is_censored;
-  if (fate === fish.could_be_fate) return fish.could_be_censored;
-  const same = FISH.filter((other) => other.fate === fate);
-  return same.length ? 2 * same.filter((other) => other.is_censored).length > same.length : CENSORED_FATES.includes(fate);
+/** Tell whether the rules would censor a fish with this fate. Null if that depends on where it went. */
+function censoringByRules(fish, fate) {
+  if (REVIEW.sheets.overrides.has_default.includes("is_censored")) return null;
+  if (fate === fish.fate && (overrideOf(fish)?.is_censored ?? null) === null) return Boolean(fish.is_censored);
+  return fate === fish.automatic_fate ? null : (REVIEW.censoring[fate] ?? null);
 }
 
 /** Say why a kind of decision cannot be made now, or return null if it can. */
@@ -37,7 +35,8 @@ function openForm(kind, fish, place) {
   const kept = overrideOf(fish);
   field("fate").value = other || fish.fate;
   field("reach").value = (kept?.fate === field("fate").value && kept.reach) || "";
-  field("is_censored").checked = other ? fish.could_be_censored : fish.is_censored;
+  const isCensored = Boolean(other ? fish.could_be_censored : fish.is_censored);
+  field("is_censored").value = isCensored === censoringByRules(fish, field("fate").value) ? "" : String(isCensored);
   field("is_recaptured").checked = other ? fish.could_be_recaptured : fish.is_recaptured;
   field("reason").value = "";
   fill(byId("reasons"), [...new Set(standingDecisions().map(({ rows }) => rows[0].reason))].map((value) => html("option", { value })));
@@ -56,14 +55,23 @@ function closeForm() {
   fill(byId("refusal"));
 }
 
-const chosenStanding = () => ({ is_censored: field("is_censored").checked, is_recaptured: field("is_recaptured").checked });
+function chosenStanding(fish) {
+  const stated = field("is_censored").value;
+  return { is_censored: stated ? stated === "true" : censoringByRules(fish, field("fate").value), is_recaptured: field("is_recaptured").checked };
+}
+
+function overridePreview(fish) {
+  const now = chosenStanding(fish);
+  const [ifCensored, ifNot] = [true, false].map((is_censored) => shiftWords([[fish, { ...now, is_censored }]]));
+  if (now.is_censored === null) return ["The next run decides whether it is censored.", ifNot && ` If so, this would ${ifCensored}. If not, it would ${ifNot}.`];
+  return [`It would be ${standing(now.is_censored, now.is_recaptured)}.`, ifNot && ` This would ${now.is_censored ? ifCensored : ifNot}.`];
+}
 
 function previewDecision() {
   const { kind, fish, place } = deciding;
-  const shift = shiftWords([[fish, chosenStanding()]]);
   const texts = {
     confirm: () => (fish.rule === "override" ? "Keep the override, as of today." : `Accept the fate ${fateKey(fish).label.toLowerCase()}, and end this fish's review.`),
-    override: () => shift && `This would ${shift}.`,
+    override: () => overridePreview(fish),
     exclude: () => `Reject its ${counted(place.records, "record")} at ${place.site}, ${startOf(place)}. The next run works out the fate without them.`,
   };
   fill(byId("preview"), texts[kind]());
@@ -73,16 +81,16 @@ function previewDecision() {
 function decisionOfForm({ kind, fish, place }) {
   if (kind === "exclude") return exclusionFor(place, typedIn("reason"));
   const kept = overrideOf(fish);
-  const now = kind === "override" ? chosenStanding() : fish;
+  const now = kind === "override" ? chosenStanding(fish) : fish;
   // An empty cell follows the rules, so a fish can still be recaptured after the decision.
   const cell = (name) => {
+    if (kind === "override" && name === "is_censored") return field(name).value;
     const isStated = (kept?.[name] ?? null) !== null || REVIEW.sheets.overrides.has_default.includes(name);
-    const isChosen = kind === "override" && (name === "is_censored" || now[name] !== Boolean(fish[name]));
-    return isStated || isChosen ? String(Boolean(now[name])) : "";
+    return isStated || Boolean(now[name]) !== Boolean(fish[name]) ? String(Boolean(now[name])) : "";
   };
   const fate = kind === "override" ? { fate: field("fate").value, reach: field("reach").value } : { fate: kept?.fate ?? "confirmed" };
-  const standing = { is_censored: cell("is_censored"), is_recaptured: cell("is_recaptured") };
-  const row = { fish_id: fish.fish_id, ...fate, reason: typedIn("reason"), ...standing, by: typedIn("by"), decided_on: today() };
+  const marks = { is_censored: cell("is_censored"), is_recaptured: cell("is_recaptured") };
+  const row = { fish_id: fish.fish_id, ...fate, reason: typedIn("reason"), ...marks, by: typedIn("by"), decided_on: today() };
   return { kind, fish_id: fish.fish_id, basis: basisOf(fish), now: { is_censored: now.is_censored, is_recaptured: now.is_recaptured }, rows: [row] };
 }
 
@@ -91,7 +99,7 @@ function startForm(goOn) {
   field("fate").append(...fateOptions());
   for (const value of REACHES.keys()) field("reach").append(html("option", { value }, value));
   field("by").value = recall(`${STORE}by`) ?? "";
-  field("fate").addEventListener("input", () => (field("is_censored").checked = usualCensoring(deciding.fish, field("fate").value)));
+  field("fate").addEventListener("input", () => (field("is_censored").value = ""));
   field("cancel").addEventListener("click", closeForm);
   byId("decide").addEventListener("input", previewDecision);
   byId("decide").addEventListener("keydown", (event) => event.key === "Escape" && closeForm());

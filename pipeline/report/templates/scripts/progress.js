@@ -5,7 +5,7 @@ const DECIDED = { confirm: "Confirmed", override: "Overridden", exclude: "Exclud
 function decisionText({ kind, rows: [row], now, where }) {
   const what = {
     confirm: () => "Confirmed",
-    override: () => `Overridden as ${DATA.fates[row.fate].label.toLowerCase()}${row.reach && ` in ${row.reach}`}, ${standing(now.is_censored, now.is_recaptured)}`,
+    override: () => `Overridden as ${DATA.fates[row.fate].label.toLowerCase()}${row.reach && ` in ${row.reach}`}${now.is_censored === null ? "" : `, ${standing(now.is_censored, now.is_recaptured)}`}`,
     exclude: () => `Excluded ${where}`,
   };
   return [html("b", {}, `${what[kind]()}: `), sentence(row.reason)];
@@ -48,7 +48,8 @@ function drawProgress() {
   const queue = FISH.filter((fish) => fish.needs_review);
   const done = queue.filter((fish) => decided.has(fish.fish_id)).length;
   const unsaved = made.filter((decision) => !decision.is_saved).length;
-  const overrides = made.filter(({ kind }) => kind === "override");
+  const overrides = made.filter(({ kind, now }) => kind === "override" && now.is_censored !== null);
+  const untold = made.filter(({ kind }) => kind !== "confirm").length - overrides.length;
   const shift = overrides.length > 0 && shiftWords(overrides.map((decision) => [fishNamed(decision.fish_id), decision.now]));
   const setAside = [...decisions.values()].filter((decision) => decision.setAside);
   const alert = (text) => html("p", { class: "review", role: "alert" }, text);
@@ -57,7 +58,7 @@ function drawProgress() {
     html("b", {}, queue.length ? `${number(done)} of ${counted(queue.length, "close call")} decided.` : "No close calls."),
     unsaved > 0 && ` ${counted(unsaved, "decision")} not saved yet.`,
     shift && ` Your overrides would ${shift}.`,
-    made.some(({ kind }) => kind === "exclude") && " Only a run can tell what the exclusions change.",
+    untold > 0 && ` Only a run can tell what ${counted(untold, shift ? "other decision" : "decision")} will change.`,
   );
   fill(
     byId("review-notes"),
