@@ -155,7 +155,7 @@ def _recovery_columns(
             problems.append(Problem(f"Column {column + 1} has no name.", remedy, name, lines))
         elif header_key(title) in TOTAL_LABELS:
             problems.append(
-                Problem(f'"{title}" is no recovery stratum.', "Remove it.", name, header)
+                Problem(f'"{title}" is a column of totals.', "Remove it.", name, header)
             )
         elif all(parse_number(cell) is None for _, cell in filled):
             message = f'Column "{title}" holds no numbers, and was left out.'
@@ -193,7 +193,7 @@ def _check_rows(
             yield Problem("A release stratum has no name.", "Name it.", name, (line,))
         elif header_key(cells[label]) in (*TOTAL_LABELS, _UNMARKED):
             remedy = 'Keep one row for each release stratum, then one row "unmarked".'
-            yield Problem(f'"{cells[label]}" is no release stratum.', remedy, name, (line,))
+            yield Problem(f'"{cells[label]}" is not a release stratum.', remedy, name, (line,))
 
 
 class CountReader:

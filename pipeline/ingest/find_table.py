@@ -167,7 +167,7 @@ def _workbook_grid(path: Path, name: str, is_known: IsKnown, wanted: SheetChoice
         remedy += f" Or give the right one as {setting}." * bool(wanted)
         raise file_error(name, f"Worksheets {_quoted(filled)} could each be the table.", remedy)
     unread = warning(
-        f'Only worksheet "{named[0]}" was read, of {_quoted(filled)}, which have like columns.',
+        f'Worksheets {_quoted(filled)} have similar columns. Only "{named[0]}" was read.',
         "Move any rows that belong in the study to it.",
         name,
     )

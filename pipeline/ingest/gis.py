@@ -132,7 +132,7 @@ def _read_geojson(path: Path, name: str) -> MapFeatures:
             document = json.loads(content.decode("cp1252", "replace"))
         return _from_geojson(document)
     except json.JSONDecodeError as error:
-        message = f"It is not whole GeoJSON: {error.msg.lower()} at column {error.colno}."
+        message = f"It is damaged or cut off: {error.msg.lower()} at column {error.colno}."
         raise InputError(Problem(message, _EXPORT_AGAIN, name, (error.lineno,))) from error
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError) as e:
         message = "It is not laid out as GeoJSON, whose lines are lists of [longitude, latitude]."
@@ -233,7 +233,11 @@ def _check_file_type(path: Path, name: str) -> None:
     suffix = path.suffix.lower()
     with path.open("rb") as file:
         if not file.read(16).startswith(_SIGNATURES[suffix]):
-            raise InputError(Problem(f"It is not a {suffix} file inside.", _EXPORT_AGAIN, name))
+            raise InputError(
+                Problem(
+                    f"Its name ends in {suffix}, but it is not in that format.", _EXPORT_AGAIN, name
+                )
+            )
     if suffix == ".shp" and not any(path.with_suffix(end).is_file() for end in (".shx", ".SHX")):
         remedy = "Copy the .shx, .dbf and .prj files with it, all under the same name."
         raise InputError(Problem(f"Its companion {path.stem}.shx is missing.", remedy, name))
@@ -327,8 +331,9 @@ def _read_labels(
     if name_column != "reach" and wanted is None:
         problems.append(note(f'Reaches take their names from "{columns[name_column]}".', file=name))
     if unknown := labels.filter(~pl.col("is_known"))["typed"].unique().sort().to_list():
-        message = f"""Lines of kind {listed(f'"{kind}"' for kind in unknown)} were given no kind."""
-        problems.append(warning(message, "Use mainstem or tributary.", name))
+        kinds = listed(f'"{kind}"' for kind in unknown)
+        message = f"Some lines have a kind that is not known, and it was ignored: {kinds}."
+        problems.append(warning(message, "Change it to mainstem or tributary.", name))
     kind = pl.when(pl.col("kind").is_in(REACH_KINDS)).then("kind")
     return labels.select("line", "reach", kind), problems
 

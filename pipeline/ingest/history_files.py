@@ -51,7 +51,7 @@ def _read_table(path: Path) -> tuple[list[HistoryRow], list[Problem]]:
     if history is None or (animals is None and len(keys) > 1):
         found = listed(map(quote_value, grid.header)) or "none"
         message = f'The table needs the columns "history" and "animals", but has {found}.'
-        raise file_error(path.name, message, "Name them so. A file for MARK must end in .inp.")
+        raise file_error(path.name, message, "Rename them. A file for MARK must end in .inp.")
     counts = ["1"] * grid.rows.height if animals is None else grid.column(animals).to_list()
     rows = [
         HistoryRow(line, text or "", count or "")

@@ -232,9 +232,12 @@ def _syntax_error(line: str, reason: str, file: str, number: int) -> Problem:
     elif "\\" in line:
         remedy = "Write / for \\, or put the text in single quotation marks."
     else:
-        remedy = 'Write key = value, with text in quotation marks ("so") and dates as 2024-08-31.'
+        remedy = 'Put text in quotation marks, as in name = "Birch River", and dates as 2024-08-31.'
     return Problem(
-        f"{quote_value(line.strip())} is not TOML ({reason.lower()}).", remedy, file, (number,)
+        f"{quote_value(line.strip())} is not a valid setting ({reason.lower()}).",
+        remedy,
+        file,
+        (number,),
     )
 
 

@@ -121,7 +121,7 @@ def _check_strata(strata: list[str], lines: list[int], name: str) -> Iterator[Pr
         if not stratum:
             yield Problem("A stratum has no name.", "Name it.", name, (line,))
         elif header_key(stratum) in TOTAL_LABELS:
-            yield Problem(f'"{stratum}" is no stratum.', "Remove that row.", name, (line,))
+            yield Problem(f'"{stratum}" is a row of totals.', "Remove that row.", name, (line,))
     if len(places := _positions(strata)) < 3:
         return
     steps = [later - earlier for earlier, later in pairwise(places)]

@@ -62,7 +62,7 @@ def calibrate(
     raise_errors(problems)
     if abs(lowest := ends[0][0]) >= _SAME_SITE_KM:
         message = (
-            f"The stations' typed kilometres make the mouth of the lines rkm {lowest:.1f}, not 0."
+            f"By the stations' river kilometres, the lines begin at rkm {lowest:.1f}, not at 0."
         )
         problems.append(note(message, file=anchors["source_file"][0]))
 
@@ -161,7 +161,7 @@ def check_confluences(stations: pl.DataFrame, typed: Study, river: River) -> lis
         *row_problems(
             unclear,
             "{station} is at the mouth of {tributary}, and was taken to count the fish of {reach}.",
-            "Name its reach beside its position.",
+            "To say whose fish it counts, fill in reach on its row.",
             by=["station"],
             severity="warning",
         ),

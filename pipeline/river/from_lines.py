@@ -182,11 +182,12 @@ def _warn_unconnected(
     names = sorted({edge.label.reach or "unnamed" for edge in unconnected})
     message = (
         f"Left out {counted(len({edge.line for edge in unconnected}), 'line')} ({listed(names)}; "
-        f"{sum(edge.km for edge in unconnected):,.1f} km) with no way to the mouth, so a fish "
+        f"{sum(edge.km for edge in unconnected):,.1f} km) not joined to the river, so a fish "
         f"there will seem far from water. The nearest ends {gaps[end]:,.2f} km from the river, "
         f"at {latitude[end]:.5f}, {longitude[end]:.5f}."
     )
-    return [warning(message, "Draw the missing piece, or raise [river] gap_km.", linework.file)]
+    remedy = "If fish can go there, draw the missing piece, or raise [river] gap_km."
+    return [warning(message, remedy, linework.file)]
 
 
 def _report_repairs(
@@ -200,10 +201,13 @@ def _report_repairs(
         problems.append(note(message, file=file))
     if merged := {edge.label.reach for edge in edges} - {None, *names.values()}:
         message = (
-            f"Taken as side channels of the reach beside them: {listed(sorted(map(str, merged)))}."
+            "These side channels count as part of the reach beside them: "
+            f"{listed(sorted(map(str, merged)))}."
         )
-        problems.append(note(message, "Give a line the kind tributary to keep it apart.", file))
+        remedy = "To make one a reach of its own, set its kind to tributary in the map."
+        problems.append(note(message, remedy, file))
     if renamed := sorted(n for reach, n in names.items() if reach.name not in (None, n)):
         message = f"Separate branches share a name, so these were numbered: {listed(renamed)}."
-        problems.append(warning(message, "Give each branch a name of its own.", file))
+        remedy = "Use these names in the sheets, or give each branch its own name in the map."
+        problems.append(warning(message, remedy, file))
     return problems

@@ -51,7 +51,7 @@ def _check_outlets(added: pl.DataFrame, has_outlet: bool) -> list[Problem]:
     if outlets.height + has_outlet <= 1:
         return []
     rows = outlets.with_columns(names=pl.lit(listed(outlets["reach"])))
-    remedy = "Only the reach at the drainage's mouth leaves it empty."
+    remedy = "Fill it in for every reach but the one at the drainage's mouth."
     return row_problems(rows, "flows_into is empty for {names}.", remedy)
 
 

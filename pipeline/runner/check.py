@@ -31,7 +31,7 @@ class Checked:
     unreadable: list[str]
     """The receiver files that cannot be read at all."""
     has_only_unread_downloads: bool
-    """Whether there are downloads, and each was skipped or had all its records set aside."""
+    """Whether there are downloads, and each was skipped or had all its records rejected."""
 
 
 def check_study(raw: Path) -> tuple[list[Problem], list[str]]:

@@ -54,12 +54,12 @@ class ReceiverSettings(Section):
     )
     first_day: date | None = Field(
         None,
-        description="Records dated earlier are set aside. Default: 120 days before the first "
+        description="Records dated earlier are rejected. Default: 120 days before the first "
         "release.",
     )
     last_day: date | None = Field(
         None,
-        description="Records dated later are set aside. Default: the latest of 330 days after the "
+        description="Records dated later are rejected. Default: the latest of 330 days after the "
         "first release, about six months after the latest date in the sheets, and 60 days after "
         "`season_end`.",
     )

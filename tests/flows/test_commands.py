@@ -83,7 +83,7 @@ def test_a_file_name_that_is_not_unicode_is_reported_and_stops_nothing(camp):
     camp.download("T1/r\udceda.csv", visit("F2", "2024-06-02 10:00"))
     camp.write("a\udcf1o.txt", "notes")
     said = camp.do("ingest")
-    assert "towers/T1/r\\xeda.csv: Its name is in an old code page" in said.out
+    assert "towers/T1/r\\xeda.csv: Its name has letters that cannot" in said.out
     assert camp.json("run.json")["stored"] == 6
 
 

@@ -67,7 +67,7 @@ def test_empty_cells_are_read_with_a_warning(save):
         ("23,800,40,40,600\n", "", "line 4.*24 follows 22"),
         ("40,40,250", "40,40,1,250", "line 3.*more cells"),
         ("40,40,250", "40,forty,250", 'line 3.*"forty" under "lag1"'),
-        ("26,,,,50", "Total,3200,160,160,1750", "is no stratum"),
+        ("26,,,,50", "Total,3200,160,160,1750", "is a row of totals"),
     ],
 )
 def test_a_faulty_table_names_the_line(save, old, new, words):

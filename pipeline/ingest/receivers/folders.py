@@ -53,7 +53,7 @@ def list_downloads(raw: Path) -> tuple[dict[Site, list[Path]], tuple[Problem, ..
     if others:
         names = ", ".join(path.relative_to(raw).as_posix() for path in others[:6])
         more = f" and {len(others) - 6:,} more" if len(others) > 6 else ""
-        problems.append(note(f"Passed over as not receiver files: {names}{more}."))
+        problems.append(note(f"These are not receiver files, and were skipped: {names}{more}."))
     return dict(sorted(sites.items())), tuple(problems)
 
 
@@ -88,8 +88,8 @@ def _entries(folder: Path, raw: Path, problems: list[Problem]) -> list[Path]:
         return []
     for path in (path for path in entries if not has_text_name(path)):
         name = os.fsencode(path.relative_to(raw).as_posix()).decode(errors="backslashreplace")
-        message = "Its name is in an old code page, so it was not read."
-        problems.append(warning(message, "Rename it.", name))
+        message = "Its name has letters that cannot be decoded, so it was not read."
+        problems.append(warning(message, "Rename it with plain letters.", name))
     return list(filter(has_text_name, entries))
 
 

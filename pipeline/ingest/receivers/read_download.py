@@ -32,8 +32,8 @@ _REMEDIES = {
     "after it and save.",
     NO_TIME: "If the clock was reset, correct any readable times near these in clocks.csv.",
     RESET: _CLOCK_REMEDY,
-    TOO_EARLY: f"{_CLOCK_REMEDY} If they belong to the study, set first_day under [receivers].",
-    TOO_LATE: f"{_CLOCK_REMEDY} If they belong to the study, set season_end, or last_day under "
+    TOO_EARLY: f"{_CLOCK_REMEDY} If the date is right, set first_day under [receivers].",
+    TOO_LATE: f"{_CLOCK_REMEDY} If the date is right, set season_end, or last_day under "
     "[receivers].",
 }
 _DEFAULT_REMEDY = "Correct the file, or download it again."
@@ -116,7 +116,7 @@ def report_rejects(rejects: pl.DataFrame) -> tuple[Problem, ...]:
     )
     return tuple(
         warning(
-            f"{counted(lines.height, 'line')} set aside: "
+            f"{counted(lines.height, 'line')} rejected: "
             f"{listed(lines['reason'].unique(maintain_order=True), most=2)}, "
             f"as in {quote_value(lines['text'][0])}.",
             str(advice),

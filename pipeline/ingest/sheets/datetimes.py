@@ -35,8 +35,8 @@ def parse_dates(
     parsed = parse_times(days, file, stated, clocks)
     order = parsed["order"][0]
     if stated and order != stated:
-        message = f'Its dates fit only the order "{order}", and were read so, not as "{stated}".'
-        log.add(warning(message, "Check them, and date_order in study.toml.", file))
+        message = f'Its dates were read as "{order}", because they do not fit the order "{stated}".'
+        log.add(warning(message, "Check the dates, and date_order in study.toml.", file))
     distinct = dict(zip(cells, parsed.drop("order").iter_rows(), strict=True))
     return {cell: ParsedDate(*parsed_date) for cell, parsed_date in distinct.items()}
 
@@ -45,12 +45,12 @@ def convert_date(parsed_date: ParsedDate, kind: DateOrTime, zone: ZoneInfo) -> d
     """Convert a parsed date to what its column holds: a day, a UTC time or a receiver's time."""
     if parsed_date.clock_time is None:
         remedy = "Write it with its year, as 2024-06-03 or 2024-06-03 14:30."
-        raise UnreadableError("is not a date, or has a time that is not one", remedy)
+        raise UnreadableError("cannot be read as a date, or as a date and time", remedy)
     if kind.gives == "day":
         return parsed_date.clock_time.date()
     if kind.gives == "reading":
         if parsed_date.offset_minutes is not None:
-            raise UnreadableError("has an offset", "Type the reading as the receiver logged it.")
+            raise UnreadableError("has an offset", "Type the time as the receiver logged it.")
         is_whole_day = kind.is_end and not parsed_date.has_time
         return (
             datetime.combine(parsed_date.clock_time, time.max)

@@ -147,7 +147,7 @@ def _data_rows(grid: Grid, positions: dict[str, int], file: str, log: SheetProbl
             file, line, {name: cells[position] or None for name, position in positions.items()}
         )
         if reason := _reason_to_skip(cells, row, grid, positions, is_first=not rows):
-            log.note(reason, row, f"A row {reason} was passed over.")
+            log.note(reason, row, f"A row {reason} was skipped.")
             continue
         row.other_cells = {position: cells[position] for position in others}
         rows.append(row)
@@ -241,7 +241,7 @@ class CellReader:
         for row in self.rows:
             cell = row.values[name]
             if cell in damaged:
-                message = f"{name} {quote_value(cell)} is a value that the spreadsheet has lost."
+                message = f"{name} {quote_value(cell)} was damaged by the spreadsheet."
                 self._refuse(column, name, row, message, "Type the value itself, and save again.")
                 row[name] = None
                 damaged_rows.add(row)

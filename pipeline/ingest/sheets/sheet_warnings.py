@@ -43,7 +43,10 @@ def check_length_unit(
             f"{min(lengths):g} to {max(lengths):g}, look more like centimetres."
         )
         lines = lines_to_paste(settings, {sheet: {"columns": {"length_cm": heading}}})
-        remedy = f"Use length_mm or length_in below for those units. For centimetres, {lines}"
+        remedy = (
+            "If they are millimetres or inches, write length_mm or length_in in place of "
+            f"length_cm below. If they are centimetres, {lines}"
+        )
         log.warning("length unit", measured, message, remedy)
 
 
@@ -60,7 +63,7 @@ def check_unread_status(
     living = [r for r in rows if not r["is_mortality"] and r["kind"] in (None, "recapture")]
     if in_dead_condition := [r for r in living if (r["condition"] or "").casefold() in _DEAD]:
         heading = headings.of("condition")
-        message = f"Column {quote_value(heading)} says that a fish is dead, but decides no fate."
+        message = f"Column {quote_value(heading)} says that a fish is dead. Fates do not use it."
         lines = lines_to_paste(settings, {sheet: {"ignore": [heading]}})
         remedy = f"Give each dead fish its fate in the overrides sheet. Then {lines}"
         log.warning("dead condition", in_dead_condition, message, remedy)

@@ -153,7 +153,7 @@ def _check_missing_parts(rows: list[Row], log: SheetProblems) -> None:
 
 def _remove_radio_tag(row: Row, reason: str, log: SheetProblems) -> None:
     """Clear a row's radio tag, with a warning."""
-    message = f"A fish with {reason} stays a mark, but has no radio tag."
-    log.warning("no radio", row, message, "If it carries one, give its frequency and code.")
+    message = f"A fish with {reason} counts as marked, but not as radio-tagged."
+    log.warning("no radio", row, message, "If it has a radio tag, give its frequency and code.")
     for column in ("frequency_khz", "code", "pulse_rate_ppm", "mortality_rate_ppm"):
         row[column] = None

@@ -96,14 +96,14 @@ def _check_count_periods(rows: list[Row], log: SheetProblems) -> None:
         groups = [group[0] for group in group_rows(site, "group")]
         if len(groups) > 1:
             message = f"{site[0]['site']} is in more than one group."
-            log.warning("group", groups, message, "Check that this is meant.")
+            log.warning("group", groups, message, "Unless its crew changed, give it one group.")
 
 
 def _order_stretch(row: Row, log: SheetProblems) -> None:
     """Swap from_rkm and to_rkm if reversed, as they often are for a downstream flight."""
     if row["from_rkm"] > row["to_rkm"]:
         row["from_rkm"], row["to_rkm"] = row["to_rkm"], row["from_rkm"]
-        log.note("stretch", row, "A stretch typed from its upper end was turned around.")
+        log.note("stretch", row, "from_rkm was above to_rkm, so the two were swapped.")
 
 
 def _check_clocks(rows: list[Row], log: SheetProblems) -> None:
@@ -112,7 +112,7 @@ def _check_clocks(rows: list[Row], log: SheetProblems) -> None:
         for first, second in pairwise(sorted(station, key=lambda row: row["from"])):
             if second["from"] < first["to"]:
                 message = f"Two corrections to the clock of {first['station']} overlap."
-                log.error("overlap", [first, second], message, "Give each reading one shift.")
+                log.error("overlap", [first, second], message, "End one before the next begins.")
 
 
 def _check_mouth(row: Row, log: SheetProblems) -> None:

@@ -156,7 +156,7 @@ def test_typed_kilometres_show_the_mouth():
 
 def test_lines_that_begin_partway_up_the_river_say_so():
     stations = [{"station": "T1", **spot(0, 10), "rkm": 210}]
-    assert "mouth of the lines rkm 200.0, not 0" in said(placed(MAIN, stations=stations)[1])
+    assert "lines begin at rkm 200.0, not at 0" in said(placed(MAIN, stations=stations)[1])
 
 
 @pytest.mark.parametrize("lines", [[MAIN], turned(MAIN)])

@@ -67,7 +67,7 @@ def test_a_recovery_takes_the_place_of_the_village_that_it_names():
 def test_a_station_at_a_confluence_stands_on_the_larger_river(east, rest, expected):
     _, study = placed(MAIN, ALDER, stations=[station("T1", east, 20, **rest)])
     assert places(study.stations) == [(expected[0], km(expected[1], 0.005))]
-    assert ("Name its reach" in said(study)) == ("role" in rest)
+    assert ("fill in reach" in said(study)) == ("role" in rest)
 
 
 def test_a_tower_that_faces_a_tributary_stands_at_its_mouth():

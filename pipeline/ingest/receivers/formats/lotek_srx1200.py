@@ -106,5 +106,5 @@ def _warn_of_inactive_tags(cells: pl.DataFrame, name: str) -> list[Problem]:
     message = (
         f'Some records have the sensor value "{inactive[0]}", which was not read as mortality.'
     )
-    remedy = "If it means that the fish is dead, enter that in the sightings table."
+    remedy = "If it means that the fish is dead, enter that in the sightings sheet."
     return [warning(message, remedy, name)]

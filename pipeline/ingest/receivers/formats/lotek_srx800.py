@@ -136,13 +136,13 @@ def _with_sensor_named_first(cells: pl.DataFrame) -> pl.DataFrame:
 def _warn_of_missing_channel_table(
     channels: set[str], name: str, options: ReadOptions
 ) -> Iterator[Problem]:
-    """Warn that there is no channel table, unless the tags table also uses channel numbers."""
+    """Warn that there is no channel table, unless the tags sheet also uses channel numbers."""
     if channels and channels.isdisjoint(map(str, options.frequencies)):
         yield warning(
             "It has no channel table, so its channel numbers "
             f"({listed(sorted(channels), most=4)}) were read in place of frequencies.",
             'Use the whole file, with its "Active scan_table", or give each tag\'s channel number '
-            "as its frequency in the tags table.",
+            "as its frequency in the tags sheet.",
             name,
         )
 

@@ -168,7 +168,7 @@ def test_a_damaged_line_is_rejected_and_the_rest_are_kept(tmp_path, line, reason
     download = read(tmp_path, [*lines[:9], line, *lines[9:]])
     assert values(download) == TRUTH
     assert download.rejects.rows() == [("towers/T1/week2.csv", 10, reason, line)]
-    assert said(download).startswith("towers/T1/week2.csv, line 10: 1 line set aside")
+    assert said(download).startswith("towers/T1/week2.csv, line 10: 1 line rejected")
 
 
 def test_a_record_sorted_above_the_header_is_accounted_for(tmp_path):

@@ -38,7 +38,12 @@ def test_the_setting_settles_the_decimal_mark(folder, mark, rkm):
 
 @pytest.mark.parametrize(
     ("cell", "words"),
-    [("about 40", "not a number"), ("1.5", "not a whole"), ("#REF!", "lost"), ("1e12", "between")],
+    [
+        ("about 40", "not a number"),
+        ("1.5", "not a whole"),
+        ("#REF!", "damaged"),
+        ("1e12", "between"),
+    ],
 )
 def test_a_count_that_is_none(folder, cell, words):
     said = folder.sheets(counts=counts(",", "5", cell)).errors()
@@ -63,7 +68,7 @@ def test_words_for_a_choice(folder):
 
 
 def test_an_id_that_excel_has_rounded(folder):
-    assert "has lost" in folder.tags("9.85121E+14,150.1,1,2024-06-03").errors()
+    assert "damaged by the spreadsheet" in folder.tags("9.85121E+14,150.1,1,2024-06-03").errors()
 
 
 @pytest.mark.parametrize(
@@ -87,7 +92,7 @@ def test_the_order_of_dates_is_the_file_s_own_before_the_setting_s(folder):
     assert folder.settings('date_order = "dmy"').column("tags", "released_at") == [at("2024-03-06")]
     folder.tags("F1,150.1,1,6/3/2024", "F2,150.1,2,6/13/2024")
     assert folder.column("tags", "released_at")[0] == at("2024-06-03")
-    assert 'fit only the order "mdy"' in folder.said("warning")
+    assert 'were read as "mdy"' in folder.said("warning")
 
 
 def test_dates_that_a_database_gave_a_midnight_have_no_time(folder):

@@ -52,7 +52,7 @@ def test_a_tab_for_each_weir_is_not_half_read(folder):
 def test_the_tab_named_for_the_sheet_wins_with_a_warning(folder):
     folder.workbook("counts", Old=[HEADER, ["W0", *ROW[1:]]], Counts=[HEADER, ROW])
     assert folder.column("counts", "site") == ["W1"]
-    assert 'Only worksheet "Counts" was read' in folder.said("warning")
+    assert 'Only "Counts" was read' in folder.said("warning")
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_before_it_fills_the_memory(folder):
