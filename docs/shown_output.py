@@ -5,7 +5,8 @@
 Each page that has the comment in `_NOTICE` is followed from top to bottom, in an empty folder with
 a copy of `data/raw` and `examples`. In a `console` block, a line that starts with `$ fishfate` is
 run, and its output replaces the lines below it. If the last of those lines is `...`, the output is
-cut to that length.
+cut to that length. If it is `Warnings ...`, the output is cut at the first line that
+starts with that word.
 
 A comment in the page does what the text beside it asks the reader to do:
 
@@ -21,6 +22,7 @@ import shlex
 import shutil
 import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from textwrap import wrap
@@ -91,7 +93,9 @@ def _refresh_command(shown: str) -> str:
     command, *old = shown.splitlines()
     lines = [part for line in _output_of(command).splitlines() for part in _wrapped(line)]
     if old and old[-1] == "...":
-        lines = [*lines[: len(old) - 1], "..."]
+        lines = [*lines[: len(old) - 1], old[-1]]
+    elif old and (cut := re.fullmatch(r"(\w+) \.\.\.", old[-1])):
+        lines = [*takewhile(lambda line: not line.startswith(cut[1]), lines), old[-1]]
     return "\n".join([f"$ {command}", *lines]) + "\n"
 
 

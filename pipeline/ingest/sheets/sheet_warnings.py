@@ -44,8 +44,8 @@ def check_length_unit(
         )
         lines = lines_to_paste(settings, {sheet: {"columns": {"length_cm": heading}}})
         remedy = (
-            "If they are millimetres or inches, write length_mm or length_in in place of "
-            f"length_cm below. If they are centimetres, {lines}"
+            "If they are millimetres or inches, change length_cm below to length_mm or "
+            f"length_in. If they are centimetres, {lines}"
         )
         log.warning("length unit", measured, message, remedy)
 

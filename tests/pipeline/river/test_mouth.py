@@ -169,6 +169,7 @@ def test_antennas_show_the_mouth_whichever_way_the_fish_go(lines, way, order):
     def visits(day):
         time = datetime(2024, 7, day, tzinfo=UTC)
         visit = {"first_at": time, "last_at": time, "records": 9, "decodes": 9, "left_toward": way}
+        visit |= {"noise_hits": 0, "log_odds": 10.0}
         return Stays.from_rows({"location_id": 0, "fish_id": name, **visit} for name in "ABC")
 
     stays = {Site("tower", name): visits(day) for day, name in enumerate(towers, 1)}
