@@ -24,7 +24,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(look, seconds=240):
+def eventually(look, seconds=400):
     """What `look` gives once it gives anything. The limit only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -7,26 +7,33 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
+import pytest
 
 from pipeline.store.results_folder import Store
 from tests.camp import COMMAND, Camp, visit
 from tests.flows.services import ask, environment, eventually, request, running
 
 
-def test_a_cold_first_run_works_quietly_on_the_embedded_server(camp, tmp_path):
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Prefect's folder. The tests share it, because its database is slow to build."""
+    return tmp_path_factory.mktemp("prefect")
+
+
+def test_a_cold_first_run_works_quietly_on_the_embedded_server(camp, home):
     camp.download("W1/a.csv", visit("F1", "2024-06-04 10:00"))
-    env = environment(tmp_path / "home")
+    env = environment(home)
     said = subprocess.run([*COMMAND, "run", camp.raw], env=env, capture_output=True, text=True)
-    assert said.returncode == 0
+    assert said.returncode == 0, said.stderr
     assert "6 read from 1 file" in said.stdout
     assert all(line.endswith("...") for line in said.stderr.splitlines()), said.stderr
 
 
 @contextmanager
-def serving(folder, *studies):
+def serving(home, *studies):
     """`fishfate serve`, with the address and the password that it tells the user of."""
-    log = folder / "serve.log"
-    with running([*COMMAND, "serve", *studies], environment(folder / "home"), log) as process:
+    log = home / "serve.log"
+    with running([*COMMAND, "serve", *studies], environment(home), log) as process:
         told = r"listed at (http://127.0.0.1:\d+)\nSign in with the line in (.*)\.\n"
         address, file = eventually(lambda: re.search(told, log.read_text("utf-8"))).groups()
         password = Path(file).read_text("utf-8").strip()
@@ -44,9 +51,9 @@ def runs_in(serve, state):
     return ask(serve.api, "flow_runs/filter", flow_runs={"state": {"type": {"any_": [state]}}})
 
 
-def test_serve_refuses_strangers_and_its_schedule_goes_on_after_a_kill_in_mid_run(camp, tmp_path):
+def test_serve_refuses_strangers_and_its_schedule_goes_on_after_a_kill_in_mid_run(camp, home):
     # The run is kept waiting for the results folder, so that the kill cannot miss it.
-    with Store(camp.out).locked(on_wait=print), serving(tmp_path, camp.raw) as serve:
+    with Store(camp.out).locked(on_wait=print), serving(home, camp.raw) as serve:
         assert_only_the_user_gets_in(serve)
         named = {"name": {"like_": "nightly"}}
         nightly = eventually(lambda: ask(serve.api, "deployments/filter", deployments=named))[0]
@@ -58,9 +65,9 @@ def test_serve_refuses_strangers_and_its_schedule_goes_on_after_a_kill_in_mid_ru
 
     camp.set('[schedule]\nnightly = "* * * * * */20"\n')
     camp.download("T1/new.csv", visit("F1", "2024-06-02 10:00"))
-    broken = Camp(tmp_path / "broken")
+    broken = Camp(camp.raw.parent / "broken")
     broken.set("[fates\n")
-    with serving(tmp_path, broken.raw, camp.raw) as serve:
+    with serving(home, broken.raw, camp.raw) as serve:
         eventually(lambda: any(run["auto_scheduled"] for run in runs_in(serve, "COMPLETED")))
         assert camp.json("run.json")["stored"] == 6
         assert killed["id"] in [run["id"] for run in runs_in(serve, "CRASHED")]
