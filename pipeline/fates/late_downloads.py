@@ -62,7 +62,7 @@ def find_tower_gaps(study: Study, tracks: Tracks, health: Health, counted: Count
 
 def _outage_days(stations: list[str], study: Study, health: Health) -> dict[str, list[date]]:
     """List the days that an outage covers for `_MIN_OUTAGE` or longer."""
-    days = defaultdict(list)
+    days: dict[str, list[date]] = defaultdict(list)
     for station, start, end in health.outages.select("station", "from", "to").rows():
         if station in stations and end - start >= _MIN_OUTAGE:
             first = (start + _MIN_OUTAGE).astimezone(study.settings.zone).date()

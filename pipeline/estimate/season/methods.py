@@ -105,8 +105,8 @@ def _require_recaptures(experiment: Experiment) -> None:
         raise NoEstimateError("It is too early. No download covers a day of counts yet.")
     if experiment.days.is_empty() or (not experiment.examined and not experiment.recaptured):
         raise NoEstimateError(
-            "No fish have been examined for marks in a second event yet: counts has none that "
-            "can be used."
+            "No fish have been examined for marks yet. Add each day's count to the counts sheet "
+            "when you have it."
         )
     if experiment.short_fish.no_estimate_reason:
         raise NoEstimateError(experiment.short_fish.no_estimate_reason)

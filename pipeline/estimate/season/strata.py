@@ -18,9 +18,9 @@ from pipeline.estimate.intervals import IntervalOptions
 from pipeline.estimate.pooled import summed_estimate
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.periods import name_spans
-from pipeline.estimate.season.places import divide_long_place, find_places, nearest_marks
 from pipeline.estimate.season.sample_periods import Integers, weigh_by_passage
 from pipeline.estimate.season.second_event import on_days
+from pipeline.estimate.season.site_strata import divide_long_place, find_places, nearest_marks
 from pipeline.estimate.tally import Tally
 from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate, PooledMethod, Pooling
