@@ -14,6 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.health.findings import Finding
+from pipeline.health.tower_log import MICROSECONDS_PER_DAY
 from pipeline.wording import counted, listed
 
 MISFILED_REMEDY = (
@@ -24,7 +25,6 @@ MISFILED_REMEDY = (
 _MIN_SHARED_DAYS = 3
 _NEARLY_ALL_FRACTION = 0.8
 _MIN_FISH_RECORDS = 3
-_MICROSECONDS_PER_DAY = 86_400_000_000
 
 
 def daily_checksums(identified: pl.DataFrame) -> pl.DataFrame:
@@ -42,7 +42,7 @@ def daily_checksums(identified: pl.DataFrame) -> pl.DataFrame:
     starts = _run_starts(file, times)
     runs = {
         "file": identified["source_file"].gather(starts).cast(pl.String),
-        "day": times[starts] // _MICROSECONDS_PER_DAY,
+        "day": times[starts] // MICROSECONDS_PER_DAY,
         "records": np.add.reduceat(is_compared, starts, dtype=np.uint32),
         "checksum": np.add.reduceat(times * (values.to_numpy() * is_compared), starts),
         "fish": np.add.reduceat(identified["is_known_tag"].to_numpy(), starts, dtype=np.uint32),
@@ -168,8 +168,8 @@ def _run_starts(file: NDArray[np.uint32], times: NDArray[np.int64]) -> NDArray[n
     is_first[1:] = file[1:] != file[:-1]
     if len(times):
         midnights = (
-            np.arange(times[0] // _MICROSECONDS_PER_DAY, times[-1] // _MICROSECONDS_PER_DAY + 1)
-            * _MICROSECONDS_PER_DAY
+            np.arange(times[0] // MICROSECONDS_PER_DAY, times[-1] // MICROSECONDS_PER_DAY + 1)
+            * MICROSECONDS_PER_DAY
         )
         is_first[times.searchsorted(midnights)] = True
     return np.flatnonzero(is_first)

@@ -115,7 +115,7 @@ def gaps_between_downloads(
     def is_outage(start: datetime, end: datetime) -> bool:
         length, period = end - start, timedelta(hours=settings.outage_hours)
         sides = (max(start - length, first), start), (end, min(end + length, last))
-        is_busy = [_is_busy(*side, silences.rows(), period) for side in sides]
+        is_busy = [_is_busy(since, until, silences.rows(), period) for since, until in sides]
         reach = max(_NEARBY, _NEARBY_LENGTHS * length)
         near = [b - a for a, b in lulls if start - reach < b and a < end + reach]
         *_, second, worst = sorted([timedelta(), timedelta(), *near])

@@ -58,7 +58,8 @@ class Correction:
 
 def find_corrections(run: Run, stops: Stops) -> tuple[list[Correction], Stops]:
     """Return the corrections that the routes call for, best first, and the corrected stops."""
-    search, found = _Search(run, stops), []
+    search = _Search(run, stops)
+    found: list[Correction] = []
     while len(found) < _MAX_CORRECTIONS and (best := search.best_correction()):
         found.append(best)
         search.accept(best)
@@ -137,7 +138,7 @@ class _Search:
             own = np.flatnonzero((self.station == station) & ~self.is_settled)
             own = own[np.argsort(self.start[own], kind="stable")]
             here = np.flatnonzero(stops.place == station)
-            groups = [(int(file),) for file in own]
+            groups: list[tuple[int, ...]] = [(int(file),) for file in own]
             groups += [tuple(map(int, own[first:])) for first in range(len(own) - 1)]
             for files in groups:
                 rows = here[np.isin(stops.file[here], files)]
@@ -208,7 +209,7 @@ class _Search:
             is_proved = len(better) >= _MIN_FISH_WITH_OVERLAP
         else:
             telling = np.intersect1d(better, self.stops.fish[is_changed & is_telling])
-            is_proved = np.count_nonzero(wrong[telling] > 0) >= _MIN_FISH
+            is_proved = int(np.count_nonzero(wrong[telling] > 0)) >= _MIN_FISH
         is_general = len(better) >= _MIN_BETTER_SHARE * len(fish)
         if not (is_proved and is_general and worse <= _MAX_WORSE_PER_BETTER * len(better)):
             return None

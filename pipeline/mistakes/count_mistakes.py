@@ -203,7 +203,7 @@ def _last_day_total(site: SiteCounts) -> Mistake | None:
 def _sparse_rows(site: SiteCounts) -> Mistake | None:
     """Find a weir with one row, or rows days apart, although its tags passed on the other days."""
     days = np.flatnonzero(~np.isnan(site.counts))
-    outside = np.count_nonzero(~np.isin(np.floor(site.tag_days), days))
+    outside = int(np.count_nonzero(~np.isin(np.floor(site.tag_days), days)))
     is_sparse = len(days) == 1 or np.mean(np.diff(days) > 1) >= 0.75
     is_large = np.nansum(site.counts) >= max(_MIN_TOTAL, 3 * outside)
     if not (is_sparse and is_large and outside >= max(2, len(site.tag_days) / 3)):
@@ -225,7 +225,7 @@ def _totals_after_gaps(site: SiteCounts) -> Iterator[Mistake]:
     """Find a count beside uncounted days that is large enough to hold their fish too."""
     days = np.flatnonzero(~np.isnan(site.counts))
     values = site.counts[days]
-    for before in np.flatnonzero(np.diff(days) > 1):
+    for before in np.flatnonzero(np.diff(days) > 1).tolist():
         gap = days[before + 1] - days[before] - 1
         passed = site.tags_between(days[before] + 1, days[before + 1] - 1)
         for row in (before, before + 1) if passed else ():
@@ -275,7 +275,7 @@ def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
     days = np.flatnonzero(~np.isnan(site.counts))
     values = site.counts[days].clip(0)
     tags = np.array([np.count_nonzero(np.floor(site.tag_days) == day) for day in days])
-    for row in _spikes(values, _SMALL_SPIKE_FACTOR):
+    for row in _spikes(values, _SMALL_SPIKE_FACTOR).tolist():
         near = slice(max(row - _WEEK, 0), row + _WEEK + 1)
         beside = _beside(values, row)
         others, usual = values[near].sum() - values[row], beside.mean()

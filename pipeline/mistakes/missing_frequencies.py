@@ -52,7 +52,7 @@ def report_frequencies(
     """Warn of the silences that chance cannot explain. At a weir, note a doubtful one too."""
     fish = _TaggedFish(stops, study)
     silences = [s for tower in towers for s in _silences(tower, fish, stops, routes)]
-    at_weirs = len(fish.khz) * (study.stations["role"] == "count").sum()
+    at_weirs = len(fish.khz) * study.stations.filter(role="count").height
     reported = set()
     for silence in sorted(silences, key=lambda silence: silence.chance):
         if (silence.station, silence.khz) in reported:
@@ -117,10 +117,9 @@ class _TaggedFish:
 
     def shares(self, channel: int) -> Numbers:
         """Return, for each fish, the share of its cohort that is on a channel."""
-        share = np.bincount(self._cohort, self.channel == channel) / np.bincount(self._cohort).clip(
-            1
-        )
-        return share[self._cohort]
+        on_channel = np.bincount(self._cohort, self.channel == channel)
+        shares: Numbers = on_channel / np.bincount(self._cohort).clip(1)
+        return shares[self._cohort]
 
 
 def _silences(

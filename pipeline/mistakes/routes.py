@@ -160,7 +160,8 @@ def _visits(towers: Sequence[SiteTracks], is_plain: pl.Expr) -> pl.DataFrame:
 
     def stack(part: str, *columns: str, keep: pl.Expr) -> pl.LazyFrame:
         tables = (getattr(tower, part).lazy().filter(keep).select(columns) for tower in towers)
-        return pl.concat(t.with_columns(tower=pl.lit(n)) for n, t in enumerate(tables))
+        numbered: list[pl.LazyFrame] = [t.with_columns(tower=n) for n, t in enumerate(tables)]
+        return pl.concat(numbered)
 
     key = ["tower", "location_id"]
     stays = stack("stays", "location_id", "fish_id", "first_at", "last_at", keep=is_plain)
