@@ -156,7 +156,10 @@ def _warnings(record: RunRecord) -> Iterator[str]:
         items.append(f"\n{_INDENT}".join(lines))
     yield from _first_few(items, "run.json")
     if record.estimate and record.estimate.is_in_doubt:
-        yield 'If a finding proves to be no mistake, add its id = "the reason" under [dismissed].'
+        yield (
+            "If you have checked a warning and the data are right, copy its id from the brackets "
+            'to study.toml, under [dismissed], as in: id = "your reason"'
+        )
 
 
 def _format_fish(number: float | None) -> str:

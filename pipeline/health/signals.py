@@ -52,7 +52,7 @@ def report_lapses(station: str, lapses: pl.DataFrame, study: Study) -> Iterator[
 def report_no_study_tags(daily: pl.DataFrame, study: Study) -> Iterator[Finding]:
     """Report that the towers have many records but none from a study tag.
 
-    The likely cause is that the tags table writes frequencies or codes differently from the files.
+    The likely cause is that the tags sheet writes frequencies or codes differently from the files.
     """
     others = int(daily["other_records"].sum())
     has_tags = study.tags["frequency_khz"].count() > 0
@@ -62,5 +62,5 @@ def report_no_study_tags(daily: pl.DataFrame, study: Study) -> Iterator[Finding]
             listed(daily["station"].unique().sort()),
             f"The towers hold {counted(others, 'record')} of other tags or noise, and none of a "
             "study tag.",
-            "Unless no fish has come yet, compare the tags table with `fishfate read` of a file.",
+            "Unless no fish has come yet, compare the tags sheet with `fishfate read` of a file.",
         )

@@ -42,7 +42,7 @@ class SiteHealth:
     copies: pl.DataFrame
     """The number of records in each file that repeat another file an hour later."""
     unknown_tags: pl.DataFrame
-    """The tags heard clearly here that are not in the tags table."""
+    """The tags heard clearly here that are not in the tags sheet."""
     heard_fish: pl.DataFrame
     log: TowerLog
     """What the checks for mistakes need from a tower. Its tables are empty for a survey."""

@@ -1,4 +1,4 @@
-"""Find tags that behave like fish but are not in the tags table.
+"""Find tags that behave like fish but are not in the tags sheet.
 
 Such a tag may have been mistyped, so it is compared with the tags of fish that were never heard.
 """
@@ -114,18 +114,18 @@ def report_unknown_tags(unknown: pl.DataFrame, study: Study) -> Iterator[Finding
         rows = paired.filter(pl.col("tag") == name).to_dicts()
         fish = listed((f"{row['fish_id']} ({row['fish_tag']})" for row in rows), 3, "or")
         detail = (
-            f"Tag {name} is not in the tags table, but was heard like a fish from "
+            f"Tag {name} is not in the tags sheet, but was heard like a fish from "
             f"{format_date(rows[0]['first_at'], study)}. It may be {fish}, which was never heard."
         )
-        remedy = "Check the tagging sheet. If the tag was mistyped, correct it in the tags table."
+        remedy = "Check the tagging sheet. If the tag was mistyped, correct it in the tags sheet."
         yield Finding("unknown_tag", rows[0]["sites"], detail, remedy)
     others = unknown.filter(~pl.col("tag").is_in(named)).unique("tag", maintain_order=True)
     if others.height:
         detail = (
-            f"{counted(others.height, 'tag')} not in the tags table behaved like fish: "
+            f"{counted(others.height, 'tag')} not in the tags sheet behaved like fish: "
             f"{listed(others['tag'])}."
         )
-        remedy = "See unknown_tags.csv. Add any that are this study's to the tags table."
+        remedy = "See unknown_tags.csv. Add any that are this study's to the tags sheet."
         sites = others["sites"][0] if others.height == 1 else "Several sites"
         yield Finding("unknown_tag", sites, detail, remedy)
 

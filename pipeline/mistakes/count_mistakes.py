@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from pipeline.arrays import Indices
-from pipeline.mistakes.mistake import Mistake
+from pipeline.mistakes.mistake import Mistake, name_share
 from pipeline.mistakes.routes import Mask, Numbers
 from pipeline.mistakes.site_counts import SiteCounts
 from pipeline.wording import counted, listed
@@ -215,8 +215,8 @@ def _sparse_rows(site: SiteCounts) -> Mistake | None:
         "of several days."
     )
     detail = (
-        f"{seen} Of the {len(site.tag_days)} radio tags that passed, {outside} did so on other "
-        "days, and are left out of the recaptures."
+        f"{seen} The recaptures leave out {name_share(outside, len(site.tag_days))} radio tags "
+        "that passed here, because they did so on other days."
     )
     return _total(site, detail, days, "Give a row for each day, with that day's own count.")
 

@@ -47,6 +47,11 @@ class FoundMistakes:
         return self.table.hstack(self.involved.drop("id")).filter(pl.col("dismissed").is_null())
 
 
+def name_share(part: int, whole: int) -> str:
+    """Write "3 of the 4", or "all 4"."""
+    return f"all {whole}" if part == whole else f"{part} of the {whole}"
+
+
 def name_day(days: float, study: Study) -> str:
     """Write the local date of a time that is given in days since 1970."""
     return day_name((EPOCH + timedelta(days=float(days))).astimezone(study.settings.zone))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.mistakes.mistake import Mistake, name_day
+from pipeline.mistakes.mistake import Mistake, name_day, name_share
 from pipeline.mistakes.routes import (
     DOWNSTREAM_SIDE,
     UNKNOWN_SIDE,
@@ -55,8 +55,9 @@ def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mist
             "antennas_reversed",
             (station,),
             cause=f"the antennas at {station} look reversed",
-            detail=f"The antennas look reversed{when}. Of {len(rows[run])} fish that came from "
-            f"{came}, {len(backward)} seem to go {seem} past the tower the first time.",
+            detail=f"The antennas look reversed{when}. On their first passage, "
+            f"{name_share(len(backward), len(rows[run]))} fish that came from {came} seem to go "
+            f"{seem} past the tower.",
             remedy=remedy,
             subject=since,
             fish=fish_names(stops.fish[backward], study),

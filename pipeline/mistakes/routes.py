@@ -38,7 +38,7 @@ class Stops:
     """Releases, tower visits and fixes, sorted by fish and time. Times are days since 1970."""
 
     fish: Indices
-    """The fish's row in the tags table."""
+    """The fish's row in the tags sheet."""
     place: Indices
     """A row of `Routes.above`. The stations come first."""
     file: Indices
@@ -138,7 +138,7 @@ def trace_routes(
 
 
 def fish_names(fish: Collection[int] | Indices, study: Study) -> tuple[str, ...]:
-    """Return the ids of fish that are given by their rows in the tags table."""
+    """Return the ids of fish that are given by their rows in the tags sheet."""
     return tuple(study.tags["fish_id"].gather(sorted({int(number) for number in fish})))
 
 

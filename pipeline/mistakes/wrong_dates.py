@@ -9,7 +9,7 @@ from pipeline.arrays import Indices
 from pipeline.health.findings import format_duration
 from pipeline.mistakes.corrections import Correction
 from pipeline.mistakes.misfits import Run, release_rows
-from pipeline.mistakes.mistake import Mistake, name_day
+from pipeline.mistakes.mistake import Mistake, name_day, name_share
 from pipeline.mistakes.routes import NONE, Routes, Stops, fish_names
 from pipeline.wording import listed
 from schemas.study import Study
@@ -148,8 +148,8 @@ def report_clocks(
             tuple(sites),
             cause=f"the clock at {' or '.join(sites)} looks wrong",
             detail=f"The clock or date at {station} looks roughly {error} "
-            f"{'behind' if is_slow else 'ahead'} in {where}. Of "
-            f"{best.tested} fish there, {len(best.better)} are heard {seen}.{rival}",
+            f"{'behind' if is_slow else 'ahead'} in {where}. As logged, "
+            f"{name_share(len(best.better), best.tested)} fish there are heard {seen}.{rival}",
             remedy="Find the exact error from the field notes, and enter it in the clocks sheet.",
             subject=files["file"][0],
             fish=fish_names(np.concatenate([shift.better for shift in own]), study),

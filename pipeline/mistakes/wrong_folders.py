@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeline.mistakes.corrections import Correction
-from pipeline.mistakes.mistake import Mistake
+from pipeline.mistakes.mistake import Mistake, name_share
 from pipeline.mistakes.routes import NONE, Routes, fish_names
 from pipeline.wording import counted, listed
 from schemas.study import Study
@@ -27,8 +27,8 @@ def report_moves(
         fish = routes.stops.fish[np.isin(routes.stops.file, list(moves))]
         better = len({int(number) for correction in group for number in correction.better})
         evidence = (
-            f"As filed, {better} of the {len(set(fish))} fish heard skip towers, turn back or move "
-            "impossibly fast. Filed the other way, they do not."
+            f"As filed, {name_share(better, len(set(fish)))} fish heard skip towers, turn back or "
+            "move impossibly fast. Filed the other way, they do not."
         )
         yield _misfiled(moves, evidence, routes, study)
 

@@ -91,7 +91,7 @@ class UnknownTags(Table):
     last_at: Instant = column("When it was last heard well.")
     records: pl.Int64 = column("Its records in the hours when it was heard well.", ge=1)
     fish_id: pl.String = optional("A fish that was never heard, whose tag may be mistyped.")
-    fish_tag: pl.String = optional("That fish's tag, as the tags table gives it.")
+    fish_tag: pl.String = optional("That fish's tag, as the tags sheet gives it.")
     likeness: pl.String = optional("How the two tags are alike.")
 
 

@@ -45,7 +45,7 @@ def test_a_total_typed_as_a_site_is_named(crew):
 
 def test_one_row_for_the_season_is_named_from_the_tags_that_passed_on_other_days(crew):
     crew.counts = [None] * 39 + [TOTAL]
-    assert "Of the 15 radio tags that passed, 15 did so" in crew.only_mistake("count_total")
+    assert "leave out all 15 radio tags" in crew.only_mistake("count_total")
 
 
 def test_weekly_totals_are_named(crew):
