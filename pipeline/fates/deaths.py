@@ -1,12 +1,17 @@
 """Find where on its track a fish died, from a mortality signal that is not always right.
 
-A live fish that rests can give the signal, and a carcass that rolls in the current can stop giving
-it. So the death is put where it leaves the fewest signals unexplained.
+A live fish that rests can give the signal, and a carcass that rocks in the current can stop giving
+it. So the death is put where it best explains all the signals.
 """
 
 from collections.abc import Sequence
 
 from pipeline.fates.fish_track import Location, Waterways
+
+_SIGNAL_WEIGHT = 2
+"""What a mortality signal says for death, and what a tag on the move without it says for life."""
+_STILL_WEIGHT = 1
+"""What a tag that has not moved says for life. It is less, because carcasses often rock."""
 
 
 def count_alive(locations: Sequence[Location], waterways: Waterways, same_place_km: float) -> int:
@@ -15,28 +20,20 @@ def count_alive(locations: Sequence[Location], waterways: Waterways, same_place_
     Where two counts explain the signals equally well, the fish is taken to have lived longer.
     """
     stop = next((n for n, one in enumerate(locations) if one.is_in_hand), len(locations))
-    best, best_lead, lead = stop, 0, 0
+    best, best_lead, lead = stop, _STILL_WEIGHT, 0
     for n in reversed(range(stop)):
-        location = locations[n]
+        location, previous = locations[n], locations[max(n - 1, 0)]
         if location.is_mortality:
-            lead += 1
+            lead += _SIGNAL_WEIGHT
             if lead > best_lead:
                 best, best_lead = n, lead
         elif location.is_mortality is not None:
-            lead -= 1
-            if _proves_life(location, locations[max(n - 1, 0)], waterways, same_place_km):
+            margin_km = max(same_place_km, 2 * (location.error_km + previous.error_km))
+            apart_km = waterways.apart_km(previous, location)
+            has_moved = location.site != previous.site if apart_km is None else apart_km > margin_km
+            climb_km = waterways.climb_km(previous, location)
+            has_swum = has_moved and (climb_km is None or climb_km > margin_km)
+            if has_swum or location.source in ("sighting", "recovery"):
                 break
+            lead -= _SIGNAL_WEIGHT if has_moved else _STILL_WEIGHT
     return best
-
-
-def _proves_life(
-    location: Location, previous: Location, waterways: Waterways, same_place_km: float
-) -> bool:
-    """Return whether a person saw the fish alive, or it swam upstream without the signal."""
-    if location.source in ("sighting", "recovery"):
-        return True
-    climb_km = waterways.climb_km(previous, location)
-    if climb_km is None:
-        climb_km = waterways.apart_km(previous, location)
-    margin_km = max(same_place_km, 2 * (location.error_km + previous.error_km))
-    return location.site != previous.site if climb_km is None else climb_km > margin_km

@@ -12,6 +12,7 @@ from pipeline.fates.entry_outages import EntryOutages
 from pipeline.fates.fish import Fish, km
 from pipeline.fates.migration_end import Ending
 from pipeline.fates.recaptures import Recapture
+from pipeline.fates.rules.result import RuleResult
 from pipeline.fates.searches import SEARCHED_SHARE
 from schemas.study import Study
 
@@ -65,7 +66,7 @@ class DoubtFinder:
             if doubt.verdict not in (None, current)
             or doubt.is_recaptured not in (None, decision.is_recaptured)
         ]
-        return [*changing, self._untraced_doubt(fish, decision)]
+        return [*changing, self._untraced_doubt(fish, decision, outcomes[-1].result)]
 
     def _other_reading(
         self, fish: Fish, ending: Ending, other: Fish, recapture: Recapture, chosen_share: float
@@ -101,6 +102,11 @@ class DoubtFinder:
         if decision.is_recaptured and decision.is_censored:
             reason = f"It is censored, yet among the fish examined: {recapture.why}"
             yield Doubt(reason, 0.5, Verdict(decision.fate, False))
+        is_unheard = recapture.is_recaptured and recapture.day is None
+        is_beyond = recapture.site in (*fish.stations_below, *fish.stations_unplaced)
+        if is_unheard and fish.has_migrated and not is_beyond:
+            reason = f"{recapture.site} did not hear it pass, and it did not end above it"
+            yield Doubt(reason, 0.4, is_recaptured=False)
         if recapture.day or fish.is_placed_by_tower or fish.is_still_moving:
             return
         for station, reach, rkm in self._weirs:
@@ -137,7 +143,7 @@ class DoubtFinder:
             reason = f"Its tag lay {km(distance)} from the river, as after a harvest"
             yield Doubt(reason, 0.4, Verdict("suspected_harvest", is_censored))
 
-    def _untraced_doubt(self, fish: Fish, decision: Decision) -> Doubt:
+    def _untraced_doubt(self, fish: Fish, decision: Decision, result: RuleResult) -> Doubt:
         """Allow for what leaves no trace: a failed or shed tag, or a harvest not reported."""
         if fish.is_in_hand and decision.fate in ("harvested", "dead"):
             return Doubt("Its recovery may have been misreported", 0.002)
@@ -145,10 +151,16 @@ class DoubtFinder:
             suspects = any(rule.fate == "suspected_harvest" for rule in self._rule_list.rules)
             reason = "A tag that a fisher threw away looks like a fish that died"
             return Doubt(reason, (0.3 if fish.has_migrated else 0.1) if suspects else 0.04)
+        if decision.fate == "suspected_harvest" and result.is_lost:
+            return Doubt("Its tag may have failed, and the fish gone on", 0.25)
         if decision.fate == "suspected_harvest":
-            return Doubt("Its tag may have failed, or the fish died there by itself", 0.05)
+            return Doubt("It may have died there by itself", 0.05)
+        if decision.fate == "unknown" and not decision.is_censored and not fish.is_still_moving:
+            return Doubt("It may have spawned unheard", 0.3 if result.is_lost else 0.14)
         if decision.fate == "dropped_out":
             return Doubt("Its tag may have failed, or its harvest gone unreported", 0.03)
+        if fish.error_km > 2 * self._settings.close_km and fish.flights < 2:
+            return Doubt("Its end rests on a faint signal, which may have come from elsewhere", 0.1)
         if decision.fate == "tributary" and fish.kind == "tributary":
             return Doubt("It may have left the tributary unheard", 0.01)
         if fish.held_days >= fish.settle_days and fish.has_migrated:

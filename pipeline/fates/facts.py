@@ -191,7 +191,7 @@ def _add_end(fish: Fish, ending: Ending, end: Location) -> None:
     fish.left_toward, fish.has_migrated = end.left_toward, ending.has_migrated
     fish.is_direction_seen = end.is_direction_seen
     fish.is_direction_assumed = end.is_direction_assumed
-    fish.is_mortality = bool(end.is_mortality)
+    fish.is_mortality, fish.error_km = bool(end.is_mortality), end.error_km
     fish.ended_on, fish.end_days = end.last_on, _days_out(track, last.last_s)
     fish.is_located_since = bool(stay) and not track.locations[-1].has_place
 

@@ -77,6 +77,7 @@ class Fish:
     is_direction_seen: bool = False
     is_direction_assumed: bool = False
     is_mortality: bool = False
+    error_km: float = 0
     ended_on: date | None = None
     end_days: float | None = None
     flights_in_area: int = 0

@@ -118,7 +118,8 @@ class EndFinder:
 
     def _is_overheard(self, location: Location) -> bool:
         is_vague = location.error_km > self._settings.close_km
-        return is_vague and location.source == "tower" and location.left_toward is None
+        has_passed = location.left_toward not in (None, "downstream")
+        return is_vague and location.source == "tower" and not has_passed
 
     def _last_alive(self, placed: Sequence[Location], live: int) -> tuple[Stay, list[_Other]]:
         """Choose the stay where the migration ended, and list the others that it could be."""
@@ -133,7 +134,11 @@ class EndFinder:
         if stay is last_alive and self._went_on(stay.best, lying.best):
             if is_together:
                 return lying._replace(first=stay.first), others
-            return lying, list(self._drifted_from(placed, lying))
+            others = list(self._drifted_from(placed, lying))
+            if self._has_settled(placed, stay) and self._is_beyond_release(stay.best):
+                doubt = f"It had settled near {_name(stay.best)}, and its tag may have been moved"
+                others.append(_Other(stay, doubt, 0.25))
+            return lying, others
         if is_together:
             return stay, others
         if stay is last_alive and self._was_going_down(placed, stay):
@@ -151,10 +156,18 @@ class EndFinder:
         return lying._replace(best=min(placed[live : lying.last + 1], key=attrgetter("error_km")))
 
     def _stay_ending_at(self, placed: Sequence[Location], last: int) -> Stay:
-        """Return a stay. A passage downstream is one by itself, as the fish was leaving."""
-        if placed[last].left_toward == "downstream":
+        """Return a stay. A passage on its way out is one by itself."""
+        if self._is_leaving(placed, last):
             return Stay(last, last, placed[last])
         return self._stays.ending_at(placed, last)
+
+    def _is_leaving(self, placed: Sequence[Location], number: int) -> bool:
+        """Return whether a tower heard the fish go downstream, or come out of a tributary."""
+        visit, previous = placed[number], placed[max(number - 1, 0)]
+        if visit.left_toward == "upstream" and previous.reach != visit.reach:
+            is_from_tributary = self._waterways.kinds.get(previous.reach) == "tributary"
+            return is_from_tributary and self._is_below(previous, visit)
+        return visit.left_toward == "downstream"
 
     def _went_on(self, last_alive: Location, dead: Location) -> bool:
         """Return whether the fish must have swum on from its last live location before it died."""
@@ -246,7 +259,7 @@ class EndFinder:
         """Return whether the fish was in one place for `settle_days`, or a multiple of that."""
         held_s = placed[stay.last].last_s - placed[stay.first].first_s
         is_long = held_s >= times * self._settings.settle_days * SECONDS_A_DAY
-        return is_long and stay.best.left_toward != "downstream"
+        return is_long and not (stay.first == stay.last and self._is_leaving(placed, stay.last))
 
     def _is_beyond_release(self, location: Location) -> bool:
         """Return whether a place is one that a fish migrates to, and not where it rests first."""

@@ -123,7 +123,7 @@ class SeldomLocated(Rule):
 
 
 class SeldomFixed(Rule):
-    """It has too few fixes in the section or tributary where it ended."""
+    """It has too few fixes in the section or tributary where it ended, and did not spawn there."""
 
     when: str = "seldom_fixed"
     fewer_than: int = Field(2, ge=1, description="Survey fixes and sightings.")

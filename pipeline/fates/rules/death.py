@@ -1,6 +1,6 @@
 """Rules about harvest and death."""
 
-from math import ceil, inf
+from math import ceil, inf, sqrt
 from statistics import median
 
 from pipeline.fates.fish import Fish, days, km, relative_to
@@ -46,10 +46,11 @@ def died(rule: rule_settings.Died, fish: Fish, settings: FateSettings) -> RuleRe
     span = f"{days(fish.last_alive_days)} and {days(fish.died_days)} after release"
     review_reason = f"It died between {span}, perhaps within the limit"
     group_reason = f"may have died within {days(rule.within_days)}, but were not heard until later"
-    # Most fish outlive the first days, so an early death is half as likely as its share of the gap.
     share = (rule.within_days - fish.last_alive_days) / (fish.died_days - fish.last_alive_days)
+    # A fish that migrated probably outlived the first days. One that did not probably died in them.
+    chance = share / 2 if fish.has_migrated else min(sqrt(share), 0.9)
     return RuleResult(
-        False, why, review_reason, is_minor=True, group_reason=group_reason, chance=share / 2
+        False, why, review_reason, is_minor=True, group_reason=group_reason, chance=chance
     )
 
 
@@ -82,9 +83,14 @@ def died_migrating(
         why = f"{death}, within the limit of {days(rule.within_days)}"
         return RuleResult(True, why, near_limit if settled else _thin_death_reason(fish))
     if settled == 1:
-        return RuleResult(
-            False, f"{death}, but it had lived there for {days(fish.held_days)}", near_limit
-        )
+        why = f"{death}, but it had lived there for {days(fish.held_days)}"
+        has_fallen = (fish.top_above_release_km or 0) > 2 * (fish.end_above_release_km or 0)
+        if not fish.has_migrated or has_fallen:
+            review_reason = (
+                "It lived on near its release, or fell back there, and may not have spawned"
+            )
+            return RuleResult(False, why, review_reason, chance=0.5)
+        return RuleResult(False, why, near_limit)
     lived = f"{days(fish.held_at_most_days)} at most"
     if settled >= 0.5:
         why = f"{death}, but it may have lived there for up to {days(fish.held_at_most_days)}"

@@ -37,12 +37,17 @@ def seldom_located(
 
 @evaluate.register
 def seldom_fixed(rule: rule_settings.SeldomFixed, fish: Fish, settings: FateSettings) -> RuleResult:
-    """Test whether the fish has too few fixes in the section or tributary where it ended."""
+    """Test whether the fish has too few fixes in the section or tributary where it ended.
+
+    A fish that probably settled there and then died is placed well enough by that.
+    """
     if fish.area is None:
         return RuleResult(True, fish.whereabouts, rests_on="silence")
     fixed = f"{counted(fish.flights_in_area, 'fix', 'fixes')} in {fish.area}"
     if fish.flights_in_area >= rule.fewer_than:
         return RuleResult(False, f"It has {fixed}")
+    if fish.died_days is not None and fish.settled_probability >= 0.5:
+        return RuleResult(False, f"It has {fixed}, but had time to spawn there before it died")
     why = f"It has {fixed}, fewer than {rule.fewer_than}; {lowered(fish.whereabouts)}"
     is_near = fish.flights_in_area == rule.fewer_than - 1
     return RuleResult(

@@ -130,6 +130,19 @@ def test_every_dead_fish_has_the_dates_that_bound_its_death(study):
     assert "It died between 2024-06-15 and 2024-06-22." in study.explain("spawner")
 
 
+def test_a_carcass_that_the_current_rocks_died_at_its_first_signal(study):
+    fish = study.uses("togiak").fish("F1").passes("T01").dead_at(50, flights=1, day=5)
+    fish.fixed_at(50).dead_at(50, flights=1).fixed_at(50).dead_at(50, flights=1)
+    assert study.each("fate", "died_by") == {"F1": ("dead", date(2024, 6, 6))}
+
+
+def test_a_spawner_known_only_by_a_confluence_tower_ended_up_the_tributary(study):
+    for name, day in (("spawned", 25), ("strayed", 8)):
+        fish = study.fish(name).passes("T01").passes("T04", toward="Esker River", day=6)
+        fish.passes("T04", toward="downstream", day=day).dead_at(165, day=day + 2)
+    assert study.each("fate") == {"spawned": "tributary", "strayed": "mainstem"}
+
+
 def test_a_resident_fish_that_dies_is_dead_however_late(study):
     study.uses("resident")
     study.fish("died").fixed_at(20, flights=5).dead_at(20)

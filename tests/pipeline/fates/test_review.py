@@ -224,3 +224,10 @@ def test_a_setting_that_has_no_effect_gets_a_note(study):
     assert [problem.severity for problem in study.fates.problems if "thin" in str(problem)] == [
         "note"
     ]
+
+
+def test_an_unheard_weir_passage_is_in_doubt_if_the_fish_spawned_elsewhere(study):
+    for name, reach, rkm in (("above it", "Alder Creek", 95), ("elsewhere", "Birch River", 110)):
+        fish = study.fish(name).passes("T01").slips_past("W1", by_day=20)
+        fish.fixed_in(reach, rkm, flights=3)
+    assert study.each("could_be_recaptured") == {"above it": None, "elsewhere": False}
