@@ -41,6 +41,8 @@ class Location(NamedTuple):
     off_river_km: float | None
     section: str | None
     area: str | None
+    is_in_side_water: bool
+    """Whether it is in a tributary that is not on the way from its release to the mouth."""
     above_release_km: float | None
     above_entry_km: float | None
     left_toward: str | None
@@ -102,12 +104,22 @@ class Waterways:
         for reach, parent, rkm in joining.select("reach", "flows_into", "mouth_rkm").iter_rows():
             self.mouths[reach].append((parent, rkm))
             self.mouths[parent].append((reach, rkm))
+        self._parents: dict[str | None, str] = dict(
+            joining.select("reach", "flows_into").iter_rows()
+        )
         self.kinds: dict[str | None, str] = dict(river.tree.select("reach", "kind").iter_rows())
         used = {*reaches, *(place.reach for place in self.settlements if place.reach)}
         names = pl.DataFrame({"reach": sorted(used)}, schema={"reach": pl.String})
         tops = (PositionColumns(name, _ABOVE_EVERYTHING_RKM) for name in ("reach", "reach_right"))
         pairs = names.join(names, how="cross").with_columns(river.meeting_rkm(*tops))
         self._junctions = {(one, other): rkm for one, other, rkm in pairs.iter_rows()}
+
+    def drains_through(self, reach: str | None, other: str | None) -> bool:
+        """Return whether a reach flows into another, directly or through other reaches."""
+        while reach := self._parents.get(reach):
+            if reach == other:
+                return True
+        return False
 
     def climb_km(self, start: Location | Settlement, end: Location | Settlement) -> float | None:
         """Return how much of the way from `start` to `end` is upstream, or None if unknown."""
@@ -134,7 +146,7 @@ def read_tracks(study: Study, river: River, tracks: Tracks) -> dict[str, list[Fi
     rows = measure(locations_with_direction(all_rows, study, river, tracks), study, river)
     located: dict[tuple[str, int | None], list[Location]] = defaultdict(list)
     keys = rows.select("fish_id", "alternative").iter_rows()
-    for key, row in zip(keys, _location_columns(rows, study).iter_rows(), strict=True):
+    for key, row in zip(keys, _location_columns(rows, study, river).iter_rows(), strict=True):
         located[key].append(Location._make(row))
     tags = radio_tagged(study).select("fish_id", seconds("released_at"), seconds("ends_at"))
     found = {
@@ -149,11 +161,14 @@ def read_tracks(study: Study, river: River, tracks: Tracks) -> dict[str, list[Fi
     return found
 
 
-def _location_columns(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
+def _location_columns(rows: pl.DataFrame, study: Study, river: River) -> pl.DataFrame:
     """Select the fields of `Location`. A place with no stated error is taken as exact."""
     zone = study.settings.timezone
     has_place = pl.col("reach").is_not_null() | pl.col("latitude").is_not_null()
     is_flight = pl.col("source").is_in(["survey", "sighting"]) & has_place
+    is_in_side_water = (pl.col("kind") == "tributary") & ~river.drains_through(
+        "release_reach", "reach"
+    )
     first_on = local_day("first_at", zone)
     rest_of_day = SECONDS_A_DAY - 1 - seconds_into_day("last_at", study)
     return (
@@ -162,6 +177,7 @@ def _location_columns(rows: pl.DataFrame, study: Study) -> pl.DataFrame:
             _xyz(),
             pl.col("error_km").fill_null(0),
             has_place=has_place,
+            is_in_side_water=is_in_side_water.fill_null(False),
             flight=pl.when(is_flight).then(pl.coalesce("site", first_on.cast(pl.String))),
             first_s=seconds("first_at"),
             last_s=seconds("last_at"),

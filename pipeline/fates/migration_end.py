@@ -69,9 +69,8 @@ class EndFinder:
             return
         rest = self._stays.ending_at(placed, len(placed) - 1)
         is_literal = self._settings.judge_by == "last_location"
-        if is_literal or placed[-1].recovery_kind == "harvest":
-            stay, others = rest, []
-        else:
+        stay, others = rest, list[_Other]()
+        if not is_literal and placed[-1].recovery_kind != "harvest":
             stay, others = self._last_alive(placed, live)
         whole = self._stays.extended(placed, stay)
         fixes, later = placed[stay.first : stay.last + 1], placed[stay.last + 1 : whole.last + 1]
@@ -175,7 +174,7 @@ class EndFinder:
             return False
         climb_km = self._waterways.climb_km(last_alive, dead)
         if climb_km is None:
-            return last_alive.rkm is None and last_alive.reach in (None, dead.reach)
+            return not self._waterways.drains_through(last_alive.reach, dead.reach)
         if last_alive.source == "tower" and self._stays.is_together(last_alive, dead):
             # A fix is more exact than a tower, unless the tower saw the fish get further.
             return climb_km > 0 or last_alive.left_toward in (None, "downstream")
@@ -200,6 +199,8 @@ class EndFinder:
                 break
             above = earlier
         if above is last or not self._is_beyond_release(above.best):
+            return last, []
+        if not lying and placed[above.last].last_s < since_s:
             return last, []
         went_down = f"It may still have been migrating when it went down to {_name(last.best)}"
         if self._has_settled(placed, above, 1 if lying else 2):
@@ -263,10 +264,8 @@ class EndFinder:
 
     def _is_beyond_release(self, location: Location) -> bool:
         """Return whether a place is one that a fish migrates to, and not where it rests first."""
-        above_km = location.above_release_km
-        if above_km is not None and above_km > self._settings.same_place_km:
-            return True
-        return self._waterways.kinds.get(location.reach) == "tributary" and above_km is not None
+        is_above = (location.above_release_km or 0) > self._settings.same_place_km
+        return is_above or location.is_in_side_water
 
 
 def _name(location: Location) -> str:

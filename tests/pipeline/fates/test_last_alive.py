@@ -143,6 +143,20 @@ def test_a_spawner_known_only_by_a_confluence_tower_ended_up_the_tributary(study
     assert study.each("fate") == {"spawned": "tributary", "strayed": "mainstem"}
 
 
+def test_a_carcass_known_only_by_its_reach_counts_unless_it_can_have_drifted_there(study):
+    study.fish("up a creek").passes("T01").sighted_in("Birch River", is_mortality=True)
+    study.fish("washed out").fixed_in("Birch River").sighted_in(MAIN, is_mortality=True)
+    assert study.each("reach") == {"up a creek": "Birch River", "washed out": "Birch River"}
+
+
+def test_a_live_fish_that_moves_down_long_after_it_settled_ends_where_it_is(study):
+    study.uses("basic")
+    study.fish("wintered").fixed_at(100, flights=4).fixed_at(80, day=120)
+    fish = study.fish("smolt", released_rkm=140, reach="Birch Fork")
+    fish.fixed_in("Birch River", flights=4).passes("T02", toward="downstream")
+    assert study.each("rkm") == {"wintered": 80, "smolt": 85}
+
+
 def test_a_resident_fish_that_dies_is_dead_however_late(study):
     study.uses("resident")
     study.fish("died").fixed_at(20, flights=5).dead_at(20)
