@@ -201,9 +201,9 @@ def _warn_of_common_doubts(common: dict[str, list[str]]) -> list[Problem]:
     """
     return [
         warning(
-            f"{len(fish):,} fish ({listed(fish)}) {group_reason}. Their fates rest on what is "
-            "known, and they are too many to mark for review.",
-            "Weigh this in the report, or decide them in overrides.",
+            f"{len(fish):,} fish ({listed(fish)}) {group_reason}. They are too many to "
+            "mark for review, so they keep their automatic fates.",
+            "Say so when you report the results, or decide them in overrides.",
         )
         for group_reason, fish in common.items()
     ]

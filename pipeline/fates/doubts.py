@@ -23,6 +23,9 @@ If more fish than this are never heard, silence does not suggest that one tag fa
 doubt that more fish share becomes a single warning.
 """
 
+_FAIR_SHARE = 0.15
+"""A track this probable stands for the whole doubt about the reach where it ends."""
+
 
 class DoubtFinder:
     """A finder of the doubts about each fish's decision."""
@@ -45,6 +48,7 @@ class DoubtFinder:
     ) -> list[Doubt]:
         """Return every doubt that could change the decision. The chosen reading comes first."""
         (chosen, fish), *others = readings
+        others = _without_repeats(fish, others)
         current = Verdict(decision.fate, decision.is_censored)
         chosen_share = 1 - sum(
             ending.track.share for ending, _ in others if ending.track.difference
@@ -166,6 +170,21 @@ class DoubtFinder:
         if fish.held_days >= fish.settle_days and fish.has_migrated:
             return Doubt("It may have died or been caught before it spawned", 0.015)
         return Doubt("It was not seen to settle, and may have gone on unheard or been caught", 0.07)
+
+
+def _without_repeats(fish: Fish, others: list[tuple[Ending, Fish]]) -> list[tuple[Ending, Fish]]:
+    """Leave out another end of the chosen track if another track already puts the fish there."""
+    covered = {
+        other.reach
+        for ending, other in others
+        if ending.track.share > _FAIR_SHARE and ending.track.difference
+    }
+    covered.discard(fish.reach)
+    return [
+        (ending, other)
+        for ending, other in others
+        if ending.track.difference or other.reach not in covered
+    ]
 
 
 def _is_unheard(fish: Fish, decision: Decision, outcomes: Sequence[RuleOutcome]) -> bool:

@@ -133,9 +133,9 @@ def near_settlement(
     review_reason, chance = _settlement_doubt(rule, fish, len(near), needed, settings)
     group_reason = ""
     if holds and not review_reason and _lies_among_dropouts(fish):
-        place = f"by the water below {fish.entry}, where dropouts lie too"
-        group_reason = f"ended near a settlement, but {place}"
-        review_reason, chance = f"Its fixes lie {place}", 0.04 if fish.tag_moved_to else 0.12
+        group_reason = f"ended near a settlement below {fish.entry}, and may have dropped out"
+        review_reason = f"Its tag is by the water below {fish.entry}, so it may have dropped out"
+        chance = 0.04 if fish.tag_moved_to else 0.12
     return RuleResult(
         holds,
         why,

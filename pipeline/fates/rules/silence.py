@@ -107,7 +107,8 @@ def eliminated(rule: rule_settings.Eliminated, fish: Fish, settings: FateSetting
         return gone if reachable else gone._replace(review_reason="")
     if not reachable:
         review_reason = (
-            "It is nowhere that it could have reached unheard, so a tower may have missed it"
+            "Surveys did not find it in any water that it could have reached unheard, so a tower "
+            "may have missed it"
         )
         return RuleResult(
             False, f"{gone.why}; it could have reached no tributary unheard", review_reason
