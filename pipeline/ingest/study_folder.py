@@ -12,6 +12,7 @@ import polars as pl
 
 from pipeline.ingest.gis import read_lines
 from pipeline.ingest.settings import inspect_settings
+from pipeline.ingest.sheets.clock_downloads import match_downloads
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
 from pipeline.ingest.sheets.find_sheets import (
     NO_TAGS_SHEET,
@@ -157,6 +158,7 @@ def _check_sheets(
     if "tags" in sheets:
         check_fish_columns(sheets, headings, settings.sheets, log)
     match_tower_folders(sheets, site_folders(raw, "towers"), log)
+    match_downloads(sheets.get("clocks", []), raw, log)
     sheets = {
         name: drop_duplicates(rows, SHEET_DEFINITIONS[name], log) for name, rows in sheets.items()
     }

@@ -195,6 +195,9 @@ class Clocks(Sheet):
     from_reading: pl.Datetime = column("The first clock time to shift.")
     to_reading: pl.Datetime = column("The last one; a bare date runs to the end of that day.")
     shift_minutes: pl.Float64 = column("Added to each clock time.")
+    download: pl.String = optional(
+        "The one file to correct, as a path in the study. Empty for all."
+    )
 
 
 class Lines(Table):

@@ -93,7 +93,7 @@ def read_download(
     split = format_.split(source, options)
     records, bad_lines, problems = _read_records(source, split, options)
     if not keep_clock_times:
-        records = correct_clock(records, options)
+        records = correct_clock(records, name, options)
         records, misdated = reject_wrong_dates(records, split.layout.resets_to_new_year, options)
         bad_lines += misdated
         values = (c for c in records if c.name not in ("clock_time", "offset_minutes"))

@@ -20,11 +20,12 @@ _MONTHS_AFTER_FIELD_WORK = 6
 
 
 class ClockShift(Section):
-    """One row of the clocks table."""
+    """One row of the clocks sheet."""
 
     from_reading: datetime
     to_reading: datetime
     shift_minutes: float
+    download: str | None = None
 
 
 class ReadOptions(Section):

@@ -1,7 +1,7 @@
 """Parse the times in a receiver file and convert them to UTC.
 
 `read_times` gives each record's `clock_time`, which is the time that the receiver's clock showed.
-`correct_clock` applies the clocks table, `reject_wrong_dates` removes records dated outside the
+`correct_clock` applies the clocks sheet, `reject_wrong_dates` removes records dated outside the
 season, and `to_utc` converts the rest.
 """
 
@@ -66,18 +66,19 @@ def read_times(fields: Fields, layout: Layout, name: str, options: ReadOptions) 
     return times
 
 
-def correct_clock(logged: pl.DataFrame, options: ReadOptions) -> pl.DataFrame:
-    """Convert times with their own UTC offset to receiver time, then apply the clocks table."""
+def correct_clock(logged: pl.DataFrame, name: str, options: ReadOptions) -> pl.DataFrame:
+    """Convert times with their own UTC offset to receiver time, then apply the clocks sheet."""
     if "offset_minutes" in logged and logged["offset_minutes"].count():
         ahead = (options.utc_offset_minutes - pl.col("offset_minutes")).fill_null(0)
         logged = logged.with_columns(_CLOCK_TIME + pl.duration(minutes=ahead))
-    if not options.clocks:
+    rows = [row for row in options.clocks if row.download in (None, name)]
+    if not rows:
         return logged
     shifted = (
         pl.when(_CLOCK_TIME.is_between(row.from_reading, row.to_reading)).then(
             _CLOCK_TIME + timedelta(minutes=row.shift_minutes)
         )
-        for row in options.clocks
+        for row in rows
     )
     return logged.with_columns(clock_time=pl.coalesce(*shifted, _CLOCK_TIME))
 

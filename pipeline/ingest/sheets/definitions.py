@@ -474,6 +474,7 @@ SHEET_DEFINITIONS = {
                     "value",
                     "shiftmin",
                 ),
+                Column("download", "The one file to correct. Empty for all of that station's."),
             ),
         ),
     )

@@ -293,10 +293,11 @@ class CellReader:
         """Explain how to define a study's own codes, for a column with a fixed set of values."""
         if not isinstance(column.kind, Choice | YesOrNo):
             return ""
-        meaning = next(iter(column.kind.words)) if isinstance(column.kind, Choice) else True
+        # An example meaning could be pasted unchanged, and would then be wrong without a warning.
+        example = as_toml({column.name: {code[:60]: "MEANING"}})
         return (
-            f" Or say what each code means under [sheets.{self.definition.name}] in study.toml, "
-            f"in the form values = {as_toml({column.name: {code[:60]: meaning}})}."
+            f" Or write values = {example} under [sheets.{self.definition.name}] in study.toml, "
+            "and change MEANING to what this code stands for."
         )
 
     def _number_reader(

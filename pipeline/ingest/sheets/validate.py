@@ -1,7 +1,7 @@
 """Drop the duplicate rows of a field sheet, and check that its values agree with each other."""
 
 from collections.abc import Hashable
-from itertools import pairwise
+from itertools import combinations
 
 from pipeline.ingest.sheets.definitions import SheetDefinition
 from pipeline.ingest.sheets.sheet_problems import Row, SheetProblems, Sheets, group_rows, valid_rows
@@ -107,10 +107,11 @@ def _order_stretch(row: Row, log: SheetProblems) -> None:
 
 
 def _check_clocks(rows: list[Row], log: SheetProblems) -> None:
-    """Report clock corrections that overlap at one station."""
+    """Report clock corrections that overlap, unless they name different downloads."""
     for station in group_rows(rows, "station"):
-        for first, second in pairwise(sorted(station, key=lambda row: row["from"])):
-            if second["from"] < first["to"]:
+        for first, second in combinations(sorted(station, key=lambda row: row["from"]), 2):
+            downloads = {first["download"], second["download"]} - {None}
+            if second["from"] < first["to"] and len(downloads) < 2:
                 message = f"Two corrections to the clock of {first['station']} overlap."
                 log.error("overlap", [first, second], message, "End one before the next begins.")
 

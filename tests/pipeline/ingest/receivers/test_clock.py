@@ -5,7 +5,9 @@ import pytest
 from pipeline.ingest.receivers.read_download import read_download
 from pipeline.ingest.receivers.read_options import read_options_for
 from pipeline.ingest.study_folder import load_study
+from schemas.problems import InputError
 from schemas.site import Site
+from tests.camp import Camp, visit
 from tests.pipeline.ingest.receivers import files
 from tests.pipeline.ingest.receivers.files import (
     clock_times,
@@ -126,3 +128,42 @@ def test_every_line_of_a_real_season_is_a_record_or_a_reject(outside_data):
     rejected = sum(download.rejects.height for download in downloads)
     assert sum(download.records.height for download in downloads) + rejected == 696_930
     assert rejected == 235 + 52  # Without a readable time; dated 2001, 2004 and 2012.
+
+
+def set_back_a_week(folder, *clock_rows):
+    """A study whose second download has the first one's date, though it is of the week after."""
+    camp = Camp(folder)
+    camp.download("T1/first.csv", visit("F1", "2024-06-03 10:00", records=1))
+    camp.download("T1/July/second.csv", visit("F2", "2024-06-03 11:00", records=1))
+    camp.write("clocks.csv", "\n".join(["station,from,to,shift_minutes,download", *clock_rows]))
+    return camp
+
+
+@pytest.mark.parametrize("name", ["second.csv", "SECOND.csv", r"towers\T1\July\second.csv"])
+def test_a_correction_to_one_download_leaves_the_others(tmp_path, name):
+    day = "T1,2024-06-03,2024-06-03"
+    camp = set_back_a_week(tmp_path, f"{day},10080,{name}", f"{day},5,first.csv")
+    assert camp.do("ingest").status == 0
+    assert camp.stored().sort("code")["time"].to_list() == [
+        datetime(2024, 6, 3, 18, 5, tzinfo=UTC),
+        datetime(2024, 6, 10, 19, tzinfo=UTC),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [
+        (["secnd.csv"], 'is not a file of T1. Did you mean "second.csv"?'),
+        (["cond.csv"], "is not a file of T1"),
+        (["first.csv"], "could be towers/T1/August/first.csv or towers/T1/first.csv"),
+        (["second.csv", ""], "overlap"),
+        (["second.csv", "T1/first.csv", "July/second.csv"], "overlap"),
+    ],
+)
+def test_a_correction_must_be_clear_about_its_download(tmp_path, names, words):
+    rows = (f"T1,2024-06-03,2024-06-03,{n},{name}" for n, name in enumerate(names, 1))
+    camp = set_back_a_week(tmp_path, *rows)
+    camp.download("T1/August/first.csv", visit("F3", "2024-08-03 10:00"))
+    with pytest.raises(InputError) as raised:
+        load_study(camp.raw)
+    assert words in str(raised.value)

@@ -39,7 +39,7 @@ def test_a_stated_heading_comes_before_a_known_one(folder):
 def test_codes_are_read_in_any_case_and_others_as_usual(folder):
     rows = (f"W1,2024-07-01,{code}" for code in ("1", "2.0", "hen", "9", "male"))
     folder.sheets(samples="\n".join(["site,date,sex", *rows]))
-    assert 'values = { sex = { 1 = "F" } }' in folder.errors()
+    assert 'values = { sex = { 1 = "MEANING" } }' in folder.errors()
     folder.settings('[sheets.samples]\nvalues = { sex = { 1 = "M", 2 = "F", HEN = "F", 9 = "" } }')
     assert folder.column("samples", "sex") == ["M", "F", "F", None, "M"]
 
