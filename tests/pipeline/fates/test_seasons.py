@@ -1,5 +1,6 @@
 """Whole seasons, from their files."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,3 +50,33 @@ def test_situks_nineteen_fish_leave_fourteen_marks():
     fish = run_in_memory(SITUK).fates.fish
     assert fish.height == 19
     assert fish.filter("is_censored")["fish_id"].to_list() == ["2", "3", "8", "10", "12"]
+
+
+def test_an_independent_hard_season_is_mostly_right_and_its_sure_fates_are(outside_data):
+    folder = outside_data / "hard-seasons" / "fish-river-1"
+    truth = pl.read_csv(folder / "truth" / "fates.csv")
+    fish = run_in_memory(folder / "raw").fates.fish.join(truth, on="fish_id", suffix="_true")
+    is_mark = ~pl.col("is_censored")
+    is_right = (is_mark == pl.col("rule_is_mark")) & (
+        ~is_mark | (pl.col("fate") == pl.col("rule_fate"))
+    )
+    is_sure = pl.col("probability") >= 0.95
+    right, sure, right_of_sure, flagged = fish.select(
+        right=is_right.mean(),
+        sure=is_sure.mean(),
+        right_of_sure=is_right.filter(is_sure).mean(),
+        flagged=pl.mean("needs_review"),
+    ).row(0)
+    assert right >= 0.965
+    assert sure >= 0.6
+    assert right_of_sure >= 0.97
+    assert flagged <= 0.2
+
+
+def test_the_summary_counts_the_dead_whatever_their_fate(camp):
+    camp.write(
+        "sightings.csv",
+        "fish_id,seen_at,reach,rkm,is_mortality\n"
+        "F1,2024-07-01 12:00,Main,30,true\nF2,2024-07-09 12:00,Main,30,true\n",
+    )
+    assert re.search(r"\b2 .* first noted 1 July to 9 July", camp.do("run").out)
