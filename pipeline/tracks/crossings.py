@@ -36,13 +36,15 @@ def find_crossings(
         "station",
         "station_rkm",
         "is_own",
+        "is_strong",
         "location_id",
         "side",
         "since",
         "until",
     )
     return Crossings.conform(
-        evidence.pipe(_assume_passed, visits)
+        evidence.pipe(_without_faint_excursions)
+        .pipe(_assume_passed, visits)
         .pipe(_side_changes)
         .join(visits, on="location_id", how="left", maintain_order="left")
         .pipe(_time_passages, side_periods)
@@ -83,6 +85,35 @@ def _visit_details(track: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame
             came_at=pl.col("first_at").first().over("approach"),
         )
     )
+
+
+def _without_faint_excursions(evidence: pl.DataFrame) -> pl.DataFrame:
+    """Clear a side that rests on faint signals alone, if the fish is on one other side around it.
+
+    Going over and back would need a passage that the tower did not hear. It is likelier that the
+    far antenna heard the fish where it was. If the tower heard both passages, they stand.
+    """
+    visit, side, pair = pl.when("is_own").then("location_id"), pl.col("side"), pl.col("pair")
+    runs = (
+        evidence.lazy()
+        .with_row_index("order")
+        .drop_nulls("side")
+        .group_by(run=pl.struct(pair, side).rle_id(), maintain_order=True)
+        .agg(
+            "order",
+            pair.first(),
+            side.first(),
+            is_faint=(pl.col("is_own") & ~pl.col("is_strong")).all(),
+            first_visit=visit.first(),
+            last_visit=visit.last(),
+        )
+    )
+    is_heard = pl.col("first_visit").eq_missing(pl.col("last_visit").shift(1))
+    is_heard &= pl.col("last_visit").eq_missing(pl.col("first_visit").shift(-1))
+    is_excursion = (pair.shift(1) == pair.shift(-1)) & (side.shift(1) == side.shift(-1))
+    cleared = runs.filter("is_faint", is_excursion, ~is_heard).select(pl.col("order").explode())
+    rows = cleared.drop_nulls().collect(engine="in-memory").to_series()
+    return evidence.with_columns(evidence["side"].scatter(rows, None))
 
 
 def _assume_passed(evidence: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:

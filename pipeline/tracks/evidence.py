@@ -206,7 +206,7 @@ def _reason() -> pl.Expr:
         .when(is_overheard)
         .then(
             pl.format(
-                "Overheard: signal {} here, within earshot of where {} put the fish",
+                "Overheard: signal {} here, within earshot of the fish at or on its way to {}",
                 figure("max_signal"),
                 rival,
             )

@@ -27,6 +27,8 @@ BURST_HITS = 9
 """This many other false hits around a visit or pass are called a noise burst."""
 
 _DOUBTS = pl.Series("doubt", [None, "weak", "false"])
+_BURST_FACTOR = 4
+"""A burst has at least this many times the receiver's usual noise."""
 _PRIOR_HITS = 2
 """A receiver that logged no noise is taken to have made this many false hits all the same."""
 _PRIOR_TAG_SHARE, _PRIOR_LONE_HITS = 1 / 200, 20
@@ -211,9 +213,11 @@ def weigh_against_noise(
     seconds = _seconds(stays["last_at"]) - _seconds(stays["first_at"]) + 2 * kind.margin
     per_second = (nearby / seconds + noise.per_second) / 2
     by_chance = -np.log(tag_share * per_second * kind.chance_span + misreads)
-    by_repeats = -stays["repeats"].to_numpy() * np.log(
-        np.minimum(noise.repeat + tag_share * nearby, 1)
-    )
+    repeats = stays["repeats"].to_numpy()
+    repeat = np.minimum(noise.repeat + tag_share * nearby, 1)
+    # A motor repeats a few codes, so in a burst a tag must outnumber the false hits.
+    is_burst = (nearby >= BURST_HITS) & (nearby > _BURST_FACTOR * noise.per_second * seconds)
+    by_repeats = -repeats * np.log(np.maximum(repeat, is_burst * nearby / (nearby + repeats + 1)))
     signal = stays["max_signal"].to_numpy()
     as_strong = (len(noise.signal) - np.searchsorted(noise.signal, signal) + 5) / (
         len(noise.signal) + 10

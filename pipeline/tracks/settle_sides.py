@@ -22,7 +22,7 @@ def settle_sides(
     """Return the track and the side periods that it bears out.
 
     A faint visit is `is_afar` if the same tower heard the fish far better at another time. It shows
-    no side and times no passage. Nor does a slight one beside a well-supported one.
+    no side and times no passage. Nor does a brief one beside a well-supported one.
     """
     tower, strength = ("fish_id", "site"), pl.col("strength")
     is_sure = pl.col("decodes") >= study.settings.tracks.sure_decodes
@@ -35,6 +35,11 @@ def settle_sides(
     has_no_side = pl.col("is_afar") | (pl.col("log_odds") <= 0)
     side_periods = side_periods.join(
         track.filter(is_visit & ~has_no_side), on="location_id", how="semi", maintain_order="left"
+    )
+    # A tower that has only heard fish from afar takes their signals for strong ones.
+    faint = track.filter(pl.col("error_km") > study.settings.tracks.fix_error_km)["location_id"]
+    side_periods = side_periods.with_columns(
+        pl.col("is_strong") & ~pl.col("location_id").is_in(faint.implode())
     )
     if not study.antennas["faces"].is_in([ABOVE, BELOW]).all():
         side_periods = _settle_arms(side_periods, track, study, river)

@@ -12,7 +12,7 @@ from schemas.settings.track_settings import TrackSettings
 TYPED_ERROR_KM = 0.1
 
 _RIVER_POSITION = ("reach", "rkm", "off_river_km")
-_MIN_FISH_FOR_SCALE = 3
+_FEW_FISH, _MANY_FISH = 3, 10
 _CLOSE_SHARE = 0.6
 """From this far up a receiver's range, a signal places the tag as well as any can."""
 _FAINTEST_SHARE = 0.1
@@ -41,7 +41,8 @@ def add_errors(locations: pl.DataFrame, settings: TrackSettings) -> pl.DataFrame
 def _signal_ranges(locations: pl.DataFrame) -> tuple[Floats, Floats]:
     """Return the bottom and top of the signal range at each location's tower or survey.
 
-    One that heard few fish takes the range of all its kind that log on a like scale.
+    One that heard few fish takes the range of all its kind that log on a like scale. It needs more
+    fish to show that its own signals all run low, since it may only have heard them from afar.
     """
     is_tower = pl.col("source") == "tower"
     kind, site, fish, is_sure, weakest, strongest = (
@@ -56,14 +57,17 @@ def _signal_ranges(locations: pl.DataFrame) -> tuple[Floats, Floats]:
         )
     )
     low, high = np.full((2, locations.height), np.nan)
-    for group, min_fish in ((kind, 1), (site, _MIN_FISH_FOR_SCALE)):
+    for group in (kind, site):
         for number in np.unique(group[is_sure]):
             rows = np.flatnonzero(group == number)
             sure = rows[is_sure[rows]]
-            if changes(fish[sure]).sum() < min_fish:
-                continue
             scale = signal_scale(fish[sure], weakest[sure], strongest[sure])
-            if scale and scale.high > scale.low:
+            if not scale or scale.high == scale.low:
+                continue
+            is_usual = scale.high >= (low[sure[0]] + high[sure[0]]) / 2
+            if group is kind or changes(fish[sure]).sum() >= (
+                _FEW_FISH if is_usual else _MANY_FISH
+            ):
                 low[rows], high[rows] = scale.low, scale.high
     return low, high
 

@@ -43,7 +43,9 @@ def side_evidence(
         _possible_changes(numeric_track, batch, pl.Enum(sides))
         for batch in relations.iter_slices(batch_size)
     )
-    firm = side_periods.filter("is_firm").select("location_id", "since", "until", own_side="side")
+    firm = side_periods.filter("is_firm").select(
+        "location_id", "since", "until", "is_strong", own_side="side"
+    )
     departures = firm.group_by("location_id").agg(left_at=pl.max("since"), is_close=pl.lit(True))
     return (
         track.drop("fish")[changes["row"]]

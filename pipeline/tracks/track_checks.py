@@ -14,6 +14,7 @@ from schemas.problems import Problem, note, warning
 from schemas.study import Study
 
 _UNUSED_SETTINGS = {"burst_tags", "weak_signal_share"}
+_MANY_RECORDS = 10
 _MIN_REJECTED_FISH = 10
 _MIN_REJECTED_SHARE = 0.9
 
@@ -51,8 +52,9 @@ def _warn_impossible_travel(screened: pl.DataFrame, study: Study) -> Iterator[Pr
     )
     if lost.height:
         yield warning(
-            f"Impossible travel took {counted(lost.height, 'well-supported location')} out of the "
-            f"tracks of {_names(lost['fish_id'])}, at {_names(lost['site'])}.",
+            f"Impossible travel: the tracks of {_names(lost['fish_id'])} leave out "
+            f"{counted(lost.height, 'well-supported location')} at {_names(lost['site'])}, "
+            "because no fish could have got there in time.",
             "See screened.csv. Check those receivers' clocks, the stations' places, and the tags, "
             "times and places typed for those fish.",
         )
@@ -134,11 +136,16 @@ def _note_records_without_fish(sites: Sequence[SiteTracks], study: Study) -> Ite
         records[" or ".join(carriers[frequency, code]) or as_logged] += count
     if records:
         ranked = sorted(records, key=lambda name: (-records[name], name))
-        names = listed((f"{name} ({counted(records[name], 'record')})" for name in ranked), 3)
+        names = [
+            f"{name} ({records[name]:,} records)"
+            for name in ranked
+            if records[name] >= _MANY_RECORDS
+        ]
+        remedy = f"If a date in tags or recoveries may be wrong, check {listed(names, 3)}."
         yield note(
             f"The tracks leave out {counted(records.total(), 'record')} from before a tag's "
             "release or after its recovery. That is usual for tag tests and returned tags.",
-            f"If a date in tags or recoveries may be wrong, check {names}.",
+            remedy if names else "",
         )
 
 

@@ -119,7 +119,8 @@ def _mark_overheard(
     """Name in `overheard_from` a stronger location from which a faint one could be heard.
 
     The faint one is then real, but no sign that the fish moved. The stronger one is a visit to
-    another tower at the same time, or the fix before or after if that is well away by water.
+    another tower at the same time, or the fix before or after if that is well away by water. A
+    tower up a creek can also hear a fish go by the mouth, on its way to the stronger one.
     """
     fish, row, signal, signal_range = (
         places[name].to_numpy() for name in ("fish", "row", "max_signal", "signal_range")
@@ -130,7 +131,15 @@ def _mark_overheard(
     is_faint = error > settings.fix_error_km
     is_anchor = places["doubt"].is_null() & places["is_nearest"] & (places["source"] != "release")
     overheard_from = np.full(places.height, NOWHERE)
-    for anchor in neighbours(fish, row, is_anchor.to_numpy() & ~is_faint):
+    before, after = neighbours(fish, row, is_anchor.to_numpy() & ~is_faint)
+    own = np.flatnonzero(is_visit & is_faint & (before != NOWHERE) & (after != NOWHERE))
+    ends = (before[own], own), (own, after[own]), (before[own], after[own])
+    coming, going, direct = (scorer.distances(*pair)[0] for pair in ends)
+    aside_km = (coming + going - direct) / 2
+    is_passed_by = (aside_km > settings.fix_error_km) & (aside_km <= 2 * settings.earshot_km)
+    own = own[is_passed_by & (np.minimum(coming, going) > aside_km + settings.earshot_km)]
+    overheard_from[own] = after[own]
+    for anchor in (before, after):
         own = np.flatnonzero((is_visit | is_faint) & (anchor != NOWHERE))
         loud = anchor[own]
         km, ground_km = scorer.distances(own, loud)

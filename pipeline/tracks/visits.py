@@ -129,7 +129,8 @@ def _weigh_visits(
     log_odds[is_stray] = np.minimum(
         log_odds[is_stray] + _STRAY_LOG_ODDS - _BRIEF_LOG_ODDS, _MAX_STRAY_LOG_ODDS
     )
-    log_odds[~is_brief & ~is_stray] = log_odds[~is_brief & ~is_stray].clip(BELIEVABLE)
+    is_sure = ~is_brief & ~is_stray & (decodes > 2 * nearby)
+    log_odds[is_sure] = log_odds[is_sure].clip(BELIEVABLE)
     if is_edited or settings.min_decodes == 1:
         # One row with a signal is a receiver's single decode, unless the study says otherwise.
         is_enough = (decodes > 1) | stays["max_signal"].is_null().to_numpy()

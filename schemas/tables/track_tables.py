@@ -126,8 +126,8 @@ class Stays(Table):
     is_distant: pl.Boolean = optional("No signal was strong: the fish never came by the tower.")
     is_supported: pl.Boolean = optional("False for a tower's stray hits.")
     length_km: pl.Float64 = optional("The length of a pass that is too long for one tag.")
-    noise_hits: pl.Int64 = column("False hits that the receiver logged at about that time.", ge=0)
-    log_odds: pl.Float64 = column("That it is real, from its own receiver's records alone.")
+    noise_hits: pl.Int64 = optional("False hits that the receiver logged at about that time.", ge=0)
+    log_odds: pl.Float64 = optional("That it is real, from its own receiver's records alone.")
     doubt: pl.String = optional(
         "false is always screened out. weak is kept if the track supports it.",
         isin=("false", "weak"),

@@ -49,7 +49,7 @@ def test_a_visit_that_contradicts_both_its_neighbours_goes_whatever_its_size():
     field = towers(130).tower("T3", 35).hears("T1", "3 10:00").hears("T3", "3 16:00")
     field.hears("T2", "3 12:00", count=90)
     assert field.sites() == ["T1", "T3"]
-    assert "took 1 well-supported location out of the tracks of F1, at T2" in field.said()
+    assert "the tracks of F1 leave out 1 well-supported location at T2" in field.said()
 
 
 def test_a_long_visit_refutes_a_hit_elsewhere_though_a_fix_lies_between():
@@ -101,6 +101,15 @@ def test_one_decode_counts_where_the_fish_must_have_passed_a_quiet_tower(north, 
     assert field.hears("T1", "3 10:00", "1:130", count=1).fixes(6, 0, north).sites() == sites
 
 
+@pytest.mark.parametrize(("count", "sites"), [(2, []), (20, ["T1"])])
+def test_a_motor_that_repeats_a_code_is_noise_but_a_fish_passing_then_is_not(count, sites):
+    field = noisy(with_tower(), "T1")
+    for step in range(20):
+        time = june("3 10:00") + timedelta(seconds=15 * step)
+        field.log(Site("tower", "T1"), time, 400 + step, signal=100 + 2 * step, count=1)
+    assert field.hears("T1", "3 10:00", "2:120 " * 5, minutes=1, count=count).sites() == sites
+
+
 def test_a_study_that_sets_min_decodes_never_takes_fewer():
     field = with_tower(min_decodes=3).hears("T1", "3 10:00", "1:130", count=2).fixes(6, 0, 35)
     assert field.sites() == ["S6"]
@@ -135,7 +144,8 @@ def test_a_tower_that_overhears_a_spawner_across_a_bend_does_not_move_it():
         field.hears("T", f"{day} 10:00", "1:60 1:63 1:60")
     assert (field.sites(), field.passages()) == (["S5", "S12"], [])
     assert field.reasons()[-1] == (
-        "Overheard: signal 63 here, within earshot of where survey S12 (5 decodes) put the fish"
+        "Overheard: signal 63 here, within earshot of the fish at or on its way to survey S12"
+        " (5 decodes)"
     )
 
 
@@ -144,6 +154,19 @@ def test_a_faint_fix_from_another_reach_leaves_the_fish_where_strong_ones_put_it
     strong, _, faint = field.track()
     assert (faint["reach"], faint["other_reach"]) == ("Alder", None)
     assert strong["error_km"] < 0.5 < 1.5 < faint["error_km"]
+
+
+@pytest.mark.parametrize(("rkm", "sites"), [(62, ["T1", "T2"]), (69, ["T1", "W", "T2"])])
+def test_a_weir_that_faintly_hears_a_fish_go_by_on_the_mainstem_is_not_passed(rkm, sites):
+    field = towers(80).tower("W", rkm, "Alder").hears("T1", "3 10:00").hears("T2", "7 10:00")
+    field.hears("W", "5 10:00", "2:76 2:85 2:80")
+    assert field.sites() == sites
+    assert [station for station, _, _ in field.passages()] == ["T1", "T2"]
+
+
+def test_a_far_antenna_that_hears_a_fish_first_as_it_approaches_adds_no_passages():
+    field = with_tower().hears("T1", "3 10:00", "2:70 2:75 " + "1:100 " * 8 + "1:140 2:140 2:90")
+    assert field.passages() == [("T1", "upstream", "3 11:50")]
 
 
 def test_a_tag_that_a_tower_hears_from_afar_does_not_go_to_and_fro():

@@ -123,10 +123,10 @@ def test_one_fishs_mortality_signal_does_not_rub_off_on_the_next():
 
 
 def test_a_tag_switched_on_in_camp_is_not_tracked_but_a_hit_after_release_is():
-    field = Field().tower("T1", 12).hears("T1", "1 08:00", "1:150 1:150").hears("T1", "1 09:20")
+    field = Field().tower("T1", 12).hears("T1", "1 07:00", "1:150 " * 10).hears("T1", "1 09:20")
     assert span(field.only())[0] == "1 09:20"
-    assert "leave out 2 records from before a tag's release" in field.said()
-    assert "check F1 (2 records)" in field.said()
+    assert "leave out 10 records from before a tag's release" in field.said()
+    assert "check F1 (10 records)" in field.said()
 
 
 def test_excluded_records_are_in_no_table():
