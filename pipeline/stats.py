@@ -128,7 +128,8 @@ def _exact_p_value(rows: Counts, columns: Counts, rarity: float) -> float | None
     halves that are rare enough form one tail of a sorted list, so the work grows with only about
     the square root of the number of tables.
     """
-    left, right = _partial_tables(rows, columns[0::2]), _partial_tables(rows, columns[1::2])
+    left = _partial_tables(rows, columns[0::2])
+    right = left and _partial_tables(rows, columns[1::2])
     if left is None or right is None:
         return None
     (left_sums, left_rarity), (right_sums, right_rarity) = left, right
@@ -160,18 +161,19 @@ def _partial_tables(rows: Counts, columns: Counts) -> tuple[Counts, Floats] | No
     Return the row sums and the rarity of each, or None if there are too many.
     """
     sums, rarity = np.zeros((1, rows.size), np.int64), np.zeros(1)
+    log_factorial = gammaln(np.arange(rows.max() + 1) + 1)
     for total in columns.tolist():
         left = np.full(rarity.size, total)
         for row in range(rows.size):
-            remaining = rows[row:] - sums[:, row:]
-            low = np.maximum(left - remaining[:, 1:].sum(axis=1), 0)
-            ways = np.minimum(left, remaining[:, 0]) - low + 1
+            room_below = rows[row + 1 :].sum() - sum(sums.T[row + 1 :])
+            low = np.maximum(left - room_below, 0)
+            ways = np.minimum(left, rows[row] - sums[:, row]) - low + 1
             if ways.sum() > MAX_PARTIAL_TABLES:
                 return None
             cell, source = concatenated_ranges(low, ways)
-            sums, left, rarity = sums[source], left[source] - cell, rarity[source]
+            sums, left = sums.take(source, axis=0), left[source] - cell
             sums[:, row] += cell
-            rarity = rarity + gammaln(cell + 1)
+            rarity = rarity[source] + log_factorial[cell]
     return sums, rarity
 
 

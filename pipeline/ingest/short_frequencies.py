@@ -30,7 +30,9 @@ class ShortFrequencies:
 
 def has_three_digit_frequencies(study: Study) -> bool:
     """Return whether any of the study's tags has a three-digit frequency."""
-    return bool(_short_tags(study))
+    references = (khz for khz, _ in parse_tags(study.settings.tags.reference))
+    in_fish = study.tags["frequency_khz"] < _KHZ_PER_MHZ
+    return in_fish.any() or any(khz < _KHZ_PER_MHZ for khz in references)
 
 
 def logged_tags(detections: pl.DataFrame | None = None) -> pl.DataFrame:

@@ -211,9 +211,9 @@ def is_excluded(study: Study, site: Site) -> pl.Expr:
 
     The records must already have a `fish_id`.
     """
-    rows = study.exclusions.filter(pl.col("site") == site.name)
-    if rows.is_empty():
+    if site.name not in study.exclusions["site"].to_list():
         return pl.repeat(False, pl.len())
+    rows = study.exclusions.filter(pl.col("site") == site.name)
     periods = rows.group_by("from_at", "to_at", maintain_order=True).agg("fish_id")
     known = set(study.tags["fish_id"])
     conditions = []

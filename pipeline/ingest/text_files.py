@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISREG
 
 import numpy as np
 from charset_normalizer import from_bytes
@@ -107,9 +108,10 @@ def read_text(
 def first_bytes(path: Path, name: str) -> bytes:
     """Check that a file is readable and not too large, and return the bytes that show its type."""
     try:
-        if path.exists() and not path.is_file():
+        status = path.stat()
+        if not S_ISREG(status.st_mode):
             raise file_error(name, "This is not a file.", "Rename or remove it.")
-        check_size(path.stat().st_size, name)
+        check_size(status.st_size, name)
         with path.open("rb") as stream:
             return stream.read(8)
     except OSError as error:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.cluster.hierarchy import DisjointSet
 
 from pipeline.arrays import Indices, concatenated_ranges
+from pipeline.river.disjoint_set import DisjointSet
 from pipeline.river.geometry import Floats, Segments, interpolate, straight_km, wrap_longitude
 from schemas.problems import InputError, Problem
 

@@ -186,7 +186,7 @@ class Season:
     def downloads(self) -> pl.DataFrame:
         """One row for each receiver file, with its numbers of records."""
         tables = (site.accounts.downloads for site in self.sites)
-        return pl.concat([Downloads.blank(), *tables]).sort("file")
+        return Downloads.conform(pl.concat([Downloads.blank(), *tables]).sort("file"))
 
     @cached_property
     def rejects(self) -> pl.DataFrame:

@@ -14,7 +14,8 @@ import polars as pl
 
 from pipeline.health.site_health import SiteHealth, summarize_health
 from pipeline.ingest.receivers.folders import list_downloads
-from pipeline.ingest.receivers.read_options import read_options_for
+from pipeline.ingest.receivers.read_download import Download
+from pipeline.ingest.receivers.read_options import read_options_by_site
 from pipeline.ingest.short_frequencies import (
     has_three_digit_frequencies,
     logged_tags,
@@ -22,7 +23,7 @@ from pipeline.ingest.short_frequencies import (
 )
 from pipeline.ingest.tag_matching import TagMatcher
 from pipeline.localtime import end_of_day
-from pipeline.store.deduplicate import FileAccounts, MergedSite, merge_files, read_file
+from pipeline.store.deduplicate import FileAccounts, MergedSite, merge_sites, read_file
 from pipeline.store.serialize import load_field
 from pipeline.store.uncleared import deduplicate_surveys
 from pipeline.tracks.reduce_site import SiteTracks, reduce_folder
@@ -44,7 +45,7 @@ class SiteSummary:
 
 @dataclass(frozen=True)
 class CachedSite:
-    """A SiteSummary saved on disk. Its larger parts are read each time, to save memory."""
+    """A SiteSummary saved on disk. Each part is read when it is first asked for."""
 
     path: Path
 
@@ -58,12 +59,12 @@ class CachedSite:
         """The records read, rejected and stored from each of the site's files."""
         return cast(FileAccounts, load_field(self.path, SiteSummary, "accounts"))
 
-    @property
+    @cached_property
     def health(self) -> SiteHealth:
         """The figures from which the receiver's health is judged."""
         return cast(SiteHealth, load_field(self.path, SiteSummary, "health"))
 
-    @property
+    @cached_property
     def tracks(self) -> list[SiteTracks]:
         """The site's tower visits or survey fixes."""
         return cast(list[SiteTracks], load_field(self.path, SiteSummary, "tracks"))
@@ -124,11 +125,12 @@ def read_sites(raw: Path, study: Study) -> list[SiteSummary]:
 def _read_records(raw: Path, study: Study) -> Iterator[tuple[Site, MergedSite]]:
     """Yield each site with its records, read from the downloads and with duplicates removed."""
     downloads = list_downloads(raw)[0]
+    options = read_options_by_site(study, downloads)
+
+    def read_files(site: Site) -> Iterator[Download]:
+        for path in downloads[site]:
+            yield read_file(path, path.relative_to(raw).as_posix(), "", options[site])
+
     for group in group_sites(downloads):
-        options = {site: read_options_for(study, site) for site in group.sites}
-        merged = {}
-        for site in group.sites:
-            names = [path.relative_to(raw).as_posix() for path in downloads[site]]
-            files = (read_file(raw / name, name, "", options[site]) for name in names)
-            merged[site] = merge_files(site, files)
+        merged = merge_sites({site: read_files(site) for site in group.sites})
         yield from deduplicate_surveys(merged, options).items()

@@ -13,7 +13,6 @@ from typing import Protocol, TypeVar
 
 import polars as pl
 
-from pipeline.ingest.receivers.read_options import read_options_for
 from pipeline.ingest.short_frequencies import (
     has_three_digit_frequencies,
     logged_tags,
@@ -30,6 +29,7 @@ from pipeline.runner.workspace import (
     listing_of,
     matcher_of,
     meanings_of,
+    read_options_of,
     save_meanings,
     save_site_paths,
     season_of,
@@ -187,5 +187,4 @@ def _store_records(job: Job, group: SiteGroup) -> dict[Site, StoredSite]:
     """Bring the stored records of a group's sites up to date with their downloads."""
     names = {files.site: files.names for files in listing_of(job).files}
     paths = {site: [job.raw / name for name in names[site]] for site in group.sites}
-    options = {site: read_options_for(season_of(job).sheets, site) for site in group.sites}
-    return update_sites(job.store, job.raw, paths, options)
+    return update_sites(job.store, job.raw, paths, read_options_of(job))

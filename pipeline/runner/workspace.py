@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.ingest.receivers.folders import has_text_name, list_downloads
+from pipeline.ingest.receivers.read_options import ReadOptions, read_options_by_site
 from pipeline.ingest.short_frequencies import ShortFrequencies
 from pipeline.ingest.tag_matching import TagMatcher
 from pipeline.runner.cache import Output, StageCache, summary_key
@@ -95,6 +96,12 @@ def list_study(job: Job) -> StudyListing:
 def listing_of(job: Job) -> StudyListing:
     """Load the list that `list_study` saved."""
     return _load(job.store.work / "listing.bundle", StudyListing)
+
+
+@lru_cache(maxsize=1)
+def read_options_of(job: Job) -> dict[Site, ReadOptions]:
+    """Return the options for reading each site's files."""
+    return read_options_by_site(season_of(job).sheets, listing_of(job).sites)
 
 
 def save_meanings(job: Job, meanings: dict[int, int]) -> None:

@@ -4,7 +4,7 @@ Every data line is counted as stored, duplicate or rejected. The order of the re
 depend on how they were divided among the files.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ _MICROSECONDS = 1_000_000
 class FileAccounts:
     """The record counts, rejected lines and problems of one site's files."""
 
-    downloads: pl.DataFrame  # Downloads
+    downloads: pl.DataFrame  # Downloads; validated when the sites' rows are put together
     rejects: pl.DataFrame  # Rejects
     problems: dict[str, tuple[Problem, ...]]
     """The problems of each file, by file name."""
@@ -66,22 +66,34 @@ def read_file(path: Path, name: str, sha256: str, options: ReadOptions) -> Downl
     return replace(download, sha256=sha256)
 
 
-def merge_files(site: Site, files: Iterable[Download]) -> MergedSite:
-    """Merge a site's downloads and remove duplicate records.
+def merge_sites(files: Mapping[Site, Iterable[Download]]) -> dict[Site, MergedSite]:
+    """Merge each site's downloads, remove duplicate records, and validate the rest.
 
     Parameters
     ----------
-    site : Site
-        The station or survey.
-    files : iterable of Download
-        Its downloads, in any order.
+    files : mapping
+        The downloads of each station or survey, in any order.
 
     Returns
     -------
-    MergedSite
-        The distinct records, the duplicates and the counts for each file. A record that is in
+    dict
+        Each site's distinct records, duplicates and counts for each file. A record that is in
         several files is credited to the first of them by name.
     """
+    merged = {site: _merge(site, downloads) for site, downloads in files.items()}
+    valid = Detections.conform_parts(one.detections for one in merged.values())
+    return {
+        site: replace(merged[site], detections=records)
+        for site, records in zip(merged, valid, strict=True)
+    }
+
+
+def merge_files(site: Site, files: Iterable[Download]) -> MergedSite:
+    """Do `merge_sites` for one site."""
+    return merge_sites({site: files})[site]
+
+
+def _merge(site: Site, files: Iterable[Download]) -> MergedSite:
     files = sorted(files, key=lambda file: file.name)
     rows = [_download_row(site, file) for file in files]
     rejects = pl.concat([Rejects.blank(), *(file.rejects for file in files)])
@@ -95,8 +107,8 @@ def merge_files(site: Site, files: Iterable[Download]) -> MergedSite:
         row["duplicates"] = repeats.get(row["file"], 0)
         row["stored"] -= row["duplicates"]
     with_site = distinct.with_columns(site=pl.lit(site.name, pl.Categorical))
-    accounts = FileAccounts(Downloads.from_rows(rows), rejects, problems)
-    return MergedSite(Detections.conform(with_site), duplicates, accounts)
+    accounts = FileAccounts(pl.DataFrame(rows, Downloads.dtypes()), rejects, problems)
+    return MergedSite(with_site, duplicates, accounts)
 
 
 def split_files(

@@ -16,7 +16,7 @@ from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.store.deduplicate import (
     FileAccounts,
     MergedSite,
-    merge_files,
+    merge_sites,
     read_file,
     split_files,
 )
@@ -95,21 +95,15 @@ def update_sites(
     if len(current) == len(paths):
         return current
 
-    merged = {
-        site: merge_files(
-            site,
-            _read_files(
-                raw, hashes[site], options[site], _stored_files(store, site, options_key[site])
-            ),
-        )
-        for site in paths
-    }
+    def downloads(site: Site) -> Iterator[Download]:
+        stored = _stored_files(store, site, options_key[site])
+        yield from _read_files(raw, hashes[site], options[site], stored)
+
+    merged = merge_sites({site: downloads(site) for site in paths})
     for site in paths:
         _require_no_loss(store.detections(site), raw, merged[site].accounts)
     # A file that could not be opened has lost its hash, so the keys are made again.
-    read = {
-        s: dict(m.accounts.downloads.select("file", "sha256").rows()) for s, m in merged.items()
-    }
+    read = {s: dict(m.accounts.downloads["file", "sha256"].rows()) for s, m in merged.items()}
     keys = _keys(options_key, read)
     return {s: _save(store, s, keys[s], m) for s, m in deduplicate_surveys(merged, options).items()}
 
@@ -177,7 +171,7 @@ def _require_no_loss(published: Path, raw: Path, accounts: FileAccounts) -> None
 
     That happens when the options for reading it have changed, or fishfate has been upgraded.
     """
-    rows = accounts.downloads.select("file", "layout", "sha256").rows()
+    rows = accounts.downloads["file", "layout", "sha256"].rows()
     locked = [name for name, layout, sha256 in rows if layout is None and sha256 == UNOPENED]
     if locked and _key_of(published):
         sources = _scan(published).select(pl.col("source_file").unique()).collect().to_series()

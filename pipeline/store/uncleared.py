@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 
 import polars as pl
 
@@ -28,8 +29,12 @@ def deduplicate_surveys(
     if len(surveys) < 2:
         return result
     ends = {site: m.detections["time"][-1] for site, m in surveys.items() if m.detections.height}
+    in_order = sorted(ends, key=lambda site: (ends[site], site))
+    overlap = any(surveys[b].detections["time"][0] <= ends[a] for a, b in pairwise(in_order))
+    if not overlap and not any(options[site].clocks for site in in_order):
+        return result
     earlier: list[pl.DataFrame] = []
-    for site in sorted(ends, key=lambda site: (ends[site], site)):
+    for site in in_order:
         records = _as_logged(surveys[site].detections, options[site])
         if earlier and (repeats := _find_repeats(records, pl.concat(earlier))).height:
             result[site] = _move_to_duplicates(surveys[site], repeats, site)

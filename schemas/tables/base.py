@@ -43,21 +43,33 @@ class Table(pa.DataFrameModel):
 
         The frame is collected first, because pandera does not check the values of a lazy frame.
         """
-        schema, present = _schema(cls), frame.collect_schema()
-        columns = [
-            pl.lit(None, dtype).alias(name)
-            if name not in present and schema.columns[name].nullable
-            else pl.col(name).cast(dtype)
-            for name, dtype in cls.dtypes().items()
-        ]
-        table = frame.lazy().select(columns).collect(engine="in-memory")
-        schema.validate(table)
+        table = _select_columns(cls, frame)
+        _schema(cls).validate(table)
         return table
+
+    @classmethod
+    def conform_parts(cls, parts: Iterable[pl.DataFrame]) -> list[pl.DataFrame]:
+        """Conform the parts of one table. Validating them together is quicker than one by one."""
+        tables = [_select_columns(cls, part) for part in parts]
+        if tables:
+            _schema(cls).validate(pl.concat(tables))
+        return tables
 
     @classmethod
     def from_rows(cls, rows: Iterable[Mapping[str, Any]]) -> pl.DataFrame:
         """Build a small table from dictionaries, which may leave optional columns out."""
         return cls.conform(pl.DataFrame([dict(row) for row in rows], schema=cls.dtypes()))
+
+
+def _select_columns(model: type[Table], frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
+    specs, present = _schema(model).columns, frame.collect_schema()
+    columns = [
+        pl.lit(None, dtype).alias(name)
+        if name not in present and specs[name].nullable
+        else pl.col(name).cast(dtype)
+        for name, dtype in model.dtypes().items()
+    ]
+    return frame.lazy().select(columns).collect(engine="in-memory")
 
 
 @cache

@@ -7,6 +7,7 @@ split a two-word heading over two cells. So every line is first reduced to its w
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import polars as pl
 
@@ -75,7 +76,8 @@ def read_words(source: Source) -> pl.DataFrame:
     return source.lines().with_columns(text).filter(TEXT != "")
 
 
-def read_header(line: str, known: Sequence[AlignedColumn]) -> Header | None:
+@lru_cache(maxsize=256)  # A season's files repeat the same few headers.
+def read_header(line: str, known: tuple[AlignedColumn, ...]) -> Header | None:
     """Read the columns that a line names. Return None unless they include a date and a time."""
     rest, columns = as_words(line) + " ", list[AlignedColumn]()
     while rest:
@@ -90,7 +92,7 @@ def read_header(line: str, known: Sequence[AlignedColumn]) -> Header | None:
     return header if {"date", "time"} <= header.roles else None
 
 
-def find_headers(lines: Sequence[str], known: Sequence[AlignedColumn]) -> list[Header]:
+def find_headers(lines: Sequence[str], known: tuple[AlignedColumn, ...]) -> list[Header]:
     """Return the headers among a file's first lines."""
     if "date" not in "".join(lines).lower():
         return []

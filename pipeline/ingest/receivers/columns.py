@@ -5,6 +5,7 @@ What a column holds is called its role, such as "time", "frequency" or "signal".
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Literal
 
 from pipeline.ingest.find_table import header_key
@@ -48,6 +49,7 @@ _UNIT = re.compile(r"\s*[(\[][^()]*[)\]]\s*$")
 _UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])")
 
 
+@lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
     """Simplify a column name by removing case, punctuation, units and digit placeholders.
 
@@ -65,9 +67,14 @@ def name_columns(header: Sequence[str], named: Mapping[Role, str]) -> Columns:
     Names given in study.toml are matched first. Each remaining role then takes the first of its
     aliases that the header has.
     """
+    return _name_columns(tuple(header), tuple(named.items()))
+
+
+@lru_cache(maxsize=256)  # A season's files repeat the same few headers.
+def _name_columns(header: tuple[str, ...], named: tuple[tuple[Role, str], ...]) -> Columns:
     typed, keys = [header_key(name) for name in header], [column_key(name) for name in header]
     roles: dict[int, ColumnRole] = {
-        typed.index(key): role for role in named if (key := header_key(named[role])) in typed
+        typed.index(key): role for role, name in named if (key := header_key(name)) in typed
     }
     for role, aliases in _ALIASES.items():
         found = [keys.index(alias) for alias in aliases.split() if alias in keys]

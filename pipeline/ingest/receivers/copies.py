@@ -23,15 +23,11 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
     every hour, are not counted as evidence.
     """
     copy_of = pl.repeat(None, detections.height, dtype=pl.Categorical, eager=True)
-    if "source_file" not in detections or detections.is_empty():
+    if "source_file" not in detections or _is_one_file(detections["source_file"]):
         return copy_of
     near = _rows_near_other_files(detections)
-    columns = ["time", "source_file", *_VALUES]
-    records = (
-        detections.select(pl.col(columns).gather(near))
-        .with_columns(row=near)
-        .filter(~is_reference.gather(near))
-    )
+    near = near.filter(~is_reference.gather(near))
+    records = detections[["time", "source_file", *_VALUES]][near].with_columns(row=near)
     pairs = _pairs_an_hour_apart(records)
     across = pairs.filter(pl.col("file") != pl.col("of"))
     if across.height < _MIN_RECORDS:
@@ -50,6 +46,11 @@ def find_shifted_copies(detections: pl.DataFrame, is_reference: pl.Series) -> pl
     named = copied.sort("row", "original_row").unique("row", keep="first").select("row", "of")
     rows = pl.int_range(detections.height, dtype=pl.UInt32, eager=True).to_frame("row")
     return rows.join(named, on="row", how="left", maintain_order="left")["of"]
+
+
+def _is_one_file(files: pl.Series) -> bool:
+    numbers = files.to_physical()
+    return numbers.min() == numbers.max()
 
 
 def _rows_near_other_files(detections: pl.DataFrame) -> pl.Series:

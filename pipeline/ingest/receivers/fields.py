@@ -12,7 +12,6 @@ from math import isnan
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from pyproj import Transformer
 
 from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_coordinates, parse_numbers
 from schemas.problems import Problem
@@ -188,6 +187,8 @@ def _degrees(fields: Fields, north: str, east: str) -> tuple[pl.Series, pl.Serie
 
 def _from_utm(fields: Fields) -> tuple[pl.Series, pl.Series]:
     """Convert the easting, northing and zone columns to latitude and longitude."""
+    from pyproj import Transformer  # Slow to import, and few receivers log UTM.
+
     easting = fields.number("easting", 0, _EASTINGS[1]).fill_null(0)
     northing = fields.number("northing", 0, _MAX_NORTHING).fill_null(0)
     has_fix = (easting != 0) & (northing != 0)

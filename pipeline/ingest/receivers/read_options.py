@@ -1,5 +1,6 @@
 """Collect the study's settings that affect how a receiver file is read."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import cast
 
@@ -44,7 +45,12 @@ class ReadOptions(Section):
 
 
 def read_options_for(study: Study, site: Site) -> ReadOptions:
-    """Build the options for reading one site's files.
+    """Build the options for reading one site's files."""
+    return read_options_by_site(study, [site])[site]
+
+
+def read_options_by_site(study: Study, sites: Iterable[Site]) -> dict[Site, ReadOptions]:
+    """Build the options for reading each site's files. They differ only in their `clocks`.
 
     A site's files are read again whenever its options change. So the options hold only values that
     seldom change as fish are added to the study.
@@ -52,13 +58,11 @@ def read_options_for(study: Study, site: Site) -> ReadOptions:
     settings = study.settings
     frequencies = set(study.tags["frequency_khz"].drop_nulls())
     frequencies |= {frequency for frequency, _ in parse_tags(settings.tags.reference)}
-    clocks = study.clocks.filter(pl.col("station") == site.name).select(*ClockShift.model_fields)
     first_day, last_day = _accepted_dates(study)
-    return ReadOptions(
+    shared = ReadOptions(
         utc_offset_minutes=clock_offset(study) // timedelta(minutes=1),
         date_order=settings.date_order,
         receivers=settings.receivers,
-        clocks=tuple(ClockShift(**row) for row in clocks.iter_rows(named=True)),
         frequencies=tuple(sorted(frequencies)),
         frequency_tolerance_khz=settings.tags.frequency_tolerance_khz,
         first_day=settings.receivers.first_day or first_day,
@@ -66,6 +70,12 @@ def read_options_for(study: Study, site: Site) -> ReadOptions:
         has_mortality_codes=settings.receivers.has_mortality_codes,
         high_codes=high_codes(study),
     )
+    shifts = study.clocks.select("station", *ClockShift.model_fields)
+    clocks = {
+        station: tuple(ClockShift(**row) for row in rows)
+        for station, rows in shifts.rows_by_key("station", named=True).items()
+    }
+    return {site: shared.model_copy(update={"clocks": clocks.get(site.name, ())}) for site in sites}
 
 
 def clock_offset(study: Study) -> timedelta:

@@ -51,7 +51,7 @@ _END = TEXT.str.starts_with("End of Data")
 def matches(head: list[str], settings: ReceiverSettings) -> bool:
     """Tell whether the file has a set-up block, or was trimmed to its tables of records."""
     start = "\n".join(head)
-    if _SETUP.search(start):
+    if ("Environment" in start or "Active" in start) and _SETUP.search(start):
         return not _SRX400.search(start)
     headers = aligned.find_headers(head, _COLUMNS)
     return any(_is_record_header(h) and not h.has_extra_columns for h in headers) and bool(
