@@ -67,7 +67,12 @@ def assess_health(
         {"station": tower.name, **span} for tower in towers for span in tower.span.to_dicts()
     )
     daily = pl.concat([DailyRecords.blank(), *(tower.daily_records for tower in towers)])
-    outages = [_outages(tower, _files_of(tower, downloads), study) for tower in towers]
+    by_site = downloads.partition_by("source", "site", as_dict=True)
+
+    def files_of(site: SiteHealth) -> pl.DataFrame:
+        return by_site.get((site.kind, site.name), downloads.clear())
+
+    outages = [_outages(tower, files_of(tower), study) for tower in towers]
     unknown = _unknown_tags(sites, study)
     steady = {tower.name for tower in towers if _logs_most_days(tower)}
     findings = [
@@ -77,7 +82,7 @@ def assess_health(
         *signals.report_no_study_tags(daily, study),
         *report_unknown_tags(unknown, study),
         *_across_sites(sites, downloads, study),
-        *(found for site in sites for found in _at_site(site, _files_of(site, downloads), study)),
+        *(found for site in sites for found in _at_site(site, files_of(site), study)),
     ]
     findings.sort(key=lambda finding: FINDING_KINDS.index(finding.kind))
     return Health(
@@ -110,10 +115,6 @@ def describe_findings(findings: pl.DataFrame) -> tuple[str, ...]:
 def serious_warnings(findings: pl.DataFrame) -> tuple[str, ...]:
     """Describe the findings that can make the results wrong. These are shown first."""
     return describe_findings(findings.filter(kind="misfiled_download"))
-
-
-def _files_of(site: SiteHealth, downloads: pl.DataFrame) -> pl.DataFrame:
-    return downloads.filter(pl.col("source") == site.kind, pl.col("site") == site.name)
 
 
 def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.DataFrame:

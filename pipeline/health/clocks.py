@@ -55,6 +55,8 @@ def report_jumps(
     site: str, jumps: pl.DataFrame, downloads: pl.DataFrame, study: Study
 ) -> Iterator[Finding]:
     """Report all of a site's jumps in one finding, ignoring steps between a file's tables."""
+    if jumps.is_empty():
+        return
     in_tables = [
         file
         for file, layout in downloads.select("file", "layout").iter_rows()

@@ -63,7 +63,7 @@ def report_overdue(
 
 def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iterator[Finding]:
     """Report downloads that filled the receiver's memory, and whether records may be lost."""
-    files = downloads.drop_nulls("first_at").to_dicts()
+    files = [file for file in downloads.to_dicts() if file["first_at"]]
     full = [
         file
         for file in files
@@ -89,10 +89,10 @@ def report_full_memory(site: str, downloads: pl.DataFrame, study: Study) -> Iter
 
 def report_footers(site: str, downloads: pl.DataFrame) -> Iterator[Finding]:
     """Report files whose footer states a different number of records than they contain."""
-    wrong = downloads.filter(pl.col("footer_records") != pl.col("records_read"))
     details = [
         f"{file} holds {counted(read, 'record')} but its footer counts {stated:,}"
-        for file, read, stated in wrong.select("file", "records_read", "footer_records").iter_rows()
+        for file, read, stated in downloads["file", "records_read", "footer_records"].rows()
+        if stated not in (None, read)
     ]
     if details:
         remedy = "Lines were lost or added after the download. Look for the original file."
@@ -101,6 +101,8 @@ def report_footers(site: str, downloads: pl.DataFrame) -> Iterator[Finding]:
 
 def report_copies(site: str, copies: pl.DataFrame) -> Iterator[Finding]:
     """Report files that repeat another file's records one hour later."""
+    if copies.is_empty():
+        return
     by_file = copies.group_by("source_file", maintain_order=True).agg("copy_of", pl.sum("records"))
     details = [
         f"{file} repeats {counted(records, 'record')} of {listed(originals, most=2)} an hour later"

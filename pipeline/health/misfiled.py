@@ -33,18 +33,19 @@ def daily_checksums(identified: pl.DataFrame) -> pl.DataFrame:
     Reference tags are left out, because they may log the same values at every tower.
     """
     file, times = (identified[name].to_physical().to_numpy() for name in ("source_file", "time"))
-    values = identified.select(
-        pl.col("code").fill_null(0) * 211
-        + pl.col("signal").fill_null(0).cast(pl.Int32, strict=False).fill_null(0)
-        + pl.col("frequency_khz").fill_null(0) * 7919
-    ).to_series()
+    code, signal, khz = (
+        (column.fill_null(0) if column.has_nulls() else column).to_numpy()
+        for name in ("code", "signal", "frequency_khz")
+        for column in [identified[name].cast(pl.Int32, strict=False)]
+    )
+    values = code * 211 + signal + khz * 7919
     is_compared = (~identified["is_reference"]).to_numpy()
     starts = _run_starts(file, times)
     runs = {
         "file": identified["source_file"].gather(starts).cast(pl.String),
         "day": times[starts] // MICROSECONDS_PER_DAY,
         "records": np.add.reduceat(is_compared, starts, dtype=np.uint32),
-        "checksum": np.add.reduceat(times * (values.to_numpy() * is_compared), starts),
+        "checksum": np.add.reduceat(times * (values * is_compared), starts),
         "fish": np.add.reduceat(identified["is_known_tag"].to_numpy(), starts, dtype=np.uint32),
     }
     days = pl.DataFrame(runs).group_by("file", "day").sum()

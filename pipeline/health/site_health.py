@@ -18,6 +18,10 @@ from schemas.site import Site
 from schemas.study import Study
 from schemas.tables.health_tables import DailyRecords
 
+_NO_COPIES = pl.DataFrame(
+    schema={"source_file": pl.String, "copy_of": pl.String, "records": pl.UInt32}
+)
+
 
 @dataclass(frozen=True)
 class SiteHealth:
@@ -78,12 +82,11 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
     outages = reference.outages
     if site.kind == "tower" and not reference.is_regular:
         outages = find_cut_offs(identified, silences, settings)
-    span = identified.select(first_at=pl.col("time").first(), last_at=pl.col("time").last())
-    copies = identified.select("source_file", "copy_of").drop_nulls().cast(pl.String)
+    times = identified["time"]
     return SiteHealth(
         kind=site.kind,
         name=site.name,
-        span=span.drop_nulls(),
+        span=pl.DataFrame([times.head(1).alias("first_at"), times.tail(1).alias("last_at")]),
         daily_records=_count_days(kept, site, study),
         silences=silences,
         has_reference=reference.is_regular,
@@ -91,11 +94,19 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
         reference_lapses=reference.lapses,
         clock_jumps=find_jumps(identified, settings),
         checksums=daily_checksums(identified),
-        copies=copies.group_by(copies.columns).len("records").sort(copies.columns),
+        copies=_count_copies(identified),
         unknown_tags=list_unknown_tags(kept, site, settings),
         heard_fish=list_heard_fish(identified, site, settings),
         log=summarize_log(kept) if site.kind == "tower" else TowerLog(),
     )
+
+
+def _count_copies(identified: pl.DataFrame) -> pl.DataFrame:
+    """Count the records that each file copies from each other file."""
+    if not identified["copy_of"].count():
+        return _NO_COPIES
+    copies = identified.select("source_file", "copy_of").drop_nulls().cast(pl.String)
+    return copies.group_by(copies.columns).len("records").sort(copies.columns)
 
 
 def _count_days(records: pl.DataFrame, site: Site, study: Study) -> pl.DataFrame:

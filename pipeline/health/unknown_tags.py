@@ -16,6 +16,7 @@ from pipeline.wording import counted, listed
 from schemas.settings.health_settings import HealthSettings
 from schemas.site import Site
 from schemas.study import Study
+from schemas.tables.base import INSTANT
 from schemas.tables.health_tables import UnknownTags
 from schemas.tables.record_tables import IS_NOISE
 
@@ -28,6 +29,10 @@ _MIN_RATIO_TO_NOISE = 5
 _MIN_TRAVEL_TIME = timedelta(minutes=30)
 _MAX_TIME_AT_TWO_SITES = timedelta(days=3)
 _MAX_NAMED = 5
+_NO_UNKNOWN_TAGS = pl.DataFrame(
+    schema=dict.fromkeys(_TAG, pl.Int32())
+    | {"records": pl.UInt32(), "first_at": INSTANT, "last_at": INSTANT, "site": pl.String()}
+)
 
 
 def list_unknown_tags(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
@@ -56,8 +61,10 @@ def list_unknown_tags(records: pl.DataFrame, site: Site, settings: HealthSetting
     )
     is_coded_or_repeated = pl.col("code").is_not_null() | (pl.col("records") > 1)
     is_strong = (pl.col("decodes") >= _min_decodes(site, settings)) & is_coded_or_repeated
+    if (strong := hours.filter(is_strong)).is_empty():
+        return _NO_UNKNOWN_TAGS
     return (
-        hours.join(hours.filter(is_strong), on=on_channel, how="semi")
+        hours.join(strong, on=on_channel, how="semi")
         .filter(is_strong, is_quiet | stands_out)
         .group_by(_TAG)
         .agg(pl.col("records").sum(), pl.col("first_at").min(), pl.col("last_at").max())

@@ -5,7 +5,7 @@ or from both.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -29,6 +29,14 @@ from schemas.study import Study
 from schemas.tables.river_tables import RiverSections, Tree, Vertices
 
 _DIRECTIONS = pl.Series(["downstream", "upstream"])
+
+
+@dataclass(frozen=True)
+class BuiltRiver:
+    """The river before any place is put on it."""
+
+    river: River
+    problems: tuple[Problem, ...]
 
 
 def place_study(
@@ -56,7 +64,12 @@ def place_study(
     InputError
         If a place cannot be where it was typed, or the mouth cannot be determined.
     """
-    river, problems = _build_river(study, stays)
+    return place_on_river(study, build_river(study, stays))
+
+
+def place_on_river(study: Study, built: BuiltRiver) -> tuple[River, Study]:
+    """Do the second half of `place_study`, for a river that has been built."""
+    river, problems = built.river, list(built.problems)
     study, misnamed = _match_sheet_reaches(study, river)
     problems += [*misnamed, *check_positions(study, river)]
     if not any(problem.severity == "error" for problem in problems):
@@ -73,9 +86,7 @@ def place_study(
     return replace(river, sections=sections), replace(placed, problems=found)
 
 
-def _build_river(
-    study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]
-) -> tuple[River, list[Problem]]:
+def build_river(study: Study, stays: Callable[[], dict[Site, pl.DataFrame]]) -> BuiltRiver:
     """Build the river from the lines and the reaches sheet, or guess it if there is neither."""
     if study.lines.height:
         tree, vertices, problems = trace_from_mouth(study, stays)
@@ -86,7 +97,7 @@ def _build_river(
     if study.reaches.height:
         tree, misjoined = extend_tree(Tree.conform(tree), study.reaches)
         problems += misjoined
-    return _make_river(tree, vertices), problems
+    return BuiltRiver(_make_river(tree, vertices), tuple(problems))
 
 
 def _make_river(tree: pl.DataFrame, vertices: pl.DataFrame) -> River:

@@ -20,7 +20,7 @@ from schemas.settings.study_settings import Settings
 from schemas.site import Site
 from schemas.study import Study
 
-_SHEETS_FOR_SUMMARIES = ("tags", "stations", "antennas", "exclusions")
+_SHEETS_FOR_SUMMARIES = ("tags", "stations", "antennas")
 _SHEETS_AFTER_TRACKS = ("counts", "samples", "overrides")
 _SETTINGS_AFTER_TRACKS = ("counts", "fates", "movement", "estimate", "schedule", "dismissed")
 
@@ -78,11 +78,20 @@ def summary_key(study: Study) -> str:
 
 
 def site_cache_key(study_key: str, site: Site, study: Study, meanings: dict[int, int]) -> str:
-    """Add to `summary_key` the three-digit frequencies' meanings and a survey's typed dates."""
-    dates = (
-        study.surveys.filter(survey=site.name)["date"].to_list() if site.kind == "survey" else []
-    )
-    return fingerprint(study_key, meanings, dates)
+    """Add to `summary_key` the three-digit frequencies' meanings, and the rows about one site.
+
+    These are a survey's typed dates, and the site's exclusions. A folder that is divided into
+    several surveys gives them names that start with its own.
+    """
+    dates = [day for name, day in study.surveys["survey", "date"].rows() if name == site.name]
+    rows = study.exclusions["site", "fish_id", "from_at", "to_at"].rows()
+    exclusions = [row for row in rows if row[0].startswith(site.name)]
+    return fingerprint(study_key, meanings, dates, exclusions)
+
+
+def without_overrides(study: Study) -> Study:
+    """Remove the overrides, so that a stage that is keyed by the result is reused after a review."""
+    return replace(study, overrides=study.overrides.clear(), problems=(), typed_sheets=())
 
 
 def study_for_tracks(study: Study) -> Study:
@@ -105,7 +114,7 @@ def content_key(*inputs: Study | River, sites: Sequence[str] = ()) -> str:
 
 def _as_text(value: object) -> str:
     if isinstance(value, pl.DataFrame):
-        return value.write_csv()
+        return value.write_csv() if value.height else ""
     if isinstance(value, BaseModel):
         return value.model_dump_json(exclude_unset=True)
     return repr(value)

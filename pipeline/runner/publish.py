@@ -59,7 +59,7 @@ def write_to_staging(job: Job, season: Season) -> Outcome:
     _write_json(job, RUN_RECORD, record)
     season.save(staging, health=season.health)
     if job.command == "run":
-        season.save(staging, mistakes=season.mistakes)
+        season.save(staging, mistakes=season.mistakes, river=season.built_river)
         season.save(staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
         _write_history(job, season, listing, record, history)
     return summarize_run(job, season, record, changes)

@@ -25,10 +25,17 @@ from pipeline.mistakes.consequences import doubt_estimate, review_involved_fish
 from pipeline.mistakes.find_mistakes import find_mistakes
 from pipeline.mistakes.mistake import FoundMistakes
 from pipeline.movement.describe import describe_movement
-from pipeline.river.build_river import place_study
+from pipeline.river.build_river import BuiltRiver, build_river, place_on_river
 from pipeline.river.model import River
-from pipeline.runner.cache import Output, StageCache, content_key, study_for_tracks
+from pipeline.runner.cache import (
+    Output,
+    StageCache,
+    content_key,
+    study_for_tracks,
+    without_overrides,
+)
 from pipeline.runner.site_summary import CachedSite, SiteSummary, read_sites
+from pipeline.store.files import fingerprint
 from pipeline.tracks.build_tracks import build_tracks
 from schemas.problems import Problem
 from schemas.site import Site
@@ -81,33 +88,39 @@ class Season:
 
     @cached_property
     def health(self) -> Health:
-        """The outages and other receiver trouble."""
+        """The outages and other receiver trouble. A review does not change them."""
 
         def compute() -> Health:
-            study = self.sheets
-            today = study.as_of or datetime.now(study.settings.zone).date()
-            downloads = self._downloads_until(study.as_of)
-            return assess_health([site.health for site in self.sites], downloads, study, today)
+            study, sites = without_overrides(self.sheets), [site.health for site in self.sites]
+            return assess_health(sites, self._downloads_until(study.as_of), study, self._today)
 
-        return self._get_or_compute("health", Health, compute)
+        return self._get_or_compute("health", Health, compute, lambda: self._health_key)
 
     @cached_property
-    def placed(self) -> PlacedStudy:
-        """The river and the study placed on it. The last run's are used if no input has changed."""
+    def built_river(self) -> BuiltRiver:
+        """The river's reaches and lines. The last run's are used if no input has changed."""
+        is_drawn = not self.sheets.lines.is_empty()
+        # A river that is not drawn may be guessed from the reaches that any sheet names.
+        study = study_for_tracks(self.sheets) if is_drawn else self.sheets
 
         def stays() -> dict[Site, pl.DataFrame]:
             return {each.site: each.stays for site in self.sites for each in site.tracks}
 
-        def compute() -> PlacedStudy:
-            return PlacedStudy(*place_study(self.sheets, stays))
-
         def key() -> str:
             # If the study does not give the mouth of a drawn river, the records help to find it.
-            is_drawn = not self.sheets.lines.is_empty()
-            uses_records = is_drawn and self.sheets.settings.river.mouth is None
-            return content_key(self.sheets, sites=self._site_keys() if uses_records else [])
+            uses_records = is_drawn and study.settings.river.mouth is None
+            return content_key(study, sites=self._site_keys() if uses_records else [])
 
-        return self._get_or_compute("placed", PlacedStudy, compute, key)
+        return self._get_or_compute("river", BuiltRiver, lambda: build_river(study, stays), key)
+
+    @cached_property
+    def placed(self) -> PlacedStudy:
+        """The river and the study placed on it."""
+
+        def compute() -> PlacedStudy:
+            return PlacedStudy(*place_on_river(self.sheets, self.built_river))
+
+        return self._get_or_compute("placed", PlacedStudy, compute)
 
     @property
     def river(self) -> River:
@@ -127,27 +140,26 @@ class Season:
     @cached_property
     def tracks(self) -> Tracks:
         """Each fish's locations in order. The last run's are used if no input has changed."""
-        study = study_for_tracks(self.study)
 
         def compute() -> Tracks:
             sites = [tracks for site in self.sites for tracks in site.tracks]
-            return build_tracks(sites, study, self.river)
+            return build_tracks(sites, study_for_tracks(self.study), self.river)
 
-        def key() -> str:
-            return content_key(study, self.river, sites=self._site_keys())
-
-        return self._get_or_compute("tracks", Tracks, compute, key)
+        return self._get_or_compute("tracks", Tracks, compute, lambda: self._tracks_key)
 
     @cached_property
     def mistakes(self) -> FoundMistakes:
-        """The likely mistakes in the study's files."""
+        """The likely mistakes in the study's files. A review does not change them."""
 
         def compute() -> FoundMistakes:
             visits = [tracks for site in self.sites for tracks in site.tracks]
-            sites = [site.health for site in self.sites]
-            return find_mistakes(visits, sites, self.study, self.river, self.health, self.tracks)
+            sites, study = [site.health for site in self.sites], without_overrides(self.study)
+            return find_mistakes(visits, sites, study, self.river, self.health, self.tracks)
 
-        return self._get_or_compute("mistakes", FoundMistakes, compute)
+        def key() -> str:
+            return fingerprint(self._health_key, self._tracks_key)
+
+        return self._get_or_compute("mistakes", FoundMistakes, compute, key)
 
     @cached_property
     def fates(self) -> Fates:
@@ -234,6 +246,19 @@ class Season:
         if self._cache is None:
             return compute()
         return self._cache.get_or_compute(stage, kind, compute, key() if key else "")
+
+    @cached_property
+    def _today(self) -> date:
+        return self.sheets.as_of or datetime.now(self.sheets.settings.zone).date()
+
+    @cached_property
+    def _health_key(self) -> str:
+        inputs = content_key(without_overrides(self.sheets), sites=self._site_keys())
+        return fingerprint(inputs, self._today)
+
+    @cached_property
+    def _tracks_key(self) -> str:
+        return content_key(study_for_tracks(self.study), self.river, sites=self._site_keys())
 
     def _site_keys(self) -> list[str]:
         return [site.key for site in self.sites if isinstance(site, CachedSite)]
