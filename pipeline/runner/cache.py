@@ -90,7 +90,7 @@ def site_cache_key(study_key: str, site: Site, study: Study, meanings: dict[int,
 
 
 def without_overrides(study: Study) -> Study:
-    """Remove the overrides, so that a stage that is keyed by the result is reused after a review."""
+    """Remove the overrides, so that a stage keyed by the result is reused after a review."""
     return replace(study, overrides=study.overrides.clear(), problems=(), typed_sheets=())
 
 

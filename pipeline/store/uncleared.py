@@ -54,7 +54,10 @@ def _as_logged(detections: pl.DataFrame, options: ReadOptions) -> pl.DataFrame:
     undone = []
     for row in options.clocks:
         before = local - timedelta(minutes=row.shift_minutes)
-        undone.append(pl.when(before.is_between(row.from_reading, row.to_reading)).then(before))
+        was_shifted = before.is_between(row.from_reading, row.to_reading)
+        if row.download:
+            was_shifted &= pl.col("source_file") == row.download
+        undone.append(pl.when(was_shifted).then(before))
     clock = pl.coalesce(*undone, local)
     return detections.select(*_MATCH_COLUMNS[1:], *_POSITION, clock=clock).with_row_index("row")
 

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from pipeline.runner import steps
 from tests.camp import Camp, tables_in, visit
 
 TAGS = "fish_id,frequency,code,released_at,reach,rkm\n"
@@ -66,6 +67,30 @@ def test_a_change_after_the_tracks_does_not_build_them_again(first, again, chang
     assert tables_in(again.out) == from_nothing(again) != tables_in(first.out)
 
 
+def test_an_override_repeats_no_check_of_the_receivers(first, again, monkeypatch):
+    AFTER_THE_TRACKS["an override"](again)
+    with monkeypatch.context() as patch:
+        patch.delattr("pipeline.runner.season.assess_health")
+        patch.delattr("pipeline.runner.season.find_mistakes")
+        assert again.do("run").status == 0
+    assert tables_in(again.out) == from_nothing(again) != tables_in(first.out)
+
+
+def test_an_exclusion_summarizes_only_its_own_site_again(first, again, monkeypatch):
+    again.write("exclusions.csv", "site,from,to,reason\nW1,2024-06-04,2024-06-04,test tag\n")
+    summarize, sites = steps.summarize_site, []
+
+    def note_site(detections, accounts, site, *rest):
+        sites.append(site.name)
+        return summarize(detections, accounts, site, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(steps, "summarize_site", note_site)
+        assert again.do("run").status == 0
+    assert sites == ["W1"]
+    assert tables_in(again.out) == from_nothing(again) != tables_in(first.out)
+
+
 @pytest.mark.parametrize("change", BEHIND_THE_TRACKS)
 def test_a_change_behind_the_tracks_reaches_them(first, again, change):
     BEHIND_THE_TRACKS[change](again)
@@ -75,7 +100,7 @@ def test_a_change_behind_the_tracks_reaches_them(first, again, change):
     assert not all(again.csv(name).equals(first.csv(name)) for name in tracks)
 
 
-@pytest.mark.parametrize("name", ["placed", "tracks"])
+@pytest.mark.parametrize("name", ["river", "health", "tracks", "mistakes"])
 def test_a_spoilt_output_is_made_anew(first, again, name):
     path = again.out / ".store" / "last" / f"{name}.bundle"
     whole = path.read_bytes()
