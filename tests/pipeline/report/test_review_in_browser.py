@@ -205,3 +205,16 @@ def test_a_fish_cannot_be_confirmed_while_an_exclusion_may_change_its_fate(read,
     assert "Confirmed" not in page.text_content("#detail-decisions")
     page.keyboard.press("u")
     assert page.is_disabled("#save")
+
+
+def test_undoing_a_saved_decision_asks_for_the_files_to_be_saved_again(read, awkward, tmp_path):
+    page = read(awkward.out, "#fish")
+    go_to(page, "=1+1")
+    decide(page, "c", "Fine")
+    save(page, tmp_path)
+    assert cells(tmp_path / "overrides.csv")[2][:2] == ["'=1+1", "confirmed"]
+    go_to(page, "=1+1")
+    page.keyboard.press("u")
+    assert "Save them again" in page.text_content("#review-notes")
+    save(page, tmp_path)
+    assert cells(tmp_path / "overrides.csv") == cells(awkward.raw / "overrides.csv")

@@ -38,8 +38,11 @@ function trackChart(timeline, chosen, width) {
         until - x > 3 && svg("path", { d: `M${x} ${y}H${until}`, stroke: INK, "stroke-width": 3.5 }),
         located(KEYS[place.source], place, x, y),
         place.is_mortality && located(KEYS.mortality, place, died, y),
-        isLogged(place) && place.probability < DOUBTFUL && label(probabilityText(place.probability), x, y - 12, { "text-anchor": "middle", fill: KEYS.mortality.stroke }),
       ];
+    }),
+    placed.filter((p) => p.probability < DOUBTFUL && p.probability > 1 - DOUBTFUL).map((place) => {
+      const [[x, y]] = ends(place);
+      return label(probabilityText(place.probability), x + 7, y + 9, { fill: KEYS.mortality.stroke, ...HALO });
     }),
   ];
   const name = `${isByKm ? "River kilometre" : "Place"} against time for ${timeline.fish.fish_id}`;

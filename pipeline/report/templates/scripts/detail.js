@@ -27,6 +27,7 @@ function verdictOf(fish) {
 
 function deathOf(fish) {
   if (!fish.died_by) return null;
+  if (!fish.died_after) return ` It died by ${fish.died_by}.`;
   return fish.died_after === fish.died_by ? ` It died on ${fish.died_by}.` : ` It died between ${fish.died_after} and ${fish.died_by}.`;
 }
 

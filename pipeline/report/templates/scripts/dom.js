@@ -46,6 +46,7 @@ const symbol = (key) =>
 const legend = (keys) =>
   html("div", { class: "keys" }, keys.map((key) => html("span", {}, symbol(key), key.label)));
 
+const HALO = { stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", "paint-order": "stroke", "pointer-events": "none" };
 const label = (text, x, y, more = {}) => svg("text", { x, y: y + 4, ...more }, text);
 
 const through = (points) => points.map(([x, y], n) => `${n ? "L" : "M"}${x} ${y}`).join("");

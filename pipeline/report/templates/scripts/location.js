@@ -3,11 +3,12 @@
 /** List the visits and fixes that the reviewer can step through, in time order. */
 const loggedPlaces = ({ places }) => places.filter(isLogged).sort((a, b) => a.first_at - b.first_at);
 
-/** Start on the least sure location of the track, or on the last if all are sure. */
+/** Start on the location most in doubt, kept or not, or on the track's last if none is. */
 function placeToStartOn(timeline) {
-  const kept = timeline.kept.filter(isLogged);
-  const [leastSure] = kept.filter((place) => place.probability < DOUBTFUL).sort((a, b) => a.probability - b.probability);
-  return leastSure ?? kept.at(-1) ?? loggedPlaces(timeline).at(-1) ?? null;
+  const sureness = ({ probability }) => Math.max(probability, 1 - probability);
+  const places = loggedPlaces(timeline);
+  const [leastSure] = places.filter((place) => sureness(place) < DOUBTFUL).sort((a, b) => sureness(a) - sureness(b));
+  return leastSure ?? timeline.kept.filter(isLogged).at(-1) ?? places.at(-1) ?? null;
 }
 
 /** Say why a location cannot be excluded, or return null if it can. */

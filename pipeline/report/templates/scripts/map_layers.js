@@ -26,8 +26,7 @@ function namer({ width }, marks = []) {
     const hidden = (top) => marks.filter(([mx, my]) => Math.abs(mx - middle) < half + 5 && Math.abs(my - top) < 13).length;
     const [top] = [y - 13, y + 14, y - 25, y + 26].filter(isFree).sort((a, b) => hidden(a) - hidden(b));
     if (top) names.push({ middle, top, half });
-    const halo = { stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", "paint-order": "stroke" };
-    return top && label(text, middle, top, { "text-anchor": "middle", "pointer-events": "none", fill: MUTED, ...halo, ...look });
+    return top && label(text, middle, top, { "text-anchor": "middle", fill: MUTED, ...HALO, ...look });
   };
 }
 

@@ -1,6 +1,8 @@
 // Shows the review so far: each decision, where they would move the estimate, and saving them.
 
 const DECIDED = { confirm: "Confirmed", override: "Overridden", exclude: "Excluded" };
+// Marks a run in which a decision was undone after it was saved, so that the saved files are wrong.
+const UNDONE = `${STORE}undone`;
 
 function decisionText({ kind, rows: [row], now, where }) {
   const what = {
@@ -12,7 +14,9 @@ function decisionText({ kind, rows: [row], now, where }) {
 }
 
 function undo(decision) {
-  if (decision) dropDecision(decision);
+  if (!decision) return;
+  dropDecision(decision);
+  if (decision.is_saved && !decision.setAside) remember(UNDONE, REVIEW.run);
   announce();
 }
 
@@ -37,7 +41,7 @@ function saveAdvice() {
   const sheets = sheetsToSave();
   return [
     `Move ${sheets.map(savedName).join(" and ")} from your downloads to the folder that holds study.toml, under exactly `,
-    sheets.length > 1 ? "those names, and run again. Allow the browser to download both. " : "that name, and run again. ",
+    sheets.length > 1 ? "those names, and run again. If one is missing, allow multiple downloads. " : "that name, and run again. ",
     sheets.map(workbookAdvice).filter(Boolean).join(" "),
   ];
 }
@@ -48,6 +52,7 @@ function drawProgress() {
   const queue = FISH.filter((fish) => fish.needs_review);
   const done = queue.filter((fish) => decided.has(fish.fish_id)).length;
   const unsaved = made.filter((decision) => !decision.is_saved).length;
+  const isUndone = recall(UNDONE) === REVIEW.run;
   const overrides = made.filter(({ kind, now }) => kind === "override" && now.is_censored !== null);
   const untold = made.filter(({ kind }) => kind !== "confirm").length - overrides.length;
   const shift = overrides.length > 0 && shiftWords(overrides.map((decision) => [fishNamed(decision.fish_id), decision.now]));
@@ -58,21 +63,23 @@ function drawProgress() {
     html("b", {}, queue.length ? `${number(done)} of ${counted(queue.length, "close call")} decided.` : "No close calls."),
     unsaved > 0 && ` ${counted(unsaved, "decision")} not saved yet.`,
     shift && ` Your overrides would ${shift}.`,
-    untold > 0 && ` Only a run can tell what ${counted(untold, shift ? "other decision" : "decision")} will change.`,
+    untold > 0 && ` The effect of ${counted(untold, shift ? "other decision" : "decision")} will show in the next run.`,
   );
   fill(
     byId("review-notes"),
     isOutdated() && alert("The report of another run has been opened. Reload this page before you go on."),
     !canRemember && alert("This browser will not remember your decisions. Save them before you close the page."),
-    made.length > 0 && !unsaved && html("p", { class: "decided" }, html("b", {}, "Saved. "), saveAdvice()),
+    isUndone && alert("The files that you saved hold a decision that you have since undone. Save them again."),
+    made.length > 0 && !unsaved && !isUndone && html("p", { class: "decided" }, html("b", {}, "Saved. "), saveAdvice()),
     setAside.length > 0 && [alert("These decisions from an earlier report are set aside, and will not be saved."), html("ul", {}, setAside.map(setAsideItem))],
   );
-  byId("save").disabled = !made.length || isOutdated();
+  byId("save").disabled = !(made.length || isUndone) || isOutdated();
 }
 
 function saveSheets() {
   if (byId("save").disabled) return;
   for (const sheet of sheetsToSave()) download(savedName(sheet), sheetText(sheet), "text/csv");
   for (const decision of standingDecisions()) keepDecision(decision, true);
+  remember(UNDONE, undefined);
   announce();
 }

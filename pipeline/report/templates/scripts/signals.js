@@ -1,6 +1,6 @@
 // Draws the records behind a location: signal against time by antenna, and a pass along its flight.
 
-const SIGNAL_CHART = { height: 170, left: 44, right: 16, top: 10, bottom: 38 };
+const SIGNAL_CHART = { height: 170, left: 44, right: 26, top: 10, bottom: 38 };
 const ANTENNA_LOOKS = [
   ["#0072b2", SHAPES.circle],
   ["#d55e00", SHAPES.triangle],
@@ -35,7 +35,7 @@ function antennaKey(station, antenna) {
 
 function clockScale(records, frame) {
   const [first, last] = extent(records.map(({ at }) => at * 60));
-  const margin = Math.max((last - first) / 25, 10);
+  const margin = Math.max((last - first) / 25, last > first ? 10 : 150);
   const [start, end] = [first - margin, last + margin];
   const rough = (end - start) / ((frame.right - frame.left) / 62);
   const step = CLOCK_STEPS.find((seconds) => seconds >= rough) ?? 86400 * Math.ceil(rough / 86400);
