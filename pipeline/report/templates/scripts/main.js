@@ -83,7 +83,9 @@ function startViewer() {
   showDetail(list.found[0]);
   drawProgress();
   followLink();
-  for (const element of byId("actions").children) element.addEventListener("click", () => decide(element.value));
+  for (const element of byId("actions").children) {
+    element.addEventListener("click", () => (element.value === "next" ? stepFish(1) : decide(element.value)));
+  }
   byId("save").addEventListener("click", saveSheets);
   addEventListener("decided", () => [drawProgress, drawList, drawDecisions].forEach((draw) => draw()));
   addEventListener("hashchange", followLink);

@@ -1,6 +1,7 @@
 // Draws what every map shares: the river, the towers and settlements, flight paths and the scale.
 
 const FLIGHT = "#8a7458";
+const NAME_GAPS = [-13, 14, -25, 26, -37, 38, -49, 50];
 const pointsOf = ({ x, y }) => x.map((_, n) => [x[n], y[n]]);
 const RIVER = ["tributary", "mainstem"].map((kind) =>
   (DATA.map?.lines ?? []).filter((line) => REACHES.get(line.reach)?.kind === kind).map((line) => through(pointsOf(line))).join(""),
@@ -15,28 +16,33 @@ function mapLine(d, { at, zoom }, stroke, weight, more = {}) {
 
 const riverOn = (view) => RIVER.map((d, n) => mapLine(d, view, DATA.map.water, 2 + 1.5 * n));
 
-/** Make a function that names a point if there is room, on the side that hides fewest of `marks`. */
-function namer({ width }, marks = []) {
+/** Make a function that names a point, if there is room that is clear of other names and of `marks`. */
+function namer({ width, height }, marks) {
   const names = [];
   return (name, [x, y], look) => {
     const text = shortened(name, 26);
     const half = 3.3 * text.length;
     const middle = Math.min(Math.max(x, half + 2), width - half - 2);
-    const isFree = (top) => !names.some((n) => Math.abs(n.middle - middle) < n.half + half && Math.abs(n.top - top) < 12);
-    const hidden = (top) => marks.filter(([mx, my]) => Math.abs(mx - middle) < half + 5 && Math.abs(my - top) < 13).length;
-    const [top] = [y - 13, y + 14, y - 25, y + 26].filter(isFree).sort((a, b) => hidden(a) - hidden(b));
-    if (top) names.push({ middle, top, half });
-    return top && label(text, middle, top, { "text-anchor": "middle", fill: MUTED, ...HALO, ...look });
+    const isFree = (top) =>
+      top > 7 && top < height - 7 &&
+      !names.some((n) => Math.abs(n.middle - middle) < n.half + half && Math.abs(n.top - top) < 12) &&
+      !marks.some(([mx, my]) => Math.abs(mx - middle) < half + 4 && Math.abs(my - top) < 12);
+    const gap = NAME_GAPS.find((px) => isFree(y + px));
+    if (!gap) return null;
+    names.push({ middle, top: y + gap, half });
+    return [
+      Math.abs(gap) > 15 && svg("path", { d: `M${x} ${y}v${gap - 7 * Math.sign(gap)}`, stroke: "#aab5be", "stroke-width": 0.7 }),
+      label(text, middle, y + gap, { "text-anchor": "middle", fill: MUTED, ...HALO, ...look }),
+    ];
   };
 }
 
-/** Draw the towers and settlements in view, faintly, so that they hide no fish. */
-function landmarksOn(view, name) {
-  return DATA.map.landmarks.map((landmark) => {
-    const point = view.at([landmark.x, landmark.y]);
-    return view.holds(point) && [svg("g", { opacity: 0.4 }, mark(landmark, ...point, landmark.name)), name(landmark.name, point)];
-  });
-}
+const landmarksIn = (view) =>
+  DATA.map.landmarks.map((landmark) => [landmark, view.at([landmark.x, landmark.y])]).filter(([, point]) => view.holds(point));
+
+/** Draw the towers and settlements in view, faintly, with their names. */
+const landmarksOn = (view, name) =>
+  landmarksIn(view).map(([landmark, point]) => [svg("g", { opacity: 0.4 }, mark(landmark, ...point, landmark.name)), name(landmark.name, point)]);
 
 /** Draw a scale bar, or on a schematic an axis of river kilometres. */
 function scaleOn({ at, zoom, width, height }) {

@@ -8,7 +8,7 @@ const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowD
 function fitView(points, width, height, mostZoom) {
   const [west, east] = extent(points.map(([x]) => x));
   const [north, south] = extent(points.map(([, y]) => y));
-  const zoom = Math.min((width - 70) / (east - west), (height - 60) / (south - north), mostZoom);
+  const zoom = Math.min((width - 90) / (east - west), (height - 60) / (south - north), mostZoom);
   return { x: (west + east) / 2, y: (north + south) / 2, zoom };
 }
 

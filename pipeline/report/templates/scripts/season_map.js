@@ -89,13 +89,15 @@ function startSeasonMap(figure) {
   let shown, map;
   const draw = (view) => {
     const name = namer(view, shown.fish.map(({ point }) => view.at(point)));
+    const landmarks = landmarksIn(view);
     return [
       mapLine(shown.covered, view, SURVEY_KEYS.covered.colour, 11, { class: "covered" }),
       riverOn(view),
       mapLine(shown.flown, view, FLIGHT, 0.8, { class: "flown" }),
-      landmarksOn(view, name),
+      landmarks.map(([landmark, point]) => name(landmark.name, point, { fill: landmark.colour })),
       reachNamesOn(view, name, !choice.selectedIndex),
       fishOn(view, shown.fish),
+      landmarks.map(([landmark, point]) => svg("g", { transform: `translate(${point}) scale(0.8)` }, mark(landmark, 0, 0, landmark.name))),
       scaleOn(view),
     ];
   };
@@ -110,9 +112,9 @@ function startSeasonMap(figure) {
   const fit = () => {
     const width = Math.max(figure.clientWidth, 300);
     if (width === map?.width) return;
-    const zoom = Math.min(width / DATA.map.width, Math.max(innerHeight - 220, 320) / DATA.map.height);
-    const home = { x: DATA.map.width / 2, y: DATA.map.height / 2, zoom };
-    const height = Math.round(Math.max(DATA.map.height * zoom, 300));
+    const height = Math.round(Math.max(Math.min((DATA.map.height * width) / DATA.map.width, innerHeight - 200), 320));
+    const points = [...DATA.map.lines.flatMap(pointsOf), ...DATA.map.landmarks.map(({ x, y }) => [x, y]), ...finalPlaces().fish.map(({ point }) => point)];
+    const home = fitView(points.length > 1 ? points : [[0, 0], [DATA.map.width, DATA.map.height]], width, height, 2);
     map = { width, ...mapView({ name: "Map of the river and the fish", width, height, home, draw }) };
     fill(frame, map.element);
   };
