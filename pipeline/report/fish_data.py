@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from pipeline.report.map_layout import WIDTH, MapLayout
 from pipeline.report.maps import SETTLEMENT, TOWER, find_landmarks
-from pipeline.report.packed_tables import as_json, json_object, pack_table
+from pipeline.report.packed_tables import as_json, compress_if_large, json_object, pack_table
 from pipeline.report.results import Results
 from pipeline.report.review_data import review_data, review_tables
 from pipeline.report.sections.fates_section import final_places
@@ -59,7 +59,7 @@ def fish_json(results: Results, layout: MapLayout | None) -> Markup:
     )
     for character, escaped in _SCRIPT_ESCAPES.items():
         text = text.replace(character, escaped)
-    return Markup(text)
+    return Markup(compress_if_large(text))
 
 
 def _fish_table(results: Results) -> pl.DataFrame:

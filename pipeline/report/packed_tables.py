@@ -4,8 +4,13 @@ templates/scripts/data.js unpacks them.
 """
 
 import json
+import zlib
+from base64 import b64encode
 
 import polars as pl
+
+MAX_PLAIN_CHARACTERS = 5_000_000
+"""Longer JSON is compressed, so that the report of a large season can still be mailed."""
 
 
 def pack_table(table: pl.DataFrame, timezone: str) -> str:
@@ -33,6 +38,13 @@ def pack_table(table: pl.DataFrame, timezone: str) -> str:
         columns.append(value.implode())
     values = table.lazy().select(columns).collect(engine="in-memory").write_ndjson()
     return json_object(length=str(table.height), words=as_json(words), values=values.rstrip())
+
+
+def compress_if_large(text: str) -> str:
+    """Return JSON as it is or, if it is large, compressed into one JSON string in base 64."""
+    if len(text) <= MAX_PLAIN_CHARACTERS:
+        return text
+    return f'"{b64encode(zlib.compress(text.encode(), level=3)).decode()}"'
 
 
 def as_json(value: object) -> str:

@@ -5,7 +5,7 @@ import polars as pl
 
 from pipeline.report.map_layout import MapLayout
 
-MAX_SIGNALS = 120_000
+MAX_SIGNALS = 250_000
 """The page holds about this many records at most. Long visits and passes are thinned first."""
 MAX_PATH_POINTS = 20_000
 FISH_IN_FULL = 50

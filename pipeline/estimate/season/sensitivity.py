@@ -75,9 +75,7 @@ def _reviews(fates: Fates) -> pl.DataFrame:
                 for name, value in other.items()
             ),
             kind=pl.lit("review"),
-            variant=pl.lit(
-                f"{counted(fish.height, 'fish', 'fish')} under review, decided to {way} it"
-            ),
+            variant=pl.lit(f"{counted(fish.height, 'close call')}, decided to {way} it"),
         ).select(_columns())
         for way, helps in ways.items()
     )

@@ -124,7 +124,7 @@ def _live_fish_by_section(results: Results, surveys: list[Row]) -> Iterator[Repo
     used = dict.fromkeys(row["section"] for row in cells)
     in_order = [name for name in results.river.sections["section"] if name in used]
     sections = list(dict.fromkeys([*in_order, *used]))
-    if len(surveys) > MAX_SURVEYS_CHARTED or not 1 < len(sections) <= MAX_SECTIONS_CHARTED:
+    if len(surveys) > MAX_SURVEYS_CHARTED or not 1 < len(in_order) <= MAX_SECTIONS_CHARTED:
         return
     columns = {row["survey"]: n for n, row in enumerate(surveys)}
     ticks = [(n + 0.5, day(row["date"])) for n, row in enumerate(surveys)]

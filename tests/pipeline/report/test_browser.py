@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
+from pipeline.report import packed_tables, signal_data
+from pipeline.report.html import build_page
 from tests.camp import fishfate, visit
 from tests.pipeline.report.studies import CREEK, FISH, SCRIPT, TITLE, as_sheet, results_of
 
@@ -59,6 +61,25 @@ def test_two_thousand_fish_fit_in_ten_megabytes(read, tmp_path):
     results_of(tmp_path / "raw", out)
     assert (out / "report.html").stat().st_size < 10_000_000
     finds_the_busiest_fish(read(out), out)
+
+
+def test_a_report_that_is_thinned_and_compressed_still_shows_each_pass(
+    read, sample, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(packed_tables, "MAX_PLAIN_CHARACTERS", 0)
+    monkeypatch.setattr(signal_data, "MAX_SIGNALS", 0)
+    results, out = sample
+    (tmp_path / "report.html").write_text(build_page(results).html, encoding="utf-8")
+    assert (tmp_path / "report.html").stat().st_size < 0.6 * (out / "report.html").stat().st_size
+    sure = results.fates.fish.filter(~pl.col("needs_review"))
+    fixes = results.tracks.locations.filter(source="survey", records=6)
+    fix = fixes.join(sure, on="fish_id", how="semi").row(0, named=True)
+    page = read(tmp_path, f"#fish={fix['fish_id']}")
+    page.select_option("#place", str(fix["location_id"]))
+    drawn = marks(page, "Record", "location")
+    signals = [float(text.split()[-1]) for text in drawn.all_text_contents()]
+    assert 2 <= len(signals) <= 3  # The first record, the strongest and the last.
+    assert max(signals) == fix["max_signal"]
 
 
 def test_the_review_queue_comes_first_and_the_arrow_keys_go_down_it(read, sample):

@@ -11,7 +11,7 @@ import polars as pl
 
 from pipeline import open_results
 from tests.camp import SAMPLE, Camp, fishfate, visit
-from tests.pipeline.report.studies import as_sheet
+from tests.pipeline.report.studies import as_sheet, river_file
 
 FORMULA = '=HYPERLINK("http://x", "Seen"); Ты, 鮭'
 
@@ -205,6 +205,31 @@ def test_a_fish_cannot_be_confirmed_while_an_exclusion_may_change_its_fate(read,
     assert "Confirmed" not in page.text_content("#detail-decisions")
     page.keyboard.press("u")
     assert page.is_disabled("#save")
+
+
+def test_excluding_a_fix_takes_both_of_its_passes_and_leaves_the_one_between(read, camp):
+    def pass_by(day, minute, latitude, fish=10):
+        times = [f"2024-{day} 10:{minute}:{second}.5" for second in (10, 20, 30, 40)]
+        return [(time, "150.123", fish, 100, latitude, -160) for time in times]
+
+    (camp.raw / "reaches.csv").unlink()
+    lines = {"Main": [[-160, 60], [-160, 60.27], [-160, 61]], "Cold": [[-160, 60.27], [-159, 60.3]]}
+    camp.write("river.geojson", river_file(**lines))
+    # The folder holds two surveys, so the one in August is given a name of its own.
+    june = pass_by("06-10", 10, 60.1, fish=20) + pass_by("06-10", 20, 60.15, fish=30)
+    august = pass_by("08-10", 10, 60.1) + pass_by("08-10", 30, 60.5) + pass_by("08-10", 50, 60.1)
+    heading = "time,frequency,code,signal,latitude,longitude"
+    camp.write("surveys/air/log.csv", as_sheet(heading, *june, *august))
+    camp.do("run")
+    (fix,) = camp.csv("tracks").filter(fish_id="F1", source="survey").rows(named=True)
+    assert (fix["site"], fix["records"]) == ("air (2024-08-10)", "8")
+    page = read(camp.out, "#fish=F1")
+    page.select_option("#place", fix["location_id"])
+    decide(page, "x", "A tag in the aircraft")
+    save(page, camp.raw)
+    assert camp.do("run").status == 0
+    left = pl.concat([camp.csv("tracks"), camp.csv("screened")], how="diagonal")
+    assert left.filter(fish_id="F1", source="survey")["latitude"].to_list() == ["60.5"]
 
 
 def test_undoing_a_saved_decision_asks_for_the_files_to_be_saved_again(read, awkward, tmp_path):

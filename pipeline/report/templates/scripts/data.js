@@ -1,6 +1,14 @@
 // Unpacks the tables from packed_tables.py. A text column holds indexes into its list of words.
 
-const DATA = JSON.parse(byId("data").textContent);
+function inflated(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length).map((_, n) => text.charCodeAt(n));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+// A large season's data are compressed into one string.
+const PACKED = JSON.parse(byId("data").textContent);
+const DATA = typeof PACKED === "string" ? await inflated(PACKED) : PACKED;
 
 function rowOf(table, n) {
   const row = {};
