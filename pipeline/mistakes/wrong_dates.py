@@ -150,7 +150,8 @@ def report_clocks(
             detail=f"The clock or date at {station} looks roughly {error} "
             f"{'behind' if is_slow else 'ahead'} in {where}. As logged, "
             f"{name_share(len(best.better), best.tested)} fish there are heard {seen}.{rival}",
-            remedy="Find the exact error from the field notes, and enter it in the clocks sheet.",
+            remedy="Find the exact error from the field notes, and enter it in the clocks sheet, "
+            "with the file's name as download.",
             subject=files["file"][0],
             fish=fish_names(np.concatenate([shift.better for shift in own]), study),
         )
