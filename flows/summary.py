@@ -111,7 +111,7 @@ def _fates(outcome: Outcome) -> Iterator[str]:
     yield f"{sum(outcome.fates.values()):,} fish: {tally}"
     if outcome.dead_between:
         when = " to ".join(dict.fromkeys(map(day_name, outcome.dead_between)))
-        yield f"{outcome.known_dead:,} died (mortality signal or carcass), first noted {when}"
+        yield f"{outcome.known_dead:,} known dead, including spawners; first noted {when}"
     provisional = f"; {outcome.provisional:,} provisional" if outcome.provisional else ""
     yield f"{outcome.needs_review:,} to review{provisional}"
 
