@@ -12,7 +12,7 @@ from threading import Event, Thread
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from prefect._vendor.croniter import croniter
+from prefect._vendor.croniter.croniter import croniter
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, StateType
@@ -91,8 +91,8 @@ class ScheduleWatch:
             if run.auto_scheduled and (run.expected_start_time or self.started_at) < self.started_at
         ]
         for run in overdue:
-            state = Cancelled(message="It fell due while fishfate serve was not running.")
-            client.set_flow_run_state(run.id, state, force=True)
+            message = "It fell due while fishfate serve was not running."
+            client.set_flow_run_state(run.id, Cancelled(message=message), force=True)
         if last is None:
             due = min(filter(None, (run.expected_start_time for run in overdue)), default=None)
         if crashed:
@@ -136,8 +136,8 @@ class ScheduleWatch:
         if not left or self.timetable.job.store.is_locked():
             return []
         for run in left:
-            state = Crashed(message="fishfate serve or its computer stopped during this run.")
-            client.set_flow_run_state(run.id, state, force=True)
+            message = "fishfate serve or its computer stopped during this run."
+            client.set_flow_run_state(run.id, Crashed(message=message), force=True)
         return left
 
     def _runs(

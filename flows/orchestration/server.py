@@ -44,7 +44,10 @@ def prefect_server(*, schedules: bool = False, verbose: bool = False) -> Iterato
             _require_answer(url)
         else:
             url, password = stack.enter_context(local_server(is_embedded=not schedules))
-            access = {settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: password}
+            access: dict[Any, Any] = {
+                settings.PREFECT_API_URL: url,
+                settings.PREFECT_API_AUTH_STRING: password,
+            }
             stack.enter_context(temporary_settings(access))
             stack.callback(_send_last_messages)
         if not verbose:
