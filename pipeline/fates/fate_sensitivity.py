@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from typing import NamedTuple
 
 import polars as pl
@@ -135,22 +136,28 @@ def _list_variants(base_case: BaseCase, study: Study, river: River) -> list[_Var
             for name in ("same_place_km", "settle_days")
             for value in _lower_and_higher(getattr(settings, name))
         ]
-    for name, value in changes:
+    for (name, value), varied in zip(changes, _read_again(base_case, changes), strict=True):
         label = f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}"
-        variants.append(_Variant("threshold", label, rules, _read_again(base_case, name, value)))
+        variants.append(_Variant("threshold", label, rules, varied))
     return variants
 
 
-def _read_again(base_case: BaseCase, name: str, value: float | str) -> list[Fish]:
-    """Describe the fish under one changed setting. Those that it leaves alone are reused."""
-    finder = base_case.facts.end_finder(**{name: value})
-    endings = [next(finder.read(old.track)) for old in base_case.endings]
-    changed = [new for new, old in zip(endings, base_case.endings, strict=True) if new != old]
-    by_id = {fish.fish_id: fish for fish in base_case.facts.describe(changed)}
-    all_fish = [by_id.get(fish.fish_id, fish) for fish in base_case.all_fish]
-    if name == "settle_days":
-        return [replace(fish, settle_days=float(value)) for fish in all_fish]
-    return all_fish
+def _read_again(
+    base_case: BaseCase, changes: Sequence[tuple[str, float | str]]
+) -> Iterator[list[Fish]]:
+    """Describe the fish under each changed setting. Those that it leaves alone are reused."""
+    changed: list[list[Ending]] = []
+    for name, value in changes:
+        finder = base_case.facts.end_finder(**{name: value})
+        pairs = ((old, next(finder.read(old.track))) for old in base_case.endings)
+        changed.append([new for old, new in pairs if new != old])
+    described = iter(base_case.facts.describe(list(chain(*changed))))
+    for (name, value), endings in zip(changes, changed, strict=True):
+        by_id = {fish.fish_id: fish for fish in islice(described, len(endings))}
+        all_fish = [by_id.get(fish.fish_id, fish) for fish in base_case.all_fish]
+        if name == "settle_days":
+            all_fish = [replace(fish, settle_days=float(value)) for fish in all_fish]
+        yield all_fish
 
 
 def _vary_thresholds(rule: Rule) -> Iterator[tuple[str, Rule]]:

@@ -33,17 +33,25 @@ class TowerLog:
 def summarize_log(records: pl.DataFrame) -> TowerLog:
     """Summarize a tower's records, which are matched to tags and sorted by time."""
     is_noise = ~pl.col("is_known_tag") & ~pl.col("is_reference")
+    # Grouping by one number is three times as quick as grouping by file, frequency and day.
+    file_number = pl.col("source_file").to_physical().cast(pl.Int64)
+    key = (file_number * 2**22 + pl.col("frequency_khz").fill_null(-1)) * 2**18 + _DAY
     days = (
         records.lazy()
-        .group_by("source_file", "frequency_khz", _DAY)
-        .agg(**_SPAN, has_noise=is_noise.any(), receiver_site=pl.col("receiver_site").first())
+        .with_columns(has_noise=is_noise)
+        .group_by(key=key)
+        .agg(
+            pl.first("source_file", "frequency_khz", "receiver_site", "time"),
+            pl.col("has_noise").any(),
+            **_SPAN,
+        )
         .collect()
         .lazy()
     )
     span = pl.min("first_at"), pl.max("last_at")
     file = pl.col("source_file").cast(pl.String)
     files = days.group_by(file=file).agg(*span, pl.col("receiver_site").mode().min())
-    channels = days.group_by(CHANNEL, "day").agg(*span, pl.col("has_noise").any())
+    channels = days.group_by(CHANNEL, _DAY).agg(*span, pl.col("has_noise").any())
     unreleased = (
         records.lazy()
         .filter("is_known_tag", pl.col("fish_id").is_null())

@@ -112,9 +112,12 @@ class Segments:
         xy = self._map.project(latitude, longitude)
         point, chunk = self._index.query_nearest(shapely.points(xy))
         found = self._closest_points(xy, latitude, point, chunk)
-        off = pl.col("off_km").round(9)
-        best = found.filter(off == off.min().over("point")).sort("point", "segment")
-        return best.filter(pl.col("point").is_first_distinct())
+        point, off = found["point"].to_numpy(), found["off_km"].to_numpy().round(9)
+        least = np.full(len(xy), np.inf)
+        np.minimum.at(least, point, off)
+        best = np.flatnonzero(off == least[point])
+        best = best[np.lexsort((found["segment"].to_numpy()[best], point[best]))]
+        return found[best[np.diff(point[best], prepend=-1) > 0]]
 
     def within(self, latitude: Floats, longitude: Floats, radius_km: Floats) -> pl.DataFrame:
         """Find every segment within each point's radius, sorted by point and segment."""

@@ -32,7 +32,10 @@ class Snapper:
             )
             for rows, latitude, longitude in _batches(points)
         ]
-        return _for_every_point(points, pl.concat(found)).drop("point")
+        snapped = pl.concat(found)
+        if snapped.height < points.height:
+            snapped = _for_every_point(points, snapped)
+        return snapped.drop("point")
 
     def nearby(self, points: pl.DataFrame, slack_km: float) -> pl.DataFrame:
         """Return a row for each reach or bend within `slack_km` of being nearest to a point."""

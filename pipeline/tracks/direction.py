@@ -108,7 +108,9 @@ def _compare_antennas(
     """Group the records into store periods, and find each side's strongest signal in each."""
     clock = directional.fish_records.clock
     period = store_period_seconds(clock, directional.side, settings)
-    signal = np.nan_to_num(directional.fish_records.signal, nan=scale.low)
+    signal = directional.fish_records.signal
+    if (is_missing := np.isnan(signal)).any():
+        signal = np.where(is_missing, np.float32(scale.low), signal)
     is_new = changes(clock // period) | changes(directional.visit)
     periods = _strongest_by_side(directional, signal, is_new)
     if period <= _LONG_PERIOD_SECONDS:

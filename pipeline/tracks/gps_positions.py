@@ -33,28 +33,25 @@ def fill_dropouts(records: pl.DataFrame, settings: TrackSettings) -> pl.DataFram
     records = records.with_columns(is_lost=pl.col("latitude").is_null())
     if records["latitude"].null_count() in (0, records.height):
         return records
-    own = records.with_columns(
-        _fill_coordinate(name, settings).over("source_file") for name in _POSITION
-    )
-    if records["source_file"].n_unique() == 1:
-        return own
-    others = records.select(_fill_coordinate(name, settings) for name in _POSITION)
-    return own.with_columns(pl.col(name).fill_null(others[name]) for name in _POSITION)
+    filled = [_fill_coordinate(name, settings) for name in _POSITION]
+    if records["source_file"].n_unique() > 1:
+        filled = [one.over("source_file").fill_null(one) for one in filled]
+    return records.lazy().with_columns(filled).collect()
 
 
 def survey_path(records: pl.DataFrame) -> pl.DataFrame:
     """Return the logged positions, thinned to one every half minute."""
     step = pl.struct("source_file", pl.col("time").dt.truncate(_PATH_STEP))
     is_kept = step.is_first_distinct() | pl.col("is_last") | ~pl.col("has_time")
+    age = pl.duration(seconds=pl.col("gps_age_s").fill_null(0).round().cast(pl.Int64))
     return (
-        records.with_columns(logs_path=pl.col("frequency_khz").is_null().any().over("source_file"))
+        records.lazy()
+        .with_columns(logs_path=pl.col("frequency_khz").is_null().any().over("source_file"))
         .drop_nulls("latitude")
         .with_columns(is_last=pl.col("source_file").is_last_distinct())
         .filter(is_kept)
-        .with_columns(
-            pl.col("time")
-            - pl.duration(seconds=pl.col("gps_age_s").fill_null(0).round().cast(pl.Int64))
-        )
+        .select(pl.col("time") - age, "source_file", *_POSITION, "logs_path")
+        .collect()
     )
 
 

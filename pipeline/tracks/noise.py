@@ -118,7 +118,7 @@ def _unknown_hits(
     rows = np.flatnonzero(~(records["is_known_tag"] | records["is_reference"]).to_numpy())
     other = records["time", "frequency_khz", "code", "signal", "count", "copy_of"][rows]
     frequency, code, decodes = (
-        np.nan_to_num(other[name].to_numpy(), nan=-1).astype(np.int64)
+        other[name].fill_null(-1).to_numpy().astype(np.int64)
         for name in ("frequency_khz", "code", "count")
     )
     is_copy = other["copy_of"].is_not_null().to_numpy()

@@ -24,12 +24,11 @@ def sample_signals(
     to keep, if not all.
     """
     sizes = run_stops(starts, len(fish_records)) - starts
-    if is_wanted is not None:
-        fish_records = fish_records.subset(np.repeat(is_wanted, sizes))
-        sizes, location_ids = sizes[is_wanted], location_ids[is_wanted]
-        starts = np.cumsum(sizes) - sizes
     kept = _strongest(fish_records, fish_records.column(records, "antenna"), starts, sizes)
     kept[starts] = kept[starts + sizes - 1] = True
+    if is_wanted is not None:
+        kept &= np.repeat(is_wanted, sizes)
+        starts, location_ids = starts[is_wanted], location_ids[is_wanted]
     indices = np.flatnonzero(kept)
     run = run_numbers(starts, indices)
     numbers = {"location_id": location_ids[run], "pass_number": run}
@@ -51,7 +50,7 @@ def _strongest(
     number = np.arange(len(run)) - (np.cumsum(parts) - parts)[run]
     part_starts = starts[run] + number * sizes[run] // parts[run]
     part_sizes = run_stops(part_starts, count) - part_starts
-    signal = np.nan_to_num(fish_records.signal, nan=float(np.finfo(np.float32).min))
+    signal = np.fmax(fish_records.signal, np.finfo(np.float32).min)  # NaN counts as weakest.
     kept = np.zeros(count, dtype=bool)
     for one in np.flatnonzero(np.bincount(antenna)):
         is_its = antenna == one
