@@ -238,8 +238,8 @@ def test_undoing_a_saved_decision_asks_for_the_files_to_be_saved_again(read, awk
     decide(page, "c", "Fine")
     save(page, tmp_path)
     assert cells(tmp_path / "overrides.csv")[2][:2] == ["'=1+1", "confirmed"]
-    go_to(page, "=1+1")
     page.keyboard.press("u")
+    assert page.text_content("#detail-name") == "=1+1"
     assert "Save them again" in page.text_content("#review-notes")
     save(page, tmp_path)
     assert cells(tmp_path / "overrides.csv") == cells(awkward.raw / "overrides.csv")

@@ -30,7 +30,7 @@ function compareFish(a, b) {
   return list.direction * order || collator.compare(a.fish_id, b.fish_id);
 }
 
-/** Put a fish whose name or tag matches the search exactly before the other matches. */
+/** Put a fish whose name or tag matches the search exactly before the other matches, whatever the filters. */
 function findFish() {
   const typed = folded(byId("search").value.trim());
   const fate = byId("fate-filter").value;
@@ -40,7 +40,7 @@ function findFish() {
     .filter((fish) => (!fate || fish.fate === fate) && passes(fish))
     .filter((fish) => !typed || typed.split(/\s+/).every((word) => searchText(fish).includes(word)))
     .sort(compareFish);
-  list.found = [...found.filter(isNamed), ...found.filter((fish) => !isNamed(fish))];
+  list.found = [...FISH.filter(isNamed), ...found.filter((fish) => !isNamed(fish))];
   list.start = 0;
   drawList();
 }

@@ -1,5 +1,7 @@
 // Starts the page: links to a fish, clicks, the review's keys, saving figures and printing.
 
+let justDecided = null;
+
 function choose(fish) {
   if (!fish) return;
   history.replaceState(null, "", linkTo(fish));
@@ -11,6 +13,7 @@ function choose(fish) {
 
 /** Open the next fish in the list that has no decision, or stay if there is none of its kind. */
 function chooseUndecided() {
+  justDecided = list.chosen;
   const index = list.found.indexOf(list.chosen);
   const others = [...list.found.slice(index + 1), ...list.found.slice(0, Math.max(index, 0))];
   choose(others.find((fish) => fish.needs_review === list.chosen.needs_review && !decisionsOn(fish).length));
@@ -41,6 +44,15 @@ function followClick(event) {
 
 const decide = (kind) => openForm(kind, shown.timeline?.fish, shown.place);
 const stepFish = (by) => choose(list.found[list.found.indexOf(list.chosen) + by]);
+
+/** Undo the open fish's last decision, or else go back to the fish just decided and undo that. */
+function undoLast() {
+  if (!list.chosen) return;
+  if (!decisionsOn(list.chosen).length && justDecided) choose(justDecided);
+  justDecided = null;
+  undo(decisionsOn(list.chosen).at(-1));
+}
+
 const REVIEW_KEYS = {
   j: () => stepFish(1),
   k: () => stepFish(-1),
@@ -49,7 +61,7 @@ const REVIEW_KEYS = {
   c: () => decide("confirm"),
   o: () => decide("override"),
   x: () => decide("exclude"),
-  u: () => list.chosen && undo(decisionsOn(list.chosen).at(-1)),
+  u: undoLast,
   s: saveSheets,
 };
 
