@@ -18,7 +18,7 @@ from schemas.tables.field_tables import CONFIRMED, REACH_KINDS
 OVERRIDE = "override"
 
 _OUT_OF_THE_RUN = ("harvested", "suspected_harvest", "dead", "dropped_out")
-_CENSORED_BY_DEFAULT = ("harvested", "dead", "dropped_out")
+CENSORED_BY_DEFAULT = ("harvested", "dead", "dropped_out")
 
 
 class Override(NamedTuple):
@@ -185,4 +185,4 @@ def _default_censoring(
     for rule in rules:
         if rule.fate == override.fate:
             return is_censored_by(rule, fish)
-    return override.fate in _CENSORED_BY_DEFAULT
+    return override.fate in CENSORED_BY_DEFAULT

@@ -5,9 +5,12 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.fates.overrides import CENSORED_BY_DEFAULT
+from pipeline.fates.positions import entry_stations
 from pipeline.ingest.sheets.definitions import SHEET_DEFINITIONS
 from pipeline.report.results import Results
 from schemas.study import Study
+from schemas.tables.field_tables import FATES
 from schemas.typed_sheet import TypedSheet
 
 
@@ -42,9 +45,12 @@ def review_tables(study: Study) -> dict[str, pl.DataFrame]:
 
 
 def _censoring_of_fates(study: Study) -> dict[str, bool | None]:
-    """Say whether each fate's first rule censors a fish. None if that depends on the fish."""
+    """Say whether an override to each fate censors a fish. None if that depends on the fish."""
+    has_entry = not entry_stations(study).is_empty()
+    known = {"always": True, "never": False, "with_entry_station": has_entry}
     rules = reversed(study.settings.fates.active_rules)
-    return {rule.fate: {"always": True, "never": False}.get(rule.censor) for rule in rules}
+    by_rule = {str(rule.fate): known.get(rule.censor) for rule in rules}
+    return {fate: by_rule.get(fate, fate in CENSORED_BY_DEFAULT) for fate in FATES}
 
 
 def _sheet_data(sheet: TypedSheet, study: Study) -> dict[str, Any]:

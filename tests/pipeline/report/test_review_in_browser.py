@@ -65,7 +65,7 @@ def test_three_fish_are_reviewed_and_the_next_run_has_the_decisions(read, sample
     page.keyboard.press("k")
     decide(page, "c", FORMULA)
     assert page.text_content("#detail-name") == second["fish_id"]
-    decide(page, "o", "-1 km from the camp", fate="dropped_out", is_censored="true")
+    decide(page, "o", "-1 km from the camp", fate="dead")
     go_to(page, third)
     page.keyboard.press("ArrowLeft")
     excluded = int(page.input_value("#place"))
@@ -83,7 +83,7 @@ def test_three_fish_are_reviewed_and_the_next_run_has_the_decisions(read, sample
     fates = {row["fish_id"]: row for row in after.fates.rows(named=True)}
     confirmed, overridden = fates[first["fish_id"]], fates[second["fish_id"]]
     assert (confirmed["fate"], confirmed["needs_review"]) == (first["fate"], False)
-    assert (overridden["fate"], overridden["is_censored"]) == ("dropped_out", True)
+    assert (overridden["fate"], overridden["is_censored"]) == ("dead", True)
     assert FORMULA in confirmed["evidence"]
     assert "-1 km from the camp" in overridden["evidence"]
     before = pl.concat([results.tracks.locations, results.tracks.screened], how="diagonal")

@@ -14,7 +14,7 @@ const today = () => REVIEW.as_of ?? new Date().toLocaleDateString("sv", { timeZo
 function censoringByRules(fish, fate) {
   if (REVIEW.sheets.overrides.has_default.includes("is_censored")) return null;
   if (fate === fish.fate && (overrideOf(fish)?.is_censored ?? null) === null) return Boolean(fish.is_censored);
-  return fate === fish.automatic_fate ? null : (REVIEW.censoring[fate] ?? null);
+  return fate === fish.automatic_fate ? null : REVIEW.censoring[fate];
 }
 
 /** Say why a kind of decision cannot be made now, or return null if it can. */

@@ -88,7 +88,10 @@ function startSeasonMap(figure) {
   const landmarkKeys = [...new Map(DATA.map.landmarks.map((landmark) => [landmark.label, landmark])).values()];
   let shown, map;
   const draw = (view) => {
-    const name = namer(view, shown.fish.map(({ point }) => view.at(point)));
+    const fish = shown.fish.map(({ point }) => view.at(point));
+    const name = namer(view, fish);
+    // A click goes through a tower to the fish beneath it.
+    const clicks = ([x, y]) => (fish.some(([fx, fy]) => Math.hypot(fx - x, fy - y) < 6) ? "none" : null);
     const landmarks = landmarksIn(view);
     return [
       mapLine(shown.covered, view, SURVEY_KEYS.covered.colour, 11, { class: "covered" }),
@@ -97,7 +100,7 @@ function startSeasonMap(figure) {
       landmarks.map(([landmark, point]) => name(landmark.name, point, { fill: landmark.colour })),
       reachNamesOn(view, name, !choice.selectedIndex),
       fishOn(view, shown.fish),
-      landmarks.map(([landmark, point]) => svg("g", { transform: `translate(${point}) scale(0.8)` }, mark(landmark, 0, 0, landmark.name))),
+      landmarks.map(([landmark, point]) => svg("g", { transform: `translate(${point}) scale(0.8)`, "pointer-events": clicks(point) }, mark(landmark, 0, 0, landmark.name))),
       scaleOn(view),
     ];
   };
