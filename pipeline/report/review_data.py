@@ -17,9 +17,9 @@ from schemas.typed_sheet import TypedSheet
 def review_data(results: Results) -> dict[str, Any]:
     """Describe the run, its estimate, and the overrides and exclusions sheets as typed."""
     study, estimate = results.study, results.estimation.estimate
-    first_release = study.tags["released_at"].sort().dt.year().first()
+    year = study.tags.select(pl.col("released_at").min().dt.year()).item()
     return {
-        "study": f"{study.settings.name} {first_release}",
+        "study": f"{study.settings.name} {year}",
         "run": results.record.started_at.isoformat(),
         "as_of": study.as_of and study.as_of.isoformat(),
         "timezone": study.settings.timezone,

@@ -20,10 +20,10 @@ def decide(page, key, reason, **fields):
     page.focus("#detail")
     page.keyboard.press(key)
     assert page.input_value("[name=reason]") == ""
-    for name, value in fields.items():
-        page.select_option(f"#decide [name={name}]", value)
-    page.focus("[name=reason]")
     page.keyboard.insert_text(reason)
+    for name, value in fields.items():
+        page.focus(f"#decide [name={name}]")
+        page.select_option(f"#decide [name={name}]", value)
     page.keyboard.press("Enter")
 
 

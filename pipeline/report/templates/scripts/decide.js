@@ -45,7 +45,7 @@ function openForm(kind, fish, place) {
   field("by").parentElement.hidden = kind === "exclude";
   byId("decide").hidden = false;
   previewDecision();
-  field(kind === "override" ? "fate" : "reason").focus();
+  field("reason").focus();
 }
 
 function closeForm() {
@@ -102,7 +102,12 @@ function startForm(goOn) {
   field("fate").addEventListener("input", () => (field("is_censored").value = ""));
   field("cancel").addEventListener("click", closeForm);
   byId("decide").addEventListener("input", previewDecision);
-  byId("decide").addEventListener("keydown", (event) => event.key === "Escape" && closeForm());
+  byId("decide").addEventListener("keydown", (event) => {
+    if (event.key === "Escape") closeForm();
+    if (event.key !== "Enter" || !event.target.matches("select")) return;
+    event.preventDefault();
+    byId("decide").requestSubmit();
+  });
   byId("decide").addEventListener("submit", (event) => {
     event.preventDefault();
     const decision = decisionOfForm(deciding);

@@ -51,8 +51,8 @@ function signalScale(place, frame) {
   const ids = rowsWith("places", "site", [place.site]).map((other) => other.location_id);
   const rows = rowsWith(place.source === "tower" ? "visit_signals" : "pass_signals", "location_id", ids);
   const [least, most] = extent(rows.flatMap((row) => row.signal).filter((signal) => signal !== null));
-  const step = roundStep(Math.max(most - least, 4) / 5);
-  const [low, high] = [Math.floor(least / step) * step, (Math.floor(most / step) + 1) * step];
+  const step = roundStep(Math.max(most - least, 25) / 5);
+  const [low, high] = [Math.floor((least - 1) / step) * step, (Math.floor(most / step) + 1) * step];
   const share = (signal) => (signal - low) / (high - low);
   const at = (signal) => frame.bottom - share(signal) * (frame.bottom - frame.top);
   const ticks = Array.from({ length: Math.round((high - low) / step) + 1 }, (_, n) => [at(low + n * step), number(low + n * step)]);
