@@ -1,5 +1,6 @@
 """The commands that the speed benchmark times. Each runs as a process of its own."""
 
+import csv
 import os
 import shutil
 import subprocess
@@ -46,6 +47,22 @@ class Bench:
             return self._fishfate("run", "--direct")
         finally:
             self._restore()
+
+    def reviewed(self) -> Timing:
+        """Time a run after a review that overrides one fish's fate."""
+        self._bring_up_to_date()
+        with (self.out / "fates.csv").open(encoding="utf-8", newline="") as file:
+            fish = next(csv.DictReader(file))["fish_id"]
+        overrides = self.raw / "overrides.csv"
+        own = overrides.read_bytes() if overrides.exists() else None
+        overrides.write_text(f"fish_id,fate,reason\n{fish},harvested,Benchmark\n", encoding="utf-8")
+        try:
+            return self._fishfate("run", "--direct")
+        finally:
+            overrides.unlink()
+            if own is not None:
+                overrides.write_bytes(own)
+            self._is_current = False
 
     def new_download(self) -> Timing:
         """Time a run after the last download arrives from the tower with the most data."""
@@ -98,6 +115,7 @@ WORKLOADS: dict[str, tuple[str, Callable[[Bench], Timing]]] = {
     "cold": ("`run --direct` from nothing", Bench.cold),
     "nothing-new": ("`ingest --direct` with nothing new", Bench.nothing_new),
     "changed-rule": ("`run --direct` after a changed rule", Bench.changed_rule),
+    "reviewed": ("`run --direct` after a new override", Bench.reviewed),
     "new-download": ("`run --direct` after one new download", Bench.new_download),
     "prefect": ("`run` from nothing, through Prefect", Bench.prefect),
     "help": ("`--help`", Bench.help),

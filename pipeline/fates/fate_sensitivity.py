@@ -149,7 +149,13 @@ def _read_again(
     changed: list[list[Ending]] = []
     for name, value in changes:
         finder = base_case.facts.end_finder(**{name: value})
-        pairs = ((old, next(finder.read(old.track))) for old in base_case.endings)
+        pairs = (
+            (
+                old,
+                next(finder.read(old.track)) if name == "same_place_km" else finder.read_again(old),
+            )
+            for old in base_case.endings
+        )
         changed.append([new for old, new in pairs if new != old])
     described = iter(base_case.facts.describe(list(chain(*changed))))
     for (name, value), endings in zip(changes, changed, strict=True):

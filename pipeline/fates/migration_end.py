@@ -40,6 +40,8 @@ class Ending(NamedTuple):
     doubt: str = ""
     """For a reading that was not chosen, the reason to consider it."""
     probability: float = 1
+    live: int = 0
+    """The number of `placed` locations that came before its death."""
 
 
 class _Other(NamedTuple):
@@ -68,6 +70,18 @@ class EndFinder:
             yield Ending(track, alive, placed)
             return
         rest = self._stays.ending_at(placed, len(placed) - 1)
+        yield from self._choose_ends(Ending(track, alive, placed, live=live), rest)
+
+    def read_again(self, old: Ending) -> Ending:
+        """Return the likeliest reading of a track that was read with the same distances.
+
+        Only the end is chosen again, since `judge_by` and `settle_days` change nothing else.
+        """
+        return next(self._choose_ends(old, old.rest)) if old.rest else old
+
+    def _choose_ends(self, known: Ending, rest: Stay) -> Iterator[Ending]:
+        """Yield each plausible end of a track whose death and resting place are known."""
+        placed, live = known.placed, known.live
         is_literal = self._settings.judge_by == "last_location"
         stay, others = rest, list[_Other]()
         if not is_literal and placed[-1].recovery_kind != "harvest":
@@ -76,7 +90,8 @@ class EndFinder:
         fixes, later = placed[stay.first : stay.last + 1], placed[stay.last + 1 : whole.last + 1]
         side = self._confluences.side(stay.best, fixes, later)
         stay = whole._replace(best=side.likely)
-        ending = Ending(track, alive, placed, stay, rest, self._is_beyond_release(stay.best))
+        has_migrated = self._is_beyond_release(stay.best)
+        ending = Ending(known.track, known.alive, placed, stay, rest, has_migrated, live=live)
         yield ending
         if side.other:
             doubt = f"Its last fixes could be in {side.other.reach} rather than {stay.best.reach}"

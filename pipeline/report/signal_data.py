@@ -101,16 +101,16 @@ def _thin(records: pl.DataFrame) -> pl.DataFrame:
     room = MAX_SIGNALS - records["is_in_full"].arg_true().len()
     most = max((n for n in range(1, 100) if np.minimum(sizes, n + 2).sum() <= room), default=1)
     parts = (most // pl.col("antenna").n_unique()).clip(1)
-    one_pass = pl.struct("location_id", "pass_number")
-    rank = pl.col("signal").fill_null(0).rank("ordinal", descending=True)
-    return (
-        records.lazy()
-        .with_columns(part=(pl.int_range(pl.len()) * parts // pl.len()).over("location_id"))
-        .filter(
-            pl.col("is_in_full")
-            | one_pass.is_first_distinct()
-            | one_pass.is_last_distinct()
-            | (rank.over("location_id", "part", "antenna") == 1)
-        )
-        .collect()
+    part = (pl.int_range(pl.len()) * parts // pl.len()).over("location_id")
+    # Single numbers are several times quicker to compare than groups of columns.
+    location = pl.col("location_id").cast(pl.Int64) * 2**31
+    one_pass = location + pl.col("pass_number")
+    one_part = location + part * 2**8 + pl.col("antenna").fill_null(-1)
+    strongest = (
+        records.select(one_part.alias("part"), pl.col("signal").fill_null(0))
+        .with_row_index("row")
+        .sort("signal", descending=True, maintain_order=True)
+        .filter(pl.col("part").is_first_distinct())
     )
+    is_kept = pl.col("is_in_full") | one_pass.is_first_distinct() | one_pass.is_last_distinct()
+    return records.filter(records.select(is_kept).to_series().scatter(strongest["row"], True))

@@ -1,7 +1,7 @@
 """Import scipy's `DisjointSet` from the module that defines it.
 
 Its public home, `scipy.cluster.hierarchy`, also loads `scipy.spatial`, `scipy.linalg` and
-`scipy.sparse`, which a run does not use. Measured gain: 0.16 s of a usual season's 7 s.
+`scipy.sparse`, which a run does not use. Measured gain: 0.16 s, or 2% of a usual season's time.
 """
 
 try:

@@ -74,6 +74,10 @@ class CachedSite:
         """The frequencies and codes in its records, if the study has three-digit frequencies."""
         return cast(pl.DataFrame, load_field(self.path, SiteSummary, "logged_tags"))
 
+    def free_memory(self) -> None:
+        """Forget the largest part. It is read again if it is asked for."""
+        vars(self).pop("tracks", None)
+
 
 @dataclass(frozen=True)
 class SiteGroup:

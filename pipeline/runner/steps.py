@@ -23,7 +23,7 @@ from pipeline.runner.cache import site_cache_key
 from pipeline.runner.job import Job
 from pipeline.runner.memory import alternate_by_size, large_file_messages, memory_limit
 from pipeline.runner.publish import publish_results, write_to_staging
-from pipeline.runner.site_summary import SiteGroup, group_sites, summarize_site
+from pipeline.runner.site_summary import CachedSite, SiteGroup, group_sites, summarize_site
 from pipeline.runner.workspace import (
     list_study,
     listing_of,
@@ -151,7 +151,11 @@ def build_tracks(job: Job) -> None:
 
 def look_for_mistakes(job: Job) -> None:
     """Check the counts, folders, clocks and antennas against what fish can do."""
-    _ = season_of(job).mistakes
+    season = season_of(job)
+    _ = season.mistakes
+    for site in season.sites:
+        if isinstance(site, CachedSite):
+            site.free_memory()  # No later step reads the sites' visits.
 
 
 def assign_fates(job: Job) -> None:
