@@ -64,3 +64,8 @@ def sheet_time(minute: str) -> pl.Expr:
 def iso_time(minute: str) -> pl.Expr:
     """Format a column of minutes in ISO 8601, with the UTC offset."""
     return local_time(minute).dt.strftime(f"%Y-%m-%dT%H:%M:%S{UTC_OFFSET}")
+
+
+def direction(radians: float | Floats) -> Points:
+    """Return an offset of 1 km at each angle, measured anticlockwise from east."""
+    return np.asarray(np.cos(radians) + 1j * np.sin(radians))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from pipeline.simulate.basics import Floats, Points, Random
+from pipeline.simulate.basics import Floats, Points, Random, direction
 from pipeline.simulate.basins import BASINS, MAINSTEM, STEP_KM, Basin
 from pipeline.simulate.field_conditions import FieldConditions, conditions_of
 from schemas.simulation import Design
@@ -189,7 +189,7 @@ def _draw_close_tributary(
             [leaving, parent_valley + 0.15 * side],
             _headings(basin, number, leaving, conditions, random),
         )
-        course = np.cumsum(STEP_KM * np.exp(1j * heading))
+        course = np.cumsum(STEP_KM * direction(heading))
         vertices = np.column_stack([course.real, course.imag])
         apart_km, _ = drawn.query(vertices)
         if (apart_km > clearance_km).all() and not KDTree(vertices).query_pairs(0.8 * STEP_KM):
@@ -214,7 +214,7 @@ def _headings(
 def _trace(start: complex, heading: Floats) -> Points:
     """Take one step in each direction, and return the points."""
     points = [start]
-    for step in STEP_KM * np.exp(1j * heading):
+    for step in STEP_KM * direction(heading):
         points.append(complex(moved(points[-1], step)))
     return np.array(points)
 

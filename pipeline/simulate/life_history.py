@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.simulate.basics import DAY, HOUR, SEASON_MINUTES, Random
+from pipeline.simulate.basics import DAY, HOUR, SEASON_MINUTES, Random, direction
 from pipeline.simulate.basins import MAINSTEM
 from pipeline.simulate.behavior import SILENT, Journey, Leg
 from pipeline.simulate.drainage import Drainage, offset_km, weirs_of
@@ -214,7 +214,7 @@ def _die(history: LifeHistory) -> None:
     if happens(journey.conditions.bear_share, random):
         journey.events.append("a bear carried it off")
         inland_km = min(random.lognormal(np.log(0.25), 0.9), 2.5)
-        journey.lie_still(ashore_km=complex(inland_km * np.exp(2j * np.pi * random.random())))
+        journey.lie_still(ashore_km=complex(inland_km * direction(2 * np.pi * random.random())))
         return
     if journey.conditions.median_drift_km:
         _drift(journey)
