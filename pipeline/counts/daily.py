@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.counts.hourly import expand_hours
-from pipeline.counts.interpolation import gap_variance
+from pipeline.counts.interpolation import can_hide_days, gap_variance
 from pipeline.wording import counted, day_name, listed, suggestion
 from schemas.problems import Problem, note, warning
 from schemas.stages import Counted
@@ -90,9 +90,9 @@ def _sum_days(counts: pl.DataFrame) -> pl.DataFrame:
 def fill_gaps(days: pl.DataFrame, sites: Collection[str]) -> pl.DataFrame:
     """Fill a gap of k days with the mean of the k valid days on each side.
 
-    At a counting tower, the filled days take the largest variance of those days. Full counts have
-    no variance, so at a weir it is measured by hiding known days. Only the named sites are filled,
-    because fish pass a weir or tower on a missed day, whereas a day without seining has no catch.
+    The filled days take the largest variance of those days, which is 0 at a weir, plus the error of
+    interpolating, which is measured by hiding known days. Only the named sites are filled, because
+    fish pass a weir or tower on a missed day, whereas a day without seining has no catch.
     Days before a site's first count and after its last stay empty. `days` must hold every day of
     each site, in order.
     """
@@ -114,9 +114,9 @@ def _fill_site(days: pl.DataFrame) -> pl.DataFrame:
         length = gap.stop - gap.start
         neighbours = valid[max(before + 1 - length, 0) : before + 1 + length]
         count[gap] = count[neighbours].mean()
-        variance[gap] = variance[neighbours].max() or (
-            gap_variance(count[valid], length, float(count[gap].sum())) / length
-        )
+        variance[gap] = of_counting = variance[neighbours].max()
+        if not of_counting or can_hide_days(len(valid), length):
+            variance[gap] += gap_variance(count[valid], before + 1, length) / length
     filled = pl.Series(count, nan_to_null=True)
     return days.with_columns(
         count=filled,
