@@ -10,13 +10,13 @@ import polars as pl
 from pipeline.fates.fish import Fish, Flights
 from pipeline.fates.fish_track import FishTrack, Location, Waterways, read_tracks
 from pipeline.fates.migration_end import EndFinder, Ending
+from pipeline.fates.open_season import season_so_far
 from pipeline.fates.positions import (
     SECONDS_A_DAY,
     SPOT,
     entry_stations,
     is_above,
     measure,
-    season_so_far,
 )
 from pipeline.fates.searches import LastLocation, Searches
 from pipeline.fates.stays import Stay

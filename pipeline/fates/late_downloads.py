@@ -11,7 +11,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from pipeline.fates.positions import season_so_far
+from pipeline.fates.open_season import season_so_far
 from schemas.stages import Counted, Health, Tracks
 from schemas.study import Study
 

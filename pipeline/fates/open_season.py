@@ -39,8 +39,12 @@ def latest_day(study: Study, tracks: Tracks, health: Health) -> date | None:
     return max([*days, counted] if isinstance(counted, date) else days, default=None)
 
 
-def last_busy_count(study: Study) -> date | None:
-    """Return the last day counted, if the counts of a run end before it had tailed off."""
+def last_busy_count(study: Study, runs_only: bool = False) -> date | None:
+    """Return the last day counted, if the counts end before they had tailed off.
+
+    A site with only a few days' counts is ignored, unless it is a count station and `runs_only`
+    is false.
+    """
     last, days = pl.col("date").max(), pl.col("date").unique()
     is_in_tail = pl.col("date") >= days.top_k(TAIL_DAYS).min()
     sites = (
@@ -56,7 +60,7 @@ def last_busy_count(study: Study) -> date | None:
     weirs = study.stations.filter(role="count")["station"].implode()
     # A site that stopped long before the others has been taken out, however busy it was.
     running = sites.filter(
-        (pl.col("days") >= _MIN_RUN_DAYS) | pl.col("site").is_in(weirs),
+        (pl.col("days") >= _MIN_RUN_DAYS) | (pl.col("site").is_in(weirs) & (not runs_only)),
         pl.col("last") >= pl.col("last").max() - timedelta(study.settings.fates.moving_days),
     )
     is_busy = running["tail"].sum() > TAIL_SHARE * max(float(sites["count"].sum()), 0)
@@ -81,7 +85,7 @@ def _is_under_way(study: Study, latest: date) -> bool:
 
 
 def _stops_in_full_swing(study: Study, latest: date) -> bool:
-    """Tell whether all the data end amid both radio-tagging and counting, as no finished study's do."""
+    """Tell whether the data end amid both radio-tagging and counting. No finished study's do."""
     released = _release_days(study)
     if released.n_unique() < _MIN_RUN_DAYS or not _is_marking(study, latest):
         return False
@@ -101,6 +105,6 @@ def _release_days(study: Study) -> pl.Series:
 
 def _counts_so_far(study: Study) -> pl.DataFrame:
     """Select the counts, less the zeros that a spreadsheet shows for days still to come."""
-    return study.counts.filter((pl.col("count") != 0) | (pl.col("date") <= today(study))).drop_nulls(
-        "count"
-    )
+    return study.counts.filter(
+        (pl.col("count") != 0) | (pl.col("date") <= today(study))
+    ).drop_nulls("count")

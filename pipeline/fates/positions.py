@@ -1,13 +1,10 @@
-"""Measure locations against towers, release sites and entry stations, and date the season."""
-
-from datetime import date, datetime, time, timedelta
+"""Measure locations against towers, release sites and entry stations."""
 
 import polars as pl
 
-from pipeline.localtime import local_day
 from pipeline.river.geometry import as_expr
 from pipeline.river.model import PositionColumns, River
-from schemas.stages import Health, Tracks
+from schemas.stages import Tracks
 from schemas.study import Study
 
 STEP_KM = 0.001
@@ -118,25 +115,6 @@ def km_above(river: River, landmark: PositionColumns) -> pl.Expr:
     return (level - as_expr(landmark.rkm)).round(DECIMALS)
 
 
-def season_so_far(study: Study, tracks: Tracks, health: Health) -> datetime | None:
-    """Return the end of the latest day of an open season, or None if the season is over.
-
-    A study with no `season_end` is open only in a run for a given day, and only if the data reach
-    to within `moving_days` of that day.
-    """
-    latest = _latest_day(study, tracks, health)
-    today, season_end = study.as_of or latest, study.settings.season_end
-    if today is None or latest is None:
-        return None
-    if season_end is None:
-        quiet_days = (today - latest).days
-        is_in_season = study.as_of is not None and quiet_days <= study.settings.fates.moving_days
-    else:
-        is_in_season = today < season_end
-    midnight = datetime.combine(today + timedelta(days=1), time(), study.settings.zone)
-    return midnight if is_in_season else None
-
-
 def seconds(column: str) -> pl.Expr:
     """Convert a time column to seconds since 1970, for arithmetic outside polars."""
     return pl.col(column).dt.epoch("s")
@@ -171,16 +149,3 @@ def _spot_rkm(river: River) -> pl.Expr:
         .then(mouth + STEP_KM)
         .otherwise("rkm")
     )
-
-
-def _latest_day(study: Study, tracks: Tracks, health: Health) -> date | None:
-    """Return the last local day with a location, survey, tower record or count."""
-    moments = pl.concat(
-        table.select("last_at") for table in (tracks.locations, tracks.coverage, health.listening)
-    )
-    counted_days = study.counts.drop_nulls("count").select(day="date")
-    days = pl.concat(
-        [moments.select(day=local_day("last_at", study.settings.timezone)), counted_days]
-    )
-    latest: date | None = days.select(pl.max("day")).item()
-    return latest

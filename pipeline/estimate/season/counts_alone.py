@@ -8,15 +8,28 @@ from pipeline.wording import counted, day_name, listed
 from schemas.estimate import Estimate, Figure
 
 
-def report_counts_alone(estimate: Estimate, totals: pl.DataFrame, days: pl.DataFrame) -> Estimate:
-    """Put each site's season total among the figures. There is no abundance."""
+def report_counts_alone(
+    estimate: Estimate,
+    totals: pl.DataFrame,
+    days: pl.DataFrame,
+    unfinished: tuple[str, ...],
+    is_in_season: bool,
+) -> Estimate:
+    """Put each site's season total among the figures. There is no abundance.
+
+    `unfinished` holds any warnings that the counts stop before the run does.
+    """
     rows = totals.select("site", "count", "se").rows()
-    figures = [Figure(name=f"fish counted at {site}", value=n, se=se) for site, n, se in rows]
+    so_far = " so far" * is_in_season
+    figures = [
+        Figure(name=f"fish counted at {site}{so_far}", value=n, se=se) for site, n, se in rows
+    ]
     sites = listed((f"{n:,.0f} fish (SE {se:,.0f}) at {site}" for site, n, se in rows), most=10)
     reason = (
-        f"No fish were marked, so there is no mark-recapture estimate. The counts total {sites}."
+        "No fish were marked, so there is no mark-recapture estimate. "
+        f"The counts{so_far} total {sites}."
     )
-    warnings = (reason, *_warn_about_empty_days(totals, days))
+    warnings = (reason, *unfinished, *_warn_about_empty_days(totals, days))
     return Estimate(
         method=estimate.method, level=estimate.level, warnings=warnings, figures=tuple(figures)
     )

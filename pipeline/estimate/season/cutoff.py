@@ -16,7 +16,7 @@ from pipeline.estimate.formulas import Floats
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.periods import TRAVEL_DAYS
 from pipeline.estimate.season.second_event import SecondEvent
-from pipeline.fates.positions import season_so_far
+from pipeline.fates.open_season import TAIL_DAYS, TAIL_SHARE, season_so_far
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Counted, Fates, Health, Tracks
@@ -27,8 +27,6 @@ _SPEED_CV = 0.25
 """How much the swimming speed below the entry station may differ from the speed above it."""
 _ENTERED_SHARE = 0.95
 """A fish is a drop-out once this share of the fish that passed the entry station had done so."""
-_TAIL_DAYS, _TAIL_SHARE = 5, 0.03
-"""The run is nearly over when the last five days hold under 3% of the fish examined."""
 _MAX_SHARE_AHEAD = 0.2
 """A larger allowance for rest would decide too much of the estimate."""
 _MARKING_PAUSE = timedelta(days=3)
@@ -148,8 +146,8 @@ def _share_ahead(days: pl.DataFrame, counted: Counted, rests: Floats) -> float:
 
 def _is_tail(days: pl.DataFrame) -> bool:
     """Tell whether the run had nearly ended at the sites whose data stop early."""
-    recent = days.filter("is_cut", pl.col("days_left") < _TAIL_DAYS)
-    return float(recent["examined"].sum()) <= _TAIL_SHARE * float(days["examined"].sum())
+    recent = days.filter("is_cut", pl.col("days_left") < TAIL_DAYS)
+    return float(recent["examined"].sum()) <= TAIL_SHARE * float(days["examined"].sum())
 
 
 def _last_release_due(days: pl.DataFrame, marks: pl.DataFrame) -> date:
@@ -165,7 +163,7 @@ def _without_allowance(
 ) -> Cutoff:
     """Allow the plain estimate only when so few fish are still passing that it needs no change."""
     on_their_way = marks.filter(pl.col("released") > due).height
-    if _is_tail(days) and on_their_way <= _TAIL_SHARE * marks.height:
+    if _is_tail(days) and on_their_way <= TAIL_SHARE * marks.height:
         return Cutoff(due)
     needs = (
         f"{_MIN_TIMED_FISH} radio tags timed at both an entry station and a tower above it"

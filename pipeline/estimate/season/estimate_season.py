@@ -30,7 +30,11 @@ from pipeline.estimate.season.marking_schedule import tabulate_deployment
 from pipeline.estimate.season.method_warnings import warn_about_method
 from pipeline.estimate.season.methods import estimate_design
 from pipeline.estimate.season.recorded_twice import tabulate_agreement
-from pipeline.estimate.season.run_to_date import date_population, warn_about_cutoff
+from pipeline.estimate.season.run_to_date import (
+    date_population,
+    warn_about_cutoff,
+    warn_about_open_season,
+)
 from pipeline.estimate.season.sensitivity import tabulate_sensitivity
 from pipeline.estimate.season.spline_season import scale_sensitivity, tabulate_timing
 from pipeline.estimate.season.strata import NoEstimateError
@@ -86,7 +90,10 @@ def estimate_season(
     worksheet_table, steps = worksheet.tabulate_worksheet(study, counted, experiment, estimate)
     count_totals = total_counts(counted.days)
     if study.tags.is_empty() and count_totals.height:
-        estimate = report_counts_alone(estimate, count_totals, counted.days)
+        unfinished = tuple(warn_about_open_season(study, fates, experiment))
+        estimate = report_counts_alone(
+            estimate, count_totals, counted.days, unfinished, experiment.is_in_season
+        )
     tables = {
         "daily_counts": _mark_days_used(counted, experiment),
         "count_totals": count_totals,
@@ -137,7 +144,8 @@ def assess(
     warnings = (
         *estimate.warnings,
         *warn_about_cutoff(experiment, estimate),
-        *warn_about_data(study, river, fates, health, experiment),
+        *warn_about_open_season(study, fates, experiment),
+        *warn_about_data(study, river, health, experiment),
         *(str(problem) for problem in fates.problems if problem.severity == "warning"),
         *warn_about_method(experiment, tests),
     )

@@ -1,6 +1,7 @@
 """Assemble a season's marks, fish examined and recaptures into a two-event experiment."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
 import polars as pl
@@ -18,7 +19,7 @@ from pipeline.estimate.season.second_event import DAY, SecondEvent, define_secon
 from pipeline.estimate.tally import Tally, correct_totals
 from pipeline.estimate.weirs import prepare_crews
 from pipeline.fates.late_downloads import find_tower_gaps
-from pipeline.fates.positions import season_so_far
+from pipeline.fates.open_season import latest_day, season_so_far
 from pipeline.fates.recaptures import Recapture, find_recaptures
 from pipeline.river.model import River
 from schemas.problems import InputError
@@ -44,6 +45,8 @@ class Experiment:
     samples: pl.DataFrame
     """The fish sampled at the sites examined."""
     is_in_season: bool
+    last_day: date | None
+    """The last day with data of any kind."""
     cutoff: Cutoff = field(default_factory=Cutoff)
     short_fish: ShortFish = field(default_factory=ShortFish)
 
@@ -184,6 +187,7 @@ def _build(
         *(settings, event, crews, make_periods(marks, settings), marks, event.days, unidentified),
         samples=_usable_samples(study, event),
         is_in_season=season_so_far(study, tracks, health) is not None,
+        last_day=latest_day(study, tracks, health),
     )
     if experiment.first_captures_only and experiment.repeats.height:
         experiment = replace(experiment, days=_first_captures(experiment))

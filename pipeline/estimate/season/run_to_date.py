@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
 from pipeline.estimate.season.experiment import Experiment
 from pipeline.estimate.season.marks import weigh_marks
 from pipeline.estimate.tally import Tally
-from pipeline.wording import day_name
+from pipeline.fates.open_season import TAIL_DAYS, last_busy_count, today
+from pipeline.wording import counted, day_name
 from schemas.estimate import Estimate
+from schemas.stages import Fates
+from schemas.study import Study
 
 
 def marks_to_date(experiment: Experiment) -> pl.DataFrame:
@@ -80,4 +84,43 @@ def warn_about_cutoff(experiment: Experiment, estimate: Estimate) -> Iterator[st
         yield (
             "The downloads stop while fish were still passing. If tagged fish rest after release, "
             "too few of them had arrived by then, and the estimate is too high."
+        )
+
+
+def warn_about_open_season(study: Study, fates: Fates, experiment: Experiment) -> Iterator[str]:
+    """Say that the season is not over, or that it may not be, and how to settle which."""
+    season_end, last_day = study.settings.season_end, experiment.last_day
+    if last_day is None:
+        return
+    if not experiment.is_in_season:
+        yield from _warn_about_sudden_end(study, experiment, last_day)
+        return
+    provisional = int(fates.fish["is_provisional"].sum())
+    if not (provisional or experiment.has_recaptures or study.tags.is_empty()):
+        return
+    fates_open = f"{counted(provisional, 'fate is', 'fates are')} provisional"
+    is_end_unsure = not study.as_of and (season_end is None or season_end < today(study))
+    yield (
+        f"The season is not over: {fates_open if provisional else 'more fish may come'}, and the "
+        "results will change."
+    ) + f" If all the data are in, set season_end = {last_day} in study.toml." * is_end_unsure
+
+
+def _warn_about_sudden_end(study: Study, experiment: Experiment, last_day: date) -> Iterator[str]:
+    """Warn if a season is taken as final only because its data are old."""
+    # Without radio tags, `warn_about_schedule` says all that is known about the end of counting.
+    is_at_risk = study.tags.is_empty() or (experiment.has_recaptures and experiment.event.towers)
+    if study.settings.season_end or not is_at_risk:
+        return
+    busy = last_busy_count(study, runs_only=True)
+    if busy and (last_day - busy).days < TAIL_DAYS:
+        effect = (
+            "The totals leave out any fish that came later"
+            if study.tags.is_empty()
+            else "Tagged fish that were still on their way make the estimate too high"
+        )
+        yield (
+            f"The data stop on {day_name(last_day)}, while fish were still passing, and the season "
+            f"is taken as over. {effect}. Set season_end in study.toml to the season's last day, "
+            "even if that is still to come."
         )

@@ -11,7 +11,7 @@ from pipeline.estimate.season.second_event import DAY, warn_about_captures
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
 from pipeline.wording import counted, day_name, listed
-from schemas.stages import Fates, Health
+from schemas.stages import Health
 from schemas.study import Study
 
 _MIN_EXPECTED_MARKS = 5
@@ -21,7 +21,7 @@ _MAX_SHARE_UNMEASURED = 0.2
 
 
 def warn_about_data(
-    study: Study, river: River, fates: Fates, health: Health, experiment: Experiment
+    study: Study, river: River, health: Health, experiment: Experiment
 ) -> Iterator[str]:
     """Warn about anything in the season's data that may bias the estimate."""
     marks = experiment.marks
@@ -30,13 +30,6 @@ def warn_about_data(
     yield from experiment.short_fish.warnings
     counted_ids = marks.filter("is_recaptured")["fish_id"]
     yield from warn_about_captures(study, experiment.event.captures, experiment.days, counted_ids)
-    if provisional := int(fates.fish["is_provisional"].sum()):
-        yield (
-            f"The season is not over: {counted(provisional, 'fate is', 'fates are')} provisional, "
-            "and the results will change."
-        )
-    elif experiment.is_in_season and experiment.has_recaptures:
-        yield "The season is not over: more fish may come, and the results will change."
     yield from _samples_without_counts(study, experiment)
     if (dropped := marks.filter("is_recaptured", ~pl.col("is_valid"))).height:
         yield (
