@@ -34,7 +34,6 @@ _RUN = 12_000
 _PEAK_DAY, _RUN_SD_DAYS = 25, 8
 _DROP_OUT_SHARE, _MISSED_SHARE, _FOUND_SHARE = 0.12, 0.03, 0.9
 _WEIR_SHARES = {"W1": 0.15, "W2": 0.10}
-_PULSE_SD = 0.3
 _FLIGHT_DAYS = np.arange(5.5, SEASON_DAYS, 7)
 _DOUBTFUL_TRUE = 0.6
 """A doubtful fish is taken as a mark, and this is the chance that it really is one."""
@@ -52,6 +51,10 @@ class Trouble:
     today: int | None = None
     """The last day of the data, in a season that is not over."""
     rest_days: float = 2.0
+    pulse_sd: float = 0.3
+    """How much the daily counts swing about the run's curve, on a log scale."""
+    is_counting_tower: bool = False
+    """Whether only the first 20 minutes of each hour are counted."""
     doubtful_share: float = 0.0
     """The share of the drop-outs that the evidence cannot tell from marks that were never found."""
 
@@ -96,7 +99,7 @@ def draw_run(rng: Generator, trouble: Trouble, tags: int = 300) -> SimulatedRun:
     weir = rng.choice([*_WEIR_SHARES, ""], _RUN, p=[*shares, 1 - sum(shares)])
     arrived = passed["T2"] + swim(30) + 2 * swim(25)
     for name in _WEIR_SHARES:
-        pace = rng.lognormal(0, _PULSE_SD, SEASON_DAYS)
+        pace = rng.lognormal(0, trouble.pulse_sd, SEASON_DAYS)
         progress = np.append(0, np.cumsum(pace / pace.mean()))
         days = np.interp(arrived, progress, np.arange(SEASON_DAYS + 1), right=np.inf)
         passed[name] = np.where(weir == name, np.maximum(days, passed["T2"] + 0.5), np.inf)
@@ -106,18 +109,7 @@ def draw_run(rng: Generator, trouble: Trouble, tags: int = 300) -> SimulatedRun:
 def count_days(run: SimulatedRun, trouble: Trouble) -> tuple[Study, River, Counted]:
     """Write the tags and counts sheets, and run the counts stage."""
     river, placed = _drainage()
-    days = np.arange(int(np.ceil(trouble.now)))
-    counts = pl.concat(
-        _frame(
-            field_tables.Counts,
-            date=[START + timedelta(int(day)) for day in days],
-            count=pl.Series(np.histogram(run.passed[name], np.append(days, len(days)))[0]).set(
-                pl.Series(np.isin(days, trouble.weir_out)), None
-            ),
-            site=name,
-        )
-        for name in _WEIR_SHARES
-    )
+    counts = pl.concat(_counts(run, name, trouble) for name in _WEIR_SHARES)
     released = np.flatnonzero(run.start[: run.tagged] < trouble.now)
     tags = _frame(
         field_tables.Tags,
@@ -174,6 +166,22 @@ def observe(run: SimulatedRun, trouble: Trouble, rng: Generator) -> Stages:
     )
     recaptures = find_recaptures(study, river, tracks, health, counted)
     return study, river, tracks, _fates(run, study, recaptures, trouble, rng), health, counted
+
+
+def _counts(run: SimulatedRun, site: str, trouble: Trouble) -> pl.DataFrame:
+    """Count a site's fish by day, or at a counting tower, in one period of each hour."""
+    length = int(np.ceil(trouble.now))
+    periods, step = (72, 3) if trouble.is_counting_tower else (1, 1)
+    fish = np.histogram(run.passed[site], length * periods, (0, length))[0][::step]
+    days, period = np.divmod(np.arange(0, length * periods, step), periods)
+    hours = {"hour": period // step, "minutes": 20} if trouble.is_counting_tower else {}
+    return _frame(
+        field_tables.Counts,
+        date=np.datetime64(START) + days,
+        count=pl.Series(fish).set(pl.Series(np.isin(days, trouble.weir_out)), None),
+        site=site,
+        **hours,
+    )
 
 
 def _crossings(

@@ -77,6 +77,12 @@ ROWS: dict[str, tuple[Score, Trouble]] = {
         (score_abundance, Trouble(today=38, tower_out=range(33, 37))),
     "Doubtful fates: a quarter of the drop-outs pass for marks":
         (score_abundance, Trouble(doubtful_share=0.25)),
+    "A season total: the 7 interpolated days, with counts that swing by 70%":
+        (score_count, Trouble(weir_out=_GAPS, pulse_sd=0.7)),
+    "A season total: the 7 interpolated days at a counting tower":
+        (score_count, Trouble(weir_out=_GAPS, is_counting_tower=True)),
+    "A season total: 4 interpolated days on the tail of the run":
+        (score_count, Trouble(weir_out=tuple(range(48, 52)))),
 }
 # fmt: on
 

@@ -63,7 +63,7 @@ def tally_counts(study: Study) -> Counted:
         )
     )
     return Counted(
-        DailyCounts.conform(days), (*problems, *tower_problems, *_note_missed_days(days))
+        DailyCounts.conform(days), (*problems, *tower_problems, *_note_missed_days(days, study))
     )
 
 
@@ -125,17 +125,18 @@ def _fill_site(days: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _note_missed_days(days: pl.DataFrame) -> list[Problem]:
+def _note_missed_days(days: pl.DataFrame, study: Study) -> list[Problem]:
     """Write a note for each site about its interpolated days."""
     notes = []
     for missed in days.filter("is_interpolated").partition_by("site", maintain_order=True):
         treatment = "included in" if missed["is_examined"][0] else "left out of"
+        use = f"{treatment} both the fish examined and the recaptures"
         notes.append(
             note(
                 f"{missed['site'][0]} has no usable count on {counted(missed.height, 'day')} "
                 f"({listed(map(day_name, missed['date']))}), when about "
-                f"{missed['count'].sum():,.0f} fish passed. Those days are {treatment} both the "
-                "fish examined and the recaptures."
+                f"{missed['count'].sum():,.0f} fish passed. Those days are "
+                f"{use if study.tags.height else 'included in its total'}."
             )
         )
     return notes

@@ -105,6 +105,5 @@ def _release_days(study: Study) -> pl.Series:
 
 def _counts_so_far(study: Study) -> pl.DataFrame:
     """Select the counts, less the zeros that a spreadsheet shows for days still to come."""
-    return study.counts.filter(
-        (pl.col("count") != 0) | (pl.col("date") <= today(study))
-    ).drop_nulls("count")
+    is_real = (pl.col("count") != 0) | (pl.col("date") <= today(study))
+    return study.counts.drop_nulls("count").filter(is_real)

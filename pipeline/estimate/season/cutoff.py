@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.estimate.formulas import Floats
+from pipeline.estimate.season.below_entry import marks_below_entry
 from pipeline.estimate.season.marks import IS_COUNTED_RECAPTURE
 from pipeline.estimate.season.periods import TRAVEL_DAYS
 from pipeline.estimate.season.second_event import SecondEvent
@@ -217,19 +218,6 @@ def _measure_rest(study: Study, river: River, tracks: Tracks, due: date) -> _Res
 
 
 def _drop_outs(study: Study, river: River, tracks: Tracks, fates: Fates) -> tuple[str, ...]:
-    """List the fish released below an entry station that are still below it, with an open fate."""
-    entries = study.stations.filter(role="entry").select("station", to_reach="reach", to_rkm="rkm")
-    below = study.tags.join(entries, how="cross").filter(
-        river.is_above(PositionColumns("to_reach", "to_rkm"), PositionColumns())
-    )
-    entered = (
-        tracks.crossings.join(entries, on="station", how="semi", maintain_order="left")
-        .unique("fish_id", keep="last")
-        .filter(direction="upstream")
-    )
-    waiting = (
-        fates.fish.filter("is_provisional", ~pl.col("is_censored"), ~pl.col("is_recaptured"))
-        .join(below, on="fish_id", how="semi")
-        .join(entered, on="fish_id", how="anti")
-    )
+    """List the marks that are still below the entry station, and whose fate is open."""
+    waiting = marks_below_entry(study, river, tracks, fates).filter("is_provisional")
     return tuple(waiting["fish_id"].sort())

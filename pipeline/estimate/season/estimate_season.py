@@ -15,6 +15,7 @@ from pipeline.estimate.season.assumption_tests import (
     select_testable_marks,
     tabulate_logit,
 )
+from pipeline.estimate.season.below_entry import warn_about_marks_below_entry
 from pipeline.estimate.season.counts_alone import report_counts_alone
 from pipeline.estimate.season.darroch import build_matrix
 from pipeline.estimate.season.derived import (
@@ -113,7 +114,8 @@ def estimate_season(
         "tag_deployment": tabulate_deployment(counted, experiment),
         "independent_counts": tabulate_independent_counts(experiment, estimate),
     }
-    warnings = (*estimate.warnings, *biases)
+    below_entry = warn_about_marks_below_entry(study, river, tracks, fates, estimate)
+    warnings = (*estimate.warnings, *below_entry, *biases)
     return Estimation(estimate.model_copy(update={"warnings": warnings}), tables, steps)
 
 

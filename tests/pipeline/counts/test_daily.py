@@ -33,7 +33,7 @@ def test_two_flooded_days_take_the_mean_of_two_on_each_side_and_are_left_out():
     counted = tally(june([99, 10, 20, None, None, 30, 60, 99]))
     assert counted.days["count"].to_list() == [99, 10, 20, 30, 30, 30, 60, 99]
     assert counted.days.filter(is_examined=False)["date"].dt.day().to_list() == [4, 5]
-    assert "left out of both" in str(counted.problems[0])
+    assert "about 60 fish passed" in str(counted.problems[0])
 
 
 def test_interpolated_days_can_be_included():

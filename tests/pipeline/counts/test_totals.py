@@ -6,21 +6,40 @@ import pytest
 from benchmarks.bad_season_tables import Trouble
 from benchmarks.bad_seasons import score_count
 from pipeline import run_study
+from pipeline.counts.interpolation import gap_variance
 from pipeline.counts.totals import total_counts
 from tests.pipeline.counts.test_daily import june, tally
+from tests.pipeline.counts.test_hourly import watch
 from tests.pipeline.estimate.season.story import Story, warned
 
 
 def test_an_interpolated_day_errs_as_the_hidden_days_do():
-    # Hidden in turn, four days of 100 get 200, five of 200 get 100, and the last 100 gets 150.
-    days = tally(june([100, 200] * 5 + [100, None, 100])).days
-    errors, filled = [100] * 9 + [50], [200] * 4 + [100] * 5 + [150]
-    relative = np.sum(np.square(errors)) / np.sum(np.square(filled))
-    df = 1.5 * np.sum(np.square(filled)) ** 2 / np.sum(np.power(filled, 4))
-    relative *= df / (df - 2)
-    assert total_counts(days).select("count", "se", "interpolated_days").row(0) == pytest.approx(
-        (1800, 100 * relative**0.5, 1), abs=0.01
+    # In a steady run no hidden day errs, which leaves the chance in 1 day and the mean of 2.
+    steady = total_counts(tally(june([100] * 11 + [None, 100])).days)
+    assert steady.select("count", "se", "interpolated_days").row(0) == pytest.approx(
+        (1300, 150**0.5, 1), abs=0.01
     )
+    # Here every hidden day is 100 fish out.
+    uneven = total_counts(tally(june([100, 200] * 8 + [100, None, 100, 200, 100])).days)
+    assert 100 < uneven["se"][0] < 130
+
+
+@pytest.mark.parametrize(("noise", "gap_start"), [(0.15, 48), (0.7, 38)], ids=["tail", "noisy"])
+def test_a_gap_is_covered_on_a_steep_tail_and_among_noisy_days(noise, gap_start):
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        run = rng.poisson(150 * np.exp(rng.normal(-0.5 * ((np.arange(70) - 32) / 8) ** 2, noise)))
+        counts = np.delete(run, range(gap_start, gap_start + 4)).astype(float)
+        error = counts[gap_start - 4 : gap_start + 4].sum() / 2 - (run.sum() - counts.sum())
+        covered += error**2 <= 1.96**2 * gap_variance(counts, gap_start, 4)
+    assert covered >= 186
+
+
+def test_a_missed_day_at_a_counting_tower_is_as_uncertain_as_the_days_are_uneven():
+    # The hours are nearly alike, so the expansions vary little. Each hidden day is 69 fish out.
+    fish = [1, 2] * 6 + [1, None, 1, 2, 1]
+    rows = [row for n, each in enumerate(fish, 1) if each for row in watch(n, [each] * 23 + [2])]
+    assert total_counts(tally(rows).days)["se"][0] == pytest.approx(69, rel=0.3)
 
 
 def test_a_season_total_with_interpolated_days_covers_the_fish_that_passed():

@@ -134,6 +134,16 @@ def test_a_run_between_downloads_is_in_season_even_without_a_season_end():
     assert estimate.lower < run.size(estimate.run_through) < estimate.upper < run.size(None)
 
 
+def test_marks_that_never_got_above_the_entry_station_are_warned_of():
+    run, (study, river, tracks, fates, *rest) = season()
+    assert not warned(estimate_season(study, river, tracks, fates, *rest).estimate, "last known")
+    kept = replace(fates, fish=fates.fish.with_columns(is_censored=False))
+    estimate = estimate_season(study, river, tracks, kept, *rest).estimate
+    drop_outs = (~run.stays).sum()
+    assert warned(estimate, f"{drop_outs} of the {run.tagged} radio tags that count as marks")
+    assert warned(estimate, f"about {drop_outs / run.tagged:.0%} lower")
+
+
 def test_late_downloads_with_no_measure_of_rest_are_warned_of(weir):
     weir.listening[0]["last_at"] = f"{day(11)} 10:00"
     weir.count("W1", 12, 900)
