@@ -92,10 +92,10 @@ def warn_about_open_season(study: Study, fates: Fates, experiment: Experiment) -
     season_end, last_day = study.settings.season_end, experiment.last_day
     if last_day is None:
         return
-    if not experiment.is_in_season:
+    provisional = int(fates.fish["is_provisional"].sum())
+    if not (experiment.is_in_season or provisional):
         yield from _warn_about_sudden_end(study, experiment, last_day)
         return
-    provisional = int(fates.fish["is_provisional"].sum())
     if not (provisional or experiment.has_recaptures or study.tags.is_empty()):
         return
     fates_open = f"{counted(provisional, 'fate is', 'fates are')} provisional"
