@@ -25,6 +25,7 @@ _SPIKE_FACTOR = 2.5
 _WEEK = 7
 _SMALL_SPIKE_FACTOR = 2
 _MIN_FISH_EXPECTED = 5
+_MIN_UNHEARD_SHARE = 1 / 3
 _MIN_GAP_FACTOR = 1.5
 _MIN_ODDS = 200
 _SUM_ODDS = 30
@@ -246,7 +247,8 @@ def _zeros(site: SiteCounts) -> Iterator[Mistake]:
     """Find runs of zeros during which tagged fish passed.
 
     A fish may pass the tower a day before it is counted. So one or two tags are enough only if the
-    days around the zeros had fish.
+    days around the zeros had fish. A flood may take out the tower too, so between busy days the
+    tags that passed unheard also count, if they are a fair share of what those days would bring.
     """
     edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
     padded = np.pad(np.nan_to_num(site.counts).clip(0), 2)
@@ -255,12 +257,17 @@ def _zeros(site: SiteCounts) -> Iterator[Mistake]:
         before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
         expected = np.sqrt(before * after) * len(days)
         is_mid_run = expected >= _MIN_FISH_EXPECTED or before + after >= _MIN_TOTAL
+        how, unheard = "passed then", site.unheard_between(first, stop - 1)
+        if not passed and expected >= _MIN_TOTAL:
+            tags_per_fish = (len(site.tag_days) + len(site.unheard_days)) / padded.sum()
+            if unheard >= max(2, _MIN_UNHEARD_SHARE * expected * tags_per_fish):
+                passed, how = unheard, "passed unheard about then"
         if passed >= (1 if is_mid_run else 3):
             yield site.mistake(
                 "zero_count",
                 f"{site.site} has counts of 0 on days when tagged fish passed",
                 f"The count is 0 on {site.name_days(days)}, yet {counted(passed, 'radio tag')} "
-                "passed then. A zero may have been typed for days with no count, which makes the "
+                f"{how}. A zero may have been typed for days with no count, which makes the "
                 "estimate too low.",
                 "If fish passed uncounted, leave those cells empty.",
                 days,

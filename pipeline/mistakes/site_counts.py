@@ -28,6 +28,8 @@ class SiteCounts:
     """Its rows of the counts sheet that hold a count, in date order."""
     tag_days: Numbers
     """When each tag passed, in days from the start of the first day."""
+    unheard_days: Numbers
+    """For each tag that passed unheard, a row with the earliest and the latest time."""
     is_examined: bool
 
     @property
@@ -47,6 +49,11 @@ class SiteCounts:
         """Count the tags that passed on these days, and not within two hours of the days beside."""
         margin = 2 / 24
         return int(((self.tag_days > first + margin) & (self.tag_days < last + 1 - margin)).sum())
+
+    def unheard_between(self, first: int, last: int) -> int:
+        """Count the tags that passed unheard, and may have done so on these days."""
+        earliest, latest = self.unheard_days.T
+        return int(((earliest < last + 1) & (latest > first)).sum())
 
     def mistake(self, kind: str, cause: str, detail: str, remedy: str, days: Indices) -> Mistake:
         """Make a mistake that names the sheet's lines for these days."""
@@ -73,14 +80,15 @@ def arrange_counts(study: Study, tracks: Tracks, doubted: Collection[str]) -> li
     if study.counts.is_empty():
         return []
     weirs = [name for name in study.stations.filter(role="count")["station"] if name not in doubted]
-    local = pl.col("passed_at").dt.convert_time_zone(study.settings.timezone)
+    local = pl.col("passed_at", "not_before", "not_after").dt.convert_time_zone(
+        study.settings.timezone
+    )
     clock = local.dt.replace_time_zone(None).to_physical()
     passages = (
         tracks.crossings.lazy()
         .filter(pl.col("station").is_in(weirs))
         .unique(["station", "fish_id"], keep="first", maintain_order=True)
-        .filter(pl.col("passed_at").is_not_null())
-        .select("station", day=clock / MICROSECONDS_PER_DAY)
+        .select("station", clock / MICROSECONDS_PER_DAY)
         .collect()
     )
     rows = study.counts.drop_nulls("count").sort("site", "date", "source_line")
@@ -88,10 +96,15 @@ def arrange_counts(study: Study, tracks: Tracks, doubted: Collection[str]) -> li
     for own in rows.partition_by("site", maintain_order=True):
         site, first_day = own["site"][0], own["date"][0]
         has_passed = (passages["station"] == site) & (not own["hour"].count())
-        tag_days = passages["day"].filter(has_passed).to_numpy() - own["date"].to_physical()[0]
+        times = (
+            passages.drop("station").to_numpy()[has_passed.to_numpy()]
+            - own["date"].to_physical()[0]
+        )
+        is_heard = ~np.isnan(times[:, 0])
+        tag_days, unheard_days = times[is_heard, 0], times[~is_heard, 1:]
         is_examined = not chosen or site in chosen
         counts = _add_by_day(own, "count")
-        sites.append(SiteCounts(site, first_day, counts, own, tag_days, is_examined))
+        sites.append(SiteCounts(site, first_day, counts, own, tag_days, unheard_days, is_examined))
     return sites
 
 

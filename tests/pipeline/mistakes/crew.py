@@ -39,6 +39,7 @@ class Crew:
         self.settings = {}
         self.counts = list(WEIR_COUNTS)
         self.other_counts = []
+        self.sightings = []
         self.tags = [
             {
                 "fish_id": f"F{n}",
@@ -67,6 +68,7 @@ class Crew:
         study = make_study(
             self.settings,
             tags=self.tags,
+            sightings=self.sightings,
             reaches=[
                 {"reach": "Main", "kind": "mainstem", "mouth_rkm": 0},
                 {"reach": "Cold", "kind": "tributary", "flows_into": "Main", "mouth_rkm": 70},

@@ -3,6 +3,7 @@ from itertools import accumulate
 
 import pytest
 
+from tests.builders import at
 from tests.pipeline.mistakes.crew import WEIR_COUNTS
 
 TOTAL = sum(WEIR_COUNTS)
@@ -62,6 +63,19 @@ def test_zeros_on_days_when_tags_passed_are_named(crew):
     crew.counts[14:18] = [0] * 4
     said = crew.only_mistake("zero_count")
     assert "15 June, 16 June, 17 June and 18 June, yet 2 radio tags passed" in said
+
+
+def test_zeros_are_named_when_a_flood_took_out_the_tower_too(crew):
+    flood = [date(2024, 6, day) for day in range(15, 19)]
+    for name, records in crew.files["W1"].items():
+        crew.files["W1"][name] = [one for one in records if one["time"].date() not in flood]
+    crew.sightings = [
+        {"fish_id": fish, "seen_at": at("2024-06-25 12:00"), "reach": "Cold", "rkm": 95}
+        for fish in ("F10", "F12")
+    ]
+    assert crew.mistakes() == []
+    crew.counts[14:18] = [0] * 4
+    assert "yet 2 radio tags passed unheard about then" in crew.only_mistake("zero_count")
 
 
 def test_empty_days_and_a_pulse_of_fish_are_no_mistake(crew):

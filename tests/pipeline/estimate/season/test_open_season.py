@@ -39,7 +39,9 @@ def test_after_the_marking_busy_counts_keep_the_season_open_for_a_fortnight(run_
     run_on(START + timedelta(49))
     assert build_experiment(*stages).is_in_season
     run_on(START + timedelta(48 + 15))
-    estimate = estimate_season(*stages).estimate
+    study, river, tracks, fates, *rest = stages
+    final = replace(fates, fish=fates.fish.with_columns(is_provisional=False))
+    estimate = estimate_season(study, river, tracks, final, *rest).estimate
     assert estimate.abundance
     assert estimate.run_through is None
     assert warned(estimate, "The data stop on 19 July, while fish were still passing")
