@@ -41,6 +41,16 @@ def test_the_commands_print_what_the_page_shows(page):
     assert text == with_fresh_output(text), "python -m docs.shown_output"
 
 
+def test_the_tutorials_text_fits_its_output():
+    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    before, after = map(int, re.findall(r"^ +(\d+) to review", page, re.M))
+    assert after == before - 2
+    assert "error: tags.csv, line 3" in page
+    assert "Needs review (number 1 in the queue)" in page
+    assert re.search(r"Estimate: [\d,]+ -> [\d,]+ \(-0\.\d%\)", page)
+    assert len(set(re.findall(r"(\d+) recapture[ds]", page))) == 1
+
+
 def test_stale_output_is_replaced():
     command = "$ fishfate estimate chapman --marked 290 --examined 241 --recaptured 9"
     fresh = with_fresh_output(f"```console\n{command}\n9,999 fish\n```")
