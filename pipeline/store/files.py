@@ -124,7 +124,9 @@ def hash_inputs(raw: Path, paths: Iterable[Path], cache_file: Path) -> dict[str,
 
     still_held(paths, is_locked)
     if to_cache != known:
-        write_text(cache_file, json.dumps(to_cache))
+        # A cache that a power cut has damaged is ignored, so there is no need to wait for the disk.
+        with replacing(cache_file, is_durable=False) as temporary:
+            temporary.write_text(json.dumps(to_cache), encoding="utf-8")
     return hashes
 
 
