@@ -33,8 +33,12 @@ DESIGNS: dict[str, dict[str, object]] = {
     "fish-river": {"like": "fish-river"},
 }
 
-DESIGN_OF_PRESET = {name: name for name in DESIGNS} | {"basic": "kuskokwim", "situk": "fish-river"}
-"""`basic` and `situk` have no river of their own, so they are run on another preset's seasons."""
+DESIGN_OF_PRESET = {name: name for name in DESIGNS} | {
+    "basic": "kuskokwim",
+    "situk": "fish-river",
+    "resident": "kuskokwim",
+}
+"""The last three have no river of their own, so they are run on another preset's seasons."""
 
 _COMPARED = ("fate", "reach", "is_censored", "is_recaptured")
 _REPORTED = ("probability", "needs_review", "rule", "evidence")
@@ -80,6 +84,7 @@ def _compare(season: Season, truth_folder: Path, preset: str) -> Scored:
             preset=pl.lit(preset),
             seed=totals["seed"],
             release_rkm=totals["release_rkm"],
+            has_ended=pl.col("ended_at").str.head(10) <= str(season.study.settings.season_end),
             has_false_passage=pl.col("fish_id").is_in(false_passages["fish_id"].implode()),
         )
         .pipe(add_defined_fates, preset)

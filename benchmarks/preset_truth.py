@@ -30,6 +30,7 @@ _DEFINITIONS: dict[str, list[tuple[pl.Expr, str, bool]]] = {
     ],
     "basic": [(_REPORTED, "harvested", True), (_DIED_IN_A_WEEK, "dead", True)],
     "situk": [(_REPORTED, "harvested", False)],
+    "resident": [(_REPORTED, "harvested", True), (pl.col("has_ended") & ~_LEFT, "dead", True)],
 }
 """Each preset's tests in order, with the fate and whether it is censored.
 

@@ -31,8 +31,11 @@ def _agrees_with(prefix: str) -> pl.Expr:
 _IS_MISPLACED = (pl.col("fate") == "tributary") & (pl.col("reach") != pl.col("true_reach"))
 _IS_MAINSTEM_BY_DEFINITION = pl.col("story").is_in(["died_on_the_way", "shed_its_tag"])
 """The simulator's truth calls these `mainstem` fish, but not every preset does."""
+_IS_RESIDENT = pl.col("preset") == "resident"
+_ONLY_BY_DEFINITION = _IS_MAINSTEM_BY_DEFINITION | _IS_RESIDENT
+"""Under `resident`, a spawner that has died is right only as a dead fish."""
 IS_RIGHT = (
-    (_agrees_with("defined_") | (_agrees_with("true_") & ~_IS_MAINSTEM_BY_DEFINITION))
+    (_agrees_with("defined_") | (_agrees_with("true_") & ~_ONLY_BY_DEFINITION))
     & ~_IS_MISPLACED.fill_null(False)
     & (pl.col("is_recaptured") == pl.col("true_is_recaptured"))
 )
@@ -76,12 +79,12 @@ def calibration(fish: pl.DataFrame) -> str:
     presets, rows = _by_preset(fish), []
     for low, high in reversed(list(pairwise(_BANDS))):
         in_band = _PROBABILITY.is_between(low, high, closed="both" if high == 1 else "left")
-        band = fish.filter(in_band)
+        band = fish.filter(in_band, ~_IS_RESIDENT)
         by_preset = [_share(group.filter(in_band), IS_RIGHT) for group in presets.values()]
         rows.append(
             [f"{low:g} to {high:g}", _mean_probability(band), _share(band, IS_RIGHT), *by_preset]
         )
-    return table(["Probability", "Its mean", "Right, all presets", *presets], rows)
+    return table(["Probability", "Its mean", "Right, salmon presets", *presets], rows)
 
 
 def confusion(fish: pl.DataFrame) -> str:
@@ -111,7 +114,7 @@ def estimate_scores(seasons: pl.DataFrame) -> str:
         ),
         "Their width, as a share of it": ((pl.col("upper") - pl.col("lower")) / truth, ""),
     }
-    presets = _by_preset(seasons)
+    presets = _by_preset(seasons.filter(~_IS_RESIDENT))  # It leaves almost no salmon as marks.
     made = [group.drop_nulls("estimate") for group in presets.values()]
     rows = [
         [name, *(_mean_and_error(group, value, sign) for group in made)]
