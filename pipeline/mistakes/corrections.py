@@ -6,13 +6,13 @@ most of those routes names the mistake. It is applied only to the checks' own co
 that its consequences are not reported as further mistakes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pipeline.arrays import Indices
-from pipeline.mistakes.misfits import Run, release_rows
+from pipeline.mistakes.misfits import PACE_WEIGHT, Run, release_rows
 from pipeline.mistakes.routes import DOWNSTREAM_SIDE, NONE, Mask, Numbers, Stops
 
 _MIN_FISH = 3
@@ -24,6 +24,10 @@ _MIN_OVERLAP_DAYS = 1.5
 _OVERLAP_WEIGHT = 2
 """A move counts for more if it also leaves the station with one download of each day."""
 _RIVAL_SHARE = 0.75
+_ODD_PACE_FACTOR = 1.8
+_MIN_PACE_GAIN = 1.5
+_MIN_SHARE_BY_PACE = 0.7
+_SEAM_SHARE = 0.25
 _MAX_CORRECTIONS = 40
 _SHIFT_DAYS = (0.25, 0.375, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 14, 21, 30.5, 61, 365)
 
@@ -43,6 +47,8 @@ class Correction:
     better: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     rival: int = NONE
     """Another station whose clock, wrong the other way, would explain the same fish."""
+    by_log: bool = False
+    """The size of the shift comes from where the downloads begin and end."""
 
     def apply(self, stops: Stops) -> Stops:
         """Return the stops as they would be after the change."""
@@ -55,12 +61,29 @@ class Correction:
         place[np.isin(stops.file, self.swapped_with)] = self.station
         return replace(stops, place=place)
 
+    def weigh(self, run: Run, stops: Stops) -> tuple[Indices, Numbers, Numbers]:
+        """Return the fish in the downloads, and what each loses in odd steps and in odd pace.
 
-def find_corrections(run: Run, stops: Stops) -> tuple[list[Correction], Stops]:
-    """Return the corrections that the routes call for, best first, and the corrected stops."""
+        The usual pace is learned afresh for the changed stops, because a mistake distorts it.
+        """
+        fish = np.unique(stops.fish[np.isin(stops.file, self.files + self.swapped_with)])
+        size, changed = int(stops.fish.max(initial=0)) + 1, self.apply(stops)
+        before, after = (run.with_pace_of(s).misfits(s, size) for s in (stops, changed))
+        wrong, skips, pace = ((old - new)[fish] for old, new in zip(before, after, strict=True))
+        return fish, wrong + skips, pace
+
+
+def find_corrections(
+    run: Run, stops: Stops, known: Iterable[Correction]
+) -> tuple[list[Correction], Stops]:
+    """Add the corrections that the routes call for to the known ones, and apply them all."""
     search = _Search(run, stops)
-    found: list[Correction] = []
-    while len(found) < _MAX_CORRECTIONS and (best := search.best_correction()):
+    found = list(known)
+    for correction in found:
+        search.accept(correction)
+    while len(found) < _MAX_CORRECTIONS and (
+        best := search.best_correction() or search.best_swap()
+    ):
         found.append(best)
         search.accept(best)
     return found, search.stops
@@ -81,6 +104,7 @@ class _Search:
         """Apply a correction. Its downloads are not tried again."""
         files, others = list(correction.files), list(correction.swapped_with)
         self.stops = correction.apply(self.stops)
+        self.run = self.run.with_pace_of(self.stops)
         self.is_settled[files + others] = True
         self.start[files] += correction.shift_days
         self.end[files] += correction.shift_days
@@ -108,6 +132,37 @@ class _Search:
             and np.isin(best.better, other.better).mean() >= _RIVAL_SHARE
         )
         return replace(best, rival=next(rivals, NONE))
+
+    def best_swap(self) -> Correction | None:
+        """Find two stations that each have the other's travel times.
+
+        On two branches of a river, a swap leaves every route in order. But the fish seem to reach
+        the near station far too late, and the far one far too soon.
+        """
+        stops, steps = self.stops, self.run.steps(self.stops)
+        slowness, proved = self.run.slowness(steps), []
+        is_timed = (steps.km > 0) & ~steps.is_backward & (stops.file != NONE)
+        groups = [(file,) for file in np.flatnonzero(~self.is_settled).tolist()]
+        for station in np.unique(self.station):
+            groups.append(
+                tuple(np.flatnonzero(~self.is_settled & (self.station == station)).tolist())
+            )
+        slow, fast = [], []
+        for files in dict.fromkeys(groups):
+            rows = stops.first_of_each_fish(is_timed & np.isin(stops.file, files))
+            if len(rows) >= _MIN_FISH:
+                usual = np.median(slowness[rows])
+                slow += [files] * bool(usual > np.log(_ODD_PACE_FACTOR))
+                fast += [files] * bool(usual < -np.log(_ODD_PACE_FACTOR))
+        for files in slow:
+            for swap in self._moves(files):
+                if swap.swapped_with in fast:
+                    fish, odd, pace = swap.weigh(self.run, stops)
+                    better = fish[odd + pace > PACE_WEIGHT * np.log(_MIN_PACE_GAIN)]
+                    if len(better) >= _MIN_SHARE_BY_PACE * len(fish) and odd.sum() >= 0:
+                        gain = float((odd + pace).sum())
+                        proved.append(replace(swap, gain=gain, tested=len(fish), better=better))
+        return max(proved, key=lambda swap: swap.gain, default=None)
 
     def _is_plain_fallback(self) -> Mask:
         """Mark the visits that a fish which turned back would make, so that they prove nothing.
@@ -190,9 +245,24 @@ class _Search:
         km = (routes.up_km + routes.down_km)[stops.place[releases], station]
         due = stops.start[releases] + km * self.run.days_per_km
         usual = float(np.median(due - stops.start[rows]))
+        seam = self._widest_seam(files)
         for days in (*_SHIFT_DAYS, *(-days for days in _SHIFT_DAYS), usual):
-            if not self._is_extra(files, days):
+            if not self._is_extra(files, days) and _SEAM_SHARE * abs(days) < seam:
                 yield Correction(station, files, shift_days=days)
+
+    def _widest_seam(self, files: tuple[int, ...]) -> float:
+        """Return by how many days these downloads fail to join their station's others.
+
+        A clock that goes wrong in the season leaves a gap or an overlap. The last download is
+        compared with the end of the other stations' logs.
+        """
+        own, is_here = list(files), self.station == self.station[files[0]]
+        start, end = self.start[own].min(), self.end[own].max()
+        last_ends = [self.end[self.station == s].max() for s in np.unique(self.station[~is_here])]
+        is_here[own] = False
+        to_next = np.append(self.start[is_here], last_ends) - end
+        seams = np.abs(self.end[is_here] - start), np.abs(to_next)
+        return float(max(days.min(initial=np.inf) for days in seams))
 
     def _test(self, correction: Correction, is_telling: Mask) -> Correction | None:
         """Return the correction with its gain, if it straightens the routes of most of its fish."""

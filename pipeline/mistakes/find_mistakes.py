@@ -10,11 +10,13 @@ from pipeline.health.site_health import SiteHealth
 from pipeline.mistakes import wrong_dates
 from pipeline.mistakes.corrections import find_corrections
 from pipeline.mistakes.count_mistakes import report_counts
+from pipeline.mistakes.early_fixes import find_early_fixes
 from pipeline.mistakes.misfits import describe_run
 from pipeline.mistakes.missing_frequencies import report_frequencies
 from pipeline.mistakes.mistake import FoundMistakes, Mistake
 from pipeline.mistakes.reversed_antennas import report_antennas
 from pipeline.mistakes.routes import Routes, trace_routes
+from pipeline.mistakes.shifted_logs import find_shifted_downloads, find_shifted_seasons
 from pipeline.mistakes.site_counts import arrange_counts
 from pipeline.mistakes.wrong_folders import report_moves, report_site_numbers
 from pipeline.river.model import River
@@ -65,7 +67,9 @@ def find_mistakes(
     found: list[Mistake | Problem] = []
     misfiled = list(_already_misfiled(health, [site.name for site in sites]))
     if towers and study.tags["frequency_khz"].count():
-        found += _check_towers(trace_routes(visits, towers, study, river), towers, study, misfiled)
+        routes = trace_routes(visits, towers, study, river)
+        surveys = [site for site in sites if site.kind == "survey"]
+        found += _check_routes(routes, towers, surveys, study, river, misfiled)
     else:
         found += misfiled
     misplaced = [m for m in found if isinstance(m, Mistake) and m.kind in _MISPLACING_KINDS]
@@ -82,17 +86,24 @@ def _already_misfiled(health: Health, sites: list[str]) -> Iterator[Mistake]:
         yield Mistake("misfiled_download", names, cause, detail, remedy, subject=detail)
 
 
-def _check_towers(
-    routes: Routes, towers: Sequence[SiteHealth], study: Study, misfiled: list[Mistake]
+def _check_routes(
+    routes: Routes,
+    towers: Sequence[SiteHealth],
+    surveys: Sequence[SiteHealth],
+    study: Study,
+    river: River,
+    misfiled: list[Mistake],
 ) -> list[Mistake | Problem]:
-    """Run the checks of the towers, each on stops that the checks before it have corrected."""
-    run, stops = describe_run(routes), wrong_dates.without_tag_tests(routes)
+    """Run the checks of the routes, each on stops that the checks before it have corrected."""
+    run = describe_run(routes, study.stations["role"].is_not_null().to_numpy())
+    stops = wrong_dates.without_tag_tests(routes)
     is_misdated = np.isin(stops.fish, wrong_dates.fish_with_early_tracks(stops))
     misdated, stops = stops.take(is_misdated), stops.take(~is_misdated)
-    corrections, stops = find_corrections(run, stops)
-    for late in wrong_dates.find_late_clocks(run, stops):
-        corrections.append(late)
-        stops = late.apply(stops)
+    corrections, stops = find_corrections(run, stops, find_shifted_seasons(run, stops))
+    settled = {file for c in corrections for file in c.files + c.swapped_with}
+    for shift in find_shifted_downloads(run, stops, settled):
+        corrections.append(shift)
+        stops = shift.apply(stops)
 
     # A download gets one finding: the first of these that names it.
     by_file = (
@@ -109,9 +120,11 @@ def _check_towers(
     misplaced = {site for mistake in known for site in mistake.sites}
     trusted = [tower for tower in towers if tower.name not in misplaced]
     released = stops.take(~stops.is_early)
+    everyone = misdated.join(stops)
+    early_fixes = find_early_fixes(surveys, run, everyone, study, river)
     return [
         *known,
-        *wrong_dates.report_release_dates(run, misdated.join(stops), study),
+        *wrong_dates.report_release_dates(run, everyone, early_fixes, study),
         *report_antennas(released, routes, study),
         *report_frequencies(released, routes, trusted, study),
     ]

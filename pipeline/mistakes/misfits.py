@@ -5,7 +5,7 @@ went past a station unheard, moved impossibly fast, or was heard before its rele
 a few odd steps. A wrong folder or clock gives one to nearly every fish in a download.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,16 @@ _MAX_UP_KM_PER_DAY = 120
 _MAX_DOWN_KM_PER_DAY = 400
 _SLACK_KM = 4
 """A move this short proves nothing, because a tag is heard from some way off at each end."""
+_SLACK_KM_WITH_SKIP = 1
+"""A shorter turn counts if the fish then passes a station unheard."""
 _MAX_SKIPS = 3
-_PACE_WEIGHT = 0.2
-"""What an unusual pace adds to the misfit. It only settles which of two causes is named."""
+_IMPOSSIBLE_WEIGHT = 2
+"""Some fish do turn back, but none is heard before its release."""
+PACE_WEIGHT = 0.2
+"""What a pace adds to the misfit, for each factor of e that it is off. An odd step adds 1."""
 _MAX_PACE_MISFIT = 2
 _MIN_DAYS = 0.01
+_USUAL_DAYS_PER_KM = 0.05
 
 
 class Steps(NamedTuple):
@@ -59,19 +64,33 @@ class Run:
         is_too_fast = is_far & (stops.start - stops.end[before] < least_days)
         is_between = routes.above[origin] != routes.above[place]
         is_skipped = is_between & routes.is_apart[origin] & routes.is_apart[place]
+        slack = np.where(is_skipped.any(axis=1), _SLACK_KM_WITH_SKIP, _SLACK_KM)
         return Steps(
-            is_backward=(down if self.goes_upstream else up) > _SLACK_KM,
+            is_backward=(down if self.goes_upstream else up) > slack,
             is_impossible=is_too_fast | (is_step & stops.is_release),
             skips=np.minimum(is_skipped.sum(axis=1), _MAX_SKIPS) * is_step,
             km=(down + up) * is_far,
             days=(stops.start - stops.start[before]) * is_step,
         )
 
+    def slowness(self, steps: Steps) -> Numbers:
+        """Return the log of each step's time over the time that it takes at the usual pace."""
+        expected = np.maximum(steps.km * self.days_per_km, _MIN_DAYS)
+        slowness: Numbers = np.log(np.maximum(steps.days, _MIN_DAYS) / expected)
+        return slowness
+
+    def with_pace_of(self, stops: Stops) -> "Run":
+        """Learn the median pace from these stops."""
+        steps = self.steps(stops)
+        is_plain = (steps.km > 0) & ~steps.is_backward & ~steps.is_impossible
+        is_plain &= stops.place < len(self.routes.stations)
+        paces = steps.days[is_plain] / steps.km[is_plain]
+        return replace(self, days_per_km=float(np.median(paces))) if len(paces) else self
+
     def misfits(self, stops: Stops, size: int) -> tuple[Numbers, Numbers, Numbers]:
         """Total each fish's wrong or impossible steps, its skipped stations, and its odd pace."""
         steps = self.steps(stops)
-        expected = np.maximum(steps.km * self.days_per_km, _MIN_DAYS)
-        pace = np.abs(np.log(np.maximum(steps.days, _MIN_DAYS) / expected))
+        pace = np.abs(self.slowness(steps))
         # A fish that is back at a station days later has an odd pace too, though it went nowhere.
         is_paced = (steps.km > 0) | (steps.days > 1) & (np.diff(stops.place, prepend=NONE) == 0)
         is_paced &= stops.place < len(self.routes.stations)
@@ -80,22 +99,24 @@ class Run:
             return np.bincount(stops.fish, values, size).astype(np.float64)
 
         return (
-            total(steps.is_backward.astype(np.intp) + steps.is_impossible),
+            total(steps.is_backward.astype(np.intp) + _IMPOSSIBLE_WEIGHT * steps.is_impossible),
             total(steps.skips),
-            total(_PACE_WEIGHT * np.minimum(pace, _MAX_PACE_MISFIT) * is_paced),
+            total(PACE_WEIGHT * np.minimum(pace, _MAX_PACE_MISFIT) * is_paced),
         )
 
 
-def describe_run(routes: Routes) -> Run:
-    """Learn the run's direction from where fish were heard, and its median pace between stops."""
+def describe_run(routes: Routes, has_role: Mask) -> Run:
+    """Learn the run's direction, and its median pace between stops.
+
+    The fish are bound for the stations that have a role. Without any, the direction is taken from
+    where the fish were heard, which two swapped folders can turn around.
+    """
     stops = routes.stops
     is_visit = stops.place < len(routes.stations)
-    pair = release_places(stops)[is_visit], stops.place[is_visit]
-    goes_upstream = bool(np.sign(routes.up_km[pair] - routes.down_km[pair]).sum() >= 0)
-    steps = Run(routes, goes_upstream, 0).steps(stops)
-    is_plain = is_visit & (steps.km > 0) & ~steps.is_backward & ~steps.is_impossible
-    paces = steps.days[is_plain] / steps.km[is_plain]
-    return Run(routes, goes_upstream, float(np.median(paces)) if len(paces) else 0.05)
+    ways = np.sign(routes.up_km - routes.down_km)
+    votes = ways[stops.place[stops.is_release]][:, has_role].sum()
+    votes = votes or ways[release_places(stops)[is_visit], stops.place[is_visit]].sum()
+    return Run(routes, bool(votes >= 0), _USUAL_DAYS_PER_KM).with_pace_of(stops)
 
 
 def release_rows(stops: Stops) -> Indices:

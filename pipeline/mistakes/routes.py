@@ -26,8 +26,8 @@ NONE = -1
 UNKNOWN_SIDE, DOWNSTREAM_SIDE, UPSTREAM_SIDE, TRIBUTARY_SIDE = range(4)
 
 _MIN_DECODES = 5
-_MIN_FIX_RECORDS = 3
-_MAX_OFF_RIVER_KM = 1.5
+MIN_FIX_RECORDS = 3
+MAX_OFF_RIVER_KM = 1.5
 _DECODES_BEYOND_NOISE = 25
 _PLAIN_SHARE = 1 / 8
 _POSITION = ("reach", "rkm")
@@ -82,6 +82,8 @@ class Routes:
     stations: list[str]
     files: pl.DataFrame
     """Each tower download's `file`, `station` number, `start`, `end` and `receiver_site`."""
+    rkm: Numbers
+    """Each place's distance from the river's mouth."""
     down_km: Numbers
     """For each place and station, the distance that a fish swims down on its way to the station."""
     up_km: Numbers
@@ -134,7 +136,8 @@ def trace_routes(
     )
     places = pl.concat([study.stations.select(_POSITION), positions])
     arrays = {column.name: column.to_numpy() for column in stops}
-    return Routes(Stops(**arrays), stations, files, *_relate(places, study, river))
+    rkm = places["rkm"].to_numpy()
+    return Routes(Stops(**arrays), stations, files, rkm, *_relate(places, study, river))
 
 
 def fish_names(fish: Collection[int] | Indices, study: Study) -> tuple[str, ...]:
@@ -179,21 +182,27 @@ def _visits(towers: Sequence[SiteTracks], is_plain: pl.Expr) -> pl.DataFrame:
     return stays.join(files, on=key).join(ends, on=key, how="left").collect()
 
 
-def _early_visits(towers: Sequence[SiteHealth], study: Study, is_plain: pl.Expr) -> pl.DataFrame:
-    """List the first day on which each tower plainly heard a tag before its first release."""
+def before_first_release(heard: pl.LazyFrame, study: Study) -> pl.LazyFrame:
+    """Keep the tags that were heard before their first release. Add that `fish` and `fish_id`."""
     tag = ["channel", "code"]
     first_fish = (
         study.tags.lazy()
+        .with_row_index("fish")
         .sort("released_at", maintain_order=True)
-        .select("fish_id", CHANNEL, "code", "released_at")
+        .select("fish", "fish_id", CHANNEL, "code", "released_at")
         .drop_nulls("channel")
         .unique(tag, keep="first")
     )
+    matched = heard.join(first_fish, on=tag, nulls_equal=True)
+    return matched.filter(pl.col("last_at") < pl.col("released_at"))
+
+
+def _early_visits(towers: Sequence[SiteHealth], study: Study, is_plain: pl.Expr) -> pl.DataFrame:
+    """List the first day on which each tower plainly heard a tag before its first release."""
     return (
         pl.concat(t.log.unreleased.lazy().with_columns(tower=pl.lit(t.name)) for t in towers)
         .filter(is_plain, pl.col("hour_decodes") >= _MIN_DECODES)
-        .join(first_fish, on=tag, nulls_equal=True)
-        .filter(pl.col("last_at") < pl.col("released_at"))
+        .pipe(before_first_release, study)
         .sort("first_at")
         .unique(["tower", "fish_id"], keep="first")
         .select("fish_id", "file", "first_at", "last_at", is_early=pl.lit(True))
@@ -212,11 +221,11 @@ def _other_stops(tracks: Sequence[SiteTracks], study: Study, river: River) -> pl
     if surveys and river.has_lines:
         fixes = (
             pl.concat(surveys)
-            .filter(pl.col("records") >= _MIN_FIX_RECORDS, pl.col("has_time").fill_null(True))
+            .filter(pl.col("records") >= MIN_FIX_RECORDS, pl.col("has_time").fill_null(True))
             .select("fish_id", "first_at", "latitude", "longitude")
             .drop_nulls()
         )
-        on_river = river.snap(fixes).filter(pl.col("off_river_km") <= _MAX_OFF_RIVER_KM)
+        on_river = river.snap(fixes).filter(pl.col("off_river_km") <= MAX_OFF_RIVER_KM)
         stops.append(on_river.select("fish_id", "reach", pl.col("rkm").round(0), "first_at"))
     return pl.concat(stops, how="diagonal").with_columns(last_at="first_at")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 
 from pipeline.arrays import Indices
 from pipeline.health.findings import format_duration
@@ -19,9 +20,6 @@ _CAMP_KM = 5
 _CAMP_DAYS = 5
 _MIN_TRAVEL_DAYS = 0.1
 _MIN_EARLY_DAYS = 1
-_MIN_FISH = 3
-_MIN_LATE_DAYS = 7
-_MIN_LOG_SHARE = 0.75
 
 
 def without_tag_tests(routes: Routes) -> Stops:
@@ -70,15 +68,23 @@ def _early_passages(run: Run, stops: Stops) -> Stops:
     return stops.take(stops.is_early & is_passage & is_long_before)
 
 
-def report_release_dates(run: Run, stops: Stops, study: Study) -> Iterator[Mistake]:
-    """Report the fish that were heard before their release at stations with no wrong clock."""
-    routes, early = run.routes, _early_passages(run, stops)
-    if not len(early):
+def report_release_dates(
+    run: Run, stops: Stops, early_fixes: pl.DataFrame, study: Study
+) -> Iterator[Mistake]:
+    """Report the fish heard before their release, by surveys or at stations with no wrong clock."""
+    visits = _early_passages(run, stops)
+    sites = [run.routes.stations[place] for place in visits.place]
+    at_towers = pl.DataFrame([visits.fish, sites, visits.start], early_fixes.schema, orient="col")
+    early = pl.concat([at_towers, early_fixes]).sort("fish", "start")
+    if early.is_empty():
         return
-    fish = np.unique(early.fish)
+    fish = np.unique(early["fish"])
     names = fish_names(fish, study)
-    first = early.take(early.fish == fish[0])
+    first = early.filter(fish=fish[0])
     released = stops.start[stops.is_release & (stops.fish == fish[0])][0]
+    remedy = "Check released_at against the tagging sheet."
+    if not len(visits):
+        remedy += f" If it is right, check the date of {listed(sorted(set(early['site'])))}."
     rows = study.tags[fish]
     lines = listed(rows["source_line"], most=12)
     yield Mistake(
@@ -87,38 +93,13 @@ def report_release_dates(run: Run, stops: Stops, study: Study) -> Iterator[Mista
         cause=f"the release date of {listed(names, most=3)} looks wrong",
         detail=f"The release date looks wrong for {listed(names, most=12)} "
         f"({'line' if len(fish) == 1 else 'lines'} {lines}), heard on the river before release. "
-        f"{names[0]} was at {listed(routes.stations[place] for place in first.place)} from "
-        f"{name_day(first.start[0], study)}, but is typed as released on "
+        f"{names[0]} was heard at {listed(dict.fromkeys(first['site']))} from "
+        f"{name_day(first['start'][0], study)}, but is typed as released on "
         f"{name_day(released, study)}. Records from before a release are not used.",
-        remedy="Check released_at against the tagging sheet.",
+        remedy=remedy,
         subject=" ".join(names),
         fish=names,
     )
-
-
-def find_late_clocks(run: Run, stops: Stops) -> Iterator[Correction]:
-    """Find the stations where every fish arrives days late, and whose whole log is as late.
-
-    This needs no odd step, so it also works at the last station on a route. Fish can be slow, but
-    that would not delay the first and last of a receiver's records.
-    """
-    files, steps = run.routes.files, run.steps(stops)
-    stations, starts, ends = (files[name].to_numpy() for name in ("station", "start", "end"))
-    spans = {s: (starts[stations == s].min(), ends[stations == s].max()) for s in set(stations)}
-    for station, span in sorted(spans.items()):
-        rows = stops.first_of_each_fish((stops.place == station) & (steps.km > 0))
-        others = [other for number, other in spans.items() if number != station]
-        if len(rows) < _MIN_FISH or not others:
-            continue
-        usual = steps.km[rows] * run.days_per_km
-        delays = steps.days[rows] - usual
-        late = float(np.median(delays))
-        log_delay = min(span[0] - np.median(others, axis=0)[0], span[1] - np.max(others))
-        is_all_late = np.quantile(delays, 0.1) >= late / 2 and log_delay >= _MIN_LOG_SHARE * late
-        if is_all_late and late >= max(_MIN_LATE_DAYS, float(np.median(usual))):
-            own = tuple(map(int, np.flatnonzero(stations == station)))
-            fish = stops.fish[rows]
-            yield Correction(int(station), own, shift_days=-late, tested=len(fish), better=fish)
 
 
 def report_clocks(
@@ -133,12 +114,6 @@ def report_clocks(
         is_all = files.height == routes.files.filter(station=number).height
         where = "all its downloads" if is_all else listed(files["file"], most=3)
         error = format_duration(timedelta(days=abs(best.shift_days)))
-        is_slow = best.shift_days > 0
-        seen = (
-            "before their release, before stations that they must pass first, or impossibly soon"
-            if is_slow
-            else "far too late for the rest of their routes"
-        )
         sites, rival = [station], ""
         if best.rival != NONE:
             sites.append(routes.stations[best.rival])
@@ -148,10 +123,26 @@ def report_clocks(
             tuple(sites),
             cause=f"the clock at {' or '.join(sites)} looks wrong",
             detail=f"The clock or date at {station} looks roughly {error} "
-            f"{'behind' if is_slow else 'ahead'} in {where}. As logged, "
-            f"{name_share(len(best.better), best.tested)} fish there are heard {seen}.{rival}",
+            f"{'behind' if best.shift_days > 0 else 'ahead'} in {where}. "
+            f"{_describe_evidence(best, is_all)}{rival}",
             remedy="Find the exact error from the field notes, and enter it in the clocks sheet, "
             "with the file's name as download.",
             subject=files["file"][0],
             fish=fish_names(np.concatenate([shift.better for shift in own]), study),
         )
+
+
+def _describe_evidence(shift: Correction, is_all: bool) -> str:
+    """Say what shows that a clock is wrong."""
+    fish = f"As logged, {name_share(len(shift.better), shift.tested)} fish there are heard"
+    is_slow = shift.shift_days > 0
+    if shift.by_log and not is_all:
+        return "As logged, it overlaps another download. Shifted, it fills a gap in the log."
+    if shift.by_log:
+        return (
+            f"{fish} too {'soon' if is_slow else 'late'}, and its log begins and ends that much "
+            f"{'before' if is_slow else 'after'} those of the other stations."
+        )
+    if is_slow:
+        return f"{fish} before their release, before stations on their way, or impossibly soon."
+    return f"{fish} far too late for the rest of their routes."

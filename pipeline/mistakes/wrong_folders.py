@@ -27,8 +27,8 @@ def report_moves(
         fish = routes.stops.fish[np.isin(routes.stops.file, list(moves))]
         better = len({int(number) for correction in group for number in correction.better})
         evidence = (
-            f"As filed, {name_share(better, len(set(fish)))} fish heard skip towers, turn back or "
-            "move impossibly fast. Filed the other way, they do not."
+            f"As filed, {name_share(better, len(set(fish)))} fish heard skip towers, turn back, or "
+            "arrive far too soon or too late. Filed the other way, they do not."
         )
         yield _misfiled(moves, evidence, routes, study)
 
