@@ -121,7 +121,8 @@ def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.Dat
     """Return a tower's outages, from its reference tag or else from its other silences."""
     found = {"reference tag silent": tower.outages}
     if not tower.has_reference:
-        gaps = gaps_between_downloads(tower.silences, downloads, study.settings.health)
+        arrivals = None if _logs_most_days(tower) else tower.arrivals["time"]
+        gaps = gaps_between_downloads(tower.silences, downloads, arrivals, study.settings.health)
         cut_offs = tower.outages.join(gaps, on="from", how="anti")
         found = {"gap between downloads": gaps, "fell silent while hearing fish": cut_offs}
     return pl.concat(

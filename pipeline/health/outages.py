@@ -29,6 +29,7 @@ _MIN_STEADY_RUN = timedelta(days=3)
 _MIN_BUSY_PERIODS = 8
 """A station is busy on one side of a gap if it logged in this many separate periods there."""
 _BUSY_PERIODS_PER_DAY = 4
+_MIN_BUSY_ARRIVALS = 5
 _NEARBY = timedelta(days=7)
 _NEARBY_LENGTHS = 4
 _LULL_FACTOR = 2
@@ -88,13 +89,19 @@ def check_reference_tag(
 
 
 def gaps_between_downloads(
-    silences: pl.DataFrame, downloads: pl.DataFrame, settings: HealthSettings
+    silences: pl.DataFrame,
+    downloads: pl.DataFrame,
+    arrivals: pl.Series | None,
+    settings: HealthSettings,
 ) -> pl.DataFrame:
     """Return the silences between downloads that a lack of fish cannot explain.
 
     Such a gap is longer than the station's usual silences. It also lasts longer than a download
     should take to come in, or else the station was logging often on the days beside it, and its
     lulls then were much shorter.
+
+    A tower that logs little but fish is given the `arrivals` of its fish. One fish that stays for
+    days keeps such a tower logging, so it is busy only if several fish arrived.
     """
     inside = silences.join(downloads.select("file", "first_at", "last_at"), how="cross").filter(
         pl.col("first_at") <= pl.col("from"), pl.col("to") <= pl.col("last_at")
@@ -115,7 +122,11 @@ def gaps_between_downloads(
     def is_outage(start: datetime, end: datetime) -> bool:
         length, period = end - start, timedelta(hours=settings.outage_hours)
         sides = (max(start - length, first), start), (end, min(end + length, last))
-        is_busy = [_is_busy(since, until, silences.rows(), period) for since, until in sides]
+        is_busy = [
+            _is_busy(*side, silences.rows(), period)
+            and (arrivals is None or arrivals.is_between(*side).sum() >= _MIN_BUSY_ARRIVALS)
+            for side in sides
+        ]
         reach = max(_NEARBY, _NEARBY_LENGTHS * length)
         near = [b - a for a, b in lulls if start - reach < b and a < end + reach]
         *_, second, worst = sorted([timedelta(), timedelta(), *near])

@@ -1,6 +1,6 @@
 """Reduce one site's records to the small tables that the health checks need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import pairwise
 
@@ -10,7 +10,7 @@ import polars as pl
 from pipeline.health.clocks import find_jumps
 from pipeline.health.misfiled import daily_checksums
 from pipeline.health.outages import check_reference_tag, find_cut_offs, find_silences
-from pipeline.health.tower_log import TowerLog, summarize_log
+from pipeline.health.tower_log import TowerLog, summarize_log, summarize_survey_log
 from pipeline.health.unknown_tags import list_heard_fish, list_unknown_tags
 from pipeline.ingest.study_folder import is_excluded
 from pipeline.localtime import start_of_day
@@ -49,7 +49,9 @@ class SiteHealth:
     """The tags heard clearly here that are not in the tags sheet."""
     heard_fish: pl.DataFrame
     log: TowerLog
-    """What the checks for mistakes need from a tower. Its tables are empty for a survey."""
+    """What the checks for mistakes need."""
+    arrivals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The `time` when each fish was first heard, at a tower that has no steady reference tag."""
 
 
 def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> SiteHealth:
@@ -79,10 +81,12 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
     kept = identified.filter(~excluded) if excluded.any() else identified
     silences = find_silences(identified["time"], settings)
     reference = check_reference_tag(identified, silences, settings)
-    outages = reference.outages
+    times = identified["time"]
+    outages, arrivals = reference.outages, times.clear()
     if site.kind == "tower" and not reference.is_regular:
         outages = find_cut_offs(identified, silences, settings)
-    times = identified["time"]
+        fish = identified["fish_id"]
+        arrivals = times.filter(fish.is_first_distinct() & fish.is_not_null())
     return SiteHealth(
         kind=site.kind,
         name=site.name,
@@ -97,7 +101,8 @@ def summarize_health(identified: pl.DataFrame, site: Site, study: Study) -> Site
         copies=_count_copies(identified),
         unknown_tags=list_unknown_tags(kept, site, settings),
         heard_fish=list_heard_fish(identified, site, settings),
-        log=summarize_log(kept) if site.kind == "tower" else TowerLog(),
+        log=summarize_log(kept) if site.kind == "tower" else summarize_survey_log(kept),
+        arrivals=arrivals.to_frame(),
     )
 
 

@@ -1,4 +1,4 @@
-"""Summarize what a tower's receiver logged, for the checks that look for mistakes."""
+"""Summarize what a receiver logged, for the checks that look for mistakes."""
 
 from dataclasses import dataclass, field
 
@@ -26,7 +26,8 @@ class TowerLog:
     unreleased: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The study's tags that were heard while in no fish, by `file`, `channel`, `code` and `day`.
 
-    It has `records`, `decodes`, and the `hour_decodes` of the busiest hour.
+    It has `records`, `decodes`, and the `hour_decodes` of the busiest hour. A survey has only this
+    table, with `records`, a `latitude` and `longitude`, and the `degrees` that they range over.
     """
 
 
@@ -69,3 +70,19 @@ def summarize_log(records: pl.DataFrame) -> TowerLog:
             ]
         )
     )
+
+
+def summarize_survey_log(records: pl.DataFrame) -> TowerLog:
+    """Summarize where a survey heard the study's tags while they were in no fish."""
+    is_unreleased = records["is_known_tag"] & records["fish_id"].is_null()
+    if not is_unreleased.any():
+        return TowerLog()
+    position = pl.col("latitude", "longitude")
+    degrees = pl.sum_horizontal(position.max() - position.min())
+    unreleased = (
+        records.lazy()
+        .filter(is_unreleased, pl.all_horizontal(position != 0))
+        .group_by(CHANNEL, "code", _DAY, maintain_order=True)
+        .agg(position.median(), **_SPAN, records=pl.len(), degrees=degrees)
+    )
+    return TowerLog(unreleased=unreleased.collect())

@@ -78,12 +78,13 @@ def find_corrections(
 ) -> tuple[list[Correction], Stops]:
     """Add the corrections that the routes call for to the known ones, and apply them all."""
     search = _Search(run, stops)
-    found = list(known)
-    for correction in found:
-        search.accept(correction)
-    while len(found) < _MAX_CORRECTIONS and (
-        best := search.best_correction() or search.best_swap()
-    ):
+    found: list[Correction] = []
+    # Swapped travel times look like two wrong clocks, so a swap is tried first.
+    for correction in filter(None, (search.best_swap(), *known)):
+        if not search.is_settled[list(correction.files)].any():
+            found.append(correction)
+            search.accept(correction)
+    while len(found) < _MAX_CORRECTIONS and (best := search.best_correction()):
         found.append(best)
         search.accept(best)
     return found, search.stops
@@ -119,19 +120,21 @@ class _Search:
             for files in self._suspects(is_telling)
             for correction in (*self._moves(files), *self._shifts(files))
         )
-        proved = sorted(filter(None, tried), key=lambda correction: -correction.gain)
-        if not proved:
-            return None
-        best = proved[0]
-        rivals = (
-            other.station
-            for other in proved
-            if other.shift_days * best.shift_days < 0
-            and other.station != best.station
-            and other.gain >= _RIVAL_SHARE * best.gain
-            and np.isin(best.better, other.better).mean() >= _RIVAL_SHARE
-        )
-        return replace(best, rival=next(rivals, NONE))
+        best = max(filter(None, tried), key=lambda correction: correction.gain, default=None)
+        return replace(best, rival=self._rival(best)) if best and best.shift_days else best
+
+    def _rival(self, shift: Correction) -> int:
+        """Return a station whose clock, wrong the other way, would explain the same fish."""
+        stops = self.stops
+        files = np.unique(stops.file[np.isin(stops.fish, shift.better) & (stops.file != NONE)])
+        for station in set(self.station[files].tolist()) - {shift.station}:
+            own = tuple(files[self.station[files] == station].tolist())
+            opposite = Correction(station, own, shift_days=-shift.shift_days)
+            fish, odd, _ = opposite.weigh(self.run, stops)
+            is_harmless = np.count_nonzero(odd < 0) <= _MAX_WORSE_PER_BETTER * len(shift.better)
+            if is_harmless and np.isin(shift.better, fish[odd > 0]).mean() >= _RIVAL_SHARE:
+                return int(station)
+        return NONE
 
     def best_swap(self) -> Correction | None:
         """Find two stations that each have the other's travel times.

@@ -33,8 +33,8 @@ def find_early_fixes(
     Such a fix lies well along the run from the release site. The fish must not be found short of it
     right after its release, as it would be if the fix was of an old tag with the same code.
     """
-    logs = [s.log.unreleased.with_columns(site=pl.lit(s.name)) for s in surveys]
-    logs = [log for log in logs if "latitude" in log.columns and log.height]
+    heard = [survey for survey in surveys if survey.log.unreleased.height]
+    logs = [survey.log.unreleased.with_columns(site=pl.lit(survey.name)) for survey in heard]
     if not logs or not river.has_lines:
         return pl.DataFrame(schema=_SCHEMA)
     is_plain = (pl.col("records") >= MIN_FIX_RECORDS) & (pl.col("degrees") <= _MAX_DEGREES)

@@ -47,8 +47,8 @@ def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mist
         if run.start > 1 or run.stop < len(rows) - 1:
             when = f" from {since}" + (f" to {until}" if run.stop < len(rows) - 1 else "")
             remedy = (
-                "If the cables were swapped then, list those days as a second station with its own "
-                "antennas and folder, or remove this station from the antennas sheet."
+                "If the cables were swapped then, delete this station's rows from the antennas "
+                "sheet. Direction is then taken from the fish's other locations."
             )
         came, seem = ("above", "up") if came_from_above[run].mean() > 0.5 else ("below", "down")
         yield Mistake(

@@ -17,14 +17,15 @@ from pipeline.mistakes.routes import Numbers, Stops
 
 _MIN_FISH = 3
 _MIN_DAYS = 0.4
-_MIN_DAYS_BY_PACE = 2
-"""A crew's round of the towers can put a day between their logs."""
-_MIN_DAYS_IN_A_PAIR = 7
+_FIRM_PACE_LIMITS, _LOOSE_PACE_LIMITS = (2, 1.25), (7, 2)
+"""The least error in days that slow or fast fish can bear out, and the factor that they are off.
+
+A crew's round of the towers can put a day between their logs.
+"""
 _MAX_SCATTER = 0.35
 """How far the logs may be out of line after the correction, as a share of the error."""
 _MIN_STRAIGHTENED_SHARE = 0.15
 _MAX_WORSE_PER_BETTER = 1 / 3
-_MIN_PACE_FACTOR = 1.25
 _MIN_SHARE_BY_PACE = 0.5
 
 
@@ -38,14 +39,26 @@ def find_shifted_seasons(run: Run, stops: Stops) -> Iterator[Correction]:
         scatter = np.median(np.abs(offsets - days).sum(axis=1))
         if abs(days) < _MIN_DAYS or scatter > _MAX_SCATTER * abs(days):
             continue
-        shift = Correction(station, tuple(own.tolist()), shift_days=days, by_log=True)
-        fish, steps, pace = shift.weigh(run, stops)
-        is_proved = _is_general(steps, _MIN_STRAIGHTENED_SHARE)
-        if abs(days) >= (_MIN_DAYS_BY_PACE if len(other_logs) > 1 else _MIN_DAYS_IN_A_PAIR):
-            is_clear = np.abs(pace) > PACE_WEIGHT * np.log(_MIN_PACE_FACTOR)
-            is_proved |= _is_general(steps + pace * is_clear, _MIN_SHARE_BY_PACE)
-        if is_proved:
-            yield replace(shift, tested=len(fish), better=fish[steps + pace > 0])
+        is_firm = len(other_logs) > 1 and _starts_before_its_fish(stops, own, spans)
+        least_days, factor = _FIRM_PACE_LIMITS if is_firm else _LOOSE_PACE_LIMITS
+        proved = []
+        for size in days + scatter * np.arange(-2, 3):
+            shift = Correction(station, tuple(own.tolist()), shift_days=float(size), by_log=True)
+            fish, steps, pace = shift.weigh(run, stops)
+            is_clear = np.abs(pace) > PACE_WEIGHT * np.log(factor)
+            if _is_general(steps, _MIN_STRAIGHTENED_SHARE) or (
+                abs(days) >= least_days and _is_general(steps + pace * is_clear, _MIN_SHARE_BY_PACE)
+            ):
+                gain, better = float((steps + pace).sum()), fish[steps + pace > 0]
+                proved.append(replace(shift, gain=gain, tested=len(fish), better=better))
+        if proved:
+            yield max(proved, key=lambda shift: shift.gain)
+
+
+def _starts_before_its_fish(stops: Stops, files: Indices, spans: Numbers) -> bool:
+    """Tell whether a log shows when the receiver was set up, and not just when fish came."""
+    first_fish = stops.start[np.isin(stops.file, files)].min(initial=np.inf)
+    return bool(first_fish - spans.min() >= _MIN_DAYS)
 
 
 def _is_general(gains: Numbers, share: float) -> bool:
@@ -79,7 +92,7 @@ def find_shifted_downloads(
 
 
 def _logs(run: Run) -> Iterator[tuple[int, Indices, Numbers, Numbers]]:
-    """Yield each station, its downloads, their first and last times, and those of the other logs."""
+    """Yield each station, its downloads, their first and last times, and the other logs' too."""
     files = run.routes.files
     stations, spans = files["station"].to_numpy(), files.select("start", "end").to_numpy()
     numbers = np.unique(stations).tolist()

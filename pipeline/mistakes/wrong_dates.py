@@ -125,8 +125,9 @@ def report_clocks(
             detail=f"The clock or date at {station} looks roughly {error} "
             f"{'behind' if best.shift_days > 0 else 'ahead'} in {where}. "
             f"{_describe_evidence(best, is_all)}{rival}",
-            remedy="Find the exact error from the field notes, and enter it in the clocks sheet, "
-            "with the file's name as download.",
+            remedy="Find the exact error from the field notes, and add a row to the clocks sheet "
+            f"for {'the whole season' if is_all else 'each file, with its name as download'}. "
+            f"shift_minutes will be near {round(best.shift_days * 24) * 60}.",
             subject=files["file"][0],
             fish=fish_names(np.concatenate([shift.better for shift in own]), study),
         )

@@ -119,3 +119,11 @@ def test_a_receiver_has_failed_if_several_fish_stop_at_full_strength(signals, is
     ]
     health = health_of(study_of(tags=tags), T1=in_order(heard, beacon("06-30", 3, minutes=1)))
     assert outages(health) == [(at("2024-06-10 00:20"), at("2024-06-30"))] * is_outage
+
+
+@pytest.mark.parametrize(("arrivals", "found"), [(1, 0), (6, 1)])
+def test_one_fish_that_stays_at_a_tower_does_not_make_a_quiet_week_an_outage(arrivals, found):
+    tags = [TAGS[0] | {"fish_id": f"F{n}", "code": 10 + n} for n in range(7)]
+    staying = [fish("06-16", 700, code=11 + n) for n in range(arrivals)]
+    files = {"a": fish("06-08", code=10), "b": in_order(*staying)}
+    assert len(outages(health_of(study_of(tags=tags), T1=files))) == found

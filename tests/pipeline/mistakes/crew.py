@@ -51,6 +51,11 @@ class Crew:
             }
             for n in range(1, 31)
         ]
+        self.stations = [
+            {"station": "T1", "reach": "Main", "rkm": 25, "role": "entry"},
+            {"station": "T2", "reach": "Main", "rkm": 55},
+            {"station": "W1", "reach": "Cold", "rkm": 85, "role": "count"},
+        ]
         self.files = {station: {"june": [], "july": []} for station in DAYS_TO}
         for number, tag in enumerate(self.tags):
             for station, days in DAYS_TO.items():
@@ -58,6 +63,16 @@ class Crew:
                 if station != "W1" or number % 2:
                     file = "june" if time < at("2024-06-15") else "july"
                     self.files[station][file] += passage(tag, time)
+
+    def add_noise(self, days_later=None):
+        """Have each tower log a false code four times a day, from 28 May to 10 July."""
+        for station, files in self.files.items():
+            start = at("2024-05-28") + timedelta((days_later or {}).get(station, 0))
+            for n in range(4 * 44):
+                time = start + timedelta(hours=6 * n)
+                hit = {"time": time, "frequency_khz": FREQUENCIES[n % 3], "code": 60 + n % 37}
+                file = "june" if time < at("2024-06-15") else "july"
+                files[file].append(hit | {"antenna": 1, "signal": 60, "count": 1})
 
     def records(self, station):
         return [record for records in self.files[station].values() for record in records]
@@ -73,11 +88,7 @@ class Crew:
                 {"reach": "Main", "kind": "mainstem", "mouth_rkm": 0},
                 {"reach": "Cold", "kind": "tributary", "flows_into": "Main", "mouth_rkm": 70},
             ],
-            stations=[
-                {"station": "T1", "reach": "Main", "rkm": 25, "role": "entry"},
-                {"station": "T2", "reach": "Main", "rkm": 55},
-                {"station": "W1", "reach": "Cold", "rkm": 85, "role": "count"},
-            ],
+            stations=self.stations,
             antennas=[
                 {"station": station, "antenna": antenna, "faces": faces}
                 for station in DAYS_TO

@@ -101,3 +101,51 @@ def test_a_frequency_that_one_station_never_logs_is_named(crew):
         records[:] = [record for record in records if record["frequency_khz"] != FREQUENCIES[0]]
     said = crew.only_mistake("frequency_not_logged")
     assert said.startswith("T1: 150.120 seems to be missing from the scan table")
+
+
+def test_a_weir_s_clock_that_is_days_ahead_is_known_by_its_log_and_its_late_fish(crew):
+    crew.add_noise()
+    for record in crew.records("W1"):
+        record["time"] += timedelta(days=3)
+    said = crew.only_mistake("wrong_clock")
+    assert "W1 looks roughly 3 days ahead in all its downloads" in said
+    assert "its log begins and ends that much after" in said
+
+
+def test_a_tower_that_is_set_up_and_taken_down_days_after_the_others_is_no_mistake(crew):
+    crew.add_noise(days_later={"W1": 3})
+    assert crew.mistakes() == []
+
+
+def test_a_download_that_overlaps_the_next_and_leaves_a_gap_has_a_wrong_clock(crew):
+    crew.add_noise()
+    for record in crew.files["T2"]["june"]:
+        record["time"] += timedelta(days=1)
+    said = crew.only_mistake("wrong_clock")
+    assert "ahead in towers/T2/june. As logged, it overlaps another download" in said
+
+
+def test_a_clock_at_the_entry_station_is_not_blamed_on_the_stations_beyond_it(crew):
+    crew.add_noise()
+    for record in crew.records("T1"):
+        record["time"] += timedelta(days=10)
+    assert crew.only_mistake("wrong_clock").startswith("T1: The clock or date at T1 looks")
+
+
+def test_folders_swapped_between_two_branches_are_known_by_the_travel_times(crew):
+    crew.stations[1]["rkm"] = 330
+    crew.files["T2"] = {"all": []}
+    for tag in crew.tags[::2]:
+        crew.files["T2"]["all"] += passage(tag, tag["released_at"] + timedelta(days=18))
+    assert crew.mistakes() == []
+    crew.files["T2"], crew.files["W1"] = crew.files["W1"], crew.files["T2"]
+    assert crew.only_mistake("misfiled_download").startswith("T2 and W1: Downloads look swapped")
+
+
+def test_a_swap_with_a_tower_below_the_release_site_does_not_turn_the_run_around(crew):
+    crew.stations[1]["rkm"] = 0
+    crew.files["T2"] = crew.files["T1"]
+    crew.files["T1"] = {"all": passage(crew.tags[0], at("2024-06-20"))}
+    crew.files["T1"]["all"] += passage({"frequency_khz": 150990, "code": 75}, at("2024-06-01"))
+    crew.files["T1"]["all"] += passage({"frequency_khz": 150990, "code": 75}, at("2024-07-05"))
+    assert "downloads of T1 and T2 look swapped" in crew.season().estimation.estimate.doubts
