@@ -1,6 +1,6 @@
 """Measure how many mistakes are named with their cause, and how often a clean season is doubted.
 
-python -m benchmarks.named_mistakes --first-seed 1000
+python -m benchmarks.named_mistakes --first-seed 2000
 """
 
 import argparse
@@ -186,7 +186,7 @@ def main() -> None:
     parser.add_argument("--seasons", type=int, default=20, help="seasons that are given mistakes")
     parser.add_argument("--clean", type=int, default=20, help="further seasons that are left clean")
     parser.add_argument(
-        "--first-seed", type=int, default=0, help="keep those from 1000 up out of any tuning"
+        "--first-seed", type=int, default=0, help="keep those from 2000 up out of any tuning"
     )
     options = parser.parse_args()
     if options.seasons < 1 or min(options.clean, options.first_seed) < 0:

@@ -104,6 +104,8 @@ def _check_routes(
     for shift in find_shifted_downloads(run, stops, settled):
         corrections.append(shift)
         stops = shift.apply(stops)
+    for correction in corrections:
+        misdated = correction.apply(misdated)
 
     # A download gets one finding: the first of these that names it.
     by_file = (

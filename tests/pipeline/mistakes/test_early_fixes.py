@@ -15,7 +15,7 @@ from tests.pipeline.tracks.field import RIVER, Field
 
 @pytest.fixture
 def field():
-    field = Field(fish=2).tower("T1", 30).hears("T1", "3 09:00", fish=2)
+    field = Field(fish=2).tower("T1", 30).hears("T1", "22 08:00", fish=2)
     field.sheets["tags"][0]["released_at"] = "2024-06-20 09:00"
     return field
 
