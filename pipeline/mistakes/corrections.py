@@ -80,7 +80,9 @@ def find_corrections(
     search = _Search(run, stops)
     found: list[Correction] = []
     # Swapped travel times look like two wrong clocks, so a swap is tried first.
-    for correction in filter(None, (search.best_swap(), *known)):
+    if first := search.best_swap():
+        first = max(first, search.best_correction() or first, key=lambda each: each.gain)
+    for correction in filter(None, (first, *known)):
         if not search.is_settled[list(correction.files)].any():
             found.append(correction)
             search.accept(correction)
@@ -129,11 +131,12 @@ class _Search:
         files = np.unique(stops.file[np.isin(stops.fish, shift.better) & (stops.file != NONE)])
         for station in set(self.station[files].tolist()) - {shift.station}:
             own = tuple(files[self.station[files] == station].tolist())
-            opposite = Correction(station, own, shift_days=-shift.shift_days)
-            fish, odd, _ = opposite.weigh(self.run, stops)
-            is_harmless = np.count_nonzero(odd < 0) <= _MAX_WORSE_PER_BETTER * len(shift.better)
-            if is_harmless and np.isin(shift.better, fish[odd > 0]).mean() >= _RIVAL_SHARE:
-                return int(station)
+            for days in (days for days in _SHIFT_DAYS if days <= 2 * abs(shift.shift_days)):
+                opposite = Correction(station, own, shift_days=-days * np.sign(shift.shift_days))
+                fish, odd, _ = opposite.weigh(self.run, stops)
+                is_harmless = (odd < 0).sum() <= _MAX_WORSE_PER_BETTER * len(shift.better)
+                if is_harmless and np.isin(shift.better, fish[odd > 0]).mean() >= _RIVAL_SHARE:
+                    return int(station)
         return NONE
 
     def best_swap(self) -> Correction | None:
