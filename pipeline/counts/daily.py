@@ -116,7 +116,7 @@ def _fill_site(days: pl.DataFrame) -> pl.DataFrame:
         count[gap] = count[neighbours].mean()
         variance[gap] = of_counting = variance[neighbours].max()
         if not of_counting or can_hide_days(len(valid), length):
-            variance[gap] += gap_variance(count[valid], before + 1, length) / length
+            variance[gap] += gap_variance(count[valid], int(before) + 1, length) / length
     filled = pl.Series(count, nan_to_null=True)
     return days.with_columns(
         count=filled,
