@@ -91,7 +91,7 @@ def find_side_periods(
     # Without signals, one record is enough only if it sums up many decodes, or a person kept it.
     strong = scale.level(STRONG_SHARE) if scale else (0 if one_record_is_enough else np.inf)
     scale = scale or SignalScale(0, 0)
-    periods = _compare_antennas(directional, scale, settings)
+    periods = _compare_antennas(directional, scale, _store_period(records, directional, settings))
     runs = _accepted_runs(directional, periods, scale, strong, settings)
     bounds = _side_bounds(directional, periods, runs)
     side_periods = []
@@ -102,12 +102,23 @@ def find_side_periods(
     return pl.concat(side_periods).sort("order").drop("order", "max_signal")
 
 
+def _store_period(
+    records: pl.DataFrame, directional: DirectionalRecords, settings: TrackSettings
+) -> int:
+    """Return the store period in seconds. Of two receivers at a tower, the slower one sets it."""
+    clock, side = directional.fish_records.clock, directional.side
+    period = store_period_seconds(clock, side, settings)
+    if not records["count"].has_nulls():
+        return period
+    is_summed = directional.fish_records.decodes > 1
+    return max(period, store_period_seconds(clock[is_summed], side[is_summed], settings))
+
+
 def _compare_antennas(
-    directional: DirectionalRecords, scale: SignalScale, settings: TrackSettings
+    directional: DirectionalRecords, scale: SignalScale, period: int
 ) -> _StorePeriods:
     """Group the records into store periods, and find each side's strongest signal in each."""
     clock = directional.fish_records.clock
-    period = store_period_seconds(clock, directional.side, settings)
     signal = directional.fish_records.signal
     if (is_missing := np.isnan(signal)).any():
         signal = np.where(is_missing, np.float32(scale.low), signal)

@@ -61,6 +61,13 @@ class FishRecords:
         """Number the fish of the records at these ascending indices, from 0."""
         return np.cumsum(changes(self.clock[indices] // _SECONDS_PER_FISH)) - 1
 
+    def count_for_fish(self, indices: Indices) -> Indices:
+        """Count all the records of the fish at each of these indices."""
+        first = self.clock[indices] // _SECONDS_PER_FISH * _SECONDS_PER_FISH
+        stop = np.searchsorted(self.clock, first + _SECONDS_PER_FISH)
+        count: Indices = stop - np.searchsorted(self.clock, first)
+        return count
+
 
 def microseconds(times: pl.Series) -> Indices:
     """Return times as microseconds since 1970."""

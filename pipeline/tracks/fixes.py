@@ -9,6 +9,7 @@ from pipeline.arrays import Indices
 from pipeline.river.geometry import Floats
 from pipeline.tracks.fish_records import (
     FishRecords,
+    Flags,
     changes,
     meets_min_signal,
     microseconds,
@@ -32,12 +33,15 @@ from pipeline.tracks.noise import (
 from pipeline.tracks.signal_samples import sample_signals
 from pipeline.tracks.signal_strength import QUICK_SECONDS, signals_mortality
 from schemas.settings.track_settings import TrackSettings
+from schemas.tables.record_tables import IS_NOISE
 
 _STRONGEST_SHARE = 0.1
 """The records in this top share of a pass's signal range give the position of the fix."""
 _LOGGER_RECORDS = 3
 """A logger writes at least this many records of most tags that it flies over."""
 _LOGGER_SHARE = 1 / 3
+_MAX_ROWS_FOR_FISH, _SPARE_ROWS = 1.1, 3
+"""A table of chosen fixes has about one row for each fish."""
 _LONGEST_PASS_EARSHOTS = 5
 """One tag is seldom heard along more of a flight than this many times `earshot_km`."""
 _SIZE_SHARE = 0.15
@@ -110,7 +114,7 @@ def _weigh_passes(
 
     is_handwritten = passes["is_handwritten"].to_numpy()
     is_vouched = is_handwritten | (settings.min_fix_records == 1)
-    is_vouched &= ~(passes["has_real_times"].to_numpy() & (nearby >= BURST_HITS))
+    is_vouched &= ~_is_burst(passes)
     log_odds[is_vouched] = np.maximum(log_odds[is_vouched], VOUCHED)
 
     usual = float(np.median(length)) if passes.height >= _MIN_PASSES_FOR_LENGTH else 0
@@ -124,6 +128,20 @@ def _weigh_passes(
     log_odds[has_too_few | (strong_records == 0)] = -np.inf
     too_long = pl.Series("length_km", np.where(is_too_long, length, np.nan), nan_to_null=True)
     return passes.hstack([too_long]), log_odds
+
+
+def _is_burst(passes: pl.DataFrame) -> Flags:
+    """Mark the passes that are crowded together in time, unless they are fish lying together.
+
+    A table of each fish's best record is crowded over a spawning ground. Its signals there are as
+    strong as elsewhere, and it lists few fish twice.
+    """
+    is_crowded = pl.col("has_real_times") & (pl.col("noise_hits") >= BURST_HITS)
+    signal = pl.col("max_signal")
+    is_table = (pl.col("records").sum() <= _MAX_ROWS_FOR_FISH * pl.col("fish").n_unique()) & (
+        signal.filter(is_crowded).median() > signal.filter(~is_crowded).quantile(0.1)
+    )
+    return passes.select(is_crowded & ~is_table.fill_null(False)).to_series().to_numpy()
 
 
 def _xyz_km(latitude: pl.Series, longitude: pl.Series) -> Floats:
@@ -140,12 +158,26 @@ def _seconds_in_one_place(passes: pl.DataFrame, length_km: Floats) -> float:
     return float(np.clip(_PLACE_KM * seconds / (length_km.sum() + 1), *_PLACE_SECONDS))
 
 
+def _is_automatic() -> pl.Expr:
+    """Test whether a file shows signs of a logger, however few records it has of each fish.
+
+    Rows with signals and times to the second are a logger's, unless someone has picked out one for
+    each fish and day.
+    """
+    is_logged = pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null() | IS_NOISE
+    is_exact = ((pl.col("time").dt.second() > 0) & pl.col("signal").is_not_null()).mean() > 0.5
+    day = pl.col("time").dt.epoch("d").cast(pl.Int64) * 2**32 + pl.col(
+        "fish_id"
+    ).to_physical().cast(pl.Int64)
+    is_picked = pl.len() <= _MAX_ROWS_FOR_FISH * day.n_unique() + _SPARE_ROWS
+    return is_logged.any() | (is_exact & ~is_picked)
+
+
 def _describe_passes(
     records: pl.DataFrame, fish_records: FishRecords, starts: Indices, settings: TrackSettings
 ) -> pl.DataFrame:
     """Find each pass's position, bounds and mortality signal, and whether it is handwritten."""
     sizes = run_stops(starts, len(fish_records)) - starts
-    is_automatic = (pl.col("frequency_khz").is_null() | pl.col("gps_age_s").is_not_null()).any()
     is_sparse = (pl.col("size") >= _LOGGER_RECORDS).mean() < _LOGGER_SHARE
     # A person may write one time for a whole flight. That must not look like a noise burst.
     has_real_times = (pl.col("time").dt.second() > 0).any() | (
@@ -156,7 +188,7 @@ def _describe_passes(
     is_strongest = (signal >= top - _STRONGEST_SHARE * (top - bottom)).fill_null(top.is_null())
     is_peak = pl.col("signal").eq_missing(pl.col("signal").max().over("pass"))
     return (
-        records.with_columns(is_automatic=is_automatic.over("source_file"))[fish_records.row]
+        records.with_columns(is_automatic=_is_automatic().over("source_file"))[fish_records.row]
         .lazy()
         .with_columns(
             pl.Series("pass", np.repeat(np.arange(len(starts)), sizes)),

@@ -15,6 +15,7 @@ from pipeline.tracks.divide_surveys import days_flown, split_surveys
 from pipeline.tracks.fish_records import microseconds, one_trace_per_file, sort_by_fish
 from pipeline.tracks.fixes import build_fixes
 from pipeline.tracks.gps_positions import clean_positions, fill_dropouts, survey_path
+from pipeline.tracks.one_scale import on_one_scale
 from pipeline.tracks.visits import build_visits
 from schemas.site import Site
 from schemas.study import Study
@@ -95,7 +96,7 @@ def reduce_site(identified: pl.DataFrame, site: Site, study: Study) -> SiteTrack
         records_without_fish=_count_records_without_fish(records),
     )
     reduce = _reduce_tower if site.kind == "tower" else _reduce_survey
-    return reduce(records, summary, study)
+    return reduce(on_one_scale(records), summary, study)
 
 
 def _count_records_without_fish(records: pl.DataFrame) -> tuple[tuple[int, int | None, int], ...]:

@@ -42,6 +42,10 @@ Otherwise the lowest of a few similar signals would count as faint.
 _MIN_NOISE_RECORDS = 20
 _MANY_ROWS = 10
 _SAME_VISIT_SECONDS = 3 * 3600
+_SEASON_SECONDS, _CHANCE_FACTOR = 60 * 86_400, 20
+"""A tag's records come this many times closer together than if they were spread over a season."""
+_MIN_TAG_SHARE = 0.2
+"""Up to this share of noise can look like a tag by chance."""
 _USUAL_PERIODS_MINUTES = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180])
 
 _MIN_MORTALITY_SHARE = 0.8
@@ -103,14 +107,23 @@ def is_hand_edited(records: pl.DataFrame, fish_records: FishRecords) -> bool:
 
 
 def support_seconds(fish_records: FishRecords, is_summed: bool, settings: TrackSettings) -> int:
-    """Return the time within which records support each other: about four logging intervals."""
+    """Return the time within which records support each other: about four logging intervals.
+
+    Steady noise on a tag's code must not pass for a slow logger. So the interval is taken from
+    records that keep a beat, or come far closer together than the tag's records would by chance.
+    """
     if is_summed:
         return QUICK_SECONDS
-    longest = settings.visit_gap_hours * 3600
-    at = _sample(len(fish_records) - 2)
-    spans = fish_records.clock[at + 2] - fish_records.clock[at]
-    spans = spans[spans <= longest]
-    return int(max(QUICK_SECONDS, min(2 * np.median(spans), longest) if len(spans) else 0))
+    clock, longest = fish_records.clock, settings.visit_gap_hours * 3600
+    at = _sample(len(clock) - 2)
+    at = at[clock[at + 2] - clock[at] <= longest]
+    spans = clock[at + 2] - clock[at]
+    next_spans = clock.take(at + 4, mode="clip") - clock[at + 2]
+    by_chance = 2 * _SEASON_SECONDS / fish_records.count_for_fish(at)
+    is_tag = (_CHANCE_FACTOR * spans < by_chance) | (abs(next_spans - spans) <= spans / 10)
+    if is_tag.sum() <= _MIN_TAG_SHARE * len(spans):
+        return QUICK_SECONDS
+    return int(max(QUICK_SECONDS, min(2 * np.median(spans[is_tag]), longest)))
 
 
 def store_period_seconds(clock: Indices, side: Indices, settings: TrackSettings) -> int:

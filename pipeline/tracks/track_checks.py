@@ -64,26 +64,30 @@ def _warn_mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> It
     """Warn about sites where nearly every fish was rejected for having too few records.
 
     A log with one row for each fish looks like noise, except that its signals are strong or absent.
-    If the study has no visit or fix left at all, one rejected fish is enough for the warning.
+    If the study has no visit or fix left at all, one rejected fish is enough for the warning. A site
+    that logged many records of some fish has no such log.
     """
     screened = screened.select("source", "site", "fish_id", "max_signal", "reason")
     if screened.is_empty():
         return
     min_fish = _MIN_REJECTED_FISH if locations["source"].is_in(["tower", "survey"]).any() else 1
     strong = locations.group_by("source").agg(strong=pl.col("max_signal").quantile(0.25))
+    kept = locations.group_by("source", "site").agg(
+        kept=pl.col("fish_id").n_unique(), most=pl.max("records")
+    )
     lost = (
         screened.filter(pl.col("reason").str.starts_with(TOO_LITTLE))
         .group_by("source", "site")
         .agg(lost=pl.col("fish_id").n_unique(), signal=pl.col("max_signal").median())
-        .join(locations.group_by("source", "site").agg(kept=pl.col("fish_id").n_unique()),
-              on=["source", "site"], how="left")
+        .join(kept, on=["source", "site"], how="left")
         .join(strong, on="source", how="left")
         .filter(
             pl.col("lost") >= min_fish,
+            pl.col("most").fill_null(0) < _MANY_RECORDS,
             pl.col("lost") >= _MIN_REJECTED_SHARE * pl.sum_horizontal("lost", "kept"),
             (pl.col("signal") >= pl.col("strong")).fill_null(True),
         )
-    )  # fmt: skip
+    )
     if lost.height:
         yield warning(
             f"Nearly every fish heard at {_names(lost['site'])} had too few records to count.",
