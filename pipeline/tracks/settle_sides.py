@@ -22,14 +22,17 @@ def settle_sides(
     """Return the track and the side periods that it bears out.
 
     A faint visit is `is_afar` if the same tower heard the fish far better at another time. It shows
-    no side and times no passage. Nor does a brief one beside a well-supported one.
+    no side and times no passage. Nor does a brief one beside a well-supported one. Visits are not
+    compared if another tower heard the fish between them: a kelt goes down far faster than it came.
     """
-    tower, strength = ("fish_id", "site"), pl.col("strength")
+    is_visit, strength = pl.col("source") == "tower", pl.col("strength")
+    last_tower = pl.when(is_visit).then("site").forward_fill()
+    track = track.with_columns(approach=pl.struct("fish_id", last_tower).rle_id())
+    tower = ("approach", "site")
     is_sure = pl.col("decodes") >= study.settings.tracks.sure_decodes
     is_afar = (strength < FAINT_SHARE) & (strength < strength.max().over(tower) - _MUCH_FAINTER)
     is_lesser = (strength < strength.max().over(tower)) | pl.col("doubt").is_not_null()
     is_outdone = ~is_sure & is_sure.any().over(tower) & is_lesser
-    is_visit = pl.col("source") == "tower"
     track = track.with_columns(is_afar=(is_visit & (is_afar | is_outdone)).fill_null(False))
     # Stray hits that the track bears out show that the fish was there, but not on which side.
     has_no_side = pl.col("is_afar") | (pl.col("log_odds") <= 0)

@@ -64,8 +64,8 @@ def _warn_mostly_screened(locations: pl.DataFrame, screened: pl.DataFrame) -> It
     """Warn about sites where nearly every fish was rejected for having too few records.
 
     A log with one row for each fish looks like noise, except that its signals are strong or absent.
-    If the study has no visit or fix left at all, one rejected fish is enough for the warning. A site
-    that logged many records of some fish has no such log.
+    If the study has no visit or fix left at all, one rejected fish is enough for the warning.
+    A site that logged many records of some fish has no such log.
     """
     screened = screened.select("source", "site", "fish_id", "max_signal", "reason")
     if screened.is_empty():

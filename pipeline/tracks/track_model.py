@@ -28,7 +28,10 @@ _AMPLE_LOG_ODDS, _MAX_LOG_ODDS = 20.0, 40.0
 _MAX_DROPPED = 12
 """The most well-supported locations in a row that a track may leave out to settle a conflict."""
 _MAX_WEAK = 80
-"""Only this many of a fish's doubtful locations are tried in its track, the likeliest first."""
+"""Only this many of a fish's doubtful locations are tried in its track, the likeliest first.
+
+Fixes with better than even odds are all tried, as a fish may be surveyed weekly for years.
+"""
 _OVERHEARD_LOG_ODDS = -1.0
 _OVERLAP_SECONDS = 900
 _MUCH_WEAKER = 0.25
@@ -75,7 +78,8 @@ def _list_places(candidates: pl.DataFrame, other_places: pl.DataFrame) -> pl.Dat
     One with no place cannot: it would let a fish go anywhere. A release always begins a track.
     """
     is_weak = pl.col("doubt").is_not_null()
-    rank = pl.when(is_weak).then("log_odds").rank("ordinal", descending=True).over("fish_id")
+    is_limited = is_weak & ((pl.col("source") == "tower") | (pl.col("log_odds") <= 0))
+    rank = pl.when(is_limited).then("log_odds").rank("ordinal", descending=True).over("fish_id")
     nearest = candidates.filter(
         pl.col("has_place") | pl.col("fish_id").is_first_distinct(), rank.fill_null(0) <= _MAX_WEAK
     ).with_columns(misfit=0.0, is_nearest=True)

@@ -1,4 +1,4 @@
-"""Receivers that log each decode, on other signal scales, alone or beside another make."""
+"""Other makes of receiver, alone or mixed, and fish that do not just swim up a river."""
 
 import random
 from datetime import timedelta
@@ -95,3 +95,21 @@ def test_noise_without_signals_raises_no_warning_at_a_tower_that_logs_fish_in_fu
         field.hears("T1", f"{fish} 15:00", "1:", fish=fish, **EACH_DECODE)
     assert field.tracks.locations.filter(source="tower").height == 1
     assert field.said() == ""
+
+
+def test_a_kelt_that_each_tower_hears_briefly_has_come_down_past_them():
+    field = Field().tower("A", 30).tower("B", 80).tower("C", 130)
+    field.hears("A", "3 10:00").hears("B", "5 10:00").hears("C", "7 10:00")
+    for station, time in (("C", "20 02:00"), ("B", "20 08:00"), ("A", "20 14:00")):
+        field.hears(station, time, "2:120 1:120", count=4)
+    assert [(station, way) for station, way, _ in field.passages()[3:]] == [
+        (station, "downstream") for station in "CBA"
+    ]
+
+
+def test_a_resident_fish_keeps_every_fix_however_many_surveys_hear_it_once(monkeypatch):
+    monkeypatch.setattr("pipeline.tracks.track_model._MAX_WEAK", 3)
+    field = Field()
+    for day in range(5, 11):
+        field.fixes(day, 0, 40, signals=(100,))
+    assert len(field.track()) == 6
