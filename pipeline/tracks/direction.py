@@ -20,7 +20,12 @@ from pipeline.tracks.fish_records import (
     run_numbers,
     run_stops,
 )
-from pipeline.tracks.signal_strength import STRONG_SHARE, SignalScale, store_period_seconds
+from pipeline.tracks.signal_strength import (
+    STRONG_SHARE,
+    SignalScale,
+    scan_seconds,
+    store_period_seconds,
+)
 from schemas.settings.track_settings import TrackSettings
 
 NEITHER = -1
@@ -91,7 +96,9 @@ def find_side_periods(
     # Without signals, one record is enough only if it sums up many decodes, or a person kept it.
     strong = scale.level(STRONG_SHARE) if scale else (0 if one_record_is_enough else np.inf)
     scale = scale or SignalScale(0, 0)
-    periods = _compare_antennas(directional, scale, _store_period(records, directional, settings))
+    periods = _compare_antennas(
+        directional, scale, _store_period(records, directional, strong, settings)
+    )
     runs = _accepted_runs(directional, periods, scale, strong, settings)
     bounds = _side_bounds(directional, periods, runs)
     side_periods = []
@@ -103,7 +110,7 @@ def find_side_periods(
 
 
 def _store_period(
-    records: pl.DataFrame, directional: DirectionalRecords, settings: TrackSettings
+    records: pl.DataFrame, directional: DirectionalRecords, strong: float, settings: TrackSettings
 ) -> int:
     """Return the store period in seconds. Of two receivers at a tower, the slower one sets it."""
     clock, side = directional.fish_records.clock, directional.side
@@ -111,7 +118,11 @@ def _store_period(
     if not records["count"].has_nulls():
         return period
     is_summed = directional.fish_records.decodes > 1
-    return max(period, store_period_seconds(clock[is_summed], side[is_summed], settings))
+    return max(
+        period,
+        store_period_seconds(clock[is_summed], side[is_summed], settings),
+        scan_seconds(directional.fish_records, side, strong),
+    )
 
 
 def _compare_antennas(

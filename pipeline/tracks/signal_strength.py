@@ -46,6 +46,7 @@ _SEASON_SECONDS, _CHANCE_FACTOR = 60 * 86_400, 20
 """A tag's records come this many times closer together than if they were spread over a season."""
 _MIN_TAG_SHARE = 0.2
 """Up to this share of noise can look like a tag by chance."""
+_LONGEST_SCAN_SECONDS = 900
 _USUAL_PERIODS_MINUTES = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180])
 
 _MIN_MORTALITY_SHARE = 0.8
@@ -135,9 +136,27 @@ def store_period_seconds(clock: Indices, side: Indices, settings: TrackSettings)
     again = np.where(side[at + 1] == side[at], at + 1, at + 2)
     gaps = (clock[again] - clock[at])[side[again] == side[at]]
     gaps = gaps[(gaps > 0) & (gaps <= settings.visit_gap_hours * 3600)]
-    minutes = np.median(gaps) / 60 if len(gaps) else 0
-    periods = _USUAL_PERIODS_MINUTES
-    return 60 * int(periods[np.searchsorted(periods[:-1], 0.9 * minutes)])
+    return _usual_period(float(np.median(gaps)) if len(gaps) else 0)
+
+
+def scan_seconds(fish_records: FishRecords, side: Indices, strong: float) -> int:
+    """Estimate how long a receiver that scans takes to come back to an antenna, in round minutes.
+
+    It logs a few quick decodes on each antenna in turn. A tag that is close by then spends most of
+    its time in the silences between them. The result is returned in seconds.
+    """
+    own = np.flatnonzero(side == side[0])
+    gaps = np.diff(fish_records.clock[own])[fish_records.signal[own[:-1]] >= strong]
+    gaps = np.sort(gaps[gaps <= _LONGEST_SCAN_SECONDS])
+    if len(gaps) < _MANY_ROWS:
+        return 0
+    elapsed = np.cumsum(gaps)
+    return _usual_period(gaps[np.searchsorted(elapsed, elapsed[-1] / 2)])
+
+
+def _usual_period(seconds: float) -> int:
+    periods = 60 * _USUAL_PERIODS_MINUTES
+    return int(periods[np.searchsorted(periods[:-1], 0.9 * seconds)])
 
 
 def _stride(length: int) -> int:

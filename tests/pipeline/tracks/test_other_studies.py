@@ -113,3 +113,16 @@ def test_a_resident_fish_keeps_every_fix_however_many_surveys_hear_it_once(monke
     for day in range(5, 11):
         field.fixes(day, 0, 40, signals=(100,))
     assert len(field.track()) == 6
+
+
+def test_a_receiver_that_scans_its_antennas_in_turn_compares_them():
+    """Each antenna gets a minute in every ten. The fish holds below for two hours, then above."""
+    field = with_tower()
+    below, above = ({1: 200, 2: 120}, {1: 120, 2: 200})
+    for cycle, signals in enumerate([below] * 12 + [above] * 12):
+        for antenna, signal in signals.items():
+            start = f"3 {10 + cycle // 6}:{cycle % 6}{3 * antenna}"
+            field.hears("T1", start, f"{antenna}:{signal} " * 6, 0.1, **EACH_DECODE)
+    ((_, way, when),) = field.passages()
+    assert way == "upstream"
+    assert "3 11:55" <= when <= "3 12:10"
