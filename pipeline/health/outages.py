@@ -123,9 +123,9 @@ def gaps_between_downloads(
         length, period = end - start, timedelta(hours=settings.outage_hours)
         sides = (max(start - length, first), start), (end, min(end + length, last))
         is_busy = [
-            _is_busy(*side, silences.rows(), period)
-            and (arrivals is None or arrivals.is_between(*side).sum() >= _MIN_BUSY_ARRIVALS)
-            for side in sides
+            _is_busy(since, until, silences.rows(), period)
+            and (arrivals is None or arrivals.is_between(since, until).sum() >= _MIN_BUSY_ARRIVALS)
+            for since, until in sides
         ]
         reach = max(_NEARBY, _NEARBY_LENGTHS * length)
         near = [b - a for a, b in lulls if start - reach < b and a < end + reach]

@@ -148,7 +148,7 @@ class _Search:
         stops, steps = self.stops, self.run.steps(self.stops)
         slowness, proved = self.run.slowness(steps), []
         is_timed = (steps.km > 0) & ~steps.is_backward & (stops.file != NONE)
-        groups = [(file,) for file in np.flatnonzero(~self.is_settled).tolist()]
+        groups: list[tuple[int, ...]] = [(n,) for n in np.flatnonzero(~self.is_settled).tolist()]
         for station in np.unique(self.station):
             groups.append(
                 tuple(np.flatnonzero(~self.is_settled & (self.station == station)).tolist())

@@ -34,7 +34,7 @@ def find_early_fixes(
     right after its release, as it would be if the fix was of an old tag with the same code.
     """
     heard = [survey for survey in surveys if survey.log.unreleased.height]
-    logs = [survey.log.unreleased.with_columns(site=pl.lit(survey.name)) for survey in heard]
+    logs = [s.log.unreleased.with_columns(site=pl.lit(f"survey {s.name}")) for s in heard]
     if not logs or not river.has_lines:
         return pl.DataFrame(schema=_SCHEMA)
     is_plain = (pl.col("records") >= MIN_FIX_RECORDS) & (pl.col("degrees") <= _MAX_DEGREES)

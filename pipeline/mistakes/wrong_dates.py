@@ -93,7 +93,7 @@ def report_release_dates(
         cause=f"the release date of {listed(names, most=3)} looks wrong",
         detail=f"The release date looks wrong for {listed(names, most=12)} "
         f"({'line' if len(fish) == 1 else 'lines'} {lines}), heard on the river before release. "
-        f"{names[0]} was heard at {listed(dict.fromkeys(first['site']))} from "
+        f"{names[0]} was heard by {listed(dict.fromkeys(first['site']), most=4)} from "
         f"{name_day(first['start'][0], study)}, but is typed as released on "
         f"{name_day(released, study)}. Records from before a release are not used.",
         remedy=remedy,

@@ -35,9 +35,10 @@ def test_a_fish_that_a_flight_found_far_upriver_before_its_release_is_named(fiel
     (found,) = mistakes(field.fixes(10, 0, 90))
     assert found["kind"] == "release_date"
     assert (
-        "F1 was heard at S10 from 10 June, but is typed as released on 20 June" in found["detail"]
+        "F1 was heard by survey S10 from 10 June, but is typed as released on 20 June"
+        in found["detail"]
     )
-    assert "check the date of S10" in found["remedy"]
+    assert "check the date of survey S10" in found["remedy"]
 
 
 def test_a_tag_that_is_switched_on_in_camp_is_no_mistake(field):
