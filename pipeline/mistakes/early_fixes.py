@@ -19,6 +19,8 @@ from schemas.study import Study
 
 _MIN_KM = 10
 """A tag that is switched on in camp can be heard from the air at several kilometres."""
+_MIN_RECORDS = 8
+"""Over all surveys. Interference or a misread tag can repeat a code a few times."""
 _MIN_EARLY_DAYS = 1
 _MAX_DEGREES = 0.2
 """A tag that is heard over more latitude and longitude than this was in the aircraft or boat."""
@@ -42,7 +44,9 @@ def find_early_fixes(
     if fixes.is_empty():
         return pl.DataFrame(schema=_SCHEMA)
     fixes = river.snap(fixes).filter(pl.col("off_river_km") <= MAX_OFF_RIVER_KM)
-    fixes = fixes.select(pl.col("fish").cast(pl.Int64), "site", "rkm", start=in_days("first_at"))
+    fixes = fixes.filter(pl.sum("records").over("fish") >= _MIN_RECORDS).select(
+        pl.col("fish").cast(pl.Int64), "site", "rkm", start=in_days("first_at")
+    )
 
     releases = np.zeros(study.tags.height, np.intp)
     releases[stops.fish[stops.is_release]] = np.flatnonzero(stops.is_release)

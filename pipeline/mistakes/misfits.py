@@ -17,6 +17,8 @@ _MAX_UP_KM_PER_DAY = 120
 _MAX_DOWN_KM_PER_DAY = 400
 _SLACK_KM = 4
 """A move this short proves nothing, because a tag is heard from some way off at each end."""
+_SHARED_KM = 10
+"""Two towers this close along the river may hear a tag at the same time, across a bend."""
 _SLACK_KM_WITH_SKIP = 1
 """A shorter turn counts if the fish then passes a station unheard."""
 _MAX_SKIPS = 3
@@ -61,7 +63,7 @@ class Run:
         up = np.where(is_arrival, routes.up_km[pair], routes.down_km[pair]) * is_measured
         is_far = down + up > _SLACK_KM
         least_days = (up - _SLACK_KM) / _MAX_UP_KM_PER_DAY + down / _MAX_DOWN_KM_PER_DAY
-        is_too_fast = is_far & (stops.start - stops.end[before] < least_days)
+        is_too_fast = (down + up > _SHARED_KM) & (stops.start - stops.end[before] < least_days)
         is_between = routes.above[origin] != routes.above[place]
         is_skipped = is_between & routes.is_apart[origin] & routes.is_apart[place]
         slack = np.where(is_skipped.any(axis=1), _SLACK_KM_WITH_SKIP, _SLACK_KM)

@@ -12,6 +12,8 @@ from tests.builders import make_study
 from tests.pipeline.river.maps import MOUTH, drawn
 from tests.pipeline.tracks.field import RIVER, Field
 
+PASS = (60, 70, 85, 100, 130, 100, 85, 70, 60)
+
 
 @pytest.fixture
 def field():
@@ -32,7 +34,7 @@ def mistakes(field):
 
 
 def test_a_fish_that_a_flight_found_far_upriver_before_its_release_is_named(field):
-    (found,) = mistakes(field.fixes(10, 0, 90))
+    (found,) = mistakes(field.fixes(10, 0, 90, PASS))
     assert found["kind"] == "release_date"
     assert (
         "F1 was heard by survey S10 from 10 June, but is typed as released on 20 June"
@@ -42,7 +44,7 @@ def test_a_fish_that_a_flight_found_far_upriver_before_its_release_is_named(fiel
 
 
 def test_a_tag_that_is_switched_on_in_camp_is_no_mistake(field):
-    assert mistakes(field.fixes(10, 0, 12)) == []
+    assert mistakes(field.fixes(10, 0, 12, PASS)) == []
 
 
 def test_a_tag_that_is_carried_in_the_aircraft_is_no_mistake(field):
@@ -55,4 +57,8 @@ def test_a_tag_that_is_carried_in_the_aircraft_is_no_mistake(field):
 
 
 def test_an_old_tag_with_the_code_of_a_fish_that_then_passes_the_first_tower_is_no_mistake(field):
-    assert mistakes(field.fixes(10, 0, 90).hears("T1", "22 09:00")) == []
+    assert mistakes(field.fixes(10, 0, 90, PASS).hears("T1", "22 09:00")) == []
+
+
+def test_a_code_that_interference_repeats_a_few_times_is_no_mistake(field):
+    assert mistakes(field.fixes(10, 0, 90, PASS[:4])) == []

@@ -149,3 +149,12 @@ def test_a_swap_with_a_tower_below_the_release_site_does_not_turn_the_run_around
     crew.files["T1"]["all"] += passage({"frequency_khz": 150990, "code": 75}, at("2024-06-01"))
     crew.files["T1"]["all"] += passage({"frequency_khz": 150990, "code": 75}, at("2024-07-05"))
     assert "downloads of T1 and T2 look swapped" in crew.season().estimation.estimate.doubts
+
+
+def test_two_towers_that_hear_a_fish_at_once_across_a_bend_have_no_wrong_clock(crew):
+    crew.stations[1]["rkm"] = 33
+    crew.files["T2"] = {
+        name: [record | {"time": record["time"] + timedelta(minutes=5)} for record in records]
+        for name, records in crew.files["T1"].items()
+    }
+    assert crew.mistakes() == []
