@@ -1,7 +1,6 @@
 """Adding a pooled estimator by the steps in docs/contributing.md."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -39,10 +38,11 @@ def test_a_study_runs_with_an_estimator_added_by_the_guide(tmp_path):
     other_sections = settings.read_text(encoding="utf-8").split("[estimate]")[0]
     settings.write_text(other_sections + '\n[estimate]\nmethod = "toy"\n', encoding="utf-8")
 
+    # The copy goes on the path by hand, because an embedded Python ignores PYTHONPATH.
+    start = "import sys; sys.path.insert(0, ''); from flows.cli.main import main; main()"
     subprocess.run(
-        [sys.executable, "-m", "flows", "run", "data/raw", "--direct", "--out", "results"],
+        [sys.executable, "-c", start, "run", "data/raw", "--direct", "--out", "results"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
         check=True,
     )
 
