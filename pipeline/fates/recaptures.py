@@ -13,7 +13,6 @@ import polars as pl
 
 from pipeline.fates.fish import between
 from pipeline.fates.late_downloads import find_tower_gaps
-from pipeline.fates.overheard import find_overheard
 from pipeline.fates.unheard_passages import Window, counted_probabilities
 from pipeline.localtime import local_day
 from pipeline.river.model import PositionColumns, River
@@ -81,13 +80,9 @@ def find_recaptures(
     candidates = defaultdict(list)
     for fish_id, candidate in _from_recoveries(study, days_by_site):
         candidates[fish_id].append(candidate)
-    weirs = study.stations.filter(role="count")["station"].to_list()
-    rows = _passages(study, river, tracks).rows() if weirs else []
-    overheard = find_overheard(tracks, weirs)
-    for fish_id, station in sorted(overheard):
-        why = f"heard only faintly at {station} and then below it, so taken not to have passed"
-        candidates[fish_id].append(Recapture(site=station, why=why))
-    passages = [_Passage(*row) for row in rows if row[:2] not in overheard]
+    has_weir = "count" in study.stations["role"]
+    rows = _passages(study, river, tracks).rows() if has_weir else []
+    passages = [_Passage(*row) for row in rows]
     unheard = _weigh_unheard(passages, days_by_site, (study, tracks, health, counted))
     for passage in passages:
         site_days = days_by_site[passage.station]

@@ -39,6 +39,8 @@ _MIN_RANGE_SHARE = 0.4
 
 Otherwise the lowest of a few similar signals would count as faint.
 """
+_MIN_NEAR_FISH = 5
+"""It takes this many fish to show how strong a tag close by is."""
 _MIN_NOISE_RECORDS = 20
 _MANY_ROWS = 10
 _SAME_VISIT_SECONDS = 3 * 3600
@@ -73,14 +75,17 @@ def signal_scale(fish: Indices, weakest: Signals, strongest: Signals) -> SignalS
     """Estimate the signal range from the signals of visits or passes, sorted by fish.
 
     Each fish counts once, so one that a tower hears faintly for weeks does not lower the range.
+    If most fish were heard only from afar, the top of the range comes from those that came near.
     """
     starts = np.flatnonzero(changes(fish))
     lows, highs = np.fmin.reduceat(weakest, starts), np.fmax.reduceat(strongest, starts)
     if np.isnan(highs).all():
         return None
     lows, highs = np.sort(lows[~np.isnan(lows)]), np.sort(highs[~np.isnan(highs)])
-    quarter = (len(lows) - 1) // 4
-    low, high = float(lows[quarter]), float(highs[-1 - quarter])
+    low = float(lows[(len(lows) - 1) // 4])
+    near = highs[highs >= (low + highs[-_MIN_NEAR_FISH:][0]) / 2]
+    near = near if 2 * len(near) < len(highs) else highs
+    high = float(near[-1 - (len(near) - 1) // 4])
     return SignalScale(min(low, high - _MIN_RANGE_SHARE * abs(high)), high)
 
 

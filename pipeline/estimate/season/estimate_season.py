@@ -41,7 +41,6 @@ from pipeline.estimate.season.spline_season import scale_sensitivity, tabulate_t
 from pipeline.estimate.season.strata import NoEstimateError
 from pipeline.estimate.season.warnings import warn_about_data
 from pipeline.fates.late_downloads import TowerGaps
-from pipeline.fates.overheard import warn_about_overheard
 from pipeline.river.model import River
 from schemas.estimate import Estimate
 from schemas.settings.estimate_settings import EstimateSettings, Trait
@@ -116,7 +115,7 @@ def estimate_season(
         "independent_counts": tabulate_independent_counts(experiment, estimate),
     }
     below_entry = warn_about_marks_below_entry(study, river, tracks, fates, estimate)
-    warnings = (*estimate.warnings, *warn_about_overheard(study, tracks), *below_entry, *biases)
+    warnings = (*estimate.warnings, *below_entry, *biases)
     return Estimation(estimate.model_copy(update={"warnings": warnings}), tables, steps)
 
 

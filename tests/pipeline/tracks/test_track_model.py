@@ -274,3 +274,16 @@ def test_a_tower_that_heard_only_noise_and_a_study_without_radio_tags_give_empty
     field = Field(fish=0).tower("T1", 30).hears("T1", "3 10:00").fixes(5, 0, 40)
     field.add("tags", fish_id="X1", released_at="2024-06-02 09:00", reach="Main", rkm=10)
     assert field.tracks.locations.height == 1
+
+
+def test_a_weir_that_hears_most_fish_from_afar_is_passed_only_by_those_that_came_near():
+    field = Field(fish=30).tower("T1", 30).tower("T2", 80).tower("W", 62, "Alder")
+    for fish in range(1, 31):
+        field.hears("T1", "3 10:00", fish=fish)
+        if fish <= 5:
+            field.hears("W", "5 10:00", "1:70 1:110 1:140 2:140 2:110 2:70", fish=fish)
+        else:
+            field.hears("W", "5 10:00", "1:60 1:80 1:85 2:85 2:80 2:60", fish=fish)
+            field.hears("T2", "7 10:00", fish=fish)
+    passed = field.tracks.crossings.filter(station="W")["fish_id"]
+    assert sorted(passed) == ["F1", "F2", "F3", "F4", "F5"]
