@@ -17,6 +17,7 @@ A comment in the page does what the text beside it asks the reader to do:
 """
 
 import io
+import os
 import re
 import shlex
 import shutil
@@ -113,8 +114,7 @@ def _output_of(command: str) -> str:
         suppress(SystemExit),
     ):
         main()
-    folder = re.escape(str(Path.cwd().resolve()))
-    text = re.sub(rf"{folder}[\\/](\S*)", lambda path: Path(path[1]).as_posix(), printed.getvalue())
+    text = printed.getvalue().replace(f"{Path.cwd().resolve()}{os.sep}", "").replace(os.sep, "/")
     if "a fault of its own" in text:
         raise RuntimeError(f"{command}: {text}")
     return _TIME_OF_RUN.sub("2024-08-20 09:00", _PROGRESS.sub("", text)).strip("\n")

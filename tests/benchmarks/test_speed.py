@@ -31,6 +31,7 @@ def test_a_failed_command_is_never_timed():
         measure([sys.executable, "-c", "raise SystemExit('no such study')"])
 
 
+@pytest.mark.skipif(sys.flags.ignore_environment, reason="this Python ignores PYTHONPATH")
 def test_each_version_runs_from_its_own_checkout(season, tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").touch()

@@ -1,5 +1,6 @@
 """Flows on a real Prefect server, which these tests share, and on real Dask workers."""
 
+import ctypes
 import json
 import subprocess
 import sys
@@ -159,6 +160,10 @@ def test_a_work_pool_runs_a_deployed_study(server, camp, tmp_path):
         assert eventually(lambda: camp.json("run.json"))["command"] == "ingest"
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask's own cluster never finishes starting under Wine",
+)
 def test_two_dask_workers_give_the_direct_tables_even_when_one_is_killed(server, tmp_path):
     from distributed import Client, LocalCluster
 
