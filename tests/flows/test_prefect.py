@@ -24,6 +24,11 @@ sys.addaudithook(fail)
 main()
 """
 
+NOT_UNDER_WINE = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask's clock loops for ever under Wine",
+)
+
 
 class Server:
     def __init__(self, home):
@@ -160,10 +165,7 @@ def test_a_work_pool_runs_a_deployed_study(server, camp, tmp_path):
         assert eventually(lambda: camp.json("run.json"))["command"] == "ingest"
 
 
-@pytest.mark.skipif(
-    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
-    reason="Dask's own cluster never finishes starting under Wine",
-)
+@NOT_UNDER_WINE
 def test_two_dask_workers_give_the_direct_tables_even_when_one_is_killed(server, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -199,6 +201,7 @@ def test_two_dask_workers_give_the_direct_tables_even_when_one_is_killed(server,
     assert tables_in(tmp_path / "killed") == tables_in(tmp_path / "direct")
 
 
+@NOT_UNDER_WINE
 def test_an_unreachable_cluster_is_named(server, camp):
     address = f"tcp://127.0.0.1:{free_port()}"
     said = server.do("run", camp.raw, "--dask", address)
