@@ -81,11 +81,13 @@ def signal_scale(fish: Indices, weakest: Signals, strongest: Signals) -> SignalS
     lows, highs = np.fmin.reduceat(weakest, starts), np.fmax.reduceat(strongest, starts)
     if np.isnan(highs).all():
         return None
-    lows, highs = np.sort(lows[~np.isnan(lows)]), np.sort(highs[~np.isnan(highs)])
-    low = float(lows[(len(lows) - 1) // 4])
-    near = highs[highs >= (low + highs[-_MIN_NEAR_FISH:][0]) / 2]
-    near = near if 2 * len(near) < len(highs) else highs
-    high = float(near[-1 - (len(near) - 1) // 4])
+    low = float(np.nanquantile(lows, 0.25, method="lower"))
+    peaks = np.sort(highs[~np.isnan(highs)])
+    close_signal = peaks[-_MIN_NEAR_FISH:].min()
+    came_near = peaks >= (low + close_signal) / 2
+    if came_near.mean() < 0.5:
+        peaks = peaks[came_near]
+    high = float(np.quantile(peaks, 0.75, method="higher"))
     return SignalScale(min(low, high - _MIN_RANGE_SHARE * abs(high)), high)
 
 
@@ -106,9 +108,9 @@ def is_hand_edited(records: pl.DataFrame, fish_records: FishRecords) -> bool:
     unknown_tags = (~(records["is_known_tag"] | records["is_reference"])).sum()
     starts = np.flatnonzero(starts_after_gap(fish_records.clock, _SAME_VISIT_SECONDS))
     sizes = run_stops(starts, len(fish_records)) - starts
-    is_filtered = (sizes == 1).sum() > _MANY_ROWS and np.median(
-        np.append(sizes[sizes > 2], 0)
-    ) >= _MANY_ROWS
+    has_many_single_rows = (sizes == 1).sum() > _MANY_ROWS
+    has_long_visits = np.median(np.append(sizes[sizes > 2], 0)) >= _MANY_ROWS
+    is_filtered = has_many_single_rows and has_long_visits
     return not is_filtered and unknown_tags <= min(_MIN_NOISE_RECORDS, len(fish_records) / 4)
 
 
@@ -116,7 +118,7 @@ def support_seconds(fish_records: FishRecords, is_summed: bool, settings: TrackS
     """Return the time within which records support each other: about four logging intervals.
 
     Steady noise on a tag's code must not pass for a slow logger. So the interval is taken from
-    records that keep a beat, or come far closer together than the tag's records would by chance.
+    evenly spaced records, and from those that are far closer together than chance would put them.
     """
     if is_summed:
         return QUICK_SECONDS
