@@ -1,8 +1,12 @@
-"""Two settings that shorten a run from the command line. The Python interface makes neither."""
+"""Settings that shorten a run from the command line. The Python interface makes none."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # Their numbers in glibc's malloc.h.
 
 
 def collect_garbage_less_often() -> None:
@@ -22,3 +26,21 @@ def keep_numpy_light() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads only slow the start.
     # A virtual machine is slow to supply huge pages, and a large site's arrays live for moments.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+
+
+def reuse_freed_memory() -> None:
+    """Keep freed memory for the next site, instead of returning it to the system at once.
+
+    Call this before polars is imported. It has no effect on Windows.
+
+    Measured gain: GAIN
+    """
+    # polars takes its memory from jemalloc, and numpy from the C library.
+    os.environ.setdefault(
+        "_RJEM_MALLOC_CONF", "narenas:1,oversize_threshold:0,dirty_decay_ms:10000"
+    )
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_ARENA_MAX, 1)
+        mallopt(_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_TRIM_THRESHOLD, 256 * 2**20)

@@ -26,7 +26,7 @@ DarrochFit = Literal["closed-form", "likelihood"]
 class Result(BaseModel):
     """The base class of results. They cannot be changed once made."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
 class Stratum(Result):

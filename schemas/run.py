@@ -13,7 +13,7 @@ Command = Literal["run", "ingest"]
 class RunModel(BaseModel):
     """The base of these models. They are frozen, and ignore keys that a later release adds."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class EstimateFigures(RunModel):

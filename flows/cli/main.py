@@ -17,7 +17,7 @@ from flows.cli import (
     simulate,
 )
 from flows.failures import report_failure
-from flows.startup import collect_garbage_less_often, keep_numpy_light
+from flows.startup import collect_garbage_less_often, keep_numpy_light, reuse_freed_memory
 
 app = typer.Typer(
     add_completion=False,
@@ -74,6 +74,7 @@ def main() -> None:
     # Stop as for Ctrl-C, so that any server that was started is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     keep_numpy_light()
+    reuse_freed_memory()
     collect_garbage_less_often()
     try:
         app(prog_name="fishfate")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from copy import copy
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -162,7 +162,9 @@ def _read_again(
         by_id = {fish.fish_id: fish for fish in islice(described, len(endings))}
         all_fish = [by_id.get(fish.fish_id, fish) for fish in base_case.all_fish]
         if name == "settle_days":
-            all_fish = [replace(fish, settle_days=float(value)) for fish in all_fish]
+            all_fish = [copy(fish) for fish in all_fish]
+            for fish in all_fish:
+                fish.settle_days = float(value)
         yield all_fish
 
 

@@ -135,7 +135,7 @@ class Waterways:
         two fixes of one tag may be snapped to different bends. Otherwise measure along the river.
         """
         if one.xyz and other.xyz:
-            return round(dist(one.xyz, other.xyz), DECIMALS)
+            return dist(one.xyz, other.xyz)
         there, back = self.climb_km(one, other), self.climb_km(other, one)
         return None if there is None or back is None else round(there + back, DECIMALS)
 

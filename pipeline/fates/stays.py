@@ -101,18 +101,20 @@ class Confluences:
         carcass = min(dead, key=attrgetter("error_km"), default=None)
         if carcass and (carcass.rkm or 0) > junction_rkm:
             fixes = [*fixes, carcass]
-        log_odds, across = 0.0, None
-        for fix in (one for one in fixes if one.flight or one.is_direction_seen):
+        fixes = [one for one in fixes if one.flight or one.is_direction_seen]
+        across = next((one for one in reversed(fixes) if one.reach == rival), None)
+        if not across and self._probability(best, rival, junction_rkm) == _SUREST_FIX:
+            return Side(best)
+        log_odds = 0.0
+        for fix in fixes:
             if fix.reach == best.reach:
                 log_odds = _MEMORY * log_odds + self._weight(fix, rival, junction_rkm)
             elif fix.reach == rival:
                 log_odds = _MEMORY * log_odds - self._weight(fix, best.reach, junction_rkm)
-                across = fix
         probability = 1 / (1 + exp(log_odds))
         if across and probability > 0.5:
             return Side(across, best, 1 - probability)
-        is_clear = self._probability(best, rival, junction_rkm) == _SUREST_FIX and not across
-        if is_clear or probability < _LIKELY:
+        if probability < _LIKELY:
             return Side(best)
         moved = best._replace(reach=rival, rkm=junction_rkm + STEP_KM)
         return Side(best, across or moved, probability)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import filterfalse
 
 import polars as pl
 
@@ -98,7 +99,5 @@ def as_mark_input(table: pl.DataFrame) -> str:
 
 def _comment(text: str) -> str:
     """Make a MARK comment in plain ASCII, with nothing that would end the comment or record."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-    )
+    letters = "".join(filterfalse(unicodedata.combining, unicodedata.normalize("NFKD", text)))
     return f"/* {re.sub(r'[^ -~]|[*;]', '_', letters)} */"

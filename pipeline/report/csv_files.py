@@ -1,6 +1,8 @@
 """Write result tables as CSV files that people, R and spreadsheets all read the same way."""
 
 import re
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
@@ -12,19 +14,27 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SIGNIFICANT_FIGURES = 9
 
 
-def write_csv(table: pl.DataFrame, path: Path, timezone: str) -> None:
-    """Write a result table, with times in the study's zone."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        _prepare(table, timezone).write_csv(file, datetime_format=_CLOCK_TIME)
+def write_csvs(tables: Mapping[str, pl.DataFrame], folder: Path, timezone: str) -> None:
+    """Write each table to the CSV file of its name, with times in the study's zone."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as files:
+        writes = [
+            _prepare(table, timezone).sink_csv(
+                files.enter_context((folder / f"{name}.csv").open("wb")),
+                datetime_format=_CLOCK_TIME,
+                lazy=True,
+            )
+            for name, table in tables.items()
+        ]
+        pl.collect_all(writes, engine="streaming")
 
 
 def as_csv(table: pl.DataFrame, timezone: str | None = None) -> str:
     """Format a table as CSV text. Times that have no time zone are written without an offset."""
-    return _prepare(table, timezone or "UTC").write_csv(datetime_format=_CLOCK_TIME)
+    return _prepare(table, timezone or "UTC").collect().write_csv(datetime_format=_CLOCK_TIME)
 
 
-def _prepare(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+def _prepare(table: pl.DataFrame, timezone: str) -> pl.LazyFrame:
     """Format the columns and headings of a table for writing."""
     changes = [
         change
@@ -32,10 +42,7 @@ def _prepare(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
         if column.null_count() < table.height
         and (change := _format_column(pl.nth(n), column, timezone)) is not None
     ]
-    if changes:
-        table = table.lazy().with_columns(changes).collect(engine="in-memory")
-    headings = _escape_formulas(table.columns)
-    return table.rename(headings) if headings else table
+    return table.lazy().with_columns(changes).rename(_escape_formulas(table.columns))
 
 
 def _format_column(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | None:

@@ -44,7 +44,7 @@ def compress_if_large(text: str) -> str:
     """Return JSON as it is or, if it is large, compressed into one JSON string in base 64."""
     if len(text) <= MAX_PLAIN_CHARACTERS:
         return text
-    return f'"{b64encode(zlib.compress(text.encode(), level=3)).decode()}"'
+    return f'"{b64encode(zlib.compress(text.encode(), level=1)).decode()}"'
 
 
 def as_json(value: object) -> str:
@@ -54,4 +54,5 @@ def as_json(value: object) -> str:
 
 def json_object(**members: str) -> str:
     """Join values that are already JSON into a JSON object."""
-    return "{" + ",".join(f'"{name}":{member}' for name, member in members.items()) + "}"
+    pieces = [piece for name, member in members.items() for piece in (",", f'"{name}":', member)]
+    return "".join(["{", *pieces[1:], "}"])

@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.report.map_layout import MapLayout
+from pipeline.tracks.fish_records import changes, run_stops
+from pipeline.tracks.signal_samples import strongest_in_parts
 
 MAX_SIGNALS = 250_000
 """The page holds about this many records at most. Long visits and passes are thinned first."""
@@ -97,20 +99,18 @@ def _thin(records: pl.DataFrame) -> pl.DataFrame:
     """
     if records.height <= MAX_SIGNALS:
         return records
-    sizes = records.filter(~pl.col("is_in_full"))["location_id"].value_counts()["count"].to_numpy()
-    room = MAX_SIGNALS - records["is_in_full"].arg_true().len()
-    most = max((n for n in range(1, 100) if np.minimum(sizes, n + 2).sum() <= room), default=1)
-    parts = (most // pl.col("antenna").n_unique()).clip(1)
-    part = (pl.int_range(pl.len()) * parts // pl.len()).over("location_id")
-    # Single numbers are several times quicker to compare than groups of columns.
-    location = pl.col("location_id").cast(pl.Int64) * 2**31
-    one_pass = location + pl.col("pass_number")
-    one_part = location + part * 2**8 + pl.col("antenna").fill_null(-1)
-    strongest = (
-        records.select(one_part.alias("part"), pl.col("signal").fill_null(0))
-        .with_row_index("row")
-        .sort("signal", descending=True, maintain_order=True)
-        .filter(pl.col("part").is_first_distinct())
+    is_in_full, is_new = (
+        records["is_in_full"].to_numpy(),
+        changes(records["location_id"].to_numpy()),
     )
-    is_kept = pl.col("is_in_full") | one_pass.is_first_distinct() | one_pass.is_last_distinct()
-    return records.filter(records.select(is_kept).to_series().scatter(strongest["row"], True))
+    starts = np.flatnonzero(is_new)
+    sizes = run_stops(starts, records.height) - starts
+    to_thin, room = sizes[~is_in_full[starts]], MAX_SIGNALS - is_in_full.sum()
+    most = max((n for n in range(1, 100) if np.minimum(to_thin, n + 2).sum() <= room), default=1)
+    antenna = records["antenna"].fill_null(0).to_numpy()
+    antennas = sum(np.maximum.reduceat(antenna == one, starts) for one in np.unique(antenna))
+    parts = np.maximum(most // antennas, 1)
+    is_strongest = strongest_in_parts(records["signal"].to_numpy(), antenna, starts, parts)
+    is_first = is_new | changes(records["pass_number"].to_numpy())
+    is_last = np.roll(is_first, -1)
+    return records.filter(is_in_full | is_strongest | is_first | is_last)

@@ -35,6 +35,11 @@ _HEADING_FORMAT: HeaderFormat = {"bold": True, "font_color": "#FFFFFF", "bg_colo
 _FRACTION_COLUMNS = re.compile(
     r"share|efficiency|probability|p_value|^weighted|survival|detection|mortality"
 )
+_TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
+_MAY_BE_CONVERTED = re.compile(
+    "(?i)[^a-z]|true|false|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec"
+)
+"""Text that Excel could turn into a formula, number or date when its cell is edited."""
 _ESTIMATE_FIELDS = (
     *("marked", "examined", "recaptured"),
     *("abundance", "se", "level", "lower", "upper"),
@@ -49,11 +54,10 @@ def write_workbook(tables: Tables, path: Path, timezone: str) -> None:
     Text is stored as text, never as a number, formula or link. Times are in the given zone.
     """
     sheets, contents = _plan_sheets(tables, timezone)
-    local_times = cs.datetime().dt.convert_time_zone(timezone).dt.replace_time_zone(None)
     workbook = BytesIO()
     xlsxturbo.dfs_to_xlsx(
         [
-            (table.with_columns(local_times), title, _sheet_options(table))
+            (_on_local_clock(table, timezone), title, _sheet_options(table))
             for title, table in {_CONTENTS: contents, **sheets}.items()
         ],
         workbook,
@@ -100,6 +104,15 @@ def _plan_sheets(tables: Tables, timezone: str) -> tuple[Tables, pl.DataFrame]:
             contents.append((title, name, part.height, remarks or None))
     columns = {"sheet": pl.String, "table": pl.String, "rows": pl.Int64, "remarks": pl.String}
     return sheets, pl.DataFrame(contents, schema=columns, orient="row")
+
+
+def _on_local_clock(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Convert times to the study's clock, since Excel has no time zones."""
+    if pl.Datetime not in table.dtypes:
+        return table
+    return table.with_columns(
+        cs.datetime().dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+    )
 
 
 def _remarks(table: pl.DataFrame, start: int, rows: int, cells_cut: int, timezone: str) -> str:
@@ -152,33 +165,34 @@ def _sheet_name(name: str, taken: Collection[str]) -> str:
 
 
 def _sheet_options(table: pl.DataFrame) -> SheetOptions:
-    """Give each column a width, and a format if it holds any values."""
+    """Give each column a width, and a format if it needs one. Formatted cells are slow to write."""
     return {
         "column_widths": {n: _column_width(column) for n, column in enumerate(table)},
         "column_formats": {
-            column.name: {"num_format": _number_format(column)}
+            column.name: {"num_format": number_format}
             for column in table
-            if column.count()
+            if column.count() and (number_format := _number_format(column))
         },
     }
 
 
-def _number_format(column: pl.Series) -> str:
-    """Choose the Excel format that displays a column. It does not change the stored values."""
+def _number_format(column: pl.Series) -> str | None:
+    """Choose a column's Excel format, or None for "General". It does not change stored values."""
     if column.dtype.is_float():
         if column.name in ("latitude", "longitude"):
             return "0.00000"
         return "0.0000" if _FRACTION_COLUMNS.search(column.name) else "#,##0.00"
-    if column.dtype.is_integer():
-        return "0"
-    others = {pl.Boolean: "General", pl.Date: r"yyyy\-mm\-dd", pl.Datetime: r"yyyy\-mm\-dd\ hh:mm"}
-    return others.get(column.dtype.base_type(), "@")
+    if column.dtype in _TEXT_TYPES:
+        texts = filter(None, column.unique().to_list())
+        return "@" if any(map(_MAY_BE_CONVERTED.match, texts)) else None
+    dates = {pl.Date: r"yyyy\-mm\-dd", pl.Datetime: r"yyyy\-mm\-dd\ hh:mm"}
+    return dates.get(column.dtype.base_type())
 
 
 def _column_width(column: pl.Series) -> int:
     """Choose a width that fits the values, and the heading beside its filter button."""
-    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-        longest = max((len(text or "") for text in column.head(_ROWS_MEASURED)), default=0)
+    if column.dtype in _TEXT_TYPES:
+        longest = max((len(text or "") for text in column[:_ROWS_MEASURED].to_list()), default=0)
     else:
         longest = 16 if column.dtype == pl.Datetime else 10
     return min(max(longest + 2, len(column.name) + 5), MAX_COLUMN_WIDTH)

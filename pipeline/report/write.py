@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline.movement.capture_histories import as_mark_input
-from pipeline.report.csv_files import write_csv
+from pipeline.report.csv_files import write_csvs
 from pipeline.report.geojson import as_geojson
 from pipeline.report.html import build_page
 from pipeline.report.results import Results
@@ -24,8 +24,7 @@ def write_results(results: Results, folder: Path) -> None:
         The folder to write to. It is created if needed.
     """
     timezone, estimate = results.study.settings.timezone, results.estimation.estimate
-    for name, table in results.tables.items():
-        write_csv(table, folder / f"{name}.csv", timezone)
+    write_csvs(results.tables, folder, timezone)
     sheets = {"estimate": estimate_table(estimate), **results.tables}
     write_workbook(sheets, folder / "results.xlsx", timezone)
     _write_text(folder / "estimate.json", estimate.model_dump_json(indent=2) + "\n")

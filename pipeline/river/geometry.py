@@ -18,7 +18,7 @@ _MEAN_RADIUS_KM = 6371.0088
 _ECCENTRICITY_SQUARED = 0.00669437999014
 _MAX_LATITUDE = 89.9
 
-_SEGMENTS_PER_CHUNK = 16
+_SEGMENTS_PER_CHUNK = 8
 """Segments are indexed in chunks of this many, which keeps the index small."""
 
 
@@ -105,7 +105,7 @@ class Segments:
         self._sizes = np.minimum(counts[owner] - nth * _SEGMENTS_PER_CHUNK, _SEGMENTS_PER_CHUNK)
         vertex, chunk = concatenated_ranges(self._starts, self._sizes + 1)
         chunks = np.asarray(shapely.linestrings(self._xy[vertex], indices=chunk))
-        self._index = shapely.STRtree(chunks)
+        self._index = shapely.STRtree(chunks, node_capacity=3)
 
     def nearest(self, latitude: Floats, longitude: Floats) -> pl.DataFrame:
         """Find the nearest segment to each point, in order. A tie goes to the earlier line."""

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from pipeline.mistakes.consequences import describe_mistakes
 from pipeline.mistakes.mistake import FoundMistakes
-from pipeline.report.csv_files import write_csv
+from pipeline.report.csv_files import write_csvs
 from pipeline.report.results import Results, ingest_tables
 from pipeline.report.write import write_results
 from pipeline.runner.job import Job
@@ -52,8 +52,8 @@ def write_to_staging(job: Job, season: Season) -> Outcome:
         history = estimate_history([*read_past_runs(job.store), record])
         _write_season(job, season, record, changes, history)
     else:
-        for name, table in ingest_tables(season.downloads, season.rejects, season.health).items():
-            write_csv(table, staging / f"{name}.csv", season.sheets.settings.timezone)
+        tables = ingest_tables(season.downloads, season.rejects, season.health)
+        write_csvs(tables, staging, season.sheets.settings.timezone)
     _write_json(job, "changes.json", changes)
     record = record.model_copy(update={"results": tuple(files_under(staging))})
     _write_json(job, RUN_RECORD, record)
@@ -125,8 +125,8 @@ def _write_history(
     """Add this run's record, estimate and sheets to the history folder."""
     stamp = f"{job.started_at.astimezone(UTC):%Y%m%dT%H%M%S.%f}Z"
     _write_json(job, f"{RUNS}/{stamp}.json", record)
-    path = job.store.staging / "history" / "estimates.csv"
-    write_csv(history, path, season.sheets.settings.timezone)
+    folder = job.store.staging / "history"
+    write_csvs({"estimates": history}, folder, season.sheets.settings.timezone)
     archive_sheets(job, listing)
 
 

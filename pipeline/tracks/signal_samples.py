@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.tracks.fish_records import FishRecords, Flags, run_numbers, run_stops
+from pipeline.tracks.fish_records import FishRecords, Flags, Signals, run_numbers, run_stops
 
 _PARTS = 24
 """Each visit or pass is cut into this many parts. A part keeps each antenna's strongest record."""
@@ -24,7 +24,8 @@ def sample_signals(
     to keep, if not all.
     """
     sizes = run_stops(starts, len(fish_records)) - starts
-    kept = _strongest(fish_records, fish_records.column(records, "antenna"), starts, sizes)
+    antenna = fish_records.column(records, "antenna")
+    kept = strongest_in_parts(fish_records.signal, antenna, starts, _PARTS)
     kept[starts] = kept[starts + sizes - 1] = True
     if is_wanted is not None:
         kept &= np.repeat(is_wanted, sizes)
@@ -40,17 +41,18 @@ def sample_signals(
     )
 
 
-def _strongest(
-    fish_records: FishRecords, antenna: Indices, starts: Indices, sizes: Indices
+def strongest_in_parts(
+    signal: Signals, antenna: Indices, starts: Indices, parts: Indices | int
 ) -> Flags:
-    """Mark each antenna's strongest record in each part. Parts hold equal numbers of records."""
-    count = len(fish_records)
-    parts = np.minimum(sizes, _PARTS)
+    """Cut each run of records into equal parts, and mark each antenna's strongest in each part."""
+    count = len(signal)
+    sizes = run_stops(starts, count) - starts
+    parts = np.minimum(sizes, parts)
     run = np.repeat(np.arange(len(starts)), parts)
     number = np.arange(len(run)) - (np.cumsum(parts) - parts)[run]
     part_starts = starts[run] + number * sizes[run] // parts[run]
     part_sizes = run_stops(part_starts, count) - part_starts
-    signal = np.fmax(fish_records.signal, np.finfo(np.float32).min)  # NaN counts as weakest.
+    signal = np.fmax(signal, np.finfo(np.float32).min)  # NaN counts as weakest.
     kept = np.zeros(count, dtype=bool)
     for one in np.flatnonzero(np.bincount(antenna)):
         is_its = antenna == one

@@ -134,8 +134,11 @@ def _note_records_without_fish(sites: Sequence[SiteTracks], study: Study) -> Ite
     carriers: dict[tuple[int, int | None], list[str]] = defaultdict(list)
     for fish, frequency, code in study.tags["fish_id", "frequency_khz", "code"].iter_rows():
         carriers[frequency, code].append(fish)
-    records: Counter[str] = Counter()
+    by_tag: Counter[tuple[int, int | None]] = Counter()
     for frequency, code, count in chain(*(tracks.records_without_fish for tracks in sites)):
+        by_tag[frequency, code] += count
+    records: Counter[str] = Counter()
+    for (frequency, code), count in by_tag.items():
         as_logged = f"tag {frequency / 1000:.3f}" + ("" if code is None else f"-{code}")
         records[" or ".join(carriers[frequency, code]) or as_logged] += count
     if records:

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import polars as pl
 
 from pipeline.estimate.indices import expansion_factor, tower_share
-from pipeline.report.csv_files import write_csv
+from pipeline.report.csv_files import write_csvs
 from schemas.estimate import Estimate
 from schemas.run import RunRecord
 from schemas.tables.result_tables import TABLE_MODELS
@@ -57,7 +57,7 @@ def results_folder(
     }
     for name, rows in tables.items():
         table = pl.DataFrame(rows, schema=TABLE_MODELS[name].dtypes())
-        write_csv(table, folder / f"{name}.csv", "UTC")
+        write_csvs({name: table}, folder, "UTC")
     size, figures = {key: estimate.get(key) for key in ("abundance", "se")}, []
     if counts and size["abundance"]:
         share = tower_share(count=sum(counts), **size)

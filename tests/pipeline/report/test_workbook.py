@@ -54,6 +54,12 @@ def test_text_stays_text(written):
     assert {(cell.data_type, cell.number_format) for cell in cells[1:]} == {("s", "@")}
 
 
+@pytest.mark.parametrize("text", ["=A1", "007", "1-2", " 5", "TRUE", "Mar 3", "JUN1"])
+def test_a_column_that_excel_would_convert_on_an_edit_is_formatted_as_text(written, text):
+    sheet = written(fish={"id": ["plain", text]})["fish"]
+    assert (sheet["A3"].value, sheet["A3"].data_type, sheet["A3"].number_format) == (text, "s", "@")
+
+
 def test_a_fish_named_like_a_formula_reaches_the_workbook_unchanged(awkward):
     fates = fastexcel.read_excel(awkward.out / "results.xlsx").load_sheet("fates").to_polars()
     assert sorted(fates["fish_id"]) == sorted(FISH)
@@ -91,7 +97,10 @@ def test_each_kind_of_column_has_its_format_and_room_for_its_values(written):
     }
     sheet = written(visits=table)["visits"]
     formats = [cell.number_format.replace("\\", "") for cell in sheet[2]]
-    assert formats == ["0", "#,##0.00", "0.0000", "0.00000", "yyyy-mm-dd", "yyyy-mm-dd hh:mm", "@"]
+    assert formats == [
+        *("General", "#,##0.00", "0.0000", "0.00000"),
+        *("yyyy-mm-dd", "yyyy-mm-dd hh:mm", "General"),
+    ]
     assert sheet.column_dimensions["G"].width > 30
 
 
