@@ -114,9 +114,10 @@ class _TaggedFish:
         keys = np.column_stack([releases.place, releases.start // _COHORT_DAYS])
         self._cohort = np.zeros(tags.height, np.intp)
         self._cohort[releases.fish] = np.unique(keys, axis=0, return_inverse=True)[1].ravel() + 1
+        self.shares = {channel: self._shares_on(channel) for channel in self.khz}
+        """For each channel and fish, the share of the fish's cohort that is on the channel."""
 
-    def shares(self, channel: int) -> Numbers:
-        """Return, for each fish, the share of its cohort that is on a channel."""
+    def _shares_on(self, channel: int) -> Numbers:
         on_channel = np.bincount(self._cohort, self.channel == channel)
         shares: Numbers = on_channel / np.bincount(self._cohort).clip(1)
         return shares[self._cohort]
@@ -131,10 +132,11 @@ def _silences(
     if len(heard) < _MIN_FISH:
         return
     missed, missed_from, missed_to = _passed_unheard(stops, routes, number)
+    middle = (missed_from + missed_to) / 2
     log = tower.log.channels.select("channel", "has_noise", in_days("first_at"), in_days("last_at"))
     channels, has_noise, firsts, lasts = (column.to_numpy() for column in log)
     for channel, khz in fish.khz.items():
-        shares = fish.shares(channel)[heard.fish]
+        shares = fish.shares[channel][heard.fish]
         starts = np.append(firsts.min(), lasts[channels == channel])
         ends = np.append(firsts[channels == channel], lasts.max())
         is_long = ends - starts >= _MIN_SILENT_DAYS
@@ -143,7 +145,6 @@ def _silences(
             is_heard &= fish.channel[heard.fish] != channel
             if (others := int(is_heard.sum())) < _MIN_FISH:
                 continue
-            middle = (missed_from + missed_to) / 2
             passed = missed[(middle > start) & (middle < end)]
             own = passed[fish.channel[passed] == channel]
             # The chance that the fish which were missed include all those on this frequency.

@@ -153,18 +153,19 @@ def _chance_working(records: TowerRecords) -> Floats:
     for site, periods in enumerate(records.not_working):
         if not periods.size:
             continue
-        times = np.full((len(chances), _QUANTILES.size), np.nan)
+        unheard = np.flatnonzero(np.isnan(records.heard_at[:, site]))
+        times = np.full((len(unheard), _QUANTILES.size), np.nan)
         for earlier in np.flatnonzero(records.is_ahead[:, site]).tolist():
             if (days := _travel_days(records, earlier, site)).size:
-                left = records.heard_at[:, earlier]
+                left = records.heard_at[unheard, earlier]
                 is_better = np.isnan(times[:, 0]) | (days.size >= _MIN_TRAVEL_TIMES)
                 rows = is_better & ~np.isnan(left)
                 times[rows] = left[rows, None] + np.quantile(days, _QUANTILES)
-        low, high = records.not_before[:, [site]], records.not_after[:, [site]]
+        low, high = records.not_before[unheard, site, None], records.not_after[unheard, site, None]
         times[(times < low) | (times > high)] = np.nan
         has_none = np.isnan(times).all(axis=1)
         times[has_none] = (low + (high - low) * _QUANTILES)[has_none]
         is_out = (times[..., None] > periods[:, 0]) & (times[..., None] < periods[:, 1])
         possible = np.maximum((~np.isnan(times)).sum(axis=1), 1)
-        chances[:, site] = 1 - is_out.any(axis=2).sum(axis=1) / possible
-    return np.where(np.isnan(records.heard_at), chances, 1)
+        chances[unheard, site] = 1 - is_out.any(axis=2).sum(axis=1) / possible
+    return chances

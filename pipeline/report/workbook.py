@@ -35,6 +35,8 @@ _HEADING_FORMAT: HeaderFormat = {"bold": True, "font_color": "#FFFFFF", "bg_colo
 _FRACTION_COLUMNS = re.compile(
     r"share|efficiency|probability|p_value|^weighted|survival|detection|mortality"
 )
+_MILLISECONDS_A_DAY = 86_400_000
+_EXCEL_DAY_OF_1970 = 25_569
 _TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 _MAY_BE_CONVERTED = re.compile(
     "(?i)[^a-z]|true|false|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec"
@@ -57,7 +59,7 @@ def write_workbook(tables: Tables, path: Path, timezone: str) -> None:
     workbook = BytesIO()
     xlsxturbo.dfs_to_xlsx(
         [
-            (_on_local_clock(table, timezone), title, _sheet_options(table))
+            (_with_excel_times(table, timezone), title, _sheet_options(table))
             for title, table in {_CONTENTS: contents, **sheets}.items()
         ],
         workbook,
@@ -106,13 +108,12 @@ def _plan_sheets(tables: Tables, timezone: str) -> tuple[Tables, pl.DataFrame]:
     return sheets, pl.DataFrame(contents, schema=columns, orient="row")
 
 
-def _on_local_clock(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
-    """Convert times to the study's clock, since Excel has no time zones."""
+def _with_excel_times(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Convert times to the numbers that Excel stores: days since 1900, on the study's clock."""
     if pl.Datetime not in table.dtypes:
         return table
-    return table.with_columns(
-        cs.datetime().dt.convert_time_zone(timezone).dt.replace_time_zone(None)
-    )
+    local = cs.datetime().dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+    return table.with_columns(local.dt.epoch("ms") / _MILLISECONDS_A_DAY + _EXCEL_DAY_OF_1970)
 
 
 def _remarks(table: pl.DataFrame, start: int, rows: int, cells_cut: int, timezone: str) -> str:
