@@ -29,6 +29,7 @@ from schemas.tables.health_tables import (
 )
 
 _MAX_SEPARATE_FINDINGS = 2
+_MIN_NOISY_DAYS = 2
 _SUMMARIES = {
     "overdue_download": "Downloads are overdue at {}.",
     "full_memory": "The memory was full at {}, so some of their oldest records may be lost.",
@@ -132,9 +133,13 @@ def _outages(tower: SiteHealth, downloads: pl.DataFrame, study: Study) -> pl.Dat
 
 
 def _logs_most_days(tower: SiteHealth) -> bool:
-    """Tell whether a tower logs on most days even without fish, so that silence means trouble."""
-    noise = tower.daily_records["other_records"]
-    return tower.has_reference or 2 * (noise > 0).sum() > len(noise)
+    """Tell whether a tower logs on most days even without fish, so that silence means trouble.
+
+    A fish's tag is sometimes misread, so on some days the noise must outnumber the fish's records.
+    """
+    noise, fish = tower.daily_records["other_records", "fish_records"]
+    is_noisy = 2 * (noise > 0).sum() > len(noise) and (noise > fish).sum() >= _MIN_NOISY_DAYS
+    return tower.has_reference or is_noisy
 
 
 def _unknown_tags(sites: Sequence[SiteHealth], study: Study) -> pl.DataFrame:

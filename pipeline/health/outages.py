@@ -101,7 +101,8 @@ def gaps_between_downloads(
     lulls then were much shorter.
 
     A tower that logs little but fish is given the `arrivals` of its fish. One fish that stays for
-    days keeps such a tower logging, so it is busy only if several fish arrived.
+    days keeps such a tower logging, so it is busy only if several fish arrived. Silence is also to
+    be expected there before the run and after it, when only a missing download makes an outage.
     """
     inside = silences.join(downloads.select("file", "first_at", "last_at"), how="cross").filter(
         pl.col("first_at") <= pl.col("from"), pl.col("to") <= pl.col("last_at")
@@ -121,6 +122,10 @@ def gaps_between_downloads(
 
     def is_outage(start: datetime, end: datetime) -> bool:
         length, period = end - start, timedelta(hours=settings.outage_hours)
+        if arrivals is not None:
+            before, after = (arrivals <= start).sum(), (arrivals >= end).sum()
+            if min(before, after) < _MIN_BUSY_ARRIVALS:
+                return length > max(overdue, _longest_unlogged(downloads))
         sides = (max(start - length, first), start), (end, min(end + length, last))
         is_busy = [
             _is_busy(since, until, silences.rows(), period)
@@ -135,6 +140,13 @@ def gaps_between_downloads(
         return length > overdue or (any(is_busy) and length >= _ONE_SIDE_FACTOR * max(worst, least))
 
     return _spans([gap for gap in gaps if is_outage(*gap)])
+
+
+def _longest_unlogged(downloads: pl.DataFrame) -> timedelta:
+    """Return the longest silence that the quiet ends of downloads, and empty ones, could hold."""
+    longest: timedelta = downloads.select((pl.col("last_at") - pl.col("first_at")).max()).item()
+    is_empty = pl.col("first_at").is_null() & pl.col("layout").is_not_null()
+    return longest * (1 + downloads.filter(is_empty).height)
 
 
 def find_cut_offs(

@@ -28,8 +28,12 @@ _MIN_FISH_EXPECTED = 5
 _MIN_UNHEARD_SHARE = 1 / 3
 _MIN_GAP_FACTOR = 1.5
 _MIN_ODDS = 200
-_SUM_ODDS = 30
-"""What a match with the sum of earlier days adds to the odds, per usual day in the count."""
+_SUM_WEIGHT = 4
+"""A count that is the total so far needs less proof than one that is only too high."""
+_MIN_SCATTER = 0.25
+"""Daily counts are taken to differ from those beside them by at least this much, on a log scale."""
+_TAIL_WEIGHT = 4
+"""The degrees of freedom of those differences. So few allow for the odd large pulse."""
 _DAILY = "Give each day's own count, and leave out totals."
 
 
@@ -62,11 +66,9 @@ def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | Non
     falls = np.flatnonzero(values[1:] < values[:-1] * (1 - _DIP_SHARE)) + 1
     for first, stop in zip([0, *falls], [*falls, len(values)], strict=True):
         run = values[first:stop]
-        count = np.count_nonzero(np.diff(run) > 0)
-        if count < _MIN_RISES or (stop < len(values) and values[stop] > run[-1] / 2):
+        if stop < len(values) and values[stop] > run[-1] / 2:
             continue
-        is_level = run[-1] - run[-_LEVEL_DAYS] <= _LEVEL_SHARE * run[-1] and run[-1] > 2 * run[0]
-        if is_level or count >= _rises_needed(run):
+        if _rises_like_a_total(run) or _stays_at_the_total(values[:stop], first):
             return site.mistake(
                 "running_total",
                 f"the {what} at {site.site} look like running totals",
@@ -77,6 +79,28 @@ def _running_total(site: SiteCounts, daily: Numbers, what: str) -> Mistake | Non
                 days[first:stop],
             )
     return None
+
+
+def _rises_like_a_total(run: Numbers) -> bool:
+    """Tell whether counts that never fall level off, or rise more often than a run of fish does."""
+    rises = np.count_nonzero(np.diff(run) > 0)
+    if rises < _MIN_RISES:
+        return False
+    is_level = run[-1] - run[-_LEVEL_DAYS] <= _LEVEL_SHARE * run[-1] and run[-1] > 2 * run[0]
+    return bool(is_level or rises >= _rises_needed(run))
+
+
+def _stays_at_the_total(values: Numbers, first: int) -> bool:
+    """Tell whether the counts from row `first` on jump to the sum of all earlier days, and stay.
+
+    Running totals that begin when the run is nearly over have hardly any rises.
+    """
+    for row in range(max(first, 2 * _MIN_TERMS), len(values) - 1):
+        earlier, highest = values[:row].sum(), values[:row].max()
+        is_sum = max(_MIN_TOTAL, _SPIKE_FACTOR * highest) <= earlier <= values[row]
+        if is_sum and np.diff(values[row:], prepend=earlier).max() <= highest:
+            return True
+    return False
 
 
 def _rises_needed(run: Numbers) -> int:
@@ -251,10 +275,12 @@ def _zeros(site: SiteCounts) -> Iterator[Mistake]:
     tags that passed unheard also count, if they are a fair share of what those days would bring.
     """
     edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
-    padded = np.pad(np.nan_to_num(site.counts).clip(0), 2)
+    counted_days = np.flatnonzero(~np.isnan(site.counts))
+    padded = np.pad(site.counts[counted_days].clip(0), 2)
     for first, stop in edges.reshape(-1, 2):
         passed, days = site.tags_between(first, stop - 1), np.arange(first, stop)
-        before, after = padded[first : first + 2].mean(), padded[stop + 2 : stop + 4].mean()
+        low, high = counted_days.searchsorted([first, stop])
+        before, after = padded[low : low + 2].mean(), padded[high + 2 : high + 4].mean()
         expected = np.sqrt(before * after) * len(days)
         is_mid_run = expected >= _MIN_FISH_EXPECTED or before + after >= _MIN_TOTAL
         how, unheard = "passed then", site.unheard_between(first, stop - 1)
@@ -290,16 +316,37 @@ def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
         chances = shares ** tags[row] * (1 - shares) ** (tags[near].sum() - tags[row])
         odds = float(chances[0] / max(chances[1], np.finfo(float).tiny))
         seen = f"Of {tags[near].sum()} radio tags within a week of it, {tags[row]} passed then."
-        earlier = values[:row].sum()
-        if np.count_nonzero(values[:row]) >= 3 and 0 <= values[row] - earlier <= 2 * beside.max():
-            odds *= _SUM_ODDS * values[row] / beside.max()
-            seen = f"The days before it add up to {earlier:,.0f}."
+        if (sum_odds := _odds_of_sum(values, row)) > 1:
+            odds *= sum_odds * _SUM_WEIGHT
+            seen = f"The days before it add up to {values[:row].sum():,.0f}."
         if odds >= _MIN_ODDS:
             detail = (
                 f"The count of {values[row]:,.0f} on {site.name_days(days[[row]])} looks like a "
                 f"total or a typing error, as the days beside it have about {usual:,.0f}. {seen}"
             )
             yield _total(site, detail, days[[row]])
+
+
+def _odds_of_sum(values: Numbers, row: int) -> float:
+    """Return how much likelier a count is as the total so far than as one day's fish.
+
+    Taking away the earlier days should leave a count like those beside it. Both readings are judged
+    by how much this site's other days vary, because some runs come in pulses.
+    """
+    own_day = values[row] - values[:row].sum()
+    if own_day < 0 or np.count_nonzero(values[:row]) < 3:
+        return 0
+    logs = np.log1p(values)
+    usual = np.array([_beside(logs, day).mean() for day in range(len(logs))])
+    is_other = (np.abs(np.arange(len(logs)) - row) > 2) & (usual > np.log(_MIN_FISH_EXPECTED))
+    # A few days say little, so one very uneven day is always counted with them.
+    scatter = max(np.sqrt(np.mean(np.append((logs - usual)[is_other], 1) ** 2)), _MIN_SCATTER)
+    readings = np.array([own_day, values[row]])
+    errors = (np.log1p(readings) - usual[row]) / scatter
+    as_total, as_pulse = (1 + errors**2 / _TAIL_WEIGHT) ** (-(_TAIL_WEIGHT + 1) / 2) / (
+        readings + 1
+    )
+    return float(as_total / as_pulse)
 
 
 def _beside(values: Numbers, row: int) -> Numbers:

@@ -24,6 +24,9 @@ _MIN_FISH = 3
 _MIN_SILENT_DAYS = 4
 _COHORT_DAYS = 4
 _MIN_OTHER_CHANNELS = 2
+_MIN_NOISY_DAYS = 5
+_MAX_CHANCE_OF_LOST_NOISE = 0.001
+"""If a frequency's own noise stops, and that is this unlikely, no fish need have been missed."""
 _FALSE_ALARM_RATE = 0.015
 """The most that chance alone should raise this warning in a season."""
 _MAX_CHANCE_TO_NOTE = 0.15
@@ -143,7 +146,14 @@ def _silences(
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
             is_heard = (heard.start > start) & (heard.start < end)
             is_heard &= fish.channel[heard.fish] != channel
-            if (others := int(is_heard.sum())) < _MIN_FISH:
+            others = int(is_heard.sum())
+            is_noise = has_noise & (firsts > start) & (lasts < end)
+            by_noise = _chance_of_no_noise(channels, is_noise, fish.khz.keys() - {channel})
+            was_noisy = (
+                has_noise & (channels == channel) & (lasts <= start)
+            ).sum() >= _MIN_NOISY_DAYS
+            has_lost_noise = others > 0 and was_noisy and by_noise <= _MAX_CHANCE_OF_LOST_NOISE
+            if others < _MIN_FISH and not has_lost_noise:
                 continue
             passed = missed[(middle > start) & (middle < end)]
             own = passed[fish.channel[passed] == channel]
@@ -151,10 +161,8 @@ def _silences(
             ranks = np.arange(len(own))
             by_misses = np.prod((len(passed) - ranks) / (len(passed) + others - ranks))
             by_shares = np.prod(1 - shares[is_heard])
-            is_noise = has_noise & (firsts > start) & (lasts < end)
-            by_noise = _chance_of_no_noise(channels, is_noise, fish.khz.keys() - {channel})
             expected = float((shares[is_heard] / (1 - shares[is_heard])).sum())
-            if len(own) or expected >= 1:
+            if len(own) or expected >= 1 or has_lost_noise:
                 chance = float(min(by_misses, by_shares) * by_noise)
                 extent = others == len(heard), bool(end == lasts.max())
                 yield _Silence(number, khz, start, end, *extent, others, expected, own, chance)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline.arrays import Indices
 from pipeline.mistakes.mistake import Mistake, name_day, name_share
 from pipeline.mistakes.routes import (
     DOWNSTREAM_SIDE,
@@ -36,6 +37,7 @@ def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mist
         is_clear = routes.is_apart[stops.place, number] | stops.is_release
         origins = np.maximum.accumulate(np.where(is_clear, np.arange(len(stops)), 0))
         rows = stops.first_of_each_fish((stops.place == number) & has_crossed)
+        rows = rows[~_comes_back(stops, rows, origins, is_clear, routes.above[stops.place, number])]
         rows = rows[np.argsort(stops.start[rows], kind="stable")]
         came_from_above = routes.above[stops.place[origins[rows]], number]
         is_backward = starts_below[rows] == came_from_above
@@ -63,6 +65,20 @@ def report_antennas(stops: Stops, routes: Routes, study: Study) -> Iterator[Mist
             fish=fish_names(stops.fish[backward], study),
             affects_estimate=study.stations["role"][number] is not None,
         )
+
+
+def _comes_back(
+    stops: Stops, rows: Indices, origins: Indices, is_clear: Mask, is_above: Mask
+) -> Mask:
+    """Mark the passages whose fish was next found on the side that it came from.
+
+    Such a fish passed twice, and the tower may have heard only its return.
+    """
+    clear = np.append(np.flatnonzero(is_clear), len(stops) - 1)
+    following = clear[clear[:-1].searchsorted(rows)]
+    is_found = is_clear[following] & (stops.fish[following] == stops.fish[rows])
+    comes_back: Mask = is_found & (is_above[following] == is_above[origins[rows]])
+    return comes_back
 
 
 def _worst_run(is_backward: Mask) -> slice | None:

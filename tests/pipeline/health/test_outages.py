@@ -121,9 +121,26 @@ def test_a_receiver_has_failed_if_several_fish_stop_at_full_strength(signals, is
     assert outages(health) == [(at("2024-06-10 00:20"), at("2024-06-30"))] * is_outage
 
 
-@pytest.mark.parametrize(("arrivals", "found"), [(1, 0), (6, 1)])
-def test_one_fish_that_stays_at_a_tower_does_not_make_a_quiet_week_an_outage(arrivals, found):
-    tags = [TAGS[0] | {"fish_id": f"F{n}", "code": 10 + n} for n in range(7)]
-    staying = [fish("06-16", 700, code=11 + n) for n in range(arrivals)]
-    files = {"a": fish("06-08", code=10), "b": in_order(*staying)}
+@pytest.mark.parametrize(
+    ("before", "after", "found"),
+    [(6, 6, 1), (1, 1, 0), (1, 6, 0), (6, 1, 0)],
+    ids=["mid-run", "one fish stays", "before the run", "after the run"],
+)
+@pytest.mark.parametrize("misreads", [0, 20])
+def test_a_quiet_week_at_a_tower_of_fish_alone_is_an_outage_only_in_mid_run(
+    before, after, found, misreads
+):
+    tags = [TAGS[0] | {"fish_id": f"F{n}", "code": 10 + n} for n in range(12)]
+    early = [fish("06-04", 700 - 50 * n, code=10 + n) for n in range(before)]
+    late = [fish("06-16", 700, code=16 + n) for n in range(after)]
+    files = {
+        "a": in_order(*early, noise("06-04", misreads, 340)),
+        "b": in_order(*late, noise("06-16", misreads, 340)),
+    }
     assert len(outages(health_of(study_of(tags=tags), T1=files))) == found
+
+
+@pytest.mark.parametrize(("next_record", "found"), [("07-14", 0), ("09-01", 1)])
+def test_after_the_run_a_gap_is_an_outage_only_if_a_download_must_be_missing(next_record, found):
+    files = {"a": [*fish("06-10"), *fish("06-16"), *fish("06-22"), *fish("06-28")]}
+    assert len(outages(health_of(T1=files | {"b": fish(next_record)}))) == found

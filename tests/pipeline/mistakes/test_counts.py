@@ -39,6 +39,23 @@ def test_the_total_so_far_in_place_of_a_day_s_count_is_named(crew):
     assert "15 June looks like a total" in crew.only_mistake("count_total")
 
 
+def test_the_total_so_far_is_named_early_in_a_smooth_run_but_not_in_one_of_pulses(crew):
+    crew.counts[12] = sum(crew.counts[:13])
+    assert "The days before it add up to 107." in crew.only_mistake("count_total")
+    crew.counts[15:] = [8, 70, 12, 90, 20, 6, 60, 75, 9, 40, 5, 55, 8, 30, 4, 20, 3]
+    assert crew.mistakes() == []
+
+
+def test_running_totals_that_begin_after_the_last_fish_are_named(crew):
+    crew.counts[37:] = [TOTAL] * 3
+    assert "never fall from" in crew.only_mistake("running_total")
+
+
+def test_zeros_beside_uncounted_days_are_judged_by_the_nearest_counts(crew):
+    crew.counts[7:11] = [14, 0, None, None]
+    assert "9 June, yet 1 radio tag passed" in crew.only_mistake("zero_count")
+
+
 def test_a_total_typed_as_a_site_is_named(crew):
     crew.other_counts = [{"site": "Total", "date": date(2024, 7, 10), "count": TOTAL}]
     assert crew.only_mistake("count_total").startswith("Total: This looks like a total, not a site")

@@ -158,3 +158,26 @@ def test_two_towers_that_hear_a_fish_at_once_across_a_bend_have_no_wrong_clock(c
         for name, records in crew.files["T1"].items()
     }
     assert crew.mistakes() == []
+
+
+def test_fish_that_drift_below_a_tower_unheard_and_come_back_do_not_reverse_it(crew):
+    crew.stations[0] = {"station": "T1", "reach": "Main", "rkm": 1}
+    for files in crew.files["T1"].values():
+        files[:] = [record for record in files if record["code"] <= 15]
+    assert crew.mistakes() == []
+
+
+def test_a_frequency_needs_no_missed_fish_to_be_named_if_its_own_noise_stops(crew):
+    crew.tags = crew.tags[:15] + [tag | {"frequency_khz": FREQUENCIES[1]} for tag in crew.tags[15:]]
+    for station in crew.files:
+        for record in crew.records(station):
+            if record["code"] > 25:
+                record["frequency_khz"] = FREQUENCIES[1]
+    crew.add_noise()
+    for records in crew.files["W1"].values():
+        records[:] = [
+            record
+            for record in records
+            if record["frequency_khz"] != FREQUENCIES[0] or record["time"] < at("2024-06-24")
+        ]
+    assert "W1: 150.120 seems to be missing" in crew.only_mistake("frequency_not_logged")
