@@ -1,6 +1,6 @@
 """Measure how many mistakes are named with their cause, and how often a clean season is doubted.
 
-python -m benchmarks.named_mistakes --first-seed 2000
+python -m benchmarks.named_mistakes --first-seed 5000
 """
 
 import argparse
@@ -183,8 +183,8 @@ def describe_scores(trials: pl.DataFrame, doubted: int, seasons: int) -> str:
 def main() -> None:
     """Print the scores as Markdown, and then each false alarm and each miss that mattered."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seasons", type=int, default=20, help="seasons that are given mistakes")
-    parser.add_argument("--clean", type=int, default=20, help="further seasons that are left clean")
+    parser.add_argument("--seasons", type=int, default=60, help="seasons that are given mistakes")
+    parser.add_argument("--clean", type=int, default=40, help="further seasons that are left clean")
     parser.add_argument(
         "--first-seed", type=int, default=0, help="keep those from 2000 up out of any tuning"
     )

@@ -74,7 +74,7 @@ def write_workbook(tables: Tables, path: Path, timezone: str) -> None:
 
 
 def estimate_table(estimate: Estimate) -> pl.DataFrame:
-    """Put the estimate in one row, together with the population it refers to and its warnings."""
+    """Put the estimate in one row, with its population, its warnings and whether it is in doubt."""
     numbers = {name: getattr(estimate, name) for name in _ESTIMATE_FIELDS}
     texts = {
         "interval": estimate.interval,
@@ -83,7 +83,8 @@ def estimate_table(estimate: Estimate) -> pl.DataFrame:
     }
     schema = {"method": pl.String} | dict.fromkeys(numbers, pl.Float64)
     row = {"method": estimate.method, **numbers, **texts}
-    return pl.DataFrame([row], schema={**schema, **dict.fromkeys(texts, pl.String)})
+    table = pl.DataFrame([row], schema={**schema, **dict.fromkeys(texts, pl.String)})
+    return table.with_columns(is_in_doubt=estimate.is_in_doubt)
 
 
 def _plan_sheets(tables: Tables, timezone: str) -> tuple[Tables, pl.DataFrame]:

@@ -5,7 +5,7 @@ The record becomes run.json, which holds what is needed to repeat a published nu
 
 import platform
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
 import polars as pl
@@ -73,16 +73,20 @@ def order_warnings(
     Also return the consequences of each. Without an estimate, only the receivers were checked.
     """
     of_receivers = health_warnings(season.health)
-    of_input = [str(problem) for problem in problems if problem.severity != "note"]
+    of_input = _without_notes(problems)
     if estimate is None:
         first = serious_warnings(season.health.findings)
         return tuple(dict.fromkeys([*first, *of_input, *of_receivers])), {}
     stages = (season.fates, season.tracks, season.movement)
-    of_fish = [str(p) for stage in stages for p in stage.problems if p.severity != "note"]
+    of_fish = _without_notes(problem for stage in stages for problem in stage.problems)
     folded = fold_warnings(season.mistakes, estimate, of_fish, of_receivers)
     causes = describe_mistakes(season.mistakes)
     first = tuple(text for cause in causes for text in (cause, *folded.get(cause, ())))
     return tuple(dict.fromkeys([*first, *estimate.warnings, *of_input, *of_receivers])), folded
+
+
+def _without_notes(problems: Iterable[Problem]) -> list[str]:
+    return [str(problem) for problem in problems if problem.severity != "note"]
 
 
 def archive_sheets(job: Job, listing: StudyListing) -> None:

@@ -37,6 +37,7 @@ from pipeline.runner.cache import (
 from pipeline.runner.site_summary import CachedSite, SiteSummary, read_sites
 from pipeline.store.files import fingerprint
 from pipeline.tracks.build_tracks import build_tracks
+from pipeline.tracks.reduce_site import SiteTracks
 from schemas.problems import Problem
 from schemas.site import Site
 from schemas.stages import Counted, Estimation, Fates, Health, Movement, Tracks
@@ -104,7 +105,7 @@ class Season:
         study = study_for_tracks(self.sheets) if is_drawn else self.sheets
 
         def stays() -> dict[Site, pl.DataFrame]:
-            return {each.site: each.stays for site in self.sites for each in site.tracks}
+            return {each.site: each.stays for each in self._site_tracks()}
 
         def key() -> str:
             # If the study does not give the mouth of a drawn river, the records help to find it.
@@ -142,8 +143,7 @@ class Season:
         """Each fish's locations in order. The last run's are used if no input has changed."""
 
         def compute() -> Tracks:
-            sites = [tracks for site in self.sites for tracks in site.tracks]
-            return build_tracks(sites, study_for_tracks(self.study), self.river)
+            return build_tracks(self._site_tracks(), study_for_tracks(self.study), self.river)
 
         return self._get_or_compute("tracks", Tracks, compute, lambda: self._tracks_key)
 
@@ -152,8 +152,8 @@ class Season:
         """The likely mistakes in the study's files. A review does not change them."""
 
         def compute() -> FoundMistakes:
-            visits = [tracks for site in self.sites for tracks in site.tracks]
-            sites, study = [site.health for site in self.sites], without_overrides(self.study)
+            visits, sites = self._site_tracks(), [site.health for site in self.sites]
+            study = without_overrides(self.study)
             return find_mistakes(visits, sites, study, self.river, self.health, self.tracks)
 
         def key() -> str:
@@ -259,6 +259,9 @@ class Season:
     @cached_property
     def _tracks_key(self) -> str:
         return content_key(study_for_tracks(self.study), self.river, sites=self._site_keys())
+
+    def _site_tracks(self) -> list[SiteTracks]:
+        return [tracks for site in self.sites for tracks in site.tracks]
 
     def _site_keys(self) -> list[str]:
         return [site.key for site in self.sites if isinstance(site, CachedSite)]

@@ -2,6 +2,7 @@
 
 from itertools import accumulate
 
+import polars as pl
 import pytest
 
 from tests.camp import Camp, fishfate, visit
@@ -30,6 +31,8 @@ def test_doubt_stands_beside_the_number_until_the_finding_is_dismissed(cumulativ
     assert estimate["examined"] == sum(accumulate(WEIR_COUNTS[:30])), "nothing is repaired"
     assert f"IN DOUBT: {DOUBT}" in said.out
     assert f"In doubt:</b> {DOUBT}" in (cumulative.out / "report.html").read_text("utf-8")
+    sheet = pl.read_excel(cumulative.out / "results.xlsx", sheet_name="estimate")
+    assert sheet["is_in_doubt"].to_list() == [True]
     cause = record["warnings"][0]
     assert "running totals" in cause
     assert any("recaptures" in text for text in record["consequences"][cause])
