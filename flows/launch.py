@@ -40,8 +40,10 @@ def main(arguments: list[str]) -> int:
         return 0
     if arguments[:1] == ["test"]:
         _install("[test]")
-        workers = ["--numprocesses", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
-        return _run(["-m", "pytest", *workers, *arguments[1:]])
+        # One more worker than cores, because some tests wait for a server or a browser.
+        workers = ["--numprocesses", str(min((os.cpu_count() or 1) + 1, 4)), "--dist", "loadfile"]
+        # In their own order the slow tests of Prefect start first, so no worker ends long alone.
+        return _run(["-m", "pytest", *workers, "--no-loadscope-reorder", *arguments[1:]])
     _install("")
     return _run(["-m", "flows", *arguments])
 

@@ -11,6 +11,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import httpx
 import psutil
 
+# One client for all: a new one loads every certificate, which slows a server that is being polled.
+CLIENT = httpx.Client(trust_env=False, timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
+
 
 def environment(home, **settings):
     """A user's environment with a Prefect home of its own, and none of the developer's settings."""
@@ -31,7 +34,7 @@ def eventually(look, seconds=400):
         with suppress(httpx.TransportError, FileNotFoundError):
             if found := look():
                 return found
-        time.sleep(0.1)
+        time.sleep(0.2)
     raise AssertionError("it never happened")
 
 
@@ -57,7 +60,7 @@ def request(method, url, body, **headers):
     """The answer of a test's own Prefect server, which gives 503 while its database is busy."""
 
     def look():
-        answer = httpx.request(method, url, json=body, headers=headers, trust_env=False, timeout=60)
+        answer = CLIENT.request(method, url, json=body, headers=headers)
         return answer.status_code != 503 and answer
 
     return eventually(look)

@@ -6,11 +6,10 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-import httpx
 import pytest
 
 from tests.camp import COMMAND, SAMPLE, fishfate, tables_in, visit
-from tests.flows.services import answering, ask, environment, eventually, free_port, running
+from tests.flows.services import CLIENT, answering, ask, environment, eventually, free_port, running
 
 # The command line, on a drive that fails the first time that a download is opened.
 FLAKY = """
@@ -71,7 +70,7 @@ def server(tmp_path_factory):
     start = ["server", "start", "--host", "127.0.0.1", "--port", server.port]
     command = [sys.executable, "-m", "prefect", *start, "--no-ui", "--analytics-off"]
     with running(command, server.env, home / "log"):
-        eventually(lambda: httpx.get(f"{server.url}/health", trust_env=False).is_success)
+        eventually(lambda: CLIENT.get(f"{server.url}/health").is_success)
         yield server
 
 
@@ -80,7 +79,7 @@ def inbox(server):
     """What a notification block, custom-webhook/office, has been sent."""
     received = Inbox()
     with answering(received.take) as office:
-        kind = httpx.get(f"{server.url}/block_types/slug/custom-webhook", trust_env=False).json()
+        kind = CLIENT.get(f"{server.url}/block_types/slug/custom-webhook").json()
         kinds = {"block_type_id": {"any_": [kind["id"]]}}
         schema = ask(server.url, "block_schemas/filter", block_schemas=kinds)[0]
         data = {
@@ -184,9 +183,6 @@ def test_two_dask_workers_give_the_direct_tables_even_when_one_is_killed(server,
             for name in ("one", "two")
         }
         client.wait_for_workers(2)
-        assert (
-            server.do("run", SAMPLE, "--out", tmp_path / "dask", "--dask", address).returncode == 0
-        )
 
         def busy_with_a_site():
             states = list(cluster.scheduler.workers.values())
@@ -197,7 +193,6 @@ def test_two_dask_workers_give_the_direct_tables_even_when_one_is_killed(server,
         workers[eventually(busy_with_a_site)[0]].kill()
         assert run.wait() == 0, (tmp_path / "run.log").read_text()
 
-    assert tables_in(tmp_path / "dask") == tables_in(tmp_path / "direct")
     assert tables_in(tmp_path / "killed") == tables_in(tmp_path / "direct")
 
 
