@@ -220,7 +220,7 @@ def _gaps(times: pl.Series, longest: timedelta) -> pl.DataFrame:
     """Return the gaps between consecutive times that are longer than `longest`."""
     steps = np.diff(times.to_physical().to_numpy())
     before = np.flatnonzero(steps > longest // timedelta(microseconds=1))
-    return pl.DataFrame({"from": times.gather(before), "to": times.gather(before + 1)})
+    return pl.DataFrame({"from": times[before], "to": times[before + 1]})
 
 
 def _usual_silence(intervals: pl.DataFrame, reference_times: pl.Series) -> timedelta:

@@ -15,6 +15,7 @@ from pathlib import Path
 from stat import S_ISREG
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from schemas.problems import InputError, Problem, warning
 
@@ -295,7 +296,5 @@ def _guess_encoding(words: bytes) -> str:
         return _WESTERN
     if _CYRILLIC.fullmatch(words):
         return "cp1251"
-    from charset_normalizer import from_bytes  # Slow to import, and few files need it.
-
     best = from_bytes(words, cp_isolation=_OTHER_ENCODINGS, threshold=1).best()
     return best.encoding if best else _WESTERN

@@ -134,7 +134,7 @@ def summarise_stays(
     return pl.DataFrame(
         {
             "location_id": pl.int_range(len(starts), dtype=pl.UInt32, eager=True),
-            "fish_id": records["fish_id"].gather(fish_records.row[starts]).cast(pl.String),
+            "fish_id": records["fish_id"][fish_records.row[starts]].cast(pl.String),
             "first_at": fish_records.times(records, starts),
             "last_at": fish_records.times(records, stops - 1),
             "records": stops - starts,
@@ -155,7 +155,7 @@ def source_lines(records: pl.DataFrame, fish_records: FishRecords, starts: Indic
     return pl.DataFrame(
         {
             "location_id": run_numbers(starts, pieces).astype(np.uint32),
-            "source_file": records["source_file"].gather(fish_records.row[pieces]),
+            "source_file": records["source_file"][fish_records.row[pieces]],
             "first_line": np.minimum.reduceat(lines, pieces),
             "last_line": np.maximum.reduceat(lines, pieces),
             "records": run_stops(pieces, len(fish_records)) - pieces,

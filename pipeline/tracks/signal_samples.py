@@ -36,7 +36,7 @@ def sample_signals(
     return pl.DataFrame(
         [
             *(pl.Series(name, values.astype(np.uint32)) for name, values in numbers.items()),
-            *(records[name].gather(fish_records.row[indices]) for name in _COLUMNS),
+            *records[_COLUMNS][fish_records.row[indices]],
         ]
     )
 

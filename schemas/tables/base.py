@@ -63,6 +63,8 @@ class Table(pa.DataFrameModel):
 
 def _select_columns(model: type[Table], frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
     specs, present = _schema(model).columns, frame.collect_schema()
+    if isinstance(frame, pl.DataFrame) and present == model.dtypes():
+        return frame.clone()
     columns = [
         pl.lit(None, dtype).alias(name)
         if name not in present and specs[name].nullable
