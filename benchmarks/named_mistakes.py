@@ -186,7 +186,7 @@ def main() -> None:
     parser.add_argument("--seasons", type=int, default=60, help="seasons that are given mistakes")
     parser.add_argument("--clean", type=int, default=40, help="further seasons that are left clean")
     parser.add_argument(
-        "--first-seed", type=int, default=0, help="keep those from 2000 up out of any tuning"
+        "--first-seed", type=int, default=0, help="keep those from 5000 up out of any tuning"
     )
     options = parser.parse_args()
     if options.seasons < 1 or min(options.clean, options.first_seed) < 0:

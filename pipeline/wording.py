@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from datetime import date
 from difflib import get_close_matches
-from functools import cache
 
 _MAX_QUOTED_CHARACTERS = 60
 
@@ -29,7 +28,6 @@ def listed(names: Iterable[object], most: int = 6, joiner: str = "and") -> str:
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-@cache
 def day_name(day: date) -> str:
     """Write a date as its day and month.
 

@@ -91,9 +91,12 @@ def _describe(silence: _Silence, frequency: str, study: Study) -> str:
     """Say when the frequency was silent, and what should have been heard on it."""
     when = f"from {name_day(silence.start, study)} to {name_day(silence.end, study)}"
     missed = fish_names(silence.missed, study)
-    evidence = f"About {max(silence.expected, 1):.0f} would be expected on this one."
-    if len(missed) >= silence.expected:
+    if missed and len(missed) >= silence.expected:
         evidence = f"{counted(len(missed), 'fish', 'fish')} on this one passed unheard."
+    elif silence.expected >= 1:
+        evidence = f"About {silence.expected:.0f} would be expected on this one."
+    else:
+        evidence = "Its noise stopped too, while that on the others went on."
     return (
         f"Nothing was logged on {frequency} {when}, while "
         f"{counted(silence.others_heard, 'fish was', 'fish were')} heard on other frequencies. "

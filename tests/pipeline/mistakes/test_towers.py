@@ -180,4 +180,6 @@ def test_a_frequency_needs_no_missed_fish_to_be_named_if_its_own_noise_stops(cre
             for record in records
             if record["frequency_khz"] != FREQUENCIES[0] or record["time"] < at("2024-06-24")
         ]
-    assert "W1: 150.120 seems to be missing" in crew.only_mistake("frequency_not_logged")
+    said = crew.only_mistake("frequency_not_logged")
+    assert said.startswith("W1: 150.120 seems to be missing")
+    assert "Its noise stopped too" in said
