@@ -162,7 +162,7 @@ def _read_again(
         by_id = {fish.fish_id: fish for fish in islice(described, len(endings))}
         all_fish = [by_id.get(fish.fish_id, fish) for fish in base_case.all_fish]
         if name == "settle_days":
-            all_fish = [copy(fish) for fish in all_fish]
+            all_fish = [copy(fish) for fish in all_fish]  # A copy keeps its cached sentences.
             for fish in all_fish:
                 fish.settle_days = float(value)
         yield all_fish

@@ -32,8 +32,8 @@ _SUM_WEIGHT = 4
 """A count that is the total so far needs less proof than one that is only too high."""
 _MIN_SCATTER = 0.25
 """Daily counts are taken to differ from those beside them by at least this much, on a log scale."""
-_TAIL_WEIGHT = 4
-"""The degrees of freedom of those differences. So few allow for the odd large pulse."""
+_DEGREES_OF_FREEDOM = 4
+"""Those differences follow Student's t. So few degrees allow for the odd large pulse."""
 _DAILY = "Give each day's own count, and leave out totals."
 
 
@@ -339,13 +339,12 @@ def _odds_of_sum(values: Numbers, row: int) -> float:
     logs = np.log1p(values)
     usual = np.array([_beside(logs, day).mean() for day in range(len(logs))])
     is_other = (np.abs(np.arange(len(logs)) - row) > 2) & (usual > np.log(_MIN_FISH_EXPECTED))
-    # A few days say little, so one very uneven day is always counted with them.
+    # A few days say little, so one very uneven day is added to them.
     scatter = max(np.sqrt(np.mean(np.append((logs - usual)[is_other], 1) ** 2)), _MIN_SCATTER)
     readings = np.array([own_day, values[row]])
     errors = (np.log1p(readings) - usual[row]) / scatter
-    as_total, as_pulse = (1 + errors**2 / _TAIL_WEIGHT) ** (-(_TAIL_WEIGHT + 1) / 2) / (
-        readings + 1
-    )
+    student_t = (1 + errors**2 / _DEGREES_OF_FREEDOM) ** (-(_DEGREES_OF_FREEDOM + 1) / 2)
+    as_total, as_pulse = student_t / (readings + 1)  # From the log scale back to fish.
     return float(as_total / as_pulse)
 
 

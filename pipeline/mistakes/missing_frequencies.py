@@ -152,9 +152,8 @@ def _silences(
             others = int(is_heard.sum())
             is_noise = has_noise & (firsts > start) & (lasts < end)
             by_noise = _chance_of_no_noise(channels, is_noise, fish.khz.keys() - {channel})
-            was_noisy = (
-                has_noise & (channels == channel) & (lasts <= start)
-            ).sum() >= _MIN_NOISY_DAYS
+            noisy_days = np.count_nonzero(has_noise & (channels == channel) & (lasts <= start))
+            was_noisy = noisy_days >= _MIN_NOISY_DAYS
             has_lost_noise = others > 0 and was_noisy and by_noise <= _MAX_CHANCE_OF_LOST_NOISE
             if others < _MIN_FISH and not has_lost_noise:
                 continue

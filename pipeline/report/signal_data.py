@@ -99,10 +99,8 @@ def _thin(records: pl.DataFrame) -> pl.DataFrame:
     """
     if records.height <= MAX_SIGNALS:
         return records
-    is_in_full, is_new = (
-        records["is_in_full"].to_numpy(),
-        changes(records["location_id"].to_numpy()),
-    )
+    is_in_full = records["is_in_full"].to_numpy()
+    is_new = changes(records["location_id"].to_numpy())
     starts = np.flatnonzero(is_new)
     sizes = run_stops(starts, records.height) - starts
     to_thin, room = sizes[~is_in_full[starts]], MAX_SIGNALS - is_in_full.sum()
