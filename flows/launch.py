@@ -42,7 +42,7 @@ def main(arguments: list[str]) -> int:
         _install("[test]")
         # One more worker than cores, because some tests wait for a server or a browser.
         workers = ["--numprocesses", str(min((os.cpu_count() or 1) + 1, 4)), "--dist", "loadfile"]
-        # In their own order the slow tests of Prefect start first, so no worker ends long alone.
+        # Keep the files' order, so that the slow tests of Prefect start first.
         return _run(["-m", "pytest", *workers, "--no-loadscope-reorder", *arguments[1:]])
     _install("")
     return _run(["-m", "flows", *arguments])

@@ -1,4 +1,4 @@
-"""Settings that shorten a run from the command line. The Python interface makes none."""
+"""Settings that shorten a run from the command line. The Python interface skips them."""
 
 import atexit
 import ctypes

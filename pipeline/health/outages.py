@@ -101,8 +101,8 @@ def gaps_between_downloads(
     lulls then were much shorter.
 
     A tower that logs little but fish is given the `arrivals` of its fish. One fish that stays for
-    days keeps such a tower logging, so it is busy only if several fish arrived. Silence is also to
-    be expected there before the run and after it, when only a missing download makes an outage.
+    days keeps such a tower logging, so it is busy only if several fish arrived. It is also
+    quiet before and after the run. A gap then is an outage only if a download must be missing.
     """
     inside = silences.join(downloads.select("file", "first_at", "last_at"), how="cross").filter(
         pl.col("first_at") <= pl.col("from"), pl.col("to") <= pl.col("last_at")
@@ -125,7 +125,7 @@ def gaps_between_downloads(
         if arrivals is not None:
             before, after = (arrivals <= start).sum(), (arrivals >= end).sum()
             if min(before, after) < _MIN_BUSY_ARRIVALS:
-                return length > max(overdue, _longest_unlogged(downloads))
+                return length > max(overdue, _longest_gap_without_missing_download(downloads))
         sides = (max(start - length, first), start), (end, min(end + length, last))
         is_busy = [
             _is_busy(since, until, silences.rows(), period)
@@ -142,8 +142,11 @@ def gaps_between_downloads(
     return _spans([gap for gap in gaps if is_outage(*gap)])
 
 
-def _longest_unlogged(downloads: pl.DataFrame) -> timedelta:
-    """Return the longest silence that the quiet ends of downloads, and empty ones, could hold."""
+def _longest_gap_without_missing_download(downloads: pl.DataFrame) -> timedelta:
+    """Return the longest gap that a quiet tower could leave with all its downloads present.
+
+    That is the length of its longest download, and as much again for each empty one.
+    """
     longest: timedelta = downloads.select((pl.col("last_at") - pl.col("first_at")).max()).item()
     is_empty = pl.col("first_at").is_null() & pl.col("layout").is_not_null()
     return longest * (1 + downloads.filter(is_empty).height)

@@ -151,7 +151,7 @@ def _sum_of_sites(site: SiteCounts, sites: list[SiteCounts]) -> Mistake | None:
     if total < _MIN_TOTAL or not same or len(site.tag_days):
         return None
     detail = f"This looks like a total, not a site: its {total:,.0f} fish equal {listed(same)}."
-    return _total(site, detail, np.flatnonzero(~np.isnan(site.counts)), "Remove its rows.")
+    return _total(site, detail, site.counted_days, "Remove its rows.")
 
 
 def _total_rows(site: SiteCounts) -> Mistake | None:
@@ -227,7 +227,7 @@ def _last_day_total(site: SiteCounts) -> Mistake | None:
 
 def _sparse_rows(site: SiteCounts) -> Mistake | None:
     """Find a weir with one row, or rows days apart, although its tags passed on the other days."""
-    days = np.flatnonzero(~np.isnan(site.counts))
+    days = site.counted_days
     outside = int(np.count_nonzero(~np.isin(np.floor(site.tag_days), days)))
     is_sparse = len(days) == 1 or np.mean(np.diff(days) > 1) >= 0.75
     is_large = np.nansum(site.counts) >= max(_MIN_TOTAL, 3 * outside)
@@ -248,7 +248,7 @@ def _sparse_rows(site: SiteCounts) -> Mistake | None:
 
 def _totals_after_gaps(site: SiteCounts) -> Iterator[Mistake]:
     """Find a count beside uncounted days that is large enough to hold their fish too."""
-    days = np.flatnonzero(~np.isnan(site.counts))
+    days = site.counted_days
     values = site.counts[days]
     for before in np.flatnonzero(np.diff(days) > 1).tolist():
         gap = days[before + 1] - days[before] - 1
@@ -275,11 +275,10 @@ def _zeros(site: SiteCounts) -> Iterator[Mistake]:
     tags that passed unheard also count, if they are a fair share of what those days would bring.
     """
     edges = np.flatnonzero(np.diff(site.counts == 0, prepend=False, append=False))
-    counted_days = np.flatnonzero(~np.isnan(site.counts))
-    padded = np.pad(site.counts[counted_days].clip(0), 2)
+    padded = np.pad(site.counts[site.counted_days].clip(0), 2)
     for first, stop in edges.reshape(-1, 2):
         passed, days = site.tags_between(first, stop - 1), np.arange(first, stop)
-        low, high = counted_days.searchsorted([first, stop])
+        low, high = site.counted_days.searchsorted([first, stop])
         before, after = padded[low : low + 2].mean(), padded[high + 2 : high + 4].mean()
         expected = np.sqrt(before * after) * len(days)
         is_mid_run = expected >= _MIN_FISH_EXPECTED or before + after >= _MIN_TOTAL
@@ -305,7 +304,7 @@ def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
 
     A real pulse brings its share of the tags. A total is the days before it plus a usual count.
     """
-    days = np.flatnonzero(~np.isnan(site.counts))
+    days = site.counted_days
     values = site.counts[days].clip(0)
     tags = np.array([np.count_nonzero(np.floor(site.tag_days) == day) for day in days])
     for row in _spikes(values, _SMALL_SPIKE_FACTOR).tolist():
@@ -328,7 +327,7 @@ def _spikes_without_tags(site: SiteCounts) -> Iterator[Mistake]:
 
 
 def _odds_of_sum(values: Numbers, row: int) -> float:
-    """Return how much likelier a count is as the total so far than as one day's fish.
+    """Return the odds that a count is the total so far, and not one day's fish.
 
     Taking away the earlier days should leave a count like those beside it. Both readings are judged
     by how much this site's other days vary, because some runs come in pulses.
@@ -339,7 +338,7 @@ def _odds_of_sum(values: Numbers, row: int) -> float:
     logs = np.log1p(values)
     usual = np.array([_beside(logs, day).mean() for day in range(len(logs))])
     is_other = (np.abs(np.arange(len(logs)) - row) > 2) & (usual > np.log(_MIN_FISH_EXPECTED))
-    # A few days say little, so one very uneven day is added to them.
+    # The 1 stands for one very uneven day, so that a few smooth days cannot prove too much.
     scatter = max(np.sqrt(np.mean(np.append((logs - usual)[is_other], 1) ** 2)), _MIN_SCATTER)
     readings = np.array([own_day, values[row]])
     errors = (np.log1p(readings) - usual[row]) / scatter

@@ -26,7 +26,7 @@ _COHORT_DAYS = 4
 _MIN_OTHER_CHANNELS = 2
 _MIN_NOISY_DAYS = 5
 _MAX_CHANCE_OF_LOST_NOISE = 0.001
-"""If a frequency's own noise stops, and that is this unlikely, no fish need have been missed."""
+"""A stop in one frequency's noise is evidence by itself if its chance is this small."""
 _FALSE_ALARM_RATE = 0.015
 """The most that chance alone should raise this warning in a season."""
 _MAX_CHANCE_TO_NOTE = 0.15

@@ -33,6 +33,11 @@ class SiteCounts:
     is_examined: bool
 
     @property
+    def counted_days(self) -> Indices:
+        """The numbers of the days that have a count."""
+        return np.flatnonzero(~np.isnan(self.counts))
+
+    @property
     def row_days(self) -> Indices:
         """The number of each row's day."""
         return _number_days(self.rows)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 _CLOCK_TIME = "%Y-%m-%dT%H:%M:%S"
 ISO_TIME = f"{_CLOCK_TIME}%:z"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")  # noqa: RUF001 - Excel takes the wide forms too
@@ -48,7 +49,7 @@ def _prepare(table: pl.DataFrame, timezone: str) -> pl.LazyFrame:
 def _format_column(value: pl.Expr, column: pl.Series, timezone: str) -> pl.Expr | None:
     """Build the expression that formats a column, or return None if it needs no change."""
     dtype = column.dtype
-    if dtype in (pl.String, pl.Categorical, pl.Enum):
+    if dtype in TEXT_TYPES:
         escaped = _escape_formulas(column.unique().to_list())
         return value.cast(pl.String).replace(escaped) if escaped else None
     if dtype == pl.Float64:

@@ -54,5 +54,6 @@ def as_json(value: object) -> str:
 
 def json_object(**members: str) -> str:
     """Join values that are already JSON into a JSON object."""
+    # The members can be many megabytes long, and one join copies them only once.
     pieces = [piece for name, member in members.items() for piece in (",", f'"{name}":', member)]
     return "".join(["{", *pieces[1:], "}"])

@@ -15,6 +15,7 @@ import polars.selectors as cs
 import xlsxturbo
 from xlsxturbo.types import HeaderFormat, SheetOptions
 
+from pipeline.report.csv_files import TEXT_TYPES
 from pipeline.wording import counted
 from schemas.estimate import Estimate
 
@@ -37,7 +38,6 @@ _FRACTION_COLUMNS = re.compile(
 )
 _MILLISECONDS_A_DAY = 86_400_000
 _EXCEL_DAY_OF_1970 = 25_569
-_TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 _MAY_BE_CONVERTED = re.compile(
     "(?i)[^a-z]|true|false|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec"
 )
@@ -184,7 +184,7 @@ def _number_format(column: pl.Series) -> str | None:
         if column.name in ("latitude", "longitude"):
             return "0.00000"
         return "0.0000" if _FRACTION_COLUMNS.search(column.name) else "#,##0.00"
-    if column.dtype in _TEXT_TYPES:
+    if column.dtype in TEXT_TYPES:
         texts = filter(None, column.unique().to_list())
         return "@" if any(map(_MAY_BE_CONVERTED.match, texts)) else None
     dates = {pl.Date: r"yyyy\-mm\-dd", pl.Datetime: r"yyyy\-mm\-dd\ hh:mm"}
@@ -193,7 +193,7 @@ def _number_format(column: pl.Series) -> str | None:
 
 def _column_width(column: pl.Series) -> int:
     """Choose a width that fits the values, and the heading beside its filter button."""
-    if column.dtype in _TEXT_TYPES:
+    if column.dtype in TEXT_TYPES:
         longest = max((len(text or "") for text in column[:_ROWS_MEASURED].to_list()), default=0)
     else:
         longest = 16 if column.dtype == pl.Datetime else 10

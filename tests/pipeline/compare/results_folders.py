@@ -55,9 +55,8 @@ def results_folder(
         ],
         "station_summary": [{"station": site, "rkm": rkm}],
     }
-    for name, rows in tables.items():
-        table = pl.DataFrame(rows, schema=TABLE_MODELS[name].dtypes())
-        write_csvs({name: table}, folder, "UTC")
+    typed = {name: pl.DataFrame(rows, TABLE_MODELS[name].dtypes()) for name, rows in tables.items()}
+    write_csvs(typed, folder, "UTC")
     size, figures = {key: estimate.get(key) for key in ("abundance", "se")}, []
     if counts and size["abundance"]:
         share = tower_share(count=sum(counts), **size)
