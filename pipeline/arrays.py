@@ -16,6 +16,5 @@ def concatenated_ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Ind
     [[5, 6, 20, 21, 22], [0, 0, 1, 1, 1]]
     """
     range_index = np.repeat(np.arange(starts.size), lengths)
-    return np.arange(range_index.size) + (starts - np.cumsum(lengths) + lengths)[
-        range_index
-    ], range_index
+    offsets = starts - (np.cumsum(lengths) - lengths)
+    return np.arange(range_index.size) + offsets[range_index], range_index

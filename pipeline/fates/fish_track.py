@@ -17,7 +17,7 @@ from pipeline.fates.positions import (
     seconds_into_day,
 )
 from pipeline.localtime import local_day
-from pipeline.river.geometry import earth_centred_xyz
+from pipeline.river.geometry import coordinates_of, earth_centred_xyz
 from pipeline.river.model import PositionColumns, River
 from schemas.stages import Tracks
 from schemas.study import Study
@@ -94,10 +94,8 @@ class Waterways:
     """The river's junctions and settlements, for measuring between two places at a time."""
 
     def __init__(self, study: Study, river: River, reaches: set[str]) -> None:
-        self.settlements = [
-            Settlement(*row)
-            for row in study.settlements.select("name", "reach", "rkm", _xyz()).iter_rows()
-        ]
+        settlements = _with_xyz(study.settlements).select(Settlement._fields)
+        self.settlements = [Settlement(*row) for row in settlements.iter_rows()]
         self.mouths: dict[str, list[tuple[str, float]]] = defaultdict(list)
         """For each reach, the reaches that it joins or that join it, with the junction's rkm."""
         joining = river.tree.drop_nulls(["flows_into", "mouth_rkm"])
@@ -172,9 +170,9 @@ def _location_columns(rows: pl.DataFrame, study: Study, river: River) -> pl.Data
     first_on = local_day("first_at", zone)
     rest_of_day = SECONDS_A_DAY - 1 - seconds_into_day("last_at", study)
     return (
-        rows.lazy()
+        _with_xyz(rows)
+        .lazy()
         .with_columns(
-            _xyz(),
             pl.col("error_km").fill_null(0),
             has_place=has_place,
             is_in_side_water=is_in_side_water.fill_null(False),
@@ -191,7 +189,8 @@ def _location_columns(rows: pl.DataFrame, study: Study, river: River) -> pl.Data
     )
 
 
-def _xyz() -> pl.Expr:
+def _with_xyz(places: pl.DataFrame) -> pl.DataFrame:
+    """Add each place's position from the Earth's centre, or null if it has no coordinates."""
     has_coordinates = pl.col("latitude").is_not_null() & pl.col("longitude").is_not_null()
-    xyz = pl.concat_list(earth_centred_xyz("latitude", "longitude"))
-    return pl.when(has_coordinates).then(xyz).alias("xyz")
+    xyz = pl.Series(earth_centred_xyz(*coordinates_of(places)))
+    return places.with_columns(xyz=pl.when(has_coordinates).then(xyz))

@@ -30,28 +30,45 @@ def as_expr(value: Operand) -> pl.Expr:
 
 
 def straight_km(lat1: Operand, lon1: Operand, lat2: Operand, lon2: Operand) -> pl.Expr:
-    """Return the distance over the ground between two positions, in kilometres.
-
-    It takes the exact chord through the ellipsoid and bends it to the Earth's mean curvature. The
-    result is within a metre of the true geodesic up to 400 km.
+    """Return the distance over the ground between two positions, or null if either is unknown.
 
     >>> round(pl.select(straight_km(60, -161, 61, -161)).item(), 2)
     111.42
     """
-    x, y, z = (
-        a - b
-        for a, b in zip(earth_centred_xyz(lat1, lon1), earth_centred_xyz(lat2, lon2), strict=True)
-    )
-    half_chord = (x**2 + y**2 + z**2).sqrt() / (2 * _MEAN_RADIUS_KM)
-    return (2 * _MEAN_RADIUS_KM * half_chord.clip(0, 1).arcsin()).alias("straight_km")
+
+    def measure(ends: pl.Series) -> pl.Series:
+        columns = (column.to_numpy() for column in ends.struct.unnest())
+        return pl.Series(km_between(*columns), nan_to_null=True)
+
+    angles = {"lat1": lat1, "lon1": lon1, "lat2": lat2, "lon2": lon2}
+    ends = pl.struct(as_expr(angle).cast(pl.Float64).alias(name) for name, angle in angles.items())
+    return ends.map_batches(measure, pl.Float64, is_elementwise=True).alias("straight_km")
 
 
-def earth_centred_xyz(latitude: Operand, longitude: Operand) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
-    """Convert latitude and longitude to x, y and z, in kilometres from the Earth's centre."""
-    phi, lam = (as_expr(angle).cast(pl.Float64).radians() for angle in (latitude, longitude))
-    normal = _EQUATOR_RADIUS_KM / (1 - _ECCENTRICITY_SQUARED * phi.sin() ** 2).sqrt()
-    across = normal * phi.cos()
-    return across * lam.cos(), across * lam.sin(), normal * (1 - _ECCENTRICITY_SQUARED) * phi.sin()
+def km_between(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Floats:
+    """Return the distance over the ground between positions held in arrays, in kilometres.
+
+    It takes the exact chord through the ellipsoid and bends it to the Earth's mean curvature. The
+    result is within a metre of the true geodesic up to 400 km.
+    """
+    x, y, z = (earth_centred_xyz(lat1, lon1) - earth_centred_xyz(lat2, lon2)).T
+    half_chord = np.sqrt(x**2 + y**2 + z**2) / (2 * _MEAN_RADIUS_KM)
+    return np.asarray(2 * _MEAN_RADIUS_KM * np.arcsin(half_chord.clip(0, 1)))
+
+
+def earth_centred_xyz(latitude: Floats, longitude: Floats) -> Floats:
+    """Convert latitudes and longitudes to rows of x, y and z, in km from the Earth's centre."""
+    phi, lam = np.radians(latitude), np.radians(longitude)
+    sine = np.sin(phi)
+    normal = _EQUATOR_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    across, up = normal * np.cos(phi), normal * (1 - _ECCENTRICITY_SQUARED) * sine
+    return np.column_stack([across * np.cos(lam), across * np.sin(lam), up])
+
+
+def coordinates_of(places: pl.DataFrame) -> tuple[Floats, Floats]:
+    """Return a table's latitudes and longitudes as arrays, with NaN where they are unknown."""
+    latitude, longitude = (places[n].cast(pl.Float64).to_numpy() for n in ("latitude", "longitude"))
+    return latitude, longitude
 
 
 def wrap_longitude(degrees: Floats) -> Floats:
@@ -134,16 +151,15 @@ class Segments:
         longitude = wrap_longitude(self._longitude[segment] + share * east)
         return interpolate(self._latitude, segment, share), longitude
 
-    def ground_km(self, found: pl.DataFrame, latitude: Floats, longitude: Floats) -> pl.Series:
+    def ground_km(self, found: pl.DataFrame, latitude: Floats, longitude: Floats) -> Floats:
         """Return the true distance for each row of a search, which `off_km` approximates."""
         point = found["point"].to_numpy()
         closest = self.position(found["segment"].to_numpy(), found["share"].to_numpy())
-        ends = (pl.lit(pl.Series(side)) for side in (latitude[point], longitude[point], *closest))
-        return pl.select(straight_km(*ends)).to_series()
+        return km_between(latitude[point], longitude[point], *closest)
 
     def off_km(self, latitude: Floats, longitude: Floats) -> Floats:
         """Return the distance from each point to the nearest line."""
-        return self.ground_km(self.nearest(latitude, longitude), latitude, longitude).to_numpy()
+        return self.ground_km(self.nearest(latitude, longitude), latitude, longitude)
 
     def _closest_points(
         self, xy: Floats, latitude: Floats, point: Indices, chunk: Indices

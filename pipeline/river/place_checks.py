@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from pipeline.river.geometry import Floats, straight_km
+from pipeline.river.geometry import Floats, coordinates_of, km_between
 from pipeline.river.model import PositionColumns, River
 from pipeline.river.places import (
     snap_to_named_reach,
@@ -47,9 +47,9 @@ def check_positions(study: Study, river: River) -> list[Problem]:
         return []
     limit = study.settings.river.max_off_river_km
     off_km = _distance_from_lines(river) if river.has_lines else _distance_from_others(rows)
-    rows = rows.with_columns(off=off_km(*_degrees(rows)))
+    rows = rows.with_columns(off=off_km(*coordinates_of(rows)))
     far = rows.filter(pl.col("off") > limit)
-    far = far.hstack(find_typos(*_degrees(far), off_km))
+    far = far.hstack(find_typos(*coordinates_of(far), off_km))
     place = "{latitude:.10g}, {longitude:.10g} is {off:,.1f} km from the "
     place += "river." if river.has_lines else "study's other places."
     problems = row_problems(far.drop_nulls("typo"), place + " {typo}.", "{remedy}", by=["typo"])
@@ -133,11 +133,6 @@ def _check_named_reach(rows: pl.DataFrame, river: River, limit: float) -> list[P
     )
 
 
-def _degrees(rows: pl.DataFrame) -> tuple[Floats, Floats]:
-    """Return the latitudes and longitudes as arrays."""
-    return rows["latitude"].to_numpy(), rows["longitude"].to_numpy()
-
-
 def _distance_from_lines(river: River) -> DistanceFromRiver:
     """Make a function that gives the distance from the river's lines."""
 
@@ -154,12 +149,10 @@ def _distance_from_others(rows: pl.DataFrame) -> DistanceFromRiver:
     It gives 0 within `_DRAINAGE_KM`.
     """
     places = rows.select("latitude", "longitude").unique()
-    middle = places.select(pl.all().quantile(0.5, "lower")).row(0)
-    from_middle = straight_km("latitude", "longitude", *middle)
+    middle = coordinates_of(places.select(pl.all().quantile(0.5, "lower")))
 
     def off_km(latitude: Floats, longitude: Floats) -> Floats:
-        points = pl.DataFrame({"latitude": latitude, "longitude": longitude})
-        km = points.select(from_middle).to_series().to_numpy()
+        km = km_between(latitude, longitude, *middle)
         return np.where(km > _DRAINAGE_KM, km, 0.0)
 
     return off_km

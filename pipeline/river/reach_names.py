@@ -51,6 +51,8 @@ def row_problems(
 
     The message and the remedy are templates, filled from the columns of the group's first row.
     """
+    if rows.is_empty():
+        return []
     problems = []
     for _, group in rows.group_by("source_file", *by, maintain_order=True):
         first = group.row(0, named=True)

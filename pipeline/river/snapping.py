@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.river.geometry import Floats, Segments, interpolate
+from pipeline.river.geometry import Floats, Segments, coordinates_of, interpolate
 from pipeline.river.tree import RKM_DECIMALS, ROUNDING_KM
 
 _BATCH = 5_000
@@ -121,7 +121,7 @@ class Snapper:
 
 def _batches(points: pl.DataFrame) -> list[_Batch]:
     """Split the points that have coordinates into batches, each with its row numbers."""
-    latitude, longitude = (points[n].cast(pl.Float64).to_numpy() for n in ("latitude", "longitude"))
+    latitude, longitude = coordinates_of(points)
     known = np.flatnonzero(np.isfinite(latitude) & np.isfinite(longitude))
     parts = np.array_split(known, known.size // _BATCH + 1)
     return [(rows, latitude[rows], longitude[rows]) for rows in parts]

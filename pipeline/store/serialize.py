@@ -19,6 +19,7 @@ from pipeline.store.held_files import retry_if_held
 T = TypeVar("T")
 
 _INDEX = "index.json"
+_MIN_ROWS_TO_COMPRESS = 1_000
 
 
 def save_dataclass(path: Path, value: object, key: str = "") -> None:
@@ -78,7 +79,9 @@ def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     """Write the tables in a value to the archive, and return the rest ready for JSON."""
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        archive.writestr(name, value.write_ipc_stream(None, compression="lz4").getbuffer())
+        is_large = value.height >= _MIN_ROWS_TO_COMPRESS
+        arrow = value.write_ipc_stream(None, compression="lz4" if is_large else "uncompressed")
+        archive.writestr(name, arrow.getbuffer())
         return name
     if kind == dict[str, pl.DataFrame]:
         return {name: _pack(archive, table, pl.DataFrame) for name, table in value.items()}

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.arrays import Indices
-from pipeline.river.geometry import Floats, earth_centred_xyz
+from pipeline.river.geometry import Floats, coordinates_of, earth_centred_xyz
 from pipeline.river.model import River
 from pipeline.river.tree import UNKNOWN_REACH, PositionArrays, ReachTree
 from pipeline.tracks.fish_records import Flags
@@ -92,8 +92,7 @@ class LegScorer:
     ) -> None:
         self._settings, self._tree = study.settings.tracks, ReachTree(river.tree)
         self._at = self._positions(places)
-        x, y, z = earth_centred_xyz("latitude", "longitude")
-        self._xyz_km = places.select(x=x, y=y, z=z).to_numpy()
+        self._xyz_km = earth_centred_xyz(*coordinates_of(places))
         self._toward = self._tree.numbers(places["left_toward"])
         self._left_down = places["left_toward"].eq_missing(BELOW).to_numpy()
         self._left_up = places["left_toward"].is_not_null().to_numpy() & ~self._left_down

@@ -62,16 +62,18 @@ class Table(pa.DataFrameModel):
 
 
 def _select_columns(model: type[Table], frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
-    specs, present = _schema(model).columns, frame.collect_schema()
-    if isinstance(frame, pl.DataFrame) and present == model.dtypes():
-        return frame.clone()
-    columns = [
+    """Select a model's columns in order, cast those of another type, and add optional ones."""
+    specs, present, wanted = _schema(model).columns, frame.collect_schema(), model.dtypes()
+    changes = [
         pl.lit(None, dtype).alias(name)
         if name not in present and specs[name].nullable
         else pl.col(name).cast(dtype)
-        for name, dtype in model.dtypes().items()
+        for name, dtype in wanted.items()
+        if name not in present or present[name] != dtype
     ]
-    return frame.lazy().select(columns).collect(engine="in-memory")
+    if isinstance(frame, pl.LazyFrame):
+        return frame.with_columns(changes).select(wanted.names()).collect(engine="in-memory")
+    return (frame.with_columns(changes) if changes else frame)[wanted.names()]
 
 
 @cache
