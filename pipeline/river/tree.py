@@ -47,7 +47,7 @@ class ReachTree:
     def numbers(self, names: pl.Series) -> Indices:
         """Return each name's row number in the tree."""
         codes = names.cast(pl.String).cast(self._enum, strict=False).to_physical()
-        return np.nan_to_num(codes.to_numpy(), nan=UNKNOWN_REACH).astype(np.int64)
+        return np.asarray(np.nan_to_num(codes.to_numpy(), nan=UNKNOWN_REACH), np.int64)
 
     def meet(self, a: PositionArrays, b: PositionArrays) -> tuple[PositionArrays, PositionArrays]:
         """Move each pair downstream until both are on one reach."""
