@@ -79,8 +79,10 @@ def _pack(archive: ZipFile, value: Any, kind: Any) -> Any:
     """Write the tables in a value to the archive, and return the rest ready for JSON."""
     if kind is pl.DataFrame:
         name = f"{len(archive.namelist())}.arrow"
-        is_large = value.height >= _MIN_ROWS_TO_COMPRESS
-        arrow = value.write_ipc_stream(None, compression="lz4" if is_large else "uncompressed")
+        # polars locks a table while it writes it. Another thread that then reads it hangs for good.
+        table = value.clone()
+        is_large = table.height >= _MIN_ROWS_TO_COMPRESS
+        arrow = table.write_ipc_stream(None, compression="lz4" if is_large else "uncompressed")
         archive.writestr(name, arrow.getbuffer())
         return name
     if kind == dict[str, pl.DataFrame]:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.river.geometry import straight_km
+from pipeline.river.geometry import coordinates_of, km_between
 from pipeline.tracks.fish_records import changes, microseconds
 from schemas.settings.track_settings import TrackSettings
 
@@ -72,17 +72,20 @@ def _repeats_a_position(records: pl.DataFrame, settings: TrackSettings) -> bool:
 
 def _frozen_rows(records: pl.DataFrame, settings: TrackSettings) -> pl.Series:
     """Find the rows where the GPS froze: it repeats a position, then jumps impossibly far."""
+    logged = (
+        records.select("source_file", "time", *_POSITION, row=pl.int_range(pl.len()))
+        .drop_nulls("latitude")
+        .sort(pl.col("source_file").to_physical(), maintain_order=True)
+    )
+    ends = (*coordinates_of(logged), *coordinates_of(logged.shift(-1)))
+    km = pl.lit(pl.Series(km_between(*ends), nan_to_null=True))
     hours = (pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds().clip(1) / 3600
-    km = straight_km(*_POSITION, *(pl.col(name).shift(-1) for name in _POSITION))
     jumps = (pl.col("source_file").shift(-1) == pl.col("source_file")) & (
         km > settings.fix_error_km + _MAX_AIRCRAFT_KM_PER_HOUR * hours
     )
     age = (pl.col("time") - pl.col("time").first().over("position")).dt.total_seconds()
     return (
-        records.lazy()
-        .select("source_file", "time", *_POSITION, row=pl.int_range(pl.len()))
-        .drop_nulls("latitude")
-        .sort(pl.col("source_file").to_physical(), maintain_order=True)
+        logged.lazy()
         .with_columns(position=pl.struct("source_file", *_POSITION).rle_id(), jumps=jumps)
         .filter(pl.col("jumps").last().over("position") & (age > settings.max_gps_age_s))
         .collect(engine="in-memory")["row"]
