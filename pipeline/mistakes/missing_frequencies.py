@@ -4,8 +4,10 @@ The likely cause is a scan table that lacks the frequency. Each stretch without 
 frequency is weighed by the fish that should have been heard on it, and by the noise on the others.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 import polars as pl
@@ -15,7 +17,7 @@ from pipeline.health.site_health import SiteHealth
 from pipeline.health.tower_log import CHANNEL
 from pipeline.ingest.values import format_tag
 from pipeline.mistakes.mistake import Mistake, name_day
-from pipeline.mistakes.routes import Mask, Numbers, Routes, Stops, fish_names, in_days
+from pipeline.mistakes.routes import Numbers, Routes, Stops, fish_names, in_days
 from pipeline.wording import counted
 from schemas.problems import Problem, note
 from schemas.study import Study
@@ -120,13 +122,48 @@ class _TaggedFish:
         keys = np.column_stack([releases.place, releases.start // _COHORT_DAYS])
         self._cohort = np.zeros(tags.height, np.intp)
         self._cohort[releases.fish] = np.unique(keys, axis=0, return_inverse=True)[1].ravel() + 1
-        self.shares = {channel: self._shares_on(channel) for channel in self.khz}
-        """For each channel and fish, the share of the fish's cohort that is on the channel."""
+        self._shares = {channel: self._shares_on(channel) for channel in self.khz}
+
+    def expected_with(self, others: Indices, channel: int) -> tuple[float, float]:
+        """Return how many fish on a channel should come with these others, and the chance of 0."""
+        shares = self._shares[channel][others]
+        return float((shares / (1 - shares)).sum()), float(np.prod(1 - shares))
 
     def _shares_on(self, channel: int) -> Numbers:
+        """Return, for each fish, the share of its cohort that is on a channel."""
         on_channel = np.bincount(self._cohort, self.channel == channel)
         shares: Numbers = on_channel / np.bincount(self._cohort).clip(1)
         return shares[self._cohort]
+
+
+class _ChannelDays:
+    """The days on which one tower logged each channel, and whether it logged noise on them."""
+
+    def __init__(self, tower: SiteHealth) -> None:
+        times = in_days("first_at"), in_days("last_at")
+        days = tower.log.channels.select("channel", "has_noise", *times)
+        self._channels, self._has_noise, self._firsts, self._lasts = (c.to_numpy() for c in days)
+        self.end = float(self._lasts.max())
+
+    def gaps(self, channel: int) -> Iterator[tuple[float, float]]:
+        """Yield the start and end of each long stretch without a record on a channel."""
+        starts = np.append(self._firsts.min(), self._lasts[self._channels == channel])
+        ends = np.append(self._firsts[self._channels == channel], self.end)
+        is_long = ends - starts >= _MIN_SILENT_DAYS
+        yield from zip(starts[is_long], ends[is_long], strict=True)
+
+    def was_noisy(self, channel: int, before: float) -> bool:
+        """Test whether a channel had logged noise on several days by this time."""
+        is_noisy_day = self._has_noise & (self._channels == channel) & (self._lasts <= before)
+        return bool(np.count_nonzero(is_noisy_day) >= _MIN_NOISY_DAYS)
+
+    def chance_of_no_noise(self, others: set[int], start: float, end: float) -> float:
+        """Return the chance of no noise on a channel half as noisy as the quietest other one."""
+        if len(others) < _MIN_OTHER_CHANNELS:
+            return 1
+        noisy = self._channels[self._has_noise & (self._firsts > start) & (self._lasts < end)]
+        noisy_days = Counter(noisy.tolist())
+        return exp(-min(noisy_days[other] for other in others) / 2)
 
 
 def _silences(
@@ -135,39 +172,43 @@ def _silences(
     """Weigh each of a tower's silences on one frequency during which other fish were heard."""
     number = routes.stations.index(tower.name)
     heard = stops.take(stops.first_of_each_fish(stops.place == number))
-    if len(heard) < _MIN_FISH:
+    if len(heard) < _MIN_FISH or tower.log.channels.is_empty():
         return
     missed, missed_from, missed_to = _passed_unheard(stops, routes, number)
-    middle = (missed_from + missed_to) / 2
-    log = tower.log.channels.select("channel", "has_noise", in_days("first_at"), in_days("last_at"))
-    channels, has_noise, firsts, lasts = (column.to_numpy() for column in log)
+    missed_at, log = (missed_from + missed_to) / 2, _ChannelDays(tower)
     for channel, khz in fish.khz.items():
-        shares = fish.shares[channel][heard.fish]
-        starts = np.append(firsts.min(), lasts[channels == channel])
-        ends = np.append(firsts[channels == channel], lasts.max())
-        is_long = ends - starts >= _MIN_SILENT_DAYS
-        for start, end in zip(starts[is_long], ends[is_long], strict=True):
-            is_heard = (heard.start > start) & (heard.start < end)
-            is_heard &= fish.channel[heard.fish] != channel
-            others = int(is_heard.sum())
-            is_noise = has_noise & (firsts > start) & (lasts < end)
-            by_noise = _chance_of_no_noise(channels, is_noise, fish.khz.keys() - {channel})
-            noisy_days = np.count_nonzero(has_noise & (channels == channel) & (lasts <= start))
-            was_noisy = noisy_days >= _MIN_NOISY_DAYS
-            has_lost_noise = others > 0 and was_noisy and by_noise <= _MAX_CHANCE_OF_LOST_NOISE
-            if others < _MIN_FISH and not has_lost_noise:
+        for start, end in log.gaps(channel):
+            arrived = heard.fish[(heard.start > start) & (heard.start < end)]
+            others = arrived[fish.channel[arrived] != channel]
+            if not len(others):
                 continue
-            passed = missed[(middle > start) & (middle < end)]
+            by_noise = log.chance_of_no_noise(fish.khz.keys() - {channel}, start, end)
+            lost_noise = by_noise <= _MAX_CHANCE_OF_LOST_NOISE and log.was_noisy(channel, start)
+            if len(others) < _MIN_FISH and not lost_noise:
+                continue
+            passed = missed[(missed_at > start) & (missed_at < end)]
             own = passed[fish.channel[passed] == channel]
-            # The chance that the fish which were missed include all those on this frequency.
-            ranks = np.arange(len(own))
-            by_misses = np.prod((len(passed) - ranks) / (len(passed) + others - ranks))
-            by_shares = np.prod(1 - shares[is_heard])
-            expected = float((shares[is_heard] / (1 - shares[is_heard])).sum())
-            if len(own) or expected >= 1 or has_lost_noise:
-                chance = float(min(by_misses, by_shares) * by_noise)
-                extent = others == len(heard), bool(end == lasts.max())
-                yield _Silence(number, khz, start, end, *extent, others, expected, own, chance)
+            by_misses = _chance_of_missing_all(len(own), len(passed), len(others))
+            expected, by_shares = fish.expected_with(others, channel)
+            if len(own) or expected >= 1 or lost_noise:
+                yield _Silence(
+                    number,
+                    khz,
+                    start,
+                    end,
+                    is_all_season=len(others) == len(heard),
+                    is_to_the_end=bool(end == log.end),
+                    others_heard=len(others),
+                    expected=expected,
+                    missed=own,
+                    chance=min(by_misses, by_shares) * by_noise,
+                )
+
+
+def _chance_of_missing_all(on_channel: int, missed: int, heard: int) -> float:
+    """Return the chance that fish missed at random include all of those on one channel."""
+    ranks = np.arange(on_channel)
+    return float(np.prod((missed - ranks) / (missed + heard - ranks)))
 
 
 def _passed_unheard(stops: Stops, routes: Routes, station: int) -> tuple[Indices, Numbers, Numbers]:
@@ -177,11 +218,3 @@ def _passed_unheard(stops: Stops, routes: Routes, station: int) -> tuple[Indices
     is_unheard = ~np.isin(clear.fish, stops.fish[stops.place == station])
     rows = clear.first_of_each_fish(np.append(is_crossing, False)[: len(clear)] & is_unheard)
     return clear.fish[rows], clear.end[rows], clear.start[rows + 1]
-
-
-def _chance_of_no_noise(channels: Indices, is_noise: Mask, others: set[int]) -> float:
-    """Return the chance of no noise on a channel half as noisy as the quietest other one."""
-    if len(others) < _MIN_OTHER_CHANNELS:
-        return 1
-    noisy = channels[is_noise]
-    return float(np.exp(-min(np.count_nonzero(noisy == other) for other in others) / 2))
