@@ -1,9 +1,22 @@
 """Helpers for numpy arrays that more than one stage uses."""
 
+from typing import Any
+
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 Indices = NDArray[np.int64]
+
+
+def as_integers(column: pl.Series, empty: int) -> NDArray[Any]:
+    """Convert a column of integers or categories to an array, with `empty` in place of null.
+
+    >>> as_integers(pl.Series([3, None]), -1).tolist()
+    [3, -1]
+    """
+    numbers = column if column.dtype.is_integer() else column.to_physical()
+    return (numbers.fill_null(empty) if numbers.has_nulls() else numbers).to_numpy()
 
 
 def concatenated_ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:

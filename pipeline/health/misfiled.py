@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.arrays import as_integers
 from pipeline.health.findings import Finding
 from pipeline.health.tower_log import MICROSECONDS_PER_DAY
 from pipeline.wording import counted, listed
@@ -34,9 +35,8 @@ def daily_checksums(identified: pl.DataFrame) -> pl.DataFrame:
     """
     file, times = (identified[name].to_physical().to_numpy() for name in ("source_file", "time"))
     code, signal, khz = (
-        (column.fill_null(0) if column.has_nulls() else column).to_numpy()
+        as_integers(identified[name].cast(pl.Int32, strict=False), 0)
         for name in ("code", "signal", "frequency_khz")
-        for column in [identified[name].cast(pl.Int32, strict=False)]
     )
     values = code * 211 + signal + khz * 7919
     is_compared = (~identified["is_reference"]).to_numpy()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.arrays import as_integers
 from pipeline.health.findings import Finding, format_date
 from pipeline.ingest.values import SHORT_KHZ_LIMIT, format_tag
 from pipeline.wording import counted, listed
@@ -76,7 +77,7 @@ def list_unknown_tags(records: pl.DataFrame, site: Site, settings: HealthSetting
 def list_heard_fish(records: pl.DataFrame, site: Site, settings: HealthSettings) -> pl.DataFrame:
     """List the fish with more decodes at a site than a few false detections would give."""
     fish = (records["fish_id"].to_physical().cast(pl.UInt32) + 1).fill_null(0)
-    decodes = np.bincount(fish.to_numpy(), records["count"].fill_null(1).to_numpy())[1:]
+    decodes = np.bincount(fish.to_numpy(), as_integers(records["count"], 1))[1:]
     numbers = np.flatnonzero(decodes >= _min_decodes(site, settings))
     return pl.DataFrame({"fish": numbers}, schema={"fish": pl.UInt32})
 

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.arrays import as_integers
 from pipeline.ingest.receivers.copies import find_shifted_copies
 from pipeline.ingest.receivers.fields import INT32_MAX, khz_apart
 from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_tags
@@ -223,8 +224,8 @@ def _look_up(records: pl.DataFrame, lookup: pl.DataFrame) -> NDArray[np.intp]:
     grid = np.zeros((rows.max() + 1) * width, np.intp)
     rows *= width
     grid[rows[frequency] + columns[code]] = lookup["transmitter"].to_numpy()
-    cell = rows.take(records["frequency_khz"].fill_null(INT32_MAX).to_numpy(), mode="clip")
-    cell += columns.take(records["code"].fill_null(INT32_MAX).to_numpy(), mode="clip")
+    cell = rows.take(as_integers(records["frequency_khz"], INT32_MAX), mode="clip")
+    cell += columns.take(as_integers(records["code"], INT32_MAX), mode="clip")
     return grid.take(cell, mode="clip")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.arrays import as_integers
 from pipeline.ingest.receivers.read_download import Download, read_download
 from pipeline.ingest.receivers.read_options import ReadOptions
 from pipeline.ingest.text_files import named_if_out_of_memory
@@ -162,8 +163,7 @@ def _sort_key(records: pl.DataFrame) -> NDArray[np.int64]:
     key = key - key.min()
     size = int(key.max()) + 1
     for name in (name for name in _KEY_COLUMNS if name in records.columns):
-        column = records[name]
-        values = (column.fill_null(-1) if column.has_nulls() else column).to_numpy()
+        values = as_integers(records[name], -1)
         lowest, span = int(values.min()), int(values.max()) - int(values.min()) + 1
         if (size := size * span) >= 2**63:
             break
@@ -179,8 +179,8 @@ def _sort_ties(
     """Sort these rows by all their values, and mark each that equals the row before it."""
     values = [name for name in _VALUES if name in records.columns]
     ordered = records[rows].with_columns(row=rows).sort(values, maintain_order=True)
-    is_same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in values)
-    return ordered["row"].to_numpy(), ordered.select(is_same).to_series().to_numpy()
+    runs = ordered.select(pl.struct(values).rle_id()).to_series().to_numpy()
+    return ordered["row"].to_numpy(), np.diff(runs, prepend=-1) == 0
 
 
 def _stack_records(files: Sequence[Download]) -> pl.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.arrays import Indices
+from pipeline.arrays import Indices, as_integers
 from schemas.settings.track_settings import TrackSettings
 from schemas.tables.base import INSTANT
 
@@ -50,7 +50,7 @@ class FishRecords:
 
     def column(self, records: pl.DataFrame, name: str) -> NDArray[Any]:
         """Return an integer column of `records` in this order, with 0 for an empty cell."""
-        return _as_integers(records[name], 0).take(self.row)
+        return as_integers(records[name], 0).take(self.row)
 
     def times(self, records: pl.DataFrame, indices: Indices) -> pl.Series:
         """Return the exact times of the records at these indices."""
@@ -84,15 +84,9 @@ def sort_by_fish(records: pl.DataFrame) -> FishRecords:
     clock = microseconds(records["time"]).take(rows)
     clock //= 1_000_000
     clock += np.multiply(fish.take(order), _SECONDS_PER_FISH, out=order, dtype=np.int64)
-    decodes = _as_integers(records["count"], 1).take(rows)
+    decodes = as_integers(records["count"], 1).take(rows)
     decodes.clip(1, 1_000_000, out=decodes)
     return FishRecords(rows, clock, decodes, records["signal"].to_numpy().take(rows))
-
-
-def _as_integers(column: pl.Series, empty: int) -> NDArray[Any]:
-    """Convert a column to an array of integers, with `empty` in place of null."""
-    numbers = column if column.dtype.is_integer() else column.to_physical()
-    return (numbers.fill_null(empty) if numbers.has_nulls() else numbers).to_numpy()
 
 
 def changes(values: NDArray[Any]) -> Flags:

@@ -33,10 +33,11 @@ def fill_dropouts(records: pl.DataFrame, settings: TrackSettings) -> pl.DataFram
     records = records.with_columns(is_lost=pl.col("latitude").is_null())
     if records["latitude"].null_count() in (0, records.height):
         return records
-    filled = [_fill_coordinate(name, settings) for name in _POSITION]
-    if records["source_file"].n_unique() > 1:
-        filled = [one.over("source_file").fill_null(one) for one in filled]
-    return records.lazy().with_columns(filled).collect()
+    from_any_log = _fill_positions(records, settings)
+    if records["source_file"].n_unique() == 1:
+        return records.with_columns(from_any_log)
+    from_own_log = _fill_positions(records, settings, within="source_file")
+    return records.with_columns(own.fill_null(from_any_log[own.name]) for own in from_own_log)
 
 
 def survey_path(records: pl.DataFrame) -> pl.DataFrame:
@@ -92,22 +93,40 @@ def _frozen_rows(records: pl.DataFrame, settings: TrackSettings) -> pl.Series:
     )
 
 
-def _fill_coordinate(name: str, settings: TrackSettings) -> pl.Expr:
-    """Interpolate a coordinate across a short dropout, or else copy one logged close in time."""
+def _fill_positions(
+    records: pl.DataFrame, settings: TrackSettings, within: str | None = None
+) -> pl.DataFrame:
+    """Interpolate positions across a short dropout, or else copy one logged close in time.
+
+    If `within` names a column, only records that share its value help each other.
+    """
     seconds = pl.when("has_time").then(pl.col("time").dt.epoch("ms") / 1000)
-    value = pl.when("has_time").then(pl.col(name))
-    known_at = pl.when(value.is_not_null()).then(seconds)
-    since, until = seconds - known_at.forward_fill(), known_at.backward_fill() - seconds
-    before, after = value.forward_fill(), value.backward_fill()
+    known = pl.when(pl.col("has_time") & ~pl.col("is_lost")).then(pl.col("seconds", *_POSITION))
+    before, after = known.forward_fill(), known.backward_fill()
+    if within:
+        before, after = before.over(within), after.over(within)
+    since, until = pl.col("since"), pl.col("until")
     span = since + until
+
+    def fill(name: str) -> pl.Expr:
+        first, last = pl.col(f"{name}_before"), pl.col(f"{name}_after")
+        return (
+            pl.when(~pl.col("is_lost"))
+            .then(name)
+            .when((span > 0) & (span <= settings.max_gps_gap_minutes * 60))
+            .then(first + (last - first) * since / span)
+            .when(since <= settings.max_gps_age_s)
+            .then(first)
+            .when(until <= settings.max_gps_age_s)
+            .then(last)
+        )
+
     return (
-        pl.when(pl.col(name).is_not_null())
-        .then(pl.col(name))
-        .when((span > 0) & (span <= settings.max_gps_gap_minutes * 60))
-        .then(before + (after - before) * since / span)
-        .when(since <= settings.max_gps_age_s)
-        .then(before)
-        .when(until <= settings.max_gps_age_s)
-        .then(after)
-        .alias(name)
+        records.with_columns(seconds=seconds)
+        .with_columns(before.name.suffix("_before"), after.name.suffix("_after"))
+        .with_columns(
+            since=pl.col("seconds") - pl.col("seconds_before"),
+            until=pl.col("seconds_after") - pl.col("seconds"),
+        )
+        .select(map(fill, _POSITION))
     )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Indices, concatenated_ranges
+from pipeline.arrays import Indices, as_integers, concatenated_ranges
 from pipeline.river.geometry import Floats
 from pipeline.tracks.fish_records import FishRecords, Flags, changes, microseconds, run_stops
 from pipeline.tracks.signal_strength import QUICK_SECONDS
@@ -118,8 +118,7 @@ def _unknown_hits(
     rows = np.flatnonzero(~(records["is_known_tag"] | records["is_reference"]).to_numpy())
     other = records["time", "frequency_khz", "code", "signal", "count", "copy_of"][rows]
     frequency, code, decodes = (
-        other[name].fill_null(-1).to_numpy().astype(np.int64)
-        for name in ("frequency_khz", "code", "count")
+        as_integers(other[name], -1).astype(np.int64) for name in ("frequency_khz", "code", "count")
     )
     is_copy = other["copy_of"].is_not_null().to_numpy()
     order = np.flatnonzero((frequency >= 0) & (decodes < settings.sure_decodes) & ~is_copy)

@@ -29,8 +29,8 @@ class Table(pa.DataFrameModel):
 
     @classmethod
     def dtypes(cls) -> pl.Schema:
-        """Return the columns in order, with their polars types."""
-        return _blank(cls).schema
+        """Return the columns in order, with their polars types. Do not change the result."""
+        return _dtypes(cls)
 
     @classmethod
     def blank(cls) -> pl.DataFrame:
@@ -83,6 +83,10 @@ def _schema(model: type[Table]) -> pa.DataFrameSchema:
 
 
 @cache
+def _dtypes(model: type[Table]) -> pl.Schema:
+    return pl.Schema({name: spec.dtype.type for name, spec in _schema(model).columns.items()})
+
+
+@cache
 def _blank(model: type[Table]) -> pl.DataFrame:
-    columns = _schema(model).columns
-    return pl.DataFrame(schema={name: spec.dtype.type for name, spec in columns.items()})
+    return pl.DataFrame(schema=_dtypes(model))

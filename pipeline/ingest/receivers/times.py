@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.arrays import as_integers
 from pipeline.ingest.dates import parse_day, parse_times, possible_orders
 from pipeline.ingest.receivers.fields import INT32_MAX, Fields
 from pipeline.ingest.receivers.layouts import Layout
@@ -257,8 +258,7 @@ def _select_times(parsed: pl.DataFrame) -> pl.DataFrame:
 
 def _part(fields: Fields, role: str) -> NDArray[np.int32]:
     """Read one part of the time, such as the hour, with -1 for an empty cell."""
-    values = fields.integer(role, -INT32_MAX)
-    return (values.fill_null(-1) if values.has_nulls() else values).to_numpy()
+    return as_integers(fields.integer(role, -INT32_MAX), -1)
 
 
 def _seconds(fields: Fields) -> tuple[Numbers, NDArray[np.bool_]]:
