@@ -46,7 +46,8 @@ class StayFinder:
         apart_km = self._waterways.apart_km(one, other)
         if apart_km is None:
             return one.reach is None or other.reach is None
-        return apart_km <= max(self._same_place_km, 2 * hypot(one.error_km, other.error_km))
+        is_near = apart_km <= self._same_place_km
+        return is_near or apart_km <= 2 * hypot(one.error_km, other.error_km)
 
     def ending_at(self, placed: Sequence[Location], last: int) -> Stay:
         """Return the stay whose last location has this index."""

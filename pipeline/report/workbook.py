@@ -1,4 +1,4 @@
-"""Write results.xlsx: a contents sheet, the estimate, and a sheet for each result table.
+"""Lay out results.xlsx: a contents sheet, the estimate, and a sheet for each result table.
 
 Excel limits the rows of a sheet, the length of a cell and the names of sheets. The contents sheet
 says wherever a table had to be split, cut or renamed to fit.
@@ -6,16 +6,14 @@ says wherever a table had to be split, cut or renamed to fit.
 
 import re
 from collections.abc import Collection, Mapping
-from io import BytesIO
 from itertools import count
-from pathlib import Path
 
 import polars as pl
 import polars.selectors as cs
-import xlsxturbo
-from xlsxturbo.types import HeaderFormat, SheetOptions
+from xlsxturbo.types import SheetOptions
 
 from pipeline.report.csv_files import TEXT_TYPES
+from pipeline.report.xlsx_file import Sheets
 from pipeline.wording import counted
 from schemas.estimate import Estimate
 
@@ -32,7 +30,6 @@ _CONTENTS = "contents"
 _CUT_MARK = "… [cut]"
 _ROWS_MEASURED = 100
 """A column's width is set from this many of its first rows."""
-_HEADING_FORMAT: HeaderFormat = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#3F5668"}
 _FRACTION_COLUMNS = re.compile(
     r"share|efficiency|probability|p_value|^weighted|survival|detection|mortality"
 )
@@ -50,27 +47,16 @@ _ESTIMATE_FIELDS = (
 Tables = Mapping[str, pl.DataFrame]
 
 
-def write_workbook(tables: Tables, path: Path, timezone: str) -> None:
-    """Write the tables as the sheets of a workbook, after a contents sheet that lists them.
+def workbook_sheets(tables: Tables, timezone: str) -> Sheets:
+    """Lay out the tables as the sheets of a workbook, after a contents sheet that lists them.
 
     Text is stored as text, never as a number, formula or link. Times are in the given zone.
     """
     sheets, contents = _plan_sheets(tables, timezone)
-    workbook = BytesIO()
-    xlsxturbo.dfs_to_xlsx(
-        [
-            (_with_excel_times(table, timezone), title, _sheet_options(table))
-            for title, table in {_CONTENTS: contents, **sheets}.items()
-        ],
-        workbook,
-        header_format=_HEADING_FORMAT,
-        freeze_panes=True,
-        autofilter=True,
-        compression_level=1,
-        # Without this, the library takes text of the form <r>...</r> for its own markup.
-        constant_memory=True,
-    )
-    path.write_bytes(workbook.getbuffer())
+    return [
+        (_with_excel_times(table, timezone), title, _sheet_options(table))
+        for title, table in {_CONTENTS: contents, **sheets}.items()
+    ]
 
 
 def estimate_table(estimate: Estimate) -> pl.DataFrame:

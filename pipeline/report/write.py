@@ -7,7 +7,8 @@ from pipeline.report.csv_files import write_csvs
 from pipeline.report.geojson import as_geojson
 from pipeline.report.html import build_page
 from pipeline.report.results import Results
-from pipeline.report.workbook import estimate_table, write_workbook
+from pipeline.report.workbook import estimate_table, workbook_sheets
+from pipeline.report.xlsx_file import writing_xlsx
 
 
 def write_results(results: Results, folder: Path) -> None:
@@ -24,16 +25,18 @@ def write_results(results: Results, folder: Path) -> None:
         The folder to write to. It is created if needed.
     """
     timezone, estimate = results.study.settings.timezone, results.estimation.estimate
-    write_csvs(results.tables, folder, timezone)
-    sheets = {"estimate": estimate_table(estimate), **results.tables}
-    write_workbook(sheets, folder / "results.xlsx", timezone)
-    _write_text(folder / "estimate.json", estimate.model_dump_json(indent=2) + "\n")
+    sheets = workbook_sheets({"estimate": estimate_table(estimate), **results.tables}, timezone)
+    with writing_xlsx(sheets, folder / "results.xlsx"):
+        _write_report(results, folder)
+        write_csvs(results.tables, folder, timezone)
+        _write_text(folder / "estimate.json", estimate.model_dump_json(indent=2) + "\n")
+        points = as_geojson(results.tracks.locations, results.fates.fish, timezone)
+        _write_text(folder / "locations.geojson", points)
+        if (histories := results.tables["capture_histories"]).height:
+            _write_text(folder / "capture_histories.inp", as_mark_input(histories))
 
-    points = as_geojson(results.tracks.locations, results.fates.fish, timezone)
-    _write_text(folder / "locations.geojson", points)
-    if (histories := results.tables["capture_histories"]).height:
-        _write_text(folder / "capture_histories.inp", as_mark_input(histories))
 
+def _write_report(results: Results, folder: Path) -> None:
     page = build_page(results)
     _write_text(folder / "report.html", page.html)
     for figure in page.figures:
@@ -42,5 +45,5 @@ def write_results(results: Results, folder: Path) -> None:
 
 def _write_text(path: Path, text: str) -> None:
     """Write UTF-8 text with the same line endings on every system."""
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode())

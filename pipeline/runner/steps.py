@@ -1,7 +1,7 @@
 """The order of a run, and its steps.
 
 `run_pipeline` lists the steps from first to last. A runner carries them out, either in this
-process or as Prefect tasks. Only the sites are worked on in parallel.
+process or as Prefect tasks. One step ends before the next begins.
 
 Each step takes a `Job` and finds what earlier steps made through `season_of(job)`. So a step can
 run in another process, and can be tried again after a failure.

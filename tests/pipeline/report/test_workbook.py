@@ -9,6 +9,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 from pipeline.report import workbook
+from pipeline.report.xlsx_file import writing_xlsx
 from tests.builders import ZONE, at
 from tests.pipeline.report.studies import FISH
 
@@ -18,7 +19,9 @@ def written(tmp_path):
     def write(**tables):
         path = tmp_path / "results.xlsx"
         tables = {"estimate": {"abundance": [1]}, **tables}
-        workbook.write_workbook({name: pl.DataFrame(t) for name, t in tables.items()}, path, ZONE)
+        sheets = workbook.workbook_sheets({n: pl.DataFrame(t) for n, t in tables.items()}, ZONE)
+        with writing_xlsx(sheets, path):
+            pass
         return openpyxl.load_workbook(path)
 
     return write
