@@ -1,5 +1,6 @@
 """Run the report stage: write the tables, workbook, report and figures to a folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from pipeline.movement.capture_histories import as_mark_input
@@ -11,7 +12,9 @@ from pipeline.report.workbook import estimate_table, workbook_sheets
 from pipeline.report.xlsx_file import writing_xlsx
 
 
-def write_results(results: Results, folder: Path) -> None:
+def write_results(
+    results: Results, folder: Path, other_work: Callable[[], None] = lambda: None
+) -> None:
     """Write the result files of a run.
 
     These are a CSV file for each table, results.xlsx, estimate.json, locations.geojson,
@@ -23,6 +26,8 @@ def write_results(results: Results, folder: Path) -> None:
         The output of every stage.
     folder : Path
         The folder to write to. It is created if needed.
+    other_work : callable, optional
+        Something else to do while a large workbook is still being written.
     """
     timezone, estimate = results.study.settings.timezone, results.estimation.estimate
     sheets = workbook_sheets({"estimate": estimate_table(estimate), **results.tables}, timezone)
@@ -34,6 +39,7 @@ def write_results(results: Results, folder: Path) -> None:
         _write_text(folder / "locations.geojson", points)
         if (histories := results.tables["capture_histories"]).height:
             _write_text(folder / "capture_histories.inp", as_mark_input(histories))
+        other_work()
 
 
 def _write_report(results: Results, folder: Path) -> None:

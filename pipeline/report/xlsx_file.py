@@ -3,7 +3,7 @@
 xlsxturbo holds Python's interpreter lock, so a thread would gain nothing. The second process runs
 this file as a script. It imports nothing else of fishfate, so that it starts quickly.
 
-Measured gain: a season of ten million records had its results written in 1.6 s instead of 2.0 s.
+Measured gain: a season of ten million records had its results written in 1.8 s instead of 2.4 s.
 """
 
 import pickle

@@ -55,12 +55,11 @@ def write_to_staging(job: Job, season: Season) -> Outcome:
         tables = ingest_tables(season.downloads, season.rejects, season.health)
         write_csvs(tables, staging, season.sheets.settings.timezone)
     _write_json(job, "changes.json", changes)
-    record = record.model_copy(update={"results": tuple(files_under(staging))})
+    results = (name for name in files_under(staging) if job.store.last != (job.out / name).parent)
+    record = record.model_copy(update={"results": tuple(results)})
     _write_json(job, RUN_RECORD, record)
     season.save(staging, health=season.health)
     if job.command == "run":
-        season.save(staging, mistakes=season.mistakes, river=season.built_river)
-        season.save(staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
         _write_history(job, season, listing, record, history)
     return summarize_run(job, season, record, changes)
 
@@ -99,7 +98,7 @@ def _find_changes(job: Job, season: Season, before: RunRecord | None, record: Ru
 def _write_season(
     job: Job, season: Season, record: RunRecord, changes: Changes, history: pl.DataFrame
 ) -> None:
-    """Write the tables, the workbook and the report of a full run."""
+    """Write the tables, the workbook and the report of a full run, and save its stages."""
     results = Results(
         study=season.study,
         river=season.river,
@@ -116,7 +115,13 @@ def _write_season(
         history=history,
         mistakes=season.mistakes.table,
     )
-    write_results(results, job.store.staging)
+    write_results(results, job.store.staging, other_work=lambda: _save_stages(job, season))
+
+
+def _save_stages(job: Job, season: Season) -> None:
+    """Save the outputs that `fishfate explain` and the next run use. They are not results."""
+    season.save(job.store.staging, mistakes=season.mistakes, river=season.built_river)
+    season.save(job.store.staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
 
 
 def _write_history(
