@@ -1,19 +1,19 @@
 """Write sheets to an .xlsx file, in a second process if they are large.
 
-xlsxturbo holds Python's interpreter lock, so a thread would gain nothing. The second process runs
+xlsxturbo holds Python's interpreter lock, so a thread would gain little. The second process runs
 this file as a script. It imports nothing else of fishfate, so that it starts quickly.
 
 Measured gain: a season of ten million records had its results written in 1.8 s instead of 2.4 s.
 """
 
 import pickle
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
-from tempfile import TemporaryFile
+from subprocess import DEVNULL, Popen
+from tempfile import TemporaryDirectory
 
 import polars as pl
 import xlsxturbo
@@ -33,18 +33,15 @@ def writing_xlsx(sheets: Sheets, path: Path) -> Iterator[None]:
         yield
         path.write_bytes(_as_xlsx(sheets))
         return
-    with TemporaryFile() as given, TemporaryFile() as made:
-        pickle.dump(sheets, given)
-        given.seek(0)
-        # -P keeps this folder's html.py from being taken for Python's own.
-        command = [sys.executable, "-P", __file__]
-        with subprocess.Popen(
-            command, stdin=given, stdout=made, stderr=subprocess.DEVNULL
-        ) as other:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        given, made = Path(folder, "sheets.pickle"), Path(folder, path.name)
+        given.write_bytes(pickle.dumps(sheets))
+        # -P keeps the html.py beside this file from being taken for Python's own.
+        command = [sys.executable, "-P", __file__, str(given), str(made)]
+        with Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL) as other:
             yield
-        made.seek(0)
         # If the other process failed, do its work here, where any error is reported as usual.
-        path.write_bytes(made.read() if other.returncode == 0 else _as_xlsx(sheets))
+        path.write_bytes(made.read_bytes() if other.returncode == 0 else _as_xlsx(sheets))
 
 
 def _as_xlsx(sheets: Sheets) -> bytes:
@@ -63,4 +60,5 @@ def _as_xlsx(sheets: Sheets) -> bytes:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(_as_xlsx(pickle.load(sys.stdin.buffer)))
+    source, target = map(Path, sys.argv[1:])
+    target.write_bytes(_as_xlsx(pickle.loads(source.read_bytes())))

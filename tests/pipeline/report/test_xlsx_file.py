@@ -46,7 +46,8 @@ def test_the_second_process_writes_the_whole_workbook_and_keeps_text_as_text(pat
 
 def test_the_workbook_is_still_written_if_the_second_process_dies(path, monkeypatch, tmp_path):
     dies = tmp_path / "dies.py"
-    dies.write_text("print('PK, and no more'); raise MemoryError", encoding="utf-8")
+    script = "import sys; open(sys.argv[2], 'w').write('PK, and no more'); raise MemoryError"
+    dies.write_text(script, encoding="utf-8")
     monkeypatch.setattr(xlsx_file, "__file__", str(dies))
     with writing(path):
         pass
