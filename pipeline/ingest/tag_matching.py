@@ -151,7 +151,8 @@ class Transmitters:
 
     def _lookup_for(self, frequencies: pl.Series) -> pl.DataFrame:
         """Return the code lookup for these frequencies, cached for receivers that share them."""
-        logged = np.flatnonzero(np.bincount(frequencies.drop_nulls().to_numpy()) > 0)
+        is_logged = np.bincount(frequencies.drop_nulls().to_numpy()) > 0
+        logged = np.flatnonzero(is_logged)
         if (key := logged.tobytes()) not in self._lookups:
             self._lookups[key] = _code_lookup(self._coded, logged, self._settings.code_tolerance)
         return self._lookups[key]

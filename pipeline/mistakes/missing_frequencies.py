@@ -125,7 +125,10 @@ class _TaggedFish:
         self._shares = {channel: self._shares_on(channel) for channel in self.khz}
 
     def expected_with(self, others: Indices, channel: int) -> tuple[float, float]:
-        """Return how many fish on a channel should come with these others, and the chance of 0."""
+        """Return how many fish on a channel would be expected among these others.
+
+        Also return the chance that there would be none.
+        """
         shares = self._shares[channel][others]
         return float((shares / (1 - shares)).sum()), float(np.prod(1 - shares))
 
@@ -175,7 +178,8 @@ def _silences(
     if len(heard) < _MIN_FISH or tower.log.channels.is_empty():
         return
     missed, missed_from, missed_to = _passed_unheard(stops, routes, number)
-    missed_at, log = (missed_from + missed_to) / 2, _ChannelDays(tower)
+    missed_at = (missed_from + missed_to) / 2
+    log = _ChannelDays(tower)
     for channel, khz in fish.khz.items():
         for start, end in log.gaps(channel):
             arrived = heard.fish[(heard.start > start) & (heard.start < end)]

@@ -28,7 +28,10 @@ Sheets = list[tuple[pl.DataFrame, str, SheetOptions]]
 
 @contextmanager
 def writing_xlsx(sheets: Sheets, path: Path) -> Iterator[None]:
-    """Write the file by the end of the `with` block, whose own work goes on in the meantime."""
+    """Write the file, which is complete when the `with` block ends.
+
+    A large file is made while the block runs. A small one is made after it.
+    """
     if sum(table.height * table.width for table, _, _ in sheets) < MIN_CELLS_FOR_PROCESS:
         yield
         path.write_bytes(_as_xlsx(sheets))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Indices
+from pipeline.arrays import Indices, as_integers
 from pipeline.river.geometry import Floats
 
 UNKNOWN_REACH = -1
@@ -47,7 +47,7 @@ class ReachTree:
     def numbers(self, names: pl.Series) -> Indices:
         """Return each name's row number in the tree."""
         codes = names.cast(pl.String).cast(self._enum, strict=False).to_physical()
-        return np.asarray(np.nan_to_num(codes.to_numpy(), nan=UNKNOWN_REACH), np.int64)
+        return as_integers(codes.cast(pl.Int64), UNKNOWN_REACH)
 
     def meet(self, a: PositionArrays, b: PositionArrays) -> tuple[PositionArrays, PositionArrays]:
         """Move each pair downstream until both are on one reach."""

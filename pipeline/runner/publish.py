@@ -55,6 +55,7 @@ def write_to_staging(job: Job, season: Season) -> Outcome:
         tables = ingest_tables(season.downloads, season.rejects, season.health)
         write_csvs(tables, staging, season.sheets.settings.timezone)
     _write_json(job, "changes.json", changes)
+    # The saved stages are in the staging folder too, but they are not results.
     results = (name for name in files_under(staging) if job.store.last != (job.out / name).parent)
     record = record.model_copy(update={"results": tuple(results)})
     _write_json(job, RUN_RECORD, record)
@@ -119,7 +120,7 @@ def _write_season(
 
 
 def _save_stages(job: Job, season: Season) -> None:
-    """Save the outputs that `fishfate explain` and the next run use. They are not results."""
+    """Save the outputs that `fishfate explain` and the next run use."""
     season.save(job.store.staging, mistakes=season.mistakes, river=season.built_river)
     season.save(job.store.staging, placed=season.placed, tracks=season.tracks, fates=season.fates)
 

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _INDEX = "index.json"
 _MIN_ROWS_TO_COMPRESS = 1_000
+"""Compressing a smaller table takes time and saves little space."""
 
 
 def save_dataclass(path: Path, value: object, key: str = "") -> None:

@@ -78,6 +78,7 @@ def _frozen_rows(records: pl.DataFrame, settings: TrackSettings) -> pl.Series:
         .drop_nulls("latitude")
         .sort(pl.col("source_file").to_physical(), maintain_order=True)
     )
+    # Not straight_km, which can make polars hang when several sites are read at once.
     ends = (*coordinates_of(logged), *coordinates_of(logged.shift(-1)))
     km = pl.lit(pl.Series(km_between(*ends), nan_to_null=True))
     hours = (pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds().clip(1) / 3600
@@ -98,7 +99,7 @@ def _fill_positions(
 ) -> pl.DataFrame:
     """Interpolate positions across a short dropout, or else copy one logged close in time.
 
-    If `within` names a column, only records that share its value help each other.
+    If `within` names a column, a record is filled only from others with the same value in it.
     """
     seconds = pl.when("has_time").then(pl.col("time").dt.epoch("ms") / 1000)
     known = pl.when(pl.col("has_time") & ~pl.col("is_lost")).then(pl.col("seconds", *_POSITION))

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.arrays import as_integers
 from pipeline.ingest.values import SHORT_KHZ_LIMIT, parse_coordinates, parse_numbers
 from schemas.problems import Problem
 
@@ -154,7 +155,7 @@ def expand_short_frequencies(
     >>> expand_short_frequencies(pl.Series([123, 9963, 7]), [150123, 149963], 0).to_list()
     [150123, 149963, 7]
     """
-    khz = logged.fill_null(SHORT_KHZ_LIMIT).to_numpy() if logged.has_nulls() else logged.to_numpy()
+    khz = as_integers(logged, SHORT_KHZ_LIMIT)
     if not known or khz.min(initial=SHORT_KHZ_LIMIT) >= SHORT_KHZ_LIMIT:
         return logged
     added = _short_frequency_offsets(tuple(known), tolerance_khz).take(khz, mode="clip")
